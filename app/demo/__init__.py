@@ -1,0 +1,1 @@
+"""A made-up reserve with a simulated market and dealers."""

@@ -1,0 +1,1 @@
+"""Events, limits and results: shapes and validation, no arithmetic and no I/O."""

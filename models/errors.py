@@ -1,0 +1,47 @@
+"""Expected failures, and the wording that names their place and cause."""
+
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
+from itertools import islice
+from typing import Literal, NamedTuple
+
+
+class InvalidEvent(Exception):
+    """The event is refused; the message says where and why."""
+
+
+class Need(NamedTuple):
+    """Something that an event cannot be applied without."""
+
+    what: Literal["instrument", "party", "curve", "fx"]
+    name: str
+
+
+class Missing(Exception):
+    """The event needs something not yet seen, so it must wait."""
+
+    def __init__(self, need: Need, message: str) -> None:
+        super().__init__(message)
+        self.need = need
+
+
+def shown(value: object, width: int = 60) -> str:
+    """A user's value, short and safe to print."""
+    text = repr(value[: width + 1]) if isinstance(value, str) else str(value)
+    return printable(text if len(text) <= width else text[:width] + "...")
+
+
+def printable(text: str) -> str:
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    by_folded = {name.casefold(): name for name in known}
+    matches = get_close_matches(word[:200].casefold(), by_folded, n=1, cutoff=cutoff)
+    return by_folded[matches[0]] if matches else None
+
+
+def some_of(names: Collection[str], most: int = 8) -> str:
+    """`DKK, EUR, USD`, cut short so that the cost does not grow with the collection."""
+    listed = ", ".join(sorted(islice(names, most))) or "none"
+    return listed if len(names) <= most else f"{listed} and {len(names) - most} more"

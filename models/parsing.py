@@ -1,0 +1,176 @@
+"""From JSON text to events, with numbers kept exact and errors that name the field."""
+
+import json
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from kronevagt.models.errors import InvalidEvent, nearest, printable, shown
+from kronevagt.models.events import BOOKED_KINDS, EVENT_MODELS, TOPIC_OF_TYPE, Event
+from kronevagt.models.limits import Limit, Where
+from kronevagt.models.trades import TRADE_KINDS
+
+MAX_EVENT_BYTES = 512 * 1024
+MAX_BODY_BYTES = 4 * 1024 * 1024
+MAX_BATCH_EVENTS = 10_000
+MAX_DEPTH = 32
+
+_SPACE = re.compile(r"[ \t\r\n]*")
+_TOO_DEEP = f"Nested deeper than {MAX_DEPTH} levels"
+_PATTERN_EXAMPLES = {
+    "^[A-Z]{3}$": "a currency code such as EUR",
+    "^[A-Z]{2}$": "a country code such as DE",
+    "^[A-Z]{6}$": "two currency codes such as EURDKK",
+}
+
+
+class _Ambiguous(dict[str, Any]):
+    """An object that gave a key twice. It is still read, so that a trade's id can be found in it."""
+
+    repeated: str
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found = dict(pairs)
+    if len(found) == len(pairs):
+        return found
+    ambiguous, seen = _Ambiguous(found), set()
+    for key, _ in pairs:
+        if key in seen:
+            ambiguous.repeated = key
+        seen.add(key)
+    return ambiguous
+
+
+_DECODER = json.JSONDecoder(parse_float=Decimal, parse_constant=Decimal, object_pairs_hook=_object)
+
+
+def _skip_space(text: str, position: int) -> int:
+    found = _SPACE.match(text, position)
+    return found.end() if found else position
+
+
+def split_json(text: str) -> list[tuple[Any, str]]:
+    """One JSON value, or the elements of an array, each with its own original text."""
+    try:
+        position = _skip_space(text, 0)
+        if not text.startswith("[", position):
+            return [(_DECODER.decode(text), text)]
+        return _split_array(text, _skip_space(text, position + 1))
+    except json.JSONDecodeError as error:
+        line = f"line {error.lineno}, " if error.lineno > 1 else ""
+        cause = error.msg.removesuffix(" at").removesuffix(" starting")
+        raise InvalidEvent(f"Not valid JSON at {line}column {error.colno}: {cause}") from None
+    except RecursionError:
+        raise InvalidEvent(_TOO_DEEP) from None
+    except (ValueError, ArithmeticError):
+        raise InvalidEvent("A number is too large to read") from None
+
+
+def _split_array(text: str, position: int) -> list[tuple[Any, str]]:
+    elements: list[tuple[Any, str]] = []
+    while not text.startswith("]", position):
+        if len(elements) == MAX_BATCH_EVENTS:
+            raise InvalidEvent(f"More than {MAX_BATCH_EVENTS:,} events in one array")
+        if elements:
+            if not text.startswith(",", position):
+                raise json.JSONDecodeError("Expecting ',' or ']'", text, position)
+            position = _skip_space(text, position + 1)
+        value, end = _DECODER.raw_decode(text, position)
+        elements.append((value, text[position:end]))
+        position = _skip_space(text, end)
+    if (rest := _skip_space(text, position + 1)) < len(text):
+        raise json.JSONDecodeError("Extra data", text, rest)
+    return elements
+
+
+def check_shape(value: Any, text: str) -> None:
+    """Refuses what is too large, too deep, or says one thing twice."""
+    if len(text) * 4 > MAX_EVENT_BYTES and (size := len(text.encode())) > MAX_EVENT_BYTES:
+        raise InvalidEvent(f"The event is {size:,} bytes; the most is {MAX_EVENT_BYTES:,}")
+    if type(value) is dict and text.count("{") + text.count("[") == 1:
+        return
+    level = [value]
+    for _ in range(MAX_DEPTH + 1):
+        level = [node for node in level if isinstance(node, dict | list)]
+        if not level:
+            return
+        for node in level:
+            if isinstance(node, _Ambiguous):
+                raise InvalidEvent(f"The field {shown(node.repeated)} is given twice")
+        level = [child for node in level for child in (node.values() if isinstance(node, dict) else node)]
+    raise InvalidEvent(_TOO_DEEP)
+
+
+def validate_event(fields: Any, default_type: str | None = None) -> Event:
+    if not isinstance(fields, dict):
+        raise InvalidEvent(f"An event should be a JSON object; got {shown(fields)}")
+    if default_type and "type" not in fields:
+        fields["type"] = default_type
+    event_type = _choice(fields, "type", TOPIC_OF_TYPE)
+    model = BOOKED_KINDS[_choice(fields, "kind", BOOKED_KINDS)] if event_type == "trade" else EVENT_MODELS[event_type]
+    try:
+        return model.model_validate(fields)
+    except ValidationError as error:
+        raise InvalidEvent(_describe(error, model, fields)) from None
+
+
+def parse_event(text: str, default_type: str | None = None) -> Event:
+    """Reads again an event that was found valid when it came in."""
+    return validate_event(_DECODER.decode(text), default_type)
+
+
+def _choice(fields: dict[str, Any], name: str, known: Mapping[str, object]) -> str:
+    value = fields.get(name)
+    if isinstance(value, str) and value in known:
+        return value
+    if value is None:
+        alike = nearest(name, fields, cutoff=0.7)
+        cause = f"is missing (the field {shown(alike)} is unknown)" if alike and alike != name else "is missing"
+    else:
+        alike = nearest(str(value), known)
+        cause = f"{shown(value)} is unknown" + (f" (did you mean {alike!r}?)" if alike else "")
+    raise InvalidEvent(f"{name}: {cause}; it should be one of {', '.join(known)}")
+
+
+def _describe(error: ValidationError, model: type[BaseModel], fields: dict[str, Any]) -> str:
+    # An unknown field usually explains a missing one, so it comes first.
+    details = sorted(error.errors(include_url=False), key=lambda detail: detail["type"] != "extra_forbidden")
+    sentences = [_sentence(detail, model, fields) for detail in details[:5]]
+    if len(details) > 5:
+        sentences.append(f"and {len(details) - 5} more")
+    return printable("; ".join(sentences))
+
+
+def _sentence(detail: ErrorDetails, model: type[BaseModel], fields: dict[str, Any]) -> str:
+    path = [str(part)[:60] for part in detail["loc"] if part != "[key]"]
+    if len(path) > 1 and path[0] == "trade" and path[1] in TRADE_KINDS:
+        model = TRADE_KINDS[path.pop(1)]
+    elif len(path) > 1 and path[0] == "limits":
+        model = Where if path[2:3] == ["where"] and len(path) > 3 else Limit
+        limit = fields["limits"][int(path[1])]
+        named = f" ({shown(limit['id'])})" if isinstance(limit, dict) and "id" in limit else ""
+        place = f"limit {int(path[1]) + 1}{named}"
+        inner = [part for part in path[2:] if not part.isdigit()]
+        path = [f"{place}, {'.'.join(inner)}" if inner else place]
+    cause = _cause(detail, model)
+    return f"{'.'.join(path)}: {cause}" if path else cause
+
+
+def _cause(detail: ErrorDetails, model: type[BaseModel]) -> str:
+    if detail["type"] == "missing":
+        return "is missing"
+    if detail["type"] == "union_tag_not_found":
+        return f"needs a kind, one of {', '.join(TRADE_KINDS)}"
+    if detail["type"] == "extra_forbidden":
+        return f"unknown field (the nearest known is {nearest(str(detail['loc'][-1]), model.model_fields, 0)!r})"
+    example = _PATTERN_EXAMPLES.get(str(detail.get("ctx", {}).get("pattern")))
+    message = f"should be {example}" if example else detail["msg"][:300]
+    if detail["type"] in ("decimal_type", "decimal_parsing", "float_type", "float_parsing"):
+        message = "should be a number such as 1250000.50"
+    message = message.removeprefix("Value error, ").removeprefix("Input ")
+    return message if isinstance(detail["input"], dict) else f"{message}; got {shown(detail['input'])}"

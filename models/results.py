@@ -1,0 +1,211 @@
+"""What the monitor publishes. Amounts are in major units of the base currency unless a field says otherwise."""
+
+from typing import Any, Literal, NotRequired
+
+from typing_extensions import TypedDict
+
+from kronevagt.models.fields import HoldingKind
+from kronevagt.models.limits import Measure
+
+Status = Literal["ok", "warning", "breach"]
+Cause = Literal["active", "passive", "limit_change"]
+Verdict = Literal["accept", "warn", "reject"]
+ReasonCode = Literal[
+    "limit_exceeded",
+    "limit_warning",
+    "no_limits",
+    "unknown_portfolio",
+    "unknown_instrument",
+    "unknown_party",
+    "unbooked_trade",
+    "missing_curve",
+    "missing_fx",
+    "missing_price",
+    "stale_curve",
+    "stale_fx",
+    "stale_price",
+    "invalid_check",
+    "check_id_reused",
+    "hold_ended",
+    "unavailable",
+]
+
+
+class JournalPosition(TypedDict):
+    """An entry of the journal. The digest covers it and every entry before it in its partition."""
+
+    partition: int
+    sequence: int
+    digest: str
+
+
+class Reason(TypedDict):
+    code: ReasonCode
+    message: str
+
+
+class LimitRow(TypedDict):
+    limit: str
+    key: str
+    measure: Measure
+    value: float
+    min: float | None
+    max: float | None
+    utilisation_pct: float
+    headroom: float | None
+    status: Status
+
+
+class MovedRow(TypedDict):
+    """A limit row that a checked trade moves. `before` and `after` include `held`."""
+
+    limit: str
+    key: str
+    before: float
+    after: float
+    held: float
+    min: float | None
+    max: float | None
+    utilisation_pct: float
+    status: Status
+    blocks: bool
+
+
+class Decision(TypedDict):
+    """The answer to a check. Treat an unknown `decision` as reject."""
+
+    id: str
+    book: str
+    check: str
+    time: str
+    decision: Verdict
+    reasons: list[Reason]
+    limits: list[MovedRow]
+    max_amount: float | None
+    reserved: bool
+    expires: str | None
+    repeat: bool
+    limits_version: int
+    journal: JournalPosition
+
+
+class Breach(TypedDict):
+    """A breach as it stood after one change. `id` and `revision` together name the message."""
+
+    id: str
+    revision: int
+    change: Literal["opened", "deepened", "closed"]
+    book: str
+    limit: str
+    key: str
+    cause: Cause
+    trade: str | None
+    opened: str
+    closed: str | None
+    value: float
+    min: float | None
+    max: float | None
+    deepened_by: list[str]
+    deepened_count: int
+    limits_version: int
+    journal: JournalPosition
+
+
+class Rejection(TypedDict):
+    """A refused event with its original bytes: as text where they are UTF-8, and always as Base64."""
+
+    id: str
+    source: str
+    reason: str
+    time: str | None
+    book: str | None
+    original: str | None
+    original_base64: str
+    truncated: bool
+    journal: JournalPosition
+
+
+class ParkedEvent(TypedDict):
+    source: str
+    type: str
+    id: str
+    book: str | None
+    waits_for: Literal["instrument", "party", "curve", "fx", "confirmation"]
+    reason: str
+
+
+class UnbookedTrade(TypedDict):
+    id: str
+    source: str
+    reason: str
+
+
+class Position(TypedDict):
+    """`nominal` is in the position's currency. Only bonds have key figures, and only until they stop settling."""
+
+    portfolio: str
+    instrument: str
+    kind: HoldingKind
+    currency: str
+    party: str | None
+    nominal: float
+    market_value: float
+    krone_duration: float
+    theoretical: NotRequired[bool]
+    spread_bp: NotRequired[float]
+    clean: NotRequired[float | None]
+    accrued: NotRequired[float | None]
+    yield_pct: NotRequired[float | None]
+    modified_duration: NotRequired[float | None]
+
+
+class CurrencyExposure(TypedDict):
+    gross: float
+    net: float
+    krone_duration: float
+    key_rates: dict[str, float]
+
+
+class HeldRoom(TypedDict):
+    check: str
+    expires: str
+
+
+class BookReport(TypedDict):
+    book: str
+    base_currency: str
+    valuation_date: str
+    market_value: float
+    krone_duration: float
+    currencies: dict[str, CurrencyExposure]
+    positions: list[Position]
+    limits_version: int
+    limits: list[LimitRow]
+    holds: list[HeldRoom]
+    unbooked: list[UnbookedTrade]
+    parked: list[ParkedEvent]
+    decisions: list[Decision]
+    breaches: list[Breach]
+    journal: JournalPosition
+
+
+class Receipt(TypedDict):
+    """What became of one journalled event."""
+
+    source: str
+    status: Literal["applied", "ignored", "parked", "refused"]
+    reason: NotRequired[str]
+    decision: NotRequired[Decision]
+
+
+class Receipts(TypedDict):
+    accepted: int
+    refused: int
+    results: list[Receipt]
+
+
+class Page(TypedDict):
+    """The newest items, oldest first. Pass `before` back to get the ones before them."""
+
+    items: list[Any]
+    before: int | None
