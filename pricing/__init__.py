@@ -1,0 +1,1 @@
+"""Dates, curves and bonds as pure functions and arrays."""

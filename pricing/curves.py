@@ -1,0 +1,53 @@
+"""Zero curves: annual compounding, linear between tenors, flat outside, time in ACT/365F."""
+
+import math
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kronevagt.models.fields import Compounding, tenor_years
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+DAYS_A_YEAR = 365
+
+
+def to_annual(rate: float, compounding: Compounding) -> float:
+    if compounding == "continuous":
+        return math.expm1(rate)
+    return (1 + rate / 2) ** 2 - 1 if compounding == "semiannual" else rate
+
+
+class Curve:
+    """`rates` are fractions: 0.025 is 2.5 %."""
+
+    __slots__ = ("rates", "tenors", "years")
+
+    def __init__(self, tenors: list[str], rates: list[float]) -> None:
+        self.tenors = tenors
+        self.years: Floats = np.array([tenor_years(tenor) for tenor in tenors])
+        self.rates: Floats = np.array(rates)
+
+    @classmethod
+    def from_quotes(cls, zero_pct: Mapping[str, float], compounding: Compounding = "annual") -> Self:
+        tenors = sorted(zero_pct, key=tenor_years)
+        return cls(tenors, [to_annual(zero_pct[tenor] / 100, compounding) for tenor in tenors])
+
+    def factors(self, days: Ints) -> tuple[Floats, Floats]:
+        """For one unit due in so many days: its value, (1 + z)^-t, and its krone duration, value x t / (1 + z) / 100."""
+        years = days / DAYS_A_YEAR
+        growth = 1 + np.interp(years, self.years, self.rates)
+        value = np.exp(-years * np.log(growth))
+        return value, value * years / growth / 100
+
+    def split_by_tenor(self, days: Ints, durations: Floats) -> Floats:
+        """Shares each duration between the tenors on either side of it, as interpolation shares their rates."""
+        count = len(self.years)
+        place = np.interp(days / DAYS_A_YEAR, self.years, np.arange(count, dtype=np.float64))
+        lower = place.astype(np.int64)
+        upper_share = durations * (place - lower)
+        shares = np.bincount(lower, durations - upper_share, count + 1) + np.bincount(lower + 1, upper_share, count + 1)
+        return shares[:count].astype(np.float64)

@@ -1,0 +1,93 @@
+"""Between a bond's price, its spread over a curve, and its yield. Prices are per 100 outstanding."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kronevagt.pricing.bonds import CashFlows, standard_settlement
+from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats
+
+_MAX_EXPONENT = 200.0
+
+
+class KeyFigures(NamedTuple):
+    clean: float
+    accrued: float
+    yield_pct: float | None
+    modified_duration: float | None
+
+
+def solve_rate(years: Floats, amounts: Floats, value: float) -> float | None:
+    """The continuous rate r at which the amounts, each times exp(-r t), sum to `value`; None if there is none.
+
+    Newton's method on the logarithm of the sum, which is convex and nearly straight, so it holds from a day before
+    maturity to a century before it.
+    """
+    if value <= 0:
+        return None
+    rate, longest = 0.0, float(years[-1])
+    present = amounts
+    for _ in range(60):
+        total, moment = float(present.sum()), float((present * years).sum())
+        if total <= 0 or moment <= 0:
+            return None
+        error = math.log(total / value)
+        rate += error * total / moment
+        if -rate * longest > _MAX_EXPONENT:
+            return None
+        if abs(error) < 1e-9:  # The error left by that last step is about the square of this.
+            return rate
+        present = amounts * np.exp(-rate * years)
+    return None
+
+
+class _Purchase(NamedTuple):
+    settlement: int
+    claim: int
+    years: Floats
+    values: Floats  # Discounted to settlement, with no spread.
+
+
+def _purchase(flows: CashFlows, curve: Curve, day: int) -> _Purchase | None:
+    settlement = standard_settlement(flows.bond, day)
+    claim = flows.buyers_claim(settlement)
+    if claim is None:
+        return None
+    pay_days, amounts = flows.payments(claim)
+    days = np.concatenate((pay_days, (settlement,))) - day
+    discount, _ = curve.factors(days)
+    values = amounts * discount[:-1] * (100 / flows.outstanding[claim // 2] / discount[-1])
+    return _Purchase(settlement, claim, days[:-1] / DAYS_A_YEAR, values)
+
+
+def solve_spread(flows: CashFlows, curve: Curve, day: int, clean: float) -> float | None:
+    """The spread at which the bond, bought on `day` for standard settlement, is worth `clean`."""
+    bought = _purchase(flows, curve, day)
+    if bought is None:
+        return None
+    return solve_rate(bought.years, bought.values, clean + flows.accrued(bought.settlement, bought.claim))
+
+
+def clean_price(flows: CashFlows, curve: Curve, day: int, spread: float) -> float | None:
+    """The inverse of `solve_spread`."""
+    bought = _purchase(flows, curve, day)
+    if bought is None:
+        return None
+    dirty = float((bought.values * np.exp(-spread * bought.years)).sum())
+    return dirty - flows.accrued(bought.settlement, bought.claim)
+
+
+def key_figures(flows: CashFlows, settlement: int, clean: float) -> KeyFigures | None:
+    """The yield compounds at the coupon frequency. It is None where no yield, or only an absurd one, gives the price."""
+    claim = flows.buyers_claim(settlement)
+    if claim is None:
+        return None
+    accrued = flows.accrued(settlement, claim)
+    years, amounts = flows.yield_flows(settlement, claim)
+    rate, frequency = solve_rate(years, amounts, clean + accrued), flows.bond.frequency or 1
+    if rate is None or abs(rate) / frequency > 10:
+        return KeyFigures(clean, accrued, None, None)
+    macaulay = float((years * amounts * np.exp(-rate * years)).sum()) / (clean + accrued)
+    growth = math.exp(rate / frequency)
+    return KeyFigures(clean, accrued, 100 * frequency * (growth - 1), macaulay / growth)
