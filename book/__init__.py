@@ -1,0 +1,1 @@
+"""One book's holdings and totals, kept incrementally."""

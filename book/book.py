@@ -1,0 +1,221 @@
+"""One book's trades: every version of each, and which of them is in the holdings."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import NamedTuple
+
+from kronevagt.book.holdings import Holdings
+from kronevagt.book.lots import Posting, postings_of
+from kronevagt.book.market import Market
+from kronevagt.book.reference import Instrument
+from kronevagt.models.errors import InvalidEvent, Missing, Need
+from kronevagt.models.events import Booked, BookSettings, Cancel
+from kronevagt.models.parsing import parse_event
+from kronevagt.models.results import ParkedEvent, UnbookedTrade
+from kronevagt.models.trades import BondTrade, CashTrade, Trade, first_difference
+from kronevagt.pricing.bonds import standard_settlement
+
+MAX_DAYS_AHEAD = 7
+
+
+@dataclass(slots=True)
+class Deal:
+    """Versions are kept as their text: a fraction of the memory of models, and few are ever read again."""
+
+    versions: dict[int, str]
+    first_time: float
+    booked: int = 0  # The version in the holdings, if any; `trade_day` and `instrument` are its own.
+    trade_day: int = 0
+    instrument: str = ""
+
+
+class Unbooked(NamedTuple):
+    version: int | None  # None if it could not be read.
+    source: str
+    reason: str
+    need: Need | None = None  # Set while the trade is parked.
+
+
+def _read(text: str) -> Booked | Cancel:
+    event = parse_event(text)
+    assert isinstance(event, Booked | Cancel)
+    return event
+
+
+class Book:
+    def __init__(self, market: Market, settings: BookSettings, today: int) -> None:
+        self.market = market
+        self.holdings = Holdings(market, settings, today, ())
+        self.deals: dict[str, Deal] = {}
+        self.changed_deals: dict[str, None] = {}  # Since the last checkpoint, in order.
+        self.portfolios: Counter[str] = Counter()
+        self.blocked: dict[str, Unbooked] = {}  # Well formed, but the highest version cannot be booked.
+        self.malformed: dict[str, Unbooked] = {}
+        self._waiting: dict[Need, set[str]] = {}
+
+    def postings(self, trade: Trade, trade_day: int) -> list[Posting]:
+        """Raises Missing or InvalidEvent unless they can all be valued."""
+        reference, holdings = self.market.reference, self.holdings
+        instrument = reference.instrument(trade.instrument) if isinstance(trade, BondTrade) else None
+        if not isinstance(trade, CashTrade) and trade.counterparty:
+            reference.party(trade.counterparty)
+        if trade_day > holdings.today + MAX_DAYS_AHEAD:
+            raise InvalidEvent(f"trade_date: {date.fromordinal(trade_day)} is more than {MAX_DAYS_AHEAD} days ahead")
+        postings = postings_of(trade, trade_day, holdings.today, instrument)
+        for lot, _ in postings:
+            holdings.route(lot)
+        return postings
+
+    def with_defaults(self, trade: Trade, default_day: int) -> Trade:
+        """So that a default spelled out is not taken for other content."""
+        trade_date = trade.trade_date or date.fromordinal(default_day)
+        filled = {"trade_date": trade_date}
+        instruments = self.market.reference.instruments
+        if isinstance(trade, BondTrade) and not trade.settlement and trade.instrument in instruments:
+            bond = instruments[trade.instrument].bond
+            filled["settlement"] = date.fromordinal(standard_settlement(bond, trade_date.toordinal()))
+        return trade.model_copy(update=filled)
+
+    def _default_day(self, deal: Deal) -> int:
+        return datetime.fromtimestamp(deal.first_time, self.holdings.zone).toordinal()
+
+    def _trade_day(self, deal: Deal, trade: Trade) -> int:
+        return trade.trade_date.toordinal() if trade.trade_date else self._default_day(deal)
+
+    def take(self, event: Booked | Cancel, text: str, time: datetime, source: str) -> bool:
+        """Records a version and books what follows. False for one seen before; raises if that differed."""
+        deal = self.deals.get(event.id)
+        if deal is None:
+            deal = self.deals[event.id] = Deal({}, time.timestamp())
+        is_new = event.version not in deal.versions or self._corrects(deal, event)
+        if is_new:
+            deal.versions[event.version] = text
+        deal.first_time = min(deal.first_time, time.timestamp())
+        if is_new and (malformed := self.malformed.get(event.id)) and (malformed.version or 0) <= event.version:
+            del self.malformed[event.id]
+        self.settle(event.id, source, event)
+        return is_new
+
+    def _corrects(self, deal: Deal, event: Booked | Cancel) -> bool:
+        """A version can be sent again with other content only to put right one that is invalid."""
+        known = _read(deal.versions[event.version])
+        if isinstance(known, Cancel) or isinstance(event, Cancel):
+            difference = None if known.type == event.type else f"type is {event.type} where it was {known.type}"
+        else:
+            day = self._default_day(deal)
+            difference = first_difference(self.with_defaults(known, day), self.with_defaults(event, day))
+        if difference is None:
+            return False
+        if not isinstance(known, Cancel) and deal.booked != event.version:
+            try:
+                self.postings(known, self._trade_day(deal, known))
+            except InvalidEvent:
+                return True
+            except Missing:
+                pass
+        raise InvalidEvent(
+            f"Trade {event.id} version {event.version} was sent before with other content: {difference}. "
+            f"To change it, send version {max(deal.versions) + 1}"
+        )
+
+    def note_malformed(self, trade_id: str, version: int | None, source: str, reason: str) -> None:
+        deal, known = self.deals.get(trade_id), self.malformed.get(trade_id)
+        highest = max(max(deal.versions) if deal else 0, (known.version or 0) if known else 0)
+        if version is None or version > highest:
+            self.malformed[trade_id] = Unbooked(version or (known.version if known else None), source, reason)
+
+    def settle(self, trade_id: str, source: str = "", at_hand: Booked | Cancel | None = None) -> Booked | None:
+        """Books the highest version that can be, which makes the result independent of the order of arrival."""
+        deal, was_blocked = self.deals[trade_id], self._unblock(trade_id)
+        self.changed_deals[trade_id] = None
+        for version in sorted(deal.versions, reverse=True):
+            event = at_hand if at_hand and at_hand.version == version else _read(deal.versions[version])
+            if isinstance(event, Cancel):
+                break
+            trade_day = self._trade_day(deal, event)
+            if (deal.booked, deal.trade_day) == (version, trade_day):
+                return event
+            try:
+                postings = self.postings(event, trade_day)
+            except (Missing, InvalidEvent) as error:
+                if trade_id not in self.blocked:
+                    if was_blocked and was_blocked.version == version:
+                        source = was_blocked.source
+                    need = error.need if isinstance(error, Missing) else None
+                    self.block(trade_id, Unbooked(version, source or f"trade {trade_id}", str(error), need))
+                continue
+            self._unbook(deal)
+            for lot, quantity in postings:
+                self.holdings.post(lot, quantity)
+            deal.booked, deal.trade_day = version, trade_day
+            deal.instrument = event.instrument if isinstance(event, BondTrade) else ""
+            self.portfolios[event.portfolio] += 1
+            return event
+        self._unbook(deal)
+        return None
+
+    def _unbook(self, deal: Deal, instrument: Instrument | None = None) -> None:
+        if not deal.booked:
+            return
+        trade = _read(deal.versions[deal.booked])
+        assert not isinstance(trade, Cancel)
+        instrument = instrument or self.market.reference.instruments.get(deal.instrument)
+        for lot, quantity in postings_of(trade, deal.trade_day, self.holdings.today, instrument):
+            self.holdings.post(lot, -quantity)
+        deal.booked, deal.trade_day, deal.instrument = 0, 0, ""
+        self.portfolios[trade.portfolio] -= 1
+        if not self.portfolios[trade.portfolio]:
+            del self.portfolios[trade.portfolio]
+
+    def block(self, trade_id: str, why: Unbooked) -> None:
+        self.blocked[trade_id] = why
+        if why.need:
+            self._waiting.setdefault(why.need, set()).add(trade_id)
+
+    def _unblock(self, trade_id: str) -> Unbooked | None:
+        why = self.blocked.pop(trade_id, None)
+        if why and why.need:
+            self._waiting[why.need].discard(trade_id)
+            if not self._waiting[why.need]:
+                del self._waiting[why.need]
+        return why
+
+    def in_order(self, trade_ids: Iterable[str]) -> list[str]:
+        return sorted(trade_ids, key=lambda trade_id: (self.deals[trade_id].first_time, trade_id))
+
+    def waiting_for(self, needs: Iterable[Need]) -> list[str]:
+        return self.in_order({trade_id for need in needs for trade_id in self._waiting.get(need, ())})
+
+    def withdraw(self, old: Instrument) -> list[str]:
+        """Takes out the trades booked on an instrument's old terms, and gives them for settling again."""
+        name = old.bond.id
+        trade_ids = [trade_id for trade_id, deal in self.deals.items() if deal.instrument == name]
+        for trade_id in trade_ids:
+            self._unbook(self.deals[trade_id], old)
+        if sheet := self.holdings.curve_sheets.get(old.curve_id):
+            sheet.forget(name)
+        return trade_ids
+
+    def start_over(self, settings: BookSettings, today: int) -> list[str]:
+        """Empties the holdings, for another base currency or time zone, and gives every trade for settling again."""
+        self.holdings = Holdings(self.market, settings, today, self.holdings.groupings)
+        self.portfolios.clear()
+        for deal in self.deals.values():
+            deal.booked, deal.trade_day, deal.instrument = 0, 0, ""
+        return list(self.deals)
+
+    def unbooked(self) -> list[UnbookedTrade]:
+        return [
+            UnbookedTrade(id=trade_id, source=why.source, reason=why.reason)
+            for trade_id, why in sorted((self.blocked | self.malformed).items())
+        ]
+
+    def parked_events(self) -> list[ParkedEvent]:
+        book = self.holdings.settings.book
+        return [
+            ParkedEvent(source=source, type="trade", id=trade_id, book=book, waits_for=need.what, reason=reason)
+            for trade_id, (_, source, reason, need) in self.blocked.items()
+            if need
+        ]

@@ -1,0 +1,217 @@
+"""Holdings in columns, so that all those on one curve are revalued in one pass.
+
+Values are whole hundredths of the holding's currency. Each is reached by the same operations whether it is worked
+out alone or with its column, so the result does not depend on which happened last.
+
+Columns are `array.array`s: they grow in place, are quick to index from Python, and NumPy reads them without a copy.
+"""
+
+from array import array
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from kronevagt.book.lots import Lot
+from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats, Ints
+
+_ADD_ON_QUANTILE = 2.326  # The normal distribution's 99th percentile.
+_FIRST = np.zeros(1, dtype=np.int64)
+
+LineKey = tuple[str, int]  # (instrument, claim), or ("", day) for one unit on that day.
+
+
+def floats(column: "array[float]") -> Floats:
+    return np.frombuffer(column, dtype=np.float64)
+
+
+def ints(column: "array[int]") -> Ints:
+    return np.frombuffer(column, dtype=np.int64)
+
+
+class Sheet:
+    """As it stands, a sheet of settled cash."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+        self.route = array("q")
+        self.size = array("d")
+        self.value = array("d")
+        self.duration = array("d")
+        self._columns: list[array[Any]] = [self.route, self.size, self.value, self.duration]
+        self._free: list[int] = []
+
+    def unit(self, lot: Lot) -> tuple[float, float]:
+        """The value and krone duration of a quantity of one."""
+        return 1.0, 0.0
+
+    def open(self, lot: Lot) -> int:
+        if self._free:
+            return self._free.pop()
+        for column in self._columns:
+            column.append(0)
+        return len(self.size) - 1
+
+    def close(self, slot: int) -> None:
+        for column in self._columns:
+            column[slot] = 0
+        self._free.append(slot)
+
+
+class CurveSheet(Sheet):
+    """A *line* is the payments of one unit of a lot. All lots with the same payments share it."""
+
+    def __init__(self, number: int, curve: Curve, today: int, source: "LineSource") -> None:
+        super().__init__(number)
+        self.curve, self._today, self._source = curve, today, source
+        self.line = array("q")
+        self._columns.append(self.line)
+        self._clear_lines()
+
+    def _clear_lines(self) -> None:
+        self._lines: dict[LineKey, int] = {}
+        self._lines_of: dict[str, list[int]] = {}
+        self._starts, self._ends, self._spreads = array("q"), array("q"), array("d")
+        self._unit_value, self._unit_duration = array("d"), array("d")
+        self._days, self._amounts, self._weights = array("q"), array("d"), array("d")
+        self._discount, self._sensitivity = self.curve.factors(_FIRST)
+        self._add_line(("", self._today))  # Free slots point at line 0.
+
+    def discounts(self, horizon: int) -> Floats:
+        """Discount factors by days from today, at least as far as `horizon`."""
+        if horizon >= len(self._discount):
+            self._discount, self._sensitivity = self.curve.factors(np.arange(horizon + DAYS_A_YEAR))
+        return self._discount
+
+    def _line(self, lot: Lot) -> int:
+        key = (lot.instrument, lot.claim if lot.instrument else lot.due)
+        line = self._lines.get(key)
+        return self._add_line(key) if line is None else line
+
+    def _add_line(self, key: LineKey) -> int:
+        line = self._lines[key] = len(self._starts)
+        pay_days, amounts, spread = self._source(key)
+        self._starts.append(len(self._days))
+        self._days.frombytes((pay_days - self._today).tobytes())
+        self._ends.append(len(self._days))
+        self._amounts.frombytes(amounts.tobytes())
+        self._weights.frombytes(amounts.tobytes())
+        for column in (self._spreads, self._unit_value, self._unit_duration):
+            column.append(0.0)
+        if key[0]:
+            self._lines_of.setdefault(key[0], []).append(line)
+        self.discounts(self._days[-1])
+        self._value_line(line, spread)
+        return line
+
+    def _value_line(self, line: int, spread: float) -> None:
+        flows = slice(self._starts[line], self._ends[line])
+        days = ints(self._days)[flows]
+        weights = floats(self._weights)[flows] = floats(self._amounts)[flows] * np.exp(days / DAYS_A_YEAR * -spread)
+        self._spreads[line] = spread
+        self._unit_value[line] = np.add.reduceat(weights * self._discount[days], _FIRST)[0]
+        self._unit_duration[line] = np.add.reduceat(weights * self._sensitivity[days], _FIRST)[0]
+
+    def unit(self, lot: Lot) -> tuple[float, float]:
+        line = self._line(lot)
+        return self._unit_value[line], self._unit_duration[line]
+
+    def open(self, lot: Lot) -> int:
+        slot = super().open(lot)
+        self.line[slot] = self._line(lot)
+        return slot
+
+    def has_lines(self, instrument: str) -> bool:
+        return instrument in self._lines_of
+
+    def set_spread(self, instrument: str, spread: float) -> None:
+        for line in self._lines_of[instrument]:
+            self._value_line(line, spread)
+
+    def forget(self, instrument: str) -> None:
+        """For an instrument with new terms, none of whose lots is held."""
+        if self._lines_of.pop(instrument, None):
+            self._lines = {key: line for key, line in self._lines.items() if key[0] != instrument}
+
+    def set_curve(self, curve: Curve) -> None:
+        self.curve = curve
+        self._discount, self._sensitivity = curve.factors(np.arange(len(self._discount)))
+        days, weights, starts, lines = ints(self._days), floats(self._weights), ints(self._starts), ints(self.line)
+        for factors, units, column in (
+            (self._discount, self._unit_value, self.value),
+            (self._sensitivity, self._unit_duration, self.duration),
+        ):
+            present = factors.take(days)
+            present *= weights
+            np.add.reduceat(present, starts, out=floats(units))
+            np.rint(floats(self.size) * floats(units)[lines], out=floats(column))
+
+    def roll(self, today: int) -> None:
+        """Moves to a new day, keeping only the lines in use. Nothing in them may have fallen due."""
+        used = np.union1d(ints(self.line), _FIRST)
+        renumbered = np.full(len(self._starts), -1)
+        renumbered[used] = np.arange(len(used))
+        lengths = ints(self._ends) - ints(self._starts)
+        kept = np.repeat(renumbered >= 0, lengths)
+        days = np.maximum(ints(self._days)[kept] - (today - self._today), 0)  # Only line 0 is ever clipped.
+        amounts, spreads, ends = floats(self._amounts)[kept], floats(self._spreads)[used], np.cumsum(lengths[used])
+        weights = amounts * np.exp(days / DAYS_A_YEAR * -np.repeat(spreads, lengths[used]))
+
+        self._today = today
+        ints(self.line)[:] = renumbered[ints(self.line)]
+        numbers = renumbered.tolist()
+        self._lines = {key: numbers[line] for key, line in self._lines.items() if numbers[line] > 0}
+        self._lines_of = {}
+        for (instrument, _), line in self._lines.items():
+            if instrument:
+                self._lines_of.setdefault(instrument, []).append(line)
+        self._starts, self._ends = array("q", (ends - lengths[used]).tobytes()), array("q", ends.tobytes())
+        self._days, self._spreads = array("q", days.tobytes()), array("d", spreads.tobytes())
+        self._amounts, self._weights = array("d", amounts.tobytes()), array("d", weights.tobytes())
+        self._unit_value, self._unit_duration = array("d", self._spreads), array("d", self._spreads)
+        self._discount = self._discount[: days.max() + 1]
+        self.set_curve(self.curve)
+
+    def key_rates(self, counted: Floats) -> Floats:
+        """Krone duration by the curve's tenors; `counted` is 1 for each slot that carries duration, else 0."""
+        sizes = np.bincount(ints(self.line), floats(self.size) * counted, len(self._starts))
+        flow_sizes = np.repeat(sizes, ints(self._ends) - ints(self._starts)) * floats(self._weights)
+        by_day = np.bincount(ints(self._days), flow_sizes, len(self._sensitivity))
+        days = np.flatnonzero(by_day)
+        return self.curve.split_by_tenor(days, by_day[days] * self._sensitivity[days])
+
+
+# Gives a line's pay days, its amounts and its spread.
+LineSource = Callable[[LineKey], tuple[Ints, Floats, float]]
+
+
+class ForwardSheet(Sheet):
+    """The credit exposure of the forwards in one currency pair, in the base currency."""
+
+    def __init__(self, number: int, bought: CurveSheet, sold: CurveSheet) -> None:
+        super().__init__(number)
+        self.bought, self.sold = bought, sold
+        self._due, self._buy_amount, self._sell_amount = array("q"), array("d"), array("d")
+        self._columns += (self._due, self._buy_amount, self._sell_amount)
+
+    def revalue(self, today: int, buy_rate: float, sell_rate: float, volatility_pct: float) -> None:
+        self._today, self._buy_rate, self._sell_rate = today, buy_rate, sell_rate
+        self._add_on = _ADD_ON_QUANTILE * volatility_pct / 100
+        days = np.maximum(ints(self._due) - today, 0)
+        exposure = self._exposure(days, int(days.max(initial=0)), floats(self._buy_amount), floats(self._sell_amount))
+        np.rint(floats(self.size) * exposure, out=floats(self.value))
+
+    def _exposure(self, days: Any, horizon: int, buy_amount: Any, sell_amount: Any) -> Any:
+        """Of one forward, or of a column of them."""
+        bought, sold = buy_amount * self._buy_rate, sell_amount * self._sell_rate
+        value = bought * self.bought.discounts(horizon)[days] - sold * self.sold.discounts(horizon)[days]
+        return np.maximum(value, 0.0) + bought * self._add_on * np.sqrt(days / DAYS_A_YEAR)
+
+    def unit(self, lot: Lot) -> tuple[float, float]:
+        days = lot.due - self._today
+        return float(self._exposure(days, days, lot.buy_amount, lot.sell_amount)), 0.0
+
+    def open(self, lot: Lot) -> int:
+        slot = super().open(lot)
+        self._due[slot], self._buy_amount[slot], self._sell_amount[slot] = lot.due, lot.buy_amount, lot.sell_amount
+        return slot
