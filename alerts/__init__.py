@@ -1,0 +1,1 @@
+"""Limits, checks, holds, breaches and their metrics."""

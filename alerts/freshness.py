@@ -1,0 +1,67 @@
+"""Whether the market data behind the rows that a trade moves are recent enough to decide on."""
+
+import heapq
+from datetime import datetime, timedelta
+
+from kronevagt.book.holdings import Holdings
+from kronevagt.book.totals import Move, Row
+from kronevagt.models.results import Reason, ReasonCode
+
+
+def _stale(code: ReasonCode, what: str, age: timedelta, max_days: float) -> Reason:
+    return Reason(code=code, message=f"{what} is {age / timedelta(days=1):.2f} days old; the most is {max_days:g}")
+
+
+class Freshness:
+    """Belongs to one set of totals."""
+
+    def __init__(self, holdings: Holdings) -> None:
+        self._holdings, self._totals = holdings, holdings.totals
+        # Each instrument is either known to be fresh until its time in the heap runs out, or in doubt.
+        # So a check looks at no price that it need not, however many feed its rows.
+        self._fresh: list[tuple[datetime, str]] = []
+        self._in_doubt: set[str] = set()
+        self._instruments_seen = 0
+
+    def faults(self, moves: dict[Row, Move], now: datetime) -> list[Reason]:
+        curves: set[str] = set()
+        currencies: set[str] = set()
+        for row, move in moves.items():
+            curves.update(row.curves)
+            currencies.update(row.currencies)
+            for route, link in move.feeds:
+                curves.update(route.curves)
+                currencies.update(link.currencies)
+        market, settings = self._holdings.market, self._holdings.settings
+        oldest, faults = now - timedelta(days=settings.max_age_days), []
+        for curve_id in sorted(curves):
+            if (time := market.curves[curve_id].latest.time) < oldest:
+                faults.append(_stale("stale_curve", f"The {curve_id} curve", now - time, settings.max_age_days))
+        rates = (market.fx.rate(currency, settings.base_currency) for currency in currencies)
+        for pair, time in sorted({(rate.pair, rate.time) for rate in rates if rate.time < oldest}):
+            faults.append(_stale("stale_fx", f"The {pair} rate", now - time, settings.max_age_days))
+        if settings.max_price_age_days is not None:
+            faults += self._price_faults(moves, now, settings.max_price_age_days)
+        return faults
+
+    def _price_faults(self, moves: dict[Row, Move], now: datetime, max_days: float) -> list[Reason]:
+        oldest, marks = now - timedelta(days=max_days), self._holdings.market.marks
+        self._in_doubt.update(self._totals.instruments[self._instruments_seen :])
+        self._instruments_seen = len(self._totals.instruments)
+        while self._fresh and self._fresh[0][0] < oldest:
+            self._in_doubt.add(heapq.heappop(self._fresh)[1])
+        doubted: set[str] = set()
+        for row, move in moves.items():
+            few, many = sorted((self._in_doubt, row.instruments), key=len)
+            doubted.update(name for name in few if name in many)
+            doubted.update(name for route, _ in move.feeds for name in route.instruments if name in self._in_doubt)
+        faults = []
+        for name in sorted(doubted):
+            if name not in marks:
+                faults.append(Reason(code="missing_price", message=f"{name} has no price"))
+            elif marks[name].time < oldest:
+                faults.append(_stale("stale_price", f"The price of {name}", now - marks[name].time, max_days))
+            else:
+                self._in_doubt.discard(name)
+                heapq.heappush(self._fresh, (marks[name].time, name))
+        return faults[:10]
