@@ -1,0 +1,1 @@
+"""The fold, its journal, and the runtimes that drive it."""

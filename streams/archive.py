@@ -1,0 +1,113 @@
+"""Everything a fold has published, on disk: old answers are read from here, not kept in memory."""
+
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from kronevagt.streams.entries import StorageError
+
+ARCHIVE_FORMAT = 1
+PLACES_AN_ENTRY = 1 << 24
+
+# "answer" is a check's first, and "reply" any other; "breach" is a change to one that leaves it open.
+Kind = Literal["answer", "reply", "breach", "closed", "rejection"]
+TOPIC_OF_KIND: dict[Kind, str] = {
+    "answer": "decisions",
+    "reply": "decisions",
+    "breach": "breaches",
+    "closed": "breaches",
+    "rejection": "rejected",
+}
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE outputs (number INTEGER PRIMARY KEY, kind TEXT, book TEXT, subject TEXT, request TEXT, body BLOB);
+CREATE INDEX by_book ON outputs (kind, book);
+CREATE INDEX by_check ON outputs (book, subject) WHERE kind = 'answer';
+CREATE TABLE progress (sequence INTEGER);
+INSERT INTO progress VALUES (0);
+PRAGMA user_version = {ARCHIVE_FORMAT};
+COMMIT;
+"""
+
+
+class Output(NamedTuple):
+    number: int  # The entry's sequence number times PLACES_AN_ENTRY, plus its place among that entry's outputs.
+    kind: Kind
+    book: str
+    subject: str
+    request: str  # The check, for an answer.
+    body: bytes
+
+
+def open_database(path: Path | None, schema: str, version: int) -> sqlite3.Connection:
+    """With no path it is private, spills to a temporary file and vanishes with the process."""
+    database = sqlite3.connect(path or "")
+    try:
+        found = database.execute("PRAGMA user_version").fetchone()[0]
+        if found not in (0, version):
+            raise StorageError(f"{path} has format {found}; this release reads format {version}")
+        database.execute("PRAGMA journal_mode = WAL" if path else "PRAGMA journal_mode = MEMORY")
+        if not found:
+            database.executescript(schema)
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+class Archive:
+    """After a restart it may hold outputs of entries that are yet to be folded again. Those first written stay."""
+
+    def __init__(self, path: Path | None = None) -> None:
+        self._database = open_database(path, _SCHEMA, ARCHIVE_FORMAT)
+        self._database.execute("PRAGMA synchronous = NORMAL")  # What a power cut takes is derived again.
+        self._pending: list[Output] = []
+        self._pending_answers: dict[tuple[str, str], Output] = {}
+
+    def close(self) -> None:
+        self._database.close()
+
+    @property
+    def complete_through(self) -> int:
+        """The sequence number up to which every output is stored."""
+        return int(self._database.execute("SELECT sequence FROM progress").fetchone()[0])
+
+    def add(self, output: Output) -> None:
+        self._pending.append(output)
+        if output.kind == "answer":
+            self._pending_answers[output.book, output.subject] = output
+
+    def flush(self, through: int = 0) -> None:
+        """Call it between entries; `through` vouches that those up to that one have all been folded."""
+        if self._pending or through:
+            with self._database:
+                self._database.executemany("INSERT OR IGNORE INTO outputs VALUES (?, ?, ?, ?, ?, ?)", self._pending)
+                if through:
+                    self._database.execute("UPDATE progress SET sequence = max(sequence, ?)", (through,))
+            self._pending.clear()
+            self._pending_answers.clear()
+
+    def first_answer(self, book: str, check: str, before_sequence: int) -> Output | None:
+        if pending := self._pending_answers.get((book, check)):
+            return pending
+        row = self._database.execute(
+            "SELECT * FROM outputs INDEXED BY by_check WHERE kind = 'answer' AND book = ? AND subject = ? AND number < ?",
+            (book, check, before_sequence * PLACES_AN_ENTRY),
+        ).fetchone()
+        return Output(*row) if row else None
+
+    def newest(self, kind: Kind, book: str, before: int, most: int | None) -> list[Output]:
+        """Oldest first."""
+        self.flush()
+        rows = self._database.execute(
+            "SELECT * FROM outputs WHERE kind = ? AND book = ? AND number < ? ORDER BY number DESC LIMIT ?",
+            (kind, book, before, -1 if most is None else most),
+        )
+        return [Output(*row) for row in rows][::-1]
+
+    def between(self, first: int, before: int) -> Iterator[Output]:
+        self.flush()
+        rows = self._database.execute("SELECT * FROM outputs WHERE number >= ? AND number < ?", (first, before))
+        return (Output(*row) for row in rows)

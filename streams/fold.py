@@ -1,0 +1,251 @@
+"""The fold: the one place where a journal entry changes anything.
+
+It reads no clock, no network and no random number, so whoever gives it the same entries gets the same answers.
+"""
+
+from base64 import b64decode, b64encode
+from collections import Counter
+from datetime import UTC, datetime
+from typing import Literal
+
+import orjson
+
+from kronevagt.alerts.checks import Answer, failing_closed
+from kronevagt.alerts.desk import Desk
+from kronevagt.book.market import Arrival, Market
+from kronevagt.models.errors import InvalidEvent, printable
+from kronevagt.models.events import BookEvent, BookSettings, Check, Limits, Release, SharedEvent
+from kronevagt.models.fields import DEFAULT_BOOK
+from kronevagt.models.parsing import parse_event
+from kronevagt.models.results import Breach, Decision, JournalPosition, Reason, Receipt, Rejection
+from kronevagt.models.trades import first_difference
+from kronevagt.streams.archive import PLACES_AN_ENTRY, Archive, Kind, Output
+from kronevagt.streams.entries import Chain, Entry, Record
+
+MAX_BOOKS = 2_000
+NO_TIME = datetime(1899, 1, 1, tzinfo=UTC)  # The clock before the first entry that sets it.
+_NEVER = datetime.max.replace(tzinfo=UTC)
+_TIMELESS_TYPES = ("party", "instrument", "market")
+
+Handled = tuple[Literal["applied", "ignored", "parked"], str]
+
+
+class Fold:
+    """One partition of the journal: the whole market, and the books that belong here."""
+
+    def __init__(self, archive: Archive, partition: int = 0) -> None:
+        self.archive, self.chain = archive, Chain(partition)
+        self.market = Market()
+        self.desks: dict[str, Desk] = {}
+        self.now = NO_TIME
+        self.next_due = _NEVER  # Until then, the passing of time changes nothing.
+        self.counts: Counter[tuple[str, ...]] = Counter()
+        self.outputs: list[Output] = []  # Of the latest entry.
+        self._decision: Decision | None = None
+        self._at: str | None = None
+
+    def apply(self, entry: Entry) -> Receipt | None:
+        """None for an entry that was appended twice."""
+        self.outputs, self._decision = [], None
+        if not self.chain.admit(entry):
+            return None
+        record = entry.record
+        self._at = record.get("at")
+        receipt = Receipt(source=record.get("source", ""), status="applied")
+        try:
+            receipt["status"], reason = self._handle(entry)
+        except InvalidEvent as error:
+            receipt["status"], reason = "refused", str(error)
+            original = b64decode(record["event_base64"]) if "event_base64" in record else record["event"].encode()
+            if "book" in record or record["type"] == "refused" or self.chain.partition == 0:
+                self.refuse(record["source"], original, reason, record.get("book"), record.get("truncated", False))
+        self.counts["events", record["type"], receipt["status"]] += 1
+        if reason:
+            receipt["reason"] = reason
+        if self._decision:
+            receipt["decision"] = self._decision
+        return receipt
+
+    def _handle(self, entry: Entry) -> Handled:
+        record = entry.record
+        on_wall_clock = "clock" not in record
+        if on_wall_clock or record["type"] == "tick":
+            self.pass_time(datetime.fromisoformat(record["at"] if on_wall_clock else record["time"]))
+        if record["type"] == "tick":
+            return "applied", ""
+        if record["type"] == "refused":
+            self._note_refusal(record)
+            raise InvalidEvent(record["reason"])
+        event = entry.event or parse_event(record["event"], record["type"])
+        time = event.time or self._default_time(record)
+        if not on_wall_clock:
+            self.pass_time(time)
+        if isinstance(event, SharedEvent):
+            return self._share(Arrival(event, time, record["source"], record["event"]))
+        return self._take(event, time, record)
+
+    def _default_time(self, record: Record) -> datetime:
+        if "clock" in record:
+            # On the events' clock the real present would mature a dated book at a stroke.
+            if self.now > NO_TIME or record["type"] in _TIMELESS_TYPES:
+                return self.now
+            if record["type"] in ("book", "limits"):
+                raise InvalidEvent("time: is missing, and no event has set the events' clock yet")
+        return datetime.fromisoformat(record.get("time") or record["at"])
+
+    def pass_time(self, time: datetime) -> None:
+        if time <= self.now:
+            return
+        self.now = time.astimezone(UTC)
+        if self.now >= self.next_due:
+            for desk in self.desks.values():
+                desk.pass_time()
+            self.schedule()
+
+    def schedule(self) -> None:
+        self.next_due = min((desk.next_due() for desk in self.desks.values()), default=_NEVER)
+
+    def _share(self, arrival: Arrival) -> Handled:
+        changes = self.market.apply(arrival)
+        if self.chain.partition == 0:  # Every partition refuses it; one says so.
+            for refused, reason in changes.refused:
+                self.refuse(refused.source, refused.text.encode(), reason, None)
+        if changes.status == "applied":
+            for desk in self.desks.values():
+                desk.follow(changes)
+        return changes.status, changes.reason
+
+    def _desk(self, name: str) -> Desk:
+        if name not in self.desks:
+            if len(self.desks) >= MAX_BOOKS:
+                raise InvalidEvent(f"book: there are {MAX_BOOKS:,} books in this partition already")
+            self.desks[name] = Desk(BookSettings(type="book", book=name), self.market, self)
+            self.schedule()
+        return self.desks[name]
+
+    def _take(self, event: BookEvent, time: datetime, record: Record) -> Handled:
+        match event:
+            case Check():
+                return self._check(event, record["event"])
+            case Release():
+                return self._release(event)
+            case Limits():
+                return ("applied", "") if self._desk(event.book).set_limits(event) else ("ignored", "No change")
+            case BookSettings():
+                self._desk(event.book).set_settings(event)
+                self.schedule()
+                return "applied", ""
+        return self._desk(event.book).take_trade(event, record["event"], time, record["source"])
+
+    def _note_refusal(self, record: Record) -> None:
+        book = record.get("book", DEFAULT_BOOK)
+        if "trade" in record:
+            desk = self._desk(book)
+            desk.book.note_malformed(record["trade"], record.get("version"), record["source"], record["reason"])
+        elif "check" in record:
+            answer = failing_closed(Reason(code="invalid_check", message=record["reason"]))
+            self._publish_decision("reply", self._decide(book, record["check"], answer))
+
+    def _release(self, event: Release) -> Handled:
+        desk = self.desks.get(event.book)
+        if desk and desk.holds.end(event.check):
+            return "applied", ""
+        if self.archive.first_answer(event.book, event.check, self.chain.sequence) is None:
+            raise InvalidEvent(f"check: the book {event.book} has answered no check {event.check}")
+        return "ignored", "The check holds nothing"
+
+    def _check(self, event: Check, text: str) -> Handled:
+        if first := self.archive.first_answer(event.book, event.id, self.chain.sequence):
+            self._publish_decision("reply", self._answer_again(event, first))
+            return "ignored", "This check was answered before"
+        desk = self.desks.get(event.book)
+        if desk is None:
+            answer, hold = failing_closed(Reason(code="no_limits", message=f"No book {event.book}")), None
+        else:
+            answer, hold = desk.check(event, text)
+        decision = self._decide(event.book, event.id, answer)
+        if desk and hold:
+            decision["reserved"], decision["expires"] = True, desk.local(hold.expires)
+            self.next_due = min(self.next_due, hold.expires)
+        self._publish_decision("answer", decision, text)
+        return "applied", ""
+
+    def _answer_again(self, event: Check, first: Output) -> Decision:
+        decision: Decision = orjson.loads(first.body)
+        asked, desk = parse_event(first.request, "check"), self.desks.get(event.book)
+        assert isinstance(asked, Check)
+        trades = asked.trade, event.trade
+        if desk:
+            day = datetime.fromisoformat(decision["time"]).toordinal()
+            trades = desk.book.with_defaults(asked.trade, day), desk.book.with_defaults(event.trade, day)
+        difference = first_difference(*trades) or ("reserve differs" if asked.reserve != event.reserve else None)
+        if difference:
+            fault = Reason(
+                code="check_id_reused", message=f"Check {event.id} was asked with other content: {difference}"
+            )
+        elif decision["reserved"] and not (desk and event.id in desk.holds.active):
+            fault = Reason(code="hold_ended", message=f"The hold of check {event.id} has ended; ask with a new id")
+        else:
+            decision["id"], decision["repeat"] = self._next_id(), True
+            return decision
+        decision = self._decide(event.book, event.id, failing_closed(fault))
+        decision["repeat"] = True
+        return decision
+
+    def _decide(self, book: str, check: str, answer: Answer) -> Decision:
+        desk = self.desks.get(book)
+        return Decision(
+            id=self._next_id(),
+            book=book,
+            check=check,
+            time=desk.local(self.now) if desk else self.now.isoformat(),
+            decision=answer.verdict,
+            reasons=answer.reasons,
+            limits=answer.rows,
+            max_amount=answer.max_amount,
+            reserved=False,
+            expires=None,
+            repeat=False,
+            limits_version=desk.limits_version if desk else 0,
+            journal=self.position(),
+        )
+
+    def _publish_decision(self, kind: Kind, decision: Decision, request: str = "") -> None:
+        self._decision, book = decision, decision["book"]
+        self.counts["decisions", book if book in self.desks else "", decision["decision"]] += 1
+        self._publish(kind, book, decision["check"], decision, request)
+
+    def position(self) -> JournalPosition:
+        return self.chain.position()
+
+    def publish_breach(self, breach: Breach) -> None:
+        if breach["change"] == "opened":
+            self.counts["breaches", breach["book"], breach["cause"]] += 1
+        self._publish("closed" if breach["closed"] else "breach", breach["book"], breach["id"], breach)
+
+    def refuse(self, source: str, original: bytes, reason: str, book: str | None, truncated: bool = False) -> None:
+        try:
+            text = original.decode()
+        except UnicodeDecodeError:
+            text = None
+        rejection = Rejection(
+            id=self._next_id(),
+            source=source,
+            reason=printable(reason),
+            time=self._at,
+            book=book,
+            original=text,
+            original_base64=b64encode(original).decode(),
+            truncated=truncated,
+            journal=self.position(),
+        )
+        self.counts["refused",] += 1
+        self._publish("rejection", "", "", rejection)
+
+    def _next_id(self) -> str:
+        return f"{self.chain.partition}-{self.chain.sequence}-{len(self.outputs)}"
+
+    def _publish(self, kind: Kind, book: str, subject: str, body: object, request: str = "") -> None:
+        number = self.chain.sequence * PLACES_AN_ENTRY + len(self.outputs)
+        self.outputs.append(Output(number, kind, book, subject, request, orjson.dumps(body)))
+        self.archive.add(self.outputs[-1])

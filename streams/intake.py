@@ -1,0 +1,145 @@
+"""The edge: bytes from outside become journal entries, one for each event, valid or not.
+
+The verdict is journalled with the event, so a later release that accepts more cannot change what a journal means.
+"""
+
+from base64 import b64encode
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from kronevagt.models.errors import InvalidEvent, printable
+from kronevagt.models.events import SHARED_TYPES, TOPIC_OF_TYPE, Event
+from kronevagt.models.fields import DEFAULT_BOOK, is_book_name, is_id
+from kronevagt.models.parsing import MAX_BODY_BYTES, check_shape, split_json, validate_event
+from kronevagt.streams.entries import JOURNAL_FORMAT, Clock, Entry, Origin, Record
+
+MAX_ORIGINAL_BYTES = 1024 * 1024
+MAX_TIME_AHEAD = timedelta(minutes=1)
+
+_BYTE_ORDER_MARK = "\ufeff"
+
+
+def utc_now() -> datetime:
+    return datetime.now(UTC)
+
+
+def tick(clock: Clock, time: datetime) -> Entry:
+    """An entry that only moves the clock."""
+    if clock == "wall":
+        return Entry.of(Record(journal=JOURNAL_FORMAT, type="tick", at=time.isoformat()))
+    return Entry.of(Record(journal=JOURNAL_FORMAT, type="tick", clock="events", time=time.isoformat()))
+
+
+class Intake:
+    """For input that arrives together.
+
+    `topic` admits only that topic's types, and `only` one type, which may then be left out.
+    With `live` false nothing has a time of receipt, so every event must state its own.
+    """
+
+    def __init__(
+        self,
+        clock: Clock,
+        *,
+        live: bool = True,
+        topic: str | None = None,
+        only: str | None = None,
+        by: str | None = None,
+    ) -> None:
+        self._now, self._live, self._topic, self._only = utc_now(), live, topic, only
+        self._common = Record(journal=JOURNAL_FORMAT, type="refused")
+        if live:
+            self._common["at"] = self._now.isoformat()
+        if clock == "events":
+            self._common["clock"] = "events"
+        if by:
+            self._common["by"] = by
+
+    def entries(self, body: bytes, source: str, origin: Origin | None = None) -> list[Entry]:
+        """`body` is one event or an array of them."""
+        try:
+            if len(body) > MAX_BODY_BYTES:
+                raise InvalidEvent(f"Larger than {MAX_BODY_BYTES:,} bytes")
+            elements = split_json(body.decode().removeprefix(_BYTE_ORDER_MARK))
+        except UnicodeDecodeError as error:
+            reason = f"Not UTF-8: byte {error.start + 1} is {body[error.start]:#04x}"
+            return [self.refusal(body, source, reason, origin)]
+        except InvalidEvent as error:
+            return [self.refusal(body, source, str(error), origin)]
+        entries = []
+        for place, (fields, text) in enumerate(elements):
+            record = self._record(source, origin._replace(place=place) if origin and place else origin)
+            try:
+                entries.append(self._valid(record, fields, text))
+            except InvalidEvent as error:
+                reason = f"Event {place + 1} of {len(elements)}: {error}" if len(elements) > 1 else str(error)
+                self._note_subject(record, fields)
+                entries.append(_refused(record, text.encode(), reason))
+        return entries
+
+    def refusal(self, body: bytes, source: str, reason: str, origin: Origin | None = None) -> Entry:
+        return _refused(self._record(source, origin), body, reason)
+
+    def _record(self, source: str, origin: Origin | None) -> Record:
+        record = self._common.copy()
+        record["source"] = printable(source[-300:])
+        if origin:
+            record["origin"] = list(origin)
+            if 0 < origin.timestamp_ms < self._now.timestamp() * 1000:
+                # A quote that waited on its topic must not look fresh.
+                record["time"] = datetime.fromtimestamp(origin.timestamp_ms / 1000, UTC).isoformat()
+        return record
+
+    def _valid(self, record: Record, fields: Any, text: str) -> Entry:
+        check_shape(fields, text)
+        event = validate_event(fields, self._only)
+        self._check_place_and_time(event)
+        record["type"], record["event"] = event.type, text
+        if event.type not in SHARED_TYPES:
+            record["book"] = getattr(event, "book", DEFAULT_BOOK)
+        return Entry.of(record, event)
+
+    def _check_place_and_time(self, event: Event) -> None:
+        if self._only and event.type != self._only:
+            raise InvalidEvent(f"type: should be {self._only!r} here; got {event.type!r}")
+        if self._topic and TOPIC_OF_TYPE[event.type] != self._topic:
+            raise InvalidEvent(
+                f"type: {event.type!r} belongs on the topic {TOPIC_OF_TYPE[event.type]}, not {self._topic}"
+            )
+        if event.time is None:
+            if not self._live:
+                raise InvalidEvent("time: is missing, and only a live monitor has a time of receipt to give it")
+        elif event.time - self._now > MAX_TIME_AHEAD:
+            raise InvalidEvent(
+                f"time: {event.time.isoformat()} is over a minute after the present, "
+                f"{self._now.isoformat(timespec='seconds')}"
+            )
+
+    def _note_subject(self, record: Record, fields: Any) -> None:
+        """An invalid trade leaves its book incomplete, and an invalid check is still owed an answer."""
+        if not isinstance(fields, dict):
+            return
+        event_type, subject = fields.get("type", self._only), fields.get("id")
+        subject = str(subject) if type(subject) is int else subject.strip() if isinstance(subject, str) else None
+        if is_book_name(fields.get("book")):
+            record["book"] = fields["book"]
+        # A topic's writers must not be able to halt a book through a type that they may not send.
+        if subject is None or not is_id(subject) or self._only not in (None, event_type):
+            return
+        if event_type == "trade" and self._topic in (None, "trades"):
+            record["trade"] = subject
+            if type(version := fields.get("version", 1)) is int and 1 <= version <= 2**53:
+                record["version"] = version
+        elif event_type == "check" and self._topic in (None, "checks"):
+            record["check"] = subject
+
+
+def _refused(record: Record, original: bytes, reason: str) -> Entry:
+    record["reason"] = printable(reason)
+    if len(original) > MAX_ORIGINAL_BYTES:
+        original, record["truncated"] = original[:MAX_ORIGINAL_BYTES], True
+    try:
+        record["event"] = original.decode()
+    except UnicodeDecodeError:
+        record["event_base64"] = b64encode(original).decode()
+    return Entry.of(record)

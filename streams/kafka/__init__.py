@@ -1,0 +1,1 @@
+"""The runtime on Apache Kafka: a Faust worker."""

@@ -1,0 +1,83 @@
+"""Reading a fold: a book's report, and pages of what it has published."""
+
+from datetime import date
+from typing import Literal, NamedTuple
+
+import orjson
+
+from kronevagt.book.report import currency_exposures, positions
+from kronevagt.models.results import BookReport, Breach, HeldRoom, Page, ParkedEvent
+from kronevagt.streams.archive import PLACES_AN_ENTRY, Kind, Output
+from kronevagt.streams.fold import Fold
+
+MAX_PAGE = 1_000
+MAX_PAGE_BYTES = 16 * 1024 * 1024
+
+
+class Query(NamedTuple):
+    what: Literal["book", "books", "decisions", "breaches", "rejected"]
+    book: str = ""
+    before: int | None = None
+    most: int = MAX_PAGE
+
+
+def _newest(fold: Fold, kind: Kind, book: str, most: int | None, before: int | None = None) -> list[Output]:
+    end = (fold.chain.sequence + 1) * PLACES_AN_ENTRY
+    return fold.archive.newest(kind, book, end if before is None else min(before, end), most)
+
+
+def parked_events(fold: Fold) -> list[ParkedEvent]:
+    return fold.market.parked_events() + [event for desk in fold.desks.values() for event in desk.book.parked_events()]
+
+
+def book_report(fold: Fold, name: str, most: int | None = MAX_PAGE) -> BookReport:
+    """With the newest `most` decisions, closed breaches and parked events, and every open breach."""
+    desk = fold.desks[name]
+    holdings = desk.book.holdings
+    currencies = currency_exposures(holdings)
+    breaches: list[Breach] = [orjson.loads(output.body) for output in _newest(fold, "closed", name, most)]
+    breaches += desk.breaches.open.values()
+    return BookReport(
+        book=name,
+        base_currency=holdings.settings.base_currency,
+        valuation_date=date.fromordinal(holdings.today).isoformat(),
+        market_value=round(sum(exposure["net"] for exposure in currencies.values()), 2),
+        krone_duration=round(sum(exposure["krone_duration"] for exposure in currencies.values()), 2),
+        currencies=currencies,
+        positions=positions(holdings),
+        limits_version=desk.limits_version,
+        limits=desk.rows.report(),
+        holds=[HeldRoom(check=hold.check, expires=desk.local(hold.expires)) for hold in desk.holds.active.values()],
+        unbooked=desk.book.unbooked(),
+        parked=(fold.market.parked_events() + desk.book.parked_events())[-(most or 0) :],
+        decisions=[orjson.loads(output.body) for output in _newest(fold, "answer", name, most)],
+        breaches=sorted(breaches, key=lambda breach: int(breach["id"].rpartition("/")[2])),
+        journal=fold.position(),
+    )
+
+
+def answer(fold: Fold, query: Query) -> bytes | None:
+    """As JSON; None if there is no such book."""
+    if query.what == "books":
+        return orjson.dumps(list(fold.desks))
+    if query.what == "rejected":
+        return _page(fold, "rejection", query)
+    if query.book not in fold.desks:
+        return None
+    if query.what == "book":
+        return orjson.dumps(book_report(fold, query.book))
+    return _page(fold, "answer" if query.what == "decisions" else "closed", query)
+
+
+def _page(fold: Fold, kind: Kind, query: Query) -> bytes:
+    outputs: list[Output] = []
+    size, before, is_last = 0, query.before, False
+    while len(outputs) < query.most and size < MAX_PAGE_BYTES and not is_last:
+        # A few at a time, since one rejection can be megabytes.
+        wanted = min(query.most - len(outputs), 8 if kind == "rejection" else MAX_PAGE)
+        found = _newest(fold, kind, query.book, wanted, before)
+        outputs, is_last = found + outputs, len(found) < wanted
+        size += sum(len(output.body) for output in found)
+        before = outputs[0].number if outputs else None
+    items = [orjson.Fragment(output.body) for output in outputs]
+    return orjson.dumps(Page(items=items, before=None if is_last else before))
