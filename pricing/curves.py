@@ -37,7 +37,7 @@ class Curve:
         return cls(tenors, [to_annual(zero_pct[tenor] / 100, compounding) for tenor in tenors])
 
     def factors(self, days: Ints) -> tuple[Floats, Floats]:
-        """For one unit due in so many days: its value, (1 + z)^-t, and its krone duration, value x t / (1 + z) / 100."""
+        """Of one unit due in so many days: the value, (1 + z)^-t, and krone duration, value x t / (1 + z) / 100."""
         years = days / DAYS_A_YEAR
         growth = 1 + np.interp(years, self.years, self.rates)
         value = np.exp(-years * np.log(growth))

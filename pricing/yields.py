@@ -27,15 +27,16 @@ def solve_rate(years: Floats, amounts: Floats, value: float) -> float | None:
     if value <= 0:
         return None
     rate, longest = 0.0, float(years[-1])
+    lowest = -_MAX_EXPONENT / longest if longest > 0 else 0.0
     present = amounts
     for _ in range(60):
         total, moment = float(present.sum()), float((present * years).sum())
         if total <= 0 or moment <= 0:
             return None
         error = math.log(total / value)
-        rate += error * total / moment
-        if -rate * longest > _MAX_EXPONENT:
+        if rate == lowest and error < 0:
             return None
+        rate = max(rate + error * total / moment, lowest)  # The first step overshoots a negative rate.
         if abs(error) < 1e-9:  # The error left by that last step is about the square of this.
             return rate
         present = amounts * np.exp(-rate * years)
@@ -79,7 +80,7 @@ def clean_price(flows: CashFlows, curve: Curve, day: int, spread: float) -> floa
 
 
 def key_figures(flows: CashFlows, settlement: int, clean: float) -> KeyFigures | None:
-    """The yield compounds at the coupon frequency. It is None where no yield, or only an absurd one, gives the price."""
+    """The yield compounds at the coupon frequency. It is None where none, or only an absurd one, gives the price."""
     claim = flows.buyers_claim(settlement)
     if claim is None:
         return None
