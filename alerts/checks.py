@@ -85,7 +85,7 @@ class Checker:
 
         rows = [_moved_row(effect) for effect in effects]
         currency = self._book.holdings.settings.base_currency
-        reasons = [_exceeded(row, currency) for row in rows if row["blocks"]]
+        reasons = [_exceeded(effect, currency) for effect in effects if effect.blocks]
         verdict: Verdict = "reject" if reasons else "accept"
         if not reasons:
             for effect, row in zip(effects, rows, strict=True):
@@ -130,10 +130,10 @@ class Checker:
         size = abs(getattr(trade, SIZE_FIELDS[trade.kind]))
         on_the_bound = safely_inside = math.inf
         for effect in effects:
-            if abs(effect.move.exact) > effect.move.gross * _NOISE:
-                slope, room = abs(effect.move.exact) / float(size), max(effect.room, effect.ignored)
-                on_the_bound = min(on_the_bound, room / slope)
-                safely_inside = min(safely_inside, (room - effect.move.rounding) / slope)
+            if (step := abs(effect.move.exact)) > effect.move.gross * _NOISE:
+                room = max(effect.room, effect.ignored)
+                on_the_bound = min(on_the_bound, room / step * float(size))
+                safely_inside = min(safely_inside, (room - effect.move.rounding) / step * float(size))
         if on_the_bound > MAX_AMOUNT:
             return None
         # Rounding can tip the last hundredth over the bound, so the full amount is given only once it has been tried.
@@ -173,15 +173,12 @@ def _moved_row(effect: _Effect) -> MovedRow:
     )
 
 
-def _exceeded(row: MovedRow, currency: str) -> Reason:
-    side, bound = (
-        ("above its maximum", row["max"]) if row["after"] > row["before"] else ("below its minimum", row["min"])
-    )
+def _exceeded(effect: _Effect, currency: str) -> Reason:
+    row = _moved_row(effect)
+    side, bound = ("above its maximum", row["max"]) if effect.move.exact > 0 else ("below its minimum", row["min"])
     held = f" (counting {abs(row['held']):,.2f} held for other checks)" if row["held"] else ""
-    return Reason(
-        code="limit_exceeded",
-        message=f"{row['limit']} for {row['key']} would be {currency} {row['after']:,.2f}{held}, {side} of {bound:,.2f}",
-    )
+    message = f"{row['limit']} for {row['key']} would be {currency} {row['after']:,.2f}{held}, {side} of {bound:,.2f}"
+    return Reason(code="limit_exceeded", message=message)
 
 
 def _warning(row: MovedRow) -> Reason:

@@ -1,7 +1,7 @@
 """Whether the market data behind the rows that a trade moves are recent enough to decide on."""
 
 import heapq
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 from kronevagt.book.holdings import Holdings
 from kronevagt.book.totals import Move, Row
@@ -56,7 +56,10 @@ class Freshness:
             doubted.update(name for name in few if name in many)
             doubted.update(name for route, _ in move.feeds for name in route.instruments if name in self._in_doubt)
         faults = []
+        today = max(self._holdings.today, now.astimezone(UTC).toordinal())
         for name in sorted(doubted):
+            if self._holdings.market.reference.instruments[name].has_stopped_settling(today):
+                continue  # It can no longer be traded, so no price could come to let checks pass again.
             if name not in marks:
                 faults.append(Reason(code="missing_price", message=f"{name} has no price"))
             elif marks[name].time < oldest:

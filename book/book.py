@@ -7,7 +7,7 @@ from datetime import date, datetime
 from typing import NamedTuple
 
 from kronevagt.book.holdings import Holdings
-from kronevagt.book.lots import Posting, postings_of
+from kronevagt.book.lots import Lot, Posting, postings_of
 from kronevagt.book.market import Market
 from kronevagt.book.reference import Instrument
 from kronevagt.models.errors import InvalidEvent, Missing, Need
@@ -156,18 +156,21 @@ class Book:
         self._unbook(deal)
         return None
 
-    def _unbook(self, deal: Deal, instrument: Instrument | None = None) -> None:
-        if not deal.booked:
-            return
+    def _unbook(self, deal: Deal) -> None:
+        if deal.booked:
+            for lot, quantity in self._strike(deal, self.market.reference.instruments.get(deal.instrument)):
+                self.holdings.post(lot, -quantity)
+
+    def _strike(self, deal: Deal, instrument: Instrument | None) -> list[Posting]:
+        """Marks a deal as not booked, and gives the postings that the caller must take out."""
         trade = _read(deal.versions[deal.booked])
         assert not isinstance(trade, Cancel)
-        instrument = instrument or self.market.reference.instruments.get(deal.instrument)
-        for lot, quantity in postings_of(trade, deal.trade_day, self.holdings.today, instrument):
-            self.holdings.post(lot, -quantity)
+        postings = postings_of(trade, deal.trade_day, self.holdings.today, instrument)
         deal.booked, deal.trade_day, deal.instrument = 0, 0, ""
         self.portfolios[trade.portfolio] -= 1
         if not self.portfolios[trade.portfolio]:
             del self.portfolios[trade.portfolio]
+        return postings
 
     def block(self, trade_id: str, why: Unbooked) -> None:
         self.blocked[trade_id] = why
@@ -192,8 +195,14 @@ class Book:
         """Takes out the trades booked on an instrument's old terms, and gives them for settling again."""
         name = old.bond.id
         trade_ids = [trade_id for trade_id, deal in self.deals.items() if deal.instrument == name]
+        # Netted first, so that lots only close: one opened on the way could not be valued on terms that are gone.
+        net: Counter[Lot] = Counter()
         for trade_id in trade_ids:
-            self._unbook(self.deals[trade_id], old)
+            for lot, quantity in self._strike(self.deals[trade_id], old):
+                net[lot] += quantity
+        for lot, quantity in net.items():
+            if quantity:
+                self.holdings.post(lot, -quantity)
         if sheet := self.holdings.curve_sheets.get(old.curve_id):
             sheet.forget(name)
         return trade_ids

@@ -50,3 +50,12 @@ class Grouping(NamedTuple):
             if value not in wanted:
                 return None
         return attributes.get(self.per) if self.per else TOTAL_KEY
+
+    def keys_of(self, role: Role, attributes: dict[str, str]) -> list[str]:
+        """The rows a holding counts in: one or none, except that a named portfolio includes those below it."""
+        key = self.key_of(role, attributes)
+        if key is None:
+            return []
+        if self.per != "portfolio":
+            return [key]
+        return [named for named in self.standing_keys if f"{key}/".startswith(f"{named}/")] or [key]

@@ -27,6 +27,7 @@ class Holding:
     quantity: int
     route: Route
     slot: int
+    counted: bool = False  # Whether it keeps its rows in being, and makes them depend on its market data.
 
 
 class Holdings:
@@ -92,17 +93,24 @@ class Holdings:
             route = self.route(lot)
             holding = self.lots[lot] = Holding(0, route, route.sheet.open(lot))
             route.sheet.route[holding.slot] = route.number
-            self.totals.count(route, 1)
             if lot.instrument:
                 self._lots_of.setdefault(lot.instrument, set()).add(lot)
         holding.quantity += quantity
         self._value(lot, holding)
+        counted = holding.quantity != 0 and not (lot.instrument and self._is_dust(lot, holding.quantity))
+        if counted != holding.counted:
+            holding.counted = counted
+            self.totals.count(holding.route, 1 if counted else -1)
         if not holding.quantity:
             del self.lots[lot]
             holding.route.sheet.close(holding.slot)
-            self.totals.count(holding.route, -1)
             if lot.instrument:
                 self._lots_of[lot.instrument].discard(lot)
+
+    def _is_dust(self, lot: Lot, quantity: int) -> bool:
+        """What is outstanding of a partly repaid bond is no round amount, so selling all of it leaves a speck."""
+        share = self.market.reference.instruments[lot.instrument].flows.outstanding[lot.claim // 2]
+        return share < 1 and abs(quantity) * share <= HUNDREDTH / 2
 
     def _value(self, lot: Lot, holding: Holding) -> None:
         sheet, slot = holding.route.sheet, holding.slot
@@ -137,7 +145,8 @@ class Holdings:
         for lot, holding in self.lots.items():
             route = holding.route = self.route(lot)
             route.sheet.route[holding.slot] = route.number
-            self.totals.count(route, 1)
+            if holding.counted:
+                self.totals.count(route, 1)
         self._revalue_forwards(self._forward_sheets)
         self.totals.recount(self._sheets())
 

@@ -1,20 +1,35 @@
 """Takes in what all books share: it orders, doubts and parks quotes, and says what each event changed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, ParamSpec, TypeVar
+
+import numpy as np
 
 from kronevagt.book.quotes import ANY_FX, CurveHistory, FxRates, Rate, TimedCurve
 from kronevagt.book.reference import Instrument, Reference
 from kronevagt.models.errors import InvalidEvent, Missing, Need, some_of
 from kronevagt.models.events import Bond, CurveQuote, FxQuote, MarketSettings, Party, PriceQuote, SharedEvent
 from kronevagt.models.results import ParkedEvent
-from kronevagt.pricing.bonds import roll_anchor, standard_settlement
+from kronevagt.pricing.bonds import roll_anchor
 from kronevagt.pricing.curves import Curve
 from kronevagt.pricing.yields import clean_price, solve_spread
 
 MAX_PARKED = 100_000
 _RATE_RANGE = (1e-9, 1e9)
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def within_floats(formula: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T | None:
+    """None where inputs that are each in range, such as 1,000 % and a century, together overflow the formula."""
+    try:
+        with np.errstate(over="raise", divide="raise", invalid="raise"):
+            return formula(*args, **kwargs)
+    except ArithmeticError:
+        return None
 
 
 class Arrival(NamedTuple):
@@ -59,7 +74,10 @@ class Mark:
         """Solved only when asked for, since the price's date depends on the book's time zone."""
         day = self.time.astimezone(zone).toordinal()
         if day != self._day:
-            self._day, self._spread = day, solve_spread(instrument.flows, self.basis, day, self.clean)
+            self._day = day
+            if instrument.has_stopped_settling(day):  # But not yet in UTC, or the price would have been ignored.
+                day = self.time.astimezone(UTC).toordinal()
+            self._spread = within_floats(solve_spread, instrument.flows, self.basis, day, self.clean)
         return self._spread
 
 
@@ -129,10 +147,13 @@ class Market:
         return "applied", ""
 
     def park(self, parked: Parked) -> None:
+        if len(self.parked) >= MAX_PARKED and _subject(parked.arrival.event) not in self.parked:
+            raise InvalidEvent(f"{parked.reason}; and {MAX_PARKED:,} events are parked already")
+        self._put_aside(parked)
+
+    def _put_aside(self, parked: Parked) -> None:
         subject = _subject(parked.arrival.event)
         self._unpark(subject)
-        if len(self.parked) >= MAX_PARKED:
-            raise InvalidEvent(f"{parked.reason}; and {MAX_PARKED:,} events are parked already")
         self.parked[subject] = parked
         if parked.need:
             self._waiting.setdefault(parked.need, set()).add(subject)
@@ -200,7 +221,7 @@ class Market:
             arrival = waiting.arrival
         else:
             return
-        self.park(Parked(arrival, Need("instrument", name), ""))
+        self._put_aside(Parked(arrival, Need("instrument", name), ""))  # Past the cap: it is too late to refuse.
 
     def _take_curve(self, event: CurveQuote, time: datetime, changes: Changes) -> None:
         curve_id = event.id or event.currency
@@ -219,7 +240,7 @@ class Market:
         self._priced_since[curve_id] = later
         for name in later:
             self.marks[name] = Mark(self.marks[name].clean, self.marks[name].time, curve)
-        changes.prices += later
+        changes.prices += sorted(later)
 
     def _take_price(self, event: PriceQuote, time: datetime, changes: Changes) -> None:
         held, parked = self.marks.get(event.instrument), self.parked.get(("price", event.instrument))
@@ -230,13 +251,13 @@ class Market:
         instrument = self.reference.instrument(event.instrument)
         history = self.curve(instrument.curve_id, instrument.bond.currency)
         day = time.astimezone(UTC).toordinal()
-        if standard_settlement(instrument.bond, day) >= instrument.bond.maturity.toordinal():
+        if instrument.has_stopped_settling(max(day, time.toordinal())):
             raise _Ignored(f"{event.instrument} matures on or before this price would settle")
         basis = history.at(time).curve
         if held and self._is_far(event.clean, held.clean):
             # The curve may have carried the mark a long way from the last quote.
             spread = held.spread(instrument, UTC)
-            mark = None if spread is None else clean_price(instrument.flows, basis, day, spread)
+            mark = None if spread is None else within_floats(clean_price, instrument.flows, basis, day, spread)
             earlier = parked.arrival.event if parked and parked.arrival.time < time else None
             self._doubt(event.clean, mark or held.clean, earlier.clean if isinstance(earlier, PriceQuote) else None)
         self.set_mark(instrument, Mark(event.clean, time, basis))

@@ -5,7 +5,7 @@ from typing import Any
 
 from kronevagt.models.errors import InvalidEvent, Missing, Need, some_of
 from kronevagt.models.events import Bond, Party
-from kronevagt.pricing.bonds import CashFlows
+from kronevagt.pricing.bonds import CashFlows, standard_settlement
 
 MAX_GROUP_DEPTH = 32
 
@@ -19,6 +19,10 @@ class Instrument:
     @cached_property
     def flows(self) -> CashFlows:
         return CashFlows(self.bond)
+
+    def has_stopped_settling(self, day: int) -> bool:
+        """Whether it would mature before a standard trade on that day could settle."""
+        return standard_settlement(self.bond, day) >= self.bond.maturity.toordinal()
 
     def terms(self) -> dict[str, Any]:
         """What bears on its value and on who owes it."""

@@ -8,6 +8,7 @@ import numpy as np
 from kronevagt.book.groupings import ROLES_OF_MEASURE
 from kronevagt.book.holdings import BY_CURRENCY, Holdings
 from kronevagt.book.lots import KIND_OF_ROLE, ONE, Lot
+from kronevagt.book.market import within_floats
 from kronevagt.models.fields import tenor_years
 from kronevagt.models.results import CurrencyExposure, Position
 from kronevagt.pricing.bonds import standard_settlement
@@ -65,8 +66,8 @@ def _name(lot: Lot) -> str:
 
 def positions(holdings: Holdings) -> list[Position]:
     lots_of: defaultdict[tuple[str, str, str], list[Lot]] = defaultdict(list)
-    for lot in holdings.lots:
-        if lot.role in ROLES_OF_MEASURE["market_value"]:
+    for lot, holding in holdings.lots.items():
+        if holding.counted and lot.role in ROLES_OF_MEASURE["market_value"]:
             lots_of[lot.portfolio, _name(lot), lot.role].append(lot)
     shown = [_position(holdings, name, sorted(lots)) for (_, name, _), lots in sorted(lots_of.items())]
     return [position for position in shown if position["nominal"] or position["market_value"]]
@@ -97,9 +98,9 @@ def _position(holdings: Holdings, name: str, lots: list[Lot]) -> Position:
     if instrument:
         spread = holdings.spread(name)
         curve = holdings.curve_sheets[first.curve].curve
-        clean = clean_price(instrument.flows, curve, holdings.today, spread or 0.0)
+        clean = within_floats(clean_price, instrument.flows, curve, holdings.today, spread or 0.0)
         settlement = standard_settlement(instrument.bond, holdings.today)
-        figures = None if clean is None else key_figures(instrument.flows, settlement, clean)
+        figures = None if clean is None else within_floats(key_figures, instrument.flows, settlement, clean)
         position["theoretical"] = spread is None
         position["spread_bp"] = (spread or 0.0) * 10_000
         position["clean"], position["accrued"], position["yield_pct"], position["modified_duration"] = figures or (

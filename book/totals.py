@@ -19,8 +19,8 @@ from kronevagt.book.lots import Lot
 from kronevagt.book.reference import Reference
 from kronevagt.book.sheets import Sheet, floats, ints
 
-# Floats hold whole numbers exactly up to 2**53. Adding and removing something near that could leave a residue.
-_LARGEST_SAFE_STEP = 2.0**50
+# Floats hold whole numbers exactly up to 2**53. Adding to a sum near that could leave a residue, so it is recounted.
+_SAFE = 2.0**51
 
 
 @dataclass(eq=False, slots=True)
@@ -137,11 +137,9 @@ class Totals:
         self._route_sheet.append(sheet.number)
         self._route_sums.extend((0.0, 0.0))
         links = []
-        for place, grouping in enumerate(self.groupings):
-            key = grouping.key_of(lot.role, attributes)
-            if key is None:
-                continue
-            row, is_duration = self._row(place, key), grouping.measure == "krone_duration"
+        keys = [grouping.keys_of(lot.role, attributes) for grouping in self.groupings]
+        for row in [self._row(place, key) for place, found in enumerate(keys) for key in found]:
+            is_duration = self.groupings[row.grouping].measure == "krone_duration"
             fixed = is_duration and lot.currency in self._fixed_rates
             rate = 0 if lot.sell_currency else self._rate(lot.currency, fixed)
             currencies = () if fixed else _named(lot.currency, lot.sell_currency)
@@ -175,22 +173,24 @@ class Totals:
 
     def add(self, route: Route, value: float, duration: float) -> None:
         """Follows a change that has been made to a holding's columns."""
-        if abs(value) + abs(duration) > _LARGEST_SAFE_STEP:
-            self.recount([route.sheet])
-            return
-        self._route_sums[2 * route.number] += value
-        self._route_sums[2 * route.number + 1] += duration
+        route_sums, first = self._route_sums, 2 * route.number
+        route_sums[first] += value
+        route_sums[first + 1] += duration
+        is_exact = abs(value) + abs(duration) + abs(route_sums[first]) + abs(route_sums[first + 1]) < _SAFE
         sums, rates, values, changed = self._cell_sums, self._rates, self.values, self._changed
         for cell, row, rate, is_duration, _ in route.links:
             old = sums[cell]
             new = sums[cell] = old + (duration if is_duration else value)
             step = round(new * rates[rate]) - round(old * rates[rate])
-            if abs(step) > _LARGEST_SAFE_STEP:
-                self.recount([route.sheet])
-                return
+            before = values[row.number]
             if changed is not None and row not in changed:
-                changed[row] = values[row.number]
-            values[row.number] += step
+                changed[row] = before
+            values[row.number] = before + step
+            if abs(new) + abs(step) + abs(before) >= _SAFE:
+                is_exact = False
+        if not is_exact:
+            self.recount([route.sheet])
+            self._changed = changed  # Still only this route's rows, so the trade can be seen to deepen a breach.
 
     def recount(self, sheets: Iterable[Sheet]) -> None:
         """After whole columns have changed, or the exchange rates."""

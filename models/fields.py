@@ -20,6 +20,8 @@ PartyKind = Literal["sovereign", "agency", "supranational", "central_bank", "ban
 HoldingKind = Literal["bond", "deposit", "fx", "cash"]
 
 _TENOR = re.compile(r"([0-9]{1,5}(?:\.[0-9]{1,4})?)([DWMY])")
+# Leaves out "localtime" and the like, which would make the journal mean different things on different machines.
+_ZONE = re.compile(r"[A-Z][A-Za-z0-9_+-]*(/[A-Z][A-Za-z0-9_+-]*)*")
 _BOOK_NAME = re.compile(r"\w[\w .-]{0,63}(?<! )")
 
 
@@ -70,8 +72,7 @@ def _tenor(value: str) -> str:
 
 def _time_zone(value: str) -> str:
     try:
-        # "localtime" would make the journal mean different things on different machines.
-        ZoneInfo("" if value == "localtime" else value)
+        ZoneInfo(value if _ZONE.fullmatch(value) else "")
     except (KeyError, ValueError, OSError):
         raise ValueError("should be an IANA time zone such as Europe/Copenhagen") from None
     return value

@@ -4,7 +4,7 @@ import re
 from decimal import Decimal, InvalidOperation
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from kronevagt.models.fields import (
     NOT_BOOL,
@@ -59,7 +59,7 @@ def _listed(value: Any) -> Any:
 
 
 T = TypeVar("T")
-Bounds = Annotated[Bound | dict[str, Bound], PlainValidator(_bounds, json_schema_input_type=Bound | dict[str, Bound])]
+Bounds = Annotated[Bound | dict[str, Bound], BeforeValidator(_bounds)]
 OneOrMore = Annotated[list[T], Field(min_length=1), BeforeValidator(_listed, json_schema_input_type=str | list[str])]
 
 
