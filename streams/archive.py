@@ -41,6 +41,11 @@ class Output(NamedTuple):
     body: bytes
 
 
+def output_id(partition: int, number: int) -> str:
+    """`PARTITION-SEQUENCE-PLACE`: the same however often the output is published."""
+    return "{}-{}-{}".format(partition, *divmod(number, PLACES_AN_ENTRY))
+
+
 def open_database(path: Path | None, schema: str, version: int) -> sqlite3.Connection:
     """With no path it is private, spills to a temporary file and vanishes with the process."""
     database = sqlite3.connect(path or "")
@@ -74,6 +79,12 @@ class Archive:
         """The sequence number up to which every output is stored."""
         return int(self._database.execute("SELECT sequence FROM progress").fetchone()[0])
 
+    @property
+    def last_sequence(self) -> int:
+        """Of the last entry that it knows to have been folded."""
+        last_number = self._database.execute("SELECT max(number) FROM outputs").fetchone()[0] or 0
+        return max(int(last_number) // PLACES_AN_ENTRY, self.complete_through)
+
     def add(self, output: Output) -> None:
         self._pending.append(output)
         if output.kind == "answer":
@@ -93,7 +104,8 @@ class Archive:
         if pending := self._pending_answers.get((book, check)):
             return pending
         row = self._database.execute(
-            "SELECT * FROM outputs INDEXED BY by_check WHERE kind = 'answer' AND book = ? AND subject = ? AND number < ?",
+            "SELECT * FROM outputs INDEXED BY by_check"
+            " WHERE kind = 'answer' AND book = ? AND subject = ? AND number < ?",
             (book, check, before_sequence * PLACES_AN_ENTRY),
         ).fetchone()
         return Output(*row) if row else None
@@ -107,7 +119,16 @@ class Archive:
         )
         return [Output(*row) for row in rows][::-1]
 
+    def of_kind(self, kind: Kind) -> list[Output]:
+        self.flush()
+        return [
+            Output(*row)
+            for row in self._database.execute("SELECT * FROM outputs WHERE kind = ? ORDER BY number", (kind,))
+        ]
+
     def between(self, first: int, before: int) -> Iterator[Output]:
         self.flush()
-        rows = self._database.execute("SELECT * FROM outputs WHERE number >= ? AND number < ?", (first, before))
+        rows = self._database.execute(
+            "SELECT * FROM outputs WHERE number >= ? AND number < ? ORDER BY number", (first, before)
+        )
         return (Output(*row) for row in rows)

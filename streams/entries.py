@@ -1,11 +1,13 @@
 """The journal's entries, and the chain that numbers them. The format is described in docs/storage.md."""
 
+import zlib
 from hashlib import sha256
 from typing import Literal, NamedTuple, Required, TypedDict
 
 import orjson
 
 from kronevagt.models.events import Event
+from kronevagt.models.failures import UserError
 from kronevagt.models.results import JournalPosition
 
 JOURNAL_FORMAT = 1
@@ -13,8 +15,13 @@ JOURNAL_FORMAT = 1
 Clock = Literal["wall", "events"]
 
 
-class StorageError(Exception):
+class StorageError(UserError):
     """Stored data cannot be used; the message says which and why."""
+
+
+def partition_of(book: str, partitions: int) -> int:
+    """Stored journals depend on this; it can never change."""
+    return zlib.crc32(book.encode()) % partitions
 
 
 class Origin(NamedTuple):

@@ -14,13 +14,13 @@ from kronevagt.alerts.checks import Answer, failing_closed
 from kronevagt.alerts.desk import Desk
 from kronevagt.book.market import Arrival, Market
 from kronevagt.models.errors import InvalidEvent, printable
-from kronevagt.models.events import BookEvent, BookSettings, Check, Limits, Release, SharedEvent
+from kronevagt.models.events import SHARED_TYPES, BookEvent, BookSettings, Check, Limits, Release, SharedEvent
 from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.models.parsing import parse_event
 from kronevagt.models.results import Breach, Decision, JournalPosition, Reason, Receipt, Rejection
 from kronevagt.models.trades import first_difference
-from kronevagt.streams.archive import PLACES_AN_ENTRY, Archive, Kind, Output
-from kronevagt.streams.entries import Chain, Entry, Record
+from kronevagt.streams.archive import PLACES_AN_ENTRY, Archive, Kind, Output, output_id
+from kronevagt.streams.entries import Chain, Entry, Record, partition_of
 
 MAX_BOOKS = 2_000
 NO_TIME = datetime(1899, 1, 1, tzinfo=UTC)  # The clock before the first entry that sets it.
@@ -33,8 +33,10 @@ Handled = tuple[Literal["applied", "ignored", "parked"], str]
 class Fold:
     """One partition of the journal: the whole market, and the books that belong here."""
 
-    def __init__(self, archive: Archive, partition: int = 0) -> None:
+    def __init__(self, archive: Archive, partition: int = 0, partitions: int = 1) -> None:
         self.archive, self.chain = archive, Chain(partition)
+        # Every partition refuses a bad quote. The default book's says so, as it does for all that names no book.
+        self.speaks_for_market = partition == partition_of(DEFAULT_BOOK, partitions)
         self.market = Market()
         self.desks: dict[str, Desk] = {}
         self.now = NO_TIME
@@ -57,7 +59,7 @@ class Fold:
         except InvalidEvent as error:
             receipt["status"], reason = "refused", str(error)
             original = b64decode(record["event_base64"]) if "event_base64" in record else record["event"].encode()
-            if "book" in record or record["type"] == "refused" or self.chain.partition == 0:
+            if record["type"] not in SHARED_TYPES or self.speaks_for_market:
                 self.refuse(record["source"], original, reason, record.get("book"), record.get("truncated", False))
         self.counts["events", record["type"], receipt["status"]] += 1
         if reason:
@@ -107,7 +109,7 @@ class Fold:
 
     def _share(self, arrival: Arrival) -> Handled:
         changes = self.market.apply(arrival)
-        if self.chain.partition == 0:  # Every partition refuses it; one says so.
+        if self.speaks_for_market:
             for refused, reason in changes.refused:
                 self.refuse(refused.source, refused.text.encode(), reason, None)
         if changes.status == "applied":
@@ -239,13 +241,15 @@ class Fold:
             truncated=truncated,
             journal=self.position(),
         )
-        self.counts["refused",] += 1
-        self._publish("rejection", "", "", rejection)
+        self.counts["refused_events",] += 1
+        self._publish("rejection", book or DEFAULT_BOOK, "", rejection)
+
+    def _next_number(self) -> int:
+        return self.chain.sequence * PLACES_AN_ENTRY + len(self.outputs)
 
     def _next_id(self) -> str:
-        return f"{self.chain.partition}-{self.chain.sequence}-{len(self.outputs)}"
+        return output_id(self.chain.partition, self._next_number())
 
     def _publish(self, kind: Kind, book: str, subject: str, body: object, request: str = "") -> None:
-        number = self.chain.sequence * PLACES_AN_ENTRY + len(self.outputs)
-        self.outputs.append(Output(number, kind, book, subject, request, orjson.dumps(body)))
+        self.outputs.append(Output(self._next_number(), kind, book, subject, request, orjson.dumps(body)))
         self.archive.add(self.outputs[-1])

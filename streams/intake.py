@@ -57,12 +57,14 @@ class Intake:
 
     def entries(self, body: bytes, source: str, origin: Origin | None = None) -> list[Entry]:
         """`body` is one event or an array of them."""
+        if len(body) > MAX_BODY_BYTES:
+            return [self.too_large(body, source, origin)]
         try:
-            if len(body) > MAX_BODY_BYTES:
-                raise InvalidEvent(f"Larger than {MAX_BODY_BYTES:,} bytes")
             elements = split_json(body.decode().removeprefix(_BYTE_ORDER_MARK))
         except UnicodeDecodeError as error:
-            reason = f"Not UTF-8: byte {error.start + 1} is {body[error.start]:#04x}"
+            reason = (
+                f"Not UTF-8: byte {error.start + 1} is {body[error.start]:#04x}. For a file, --encoding names another"
+            )
             return [self.refusal(body, source, reason, origin)]
         except InvalidEvent as error:
             return [self.refusal(body, source, str(error), origin)]
@@ -79,6 +81,11 @@ class Intake:
 
     def refusal(self, body: bytes, source: str, reason: str, origin: Origin | None = None) -> Entry:
         return _refused(self._record(source, origin), body, reason)
+
+    def too_large(self, start: bytes, source: str, origin: Origin | None = None) -> Entry:
+        record = self._record(source, origin)
+        record["truncated"] = True
+        return _refused(record, start, f"Larger than {MAX_BODY_BYTES:,} bytes")
 
     def _record(self, source: str, origin: Origin | None) -> Record:
         record = self._common.copy()

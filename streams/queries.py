@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import orjson
 
 from kronevagt.book.report import currency_exposures, positions
-from kronevagt.models.results import BookReport, Breach, HeldRoom, Page, ParkedEvent
+from kronevagt.models.results import BookReport, Breach, HeldRoom, Page
 from kronevagt.streams.archive import PLACES_AN_ENTRY, Kind, Output
 from kronevagt.streams.fold import Fold
 
@@ -24,10 +24,6 @@ class Query(NamedTuple):
 def _newest(fold: Fold, kind: Kind, book: str, most: int | None, before: int | None = None) -> list[Output]:
     end = (fold.chain.sequence + 1) * PLACES_AN_ENTRY
     return fold.archive.newest(kind, book, end if before is None else min(before, end), most)
-
-
-def parked_events(fold: Fold) -> list[ParkedEvent]:
-    return fold.market.parked_events() + [event for desk in fold.desks.values() for event in desk.book.parked_events()]
 
 
 def book_report(fold: Fold, name: str, most: int | None = MAX_PAGE) -> BookReport:
@@ -60,7 +56,7 @@ def answer(fold: Fold, query: Query) -> bytes | None:
     """As JSON; None if there is no such book."""
     if query.what == "books":
         return orjson.dumps(list(fold.desks))
-    if query.what == "rejected":
+    if query.what == "rejected":  # The book may exist in refused events alone.
         return _page(fold, "rejection", query)
     if query.book not in fold.desks:
         return None

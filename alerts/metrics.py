@@ -1,0 +1,142 @@
+"""Prometheus series, built from the books at each scrape, so that a series vanishes with its row."""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import NamedTuple, get_args
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from kronevagt.alerts.desk import Desk
+from kronevagt.book.market import Market
+from kronevagt.book.report import currency_exposures
+from kronevagt.models.events import SHARED_TYPES
+from kronevagt.models.results import Cause, LimitRow, Verdict
+
+MAX_SERIES = 500  # For each limit, and for each kind of market data.
+
+_ROW = ("book", "limit", "key")
+GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
+    "book_info": (("book", "base_currency"), "Always 1. A book's amounts are in its base currency."),
+    "market_value": (("book",), "The book's market value."),
+    "krone_duration": (("book", "currency"), "The loss on a rise of one percentage point in zero yields."),
+    "key_rate_duration": (("book", "currency", "tenor"), "Krone duration by tenor."),
+    "gross_currency_exposure": (("book", "currency"), "Market value without unsettled forwards."),
+    "net_currency_exposure": (("book", "currency"), "Market value."),
+    "limit_value": (_ROW, "A limit row's value."),
+    "limit_min": (_ROW, "A limit row's floor, where it has one."),
+    "limit_max": (_ROW, "A limit row's ceiling, where it has one."),
+    "limit_utilisation_ratio": (_ROW, "A limit row's utilisation: 1 on a bound."),
+    "limit_status": (_ROW, "0 for ok, 1 for warning, 2 for breach."),
+    "limit_rows_omitted": (("book", "limit"), f"Rows left out, the emptiest of a limit with more than {MAX_SERIES}."),
+    "limits_version": (("book",), "How many sets of limits the book has had."),
+    "open_breaches": (("book", "cause"), "Breaches that are open."),
+    "holds": (("book",), "Checks that are holding room."),
+    "unbooked_trades": (("book",), "Trades that are parked or invalid."),
+    "parked_events": (("waits_for",), "Events that wait for something; `confirmation` is a doubted quote."),
+    "market_data_age_seconds": (("kind", "name"), "Age of each curve and FX rate, and of each book's oldest price."),
+    "unpriced_instruments": (("book",), "Instruments that are held and have no price."),
+    "journal_sequence": (("partition",), "Entries folded."),
+}
+COUNTERS: dict[str, tuple[tuple[str, ...], str]] = {
+    "decisions": (("book", "decision"), "Answers to checks, repeats included. The book is empty if it is unknown."),
+    "breaches": (("book", "cause"), "Breaches opened."),
+    "events": (("type", "status"), "Events folded. An ignored quote was older than the one held."),
+    "refused_events": ((), "Events refused, by validation or by the fold."),
+}
+_STATUS = {"ok": 0, "warning": 1, "breach": 2}
+
+Sample = tuple[str, tuple[str, ...], float]
+
+
+class Partition(NamedTuple):
+    number: int
+    sequence: int
+    now: datetime
+    market: Market
+    desks: Mapping[str, Desk]
+    counts: Mapping[tuple[str, ...], int]
+
+
+def families(partitions: Sequence[Partition]) -> Iterator[Metric]:
+    built: dict[str, GaugeMetricFamily | CounterMetricFamily] = {}
+    for kind, table in ((GaugeMetricFamily, GAUGES), (CounterMetricFamily, COUNTERS)):
+        for name, (labels, meaning) in table.items():
+            built[name] = kind(f"kronevagt_{name}", meaning, labels=labels)
+    for name, labels, value in _samples(partitions):
+        built[name].add_metric(labels, value)
+    yield from built.values()
+
+
+def _samples(partitions: Sequence[Partition]) -> Iterator[Sample]:
+    if not partitions:
+        return
+    # Every partition has the whole market; the first speaks for it.
+    first = min(partitions, key=lambda partition: partition.number)
+    yield from _market_samples(first.market, first.now)
+    counts: Counter[tuple[str, ...]] = Counter({("refused_events",): 0})
+    parked = Counter(dict.fromkeys(("instrument", "party", "curve", "fx", "confirmation"), 0))
+    parked.update(why.need.what if why.need else "confirmation" for why in first.market.parked.values())
+    for partition in partitions:
+        yield "journal_sequence", (str(partition.number),), partition.sequence
+        for name, count in partition.counts.items():
+            if partition is first or not (name[0] == "events" and name[1] in SHARED_TYPES):
+                counts[name] += count
+        for book, desk in partition.desks.items():
+            yield from _desk_samples(desk, partition.now)
+            parked.update(why.need.what for why in desk.book.blocked.values() if why.need)
+            # A counter must be seen at zero for its first step to show as an increase.
+            counts.update({("decisions", book, verdict): 0 for verdict in get_args(Verdict)})
+            counts.update({("breaches", book, cause): 0 for cause in get_args(Cause)})
+    yield from ((name[0], name[1:], count) for name, count in counts.items())
+    yield from (("parked_events", (need,), count) for need, count in parked.items())
+
+
+def _market_samples(market: Market, now: datetime) -> Iterator[Sample]:
+    curves = [(history.latest.time, name) for name, history in market.curves.items()]
+    rates = [(rate.time, pair) for pair, rate in market.fx.quotes.items()]
+    for kind, quotes in (("curve", curves), ("fx", rates)):
+        for time, name in heapq.nsmallest(MAX_SERIES, quotes):
+            yield "market_data_age_seconds", (kind, name), max((now - time).total_seconds(), 0)
+
+
+def _desk_samples(desk: Desk, now: datetime) -> Iterator[Sample]:
+    book, holdings = (desk.name,), desk.book.holdings
+    exposures = currency_exposures(holdings)
+    yield "book_info", (*book, holdings.settings.base_currency), 1
+    yield "market_value", book, round(sum(exposure["net"] for exposure in exposures.values()), 2)
+    for currency, exposure in exposures.items():
+        yield "krone_duration", (*book, currency), exposure["krone_duration"]
+        yield "gross_currency_exposure", (*book, currency), exposure["gross"]
+        yield "net_currency_exposure", (*book, currency), exposure["net"]
+        for tenor, duration in exposure["key_rates"].items():
+            yield "key_rate_duration", (*book, currency, tenor), duration
+    yield from _limit_samples(desk)
+    yield "limits_version", book, desk.limits_version
+    causes = Counter(breach["cause"] for breach in desk.breaches.open.values())
+    yield from (("open_breaches", (*book, cause), causes[cause]) for cause in get_args(Cause))
+    yield "holds", book, len(desk.holds.active)
+    yield "unbooked_trades", book, len(desk.book.blocked.keys() | desk.book.malformed.keys())
+    held, marks = {lot.instrument for lot in holdings.lots if lot.instrument}, holdings.market.marks
+    times = [marks[name].time for name in held if name in marks]
+    yield "unpriced_instruments", book, len(held) - len(times)
+    if times:
+        yield "market_data_age_seconds", ("price", *book), max((now - min(times)).total_seconds(), 0)
+
+
+def _limit_samples(desk: Desk) -> Iterator[Sample]:
+    rows_of: dict[str, list[LimitRow]] = {}
+    for row in desk.rows.report():
+        rows_of.setdefault(row["limit"], []).append(row)
+    for limit, rows in rows_of.items():
+        if len(rows) > MAX_SERIES:
+            yield "limit_rows_omitted", (desk.name, limit), len(rows) - MAX_SERIES
+        for row in heapq.nlargest(MAX_SERIES, rows, key=lambda row: row["utilisation_pct"]):
+            labels = (desk.name, limit, row["key"])
+            yield "limit_value", labels, row["value"]
+            yield "limit_utilisation_ratio", labels, row["utilisation_pct"] / 100
+            yield "limit_status", labels, _STATUS[row["status"]]
+            for name, bound in (("limit_min", row["min"]), ("limit_max", row["max"])):
+                if bound is not None:
+                    yield name, labels, bound

@@ -1,0 +1,29 @@
+"""JSON Schema for each topic, generated from the models."""
+
+from functools import reduce
+from operator import or_
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from kronevagt.models.events import BOOKED_KINDS, EVENT_MODELS, TOPIC_OF_TYPE
+from kronevagt.models.results import Breach, Decision, Rejection
+
+_OUTPUTS = {"decisions": Decision, "breaches": Breach, "rejected": Rejection}
+TOPICS = (*dict.fromkeys(TOPIC_OF_TYPE.values()), *_OUTPUTS)
+
+
+def one_or_more(*event_types: str) -> Any:
+    """The type of a record or body that holds such events."""
+    models = [
+        model
+        for event_type in event_types
+        for model in (BOOKED_KINDS.values() if event_type == "trade" else [EVENT_MODELS[event_type]])
+    ]
+    one: Any = reduce(or_, models)
+    return one | list[one]
+
+
+def topic_schema(topic: str) -> dict[str, Any]:
+    held = _OUTPUTS.get(topic) or one_or_more(*(name for name, home in TOPIC_OF_TYPE.items() if home == topic))
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **TypeAdapter(held).json_schema()}

@@ -1,0 +1,220 @@
+"""Checkpoints: a fold's state in pages named by their hash, and a manifest that lists them.
+
+A page never changes, so only new ones are written and nobody can overwrite a good one. A checkpoint is only ever a
+shortcut through the journal: if a page is missing or damaged, the older manifest is tried, and then the journal.
+"""
+
+import zlib
+from collections.abc import Iterator, MutableMapping
+from dataclasses import dataclass, field
+from hashlib import sha256
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+import orjson
+import structlog
+
+from kronevagt.book.book import Book
+from kronevagt.streams import state
+from kronevagt.streams.archive import PLACES_AN_ENTRY, Archive, Output
+from kronevagt.streams.entries import StorageError
+from kronevagt.streams.fold import Fold
+
+CHECKPOINT_FORMAT = 1
+CHECKPOINT_SECONDS = 30
+CHECKPOINT_ENTRIES = 50_000
+
+_SLOTS = ("a", "b")
+_ROWS_A_CHUNK = 1_000
+_PAGE_BYTES = 768 * 1024  # Fits a Kafka record of the default size even if it does not compress.
+
+Store = MutableMapping[str, bytes]
+Chunk = list[str]  # The pages that, joined, are one JSON array of rows.
+
+log = structlog.get_logger()
+
+
+class _Damaged(Exception):
+    pass
+
+
+class Staged(NamedTuple):
+    """A checkpoint whose pages are stored. It counts once `Checkpoints.commit` has stored its manifest."""
+
+    root: bytes
+    pages: frozenset[str]
+
+
+@dataclass
+class _DealChunks:
+    """Deals are chunked in order of arrival, so new trades rewrite only the last chunk."""
+
+    trade_ids: list[list[str]] = field(default_factory=list)
+    number_of: dict[str, int] = field(default_factory=dict)
+    chunks: list[Chunk] = field(default_factory=list)
+
+    def place(self, trade_id: str) -> int:
+        if trade_id not in self.number_of:
+            if not self.trade_ids or len(self.trade_ids[-1]) == _ROWS_A_CHUNK:
+                self.trade_ids.append([])
+                self.chunks.append([])
+            self.trade_ids[-1].append(trade_id)
+            self.number_of[trade_id] = len(self.trade_ids) - 1
+        return self.number_of[trade_id]
+
+
+class Checkpoints:
+    """Of one partition. With `carries_archive` they hold the outputs too, for a worker with no disk of its own."""
+
+    def __init__(self, pages: Store, manifests: Store, *, carries_archive: bool) -> None:
+        self._pages, self._manifests, self._carries_archive = pages, manifests, carries_archive
+        self._deals: dict[str, _DealChunks] = {}
+        self._outputs: list[tuple[int, int, Chunk]] = []  # Full chunks: the first number, the one after the last.
+        self._slot = _SLOTS[0]  # To write next.
+        self._kept: frozenset[str] = frozenset()  # The pages of the other slot's manifest.
+
+    def _write(self, rows: Any, present: set[str]) -> Chunk:
+        data, chunk = orjson.dumps(rows), []
+        for start in range(0, len(data), _PAGE_BYTES):
+            page = data[start : start + _PAGE_BYTES]
+            chunk.append(name := _name(page))
+            if name not in present:
+                self._pages[name] = zlib.compress(page, 1)
+                present.add(name)
+        return chunk
+
+    def _read(self, chunk: Chunk) -> Any:
+        pages = []
+        for name in chunk:
+            try:
+                pages.append(zlib.decompress(self._pages[name]))
+            except KeyError:
+                raise _Damaged(f"page {name} is missing") from None
+            except zlib.error:
+                pages.append(b"")
+            if _name(pages[-1]) != name:
+                del self._pages[name]  # Or the next checkpoint would take it for written.
+                raise _Damaged(f"page {name} is damaged")
+        return orjson.loads(b"".join(pages))
+
+    def stage(self, fold: Fold, place: dict[str, Any]) -> Staged:
+        """`place` is the runtime's own note of where in the journal to go on from."""
+        present = set(self._pages)
+        sections = {
+            name: [self._write(rows[start : start + _ROWS_A_CHUNK], present) for start in _starts(len(rows))]
+            for name, rows in state.dump(fold).items()
+        }
+        for name, desk in fold.desks.items():
+            sections[f"deals/{name}"] = self._write_deals(name, desk.book, present)
+        fold.archive.flush(through=fold.chain.sequence)
+        outputs = self._write_outputs(fold, present) if self._carries_archive else []
+        manifest = self._write({"sections": sections, "outputs": outputs, "place": place}, present)
+        root = {"format": CHECKPOINT_FORMAT, "sequence": fold.chain.sequence, "manifest": manifest}
+        return Staged(orjson.dumps(root), _pages_of(manifest, sections, outputs))
+
+    def _write_deals(self, name: str, book: Book, present: set[str]) -> list[Chunk]:
+        deals = self._deals.setdefault(name, _DealChunks())
+        for trade_id in book.changed_deals:
+            deals.chunks[deals.place(trade_id)] = []
+        book.changed_deals.clear()
+        for number, chunk in enumerate(deals.chunks):
+            if not chunk or not present.issuperset(chunk):
+                deals.chunks[number] = self._write(state.deal_rows(book.deals, deals.trade_ids[number]), present)
+        return list(deals.chunks)
+
+    def _write_outputs(self, fold: Fold, present: set[str]) -> list[tuple[int, int, Chunk]]:
+        def rows(outputs: Iterator[Output]) -> list[Any]:
+            return [[*output[:-1], output.body.decode()] for output in outputs]
+
+        for place, (first, end, chunk) in enumerate(self._outputs):
+            if not present.issuperset(chunk):
+                self._outputs[place] = (first, end, self._write(rows(fold.archive.between(first, end)), present))
+        first = self._outputs[-1][1] if self._outputs else 0
+        remaining = fold.archive.between(first, (fold.chain.sequence + 1) * PLACES_AN_ENTRY)
+        while taken := rows(_up_to_a_chunk(remaining)):
+            written = (first, taken[-1][0] + 1, self._write(taken, present))
+            if len(taken) < _ROWS_A_CHUNK and len(written[2]) == 1:
+                return [*self._outputs, written]
+            self._outputs.append(written)
+            first = written[1]
+        return list(self._outputs)
+
+    def commit(self, staged: Staged) -> None:
+        self._manifests[self._slot] = staged.root
+        for name in set(self._pages) - staged.pages - self._kept:
+            del self._pages[name]
+        self._slot, self._kept = _other(self._slot), staged.pages
+
+    def _roots(self) -> list[tuple[int, str, Chunk]]:
+        roots = []
+        for slot in _SLOTS:
+            try:
+                root = orjson.loads(self._manifests[slot])
+                if int(root["format"]) > CHECKPOINT_FORMAT:
+                    raise StorageError(
+                        f"A checkpoint has format {root['format']}; this release reads format {CHECKPOINT_FORMAT}"
+                    )
+                roots.append((int(root["sequence"]), slot, [str(name) for name in root["manifest"]]))
+            except (KeyError, TypeError, ValueError):
+                if slot in self._manifests:
+                    log.warning("checkpoint_unusable", slot=slot, cause="its manifest is damaged")
+        return sorted(roots, reverse=True)
+
+    def load(self, archive: Archive, partition: int = 0, partitions: int = 1) -> tuple[Fold, dict[str, Any]]:
+        """The newest usable checkpoint with its `place`, or else an empty fold and an empty place."""
+        for sequence, slot, chunk in self._roots():
+            try:
+                if not self._carries_archive and archive.complete_through < sequence:
+                    raise _Damaged("the outputs up to it are not all stored")
+                loaded = self._load(chunk, Fold(archive, partition, partitions))
+            except (_Damaged, orjson.JSONDecodeError) as error:
+                log.warning("checkpoint_unusable", partition=partition, sequence=sequence, cause=str(error))
+                continue
+            self._slot = _other(slot)
+            return loaded
+        return Fold(archive, partition, partitions), {}
+
+    def _load(self, manifest_chunk: Chunk, fold: Fold) -> tuple[Fold, dict[str, Any]]:
+        manifest = self._read(manifest_chunk)
+        chunks = {name: [self._read(chunk) for chunk in listed] for name, listed in manifest["sections"].items()}
+        for _, _, chunk in manifest["outputs"]:
+            for *fields, body in self._read(chunk):
+                fold.archive.add(Output._make((*fields, body.encode())))
+            fold.archive.flush()
+        state.restore(fold, {name: list(chain.from_iterable(rows)) for name, rows in chunks.items()})
+        for name, desk in fold.desks.items():
+            deals = self._deals[name] = _DealChunks()
+            for trade_id in desk.book.deals:
+                deals.place(trade_id)
+            deals.chunks = manifest["sections"][f"deals/{name}"]
+        self._outputs = [tuple(listed) for listed in manifest["outputs"][:-1]]
+        self._kept = _pages_of(manifest_chunk, manifest["sections"], manifest["outputs"])
+        return fold, manifest["place"]
+
+
+def _name(page: bytes) -> str:
+    return sha256(page).hexdigest()[:32]
+
+
+def _other(slot: str) -> str:
+    return _SLOTS[1 - _SLOTS.index(slot)]
+
+
+def _starts(count: int) -> range:
+    return range(0, count, _ROWS_A_CHUNK)
+
+
+def _up_to_a_chunk(outputs: Iterator[Output]) -> Iterator[Output]:
+    size = 0
+    for output in islice(outputs, _ROWS_A_CHUNK):
+        yield output
+        size += len(output.body)
+        if size > _PAGE_BYTES:
+            return
+
+
+def _pages_of(
+    manifest: Chunk, sections: dict[str, list[Chunk]], outputs: list[tuple[int, int, Chunk]]
+) -> frozenset[str]:
+    chunks = [manifest, *chain.from_iterable(sections.values()), *(chunk for _, _, chunk in outputs)]
+    return frozenset(chain.from_iterable(chunks))

@@ -1,0 +1,176 @@
+"""A fold's state as plain JSON rows, and back. This is part of the checkpoint format: see docs/storage.md.
+
+Only what cannot be worked out is stored. Values and totals are not: they follow from the lots and the market.
+"""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+from kronevagt.alerts.desk import Desk
+from kronevagt.alerts.holds import Hold
+from kronevagt.book.book import Deal, Unbooked
+from kronevagt.book.lots import Lot
+from kronevagt.book.market import Arrival, Mark, Market, Parked
+from kronevagt.book.quotes import CurveHistory, Rate, TimedCurve
+from kronevagt.book.reference import Instrument
+from kronevagt.models.errors import Need
+from kronevagt.models.events import BookSettings
+from kronevagt.models.limits import Limit
+from kronevagt.models.parsing import parse_event
+from kronevagt.pricing.curves import Curve
+from kronevagt.streams.fold import Fold
+
+Rows = list[Any]
+Sections = dict[str, Rows]
+
+_time = datetime.fromisoformat
+
+
+def _event(text: str, default_type: str | None = None) -> Any:
+    return parse_event(text, default_type)
+
+
+def _need(row: list[Any] | None) -> Need | None:
+    return Need(*row) if row else None
+
+
+def _curve_row(curve: Curve) -> Rows:
+    return [curve.tenors, curve.rates.tolist()]
+
+
+def dump(fold: Fold) -> Sections:
+    """Everything but the deals, which are many and change seldom; see `deal_rows`."""
+    chain = fold.chain
+    head = {
+        "sequence": chain.sequence,
+        "digest": chain.digest.hex(),
+        "sources": chain.sources,
+        "now": fold.now.isoformat(),
+        "counts": [[*name, count] for name, count in fold.counts.items()],
+        "books": list(fold.desks),
+    }
+    sections = {"fold": [head], **_dump_market(fold.market)}
+    for name, desk in fold.desks.items():
+        sections |= {f"{section}/{name}": rows for section, rows in _dump_desk(desk).items()}
+    return sections
+
+
+def restore(fold: Fold, sections: Sections) -> None:
+    """Into a new fold. `sections` also has each book's deals, as `deals/NAME`."""
+    (head,) = sections["fold"]
+    fold.chain.sequence, fold.chain.digest = head["sequence"], bytes.fromhex(head["digest"])
+    fold.chain.sources = {name: tuple(mark) for name, mark in head["sources"].items()}
+    fold.now = _time(head["now"])
+    fold.counts.update({tuple(name): count for *name, count in head["counts"]})
+    _restore_market(fold.market, sections)
+    for name in head["books"]:
+        fold.desks[name] = _restore_desk(fold, name, sections)
+    fold.schedule()
+
+
+def _dump_market(market: Market) -> Sections:
+    bases = {id(mark.basis): mark.basis for mark in market.marks.values()}
+    basis_numbers = {identity: number for number, identity in enumerate(bases)}
+    head = {
+        "max_quote_move_pct": market.max_quote_move_pct,
+        "curves": [[name, history.currency, history.count] for name, history in market.curves.items()],
+    }
+    sections: Sections = {
+        "market": [head],
+        "parties": list(market.reference.party_texts.values()),
+        "instruments": [instrument.text for instrument in market.reference.instruments.values()],
+        "fx": [[rate.value, rate.time.isoformat(), rate.pair] for rate in market.fx.quotes.values()],
+        "price_curves": [_curve_row(curve) for curve in bases.values()],
+        "prices": [
+            [name, mark.clean, mark.time.isoformat(), basis_numbers[id(mark.basis)]]
+            for name, mark in market.marks.items()
+        ],
+        "parked": [
+            [arrival.text, arrival.time.isoformat(), arrival.source, need and list(need), reason]
+            for arrival, need, reason in market.parked.values()
+        ],
+    }
+    for name, history in market.curves.items():
+        sections[f"curve/{name}"] = [[time.isoformat(), *_curve_row(curve)] for time, curve in history.quotes]
+    return sections
+
+
+def _restore_market(market: Market, sections: Sections) -> None:
+    (head,) = sections["market"]
+    market.max_quote_move_pct = head["max_quote_move_pct"]
+    for text in sections["parties"]:
+        market.reference.restore_party(_event(text), text)
+    for text in sections["instruments"]:
+        instrument = Instrument(_event(text), text)
+        market.reference.instruments[instrument.bond.id] = instrument
+    for name, currency, count in head["curves"]:
+        history = market.curves[name] = CurveHistory(currency)
+        history.quotes.extend(TimedCurve(_time(time), Curve(*curve)) for time, *curve in sections[f"curve/{name}"])
+        history.count = count
+    for value, time, pair in sections["fx"]:
+        market.fx.set(Rate(value, _time(time), pair))
+    bases = [Curve(*row) for row in sections["price_curves"]]
+    for name, clean, time, basis in sections["prices"]:
+        market.set_mark(market.reference.instruments[name], Mark(clean, _time(time), bases[basis]))
+    for text, time, source, need, reason in sections["parked"]:
+        market.park(Parked(Arrival(_event(text), _time(time), source, text), _need(need), reason))
+
+
+def _unbooked_rows(unbooked: dict[str, Unbooked]) -> Rows:
+    return [
+        [name, version, source, why, need and list(need)] for name, (version, source, why, need) in unbooked.items()
+    ]
+
+
+def _dump_desk(desk: Desk) -> Sections:
+    book = desk.book
+    head = {
+        "settings": book.holdings.settings.model_dump(mode="json", exclude={"time", "meta"}),
+        "today": book.holdings.today,
+        "limits_version": desk.limits_version,
+        "breaches_opened": desk.breaches.opened_count,
+        "portfolios": book.portfolios,
+    }
+    return {
+        "book": [head],
+        "limits": [limit.model_dump(mode="json", warnings=False) for limit in desk.limits],
+        "positions": [[*lot, str(holding.quantity)] for lot, holding in book.holdings.lots.items()],
+        "blocked": _unbooked_rows(book.blocked),
+        "malformed": _unbooked_rows(book.malformed),
+        "holds": [[hold.text, hold.trade_day, hold.expires.isoformat()] for hold in desk.holds.active.values()],
+        "breaches": list(desk.breaches.open.values()),
+    }
+
+
+def _restore_desk(fold: Fold, name: str, sections: Sections) -> Desk:
+    (head,) = sections[f"book/{name}"]
+    desk = Desk(BookSettings.model_validate(head["settings"]), fold.market, fold)
+    book = desk.book
+    book.holdings.today = head["today"]
+    book.portfolios.update(head["portfolios"])
+    desk.lay_limits([Limit.model_validate(row) for row in sections[f"limits/{name}"]], head["limits_version"])
+    for *lot, quantity in sections[f"positions/{name}"]:
+        book.holdings.post(Lot(*lot), int(quantity))
+    book.holdings.totals.take_changes()  # The breaches below already reflect them.
+    for trade_id, versions, texts, *booking in sections[f"deals/{name}"]:
+        book.deals[trade_id] = Deal(dict(zip(versions, texts, strict=True)), *booking)
+    for trade_id, version, source, reason, need in sections[f"blocked/{name}"]:
+        book.block(trade_id, Unbooked(version, source, reason, _need(need)))
+    for trade_id, version, source, reason, _ in sections[f"malformed/{name}"]:
+        book.malformed[trade_id] = Unbooked(version, source, reason)
+    for text, trade_day, expires in sections[f"holds/{name}"]:
+        check = _event(text, "check")
+        desk.holds.add(Hold(check.id, text, check.trade, trade_day, _time(expires)))
+    desk.breaches.opened_count = head["breaches_opened"]
+    desk.breaches.open = {(breach["limit"], breach["key"]): breach for breach in sections[f"breaches/{name}"]}
+    return desk
+
+
+def deal_rows(deals: dict[str, Deal], trade_ids: Iterable[str]) -> Rows:
+    rows = []
+    for trade_id in trade_ids:
+        deal = deals[trade_id]
+        booking = (deal.first_time, deal.booked, deal.trade_day, deal.instrument)
+        rows.append([trade_id, list(deal.versions), list(deal.versions.values()), *booking])
+    return rows
