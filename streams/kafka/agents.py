@@ -1,0 +1,51 @@
+"""The Faust agents: one for each input topic, which validates and journals, and one that folds the journal."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable
+from typing import Any
+
+from kronevagt.streams.entries import Clock, Entry, Origin
+from kronevagt.streams.intake import Intake
+from kronevagt.streams.kafka.cluster import SOURCE_HEADER
+from kronevagt.streams.kafka.faust_patches import Batch
+from kronevagt.streams.kafka.journal import Appender, header
+
+_ENTRIES_AN_APPEND = 2_000
+
+Handler = Callable[[Batch], Awaitable[None]]
+
+
+def add_agent(app: Any, name: str, topic: str, handle: Handler, fail: Callable[[BaseException], None]) -> None:
+    async def agent(stream: Any) -> AsyncIterator[None]:
+        async for event in stream.noack().events():
+            batch: Batch = event.message
+            try:
+                if not batch.done.done():  # It is cancelled by a rebalance.
+                    await handle(batch)
+            except Exception as error:
+                # Faust would restart the agent and go on to the next batch. Nothing may follow a lost one.
+                fail(error)
+                await asyncio.Future()
+            if not batch.done.done():
+                batch.done.set_result(None)
+            yield
+
+    app.agent(app.topic(topic, acks=False), name=name, concurrency=1)(agent)
+
+
+def ingress(topic: str, clock: Clock, appender: Appender) -> Handler:
+    """Returns once the broker has acknowledged the append. If the batch is read again, the fold drops the repeats."""
+
+    async def journal(batch: Batch) -> None:
+        intake = Intake(clock, topic=topic)
+        entries: list[Entry] = []
+        for record in batch.records:
+            origin = Origin(record.topic, record.partition, record.offset, 0, record.timestamp)
+            source = header(record, SOURCE_HEADER) or f"{record.topic}/{record.partition}:{record.offset}"
+            entries += intake.entries(record.value or b"", source, origin)
+            if len(entries) >= _ENTRIES_AN_APPEND:
+                await appender.append(appender.route(entries))
+                entries = []
+        await appender.append(appender.route(entries))
+
+    return journal

@@ -1,0 +1,253 @@
+"""Where Faust, as shipped, could lose or repeat an event. Everything here leans on its private parts.
+
+Faust keeps the group membership, the assignment, the agents and the tables. These parts are replaced:
+
+- Isolation. It is fixed at read_uncommitted, so aborted transactions would count.
+- Recovery. It resumes fetching before it has sought and cleared the queues, which skips records.
+- Fetching. Agents get whole batches, one at a time, and nothing is fetched that an agent has no room for.
+- Commits. Faust commits what an agent failed on, and sticks on transactional topics; the worker commits instead.
+- Table writes. Faust only logs a failed one, and its memory store would hold every checkpoint a second time.
+"""
+
+import asyncio
+import math
+import time
+from collections.abc import Awaitable, Callable, Coroutine, Iterator, MutableMapping
+from typing import Any, Protocol, TypeVar
+
+import faust
+from aiokafka import TopicPartition
+from faust.stores.base import Store
+from faust.tables.manager import TableManager
+from faust.transport.drivers import aiokafka as driver
+from faust.types import TP
+from faust.types.tuples import Message
+
+from kronevagt.streams.kafka.cluster import Cluster
+
+SESSION_SECONDS = 6
+_FETCH_WAIT_MS = 100
+_POLL_MS = 250
+_BATCH_RECORDS = 2_000
+
+T = TypeVar("T")
+
+
+class _ConsumerThread(driver.AIOKafkaConsumerThread):
+    def _create_worker_consumer(self, transport: Any) -> Any:
+        consumer = super()._create_worker_consumer(transport)
+        consumer._isolation_level, consumer._fetch_max_wait_ms = "read_committed", _FETCH_WAIT_MS
+        return consumer
+
+
+class _Consumer(driver.Consumer):
+    def _new_consumer_thread(self) -> _ConsumerThread:
+        return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """Faust's watchdog would complain of the commits that it is not making."""
+
+
+class Batch(Message):
+    """Records of one partition, as one message. The agent sets `done` to be given the next."""
+
+    def __init__(self, records: list[Any], generation: int) -> None:
+        last = records[-1]
+        super().__init__(
+            last.topic, last.partition, last.offset, 0.0, 0, None, None, b"", None, generation_id=generation
+        )
+        self.records = records
+        self.done: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+
+
+class Owner(Protocol):
+    async def recover(self, assigned: set[TopicPartition], committed: dict[TopicPartition, int]) -> dict[Any, int]:
+        """Gives the offset to read on from for each partition that agents are to get."""
+
+    def on_progress(self, partition: TopicPartition, position: int) -> None: ...
+
+    def fail(self, error: BaseException) -> None: ...
+
+
+class Flow:
+    """Feeds the agents between one rebalance and the next."""
+
+    def __init__(self, app: Any, owner: Owner) -> None:
+        self._app, self._owner = app, owner
+        self._task: asyncio.Task[None] | None = None
+        self.lag: dict[TopicPartition, int] = {}
+        # For each partition, a moment (monotonic) such that all it held then has been handled.
+        self.current_as_of: dict[TopicPartition, float] = {}
+
+    def _on_consumer(self, call: Callable[[Any], Coroutine[Any, Any, T]]) -> Awaitable[T]:
+        """In the consumer's own thread. Calls start in order, and cancelling one reaches it before the next starts."""
+        thread = self._app.consumer._thread
+        return asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call(thread._consumer), thread.thread_loop))
+
+    async def commit(self, offsets: dict[TopicPartition, int]) -> None:
+        async def commit(consumer: Any) -> None:
+            if own := {partition: at for partition, at in offsets.items() if partition in consumer.assignment()}:
+                await consumer.commit(own)
+
+        await self._on_consumer(commit)
+
+    def stop(self) -> None:
+        if self._task:
+            self._task.cancel()
+        self.lag, self.current_as_of = {}, {}
+
+    def start(self, assigned: set[TopicPartition]) -> None:
+        self.stop()
+        self._task = asyncio.create_task(self._run(self._task, assigned))
+
+    async def _run(self, earlier: "asyncio.Task[None] | None", assigned: set[TopicPartition]) -> None:
+        async def pause(consumer: Any) -> dict[TopicPartition, int]:
+            consumer.pause(*assigned)
+            return {partition: at for partition in assigned if (at := await consumer.committed(partition)) is not None}
+
+        async def resume(consumer: Any) -> None:
+            for partition, offset in starts.items():
+                consumer.seek(partition, offset)
+            consumer.resume(*starts)
+
+        app, rebalances = self._app, self._app.rebalancing_count
+        try:
+            if earlier:
+                await asyncio.wait([earlier])
+            starts = await self._owner.recover(assigned, await self._on_consumer(pause))
+            await self._on_consumer(resume)
+            app.flow_control.resume()  # Also empties the agents' queues.
+            app.tables.recovery.completed.set()
+            app.on_rebalance_end()
+            self.current_as_of = dict.fromkeys(starts, -math.inf)
+            async with asyncio.TaskGroup() as pumps:
+                for partition in starts:
+                    pumps.create_task(self._pump(partition))
+        except Exception as error:
+            if app.rebalancing_count == rebalances:  # Otherwise the partitions were taken away meanwhile.
+                self._owner.fail(error.exceptions[0] if isinstance(error, ExceptionGroup) else error)
+
+    async def _pump(self, partition: TopicPartition) -> None:
+        async def fetch(consumer: Any) -> tuple[list[Any], int, int | None]:
+            found = await consumer.getmany(partition, timeout_ms=_POLL_MS, max_records=_BATCH_RECORDS)
+            return found.get(partition, []), await consumer.position(partition), consumer.last_stable_offset(partition)
+
+        generation, goal, goal_time = self._app.consumer_generation_id, None, 0.0
+        while True:
+            started = time.monotonic()
+            records, position, end = await self._on_consumer(fetch)
+            if end is not None and goal is None:
+                goal, goal_time = end, started
+            if records:
+                self.lag[partition] = max(end or 0, position) - records[0].offset
+                batch = Batch(records, generation)
+                await self._app.topics.on_message(batch)
+                await batch.done
+            self._owner.on_progress(partition, position)
+            self.lag[partition] = max((end or 0) - position, 0)
+            if goal is not None and position >= goal:
+                self.current_as_of[partition], goal = goal_time, None
+
+
+class _Tables(TableManager):
+    flow: Flow
+
+    def on_partitions_revoked(self, revoked: set[TP]) -> None:
+        self.flow.stop()
+
+    async def on_start(self) -> None:
+        await self._update_channels()
+
+    async def on_rebalance(
+        self, assigned: set[TP], revoked: set[TP], newly_assigned: set[TP], generation_id: int = 0
+    ) -> None:
+        self.flow.start({TopicPartition(*partition) for partition in assigned})
+
+
+class _DiskStore(Store[str, bytes]):
+    def __init__(self, table: "DiskTable") -> None:
+        super().__init__("disk://", table.app, table, table_name=table.name)
+        self._shelf = table.shelf
+
+    def __getitem__(self, key: str) -> bytes:
+        return self._shelf[key]
+
+    def __setitem__(self, key: str, value: bytes) -> None:
+        self._shelf[key] = value
+
+    def __delitem__(self, key: str) -> None:
+        del self._shelf[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._shelf
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._shelf)
+
+    def __len__(self) -> int:
+        return len(self._shelf)
+
+    def apply_changelog_batch(self, *arguments: Any, **options: Any) -> None:
+        raise RuntimeError("Changelogs are read by the worker, not by Faust's recovery")
+
+    def reset_state(self) -> None:
+        self._shelf.clear()
+
+    backup_partition = restore_backup = apply_changelog_batch  # type: ignore[assignment]
+
+
+class DiskTable(faust.Table[str, bytes]):
+    """Its keys are `PARTITION/NAME`. Changes wait in `unsent` until the worker writes them to the changelog."""
+
+    shelf: MutableMapping[str, bytes]
+    unsent: dict[str, None]
+
+    def _new_store(self) -> _DiskStore:
+        return _DiskStore(self)
+
+    def on_key_set(self, key: str, value: bytes) -> None:
+        self.unsent[key] = None
+
+    def on_key_del(self, key: str) -> None:
+        self.unsent[key] = None
+
+
+def new_app(cluster: Cluster, owner: Owner) -> tuple[Any, Flow]:
+    security, context = cluster.security, cluster.security.ssl_context()
+    credentials: Any = faust.SSLCredentials(context) if context else None
+    if security.password:
+        credentials = faust.SASLCredentials(
+            username=security.username,
+            password=security.password.get_secret_value(),
+            mechanism=security.mechanism,
+            ssl_context=context,
+        )
+    app: Any = faust.App(
+        cluster.group,
+        broker=[f"kafka://{address}" for address in cluster.addresses],
+        broker_credentials=credentials,
+        broker_session_timeout=SESSION_SECONDS,
+        broker_heartbeat_interval=1,
+        consumer_auto_offset_reset="earliest",
+        consumer_metadata_max_age_ms=5_000,  # To notice soon that a topic was made anew or given partitions.
+        key_serializer="raw",
+        value_serializer="raw",
+        stream_wait_empty=False,
+        table_standby_replicas=0,
+        topic_allow_declare=False,
+        topic_disable_leader=True,
+        web_enabled=False,  # Its table and router pages need no login.
+        Table=DiskTable,
+        TableManager=_Tables,
+        loop=asyncio.get_running_loop(),
+    )
+    app.finalize()
+    app.transport.Consumer = _Consumer
+    flow = app.tables.flow = Flow(app, owner)
+    return app, flow
+
+
+def new_table(app: Any, name: str, topic: str, shelf: MutableMapping[str, bytes]) -> DiskTable:
+    table: DiskTable = app.Table(name, changelog_topic=app.topic(topic, acks=False))
+    table.shelf, table.unsent = shelf, {}
+    return table

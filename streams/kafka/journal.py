@@ -1,0 +1,101 @@
+"""The journal on Kafka. A record holds one or more entries, a line each."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
+from datetime import datetime
+from typing import Any
+
+from aiokafka import TopicPartition
+
+from kronevagt.models.events import SHARED_TYPES
+from kronevagt.models.fields import DEFAULT_BOOK
+from kronevagt.streams.entries import Clock, Entry, partition_of
+from kronevagt.streams.intake import tick
+from kronevagt.streams.kafka.cluster import Cluster
+
+_RECORD_BYTES = 256 * 1024
+_TICK_SECONDS = 900  # Every time zone's midnight is on a quarter of an hour.
+
+
+def entries_of(record: Any) -> Iterator[Entry]:
+    return map(Entry.read, (record.value or b"").split(b"\n"))
+
+
+def header(record: Any, name: str) -> str | None:
+    return next((value.decode(errors="replace") for key, value in record.headers if key == name and value), None)
+
+
+async def read_to_end(reader: Any, starts: dict[TopicPartition, int | None]) -> AsyncIterator[Any]:
+    """From each start, or the beginning, to where the partition ends now."""
+    ends = await reader.end_offsets(list(starts))
+    beginnings = await reader.beginning_offsets(list(starts))
+    for partition, start in starts.items():
+        start = max(start or 0, beginnings[partition])
+        if start >= ends[partition]:
+            continue
+        reader.assign([partition])
+        reader.seek(partition, start)
+        while await reader.position(partition) < ends[partition]:
+            for record in (await reader.getmany(timeout_ms=500)).get(partition, ()):
+                if record.offset < ends[partition]:
+                    yield record
+
+
+async def last_clock(cluster: Cluster, partitions: int) -> Clock:
+    """That of the entry appended last; the wall's for an empty journal."""
+    async with cluster.reader() as reader:
+        ends = await reader.end_offsets([TopicPartition(cluster.topic("journal"), p) for p in range(partitions)])
+        records = [record async for record in read_to_end(reader, {tp: end - 1 for tp, end in ends.items()})]
+    if not records:
+        return "wall"
+    return list(entries_of(max(records, key=lambda record: record.timestamp)))[-1].record.get("clock", "wall")
+
+
+class Appender:
+    def __init__(self, producer: Any, cluster: Cluster, partitions: int) -> None:
+        self._producer, self._topic, self._partitions = producer, cluster.topic("journal"), partitions
+
+    def partitions_of(self, entry: Entry) -> Sequence[int]:
+        """Shared events go to all, which keep them for books yet to come."""
+        if entry.record["type"] in SHARED_TYPES:
+            return range(self._partitions)
+        return (partition_of(entry.record.get("book", DEFAULT_BOOK), self._partitions),)
+
+    def route(self, entries: Iterable[Entry]) -> dict[int, list[Entry]]:
+        routed: dict[int, list[Entry]] = {}
+        quarter = None
+        for entry in entries:
+            partitions = self.partitions_of(entry)
+            time: datetime | None = entry.event.time if entry.event and "clock" in entry.record else None
+            if time and len(partitions) < self._partitions and time.timestamp() // _TICK_SECONDS != quarter:
+                # On the events' clock, one book's event starts the new day for the books of other partitions too.
+                quarter = time.timestamp() // _TICK_SECONDS
+                for other in set(range(self._partitions)) - set(partitions):
+                    routed.setdefault(other, []).append(tick("events", time))
+            for partition in partitions:
+                routed.setdefault(partition, []).append(entry)
+        return routed
+
+    async def append(self, routed: dict[int, list[Entry]], ask: Callable[[int], str | None] | None = None) -> None:
+        """Returns once the broker has them all. `ask` may give each record an id under which receipts are wanted."""
+        await asyncio.gather(*(self._append(partition, entries, ask) for partition, entries in routed.items()))
+
+    async def _append(self, partition: int, entries: list[Entry], ask: Callable[[int], str | None] | None) -> None:
+        # One record at a time: were a later one to land without an earlier, the earlier would be dropped as a repeat.
+        for lines in _records(entries):
+            headers = [("partitions", str(self._partitions).encode())]
+            if ask and (request := ask(partition)):
+                headers.append(("ask", request.encode()))
+            await self._producer.send_and_wait(self._topic, b"\n".join(lines), partition=partition, headers=headers)
+
+
+def _records(entries: list[Entry]) -> Iterator[list[bytes]]:
+    lines: list[bytes] = []
+    size = 0
+    for entry in entries:
+        if lines and size + len(entry.line) > _RECORD_BYTES:
+            yield lines
+            lines, size = [], 0
+        lines.append(entry.line)
+        size += len(entry.line)
+    yield lines

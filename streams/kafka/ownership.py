@@ -1,0 +1,160 @@
+"""What this worker holds, how far it has come with it, and whether the workers together can be relied on."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterable
+
+import structlog
+from aiokafka import TopicPartition
+from aiokafka.errors import KafkaError
+
+from kronevagt.streams.kafka.cluster import INPUT_TOPICS, Cluster, ClusterError
+from kronevagt.streams.kafka.faust_patches import DiskTable, Flow
+from kronevagt.streams.kafka.partition import HeldPartition, Publisher
+from kronevagt.streams.kafka.relay import Relay
+from kronevagt.streams.kafka.topics import partition_counts
+
+MAX_LAG_SECONDS = 5.0
+_JOURNAL_COMMIT_SECONDS = 0.1
+
+log = structlog.get_logger()
+
+
+class Ownership:
+    flow: Flow
+    tables: list[DiskTable]
+
+    def __init__(
+        self,
+        cluster: Cluster,
+        counts: dict[str, int],
+        publisher: Publisher,
+        relay: Relay,
+        fail: Callable[[BaseException], None],
+    ) -> None:
+        self.cluster, self._counts, self._publisher, self._relay, self.fail = cluster, counts, publisher, relay, fail
+        self.partitions, self._journal = counts["journal"], cluster.topic("journal")
+        self.held: dict[int, HeldPartition] = {}
+        self._handled: dict[TopicPartition, int] = {}
+        self._committed: dict[TopicPartition, int] = {}
+        self._progress = {True: asyncio.Event(), False: asyncio.Event()}  # Of the inputs, and of the journal.
+
+    async def recover(
+        self, assigned: set[TopicPartition], committed: dict[TopicPartition, int]
+    ) -> dict[TopicPartition, int]:
+        self._handled, self._committed = {}, dict(committed)
+        while True:
+            try:
+                return await self._recover(assigned, committed)
+            except (KafkaError, ClusterError) as error:
+                log.warning("recovery_waits_for_kafka", cause=str(error))
+                await asyncio.sleep(1)
+
+    async def _recover(
+        self, assigned: set[TopicPartition], committed: dict[TopicPartition, int]
+    ) -> dict[TopicPartition, int]:
+        journal = sorted(partition for partition in assigned if partition.topic == self._journal)
+        inputs = [partition for partition in assigned if partition.topic in map(self.cluster.topic, INPUT_TOPICS)]
+        for number in self.held.keys() - {partition.partition for partition in journal}:
+            await self.held[number].close()
+            del self.held[number]
+        async with self.cluster.admin() as admin, self.cluster.reader() as reader:
+            self._counts |= await partition_counts(admin, self.cluster)
+            if self._counts["journal"] != self.partitions:
+                self.fail(ClusterError(f"{self._journal} has been given more partitions; its count must never change"))
+            firsts = await reader.beginning_offsets(inputs) if inputs else {}
+            ends = await reader.end_offsets(inputs) if inputs else {}
+            starts = {partition: committed.get(partition, firsts[partition]) for partition in inputs}
+            for partition in inputs:
+                if starts[partition] < firsts[partition]:
+                    log.error(
+                        "input_expired_unread", topic=partition.topic, records=firsts[partition] - starts[partition]
+                    )
+                if not firsts[partition] <= starts[partition] <= ends[partition]:
+                    starts[partition] = firsts[partition]
+            for partition in journal:
+                number = partition.partition
+                if number not in self.held:
+                    self.held[number] = HeldPartition(number, self.partitions, self.tables, self._publisher)
+                await self.held[number].recover(reader, partition, committed.get(partition, 0))
+                if not self.held[number].halted:
+                    starts[partition] = self.held[number].next_offset
+        return starts
+
+    def on_progress(self, partition: TopicPartition, position: int) -> None:
+        is_input = partition.topic != self._journal
+        if self._handled.get(partition) != position and (is_input or not self.held[partition.partition].halted):
+            self._handled[partition] = position
+            self._progress[is_input].set()
+
+    async def commit(self, *, inputs: bool) -> None:
+        offsets = {
+            partition: position
+            for partition, position in self._handled.items()
+            if (partition.topic != self._journal) == inputs
+            and (
+                position != self._committed.get(partition) if inputs else position > self._committed.get(partition, -1)
+            )
+        }
+        if not offsets:
+            return
+        if not inputs:
+            await self._publisher.flush()
+        try:
+            await self.flow.commit(offsets)
+            self._committed |= offsets
+        except KafkaError as error:  # A commit only saves work, so one that meets a rebalance can wait.
+            log.info("commit_put_off", cause=type(error).__name__)
+            await asyncio.sleep(_JOURNAL_COMMIT_SECONDS)
+            self._progress[inputs].set()
+
+    async def keep_committing(self, *, inputs: bool) -> None:
+        """Inputs at once, since `kronevagt send` waits for them."""
+        while True:
+            await self._progress[inputs].wait()
+            self._progress[inputs].clear()
+            await self.commit(inputs=inputs)
+            await asyncio.sleep(0 if inputs else _JOURNAL_COMMIT_SECONDS)
+
+    def _is_current(self, partition: TopicPartition) -> bool:
+        as_of = self.flow.current_as_of.get(partition)
+        if as_of is None or time.monotonic() - as_of > MAX_LAG_SECONDS:
+            return False
+        return partition.topic != self._journal or not self.held[partition.partition].halted
+
+    def current(self) -> list[HeldPartition]:
+        """The journal partitions that this worker holds and is up to date with."""
+        return [held for number, held in self.held.items() if self._is_current(TopicPartition(self._journal, number))]
+
+    def claims(self) -> list[str]:
+        return [_name(partition) for partition in self.flow.current_as_of if self._is_current(partition)]
+
+    def _behind(self, partitions: Iterable[TopicPartition]) -> list[TopicPartition]:
+        behind = [partition for partition in partitions if not self._is_current(partition)]
+        others = self._relay.claims_of_others() if behind else set()
+        return [partition for partition in behind if _name(partition) not in others]
+
+    def inputs_behind(self) -> list[TopicPartition]:
+        """Those that a check must not overtake."""
+        names = (name for name in INPUT_TOPICS if name != "checks")
+        return self._behind(
+            TopicPartition(self.cluster.topic(name), number) for name in names for number in range(self._counts[name])
+        )
+
+    def why_not_ready(self, numbers: Iterable[int], *, for_checks: bool) -> list[str]:
+        if not self._relay.is_connected:
+            return [f"Not in touch with Kafka at {self.cluster.brokers}"]
+        behind = self._behind(TopicPartition(self._journal, number) for number in numbers)
+        return [self._why_behind(partition) for partition in behind + (self.inputs_behind() if for_checks else [])]
+
+    def _why_behind(self, partition: TopicPartition) -> str:
+        held = self.held.get(partition.partition) if partition.topic == self._journal else None
+        if held and held.halted:
+            return held.halted
+        if lag := self.flow.lag.get(partition):
+            return f"{_name(partition)} is lagging by {lag} records"
+        return f"{_name(partition)} is recovering: no worker is up to date with it"
+
+
+def _name(partition: TopicPartition) -> str:
+    return f"{partition.topic}/{partition.partition}"

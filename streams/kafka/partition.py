@@ -1,0 +1,170 @@
+"""One partition of the journal while a worker holds it: its fold, its outputs and its checkpoints.
+
+The order that makes a crash harmless at any point:
+
+1. An entry is in the journal before it is folded.
+2. Its outputs are handed to the producer, with ids that come from the journal.
+3. The broker has acknowledged those outputs before an offset is committed or a manifest written that covers them.
+4. The broker has acknowledged a checkpoint's pages before its manifest is written.
+5. A manifest names the next offset to read, so any checkpoint, even a late one from a worker that has lost the
+   partition, is a true prefix of the journal. The committed offset only saves publishing outputs again.
+"""
+
+import asyncio
+import time
+from collections.abc import Callable
+from typing import Any
+
+import orjson
+import structlog
+from aiokafka import TopicPartition
+
+from kronevagt.streams.archive import TOPIC_OF_KIND, Archive, Output, output_id
+from kronevagt.streams.checkpoints import CHECKPOINT_ENTRIES, Checkpoints
+from kronevagt.streams.entries import Origin, StorageError
+from kronevagt.streams.fold import Fold
+from kronevagt.streams.kafka.cluster import ID_HEADER, Cluster
+from kronevagt.streams.kafka.faust_patches import DiskTable
+from kronevagt.streams.kafka.journal import entries_of, header
+from kronevagt.streams.kafka.relay import Relay
+from kronevagt.streams.kafka.tables import TableShare
+from kronevagt.streams.monitor import Halted, apply_or_halt, log_doubts
+
+_ASKER_WAITS_MS = 60_000
+
+log = structlog.get_logger()
+
+
+class Publisher:
+    """Sends outputs without waiting for each, and can wait for all."""
+
+    def __init__(self, cluster: Cluster, producer: Any, fail: Callable[[BaseException], None]) -> None:
+        self.producer, self._cluster, self._fail = producer, cluster, fail
+        self._unacknowledged: set[asyncio.Future[Any]] = set()
+
+    async def send(self, partition: int, output: Output) -> None:
+        topic = self._cluster.topic(TOPIC_OF_KIND[output.kind])
+        headers = [(ID_HEADER, output_id(partition, output.number).encode())]
+        sent = await self.producer.send(topic, output.body, key=output.book.encode(), headers=headers)
+        self._unacknowledged.add(sent)
+        sent.add_done_callback(self._acknowledged)
+
+    def _acknowledged(self, sent: "asyncio.Future[Any]") -> None:
+        if error := (asyncio.CancelledError() if sent.cancelled() else sent.exception()):
+            self._fail(error)  # It stays in the set, so `flush` can never succeed again.
+        else:
+            self._unacknowledged.discard(sent)
+
+    async def flush(self) -> None:
+        if waiting := set(self._unacknowledged):
+            await asyncio.wait(waiting)
+            for sent in waiting:
+                sent.result()
+
+
+class HeldPartition:
+    def __init__(self, number: int, partitions: int, tables: list[DiskTable], publisher: Publisher) -> None:
+        self.number, self._partitions, self._publisher = number, partitions, publisher
+        self._pages, self._manifests = (TableShare(table, number) for table in tables)
+        self._checkpoints = Checkpoints(self._pages, self._manifests, carries_archive=True)
+        self._folding, self._saving = asyncio.Lock(), asyncio.Lock()
+        self.fold = Fold(Archive(), number)
+        self.is_loaded = False
+        self.halted = ""
+        self.next_offset = self._published_to = self._saved_sequence = 0
+        self._saved_at = time.monotonic()
+
+    async def close(self) -> None:
+        async with self._saving, self._folding:
+            self.is_loaded = False
+            self._pages.forget()
+            self._manifests.forget()
+            self.fold.archive.close()
+
+    async def recover(self, reader: Any, journal: TopicPartition, committed: int) -> None:
+        async with self._saving, self._folding:
+            # Manifests first: every page of those read was written before them.
+            await self._manifests.read_changelog(reader)
+            await self._pages.read_changelog(reader)
+            first_offset = (await reader.beginning_offsets([journal]))[journal]
+            end_offset = (await reader.end_offsets([journal]))[journal]
+            self._published_to = committed
+            try:
+                if not self.is_loaded:
+                    self._load()
+                if max(self.next_offset, committed) > end_offset or self.next_offset < first_offset:
+                    raise StorageError(
+                        f"it holds offsets {first_offset} to {end_offset}, but was read to "
+                        f"{max(self.next_offset, committed)}; records of the journal have been lost"
+                    )
+            except StorageError as error:
+                self._halt(f"Partition {self.number} of the journal cannot be used: {error}")
+
+    def _load(self) -> None:
+        self.fold, place = self._checkpoints.load(self.fold.archive, self.number, self._partitions)
+        self.next_offset, self._saved_sequence = place.get("offset", 0), self.fold.chain.sequence
+        self.is_loaded = True
+        self._check_partitions(place.get("partitions", self._partitions))
+        log.info("recovered", partition=self.number, checkpoint=self._saved_sequence)
+
+    def _check_partitions(self, written_with: object) -> None:
+        if str(written_with) != str(self._partitions):
+            raise StorageError(f"it was written as one of {written_with} partitions, and there are {self._partitions}")
+
+    def _halt(self, reason: str) -> None:
+        self.halted = reason
+        log.error("partition_halted", reason=reason)
+
+    async def take(self, record: Any, relay: Relay, on_check: Callable[[float], None]) -> None:
+        async with self._folding:
+            if self.halted or not self.is_loaded or record.offset < self.next_offset:
+                return
+            try:
+                if record.offset > self.next_offset:  # Skipping on would make the loss permanent.
+                    raise StorageError(f"offset {record.offset} follows {self.next_offset - 1}")
+                self._check_partitions(header(record, "partitions"))
+                await self._fold_record(record, relay, on_check)
+            except StorageError as error:
+                self._halt(f"Partition {self.number} of the journal cannot be used: {error}")
+            except Halted as halted:
+                self._halt(str(halted))
+
+    async def _fold_record(self, record: Any, relay: Relay, on_check: Callable[[float], None]) -> None:
+        receipts, outputs, is_new = [], [], record.offset >= self._published_to
+        for entry in entries_of(record):
+            receipt = apply_or_halt(self.fold, entry)
+            outputs += self.fold.outputs
+            if receipt and entry.record["type"] != "tick":
+                receipts.append(receipt)
+                if is_new and self.fold.speaks_for_market:
+                    log_doubts(entry, receipt)
+                if is_new and "decision" in receipt and "origin" in entry.record:
+                    on_check(max(time.time() - Origin._make(entry.record["origin"]).timestamp_ms / 1000, 0))
+        self.fold.archive.flush()
+        self.next_offset += 1
+        request = header(record, "ask")
+        if request and time.time() * 1000 - record.timestamp < _ASKER_WAITS_MS:
+            await relay.answer(request, orjson.dumps(receipts))
+        if is_new:
+            for output in outputs:
+                await self._publisher.send(self.number, output)
+
+    def is_save_due(self, seconds: float) -> bool:
+        unsaved = self.fold.chain.sequence - self._saved_sequence
+        return unsaved >= CHECKPOINT_ENTRIES or time.monotonic() - self._saved_at >= seconds
+
+    async def save(self) -> None:
+        async with self._saving:
+            async with self._folding:
+                self._saved_at = time.monotonic()
+                if self.halted or not self.is_loaded or self.fold.chain.sequence == self._saved_sequence:
+                    return
+                self._saved_sequence = self.fold.chain.sequence
+                staged = self._checkpoints.stage(
+                    self.fold, {"offset": self.next_offset, "partitions": self._partitions}
+                )
+            await self._publisher.flush()
+            await self._pages.write_changelog(self._publisher.producer)
+            self._checkpoints.commit(staged)
+            await self._manifests.write_changelog(self._publisher.producer)
+            await self._pages.write_changelog(self._publisher.producer)  # The pages that no manifest needs any more.

@@ -1,0 +1,92 @@
+"""HTTP requests on Kafka: events go straight to the journal, and whichever worker holds the book answers."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from contextlib import ExitStack, asynccontextmanager, suppress
+from itertools import chain
+from typing import Any
+
+import orjson
+from aiokafka import TopicPartition
+from aiokafka.errors import KafkaError
+
+from kronevagt.models.results import Receipt
+from kronevagt.streams import queries
+from kronevagt.streams.entries import Entry, partition_of
+from kronevagt.streams.kafka.journal import Appender
+from kronevagt.streams.kafka.ownership import Ownership
+from kronevagt.streams.kafka.relay import Relay
+from kronevagt.streams.monitor import Unavailable
+
+ANSWER_SECONDS = 10
+
+
+class Requests:
+    def __init__(self, owned: Ownership, relay: Relay, appender: Appender, offsets: Any) -> None:
+        self._owned, self._relay, self._appender, self._offsets = owned, relay, appender, offsets
+
+    @asynccontextmanager
+    async def _in_time(self, partitions: Iterable[int], *, for_checks: bool = False) -> AsyncIterator[None]:
+        if reasons := self._owned.why_not_ready(partitions, for_checks=for_checks):
+            raise Unavailable(reasons[0])
+        try:
+            async with asyncio.timeout(ANSWER_SECONDS):
+                yield
+        except TimeoutError:
+            raise Unavailable(f"No answer came through Kafka within {ANSWER_SECONDS} s") from None
+        except KafkaError as error:
+            raise Unavailable(f"Kafka failed: {error}") from None
+
+    async def submit(self, entries: Sequence[Entry]) -> list[Receipt]:
+        routed = self._appender.route(entries)
+        homes = [self._appender.partitions_of(entry) for entry in entries]
+        answers: dict[int, list[asyncio.Future[bytes]]] = {partition: [] for home in homes for partition in home}
+        async with self._in_time(answers, for_checks=any(entry.record["type"] == "check" for entry in entries)):
+            with ExitStack() as awaited:
+
+                def ask(partition: int) -> str | None:
+                    if partition not in answers:
+                        return None
+                    request, answer = awaited.enter_context(self._relay.awaiting())
+                    answers[partition].append(answer)
+                    return request
+
+                # Shielded, so that a time-out cannot leave market data in some partitions and not in others.
+                await asyncio.shield(self._appender.append(routed, ask))
+                receipts: dict[int, Iterator[Receipt]] = {}
+                for partition, waiting in answers.items():
+                    receipts[partition] = chain.from_iterable(map(orjson.loads, await asyncio.gather(*waiting)))
+        # Every partition gives a receipt for a shared event; the first one's stands.
+        from_each = [[next(receipts[partition]) for partition in home] for home in homes]
+        return [given[0] for given in from_each]
+
+    async def query(self, query: queries.Query) -> bytes | None:
+        partitions = self._owned.partitions
+        if query.what == "books":
+            answers = await asyncio.gather(*(self._ask(number, query) for number in range(partitions)))
+            return orjson.dumps([book for answer in answers for book in orjson.loads(answer)])
+        return await self._ask(partition_of(query.book, partitions), query) or None
+
+    async def _ask(self, number: int, query: queries.Query) -> bytes:
+        journal = TopicPartition(self._owned.cluster.topic("journal"), number)
+        async with self._in_time([number]):
+            # The answer must reflect all that was journalled before the question.
+            end = (await self._offsets.end_offsets([journal]))[journal]
+            with self._relay.awaiting() as (request, answer):
+                question = orjson.dumps([number, end, *query])
+                if any(held.number == number for held in self._owned.current()):
+                    await self.answer(request, question)
+                else:
+                    await self._relay.ask(request, question)
+                return await answer
+
+    async def answer(self, request: str, question: bytes) -> None:
+        """Says nothing unless this worker holds the partition."""
+        number, end, *query = orjson.loads(question)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(ANSWER_SECONDS):
+                while (held := self._owned.held.get(number)) and held.is_loaded and not held.halted:
+                    if held.next_offset >= end:
+                        await self._relay.answer(request, queries.answer(held.fold, queries.Query(*query)) or b"")
+                        return
+                    await asyncio.sleep(0.005)

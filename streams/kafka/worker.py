@@ -1,0 +1,173 @@
+"""The monitor as a Faust worker. Any number share the journal's partitions, and each answers for every book."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Coroutine, Mapping, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
+from typing import Any
+
+import structlog
+from aiokafka import TopicPartition
+from aiokafka.errors import KafkaError
+
+from kronevagt.models.results import Receipt
+from kronevagt.streams import queries
+from kronevagt.streams.checkpoints import CHECKPOINT_SECONDS
+from kronevagt.streams.entries import Clock, Entry
+from kronevagt.streams.fold import Fold
+from kronevagt.streams.intake import tick, utc_now
+from kronevagt.streams.kafka.agents import add_agent, ingress
+from kronevagt.streams.kafka.cluster import INPUT_TOPICS, Cluster
+from kronevagt.streams.kafka.faust_patches import Batch, new_app, new_table
+from kronevagt.streams.kafka.journal import Appender, last_clock
+from kronevagt.streams.kafka.ownership import Ownership
+from kronevagt.streams.kafka.partition import Publisher
+from kronevagt.streams.kafka.relay import Relay
+from kronevagt.streams.kafka.requests import Requests
+from kronevagt.streams.kafka.topics import TABLES, ensure_topics
+from kronevagt.streams.stores import Shelf, open_shelves
+
+_BEAT_SECONDS = 0.5
+_STOP_SECONDS = 10
+
+log = structlog.get_logger()
+
+
+class KafkaMonitor:
+    """With no `clock` it keeps that of the journal's last entry, or the wall's for a new journal."""
+
+    def __init__(
+        self,
+        cluster: Cluster,
+        clock: Clock | None = None,
+        partitions: int | None = None,
+        replicas: int | None = None,
+        checkpoint_seconds: float = CHECKPOINT_SECONDS,
+    ) -> None:
+        self._cluster, self._asked_clock, self._shape = cluster, clock, (partitions, replicas)
+        self._checkpoint_seconds = checkpoint_seconds
+        self.clock: Clock = clock or "wall"
+        self.on_topic_check: Callable[[float], None] = lambda seconds: None
+        self._tasks: set[asyncio.Task[None]] = set()
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        cluster = self._cluster
+        self._failed: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
+        counts = await ensure_topics(cluster, *self._shape)
+        self.clock = self._asked_clock or await last_clock(cluster, counts["journal"])
+        clients = AsyncExitStack()
+        try:
+            producer = await clients.enter_async_context(cluster.producer())
+            relay_reader, offsets = [await clients.enter_async_context(cluster.reader()) for _ in range(2)]
+            self._appender = Appender(producer, cluster, counts["journal"])
+            self._relay = Relay(cluster, producer, lambda *question: self._spawn(self._requests.answer(*question)))
+            self._owned = Ownership(cluster, counts, Publisher(cluster, producer, self.fail), self._relay, self.fail)
+            self._requests = Requests(self._owned, self._relay, self._appender, offsets)
+            self._build_app(clients.enter_context(closing(open_shelves(None))))
+            for job in (self._relay.listen(relay_reader), self._beat(), self._keep_time(), self._keep_checkpoints()):
+                self._spawn(job)
+            self._spawn(self._owned.keep_committing(inputs=True))
+            self._spawn(self._owned.keep_committing(inputs=False))
+            clients.push_async_callback(self._app.stop)
+            await self._app.start()
+            yield
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_STOP_SECONDS):
+                    await self._hand_over()
+        finally:
+            for task in self._tasks:
+                task.cancel()
+            # With the broker gone the clients would wait for it forever.
+            await asyncio.wait([asyncio.create_task(clients.aclose())], timeout=_STOP_SECONDS)
+
+    def _build_app(self, shelves: Any) -> None:
+        cluster, owned = self._cluster, self._owned
+        self._app, owned.flow = new_app(cluster, owned)
+        owned.tables = [new_table(self._app, name, cluster.topic(name), Shelf(shelves, name)) for name in TABLES]
+        for name in INPUT_TOPICS:
+            handle = self._journal_checks if name == "checks" else ingress(name, self.clock, self._appender)
+            add_agent(self._app, name, cluster.topic(name), handle, self.fail)
+        add_agent(self._app, "book", cluster.topic("journal"), self._fold, self.fail)
+
+    async def _journal_checks(self, batch: Batch) -> None:
+        # After an outage, a check must not get ahead of the trades and quotes that are waiting on their topics.
+        while self._owned.inputs_behind():
+            if batch.done.done():
+                return
+            await asyncio.sleep(0.05)
+        await ingress("checks", self.clock, self._appender)(batch)
+
+    async def _fold(self, batch: Batch) -> None:
+        for record in batch.records:
+            if batch.done.done():
+                return
+            await self._owned.held[batch.partition].take(record, self._relay, self.on_topic_check)
+            await asyncio.sleep(0)
+
+    async def _hand_over(self) -> None:
+        """So that whoever comes next neither folds nor publishes anything again."""
+        self._owned.flow.stop()
+        if self._relay.is_connected and not self._failed.done():
+            await self._relay.beat([])
+            for partition in list(self._owned.held.values()):
+                await partition.save()
+            for inputs in (True, False):
+                await self._owned.commit(inputs=inputs)
+
+    def _spawn(self, job: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.create_task(job)
+        self._tasks.add(task)
+        task.add_done_callback(self._finished)
+
+    def _finished(self, task: "asyncio.Task[None]") -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and (error := task.exception()):
+            self.fail(error)
+
+    def fail(self, error: BaseException) -> None:
+        if not self._failed.done():
+            self._failed.set_result(error)
+
+    async def failure(self) -> BaseException:
+        return await asyncio.shield(self._failed)
+
+    async def _beat(self) -> None:
+        while True:
+            if self._app.crashed:
+                raise self._app.crash_reason or RuntimeError("Faust crashed")
+            await self._relay.beat(self._owned.claims())
+            await asyncio.sleep(_BEAT_SECONDS)
+
+    async def _keep_time(self) -> None:
+        while self.clock == "wall":
+            now = utc_now()
+            due = [held.number for held in self._owned.current() if now >= held.fold.next_due]
+            await self._appender.append({number: [tick("wall", now)] for number in due})
+            await asyncio.sleep(_BEAT_SECONDS)
+
+    async def _keep_checkpoints(self) -> None:
+        while True:
+            for partition in list(self._owned.held.values()):
+                flowing = TopicPartition(self._cluster.topic("journal"), partition.number) in self._owned.flow.lag
+                if flowing and self._relay.is_connected and partition.is_save_due(self._checkpoint_seconds):
+                    try:
+                        await partition.save()
+                    except KafkaError as error:
+                        log.warning("checkpoint_failed", partition=partition.number, cause=str(error))
+            await asyncio.sleep(min(_BEAT_SECONDS, self._checkpoint_seconds))
+
+    def why_not_ready(self) -> list[str]:
+        return self._owned.why_not_ready(range(self._owned.partitions), for_checks=True)
+
+    async def submit(self, entries: Sequence[Entry]) -> list[Receipt]:
+        return await self._requests.submit(entries)
+
+    async def query(self, query: queries.Query) -> bytes | None:
+        return await self._requests.query(query)
+
+    def folds(self) -> Sequence[Fold]:
+        return [partition.fold for partition in self._owned.current()]
+
+    def lag(self) -> Mapping[tuple[str, int], int]:
+        prefix = self._cluster.prefix
+        return {(topic.removeprefix(prefix), number): lag for (topic, number), lag in self._owned.flow.lag.items()}
