@@ -1,0 +1,3 @@
+from kronevagt.cli.main import main
+
+main()

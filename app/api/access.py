@@ -1,0 +1,96 @@
+"""Who may do what. A caller of None is anyone on a monitor that runs without tokens, which only loopback reaches."""
+
+import ipaddress
+from collections.abc import Sequence
+from urllib.parse import urlsplit
+
+from starlette.requests import Request
+
+from kronevagt.api.tokens import Role, Token, Tokens
+from kronevagt.models.events import SHARED_TYPES, Check
+from kronevagt.models.fields import DEFAULT_BOOK
+from kronevagt.streams.entries import Entry
+
+SENDS: dict[Role, frozenset[str]] = {
+    "feed": frozenset({"party", "instrument", "curve", "price", "fx", "trade", "cancel"}),
+    "dealer": frozenset({"check", "release", "trade", "cancel"}),
+    "risk": frozenset({"book", "limits", "market", "party", "instrument", "check", "release"}),
+    "auditor": frozenset(),
+    "metrics": frozenset(),
+}
+SENDERS: tuple[Role, ...] = ("feed", "dealer", "risk")
+CHECKERS: tuple[Role, ...] = ("dealer", "risk")
+READERS: tuple[Role, ...] = ("dealer", "risk", "auditor")
+INSPECTORS: tuple[Role, ...] = ("risk", "auditor")
+SCRAPERS: tuple[Role, ...] = ("metrics", "risk", "auditor")
+
+
+class Refused(Exception):
+    """The request gets this status, and nothing of it is journalled."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def _check_site(request: Request, *, has_tokens: bool) -> None:
+    """A page on another site can make a browser post to loopback, or point its own name at it."""
+    host, origin = request.headers.get("host", ""), request.headers.get("origin")
+    try:
+        name, origin_host = urlsplit(f"//{host}").hostname, urlsplit(origin).netloc if origin is not None else host
+    except ValueError:
+        raise Refused(400, "The Host or Origin header is malformed") from None
+    if not has_tokens and not is_loopback(name or ""):
+        raise Refused(403, "Without tokens the monitor answers only to a loopback address or localhost")
+    is_cross_site = request.method != "GET" and request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
+    if origin_host != host or is_cross_site:
+        raise Refused(403, "Requests from pages on other sites are refused")
+
+
+def caller(request: Request, tokens: Tokens | None, roles: Sequence[Role]) -> Token | None:
+    _check_site(request, has_tokens=tokens is not None)
+    if tokens is None:
+        return None
+    scheme, _, secret = request.headers.get("authorization", "").partition(" ")
+    token = tokens.find(secret.strip()) if scheme.lower() == "bearer" else None
+    if token is None:
+        raise Refused(
+            401, "A token in force is needed, as `Authorization: Bearer TOKEN`; commands read KRONEVAGT_TOKEN"
+        )
+    if not any(role in token.roles for role in roles):
+        raise Refused(403, f"The token {token.name} needs one of the roles {', '.join(roles)}")
+    return token
+
+
+def check_covers(token: Token | None, book: str | None, why_all: str = "") -> None:
+    """A book of None is all of them."""
+    if token and not (token.books is None if book is None else token.covers(book)):
+        raise Refused(403, f"The token {token.name} does not cover {f'the book {book}' if book else why_all}")
+
+
+def check_may_send(token: Token | None, entries: Sequence[Entry]) -> None:
+    if token is None:
+        return
+    allowed = frozenset().union(*(SENDS[role] for role in token.roles))
+    for record, _, event in entries:
+        # An invalid trade halts a book and an invalid check is answered, so they need the same right as valid ones.
+        event_type = "trade" if "trade" in record else "check" if "check" in record else record["type"]
+        if event_type == "refused":
+            if "book" in record:
+                check_covers(token, record["book"])
+            continue
+        if event_type not in allowed:
+            raise Refused(403, f"{record['source']}: the token {token.name} may not send {event_type} events")
+        book = None if event_type in SHARED_TYPES else record.get("book", DEFAULT_BOOK)
+        check_covers(token, book, f"all books, which share every {event_type} event")
+        dealer = getattr(event.trade if isinstance(event, Check) else event, "dealer", None)
+        is_reported = event_type == "trade" and "feed" in token.roles  # A feed reports other people's trades.
+        if dealer not in (None, token.name) and not is_reported:
+            raise Refused(403, f"{record['source']}: dealer is {dealer}, but the token is {token.name}'s")

@@ -1,0 +1,72 @@
+"""`/metrics`: the books' series, and those of the process that serves them."""
+
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from kronevagt.alerts.metrics import Partition, families
+from kronevagt.api.tokens import Token
+from kronevagt.streams.intake import utc_now
+from kronevagt.streams.monitor import Monitor
+
+_SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
+
+
+class Metrics:
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor, self._registry = monitor, CollectorRegistry()
+        ProcessCollector(namespace="kronevagt", registry=self._registry)
+        self.check_seconds = Histogram(
+            "kronevagt_check_latency_seconds",
+            "From a check's receipt, by HTTP or on its topic, to its answer.",
+            ["via"],
+            buckets=_SECONDS,
+            registry=self._registry,
+        )
+        self.turned_away = Counter(
+            "kronevagt_http_turned_away",
+            "Requests that got no answer but a status.",
+            ["status"],
+            registry=self._registry,
+        )
+        self.check_seconds.labels("http")
+        monitor.on_topic_check = lambda seconds: self.check_seconds.labels("topic").observe(seconds)
+
+    def render(self, token: Token | None) -> bytes:
+        return generate_latest(_Scrape(self._monitor, self._registry, token))
+
+
+class _Scrape(Collector):
+    def __init__(self, monitor: Monitor, registry: CollectorRegistry, token: Token | None) -> None:
+        self._monitor, self._registry, self._token = monitor, registry, token
+
+    def collect(self) -> Iterator[Metric]:
+        monitor, token = self._monitor, self._token
+        partitions = [
+            Partition(
+                fold.chain.partition,
+                fold.chain.sequence,
+                utc_now() if monitor.clock == "wall" else fold.now,
+                fold.market,
+                {name: desk for name, desk in fold.desks.items() if token is None or token.covers(name)},
+                fold.counts,
+            )
+            for fold in monitor.folds()
+        ]
+        for family in (*families(partitions), *self._registry.collect()):
+            family.samples = [
+                sample
+                for sample in family.samples
+                if not sample.name.endswith("_created")
+                and (token is None or "book" not in sample.labels or token.covers(sample.labels["book"]))
+            ]
+            yield family
+        yield GaugeMetricFamily("kronevagt_ready", "1 while checks can be answered.", not monitor.why_not_ready())
+        lag = GaugeMetricFamily(
+            "kronevagt_consumer_lag_records", "Records that wait to be handled.", labels=("topic", "partition")
+        )
+        for (topic, partition), records in sorted(monitor.lag().items()):
+            lag.add_metric((topic, str(partition)), records)
+        yield lag

@@ -1,0 +1,184 @@
+"""The routes. All are coroutines on the fold's own event loop, so none ever sees a book in mid-change."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+from typing import Annotated, Any, Literal
+
+import orjson
+from fastapi import FastAPI, Query, Request, Response
+from fastapi.exceptions import RequestValidationError
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from starlette.exceptions import HTTPException
+
+from kronevagt.api import access
+from kronevagt.api.access import Refused
+from kronevagt.api.bodies import entries_of_lines, is_json_lines, read_body
+from kronevagt.api.metrics import Metrics
+from kronevagt.api.openapi import describe
+from kronevagt.api.pressure import Pressure, Share
+from kronevagt.api.tokens import Role, Token, Tokens
+from kronevagt.models.errors import shown
+from kronevagt.models.fields import is_book_name
+from kronevagt.models.results import ReasonCode, Receipt
+from kronevagt.streams import queries
+from kronevagt.streams.intake import Intake
+from kronevagt.streams.monitor import Monitor, Unavailable
+
+_HEADERS = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"}
+_RETRY = {"Retry-After": "1"}
+_HEADERS_OF_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 413: {"Connection": "close"}, 429: _RETRY, 503: _RETRY}
+
+Before = Annotated[int | None, Query(ge=0, le=2**62, description="From the page before.")]
+Most = Annotated[int, Query(ge=1, le=queries.MAX_PAGE, alias="limit")]
+
+
+def _json(content: object, status: int = 200) -> Response:
+    body = content if isinstance(content, bytes) else orjson.dumps(content)
+    return Response(body, status, _HEADERS | _HEADERS_OF_STATUS.get(status, {}), "application/json")
+
+
+def _unchecked(code: ReasonCode, message: str) -> dict[str, Any]:
+    """So that a tool that reads only `decision` fails closed too."""
+    return {"error": message, "decision": "reject", "reasons": [{"code": code, "message": message}], "max_amount": 0}
+
+
+class _Routes:
+    def __init__(self, monitor: Monitor, tokens: Tokens | None, max_rate: float) -> None:
+        self._monitor, self._tokens = monitor, tokens
+        self._pressure, self._metrics = Pressure(max_rate), Metrics(monitor)
+
+    @contextmanager
+    def _admitted(self, request: Request, roles: Sequence[Role]) -> Iterator[tuple[Token | None, Share]]:
+        token = access.caller(request, self._tokens, roles)
+        with self._pressure.request(token.name if token else "") as share:
+            yield token, share
+
+    async def turn_away(self, request: Request, error: Exception) -> Response:
+        match error:
+            case Refused():
+                status, message = error.status, str(error)
+            case HTTPException():
+                status, message = error.status_code, error.detail
+            case RequestValidationError():
+                status, message = 422, "; ".join(f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors())
+            case _:
+                status, message = 503, str(error)
+        self._metrics.turned_away.labels(status).inc()
+        is_check = request.scope["path"] == "/v1/checks"
+        return _json(_unchecked("unavailable", message) if is_check else {"error": message}, status)
+
+    async def _submit(
+        self, request: Request, only: str | None, source: str, line: int
+    ) -> tuple[list[Receipt], bool, int]:
+        """The receipts, whether the body was one event alone, and the status if all were refused."""
+        with self._admitted(request, access.CHECKERS if only else access.SENDERS) as (token, share):
+            body, is_whole = await read_body(request, share)
+            intake = Intake(self._monitor.clock, only=only, by=token.name if token else None)
+            is_lines = is_whole and is_json_lines(request, body)
+            if is_lines:
+                entries = entries_of_lines(intake, body, source, line)
+            else:
+                place = f"{source}:{line}"
+                entries = intake.entries(body, place) if is_whole else [intake.too_large(body, place)]
+            access.check_may_send(token, entries)
+            share.take("events", len(entries))
+            receipts = await self._monitor.submit(entries) if entries else []
+        is_single = len(receipts) == 1 and not (is_lines or body.lstrip(b" \t\r\n\xef\xbb\xbf").startswith(b"["))
+        return receipts, is_single, 422 if is_whole else 413
+
+    async def post_events(
+        self,
+        request: Request,
+        source: Annotated[str, Query(max_length=280, description="Names the file in refusals.")] = "http",
+        line: Annotated[int, Query(ge=1, le=2**53, description="The number of the body's first line.")] = 1,
+    ) -> Response:
+        """One event, an array or JSON Lines. Answered once journalled: 207 if some are refused, 422 if all are."""
+        receipts, _, status = await self._submit(request, None, source, line)
+        refused = [receipt for receipt in receipts if receipt["status"] == "refused"]
+        answer = {"accepted": len(receipts) - len(refused), "refused": len(refused), "results": receipts}
+        if refused and len(refused) == len(receipts):
+            return _json({"error": refused[0]["reason"], **answer}, status)
+        return _json(answer, 207 if refused else 200)
+
+    async def post_checks(self, request: Request) -> Response:
+        """One check or an array; `type` may be left out. Any decision, `reject` too, has status 200."""
+        started = time.perf_counter()
+        receipts, is_single, status = await self._submit(request, "check", "http", 1)
+        answers = [
+            {**_unchecked("invalid_check", receipt["reason"]), **receipt.get("decision", {})}
+            if receipt["status"] == "refused"
+            else receipt["decision"]
+            for receipt in receipts
+        ]
+        self._metrics.check_seconds.labels("http").observe(time.perf_counter() - started)
+        if receipts and all(receipt["status"] == "refused" for receipt in receipts):
+            return _json(answers[0] if len(answers) == 1 else answers, status)
+        return _json(answers[0] if is_single else answers)
+
+    async def get_books(self, request: Request) -> Response:
+        """The names of the books that the caller may read."""
+        with self._admitted(request, access.READERS) as (token, _):
+            names = orjson.loads(await self._monitor.query(queries.Query("books")) or b"[]")
+        return _json({"books": sorted(name for name in names if token is None or token.covers(name))})
+
+    async def _read(self, request: Request, query: queries.Query) -> Response:
+        is_rejected = query.what == "rejected"
+        with self._admitted(request, access.INSPECTORS if is_rejected else access.READERS) as (token, share):
+            access.check_covers(
+                token, None if is_rejected else query.book, "all books, which an unreadable event may be of"
+            )
+            share.take("readers", 1)
+            answer = await self._monitor.query(query) if is_book_name(query.book) else None
+        if answer is None:
+            raise Refused(404, f"No book {shown(query.book)}; /v1/books lists those there are")
+        return _json(answer)
+
+    async def get_book(self, request: Request, book: str) -> Response:
+        """Positions, exposures and limits, every open breach, and the newest decisions and closed breaches."""
+        return await self._read(request, queries.Query("book", book))
+
+    def pages_of(self, what: Literal["decisions", "breaches", "rejected"]) -> Any:
+        async def get_page(request: Request, book: str, before: Before = None, most: Most = 100) -> Response:
+            return await self._read(request, queries.Query(what, book, before, most))
+
+        return get_page
+
+    async def get_metrics(self, request: Request) -> Response:
+        """For Prometheus: the books that this process holds."""
+        with self._admitted(request, access.SCRAPERS) as (token, _):
+            return Response(self._metrics.render(token), 200, _HEADERS, CONTENT_TYPE_PLAIN_0_0_4)
+
+    async def get_healthz(self) -> Response:
+        """200 while the process runs."""
+        return _json({"status": "ok"})
+
+    async def get_readyz(self) -> Response:
+        """200 while checks can be answered for every book; otherwise 503, with the reasons."""
+        if reasons := self._monitor.why_not_ready():
+            return _json({"ready": False, "error": reasons[0], "reasons": reasons}, 503)
+        return _json({"ready": True, "reasons": [], "clock": self._monitor.clock})
+
+
+def build_app(monitor: Monitor, tokens: Tokens | None, max_rate: float) -> FastAPI:
+    routes = _Routes(monitor, tokens, max_rate)
+    # FastAPI's documentation pages would load their scripts from the internet.
+    app = FastAPI(
+        title="Kronevagt", version=version("kronevagt"), docs_url=None, redoc_url=None, redirect_slashes=False
+    )
+    app.post("/v1/checks")(routes.post_checks)
+    app.post("/v1/events")(routes.post_events)
+    app.get("/v1/books")(routes.get_books)
+    app.get("/v1/books/{book}")(routes.get_book)
+    app.get("/v1/books/{book}/decisions", name="first answers")(routes.pages_of("decisions"))
+    app.get("/v1/books/{book}/breaches", name="closed breaches")(routes.pages_of("breaches"))
+    app.get("/v1/books/{book}/rejected", name="refused events")(routes.pages_of("rejected"))
+    app.get("/metrics", response_class=Response)(routes.get_metrics)
+    app.get("/healthz")(routes.get_healthz)
+    app.get("/readyz")(routes.get_readyz)
+    for kind in (Refused, Unavailable, HTTPException, RequestValidationError):
+        app.add_exception_handler(kind, routes.turn_away)
+    app.openapi = cache(lambda: describe(app))  # type: ignore[method-assign]
+    return app

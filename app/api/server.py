@@ -1,0 +1,125 @@
+"""Runs a monitor behind its HTTP API."""
+
+import asyncio
+import signal
+import socket
+import ssl
+from collections.abc import AsyncIterator, Awaitable, Iterator
+from contextlib import asynccontextmanager, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import structlog
+import uvicorn
+
+from kronevagt.api.access import is_loopback
+from kronevagt.api.pressure import DEFAULT_MAX_RATE
+from kronevagt.api.routes import build_app
+from kronevagt.api.tokens import Tokens
+from kronevagt.models.failures import UserError
+from kronevagt.streams.monitor import Monitor
+
+MAX_CONNECTIONS = 2_048
+
+log = structlog.get_logger()
+
+
+class ServerError(UserError):
+    pass
+
+
+@dataclass(frozen=True)
+class Listening:
+    port: int  # 0 for any that is free.
+    host: str = "127.0.0.1"
+    tokens: Path | None = None
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    max_rate: float = DEFAULT_MAX_RATE
+
+    def __post_init__(self) -> None:
+        if not is_loopback(self.host) and not self.tokens:
+            raise ServerError(
+                f"--host {self.host} is beyond loopback, which needs --tokens FILE; `kronevagt token create` makes one"
+            )
+        if self.tls_key and not self.tls_cert:
+            raise ServerError("--tls-key needs --tls-cert")
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """Uvicorn would raise the signal again when it ends, before the monitor has saved its state."""
+        yield
+
+
+def _bind(listening: Listening) -> socket.socket:
+    family = socket.AF_INET6 if ":" in listening.host else socket.AF_INET
+    try:
+        bound = socket.create_server((listening.host, listening.port), family=family, backlog=MAX_CONNECTIONS)
+    except OSError as error:
+        cause = (error.strerror or str(error)).partition(" (while")[0]
+        raise ServerError(f"Cannot listen on {listening.host}:{listening.port}: {cause}. Try another --port") from None
+    # Connections inherit it. Without it an answer's body waits 40 ms for its headers to be acknowledged.
+    bound.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return bound
+
+
+def _server(monitor: Monitor, listening: Listening) -> _Server:
+    config = uvicorn.Config(
+        build_app(monitor, Tokens(listening.tokens) if listening.tokens else None, listening.max_rate),
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,
+        lifespan="off",
+        ws="none",
+        http="h11",  # Unlike httptools, it bounds the size of a request's headers.
+        limit_concurrency=MAX_CONNECTIONS,
+        timeout_graceful_shutdown=5,
+        ssl_certfile=listening.tls_cert,
+        ssl_keyfile=listening.tls_key,
+    )
+    try:
+        config.load()
+    except (OSError, ssl.SSLError) as error:
+        raise ServerError(f"Cannot use {listening.tls_cert} and its key for TLS: {error}") from None
+    return _Server(config)
+
+
+@asynccontextmanager
+async def serving(monitor: Monitor, listening: Listening) -> AsyncIterator[str]:
+    """Gives the API's address. The monitor may not be ready yet."""
+    server = _server(monitor, listening)
+    if not is_loopback(listening.host) and not listening.tls_cert:
+        log.warning("no_tls", consequence="tokens cross the network in the clear unless a proxy adds TLS")
+    with _bind(listening) as bound:
+        async with monitor.running():
+            task = asyncio.create_task(server.serve([bound]))
+            host = f"[{listening.host}]" if ":" in listening.host else listening.host
+            try:
+                yield f"{'https' if listening.tls_cert else 'http'}://{host}:{bound.getsockname()[1]}"
+            finally:
+                server.should_exit = True
+                await task
+
+
+async def until_stopped(monitor: Monitor, work: Awaitable[object] | None = None) -> None:
+    """Returns on SIGINT or SIGTERM, or when `work` ends. Raises what the monitor or the work failed with."""
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    signals = (signal.SIGINT, signal.SIGTERM)
+    earlier = [signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set)) for number in signals]
+    failure = asyncio.ensure_future(monitor.failure())
+    tasks = [failure, *map(asyncio.ensure_future, (stop.wait(), *([work] if work else [])))]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        if failure in done:
+            raise failure.result()
+        for task in done:
+            task.result()
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+        for number, handler in zip(signals, earlier, strict=True):
+            signal.signal(number, handler)

@@ -1,0 +1,1 @@
+"""Exporting a journal, verifying it, and explaining what it holds."""

@@ -1,0 +1,211 @@
+"""`kronevagt audit verify`: holds an export against its own chain, its seal, and a fresh fold of its entries."""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from kronevagt.files import Line, read_lines
+from kronevagt.models.errors import shown
+from kronevagt.models.results import JournalPosition
+from kronevagt.streams.archive import TOPIC_OF_KIND, Archive, output_id
+from kronevagt.streams.entries import Chain, StorageError
+from kronevagt.streams.exports import MAX_LINE, Heading, Placed, Published, RecordedDigest, Sealed, read_line
+from kronevagt.streams.fold import Fold
+
+# Another processor's exp and log can differ in the last bit, which now and then tips a rounded hundredth.
+_ROUNDING_ABSOLUTE, _ROUNDING_RELATIVE = 1.0, 1e-9
+_AMOUNTS = frozenset({"before", "after", "held", "value", "max_amount"})
+
+
+class Fault(Exception):
+    """The first thing found wrong."""
+
+
+@dataclass
+class Verified:
+    ends: list[JournalPosition] = field(default_factory=list)
+    recorded: int = 0
+    within_rounding: int = 0
+    unpublished: int = 0  # Derived from the last entries, which were exported before their outputs were published.
+    foreign_records: int = 0
+    anchors: list[JournalPosition] = field(default_factory=list)
+
+
+def _named(position: JournalPosition) -> str:
+    return f"entry {position['sequence']} of partition {position['partition']}"
+
+
+def _difference(recorded: Any, derived: Any, path: str = "") -> str | None:
+    """Fields that a later release has added are not in older records, and are no difference."""
+    name = path.rpartition(".")[2]
+    if isinstance(recorded, dict) and isinstance(derived, dict):
+        missing = [key for key in ("decision", "change", "reason") if key in derived and key not in recorded]
+        pairs = [(recorded.get(key), derived.get(key), f"{path}.{key}".lstrip(".")) for key in (*missing, *recorded)]
+    elif isinstance(recorded, list) and isinstance(derived, list) and len(recorded) == len(derived):
+        pairs = [(*pair, f"{path}.{place}") for place, pair in enumerate(zip(recorded, derived, strict=True))]
+    else:
+        if type(recorded) in (int, float) and type(derived) in (int, float):
+            slack = _ROUNDING_ABSOLUTE if name in _AMOUNTS else 1e-4 if name == "utilisation_pct" else 0
+            is_same = math.isclose(recorded, derived, rel_tol=_ROUNDING_RELATIVE if slack else 0, abs_tol=slack)
+        elif name == "message":  # The figures in it stand in fields of their own.
+            is_same = re.sub(r"[\d,.]+", "", str(recorded)) == re.sub(r"[\d,.]+", "", str(derived))
+        else:
+            is_same = type(recorded) is type(derived) and recorded == derived
+        return None if is_same else f"{path} is recorded as {shown(recorded)}, and the journal gives {shown(derived)}"
+    return next(filter(None, (_difference(*pair) for pair in pairs)), None)
+
+
+class _Verifier:
+    def __init__(self, lines: Iterator[Line], digests: list[str]) -> None:
+        self._lines, self._unmet = lines, {digest.lower() for digest in digests}
+        self.result = Verified()
+        self._recorded = RecordedDigest()
+        self._derived: dict[str, tuple[str, dict[str, Any]]] = {}  # Of the latest entry.
+        self._unmatched: set[str] = set()
+        self._first_unmatched: dict[int, tuple[int, str]] = {}  # By partition.
+
+    def run(self) -> Verified:
+        first = next(self._lines, None)
+        heading = self._read(first, "It") if first else None
+        if not isinstance(heading, Heading):
+            raise Fault("The heading is missing: this is not an exported journal, or its start was cut off")
+        self._partitions = heading.partitions
+        self._start(0)
+        for line in self._lines:
+            item = self._read(line, f"What follows {self._last()} was changed or cut off: line {line.number}")
+            if isinstance(item, Placed):
+                self._take_entry(item, line)
+            elif isinstance(item, Published):
+                self._take_recorded(item.line, line)
+            elif isinstance(item, Sealed):
+                self._take_seal(item)
+                return self.result
+            else:
+                raise Fault(f"A second heading stands at line {line.number}")
+        raise Fault(f"The export was cut off after {self._last()}: it has no seal")
+
+    def _last(self) -> str:
+        chain = self._fold.chain
+        ends = [end for end in (*self.result.ends, chain.position()) if end["sequence"]]
+        return _named(ends[-1]) if ends else "the heading"
+
+    @staticmethod
+    def _read(line: Line, subject: str) -> Heading | Placed | Published | Sealed:
+        try:
+            return read_line(line.body)
+        except StorageError as error:
+            raise Fault(f"{subject} {error}") from None
+
+    def _start(self, partition: int) -> None:
+        self._fold, self._chain = Fold(Archive(), partition, self._partitions), Chain(partition)
+
+    def _finish_up_to(self, partition: int) -> None:
+        self._close_entry()
+        while len(self.result.ends) < partition:
+            self.result.ends.append(self._chain.position())
+            self._fold.archive.close()
+            self._start(len(self.result.ends))
+
+    def _close_entry(self) -> None:
+        if self._unmatched:
+            self._first_unmatched.setdefault(self._chain.partition, (self._chain.sequence, min(self._unmatched)))
+            self.result.unpublished += len(self._unmatched)
+        self._derived, self._unmatched = {}, set()
+
+    def _take_entry(self, placed: Placed, line: Line) -> None:
+        position, chain = placed.position, self._chain
+        if not chain.partition <= position["partition"] < self._partitions:
+            raise Fault(f"{_named(position).capitalize()} is out of place, at line {line.number}")
+        self._finish_up_to(position["partition"])
+        chain = self._chain
+        expected = JournalPosition(partition=chain.partition, sequence=chain.sequence + 1, digest="")
+        if position["sequence"] < expected["sequence"]:
+            raise Fault(f"{_named(position).capitalize()} was reordered or repeated: it stands at line {line.number}")
+        if position["sequence"] > expected["sequence"]:
+            raise Fault(f"{_named(expected).capitalize()} was {self._fate(expected)}: line {line.number} should be it")
+        try:
+            is_true = chain.admit(placed.entry) and chain.position() == position
+        except (TypeError, ValueError):
+            is_true = False
+        if not is_true:
+            raise Fault(f"{_named(position).capitalize()} was changed: line {line.number} does not have its digest")
+        try:
+            self._fold.apply(placed.entry)
+        except Exception as error:  # A forged entry can hold anything.
+            raise Fault(f"{_named(position).capitalize()} cannot be folded: {error!r}") from None
+        if position["sequence"] % 1_000 == 0:
+            self._fold.archive.flush()
+        for output in self._fold.outputs:
+            self._derived[output_id(chain.partition, output.number)] = (
+                TOPIC_OF_KIND[output.kind],
+                orjson.loads(output.body),
+            )
+        self._unmatched = set(self._derived)
+        if position["digest"] in self._unmet:
+            self._unmet.remove(position["digest"])
+            self.result.anchors.append(position)
+
+    def _fate(self, expected: JournalPosition) -> str:
+        for line in self._lines:
+            try:
+                item = read_line(line.body)
+            except StorageError:
+                continue
+            if isinstance(item, Placed) and _named(item.position) == _named(expected):
+                return "reordered"
+        return "removed"
+
+    def _take_recorded(self, recorded: dict[str, Any], line: Line) -> None:
+        self._recorded.add(recorded)
+        name, what = recorded["id"], f"The output {shown(recorded['id'])} at line {line.number}"
+        if name not in self._derived:
+            following = JournalPosition(partition=self._chain.partition, sequence=self._chain.sequence + 1, digest="")
+            if name.startswith(f"{following['partition']}-{following['sequence']}-"):
+                raise Fault(
+                    f"{_named(following).capitalize()} was {self._fate(following)}: line {line.number} is its output"
+                )
+            raise Fault(f"{what} does not follow from {self._last()}")
+        topic, derived = self._derived[name]
+        if difference := _difference(
+            {**recorded["output"], "topic": recorded["recorded"]}, {**derived, "topic": topic}
+        ):
+            raise Fault(f"{what} differs from what {self._last()} gives: {difference}")
+        self.result.within_rounding += any(
+            derived[key] != value for key, value in recorded["output"].items() if key in derived
+        )
+        self._unmatched.discard(name)
+
+    def _take_seal(self, sealed: Sealed) -> None:
+        self._finish_up_to(self._partitions)
+        seal, ends = sealed.seal, self.result.ends
+        try:
+            for end, claimed in zip(ends, seal["partitions"], strict=True):
+                if (last := max(claimed["sequence"], claimed["recorded_through"])) > end["sequence"]:
+                    first_lost = _named({**end, "sequence": end["sequence"] + 1}).capitalize()
+                    raise Fault(f"{first_lost} was removed or cut off: the seal covers {last} entries")
+                if (claimed["sequence"], claimed["digest"]) != (end["sequence"], end["digest"]):
+                    raise Fault(f"The seal does not match {_named(end)}: one of them was changed")
+                sequence, name = self._first_unmatched.get(end["partition"], (math.inf, ""))
+                if sequence <= claimed["recorded_through"]:
+                    raise Fault(f"The output {name} of entry {sequence} was removed: the journal gives it")
+            if (seal["recorded"], seal["recorded_digest"]) != (self._recorded.count, self._recorded.hex()):
+                raise Fault("The recorded outputs do not match the seal: one was changed, added or removed")
+            self.result.recorded, self.result.foreign_records = self._recorded.count, int(seal["foreign_records"])
+        except (TypeError, KeyError, ValueError):
+            raise Fault("The seal was changed: it does not have the form of one") from None
+        if extra := next(self._lines, None):
+            raise Fault(f"Line {extra.number} was added or moved: it follows the seal")
+        if self._unmet:
+            raise Fault(
+                f"No entry has the digest {min(self._unmet)}: the journal was rewritten or cut off before that entry"
+            )
+
+
+def verify(path: Path, digests: list[str], on_progress: Callable[[int], None] | None = None) -> Verified:
+    """`digests` were kept elsewhere, and each must be that of some entry. Raises Fault."""
+    return _Verifier(read_lines(path, None, on_progress, MAX_LINE), digests).run()

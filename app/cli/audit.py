@@ -1,0 +1,77 @@
+"""`kronevagt audit`."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from kronevagt.cli import options
+from kronevagt.models.failures import UserError
+
+app = typer.Typer(help="Export the journal, verify an export, or explain what it holds.", no_args_is_help=True)
+
+
+@app.command()
+def export(
+    output: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it.")],
+    data: options.Data = None,
+    broker: options.Broker = None,
+    topic_prefix: options.Prefix = options.DEFAULT_PREFIX,
+) -> None:
+    """Write the journal, the decisions and breaches recorded from it, and a seal, as JSON Lines."""
+    import asyncio
+
+    from kronevagt.audit.export import export_embedded, export_kafka
+
+    options.at_most_one(data=data, broker=broker)
+    if broker:
+        seal = asyncio.run(export_kafka(options.cluster(broker, topic_prefix), output))
+    else:
+        seal = export_embedded(data or options.DEFAULT_DATA, output)
+    to_errors = not output.is_file()  # The export itself may be going to standard output.
+    typer.echo(
+        f"Wrote {output}, with {seal['recorded']:,} recorded outputs. Keep these digests elsewhere:", err=to_errors
+    )
+    for end in seal["partitions"]:
+        if end["sequence"]:
+            typer.echo(f"  partition {end['partition']}, entry {end['sequence']}: {end['digest']}", err=to_errors)
+
+
+@app.command()
+def verify(
+    file: Annotated[Path, typer.Argument(help="From `audit export`.")],
+    digest: Annotated[
+        list[str] | None, typer.Option(help="One kept elsewhere, from an export or a decision. May be repeated.")
+    ] = None,
+) -> None:
+    """Check the chain and derive every decision and breach again. Exit 1 names the first entry that is wrong."""
+    from kronevagt.audit import verify as audit
+
+    if not all(re.fullmatch(r"[0-9a-fA-F]{64}", given) for given in digest or ()):
+        raise UserError("--digest should be 64 hexadecimal digits")
+    try:
+        with options.seekable([file]) as paths, options.progress("Verifying", paths) as on_progress:
+            found = audit.verify(paths[0], digest or [], on_progress)
+    except audit.Fault as fault:
+        typer.echo(f"NOT VERIFIED. {fault}")
+        raise typer.Exit(1) from None
+    entries = sum(end["sequence"] for end in found.ends)
+    typer.echo(
+        f"Verified: {entries:,} entries are whole and in order, and give all {found.recorded:,} recorded outputs."
+    )
+    for count, remark in (
+        (found.within_rounding, "Outputs that agree only to within rounding"),
+        (found.unpublished, "Outputs of the last entries that were not yet published, and so are not compared"),
+        (found.foreign_records, "Records on the output topics that no worker wrote, which the export leaves out"),
+    ):
+        if count:
+            typer.echo(f"{remark}: {count:,}.")
+    for end in found.ends:
+        proved = max((at["sequence"] for at in found.anchors if at["partition"] == end["partition"]), default=0)
+        if digest and end["sequence"]:
+            typer.echo(
+                f"Partition {end['partition']}: your digests vouch for {proved:,} of {end['sequence']:,} entries."
+            )
+    if not digest:
+        typer.echo("This shows that the file agrees with itself. To rule out a rewrite, give --digest.")

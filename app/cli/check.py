@@ -1,0 +1,141 @@
+"""`kronevagt check`."""
+
+import json
+import uuid
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kronevagt.cli import options
+from kronevagt.models.errors import InvalidEvent
+from kronevagt.models.failures import UserError
+
+Term = Annotated[str | None, typer.Option(show_default=False)]
+
+_KIND_BY_FIELD = {"instrument": "bond", "buy_currency": "fx", "maturity": "deposit"}
+_TERMS = (
+    *("portfolio", "kind", "instrument", "side", "nominal", "price", "settlement", "counterparty", "currency"),
+    *("amount", "rate_pct", "start", "maturity", "day_count", "buy_currency", "buy_amount", "sell_currency"),
+    *("sell_amount", "trade_date", "dealer"),
+)
+
+
+def _given(argument: str) -> dict[str, Any]:
+    """A check or a bare trade: as JSON, or in a file."""
+    from kronevagt.files import read_lines
+    from kronevagt.models.parsing import check_shape, split_json
+
+    try:
+        if argument.lstrip().startswith("{"):
+            texts = [argument]
+        else:
+            with options.seekable([Path(argument)]) as (path,):
+                texts = [line.body.decode() for line in read_lines(path)]
+        found = [element for text in texts for element in split_json(text)]
+        if len(found) != 1 or not isinstance(found[0][0], dict):
+            raise InvalidEvent("It should be one JSON object")
+        check_shape(*found[0])
+    except (InvalidEvent, UnicodeError) as error:
+        raise UserError(f"Cannot read the check: {error}") from None
+    fields: dict[str, Any] = found[0][0]
+    if "trade" in fields:
+        return fields
+    own = {name: fields.pop(name) for name in ("type", "time", "id", "book") if name in fields}
+    return {"trade": fields, **({"book": own["book"]} if "book" in own else {})}
+
+
+def check(
+    context: typer.Context,
+    trade: Annotated[
+        str | None, typer.Argument(help="A check or a trade as JSON, a file of one, or -. Or use the options.")
+    ] = None,
+    portfolio: Term = None,
+    kind: Annotated[
+        str | None, typer.Option(help="bond, deposit, fx or cash; all but cash show by their terms.")
+    ] = None,
+    instrument: Term = None,
+    side: Annotated[str | None, typer.Option(help="buy or sell.")] = None,
+    nominal: Term = None,
+    price: Term = None,
+    settlement: Term = None,
+    counterparty: Term = None,
+    currency: Term = None,
+    amount: Term = None,
+    rate_pct: Term = None,
+    start: Term = None,
+    maturity: Term = None,
+    day_count: Term = None,
+    buy_currency: Term = None,
+    buy_amount: Term = None,
+    sell_currency: Term = None,
+    sell_amount: Term = None,
+    trade_date: Term = None,
+    dealer: Term = None,
+    book: Annotated[str | None, typer.Option(help="[default: main]")] = None,
+    check_id: Annotated[str | None, typer.Option("--id", help="[default: a new one]")] = None,
+    reserve: Annotated[bool, typer.Option("--reserve", help="Hold the room if the check passes.")] = False,
+    url: options.Url = None,
+    broker: options.Broker = None,
+    topic_prefix: options.Prefix = options.DEFAULT_PREFIX,
+    ca_file: options.CaFile = None,
+    timeout: options.Timeout = 10,
+    as_json: options.AsJson = False,
+) -> None:
+    """Check one trade. Exit 0 for accept or warn, 1 for reject, 2 for an error.
+
+    \b
+    kronevagt check --portfolio foreign/EUR --instrument BUND-35 --side buy --nominal 50e6 --price 98.1
+    """
+    options.at_most_one(url=url, broker=broker)
+    event = _given(trade) if trade else {"trade": {}}
+    terms = {name: context.params[name] for name in _TERMS if context.params[name] is not None}
+    if not isinstance(event["trade"], dict) or not (terms := event["trade"] | terms):
+        raise UserError("Give the trade as options or as JSON; `kronevagt check --help` shows how")
+    if "kind" not in terms and (kinds := [kind for name, kind in _KIND_BY_FIELD.items() if name in terms]):
+        terms["kind"] = kinds[0]
+    event = {"type": "check", "id": f"cli-{uuid.uuid4().hex[:16]}", **event, "trade": terms}
+    event |= {name: value for name, value in (("id", check_id), ("book", book), ("reserve", reserve)) if value}
+    body = json.dumps(event, default=str).encode()
+
+    decision = _by_topic(body, broker, topic_prefix, timeout) if broker else _by_http(body, url, ca_file, timeout)
+    if as_json:
+        options.print_json(decision)
+    else:
+        from kronevagt.tables import console, decision_tables
+
+        console().print(*decision_tables(decision), sep="\n")
+    raise typer.Exit(0 if decision["decision"] in ("accept", "warn") else 1)
+
+
+def _by_http(body: bytes, url: str | None, ca_file: Path | None, timeout: float) -> dict[str, Any]:
+    from kronevagt.sending import json_of
+
+    with closing(options.http_sender(url, ca_file, timeout)) as sender:
+        response = sender.post("/v1/checks", body, headers={"Content-Type": "application/json"})
+    answer = json_of(response)
+    if response.status_code != 200 or "decision" not in answer:
+        raise UserError(f"Not checked ({response.status_code}): {answer.get('error')}")
+    return answer
+
+
+def _by_topic(body: bytes, broker: str, prefix: str, timeout: float) -> dict[str, Any]:
+    import asyncio
+
+    from kronevagt.models.events import Check
+    from kronevagt.models.parsing import parse_event
+    from kronevagt.streams.kafka.clients import topic_client
+
+    try:
+        event = parse_event(body.decode())
+        if not isinstance(event, Check):
+            raise InvalidEvent("type: should be 'check'")
+    except InvalidEvent as error:
+        raise UserError(f"Not checked: {error}") from None
+
+    async def ask() -> dict[str, Any]:
+        async with topic_client(options.cluster(broker, prefix), timeout) as client:
+            return dict(await client.check(body, event.book, event.id))
+
+    return asyncio.run(ask())

@@ -1,0 +1,53 @@
+"""The `kronevagt` command. Subcommands import what they need when they run, so that it starts quickly."""
+
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from kronevagt.cli import audit, check, demo, replay, send, serve, tokens
+from kronevagt.models.failures import UserError
+
+app = typer.Typer(
+    help="A streaming risk monitor for central-bank reserves and treasuries.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # They would print local variables, secrets among them.
+    rich_markup_mode=None,
+)
+for command in (demo.demo, serve.serve, serve.broker, send.send, check.check, replay.replay, replay.schema):
+    app.command()(command)
+app.add_typer(audit.app, name="audit")
+app.add_typer(tokens.app, name="token")
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        typer.echo(f"kronevagt {version('kronevagt')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="kronevagt")
+    except UserError as error:
+        typer.echo(f"kronevagt: {error}", err=True)
+        sys.exit(2)
+    except BrokenPipeError:  # As from `| head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+    except Exception:
+        # Python's own status, 1, is what a rejected check and a failed verification exit with.
+        sys.excepthook(*sys.exc_info())
+        sys.exit(2)

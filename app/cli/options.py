@@ -1,0 +1,119 @@
+"""Options and helpers that several commands share."""
+
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from kronevagt.models.failures import UserError
+
+if TYPE_CHECKING:
+    from kronevagt.sending import HttpSender
+    from kronevagt.streams.kafka.cluster import Cluster
+
+DEFAULT_PORT = 8460
+DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
+DEFAULT_PREFIX = "kronevagt."
+DEFAULT_DATA = Path("kronevagt-data")
+_PROGRESS_FROM_BYTES = 2 * 1024 * 1024
+
+Broker = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Use Kafka; several brokers take commas.")]
+Prefix = Annotated[str, typer.Option(help="Starts every topic's name.")]
+Data = Annotated[Path | None, typer.Option(metavar="DIR", help=f"The embedded monitor's.  [default: {DEFAULT_DATA}]")]
+Url = Annotated[str | None, typer.Option(help=f"The monitor's address, or KRONEVAGT_URL.  [default: {DEFAULT_URL}]")]
+CaFile = Annotated[Path | None, typer.Option(envvar="KRONEVAGT_CA_FILE", help="Certificates to trust for --url.")]
+Encoding = Annotated[str | None, typer.Option(help="Of files that are neither UTF-8 nor marked, such as cp1252.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Timeout = Annotated[float, typer.Option(min=0.1, max=86_400, help="Seconds to wait for the monitor.")]
+
+
+def at_most_one(**options: object) -> None:
+    given = [f"--{name.replace('_', '-')}" for name, value in options.items() if value]
+    if len(given) > 1:
+        raise UserError(f"Give {' or '.join(given)}, not both")
+
+
+def cluster(broker: str, prefix: str) -> "Cluster":
+    from kronevagt.streams.kafka.cluster import Cluster
+
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # What matters is raised, and then said once.
+    return Cluster(broker, prefix)
+
+
+def http_sender(url: str | None, ca_file: Path | None, timeout: float) -> "HttpSender":
+    from kronevagt.sending import HttpSender
+
+    url = url or os.environ.get("KRONEVAGT_URL") or DEFAULT_URL
+    return HttpSender(url, os.environ.get("KRONEVAGT_TOKEN"), ca_file, timeout)
+
+
+def start_logging(level: int = logging.INFO) -> None:
+    """To standard error: lines of key=value, with users' text quoted."""
+    import structlog
+
+    logging.basicConfig(level=logging.ERROR, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    structlog.configure(
+        processors=[
+            structlog.processors.add_log_level,
+            structlog.processors.TimeStamper(fmt="iso", key="time"),
+            structlog.processors.format_exc_info,
+            structlog.processors.KeyValueRenderer(key_order=["time", "level", "event"], repr_native_str=True),
+        ],
+        wrapper_class=structlog.make_filtering_bound_logger(level),
+        logger_factory=structlog.PrintLoggerFactory(sys.stderr),
+    )
+
+
+def print_json(content: object) -> None:
+    import orjson
+
+    sys.stdout.buffer.write(orjson.dumps(content, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE))
+    sys.stdout.flush()
+
+
+@contextmanager
+def progress(doing: str, paths: list[Path]) -> Iterator[Callable[[int], None] | None]:
+    """On standard error, for long files: a bar on a terminal, and otherwise a line for each tenth."""
+    total = sum(path.stat().st_size for path in paths if path.is_file())
+    if total < _PROGRESS_FROM_BYTES:
+        yield None
+    elif sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(doing, total=total)
+            yield lambda read: bar.update(task, completed=read)
+    else:
+        shown = 0
+
+        def report(read: int) -> None:
+            nonlocal shown
+            if (tenths := read * 10 // total) != shown and (shown := tenths):
+                typer.echo(f"{doing}: {tenths * 10} %", err=True)
+
+        yield report
+
+
+@contextmanager
+def seekable(paths: list[Path]) -> Iterator[list[Path]]:
+    """Files are read more than once, so `-` (standard input) and pipes are first copied to disk."""
+    import shutil
+    import tempfile
+
+    with tempfile.TemporaryDirectory(prefix="kronevagt-") as scratch:
+        copies = list(paths)
+        for place, path in enumerate(paths):
+            if str(path) == "-" or path.is_fifo():
+                copies[place] = Path(scratch) / f"input-{place + 1}"
+                with (
+                    copies[place].open("wb") as copy,
+                    sys.stdin.buffer if str(path) == "-" else path.open("rb") as file,
+                ):
+                    shutil.copyfileobj(file, copy)
+        yield copies

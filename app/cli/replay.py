@@ -1,0 +1,47 @@
+"""`kronevagt replay` and `kronevagt schema`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from kronevagt.cli import options
+from kronevagt.models.failures import UserError
+
+
+def replay(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Logs and limits files, or an exported journal.")
+    ],
+    as_of: Annotated[str | None, typer.Option(metavar="TIME", help="The books as they were known then.")] = None,
+    limits: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Use these limits instead, and show what they change.")
+    ] = None,
+    encoding: options.Encoding = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Fold files offline, as the monitor would, and print the books. Exit 0 if it ran through, refused lines or not."""
+    from kronevagt import replay as offline
+    from kronevagt.tables import console, replay_tables
+
+    with options.seekable(files) as paths, options.progress("Replaying", paths) as on_progress:
+        source = offline.Source(paths, encoding, on_progress)
+        moment = source.moment(as_of) if as_of else None
+        result = offline.result(offline.replay(source, moment, limits))
+        if limits:
+            result["differences"] = offline.differences(offline.result(offline.replay(source, moment)), result)
+    for warning in source.warnings:
+        typer.echo(f"kronevagt: {warning}", err=True)
+    if as_json:
+        options.print_json(result)
+    else:
+        console().print(*replay_tables(result), sep="\n")
+
+
+def schema(topic: Annotated[str, typer.Argument(help="Without the prefix, such as trades or decisions.")]) -> None:
+    """Print the JSON Schema of a topic's records."""
+    from kronevagt.models.schemas import TOPICS, topic_schema
+
+    if topic not in TOPICS:
+        raise UserError(f"No schema for {topic}; have {', '.join(TOPICS)}")
+    options.print_json(topic_schema(topic))

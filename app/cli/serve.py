@@ -1,0 +1,96 @@
+"""`kronevagt serve` and `kronevagt broker`."""
+
+import signal
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from kronevagt.cli import options
+from kronevagt.models.failures import UserError
+
+if TYPE_CHECKING:
+    from kronevagt.streams.entries import Clock
+    from kronevagt.streams.monitor import Monitor
+
+Port = Annotated[int, typer.Option(min=0, max=65_535, help="0 takes any that is free.")]
+
+
+class ClockChoice(StrEnum):
+    wall = "wall"
+    events = "events"
+
+
+def stop_like_ctrl_c() -> None:
+    """So that SIGTERM and a closed terminal, too, unwind the stack and stop what was started."""
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and (name == "SIGINT" or signal.getsignal(getattr(signal, name)) != signal.SIG_IGN):
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+
+
+def serve(
+    data: options.Data = None,
+    broker: options.Broker = None,
+    port: Port = options.DEFAULT_PORT,
+    host: Annotated[str, typer.Option(help="Anything beyond loopback needs --tokens.")] = "127.0.0.1",
+    topic_prefix: options.Prefix = options.DEFAULT_PREFIX,
+    clock: Annotated[
+        ClockChoice | None, typer.Option(help="`events` is for dated logs.  [default: the journal's last, else wall]")
+    ] = None,
+    tokens: Annotated[Path | None, typer.Option(metavar="FILE", help="Let in only these tokens.")] = None,
+    tls_cert: Annotated[Path | None, typer.Option(metavar="FILE", help="Serve HTTPS with this PEM chain.")] = None,
+    tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="Its key, if in a file of its own.")] = None,
+    max_rate: Annotated[float, typer.Option(min=0.001, help="Requests a second for each token.")] = 5_000,
+    partitions: Annotated[int | None, typer.Option(min=1, max=1_000, help="Of a new journal.  [default: 4]")] = None,
+    replicas: Annotated[int | None, typer.Option(min=1, help="Of new topics.  [default: the brokers, up to 3]")] = None,
+    checkpoint_seconds: Annotated[float, typer.Option(min=0.05, help="Between checkpoints.")] = 30,
+) -> None:
+    """Run the monitor: embedded, or with --broker as a Faust worker."""
+    import asyncio
+
+    from kronevagt.api.server import Listening, serving, until_stopped
+
+    options.at_most_one(data=data, broker=broker)
+    listening = Listening(port, host, tokens, tls_cert, tls_key, max_rate)
+    options.start_logging()
+    chosen: Clock | None = None if clock is None else "wall" if clock == ClockChoice.wall else "events"
+    monitor: Monitor
+    if broker:
+        from kronevagt.streams.kafka.worker import KafkaMonitor
+
+        monitor = KafkaMonitor(options.cluster(broker, topic_prefix), chosen, partitions, replicas, checkpoint_seconds)
+    else:
+        from kronevagt.streams.embedded import EmbeddedMonitor
+
+        monitor = EmbeddedMonitor(data or options.DEFAULT_DATA, chosen, checkpoint_seconds)
+
+    async def run() -> None:
+        async with serving(monitor, listening) as url:
+            where = f"Kafka at {broker}" if broker else f"the journal in {data or options.DEFAULT_DATA}"
+            print(f"Kronevagt is listening on {url}, with {where} and the {monitor.clock} clock", flush=True)
+            await until_stopped(monitor)
+
+    asyncio.run(run())
+
+
+def broker(
+    port: Port = 9092,
+    data: Annotated[Path, typer.Option(metavar="DIR", help="Where the node keeps its topics.")] = Path(
+        "kronevagt-kafka"
+    ),
+) -> None:
+    """Run one Apache Kafka node on loopback until stopped. It needs the extra `broker`, but no Java."""
+    from kronevagt.broker.jars import KAFKA_VERSION
+    from kronevagt.broker.node import KafkaNode, free_port
+
+    stop_like_ctrl_c()
+    try:
+        with KafkaNode(data, port or free_port(), say=lambda message: print(message, file=sys.stderr)) as node:
+            print(f"Apache Kafka {KAFKA_VERSION} is listening on {node.address}", flush=True)
+            assert node.process is not None
+            node.process.wait()
+            raise UserError(f"Kafka stopped by itself; see {node.log_file}")
+    except KeyboardInterrupt:
+        return

@@ -1,0 +1,201 @@
+"""Folding logs or an exported journal offline."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import date, datetime, time
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import orjson
+
+from kronevagt import files
+from kronevagt.files import FileError, Line
+from kronevagt.models.events import BookSettings, Limits
+from kronevagt.models.fields import parse_time
+from kronevagt.models.parsing import MAX_BODY_BYTES, parse_event
+from kronevagt.models.results import Receipt
+from kronevagt.streams import exports
+from kronevagt.streams.archive import Archive
+from kronevagt.streams.entries import Chain, Entry, StorageError, partition_of
+from kronevagt.streams.fold import NO_TIME, Fold
+from kronevagt.streams.intake import Intake, tick
+from kronevagt.streams.queries import book_report
+
+
+class Observer:
+    """Called on either side of each entry."""
+
+    def before(self, fold: Fold, entry: Entry) -> None:
+        pass
+
+    def after(self, fold: Fold, entry: Entry, receipt: Receipt) -> None:
+        pass
+
+
+def event_of(entry: Entry) -> Any:
+    """None for a tick or a refusal."""
+    if entry.record["type"] in ("tick", "refused"):
+        return None
+    return entry.event or parse_event(entry.record["event"], entry.record["type"])
+
+
+def known_at(entry: Entry) -> datetime | None:
+    """When the entry became known, by its journal's clock; None if it does not move that clock."""
+    record = entry.record
+    if "clock" not in record or record["type"] == "tick":
+        return datetime.fromisoformat(record["time"] if "clock" in record else record["at"])
+    event = event_of(entry)
+    return event.time if event else None
+
+
+@dataclass
+class Source:
+    """Logs, with limits files among them, or one exported journal."""
+
+    paths: list[Path]
+    encoding: str | None = None
+    on_progress: Callable[[int], None] | None = None  # Given the bytes read so far.
+    warnings: list[str] = field(default_factory=list)
+    partitions: int = 1
+
+    def __post_init__(self) -> None:
+        files.check_readable(self.paths, self.encoding)
+        first_lines = (next(files.read_lines(path, self.encoding), None) for path in self.paths)
+        self.is_export = any(line and exports.is_export(line.body) for line in first_lines)
+        if self.is_export and len(self.paths) > 1:
+            raise FileError("An exported journal is replayed alone; give other limits with --limits")
+
+    def _lines(self, path: Path, longest: int = MAX_BODY_BYTES) -> Iterator[Line]:
+        before, report = sum(other.stat().st_size for other in self.paths[: self.paths.index(path)]), self.on_progress
+        return files.read_lines(path, self.encoding, report and (lambda read: report(before + read)), longest)
+
+    def entries(self, as_of: datetime | None = None) -> Iterator[tuple[int, Entry]]:
+        """With their partitions. Each file or partition is read up to its first entry known after `as_of`."""
+        return self._exported(as_of) if self.is_export else self._logged(as_of)
+
+    def _logged(self, as_of: datetime | None) -> Iterator[tuple[int, Entry]]:
+        intake, latest = Intake("events", live=False), None
+        for path in self.paths:
+            if files.is_limits_file(path):
+                latest = latest or files.first_time(self.paths, self.encoding) or as_of or datetime.now().astimezone()
+                lines = iter([files.limits_event(path, self.encoding, latest)])
+            else:
+                lines = self._lines(path)
+            for entry in (entry for line in lines for entry in intake.entries(line.body, line.source)):
+                if moment := entry.event and entry.event.time:
+                    if as_of and moment > as_of:
+                        break
+                    latest = moment
+                yield 0, entry
+
+    def _exported(self, as_of: datetime | None) -> Iterator[tuple[int, Entry]]:
+        (path,), ended, is_sealed = self.paths, set(), False
+        chains: dict[int, Chain] = {}
+        for line in self._lines(path, exports.MAX_LINE):
+            try:
+                item = exports.read_line(line.body)
+            except StorageError as error:
+                raise FileError(f"{line.source} {error}") from None
+            if isinstance(item, exports.Heading):
+                self.partitions = item.partitions
+            is_sealed = isinstance(item, exports.Sealed)
+            if isinstance(item, exports.Placed):
+                partition = item.position["partition"]
+                chain = chains.get(partition) or chains.setdefault(partition, Chain(partition))
+                if not chain.admit(item.entry) or chain.position() != item.position:
+                    raise FileError(f"{line.source} does not follow from the lines before it; `audit verify` says more")
+                if as_of and (partition in ended or (known_at(item.entry) or as_of) > as_of):
+                    ended.add(partition)
+                else:
+                    yield partition, item.entry
+        if not is_sealed and not self.warnings:
+            self.warnings.append(f"{path} has no seal, so it may have been cut off")
+
+    def moment(self, text: str) -> datetime:
+        """A time with no offset is in the first book's time zone, and a date alone is the end of that day."""
+        try:
+            moment = datetime.combine(date.fromisoformat(text), time.max) if len(text) == 10 else None
+            moment = moment or datetime.fromisoformat(text.upper())
+            if moment.tzinfo is None:
+                books = (event_of(entry) for _, entry in self.entries() if entry.record["type"] == "book")
+                moment = moment.replace(tzinfo=ZoneInfo(next(books, BookSettings(type="book")).time_zone))
+            return parse_time(moment)
+        except ValueError:
+            raise FileError(
+                "--as-of should be a date such as 2026-03-02, or a time such as 2026-03-02T16:00+01:00"
+            ) from None
+
+
+def _under_limits(source: Source, as_of: datetime | None, path: Path) -> Iterator[tuple[int, Entry]]:
+    """The file takes the place of each of its book's `limits` events, or, if there are none, holds from the start."""
+    book = orjson.loads(files.limits_event(path, source.encoding).body)["book"]
+
+    def is_replaced(entry: Entry) -> bool:
+        return entry.record["type"] == "limits" and entry.record["book"] == book
+
+    def replacement(moment: datetime | None, like: Entry) -> Entry:
+        text = files.limits_event(path, source.encoding, moment).body.decode()
+        event = parse_event(text)
+        assert isinstance(event, Limits)
+        record = like.record.copy()
+        record.update({"type": "limits", "book": book, "event": text, "source": f"{path}:1"})
+        return Entry.of(record, event)
+
+    is_placed = any(is_replaced(entry) for _, entry in source.entries(as_of))
+    for partition, entry in source.entries(as_of):
+        if not is_placed and partition == partition_of(book, source.partitions) and (moment := known_at(entry)):
+            is_placed = True
+            yield partition, replacement(moment, tick("events", moment))
+        yield partition, replacement(known_at(entry), entry) if is_replaced(entry) else entry
+
+
+def replay(
+    source: Source, as_of: datetime | None = None, limits: Path | None = None, observer: Observer | None = None
+) -> list[Fold]:
+    folds: dict[int, Fold] = {}
+    for partition, entry in _under_limits(source, as_of, limits) if limits else source.entries(as_of):
+        fold = folds.get(partition) or folds.setdefault(partition, Fold(Archive(), partition, source.partitions))
+        if observer:
+            observer.before(fold, entry)
+        receipt = fold.apply(entry)
+        if observer and receipt:
+            observer.after(fold, entry, receipt)
+        if fold.chain.sequence % 1_000 == 0:
+            fold.archive.flush()
+    for fold in folds.values():
+        if as_of and fold.now > NO_TIME:
+            fold.pass_time(as_of)
+    return list(folds.values())
+
+
+def result(folds: list[Fold]) -> dict[str, Any]:
+    """What `replay --json` prints."""
+    books: dict[str, object] = {}
+    rejected, parked = [], []
+    for fold in folds:
+        books |= {name: book_report(fold, name, most=None) for name in fold.desks}
+        rejected += [orjson.loads(output.body) for output in fold.archive.of_kind("rejection")]
+        parked += fold.market.parked_events() if fold.speaks_for_market else []
+        parked += [event for desk in fold.desks.values() for event in desk.book.parked_events()]
+    return {"books": dict(sorted(books.items())), "rejected": rejected, "parked": parked}
+
+
+def differences(recorded: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
+    """Between two results of one journal: the answers that differ, and the breaches that only one of them has."""
+    decisions, breaches = [], []
+    for name, book in other["books"].items():
+        was = recorded["books"].get(name, {"decisions": [], "breaches": []})
+        verdicts = {decision["check"]: decision["decision"] for decision in was["decisions"]}
+        for decision in book["decisions"]:
+            if (verdict := verdicts.get(decision["check"])) != decision["decision"]:
+                shown = {key: decision[key] for key in ("book", "check", "time", "reasons")}
+                decisions.append({**shown, "was": verdict, "would_be": decision["decision"]})
+        fields = ("book", "limit", "key", "cause", "opened", "closed")
+        old, new = ({tuple(breach[key] for key in fields): None for breach in b["breaches"]} for b in (was, book))
+        for change, own, others in (("disappears", old, new), ("appears", new, old)):
+            breaches += [{**dict(zip(fields, key, strict=True)), "change": change} for key in own if key not in others]
+    return {
+        "decisions": decisions,
+        "breaches": sorted(breaches, key=lambda breach: datetime.fromisoformat(breach["opened"])),
+    }

@@ -1,0 +1,155 @@
+"""`kronevagt send`: files to a running monitor, by HTTP or through its topics."""
+
+import ssl
+import time
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import httpx
+
+from kronevagt.files import FileError, Line, first_time, is_limits_file, limits_event, objects_in, read_lines
+from kronevagt.models.events import TOPIC_OF_TYPE
+from kronevagt.models.failures import UserError
+from kronevagt.models.parsing import MAX_BODY_BYTES, split_json
+
+if TYPE_CHECKING:
+    from kronevagt.streams.kafka.cluster import Cluster
+
+_BATCH_LINES, _BATCH_BYTES = 1_000, 1024 * 1024
+
+
+class SendError(UserError):
+    pass
+
+
+class Refusal(NamedTuple):
+    source: str
+    reason: str
+
+
+def lines_of(paths: list[Path], encoding: str | None) -> Iterator[Line]:
+    for path in paths:
+        if is_limits_file(path):
+            # Ahead of a dated log, the limits start with it. Anywhere else the monitor's clock dates them.
+            is_ahead = all(map(is_limits_file, paths[: paths.index(path)]))
+            yield limits_event(path, encoding, first_time(paths, encoding) if is_ahead else None)
+            continue
+        for line in read_lines(path, encoding):
+            if line.number == 1 and any("kronevagt_export" in fields for fields in objects_in(line.body)):
+                raise FileError(f"{path} is an exported journal, which `kronevagt replay` reads; it cannot be sent")
+            yield line
+
+
+class HttpSender:
+    def __init__(self, url: str, token: str | None, ca_file: Path | None, patience_seconds: float) -> None:
+        self._url, self._patience_seconds = url if "://" in url else f"http://{url}", patience_seconds
+        if token and not (token.isascii() and token.isprintable()):
+            raise SendError("KRONEVAGT_TOKEN holds characters that no token has")
+        try:
+            verify = ssl.create_default_context(cafile=ca_file) if self._url.startswith("https") else False
+            self._client = httpx.Client(
+                base_url=self._url,
+                headers={"Authorization": f"Bearer {token.strip()}"} if token else {},
+                verify=verify,
+                timeout=patience_seconds,
+                trust_env=httpx.URL(self._url).host not in ("127.0.0.1", "localhost", "::1"),  # No proxy for these.
+            )
+        except (OSError, httpx.InvalidURL) as error:
+            raise SendError(f"Cannot use {ca_file if isinstance(error, OSError) else '--url'}: {error}") from None
+
+    def close(self) -> None:
+        self._client.close()
+
+    def post(self, path: str, body: bytes, **options: Any) -> httpx.Response:
+        """Waits while the monitor says that it is busy or not ready. Events are safe to send again."""
+        deadline = time.monotonic() + self._patience_seconds
+        while True:
+            try:
+                response = self._client.post(path, content=body, **options)
+            except httpx.HTTPError as error:
+                where = self._client.base_url.copy_with(username=None, password=None)
+                raise SendError(f"No answer from {where} ({error}). Is `kronevagt serve` running there?") from None
+            if response.status_code not in (429, 503) or time.monotonic() > deadline:
+                return response
+            time.sleep(0.25)
+
+    def send(self, lines: Iterable[Line], on_refusal: Callable[[Refusal], None]) -> int:
+        count = 0
+        for batch in _batches(lines):
+            first = batch[0]
+            numbered = {line.number: line.body for line in batch}
+            body = b"\n".join(numbered.get(number, b"") for number in range(first.number, batch[-1].number + 1))
+            place = {"source": first.file.encode(errors="replace").decode()[-280:], "line": first.number}
+            response = self.post("/v1/events", body, params=place, headers={"Content-Type": "application/x-ndjson"})
+            answer = json_of(response)
+            if "results" not in answer:
+                raise SendError(f"Stopped at {first.source}: {response.status_code}, {answer.get('error')}")
+            count += len(batch)
+            for receipt in answer["results"]:
+                if receipt["status"] == "refused":
+                    on_refusal(Refusal(receipt["source"], receipt["reason"]))
+        return count
+
+
+def json_of(response: httpx.Response) -> dict[str, Any]:
+    try:
+        answer = response.json()
+    except ValueError:
+        answer = None
+    return answer if isinstance(answer, dict) else {"error": "that is no answer of a Kronevagt monitor"}
+
+
+def _batches(lines: Iterable[Line]) -> Iterator[list[Line]]:
+    batch: list[Line] = []
+    size = 0
+    for line in lines:
+        if batch:
+            first, last = batch[0], batch[-1]
+            is_full = line.number - first.number >= _BATCH_LINES or size + len(line.body) > _BATCH_BYTES
+            # An array goes alone, since it may hold as many events as a request can.
+            has_array = line.body.lstrip().startswith(b"[") or last.body.lstrip().startswith(b"[")
+            if is_full or has_array or line.file != last.file or line.number <= last.number:
+                yield batch
+                batch, size = [], 0
+        batch.append(line)
+        size += len(line.body)
+    if batch:
+        yield batch
+
+
+def _topic_of(fields: dict[str, Any], otherwise: str) -> str:
+    event_type = fields.get("type")
+    return TOPIC_OF_TYPE.get(event_type, otherwise) if isinstance(event_type, str) else otherwise
+
+
+async def send_by_topics(
+    cluster: "Cluster", lines: Iterable[Line], on_refusal: Callable[[Refusal], None], patience_seconds: float
+) -> int:
+    from kronevagt.streams.kafka.clients import Outgoing, topic_client
+
+    files: set[str] = set()
+    count = 0
+
+    def records() -> Iterator[Outgoing]:
+        nonlocal count
+        topic = "trades"  # What cannot be read follows the line before it, to be refused in its turn.
+        for line in lines:
+            count += 1
+            source = line.source.encode(errors="replace").decode()[-300:]
+            files.add(source.rpartition(":")[0])
+            topics = {_topic_of(fields, topic) for fields in objects_in(line.body)}
+            if len(topics) <= 1:
+                topic = topics.pop() if topics else topic
+                yield Outgoing(topic, source, line.body[: MAX_BODY_BYTES + 1])
+                continue
+            for fields, text in split_json(line.body.decode().removeprefix("\ufeff")):
+                topic = _topic_of(fields, topic) if isinstance(fields, dict) else topic
+                yield Outgoing(topic, source, text.encode())
+
+    async with topic_client(cluster, patience_seconds) as client:
+        await client.publish(records())
+        for rejection in await client.rejections():
+            if rejection["source"].rpartition(":")[0] in files:
+                on_refusal(Refusal(rejection["source"], rejection["reason"]))
+    return count

@@ -1,0 +1,130 @@
+"""The real commands, as processes on loopback."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import httpx
+
+COMMAND = [sys.executable, "-m", "kronevagt"]
+DATA = Path(__file__).parent.parent / "data"
+
+
+def environment(extra=None):
+    return {name: value for name, value in os.environ.items() if not name.startswith("KRONEVAGT_")} | (extra or {})
+
+
+def cli(*arguments, status=0, env=None, input=None, cwd=None):
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=300,
+        env=environment(env),
+        input=input,
+        cwd=cwd,
+    )
+    assert done.returncode == status, f"exit {done.returncode}\n{done.stdout[-2000:]}\n{done.stderr[-4000:]}"
+    assert "Traceback" not in done.stderr, done.stderr[-4000:]
+    return done
+
+
+def eventually(condition, seconds=60, what=""):
+    """The deadline only keeps a broken run from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what() if callable(what) else what or condition}"
+        time.sleep(0.05)
+    return found
+
+
+def write_log(path, events):
+    path.write_bytes(b"".join((e if isinstance(e, bytes) else json.dumps(e).encode()) + b"\n" for e in events))
+    return path
+
+
+class Process:
+    """A command that runs until it is stopped, with its output in a file."""
+
+    def __init__(self, log, *arguments, env=None, **options):
+        self.log = log
+        with log.open("wb") as file:
+            self.process = subprocess.Popen(
+                [*COMMAND, *map(str, arguments)], stdout=file, stderr=file, env=environment(env), **options
+            )
+
+    def output(self):
+        return self.log.read_text()
+
+    def wait_for(self, pattern, seconds=60):
+        def found():
+            has_ended = self.process.poll() is not None
+            match = re.search(pattern, self.output())
+            assert match or not has_ended, self.output()[-4000:]
+            return match
+
+        return eventually(found, seconds, lambda: f"{pattern} in {self.output()[-4000:]}")
+
+    def stop(self):
+        """SIGTERM, and its exit status."""
+        self.process.terminate()
+        try:
+            return self.process.wait(60)
+        finally:
+            self.kill()
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+class Broker(Process):
+    def __init__(self, directory, port=0):
+        directory.mkdir(exist_ok=True)
+        super().__init__(directory / "broker.log", "broker", "--port", port, "--data", directory / "kafka")
+        try:
+            self.address = self.wait_for(r"listening on (\S+)\n", seconds=400)[1]  # The first run fetches Kafka.
+        except BaseException:
+            self.stop()
+            raise
+
+
+class Server(Process):
+    """`kronevagt serve` on a free port."""
+
+    def __init__(self, log, *arguments, verify=False, **options):
+        super().__init__(log, "serve", "--port", 0, *arguments, **options)
+        try:
+            self.url = self.wait_for(r"listening on (\S+),")[1]
+        except BaseException:
+            self.kill()
+            raise
+        self.http = httpx.Client(base_url=self.url, timeout=60, verify=verify, trust_env=False)
+
+    def ready(self):
+        eventually(lambda: self.http.get("/readyz").status_code == 200, what=lambda: self.http.get("/readyz").text)
+        return self
+
+    def post(self, *events, status=200, **options):
+        response = self.http.post("/v1/events", json=list(events), **options)
+        assert response.status_code == status, response.text
+        return response.json()
+
+    def check(self, terms, id, **fields):
+        response = self.http.post("/v1/checks", json={"id": id, "trade": terms, **fields})
+        assert response.status_code == 200, response.text
+        return response.json()
+
+    def book(self, name="main"):
+        response = self.http.get(f"/v1/books/{name}")
+        assert response.status_code == 200, response.text
+        return response.json()
+
+    def kill(self):
+        super().kill()
+        if hasattr(self, "http"):
+            self.http.close()
