@@ -1,0 +1,186 @@
+"""The dealers. Each position that they take is later unwound or matures, so the book stays near where it opened."""
+
+from collections import deque
+from collections.abc import Callable
+from datetime import date
+from itertools import count
+from random import Random
+
+from kronevagt.demo.actions import Ask, Pause, Publish, Script
+from kronevagt.demo.market import SimulatedMarket
+from kronevagt.demo.reserve import business_day
+from kronevagt.demo.universe import BANKS, BILLION, FORWARD_BANKS, Fields, Security, portfolio_of
+from kronevagt.models.results import Decision
+from kronevagt.pricing.calendars import add_business_days
+
+# Their lines have little enough room that filling one breaks no other limit.
+_TEMPTING_ISSUERS = ("IT", "FI", "AT", "IE")
+_ROUTINE_ISSUERS = ("DE", "FR", "US", "GB", "SE", "DK", "MERIDIAN")
+_MOST_POSITIONS = 4
+_MOST_DEPOSITED = 3 * BILLION
+
+
+def _wait(steps: int) -> Script[None]:
+    for _ in range(steps):
+        yield Pause()
+
+
+def _millions(amount: float) -> int:
+    return max(int(amount / 1e6), 1) * 10**6
+
+
+def _words(terms: Fields) -> str:
+    match terms["kind"]:
+        case "bond":
+            return f"{terms['side']} {terms['nominal'] / 1e6:,.0f}m {terms['instrument']}"
+        case "deposit":
+            return f"place {terms['currency']} {terms['amount'] / 1e6:,.0f}m with {terms['counterparty']}"
+    return f"sell {terms['sell_currency']} {terms['sell_amount'] / 1e6:,.0f}m for {terms['buy_currency']}"
+
+
+class Dealers:
+    def __init__(self, market: SimulatedMarket, limits: list[Fields], today: Callable[[], date], random: Random):
+        self._market, self._today, self._random = market, today, random
+        self._lines = next(limit["max"] for limit in limits if limit["id"] == "securities-line")
+        self._checks, self._trades = count(1), count(1)
+
+    def _bond(self, dealer: str, security: Security, nominal: int) -> Fields:
+        return {
+            "portfolio": portfolio_of(security.stake.currency),
+            "dealer": dealer,
+            "kind": "bond",
+            "instrument": security.id,
+            "side": "buy" if nominal > 0 else "sell",
+            "nominal": abs(nominal),
+            "price": self._market.clean(security, self._today()),
+        }
+
+    def _dollars(self, dealer: str, dollars: int) -> Fields:
+        """Bought spot for euro, or sold if negative."""
+        legs = [("USD", abs(dollars)), ("EUR", round(abs(dollars) / self._market.per_euro("USD")))]
+        bought, sold = legs if dollars > 0 else legs[::-1]
+        return {
+            "portfolio": "foreign/USD",
+            "dealer": dealer,
+            "kind": "fx",
+            "counterparty": FORWARD_BANKS[1],
+            "buy_currency": bought[0],
+            "buy_amount": bought[1],
+            "sell_currency": sold[0],
+            "sell_amount": sold[1],
+            "settlement": date.fromordinal(add_business_days(None, self._today().toordinal(), 2)).isoformat(),
+        }
+
+    def _ask(self, terms: Fields) -> Script[Decision]:
+        check = {"type": "check", "id": f"C{next(self._checks)}", "reserve": True, "trade": terms}
+        decision = yield Ask(check, f"{terms['dealer']} asks to {_words(terms)}")
+        assert decision is not None
+        return decision
+
+    def _booking(self, terms: Fields) -> Fields:
+        return {"type": "trade", "id": f"T{next(self._trades)}", **terms}
+
+    def _deal(self, terms: Fields, *, goes_ahead: bool = True) -> Script[bool]:
+        """Reserves the room, and a step later takes it up or gives it back. True if the trade was booked."""
+        decision = yield from self._ask(terms)
+        yield Pause()
+        if not decision["reserved"]:
+            return False
+        if goes_ahead:
+            yield Publish([self._booking({**terms, "check": decision["check"]})])
+        else:
+            remark = f"{terms['dealer']} drops the deal and releases {decision['check']}"
+            yield Publish([{"type": "release", "check": decision["check"]}], remark)
+        return goes_ahead
+
+    def _largest(self, terms: Fields) -> Script[float]:
+        """Asks for too much, and learns from the refusal what would pass."""
+        decision = yield from self._ask(terms)
+        if decision["reserved"]:  # Someone at the API has changed the book or its limits.
+            yield Publish([{"type": "release", "check": decision["check"]}])
+        yield from _wait(2)
+        return 0.0 if decision["reserved"] else decision["max_amount"] or 0.0
+
+    def routine(self) -> Script[None]:
+        """Small deals, well inside the limits."""
+        random = self._random
+        bonds = [bond for bond in self._market.securities if bond.stake.issuer in _ROUTINE_ISSUERS]
+        positions: deque[tuple[Security, int]] = deque()
+        deposits: list[tuple[date, float]] = []
+        while True:
+            yield from _wait(random.randint(1, 3))
+            kroner = random.uniform(0.05, 0.25) * BILLION
+            if random.random() < 0.25:
+                deposits = [(maturity, value) for maturity, value in deposits if maturity > self._today()]
+                has_cash = sum(value for _, value in deposits) + kroner <= _MOST_DEPOSITED
+                terms = self._deposit(kroner)
+                if (yield from self._deal(terms, goes_ahead=has_cash and random.random() < 0.6)):
+                    deposits.append((date.fromisoformat(terms["maturity"]), kroner))
+            elif len(positions) == _MOST_POSITIONS:
+                bond, nominal = positions[0]
+                if (yield from self._deal(self._bond("Ida", bond, -nominal))):
+                    positions.popleft()
+            else:
+                bond = random.choice(bonds)
+                nominal = _millions(kroner / self._market.in_kroner(bond.stake.currency))
+                # Only the large holdings can be sold from without going short.
+                nominal *= random.choice((1, -1)) if bond.stake.value > 4 and not bond.is_long else 1
+                if (yield from self._deal(self._bond("Ida", bond, nominal), goes_ahead=random.random() < 0.85)):
+                    positions.append((bond, nominal))
+
+    def _deposit(self, kroner: float) -> Fields:
+        bank, today = self._random.choice([bank for bank in BANKS if bank.currency == "EUR"]), self._today()
+        start = business_day("EUR", today, 0)
+        return {
+            "portfolio": portfolio_of("EUR"),
+            "dealer": "Ida",
+            "kind": "deposit",
+            "counterparty": bank.id,
+            "currency": "EUR",
+            "amount": _millions(kroner / self._market.in_kroner("EUR")),
+            "rate_pct": round(self._market.zero_pct("EUR")["1M"], 2),
+            "start": start.isoformat(),
+            "maturity": business_day("EUR", start, 1).isoformat(),
+        }
+
+    def incidents(self) -> Script[None]:
+        """Scripted rather than left to chance, so that every seed shows a refusal and both kinds of breach."""
+        issuer = _TEMPTING_ISSUERS[0]
+        while True:
+            yield from _wait(1)
+            yield from self._overrun_a_line(issuer)
+            yield from _wait(4)
+            yield from self._get_caught_by_the_dollar()
+            yield from _wait(self._random.randint(8, 20))
+            issuer = self._random.choice(_TEMPTING_ISSUERS)
+
+    def _unwind(self, terms: Callable[[], Fields]) -> Script[None]:
+        yield from _wait(5)
+        while not (yield from self._deal(terms())):
+            yield from _wait(10)
+
+    def _overrun_a_line(self, issuer: str) -> Script[None]:
+        bond = next(bond for bond in self._market.securities if bond.stake.issuer == issuer and not bond.is_long)
+        room = (float(self._lines[issuer]) - bond.stake.value * BILLION) / self._market.in_kroner("EUR")
+        first = _millions(room * self._random.uniform(0.25, 0.4))
+        if not (yield from self._deal(self._bond("Bo", bond, first))):
+            return
+        bought = first
+        yield from _wait(1)
+        if largest := (yield from self._largest(self._bond("Bo", bond, _millions(room)))):
+            second, third = _millions(largest * 0.9), _millions(largest * self._random.uniform(0.25, 0.4))
+            if (yield from self._deal(self._bond("Bo", bond, second))):
+                yield from _wait(2)
+                terms = self._bond("Bo", bond, third)
+                yield Publish([self._booking(terms)], f"Bo goes on to {_words(terms)} without a check")
+                bought += second + third
+        yield from self._unwind(lambda: self._bond("Bo", bond, -bought))
+
+    def _get_caught_by_the_dollar(self) -> Script[None]:
+        euro = yield from self._largest(self._dollars("Liv", -self._random.randint(120, 160) * 10**6))
+        sold = _millions(euro * self._market.per_euro("USD") * 0.88)
+        if euro and (yield from self._deal(self._dollars("Liv", -sold))):
+            yield from _wait(2)
+            self._market.weaken("USD", 3)
+            yield Publish([], "The dollar falls by 3 %")
+            yield from self._unwind(lambda: self._dollars("Liv", sold))

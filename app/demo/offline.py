@@ -1,0 +1,65 @@
+"""The simulation on a clock of its own, against a fold with no monitor around it; and the files that this gives."""
+
+import json
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from kronevagt.demo import universe
+from kronevagt.demo.actions import Ask, Publish
+from kronevagt.demo.simulation import Simulation
+from kronevagt.demo.universe import Fields
+from kronevagt.files import FileError
+from kronevagt.models.results import Receipt
+from kronevagt.streams.archive import Archive
+from kronevagt.streams.fold import Fold
+from kronevagt.streams.intake import Intake
+
+LOG_NAME = "events.jsonl"
+_WRITTEN_STEPS, _WRITTEN_STEP = 120, timedelta(seconds=30)
+
+
+class Rehearsal:
+    """Starts with the opening book folded."""
+
+    def __init__(self, seed: int, start: datetime) -> None:
+        self.fold, self.now = Fold(Archive()), start
+        self.lines: list[str] = []
+        simulation = Simulation(seed, universe.limits(), lambda: self.now)
+        self._actions = simulation.actions()
+        for event in simulation.opening:
+            self._apply(event)
+
+    def _apply(self, event: Fields) -> Receipt:
+        self.lines.append(json.dumps(event))
+        (entry,) = Intake("events", live=False).entries(self.lines[-1].encode(), f"{LOG_NAME}:{len(self.lines)}")
+        receipt = self.fold.apply(entry)
+        assert receipt is not None
+        return receipt
+
+    def step(self, duration: timedelta) -> None:
+        self.now += duration
+        action = next(self._actions)
+        while isinstance(action, Ask | Publish):
+            answer = self._apply(action.check)["decision"] if isinstance(action, Ask) else None
+            for event in action.events if isinstance(action, Publish) else ():
+                self._apply(event)
+            action = self._actions.send(answer)
+
+
+def write_files(directory: Path, seed: int, now: datetime) -> tuple[Path, Path]:
+    """The log, of the hour up to `now`, and its limits."""
+    log, limits = directory / LOG_NAME, directory / universe.LIMITS_FILE.name
+    try:
+        for path in (log, limits):
+            if path.exists() or path.is_symlink():
+                raise FileError(f"{path} exists, and the demo overwrites nothing; name another directory")
+        rehearsal = Rehearsal(seed, now.replace(microsecond=0) - _WRITTEN_STEPS * _WRITTEN_STEP)
+        for _ in range(_WRITTEN_STEPS):
+            rehearsal.step(_WRITTEN_STEP)
+        directory.mkdir(parents=True, exist_ok=True)
+        for path, content in ((log, "\n".join([*rehearsal.lines, ""])), (limits, universe.LIMITS_FILE.read_text())):
+            with path.open("x", encoding="utf-8") as file:
+                file.write(content)
+    except OSError as error:
+        raise FileError(f"Cannot write to {directory}: {error.strerror}") from None
+    return log, limits

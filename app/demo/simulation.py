@@ -1,0 +1,51 @@
+"""The whole demo as a generator of actions. Given one seed, one clock and the same answers, it does the same."""
+
+from collections.abc import Callable
+from datetime import date, datetime
+from random import Random
+from zoneinfo import ZoneInfo
+
+from kronevagt.demo.actions import Ask, Pause, Publish, Script
+from kronevagt.demo.dealers import Dealers
+from kronevagt.demo.market import SimulatedMarket
+from kronevagt.demo.reserve import opening_book
+from kronevagt.demo.universe import Fields, securities
+
+ZONE = ZoneInfo("Europe/Copenhagen")
+
+
+class Simulation:
+    def __init__(self, seed: int, limits: list[Fields], clock: Callable[[], datetime]) -> None:
+        self._clock = clock
+        random, today = Random(seed), self._today()
+        self._market = SimulatedMarket(securities(today), random)
+        self._dealers = Dealers(self._market, limits, self._today, random)
+        self.opening = self._timed(opening_book(self._market, limits, today))
+
+    def _today(self) -> date:
+        return self._clock().astimezone(ZONE).date()
+
+    def _timed(self, events: list[Fields]) -> list[Fields]:
+        time = self._clock().astimezone(ZONE).isoformat(timespec="milliseconds")
+        return [{"type": event["type"], "time": time, **event} for event in events]
+
+    def too_large_a_purchase(self) -> dict[str, object]:
+        """Terms for a person to try: more than Italy's line has room for."""
+        bond = next(bond for bond in self._market.securities if bond.stake.issuer == "IT")
+        price = round(self._market.clean(bond, self._today()))
+        return {"portfolio": "foreign/EUR", "instrument": bond.id, "side": "buy", "nominal": "1e9", "price": price}
+
+    def actions(self) -> Script[None]:
+        """What follows the opening, without end."""
+        scripts = self._dealers.incidents(), self._dealers.routine()
+        while True:
+            yield Publish(self._timed(self._market.step(self._today())))
+            for script in scripts:
+                action = next(script)
+                while not isinstance(action, Pause):
+                    if isinstance(action, Ask):
+                        answer = yield action._replace(check=self._timed([action.check])[0])
+                    else:
+                        answer = yield action._replace(events=self._timed(action.events))
+                    action = script.send(answer)
+            yield Pause()
