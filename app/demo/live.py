@@ -1,0 +1,143 @@
+"""The simulation in real time, as a client of a monitor: through its HTTP API, or through its topics."""
+
+import asyncio
+import socket
+from collections.abc import Awaitable, Callable
+from contextlib import AsyncExitStack
+from typing import TYPE_CHECKING, Any, Protocol
+
+import httpx
+import orjson
+
+from kronevagt.api.server import Listening, serving, until_stopped
+from kronevagt.demo import universe
+from kronevagt.demo.actions import Ask, Publish
+from kronevagt.demo.simulation import Simulation
+from kronevagt.demo.universe import Fields
+from kronevagt.demo.view import View, showing
+from kronevagt.models.failures import UserError
+from kronevagt.models.fields import DEFAULT_BOOK
+from kronevagt.models.results import BookReport, Decision
+from kronevagt.streams.intake import utc_now
+from kronevagt.streams.monitor import Monitor
+
+if TYPE_CHECKING:
+    from kronevagt.streams.kafka.cluster import Cluster
+
+STEP_SECONDS = 1.0
+_PATIENCE_SECONDS = 60
+_BOOK_ROUTE = f"/v1/books/{DEFAULT_BOOK}"
+
+
+class DemoError(UserError):
+    pass
+
+
+class Link(Protocol):
+    async def publish(self, events: list[Fields]) -> list[str]:
+        """Returns once they are folded, with the reasons for any that were refused."""
+
+    async def check(self, check: Fields) -> Decision: ...
+
+
+class _Api:
+    def __init__(self, client: httpx.AsyncClient) -> None:
+        self._client = client
+
+    async def call(self, path: str, content: object = None) -> Any:
+        """Waits while the monitor is not ready; events are safe to send again."""
+        deadline = asyncio.get_running_loop().time() + _PATIENCE_SECONDS
+        while True:
+            try:
+                response = await self._client.request("GET" if content is None else "POST", path, json=content)
+            except httpx.HTTPError as error:
+                raise DemoError(f"The monitor did not answer {path}: {error!r}") from None
+            answer = orjson.loads(response.content)
+            if response.is_success or "results" in answer:
+                return answer
+            if response.status_code not in (429, 503) or asyncio.get_running_loop().time() > deadline:
+                raise DemoError(f"The monitor answered {path} with {response.status_code}: {answer.get('error')}")
+            await asyncio.sleep(0.1)
+
+    async def publish(self, events: list[Fields]) -> list[str]:
+        answer = await self.call("/v1/events?source=demo", events)
+        return [receipt["reason"] for receipt in answer["results"] if receipt["status"] == "refused"]
+
+    async def check(self, check: Fields) -> Decision:
+        decision: Decision = await self.call("/v1/checks", check)
+        return decision
+
+    async def book(self) -> BookReport:
+        book: BookReport = await self.call(_BOOK_ROUTE)
+        return book
+
+
+def port_or_any(port: int) -> int:
+    try:
+        with socket.create_server(("127.0.0.1", port)):
+            return port
+    except OSError:
+        return 0
+
+
+async def _play(
+    simulation: Simulation, link: Link, book: Callable[[], Awaitable[BookReport]], view: View, seconds: float | None
+) -> None:
+    async def publish(events: list[Fields]) -> None:
+        for reason in await link.publish(events) if events else ():
+            view.say(f"event refused: {reason}")
+
+    await publish(simulation.opening)
+    view.book(await book())
+    clock, actions = asyncio.get_running_loop().time, simulation.actions()
+    began = clock()
+    while seconds is None or clock() - began < seconds:
+        next_step = clock() + STEP_SECONDS
+        action = next(actions)
+        while isinstance(action, Ask | Publish):
+            answer = None
+            if isinstance(action, Ask):
+                answer = await link.check(action.check)
+                view.answer(action.remark, answer)
+            else:
+                if action.remark:
+                    view.say(action.remark)
+                await publish(action.events)
+            action = actions.send(answer)
+        view.book(await book())
+        await asyncio.sleep(next_step - clock())
+
+
+def _heading(simulation: Simulation, seed: int, url: str, url_option: str, cluster: "Cluster | None") -> list[str]:
+    terms = " ".join(f"--{name} {value}" for name, value in simulation.too_large_a_purchase().items())
+    return [
+        f"Kronevagt demo, seed {seed}. All its data are made up. Ctrl-C stops it.",
+        *([f"Kafka:   --broker {cluster.brokers} --topic-prefix {cluster.prefix}"] if cluster else []),
+        f"Book:    {url}{_BOOK_ROUTE}",
+        f"Metrics: {url}/metrics",
+        f"Try:     kronevagt check {url_option}{terms}",
+    ]
+
+
+async def run(
+    monitor: Monitor, cluster: "Cluster | None", port: int, default_url: str, seed: int, seconds: float | None
+) -> None:
+    """With a `cluster`, events and checks go through its topics."""
+
+    async def work(url: str) -> None:
+        async with AsyncExitStack() as stack:
+            client = httpx.AsyncClient(base_url=url, timeout=_PATIENCE_SECONDS, trust_env=False, verify=False)
+            api = _Api(await stack.enter_async_context(client))
+            await api.call("/readyz")
+            link: Link = await stack.enter_async_context(topics.linked(cluster)) if cluster else api
+            simulation = Simulation(seed, universe.limits(), utc_now)
+            url_option = "" if url == default_url else f"--url {url} "
+            with showing(_heading(simulation, seed, url, url_option, cluster)) as view:
+                await _play(simulation, link, api.book, view, seconds)
+
+    if cluster:
+        from kronevagt.demo import topics
+
+        await topics.refuse_if_used(cluster)
+    async with serving(monitor, Listening(port)) as url:
+        await until_stopped(monitor, work(url))

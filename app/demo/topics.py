@@ -1,0 +1,54 @@
+"""The demo's way to a monitor on Kafka."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+import orjson
+from aiokafka import TopicPartition
+from aiokafka.errors import KafkaError
+
+from kronevagt.demo.universe import Fields
+from kronevagt.models.events import TOPIC_OF_TYPE
+from kronevagt.models.fields import DEFAULT_BOOK
+from kronevagt.models.results import Decision
+from kronevagt.streams.kafka.clients import Outgoing, TopicClient, topic_client
+from kronevagt.streams.kafka.cluster import INPUT_TOPICS, Cluster, ClusterError
+from kronevagt.streams.kafka.topics import partition_counts
+
+
+class TopicLink:
+    def __init__(self, client: TopicClient) -> None:
+        self._client = client
+
+    async def publish(self, events: list[Fields]) -> list[str]:
+        await self._client.publish(Outgoing(TOPIC_OF_TYPE[e["type"]], "demo", orjson.dumps(e)) for e in events)
+        return [rejection["reason"] for rejection in await self._client.rejections()]
+
+    async def check(self, check: Fields) -> Decision:
+        return await self._client.check(orjson.dumps(check), DEFAULT_BOOK, check["id"])
+
+
+@asynccontextmanager
+async def linked(cluster: Cluster) -> AsyncIterator[TopicLink]:
+    async with topic_client(cluster) as client:
+        yield TopicLink(client)
+
+
+async def refuse_if_used(cluster: Cluster) -> None:
+    """A journal forgets nothing, so made-up trades and limits must never reach one that holds anything else."""
+    try:
+        async with cluster.admin() as admin, cluster.reader() as reader:
+            counts = await partition_counts(admin, cluster)
+            partitions = [
+                TopicPartition(cluster.topic(name), number)
+                for name in ("journal", *INPUT_TOPICS)
+                for number in range(counts.get(name, 0))
+            ]
+            ends = await reader.end_offsets(partitions) if partitions else {}
+    except KafkaError as error:
+        raise ClusterError(f"Kafka failed: {error}") from None
+    if used := sorted(partition.topic for partition, end in ends.items() if end):
+        raise ClusterError(
+            f"The topic {used[0]} is in use, and the demo would mix made-up data into it. "
+            "Give another --topic-prefix, or none"
+        )
