@@ -66,9 +66,7 @@ class CurveSheet(Sheet):
         self.curve, self._today, self._source = curve, today, source
         self.line = array("q")
         self._columns.append(self.line)
-        self._clear_lines()
-
-    def _clear_lines(self) -> None:
+        self._present: Floats = np.empty(0)  # Kept, since fresh memory of this size costs as much as the sums.
         self._lines: dict[LineKey, int] = {}
         self._lines_of: dict[str, list[int]] = {}
         self._starts, self._ends, self._spreads = array("q"), array("q"), array("d")
@@ -137,11 +135,14 @@ class CurveSheet(Sheet):
         self.curve = curve
         self._discount, self._sensitivity = curve.factors(np.arange(len(self._discount)))
         days, weights, starts, lines = ints(self._days), floats(self._weights), ints(self._starts), ints(self.line)
+        if len(self._present) != len(days):
+            self._present = np.empty(len(days))
+        present = self._present
         for factors, units, column in (
             (self._discount, self._unit_value, self.value),
             (self._sensitivity, self._unit_duration, self.duration),
         ):
-            present = factors.take(days)
+            factors.take(days, out=present, mode="clip")  # Nothing is out of range; "raise" would copy.
             present *= weights
             np.add.reduceat(present, starts, out=floats(units))
             np.rint(floats(self.size) * floats(units)[lines], out=floats(column))
