@@ -1,0 +1,105 @@
+import json
+import math
+import os
+import shutil
+import subprocess
+
+import httpx
+import pytest
+from harness import Harness, buy, cash, deposit
+from prometheus_client.parser import text_string_to_metric_families
+from services import DATA, cli, eventually
+
+from kronevagt.alerts.metrics import MAX_SERIES, Partition, families
+from kronevagt.api.tokens import create_token
+from kronevagt.broker.node import free_port
+
+LINE = {"id": "line", "measure": "credit_exposure", "where": {"kind": "deposit"}, "per": "party", "max": 1e6}
+
+
+def series(harness, name, **labels):
+    fold = harness.fold
+    scraped = families([Partition(0, fold.chain.sequence, fold.now, fold.market, fold.desks, fold.counts)])
+    samples = [sample for family in scraped for sample in family.samples]
+    assert all(math.isfinite(sample.value) for sample in samples)
+    return [s.value for s in samples if s.name == f"kronevagt_{name}" and labels.items() <= s.labels.items()]
+
+
+def test_a_row_s_series_follow_it_and_vanish_with_it():
+    harness = Harness.with_market(LINE)
+    harness.trade(deposit(1e6), id="D")
+    row = harness.row("line", "BANK-A")
+    assert series(harness, "limit_value", key="BANK-A") == [row["value"]]
+    assert series(harness, "limit_utilisation_ratio", key="BANK-A") == [pytest.approx(row["value"] / 1e6)]
+    assert (series(harness, "limit_max"), series(harness, "limit_min")) == ([1e6], [])
+    assert series(harness, "open_breaches", cause="active") == [1]
+    harness.send({"type": "cancel", "id": "D", "version": 2})
+    assert [series(harness, name) for name in ("limit_value", "limit_status", "krone_duration")] == [[], [], []]
+    assert (series(harness, "open_breaches", cause="active"), series(harness, "breaches_total", cause="active")) == (
+        [0],
+        [1],
+    )
+
+
+def test_refused_parked_ignored_and_old_data_show():
+    harness = Harness.with_market(LINE)
+    harness.trade(buy(1))
+    harness.wait(hours=2)
+    harness.send(b"{", {"type": "fx", "pair": "EURDKK", "rate": 74.6})
+    harness.send({"type": "fx", "pair": "EURUSD", "rate": 1.1, "time": "2020-01-01T00:00:00Z"})
+    harness.trade(buy(1, "UNKNOWN"))
+    harness.check(buy(1))
+    assert series(harness, "refused_events_total") == [1]
+    assert [series(harness, "parked_events", waits_for=need) for need in ("confirmation", "instrument")] == [[1], [1]]
+    assert series(harness, "events_total", type="fx", status="ignored") == [1]
+    assert set(series(harness, "market_data_age_seconds")) == {7_200}
+    assert series(harness, "decisions_total", decision="reject") == series(harness, "unbooked_trades") == [1]
+
+
+def test_labels_are_bounded_and_the_fullest_rows_are_kept():
+    harness = Harness.with_market({"id": "each", "measure": "market_value", "per": "portfolio", "max": 1e6})
+    for number in range(1, MAX_SERIES + 31):
+        harness.trade(cash(number, portfolio=f"p{number}"))
+        harness.check(cash(1), book=f"absent-{number}")
+    assert sorted(series(harness, "limit_value")) == list(range(31, MAX_SERIES + 31))
+    assert series(harness, "limit_rows_omitted") == [30]
+    assert series(harness, "decisions_total", decision="reject") == [MAX_SERIES + 30, 0]
+
+
+@pytest.mark.skipif(not shutil.which("promtool") and not os.environ.get("CI"), reason="Prometheus is not installed")
+def test_prometheus_lints_and_scrapes_the_metrics_with_a_token(serve, tmp_path):
+    secret = create_token(tmp_path / "tokens.json", "all", ["feed", "risk", "metrics"], None)
+    server = serve("--data", tmp_path / "data", "--clock", "events", "--tokens", tmp_path / "tokens.json").ready()
+    server.http.headers["Authorization"] = f"Bearer {secret}"
+    cli("send", DATA / "first-book.jsonl", "--url", server.url, env={"KRONEVAGT_TOKEN": secret})
+    awkward = 'a"} 1 \\n ø{'
+    server.post({"type": "limits", "limits": [{"id": awkward, "measure": "krone_duration", "max": 1e9}]})
+    text = server.http.get("/metrics").text
+    linted = subprocess.run(["promtool", "check", "metrics"], input=text, text=True, capture_output=True)
+    assert linted.returncode == 0, linted.stderr
+    assert all(family.name.startswith("kronevagt_") for family in text_string_to_metric_families(text))
+
+    target = {"targets": [server.url.removeprefix("http://")]}
+    job = {
+        "job_name": "k",
+        "scrape_interval": "1s",
+        "authorization": {"credentials": secret},
+        "static_configs": [target],
+    }
+    (tmp_path / "prometheus.yml").write_text(json.dumps({"scrape_configs": [job]}))
+    address = f"127.0.0.1:{free_port()}"
+    options = ["--config.file=prometheus.yml", "--storage.tsdb.path=tsdb", f"--web.listen-address={address}"]
+
+    def scraped():
+        try:
+            answer = httpx.get(f"http://{address}/api/v1/query?query=kronevagt_limit_value", trust_env=False)
+        except httpx.TransportError:
+            return None
+        return answer.is_success and answer.json()["data"]["result"]
+
+    with subprocess.Popen(["prometheus", *options], cwd=tmp_path, stderr=subprocess.DEVNULL) as prometheus:
+        try:
+            (found,) = eventually(scraped)
+        finally:
+            prometheus.kill()
+    assert (found["metric"]["limit"], float(found["value"][1])) == (awkward, server.book()["krone_duration"])
