@@ -1,0 +1,105 @@
+"""Made-up books of any size, folded the way a monitor folds them."""
+
+import json
+import random
+from collections.abc import Iterable
+from datetime import date, timedelta
+from typing import Any
+
+from kronevagt.streams.archive import Archive
+from kronevagt.streams.entries import Entry
+from kronevagt.streams.fold import Fold
+from kronevagt.streams.intake import Intake
+
+TODAY = date(2026, 3, 2)
+TIME = f"{TODAY}T12:00:00+01:00"
+TENORS = (1, 2, 3, 5, 7, 10, 15, 20, 30)
+ISSUERS, BANKS = 250, 240
+
+Event = dict[str, Any]
+
+
+def curve(shift_pct: float = 0.0) -> Event:
+    return {"type": "curve", "currency": "EUR", "zero_pct": {f"{y}Y": 2 + y / 25 + shift_pct for y in TENORS}}
+
+
+def bonds(count: int) -> list[Event]:
+    chance = random.Random(1)
+    return [
+        {
+            "type": "instrument",
+            "id": f"B{number}",
+            "kind": "bond",
+            "issuer": f"I{number % ISSUERS}",
+            "currency": "EUR",
+            "coupon_pct": chance.randrange(1, 40) / 8,
+            "frequency": chance.choice((1, 2)),
+            "day_count": "ACT/ACT ICMA",
+            "issue_date": "2025-01-15",
+            "maturity": str(TODAY + timedelta(days=chance.randrange(200, 30 * 365))),
+            "calendar": "TARGET",
+        }
+        for number in range(count)
+    ]
+
+
+def purchase(number: int, nominal: int = 1_000_000) -> Event:
+    return {
+        "portfolio": "foreign",
+        "kind": "bond",
+        "instrument": f"B{number}",
+        "side": "buy",
+        "nominal": nominal,
+        "price": 100,
+    }
+
+
+def deposit(number: int) -> Event:
+    maturity = str(TODAY + timedelta(days=7 + number % 300))
+    terms = {"currency": "EUR", "amount": 1_000_000, "rate_pct": 2, "start": str(TODAY), "maturity": maturity}
+    return {"portfolio": "foreign", "kind": "deposit", "counterparty": f"K{number % BANKS}", **terms}
+
+
+def book(bond_count: int, deposit_count: int = 0) -> list[Event]:
+    """One million of each bond. With deposits it has about 500 limit rows."""
+    lines = [
+        {"id": kind, "measure": "credit_exposure", "where": {"kind": kind}, "per": "party", "max": 1e12, "warn_pct": 90}
+        for kind in ("bond", "deposit")
+    ]
+    limits = [
+        *lines,
+        {"id": "country", "measure": "credit_exposure", "per": "country", "max": 1e13},
+        {"id": "duration", "measure": "krone_duration", "min": 0, "max": 1e12},
+        {"id": "currency", "measure": "net_currency", "per": "currency", "max": 1e13},
+    ]
+    countries = ("DE", "FR", "IT", "ES", "NL", "BE", "AT", "FI")
+    return [
+        {"type": "book", "portfolios": ["foreign"]},
+        *({"type": "party", "id": f"I{n}", "kind": "agency", "country": countries[n % 8]} for n in range(ISSUERS)),
+        *({"type": "party", "id": f"K{n}", "kind": "bank", "country": countries[n % 8]} for n in range(BANKS)),
+        curve(),
+        {"type": "fx", "pair": "EURDKK", "rate": 7.46},
+        *bonds(bond_count),
+        *({"type": "trade", "id": f"O{n}", "opening": True, **purchase(n)} for n in range(bond_count)),
+        *({"type": "trade", "id": f"D{n}", **deposit(n)} for n in range(deposit_count)),
+        {"type": "limits", "limits": limits},
+    ]
+
+
+def entries(events: Iterable[Event]) -> list[Entry]:
+    intake = Intake("events", live=False)
+    return [intake.entries(json.dumps({"time": TIME, **event}).encode(), "benchmark:1")[0] for event in events]
+
+
+def apply(fold: Fold, batch: Iterable[Entry]) -> None:
+    for entry in batch:
+        receipt = fold.apply(entry)
+        if receipt is None or receipt["status"] != "applied":
+            raise SystemExit(f"The benchmark's own event was not applied: {receipt}")
+    fold.archive.flush()
+
+
+def folded(events: Iterable[Event]) -> Fold:
+    fold = Fold(Archive())
+    apply(fold, entries(events))
+    return fold
