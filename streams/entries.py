@@ -1,4 +1,4 @@
-"""The journal's entries, and the chain that numbers them. The format is described in docs/storage.md."""
+"""The journal's entries, and the chain that numbers them. The format is described in docs/compatibility.md."""
 
 import zlib
 from hashlib import sha256

@@ -1,4 +1,4 @@
-"""A fold's state as plain JSON rows, and back. This is part of the checkpoint format: see docs/storage.md.
+"""A fold's state as plain JSON rows, and back. This is part of the checkpoint format: see docs/compatibility.md.
 
 Only what cannot be worked out is stored. Values and totals are not: they follow from the lots and the market.
 """
