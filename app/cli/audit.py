@@ -75,3 +75,45 @@ def verify(
             )
     if not digest:
         typer.echo("This shows that the file agrees with itself. To rule out a rewrite, give --digest.")
+
+
+@app.command()
+def explain(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="An exported journal, or logs and limits.")],
+    book: Annotated[str | None, typer.Option(help="[default: main; for the list, all]")] = None,
+    check: Annotated[str | None, typer.Option(metavar="ID", help="Explain this check's answer.")] = None,
+    trade: Annotated[str | None, typer.Option(metavar="ID", help="Explain this trade's versions.")] = None,
+    breach: Annotated[str | None, typer.Option(metavar="ID", help="Explain this breach, such as main/3.")] = None,
+    encoding: options.Encoding = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Show the limits, quotes, holds and arithmetic behind a check, trade or breach.
+
+    With none named, list the trades that no check covers, and those that were backdated or corrected.
+    """
+    from kronevagt.audit import explain as explaining
+    from kronevagt.audit import explain_tables
+    from kronevagt.models.fields import DEFAULT_BOOK
+    from kronevagt.replay import Source
+    from kronevagt.tables import console
+
+    if sum(given is not None for given in (check, trade, breach)) > 1:
+        raise UserError("Give only one of --check, --trade and --breach")
+    with options.seekable(files) as paths, options.progress("Replaying", paths) as on_progress:
+        source = Source(paths, encoding, on_progress)
+        try:
+            if check is not None:
+                found, show = explaining.check(source, book or DEFAULT_BOOK, check), explain_tables.of_check
+            elif trade is not None:
+                found, show = explaining.trade(source, book or DEFAULT_BOOK, trade), explain_tables.of_trade
+            elif breach is not None:
+                found, show = explaining.breach(source, book or DEFAULT_BOOK, breach), explain_tables.of_breach
+            else:
+                found, show = explaining.exceptions(source, book), explain_tables.of_exceptions
+        finally:  # A cut-off file may be why an id is not found.
+            for warning in source.warnings:
+                typer.echo(f"kronevagt: {warning}", err=True)
+    if as_json:
+        options.print_json(found)
+    else:
+        console().print(*show(found), sep="\n")

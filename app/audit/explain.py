@@ -1,0 +1,244 @@
+"""`kronevagt audit explain`: folds a journal again, and notes how things stood at the moments that are asked about."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import orjson
+
+from kronevagt import replay
+from kronevagt.audit import explain_sums as sums
+from kronevagt.audit.explain_controls import Controls, first_answer, status_of
+from kronevagt.audit.explain_quotes import Fields, InForce, place_of
+from kronevagt.book.book import Book
+from kronevagt.book.lots import Posting
+from kronevagt.models.errors import InvalidEvent, Missing, shown, some_of
+from kronevagt.models.events import Booked, Cancel, Check
+from kronevagt.models.failures import UserError
+from kronevagt.models.fields import DEFAULT_BOOK
+from kronevagt.models.parsing import parse_event
+from kronevagt.models.results import Breach, Receipt
+from kronevagt.streams.archive import Archive, Output
+from kronevagt.streams.entries import Entry, partition_of
+from kronevagt.streams.fold import Fold
+
+DETAILED_CHANGES = 10  # Each costs a pass over the book, and a breach can be deepened thousands of times.
+
+
+class NotInJournal(UserError):
+    pass
+
+
+class _Watcher(replay.Observer):
+    """With a `book`, it watches only that book's partition."""
+
+    def __init__(self, source: replay.Source, book: str | None) -> None:
+        self._source, self._book = source, book
+        self.controls = Controls()
+        self.folds: list[Fold] = []
+        self.in_force: dict[int, InForce] = {}
+
+    def run(self) -> None:
+        self.folds = replay.replay(self._source, observer=self)
+
+    def require_book(self, book: str) -> Fold:
+        if (fold := next((fold for fold in self.folds if book in fold.desks), None)) is None:
+            names = sorted(name for fold in self.folds for name in fold.desks)
+            raise NotInJournal(f"No book {shown(book)}; have {some_of(names)}")
+        return fold
+
+    def _watches(self, fold: Fold) -> bool:
+        return self._book is None or fold.chain.partition == partition_of(self._book, self._source.partitions)
+
+    def before(self, fold: Fold, entry: Entry) -> None:
+        if not self._watches(fold):
+            return
+        if fold.chain.partition not in self.in_force:
+            self.in_force[fold.chain.partition] = InForce(fold)
+            self.begin(fold)
+        self.entry, self.event = entry, None
+        with suppress(InvalidEvent):  # The fold is about to refuse it for the same reason.
+            self.event = replay.event_of(entry)
+        self.in_force[fold.chain.partition].before(entry, self.event)
+        self.controls.before(fold, self.event)
+
+    def after(self, fold: Fold, entry: Entry, receipt: Receipt) -> None:
+        if self._watches(fold):
+            self.in_force[fold.chain.partition].after(receipt)
+            self.note(fold, receipt, self.controls.after(fold, entry, self.event, receipt))
+
+    def begin(self, fold: Fold) -> None:
+        pass
+
+    def note(self, fold: Fold, receipt: Receipt, verdict: Fields | None) -> None:
+        pass
+
+
+class _CheckWatcher(_Watcher):
+    def __init__(self, source: replay.Source, book: str, check_id: str) -> None:
+        super().__init__(source, book)
+        self._key = book, check_id
+        self.first: Fields | None = None
+        self.others: list[Fields] = []
+        self.trades: list[Fields] = []
+
+    def note(self, fold: Fold, receipt: Receipt, verdict: Fields | None) -> None:
+        if verdict and (verdict["book"], verdict["check"]) == self._key:
+            self.trades.append(verdict)
+        decision = receipt.get("decision")
+        if decision is None or (decision["book"], decision["check"]) != self._key:
+            return
+        check, desk = self.event, fold.desks.get(self._key[0])
+        asked = {
+            "entry": place_of(fold, self.entry),
+            "trade": sums.terms_of(check.trade) if isinstance(check, Check) else None,
+            "decision": decision,
+        }
+        if receipt["status"] != "applied":
+            self.others.append(asked)
+        elif desk and isinstance(check, Check):
+            self.first = asked | sums.of_check(desk, self.in_force[fold.chain.partition], check, decision)
+        else:
+            self.first = asked
+
+
+def check(source: replay.Source, book: str, check_id: str) -> Fields:
+    watcher = _CheckWatcher(source, book, check_id)
+    watcher.run()
+    first = watcher.first or (watcher.others.pop(0) if watcher.others else None)
+    if first is None:
+        watcher.require_book(book)
+        raise NotInJournal(f"The book {book} has answered no check {shown(check_id)}")
+    hold_end = None
+    if first["decision"]["reserved"] and check_id not in watcher.require_book(book).desks[book].holds.active:
+        hold_end = watcher.controls.hold_ends.get((book, check_id), "it expired")
+    later = {"hold_ended": hold_end, "other_answers": watcher.others, "trades": watcher.trades}
+    return {"book": book, "check": check_id, **first, **later}
+
+
+class _TradeWatcher(_Watcher):
+    def __init__(self, source: replay.Source, book: str, trade_id: str) -> None:
+        super().__init__(source, book)
+        self._key = book, trade_id
+        self._booked = 0, 0  # The version in the holdings, and its trade day.
+        self.versions: list[Fields] = []
+        self.other_arrivals: list[Fields] = []
+        self.bookings: list[Fields] = []
+
+    def note(self, fold: Fold, receipt: Receipt, verdict: Fields | None) -> None:
+        (book, trade_id), event, record = self._key, self.event, self.entry.record
+        arrival = {"outcome": receipt["status"], "reason": receipt.get("reason")}
+        if isinstance(event, Booked | Cancel) and (event.book, event.id) == self._key:
+            if verdict:
+                self.versions.append({**verdict, **arrival, "terms": sums.terms_of(event)})
+            else:
+                self.other_arrivals.append({**arrival, "entry": place_of(fold, self.entry)})
+        elif record.get("trade") == trade_id and record.get("book", DEFAULT_BOOK) == book:
+            self.other_arrivals.append({**arrival, "entry": place_of(fold, self.entry)})
+        # After every entry, since a parked trade is booked by the one that it waits for.
+        desk = fold.desks.get(book)
+        deal = desk.book.deals.get(trade_id) if desk else None
+        if desk and deal and (deal.booked, deal.trade_day) != self._booked:
+            was, self._booked = self._booked, (deal.booked, deal.trade_day)
+            booking = {"entry": place_of(fold, self.entry), "version": deal.booked or None, "replaces": was[0] or None}
+            with suppress(Missing, InvalidEvent):  # The bond's new terms have made the old version invalid.
+                out = [(lot, -quantity) for lot, quantity in _postings(desk.book, trade_id, *was)]
+                change = out + _postings(desk.book, trade_id, *self._booked)
+                booking |= sums.of_booking(desk, self.in_force[fold.chain.partition], change)
+            self.bookings.append(booking)
+
+
+def _postings(book: Book, trade_id: str, version: int, trade_day: int) -> list[Posting]:
+    trade = parse_event(book.deals[trade_id].versions[version]) if version else None
+    return book.postings(trade, trade_day) if isinstance(trade, Booked) else []
+
+
+def trade(source: replay.Source, book: str, trade_id: str) -> Fields:
+    watcher = _TradeWatcher(source, book, trade_id)
+    watcher.run()
+    fold = watcher.require_book(book)
+    if not (watcher.versions or watcher.other_arrivals):
+        raise NotInJournal(
+            f"The book {book} has no trade {shown(trade_id)}; have {some_of(fold.desks[book].book.deals)}"
+        )
+    named = dict.fromkeys(version["check"] for version in watcher.versions if version["check"])
+    answers = filter(None, (first_answer(fold, book, check_id) for check_id in named))
+    return {
+        "book": book,
+        "trade": trade_id,
+        "status": status_of(fold.desks[book], trade_id),
+        "versions": watcher.versions,
+        "other_arrivals": watcher.other_arrivals,
+        "checks": [{"trade": sums.terms_of(asked.trade), "decision": decision} for asked, decision in answers],
+        "bookings": watcher.bookings,
+    }
+
+
+class _TellingArchive(Archive):
+    def __init__(self, tell: Callable[[Output], None]) -> None:
+        super().__init__()
+        self._tell = tell
+
+    def add(self, output: Output) -> None:
+        super().add(output)
+        self._tell(output)
+
+
+class _BreachWatcher(_Watcher):
+    def __init__(self, source: replay.Source, book: str, breach_id: str) -> None:
+        super().__init__(source, book)
+        self._id = breach_id
+        self.changes: list[Fields] = []
+
+    def begin(self, fold: Fold) -> None:
+        # A new day can open a breach that the day's first event then moves, so after the entry is too late to look.
+        fold.archive.close()
+        fold.archive = _TellingArchive(lambda output: self._published(fold, output))
+
+    def _published(self, fold: Fold, output: Output) -> None:
+        if output.kind in ("breach", "closed") and output.subject == self._id:
+            breach: Breach = orjson.loads(output.body)
+            change = {"entry": place_of(fold, self.entry), "breach": breach}
+            if len(self.changes) < DETAILED_CHANGES or breach["closed"]:
+                change |= sums.of_breach(fold.desks[output.book], self.in_force[fold.chain.partition], breach)
+            self.changes.append(change)
+
+
+def breach(source: replay.Source, book: str, breach_id: str) -> Fields:
+    """The id is `BOOK/NUMBER`, or the number alone."""
+    named_book, _, number = breach_id.rpartition("/")
+    book = named_book or book
+    watcher = _BreachWatcher(source, book, f"{book}/{number}")
+    watcher.run()
+    count = watcher.require_book(book).desks[book].breaches.opened_count
+    if not watcher.changes:
+        have = f"{book}/1 to {book}/{count}" if count else "none"
+        raise NotInJournal(f"The book {book} has had no breach {shown(breach_id)}; have {have}")
+    return {"book": book, "breach": f"{book}/{number}", "changes": watcher.changes}
+
+
+class _ExceptionWatcher(_Watcher):
+    def __init__(self, source: replay.Source, book: str | None) -> None:
+        super().__init__(source, book)
+        self.noted: list[Fields] = []
+
+    def note(self, fold: Fold, receipt: Receipt, verdict: Fields | None) -> None:
+        if verdict and (verdict["findings"] or verdict["backdated"] or verdict["correction"] or verdict["cancel"]):
+            self.noted.append(verdict)
+
+
+def exceptions(source: replay.Source, book: str | None) -> Fields:
+    """Of one book, or of all."""
+    watcher = _ExceptionWatcher(source, book)
+    watcher.run()
+    if book is not None:
+        watcher.require_book(book)
+    desks = {name: desk for fold in watcher.folds for name, desk in fold.desks.items() if book in (None, name)}
+    noted = [{**v, "status": status_of(desks[v["book"]], v["trade"])} for v in watcher.noted if v["book"] in desks]
+    apart = watcher.controls.apart
+    return {
+        "books": sorted(desks),
+        "trades": sum(len(desk.book.deals) for desk in desks.values()),
+        **{what: sum(name in desks for name, _ in apart[what]) for what in ("opening_holdings", "cash_movements")},
+        "exceptions": [verdict for verdict in noted if verdict["findings"]],
+        "backdated_or_corrected": [v for v in noted if v["backdated"] or v["correction"] or v["cancel"]],
+    }

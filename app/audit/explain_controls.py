@@ -1,0 +1,166 @@
+"""Holds each version of a trade against the check that it names, and against the day on which it became known."""
+
+from collections import defaultdict
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Literal, NamedTuple
+
+import orjson
+
+from kronevagt.alerts.desk import Desk
+from kronevagt.audit.explain_quotes import Fields, place_of
+from kronevagt.models.events import Booked, Cancel, Check, Release
+from kronevagt.models.parsing import parse_event
+from kronevagt.models.results import Decision, Receipt
+from kronevagt.models.trades import SIZE_FIELDS, BondTrade, CashTrade, DepositTrade, FxTrade, Trade, first_difference
+from kronevagt.streams.entries import Entry
+from kronevagt.streams.fold import Fold
+
+Code = Literal[
+    "no_check", "unknown_check", "against_refusal", "other_terms", "larger_amount", "hold_ended", "check_used"
+]
+Key = tuple[str, str]  # The book, and the id of a trade or a check.
+
+# A deal is seldom struck at the very price that was checked.
+PRICE_LEEWAY_PCT = 2
+_NOT_TERMS = ("version", "check", "dealer", "trade_date", "price", "rate_pct", "sell_amount")
+
+
+def status_of(desk: Desk | None, trade_id: str) -> str:
+    deal = desk.book.deals.get(trade_id) if desk else None
+    if desk is None or deal is None:
+        return "unbooked"
+    if trade_id in desk.book.blocked or trade_id in desk.book.malformed:
+        return f"booked as version {deal.booked}; a later one is unbooked" if deal.booked else "unbooked"
+    return "booked" if deal.booked else "cancelled"
+
+
+def first_answer(fold: Fold, book: str, check_id: str) -> tuple[Check, Decision] | None:
+    first = fold.archive.first_answer(book, check_id, fold.chain.sequence + 1)
+    if first is None:
+        return None
+    check = parse_event(first.request, "check")
+    assert isinstance(check, Check)
+    return check, orjson.loads(first.body)
+
+
+def _price(trade: Trade) -> float:
+    match trade:
+        case BondTrade():
+            return float(trade.price)
+        case FxTrade():
+            return float(trade.sell_amount / trade.buy_amount)
+        case DepositTrade():
+            return 100 + trade.rate_pct
+    return 1.0
+
+
+def _size(trade: Trade) -> Decimal:
+    size: Decimal = getattr(trade, SIZE_FIELDS[trade.kind])
+    return size
+
+
+def _other_terms(desk: Desk, asked: Trade, trade: Trade, trade_date: date) -> str | None:
+    if asked.kind != trade.kind:
+        return first_difference(asked, trade)
+    free = [*_NOT_TERMS, *([SIZE_FIELDS[trade.kind]] if _size(asked) * _size(trade) > 0 else [])]
+    if isinstance(asked, BondTrade) and asked.counterparty is None:
+        free.append("counterparty")
+    like = asked.model_copy(update={name: getattr(trade, name) for name in free if hasattr(trade, name)})
+    day = trade_date.toordinal()
+    if difference := first_difference(desk.book.with_defaults(like, day), desk.book.with_defaults(trade, day)):
+        return difference
+    apart_pct = abs(_price(trade) / _price(asked) - 1) * 100
+    return f"its price is {apart_pct:.1f} % from that checked" if apart_pct > PRICE_LEEWAY_PCT else None
+
+
+class _Before(NamedTuple):
+    text: str | None  # Of the same version.
+    trade_day: int
+    is_held: bool
+
+
+class Controls:
+    def __init__(self) -> None:
+        self.apart: defaultdict[str, set[Key]] = defaultdict(set)  # Trades that need no check, by what they are.
+        self.hold_ends: dict[Key, str] = {}  # Why a hold ended, unless it ran out.
+        self._check_of: dict[Key, str] = {}
+        self._user_of: dict[Key, str] = {}
+        self._before = _Before(None, 0, False)
+
+    def before(self, fold: Fold, event: object) -> None:
+        if isinstance(event, Booked | Cancel):
+            desk = fold.desks.get(event.book)
+            deal = desk.book.deals.get(event.id) if desk else None
+            is_held = desk is not None and not isinstance(event, Cancel) and event.check in desk.holds.active
+            text, trade_day = (deal.versions.get(event.version), deal.trade_day) if deal else (None, 0)
+            self._before = _Before(text, trade_day, is_held)
+
+    def after(self, fold: Fold, entry: Entry, event: object, receipt: Receipt) -> Fields | None:
+        """A verdict on a new version of a trade, or on one whose date has moved; None for any other entry."""
+        if isinstance(event, Release) and receipt["status"] == "applied":
+            self.hold_ends[event.book, event.check] = f"it was released at entry {fold.chain.sequence}"
+        if not isinstance(event, Booked | Cancel) or event.book not in fold.desks:
+            return None
+        desk = fold.desks[event.book]
+        deal, zone = desk.book.deals[event.id], desk.book.holdings.zone
+        is_new = deal.versions.get(event.version) != self._before.text
+        if not is_new and deal.trade_day == self._before.trade_day:
+            return None
+        verdict: Fields = {
+            "book": event.book,
+            "trade": event.id,
+            "version": event.version,
+            "trade_date": None,
+            "known": desk.local(fold.now),
+            "backdated": False,
+            "correction": is_new and (event.version > 1 or self._before.text is not None),
+            "cancel": isinstance(event, Cancel),
+            "dealer": None,
+            "check": None,
+            "findings": [],
+            "entry": place_of(fold, entry),
+        }
+        if isinstance(event, Cancel):
+            return verdict
+        trade_date = event.trade_date or datetime.fromtimestamp(deal.first_time, zone).date()
+        # A correction need not repeat the name of its check.
+        check_id = event.check or self._check_of.get((event.book, event.id))
+        verdict |= {"trade_date": trade_date.isoformat(), "dealer": event.dealer, "check": check_id}
+        verdict["backdated"] = not event.opening and trade_date < fold.now.astimezone(zone).date()
+        # A version that is overtaken on arrival is not booked, unless the later one cannot be.
+        if is_new and event.version in (max(deal.versions), deal.booked):
+            found = self._judge(fold, desk, event, check_id, trade_date)
+            verdict["findings"] = [{"code": code, "message": message} for code, message in found]
+        return verdict
+
+    def _judge(self, fold: Fold, desk: Desk, trade: Booked, check_id: str | None, day: date) -> list[tuple[Code, str]]:
+        if check_id is None:
+            if trade.opening or isinstance(trade, CashTrade):
+                self.apart["opening_holdings" if trade.opening else "cash_movements"].add((trade.book, trade.id))
+                return []
+            return [("no_check", "It names no check")]
+        first = first_answer(fold, trade.book, check_id)
+        if first is None:
+            return [("unknown_check", f"No valid check {check_id} had been answered")]
+        (check, decision), key = first, (trade.book, check_id)
+        self._check_of[trade.book, trade.id] = check_id
+        found: list[tuple[Code, str]] = []
+        if decision["decision"] == "reject":
+            found.append(("against_refusal", f"{check_id} was refused: {decision['reasons'][0]['message']}"))
+        if difference := _other_terms(desk, check.trade, trade, day):
+            found.append(("other_terms", f"{check_id} was for other terms: {difference}"))
+        elif abs(_size(trade)) > abs(_size(check.trade)):
+            found.append(("larger_amount", f"It is for {_size(trade):,f}; {check_id} was for {_size(check.trade):,f}"))
+        if key in self._user_of:
+            if self._user_of[key] != trade.id:
+                found.append(("check_used", f"{check_id} had been used by trade {self._user_of[key]}"))
+            return found
+        self._user_of[key] = trade.id
+        if expires := decision["expires"]:
+            if not self._before.is_held or datetime.fromisoformat(expires) <= fold.now:
+                why = self.hold_ends.get(key, f"it expired at {expires}")
+                found.append(("hold_ended", f"The hold of {check_id} had ended: {why}"))
+            else:
+                self.hold_ends[key] = f"trade {trade.id} took it up at entry {fold.chain.sequence}"
+        return found

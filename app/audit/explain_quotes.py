@@ -1,0 +1,177 @@
+"""The quotes and limits in force, each with the journal entry that brought it. A fold keeps only their values."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from kronevagt.alerts.desk import Desk
+from kronevagt.book.market import Market
+from kronevagt.book.quotes import FxRates, Rate
+from kronevagt.models.errors import Missing
+from kronevagt.models.events import CurveQuote, FxQuote, Limits, PriceQuote
+from kronevagt.models.results import Receipt
+from kronevagt.streams.entries import Entry
+from kronevagt.streams.fold import Fold
+
+Fields = dict[str, Any]
+Subject = tuple[str, str]
+
+
+def place_of(fold: Fold, entry: Entry) -> Fields:
+    """Of the entry that is being folded, or has just been. `by` is the token that sent it, if one did."""
+    record = entry.record
+    return {
+        **fold.position(),
+        "type": record["type"],
+        "known": fold.now.isoformat(),
+        "source": record.get("source"),
+        "by": record.get("by"),
+    }
+
+
+@dataclass
+class Feeds:
+    """The names of the market data behind some figures, each in order of first mention."""
+
+    curves: dict[str, None] = field(default_factory=dict)
+    currencies: dict[str, None] = field(default_factory=dict)
+    instruments: dict[str, None] = field(default_factory=dict)
+
+    def add(self, curves: Iterable[str], currencies: Iterable[str], instruments: Iterable[str]) -> None:
+        for names, added in ((self.curves, curves), (self.currencies, currencies), (self.instruments, instruments)):
+            names.update(dict.fromkeys(added))
+
+
+class _TracedRates(FxRates):
+    """Lets the fold's own search for a cross say which legs it took."""
+
+    def __init__(self, rates: FxRates, currency: str) -> None:
+        super().__init__()
+        self.quotes, self._start = rates.quotes, currency
+        self.pairs: list[str] = []
+
+    def quoted(self, currency: str, base: str) -> Rate | None:
+        if currency == self._start:  # Another path is being tried.
+            self.pairs = []
+        if leg := super().quoted(currency, base):
+            self.pairs.append(leg.pair)
+        return leg
+
+
+def _subject(event: object) -> Subject | None:
+    match event:
+        case CurveQuote():
+            return "curve", event.id or event.currency
+        case FxQuote():
+            return "fx", event.pair
+        case PriceQuote():
+            return "price", event.instrument
+        case Limits():
+            return "limits", event.book
+    return None
+
+
+def _held(fold: Fold, subject: Subject) -> object:
+    (kind, name), market = subject, fold.market
+    if kind == "limits":
+        return fold.desks[name].limits if name in fold.desks and fold.desks[name].limits_version else None
+    if kind == "curve":
+        return market.curves[name].latest if name in market.curves else None
+    return market.fx.quotes.get(name) if kind == "fx" else market.marks.get(name)
+
+
+class _Current(NamedTuple):
+    subject: Subject
+    entry: Entry
+    held_before: object
+
+
+class InForce:
+    """Follows one fold. It can be asked in the middle of an entry, too."""
+
+    def __init__(self, fold: Fold) -> None:
+        self._fold = fold
+        self._places: dict[Subject, Fields] = {}
+        self._parked_prices: dict[str, tuple[object, Fields]] = {}  # A later entry may let one in.
+        self._current: _Current | None = None
+
+    def before(self, entry: Entry, event: object) -> None:
+        subject = _subject(event)
+        self._current = _Current(subject, entry, _held(self._fold, subject)) if subject else None
+
+    def after(self, receipt: Receipt) -> None:
+        if self._current is None:
+            return
+        subject, entry, _ = self._current
+        if place := self._place(subject):
+            self._places[subject] = place
+        if subject[0] == "price" and receipt["status"] == "applied":
+            self._parked_prices.pop(subject[1], None)
+        elif subject[0] == "price" and receipt["status"] == "parked":
+            arrival = self._fold.market.parked[subject].arrival
+            assert isinstance(arrival.event, PriceQuote)
+            self._parked_prices[subject[1]] = (arrival.event.clean, arrival.time), place_of(self._fold, entry)
+        self._current = None
+
+    def _place(self, subject: Subject) -> Fields | None:
+        current = self._current
+        if current and current.subject == subject and _held(self._fold, subject) is not current.held_before:
+            return place_of(self._fold, current.entry)
+        if subject[0] == "price" and subject[1] in self._parked_prices:
+            (quote, place), mark = self._parked_prices[subject[1]], self._fold.market.marks.get(subject[1])
+            if mark and (mark.clean, mark.time) == quote:
+                return place
+        return self._places.get(subject)
+
+    def limits(self, desk: Desk) -> Fields:
+        return {
+            "version": desk.limits_version,
+            "entry": self._place(("limits", desk.name)),
+            "definitions": [limit.model_dump(mode="json", exclude_none=True, warnings=False) for limit in desk.limits],
+        }
+
+    def quotes(self, desk: Desk, feeds: Feeds) -> Fields:
+        market, base = self._fold.market, desk.book.holdings.settings.base_currency
+        return {
+            "curves": [self._curve(desk, market, name) for name in feeds.curves],
+            "fx": [rate for name in feeds.currencies if name != base and (rate := self._fx(desk, name, base))],
+            "prices": [self._price(desk, market, name) for name in feeds.instruments],
+        }
+
+    def _curve(self, desk: Desk, market: Market, name: str) -> Fields:
+        time, curve = market.curves[name].latest
+        zero_pct = {
+            tenor: round(100 * rate, 12) for tenor, rate in zip(curve.tenors, curve.rates.tolist(), strict=True)
+        }
+        return {
+            "id": name,
+            "annual_zero_pct": zero_pct,
+            "time": desk.local(time),
+            "entry": self._place(("curve", name)),
+        }
+
+    def _fx(self, desk: Desk, currency: str, base: str) -> Fields | None:
+        traced = _TracedRates(self._fold.market.fx, currency)
+        try:
+            rate = traced.rate(currency, base)
+        except Missing:
+            return None
+        legs = [
+            {"pair": pair, "rate": value, "time": desk.local(time), "entry": self._place(("fx", pair))}
+            for value, time, pair in map(traced.quotes.__getitem__, traced.pairs)
+        ]
+        return {"currency": currency, "rate": rate.value, "legs": legs}
+
+    def _price(self, desk: Desk, market: Market, name: str) -> Fields:
+        mark, spread = market.marks.get(name), desk.book.holdings.spread(name)
+        history = market.curves[market.reference.instruments[name].curve_id]
+        basis = next((time for time, curve in reversed(history.quotes) if curve is mark.basis), None) if mark else None
+        return {
+            "instrument": name,
+            "clean": mark.clean if mark else None,
+            "spread_bp": (spread or 0.0) * 10_000,
+            "theoretical": spread is None,
+            "time": desk.local(mark.time) if mark else None,
+            "solved_against_curve_of": desk.local(basis) if basis else None,
+            "entry": self._place(("price", name)) if mark else None,
+        }

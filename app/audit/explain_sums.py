@@ -1,0 +1,184 @@
+"""The arithmetic behind a limit row, taken apart. Every amount is read from the fold or worked out by it."""
+
+from collections import Counter
+from collections.abc import Iterable
+from datetime import date
+
+from pydantic import BaseModel
+
+from kronevagt.alerts.bounds import major
+from kronevagt.alerts.desk import Desk
+from kronevagt.audit.explain_quotes import Feeds, Fields, InForce
+from kronevagt.book.holdings import Holdings
+from kronevagt.book.lots import ONE, Lot, Posting
+from kronevagt.book.totals import Link, Move, Row
+from kronevagt.models.errors import InvalidEvent, Missing
+from kronevagt.models.events import Check
+from kronevagt.models.results import Breach, Decision
+
+LARGEST_HOLDINGS = 10
+
+
+def _rate(holdings: Holdings, lot: Lot, link: Link) -> float:
+    if lot.sell_currency:  # A forward's credit exposure is in the base currency already.
+        return 1.0
+    return holdings.duration_rate(lot.currency) if link.is_duration else holdings.market_rate(lot.currency)
+
+
+def _part(holdings: Holdings, lot: Lot, quantity: int, link: Link, hundredths: float) -> Fields:
+    """`quantity` x `unit_value` x `rate` is `amount`. A bond's quantity is its original nominal."""
+    part: Fields = {
+        "role": lot.role,
+        "portfolio": lot.portfolio,
+        "instrument": lot.instrument or None,
+        "party": lot.party or None,
+        "currency": lot.currency,
+        "quantity": quantity / ONE,
+        "unit_value": holdings.route(lot).sheet.unit(lot)[link.is_duration],
+        "rate": _rate(holdings, lot, link),
+        "amount": round(hundredths) / 100,
+    }
+    if lot.instrument:
+        days, amounts = holdings.market.reference.instruments[lot.instrument].flows.payments(lot.claim)
+        payments = [(day, lot.currency, amount) for day, amount in zip(days.tolist(), amounts.tolist(), strict=True)]
+    elif lot.sell_currency:
+        payments = [(lot.due, lot.currency, lot.buy_amount), (lot.due, lot.sell_currency, -lot.sell_amount)]
+    else:
+        payments = [(lot.due, lot.currency, 1.0)] if lot.due else []
+    part["unit_payments"] = [
+        {"date": date.fromordinal(day).isoformat(), "currency": currency, "amount": amount}
+        for day, currency, amount in payments
+    ]
+    return part
+
+
+def _left_over(total: float, parts: Iterable[float]) -> float:
+    return (round(total * 100) - sum(round(part * 100) for part in parts)) / 100
+
+
+def _netted(postings: Iterable[Posting]) -> list[Posting]:
+    net: Counter[Lot] = Counter()
+    for lot, quantity in postings:
+        net[lot] += quantity
+    return [(lot, quantity) for lot, quantity in net.items() if quantity]
+
+
+def _effect(holdings: Holdings, postings: list[Posting], row: Row, effect: float) -> Fields:
+    lots = [
+        _part(holdings, lot, quantity, move.feeds[0][1], move.exact)
+        for lot, quantity in postings
+        if (move := holdings.moves([(lot, quantity)]).get(row))
+    ]
+    return {"effect": effect, "lots": lots, "rounding": _left_over(effect, (lot["amount"] for lot in lots))}
+
+
+def _limited(desk: Desk, postings: list[Posting]) -> dict[Row, Move]:
+    moves = desk.book.holdings.moves(postings)
+    rows = sorted(moves, key=lambda row: (row.grouping, row.key))
+    return {row: moves[row] for row in rows if (bounds := desk.rows.bounds(row)) and not bounds.is_unlimited}
+
+
+def _feeds(moves: Iterable[Move], rows: Iterable[Row]) -> Feeds:
+    feeds = Feeds()
+    for route, link in (feed for move in moves for feed in move.feeds):
+        feeds.add(route.curves, link.currencies, route.instruments)
+    for row in rows:
+        feeds.add(sorted(row.curves), sorted(row.currencies), sorted(row.instruments))
+    return feeds
+
+
+def _situation(desk: Desk, in_force: InForce, feeds: Feeds, own_check: str | None = None) -> Fields:
+    holdings = desk.book.holdings
+    return {
+        "valuation_date": date.fromordinal(holdings.today).isoformat(),
+        "settings": holdings.settings.model_dump(mode="json", exclude={"type", "time", "meta"}),
+        "limits": in_force.limits(desk),
+        "quotes": in_force.quotes(desk, feeds),
+        "holds": [
+            {"check": hold.check, "expires": desk.local(hold.expires), "trade": terms_of(hold.trade)}
+            for hold in desk.holds.active.values()
+            if hold.check != own_check
+        ],
+    }
+
+
+def terms_of(event: BaseModel) -> Fields:
+    return event.model_dump(mode="json", exclude_unset=True, exclude={"type", "id"})
+
+
+def of_check(desk: Desk, in_force: InForce, check: Check, decision: Decision) -> Fields:
+    """Just after the answer, when nothing has changed but for the check's own hold."""
+    holdings, trade = desk.book.holdings, check.trade
+    try:
+        postings = _netted(
+            desk.book.postings(trade, trade.trade_date.toordinal() if trade.trade_date else holdings.today)
+        )
+    except (Missing, InvalidEvent):
+        feeds = Feeds()  # Nothing says which quotes matter, and what is missing shows best among all there are.
+        currencies = (currency for pair in holdings.market.fx.quotes for currency in (pair[:3], pair[3:]))
+        feeds.add(sorted(holdings.market.curves), sorted(currencies), ())
+        return {**_situation(desk, in_force, feeds), "rows": []}
+    moves, rows = _limited(desk, postings), []
+    others = [hold for hold in desk.holds.active.values() if hold.check != check.id]
+    feeds = _feeds(moves.values(), moves)
+    for moved in decision["limits"]:
+        row = desk.rows.find(moved["limit"], moved["key"])
+        assert row is not None
+        move = moves[row]
+        counted = [hold for hold in others if (step := hold.steps.get(row)) and (step > 0) == (move.exact > 0)]
+        for hold in counted:
+            for route, link in holdings.moves(desk.book.postings(hold.trade, hold.trade_day))[row].feeds:
+                feeds.add(route.curves, link.currencies, route.instruments)
+        rows.append(
+            {
+                **moved,
+                "value": holdings.totals.values[row.number] / 100,
+                "holds": [{"check": hold.check, "amount": hold.steps[row] / 100} for hold in counted],
+                **_effect(holdings, postings, row, move.booked / 100),
+            }
+        )
+    return {**_situation(desk, in_force, feeds, check.id), "rows": rows}
+
+
+def of_booking(desk: Desk, in_force: InForce, booked: list[Posting]) -> Fields:
+    """Just after `booked` was posted; `before` is the row without it. Holds count in checks only."""
+    holdings, postings = desk.book.holdings, _netted(booked)
+    undoing, rows = _limited(desk, [(lot, -quantity) for lot, quantity in postings]), []
+    for row, undo in undoing.items():
+        bounds, after = desk.rows.bounds(row), holdings.totals.values[row.number]
+        assert bounds is not None
+        if undo.booked and abs(undo.booked) >= bounds.limit.tolerance * 100:
+            rows.append(
+                {
+                    "limit": bounds.limit.id,
+                    "key": row.key,
+                    "before": (after + undo.booked) / 100,
+                    "after": after / 100,
+                    "min": major(bounds.low),
+                    "max": major(bounds.high),
+                    "utilisation_pct": bounds.utilisation_pct(after),
+                    "status": bounds.status(after),
+                    **_effect(holdings, postings, row, -undo.booked / 100),
+                }
+            )
+    return {**_situation(desk, in_force, _feeds(undoing.values(), undoing)), "rows": rows}
+
+
+def of_breach(desk: Desk, in_force: InForce, breach: Breach) -> Fields:
+    """At the moment of the change, which may be before the entry has been folded to its end."""
+    holdings, row = desk.book.holdings, desk.rows.find(breach["limit"], breach["key"])
+    counted = []
+    for lot, holding in holdings.lots.items():
+        for link in holding.route.links:
+            if link.row is row:
+                column = holding.route.sheet.duration if link.is_duration else holding.route.sheet.value
+                counted.append((lot, holding.quantity, link, column[holding.slot] * _rate(holdings, lot, link)))
+    counted.sort(key=lambda held: -abs(held[3]))
+    largest = [_part(holdings, *held) for held in counted[:LARGEST_HOLDINGS]]
+    rest = round(sum(held[3] for held in counted[LARGEST_HOLDINGS:])) / 100
+    return {
+        **_situation(desk, in_force, _feeds((), [row] if row else [])),
+        "holdings": largest,
+        "other_holdings": {"count": len(counted) - len(largest), "amount": rest},
+        "rounding": _left_over(breach["value"], [rest, *(part["amount"] for part in largest)]),
+    }
