@@ -8,6 +8,7 @@ from pydantic import Field, StrictBool, StrictStr, model_validator
 from kronevagt.models.fields import (
     DEFAULT_BOOK,
     NOT_BOOL,
+    WHOLE,
     BookName,
     CalendarName,
     Compounding,
@@ -33,7 +34,7 @@ from kronevagt.models.fields import (
 from kronevagt.models.limits import Limit
 from kronevagt.models.trades import BondTrade, CashTrade, DepositTrade, FxTrade, TradeByKind
 
-_BusinessDays = Annotated[int, Field(strict=True, ge=0, le=60)]
+_BusinessDays = Annotated[int, Field(strict=True, ge=0, le=60), WHOLE]
 
 
 class _Event(Model):
@@ -88,7 +89,7 @@ class Bond(_Event):
     issuer: Id
     currency: Currency
     coupon_pct: RatePct
-    frequency: Annotated[Literal[0, 1, 2, 3, 4, 6, 12], NOT_BOOL] = Field(description="Coupons a year.")
+    frequency: Annotated[Literal[0, 1, 2, 3, 4, 6, 12], NOT_BOOL, WHOLE] = Field(description="Coupons a year.")
     day_count: DayCount
     issue_date: Day
     maturity: Day

@@ -19,6 +19,7 @@ Compounding = Literal["annual", "semiannual", "continuous"]
 PartyKind = Literal["sovereign", "agency", "supranational", "central_bank", "bank", "mortgage_institute", "corporate"]
 HoldingKind = Literal["bond", "deposit", "fx", "cash"]
 
+_WHOLE = re.compile(r"([0-9]{1,16})(\.0*)?")
 _TENOR = re.compile(r"([0-9]{1,5}(?:\.[0-9]{1,4})?)([DWMY])")
 # Leaves out "localtime" and the like, which would make the journal mean different things on different machines.
 _ZONE = re.compile(r"[A-Z][A-Za-z0-9_+-]*(/[A-Z][A-Za-z0-9_+-]*)*")
@@ -110,6 +111,13 @@ def _not_bool(value: Any) -> Any:
     return value
 
 
+def as_whole(value: Any) -> Any:
+    """`2.0` and `"2"`, as data frames and spreadsheets write them, are 2. Anything else is left as it is."""
+    if type(value) in (Decimal, str) and (found := _WHOLE.fullmatch(str(value))):
+        return int(found[1])
+    return value
+
+
 def _few_decimals(value: Decimal) -> Decimal:
     exponent = value.as_tuple().exponent
     if not isinstance(exponent, int) or not -MAX_DECIMALS <= exponent <= MAX_DECIMALS:
@@ -127,7 +135,8 @@ Tenor = Annotated[StrictStr, AfterValidator(_tenor)]
 TimeZone = Annotated[StrictStr, Field(max_length=64), AfterValidator(_time_zone)]
 Day = Annotated[date, BeforeValidator(_day)]
 Time = Annotated[datetime, BeforeValidator(parse_time)]
-Version = Annotated[int, Field(strict=True, ge=1, le=2**53)]
+WHOLE = BeforeValidator(as_whole)
+Version = Annotated[int, Field(strict=True, ge=1, le=2**53), WHOLE]
 
 NOT_BOOL = BeforeValidator(_not_bool)
 _EXACT = AfterValidator(_few_decimals)

@@ -9,7 +9,7 @@ from typing import Any
 
 from kronevagt.models.errors import InvalidEvent, printable
 from kronevagt.models.events import SHARED_TYPES, TOPIC_OF_TYPE, Event
-from kronevagt.models.fields import DEFAULT_BOOK, is_book_name, is_id
+from kronevagt.models.fields import DEFAULT_BOOK, as_whole, is_book_name, is_id
 from kronevagt.models.parsing import MAX_BODY_BYTES, check_shape, split_json, validate_event
 from kronevagt.streams.entries import JOURNAL_FORMAT, Clock, Entry, Origin, Record
 
@@ -135,7 +135,7 @@ class Intake:
             return
         if event_type == "trade" and self._topic in (None, "trades"):
             record["trade"] = subject
-            if type(version := fields.get("version", 1)) is int and 1 <= version <= 2**53:
+            if type(version := as_whole(fields.get("version", 1))) is int and 1 <= version <= 2**53:
                 record["version"] = version
         elif event_type == "check" and self._topic in (None, "checks"):
             record["check"] = subject

@@ -23,6 +23,7 @@ def replayed(*paths, limits=None, encoding=None):
         *(TEXT.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
         *(TEXT.replace("\n", ending).encode() for ending in ("\r\n", "\r", " \n\n\t")),
         TEXT.rstrip().encode(),
+        TEXT.replace('"frequency": 1', '"frequency": 1.0, "settlement_days": "2"').encode(),
         gzip.compress(TEXT.encode()),
         json.dumps(EVENTS).encode(),
         json.dumps(EVENTS, indent=2).encode(),
