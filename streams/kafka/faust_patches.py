@@ -13,7 +13,8 @@ import asyncio
 import math
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Iterator, MutableMapping
-from typing import Any, Protocol, TypeVar
+from functools import partial
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import faust
 from aiokafka import TopicPartition
@@ -23,6 +24,7 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 from faust.types.tuples import Message
 
+from kronevagt.streams.kafka.aiokafka_patches import commit_once, raise_if_stalled, read_any_header_name
 from kronevagt.streams.kafka.cluster import Cluster
 
 SESSION_SECONDS = 6
@@ -64,9 +66,37 @@ class Owner(Protocol):
     async def recover(self, assigned: set[TopicPartition], committed: dict[TopicPartition, int]) -> dict[Any, int]:
         """Gives the offset to read on from for each partition that agents are to get."""
 
+    async def go_back_to(self, partition: TopicPartition, records: list[Any], position: int) -> int | None:
+        """Gives an offset if `records` must be dropped, and reading go on from there."""
+
     def on_progress(self, partition: TopicPartition, position: int) -> None: ...
 
     def fail(self, error: BaseException) -> None: ...
+
+
+class _Fetched(NamedTuple):
+    records: list[Any]
+    position: int
+    # As the broker last said:
+    end: int
+    stable_end: int  # Where the first open transaction starts. It hides everything after it, whoever wrote that.
+    answered_ms: int | None
+
+
+async def _fetch(partition: TopicPartition, consumer: Any) -> _Fetched:
+    try:
+        found = await consumer.getmany(partition, timeout_ms=_POLL_MS, max_records=_BATCH_RECORDS)
+    except UnicodeDecodeError:
+        read_any_header_name()
+        consumer.seek(partition, await consumer.position(partition))
+        found = {}
+    return _Fetched(
+        found.get(partition, []),
+        await consumer.position(partition),
+        consumer.highwater(partition) or 0,
+        consumer.last_stable_offset(partition) or 0,
+        consumer.last_poll_timestamp(partition),
+    )
 
 
 class Flow:
@@ -76,6 +106,7 @@ class Flow:
         self._app, self._owner = app, owner
         self._task: asyncio.Task[None] | None = None
         self.lag: dict[TopicPartition, int] = {}
+        self.in_transaction: dict[TopicPartition, bool] = {}
         # For each partition, a moment (monotonic) such that all it held then has been handled.
         self.current_as_of: dict[TopicPartition, float] = {}
 
@@ -85,16 +116,20 @@ class Flow:
         return asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call(thread._consumer), thread.thread_loop))
 
     async def commit(self, offsets: dict[TopicPartition, int]) -> None:
-        async def commit(consumer: Any) -> None:
-            if own := {partition: at for partition, at in offsets.items() if partition in consumer.assignment()}:
-                await consumer.commit(own)
+        await self._on_consumer(lambda consumer: commit_once(consumer, offsets))
 
-        await self._on_consumer(commit)
+    async def raise_if_stalled(self) -> None:
+        """Nothing else would, during a rebalance or on a worker that holds no partition."""
+
+        async def look(consumer: Any) -> None:
+            raise_if_stalled(consumer)
+
+        await self._on_consumer(look)
 
     def stop(self) -> None:
         if self._task:
             self._task.cancel()
-        self.lag, self.current_as_of = {}, {}
+        self.lag, self.in_transaction, self.current_as_of = {}, {}, {}
 
     def start(self, assigned: set[TopicPartition]) -> None:
         self.stop()
@@ -128,23 +163,31 @@ class Flow:
                 self._owner.fail(error.exceptions[0] if isinstance(error, ExceptionGroup) else error)
 
     async def _pump(self, partition: TopicPartition) -> None:
-        async def fetch(consumer: Any) -> tuple[list[Any], int, int | None]:
-            found = await consumer.getmany(partition, timeout_ms=_POLL_MS, max_records=_BATCH_RECORDS)
-            return found.get(partition, []), await consumer.position(partition), consumer.last_stable_offset(partition)
+        async def go_back(consumer: Any) -> None:
+            consumer.seek(partition, earlier_offset)
 
         generation, goal, goal_time = self._app.consumer_generation_id, None, 0.0
+        # An answer may have waited in the socket of a frozen process, but was asked for after the one before it came.
+        asked_after, answered_ms = time.time(), None
         while True:
-            started = time.monotonic()
-            records, position, end = await self._on_consumer(fetch)
-            if end is not None and goal is None:
-                goal, goal_time = end, started
+            fetched = await self._on_consumer(partial(_fetch, partition))
+            records, position, end = fetched.records, fetched.position, fetched.end
+            if (earlier_offset := await self._owner.go_back_to(partition, records, position)) is not None:
+                await self._on_consumer(go_back)
+                self.current_as_of[partition], goal = -math.inf, None
+                continue
+            if fetched.answered_ms != answered_ms:
+                asked_after, answered_ms = answered_ms / 1000 if answered_ms else asked_after, fetched.answered_ms
+            if answered_ms and (goal is None or goal > end):
+                goal, goal_time = end, time.monotonic() - max(time.time() - asked_after, 0)
             if records:
-                self.lag[partition] = max(end or 0, position) - records[0].offset
+                self.lag[partition] = max(end, position) - records[0].offset
                 batch = Batch(records, generation)
                 await self._app.topics.on_message(batch)
                 await batch.done
             self._owner.on_progress(partition, position)
-            self.lag[partition] = max((end or 0) - position, 0)
+            self.lag[partition] = max(end - position, 0)
+            self.in_transaction[partition] = fetched.stable_end <= position < end
             if goal is not None and position >= goal:
                 self.current_as_of[partition], goal = goal_time, None
 
@@ -228,6 +271,7 @@ def new_app(cluster: Cluster, owner: Owner) -> tuple[Any, Flow]:
         broker_credentials=credentials,
         broker_session_timeout=SESSION_SECONDS,
         broker_heartbeat_interval=1,
+        broker_max_poll_interval=1e10,  # A spare worker never fetches, and would leave the group for good.
         consumer_auto_offset_reset="earliest",
         consumer_metadata_max_age_ms=5_000,  # To notice soon that a topic was made anew or given partitions.
         key_serializer="raw",

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
@@ -9,9 +10,10 @@ from aiokafka import TopicPartition
 
 from kronevagt.models.events import SHARED_TYPES
 from kronevagt.models.fields import DEFAULT_BOOK
-from kronevagt.streams.entries import Clock, Entry, partition_of
+from kronevagt.streams.entries import Clock, Entry, StorageError, partition_of
 from kronevagt.streams.intake import tick
 from kronevagt.streams.kafka.cluster import Cluster
+from kronevagt.streams.kafka.sender import Sender
 
 _RECORD_BYTES = 256 * 1024
 _TICK_SECONDS = 900  # Every time zone's midnight is on a quarter of an hour.
@@ -46,14 +48,15 @@ async def last_clock(cluster: Cluster, partitions: int) -> Clock:
     async with cluster.reader() as reader:
         ends = await reader.end_offsets([TopicPartition(cluster.topic("journal"), p) for p in range(partitions)])
         records = [record async for record in read_to_end(reader, {tp: end - 1 for tp, end in ends.items()})]
-    if not records:
-        return "wall"
-    return list(entries_of(max(records, key=lambda record: record.timestamp)))[-1].record.get("clock", "wall")
+    for record in sorted(records, key=lambda record: record.timestamp, reverse=True):
+        with suppress(StorageError):  # It halts its own partition, and must not keep the others from starting.
+            return list(entries_of(record))[-1].record.get("clock", "wall")
+    return "wall"
 
 
 class Appender:
-    def __init__(self, producer: Any, cluster: Cluster, partitions: int) -> None:
-        self._producer, self._topic, self._partitions = producer, cluster.topic("journal"), partitions
+    def __init__(self, sender: Sender, cluster: Cluster, partitions: int) -> None:
+        self._sender, self._topic, self._partitions = sender, cluster.topic("journal"), partitions
 
     def partitions_of(self, entry: Entry) -> Sequence[int]:
         """Shared events go to all, which keep them for books yet to come."""
@@ -86,7 +89,7 @@ class Appender:
             headers = [("partitions", str(self._partitions).encode())]
             if ask and (request := ask(partition)):
                 headers.append(("ask", request.encode()))
-            await self._producer.send_and_wait(self._topic, b"\n".join(lines), partition=partition, headers=headers)
+            await (await self._sender.send(self._topic, b"\n".join(lines), partition=partition, headers=headers))
 
 
 def _records(entries: list[Entry]) -> Iterator[list[bytes]]:

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import structlog
 from aiokafka import TopicPartition
@@ -10,6 +11,7 @@ from aiokafka.errors import KafkaError
 
 from kronevagt.streams.kafka.cluster import INPUT_TOPICS, Cluster, ClusterError
 from kronevagt.streams.kafka.faust_patches import DiskTable, Flow
+from kronevagt.streams.kafka.inputs import InputWatch
 from kronevagt.streams.kafka.partition import HeldPartition, Publisher
 from kronevagt.streams.kafka.relay import Relay
 from kronevagt.streams.kafka.topics import partition_counts
@@ -30,13 +32,16 @@ class Ownership:
         counts: dict[str, int],
         publisher: Publisher,
         relay: Relay,
+        inputs: InputWatch,
         fail: Callable[[BaseException], None],
     ) -> None:
         self.cluster, self._counts, self._publisher, self._relay, self.fail = cluster, counts, publisher, relay, fail
         self.partitions, self._journal = counts["journal"], cluster.topic("journal")
+        self._inputs = inputs
         self.held: dict[int, HeldPartition] = {}
         self._handled: dict[TopicPartition, int] = {}
         self._committed: dict[TopicPartition, int] = {}
+        self._commit_fault = ""
         self._progress = {True: asyncio.Event(), False: asyncio.Event()}  # Of the inputs, and of the journal.
 
     async def recover(
@@ -81,6 +86,12 @@ class Ownership:
                     starts[partition] = self.held[number].next_offset
         return starts
 
+    async def go_back_to(self, partition: TopicPartition, records: list[Any], position: int) -> int | None:
+        if partition.topic != self._journal:
+            return await self._inputs.go_back_to(partition, records)
+        self.held[partition.partition].note_reading_at(records[0].offset if records else position)
+        return None
+
     def on_progress(self, partition: TopicPartition, position: int) -> None:
         is_input = partition.topic != self._journal
         if self._handled.get(partition) != position and (is_input or not self.held[partition.partition].halted):
@@ -103,8 +114,11 @@ class Ownership:
         try:
             await self.flow.commit(offsets)
             self._committed |= offsets
+            self._commit_fault = ""
         except KafkaError as error:  # A commit only saves work, so one that meets a rebalance can wait.
-            log.info("commit_put_off", cause=type(error).__name__)
+            if self._commit_fault != type(error).__name__:
+                self._commit_fault = type(error).__name__
+                log.info("commit_put_off", cause=self._commit_fault)
             await asyncio.sleep(_JOURNAL_COMMIT_SECONDS)
             self._progress[inputs].set()
 
@@ -151,6 +165,8 @@ class Ownership:
         held = self.held.get(partition.partition) if partition.topic == self._journal else None
         if held and held.halted:
             return held.halted
+        if self.flow.in_transaction.get(partition):
+            return f"{_name(partition)} is held up by a producer's open transaction"
         if lag := self.flow.lag.get(partition):
             return f"{_name(partition)} is lagging by {lag} records"
         return f"{_name(partition)} is recovering: no worker is up to date with it"

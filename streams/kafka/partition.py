@@ -11,6 +11,7 @@ The order that makes a crash harmless at any point:
 """
 
 import asyncio
+import sqlite3
 import time
 from collections.abc import Callable
 from typing import Any
@@ -27,6 +28,7 @@ from kronevagt.streams.kafka.cluster import ID_HEADER, Cluster
 from kronevagt.streams.kafka.faust_patches import DiskTable
 from kronevagt.streams.kafka.journal import entries_of, header
 from kronevagt.streams.kafka.relay import Relay
+from kronevagt.streams.kafka.sender import Sender
 from kronevagt.streams.kafka.tables import TableShare
 from kronevagt.streams.monitor import Halted, apply_or_halt, log_doubts
 
@@ -38,21 +40,19 @@ log = structlog.get_logger()
 class Publisher:
     """Sends outputs without waiting for each, and can wait for all."""
 
-    def __init__(self, cluster: Cluster, producer: Any, fail: Callable[[BaseException], None]) -> None:
-        self.producer, self._cluster, self._fail = producer, cluster, fail
+    def __init__(self, cluster: Cluster, sender: Sender) -> None:
+        self.sender, self._cluster = sender, cluster
         self._unacknowledged: set[asyncio.Future[Any]] = set()
 
     async def send(self, partition: int, output: Output) -> None:
         topic = self._cluster.topic(TOPIC_OF_KIND[output.kind])
         headers = [(ID_HEADER, output_id(partition, output.number).encode())]
-        sent = await self.producer.send(topic, output.body, key=output.book.encode(), headers=headers)
+        sent = await self.sender.send(topic, output.body, key=output.book.encode(), headers=headers)
         self._unacknowledged.add(sent)
         sent.add_done_callback(self._acknowledged)
 
     def _acknowledged(self, sent: "asyncio.Future[Any]") -> None:
-        if error := (asyncio.CancelledError() if sent.cancelled() else sent.exception()):
-            self._fail(error)  # It stays in the set, so `flush` can never succeed again.
-        else:
+        if not (sent.cancelled() or sent.exception()):  # A failed one stays, so `flush` can never succeed again.
             self._unacknowledged.discard(sent)
 
     async def flush(self) -> None:
@@ -115,6 +115,14 @@ class HeldPartition:
         self.halted = reason
         log.error("partition_halted", reason=reason)
 
+    def note_reading_at(self, offset: int) -> None:
+        """A consumer starts again from the beginning if its place is past the end, and says nothing."""
+        if offset < self.next_offset and not self.halted:
+            self._halt(
+                f"Partition {self.number} of the journal cannot be used: it no longer reaches offset "
+                f"{self.next_offset}; records of the journal have been lost"
+            )
+
     async def take(self, record: Any, relay: Relay, on_check: Callable[[float], None]) -> None:
         async with self._folding:
             if self.halted or not self.is_loaded or record.offset < self.next_offset:
@@ -128,6 +136,12 @@ class HeldPartition:
                 self._halt(f"Partition {self.number} of the journal cannot be used: {error}")
             except Halted as halted:
                 self._halt(str(halted))
+                if isinstance(halted.__cause__, sqlite3.Error):  # This worker's disk, so another may do better.
+                    raise halted.__cause__ from None
+            except BaseException:
+                # The record is half done, so a checkpoint now would repeat its entries or leave out its outputs.
+                self.halted = "The worker is stopping"
+                raise
 
     async def _fold_record(self, record: Any, relay: Relay, on_check: Callable[[float], None]) -> None:
         receipts, outputs, is_new = [], [], record.offset >= self._published_to
@@ -164,7 +178,7 @@ class HeldPartition:
                     self.fold, {"offset": self.next_offset, "partitions": self._partitions}
                 )
             await self._publisher.flush()
-            await self._pages.write_changelog(self._publisher.producer)
+            await self._pages.write_changelog(self._publisher.sender)
             self._checkpoints.commit(staged)
-            await self._manifests.write_changelog(self._publisher.producer)
-            await self._pages.write_changelog(self._publisher.producer)  # The pages that no manifest needs any more.
+            await self._manifests.write_changelog(self._publisher.sender)
+            await self._pages.write_changelog(self._publisher.sender)  # The pages that no manifest needs any more.

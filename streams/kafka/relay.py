@@ -15,17 +15,19 @@ from typing import Any
 import orjson
 from aiokafka import TopicPartition
 
+from kronevagt.streams.kafka.aiokafka_patches import raise_if_stalled
 from kronevagt.streams.kafka.cluster import Cluster
 from kronevagt.streams.kafka.journal import header
+from kronevagt.streams.kafka.sender import Sender
 
 SILENCE_SECONDS = 5.0
 _PART_BYTES = 1024 * 1024
 
 
 class Relay:
-    def __init__(self, cluster: Cluster, producer: Any, on_question: Callable[[str, bytes], None]) -> None:
+    def __init__(self, cluster: Cluster, sender: Sender, on_question: Callable[[str, bytes], None]) -> None:
         self._partition = TopicPartition(cluster.topic("relay"), 0)
-        self._producer, self._on_question = producer, on_question
+        self._sender, self._on_question = sender, on_question
         self._worker, self._numbers = uuid.uuid4().hex, count()
         self._awaited: dict[str, tuple[asyncio.Future[bytes], dict[tuple[str, int], bytes]]] = {}
         self._heard: dict[str, tuple[float, list[str]]] = {}
@@ -43,7 +45,7 @@ class Relay:
     async def _send(self, kind: str, request: str, value: bytes, part: str = "") -> Any:
         named = {"kind": kind, "id": request, "from": self._worker, "part": part}
         headers = [(name, text.encode()) for name, text in named.items()]
-        return await self._producer.send(self._partition.topic, value, partition=0, headers=headers)
+        return await self._sender.send(self._partition.topic, value, partition=0, headers=headers)
 
     async def beat(self, claims: list[str]) -> None:
         await (await self._send("beat", repr(time.monotonic()), orjson.dumps(claims)))
@@ -80,6 +82,7 @@ class Relay:
         reader.assign([self._partition])
         await reader.seek_to_end(self._partition)
         while True:
+            raise_if_stalled(reader)
             for record in (await reader.getmany(timeout_ms=1_000)).get(self._partition, ()):
                 try:
                     self._take(record)

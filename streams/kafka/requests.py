@@ -43,6 +43,7 @@ class Requests:
         answers: dict[int, list[asyncio.Future[bytes]]] = {partition: [] for home in homes for partition in home}
         async with self._in_time(answers, for_checks=any(entry.record["type"] == "check" for entry in entries)):
             with ExitStack() as awaited:
+                awaited.callback(answers.clear)  # An append that outlives the request asks for no more receipts.
 
                 def ask(partition: int) -> str | None:
                     if partition not in answers:
@@ -82,8 +83,8 @@ class Requests:
 
     async def answer(self, request: str, question: bytes) -> None:
         """Says nothing unless this worker holds the partition."""
-        number, end, *query = orjson.loads(question)
-        with suppress(TimeoutError):
+        with suppress(TimeoutError, ValueError, TypeError):  # Too late, or not a worker's question.
+            number, end, *query = orjson.loads(question)
             async with asyncio.timeout(ANSWER_SECONDS):
                 while (held := self._owned.held.get(number)) and held.is_loaded and not held.halted:
                     if held.next_offset >= end:

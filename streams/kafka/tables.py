@@ -8,6 +8,7 @@ from aiokafka import TopicPartition
 
 from kronevagt.streams.kafka.faust_patches import DiskTable
 from kronevagt.streams.kafka.journal import read_to_end
+from kronevagt.streams.kafka.sender import Sender
 
 
 class TableShare(MutableMapping[str, bytes]):
@@ -54,11 +55,11 @@ class TableShare(MutableMapping[str, bytes]):
                     shelf[key] = record.value
             self._read_to = record.offset + 1
 
-    async def write_changelog(self, producer: Any) -> None:
+    async def write_changelog(self, sender: Sender) -> None:
         """Returns once the broker has every change."""
         topic, partition = self._changelog
         keys, shelf = self._unsent(), self._table.shelf
-        sent = [await producer.send(topic, shelf.get(key), key=key.encode(), partition=partition) for key in keys]
+        sent = [await sender.send(topic, shelf.get(key), key=key.encode(), partition=partition) for key in keys]
         await asyncio.gather(*sent)
         for key in keys:
             self._table.unsent.pop(key, None)

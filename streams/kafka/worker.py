@@ -1,35 +1,36 @@
 """The monitor as a Faust worker. Any number share the journal's partitions, and each answers for every book."""
 
 import asyncio
+import sqlite3
 from collections.abc import AsyncIterator, Callable, Coroutine, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 from typing import Any
 
-import structlog
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
 from kronevagt.models.results import Receipt
 from kronevagt.streams import queries
 from kronevagt.streams.checkpoints import CHECKPOINT_SECONDS
-from kronevagt.streams.entries import Clock, Entry
+from kronevagt.streams.entries import Clock, Entry, StorageError
 from kronevagt.streams.fold import Fold
 from kronevagt.streams.intake import tick, utc_now
 from kronevagt.streams.kafka.agents import add_agent, ingress
-from kronevagt.streams.kafka.cluster import INPUT_TOPICS, Cluster
+from kronevagt.streams.kafka.cluster import INPUT_TOPICS, Cluster, ClusterError
 from kronevagt.streams.kafka.faust_patches import Batch, new_app, new_table
+from kronevagt.streams.kafka.inputs import InputWatch
 from kronevagt.streams.kafka.journal import Appender, last_clock
 from kronevagt.streams.kafka.ownership import Ownership
 from kronevagt.streams.kafka.partition import Publisher
 from kronevagt.streams.kafka.relay import Relay
 from kronevagt.streams.kafka.requests import Requests
+from kronevagt.streams.kafka.sender import Sender
 from kronevagt.streams.kafka.topics import TABLES, ensure_topics
+from kronevagt.streams.monitor import Unavailable
 from kronevagt.streams.stores import Shelf, open_shelves
 
 _BEAT_SECONDS = 0.5
 _STOP_SECONDS = 10
-
-log = structlog.get_logger()
 
 
 class KafkaMonitor:
@@ -57,11 +58,12 @@ class KafkaMonitor:
         self.clock = self._asked_clock or await last_clock(cluster, counts["journal"])
         clients = AsyncExitStack()
         try:
-            producer = await clients.enter_async_context(cluster.producer())
+            sender = self._sender = Sender(await clients.enter_async_context(cluster.producer()), self.fail)
             relay_reader, offsets = [await clients.enter_async_context(cluster.reader()) for _ in range(2)]
-            self._appender = Appender(producer, cluster, counts["journal"])
-            self._relay = Relay(cluster, producer, lambda *question: self._spawn(self._requests.answer(*question)))
-            self._owned = Ownership(cluster, counts, Publisher(cluster, producer, self.fail), self._relay, self.fail)
+            self._appender = Appender(sender, cluster, counts["journal"])
+            self._relay = Relay(cluster, sender, lambda *question: self._spawn(self._requests.answer(*question)))
+            publisher = Publisher(cluster, sender)
+            self._owned = Ownership(cluster, counts, publisher, self._relay, InputWatch(offsets), self.fail)
             self._requests = Requests(self._owned, self._relay, self._appender, offsets)
             self._build_app(clients.enter_context(closing(open_shelves(None))))
             for job in (self._relay.listen(relay_reader), self._beat(), self._keep_time(), self._keep_checkpoints()):
@@ -70,8 +72,9 @@ class KafkaMonitor:
             self._spawn(self._owned.keep_committing(inputs=False))
             clients.push_async_callback(self._app.stop)
             await self._app.start()
+            self._spawn(self._watch_faust())
             yield
-            with suppress(TimeoutError):
+            with suppress(TimeoutError, sqlite3.Error):  # Without a last checkpoint the next worker only folds more.
                 async with asyncio.timeout(_STOP_SECONDS):
                     await self._hand_over()
         finally:
@@ -125,17 +128,26 @@ class KafkaMonitor:
             self.fail(error)
 
     def fail(self, error: BaseException) -> None:
+        if isinstance(error, sqlite3.Error):
+            error = StorageError(f"Cannot use the temporary directory, which TMPDIR names: {error}")
+        elif isinstance(error, KafkaError):
+            error = ClusterError(f"Kafka failed: {error}")
         if not self._failed.done():
             self._failed.set_result(error)
 
     async def failure(self) -> BaseException:
         return await asyncio.shield(self._failed)
 
+    async def _watch_faust(self) -> None:
+        while not self._app.crashed:
+            await self._owned.flow.raise_if_stalled()
+            await asyncio.sleep(_BEAT_SECONDS)
+        raise self._app.crash_reason or RuntimeError("Faust crashed")
+
     async def _beat(self) -> None:
         while True:
-            if self._app.crashed:
-                raise self._app.crash_reason or RuntimeError("Faust crashed")
             await self._relay.beat(self._owned.claims())
+            self._sender.note_beat()
             await asyncio.sleep(_BEAT_SECONDS)
 
     async def _keep_time(self) -> None:
@@ -150,10 +162,7 @@ class KafkaMonitor:
             for partition in list(self._owned.held.values()):
                 flowing = TopicPartition(self._cluster.topic("journal"), partition.number) in self._owned.flow.lag
                 if flowing and self._relay.is_connected and partition.is_save_due(self._checkpoint_seconds):
-                    try:
-                        await partition.save()
-                    except KafkaError as error:
-                        log.warning("checkpoint_failed", partition=partition.number, cause=str(error))
+                    await partition.save()
             await asyncio.sleep(min(_BEAT_SECONDS, self._checkpoint_seconds))
 
     def why_not_ready(self) -> list[str]:
@@ -163,7 +172,11 @@ class KafkaMonitor:
         return await self._requests.submit(entries)
 
     async def query(self, query: queries.Query) -> bytes | None:
-        return await self._requests.query(query)
+        try:
+            return await self._requests.query(query)
+        except sqlite3.Error as error:
+            self.fail(error)
+            raise Unavailable(f"Cannot use the temporary directory: {error}") from None
 
     def folds(self) -> Sequence[Fold]:
         return [partition.fold for partition in self._owned.current()]
