@@ -174,7 +174,9 @@ def of_breach(desk: Desk, in_force: InForce, breach: Breach) -> Fields:
                 column = holding.route.sheet.duration if link.is_duration else holding.route.sheet.value
                 counted.append((lot, holding.quantity, link, column[holding.slot] * _rate(holdings, lot, link)))
     counted.sort(key=lambda held: -abs(held[3]))
-    largest = [_part(holdings, *held) for held in counted[:LARGEST_HOLDINGS]]
+    largest = []
+    for lot, quantity, link, _ in counted[:LARGEST_HOLDINGS]:  # Unrounded, so that each line multiplies out exactly.
+        largest.append(_part(holdings, lot, quantity, link, holdings.moves([(lot, quantity)])[link.row].exact))
     rest = round(sum(held[3] for held in counted[LARGEST_HOLDINGS:])) / 100
     return {
         **_situation(desk, in_force, _feeds((), [row] if row else [])),

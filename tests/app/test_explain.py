@@ -4,6 +4,7 @@ from datetime import date
 
 import pytest
 from harness import MARKET, PORTFOLIOS, Harness, bond, buy, cash, deposit, forward, sell
+from scenarios import random_log
 from services import DATA, cli, write_log
 
 from kronevagt import replay
@@ -39,7 +40,7 @@ def assert_lots_give(total, lots, rounding, rest=0.0):
     assert abs(rounding) <= 0.1 * (len(lots) + 1)
     assert sum(lot["amount"] for lot in lots) + rest + rounding == pytest.approx(total, abs=0.004)
     for lot in lots:
-        assert lot["quantity"] * lot["unit_value"] * lot["rate"] == pytest.approx(lot["amount"], abs=0.06)
+        assert lot["quantity"] * lot["unit_value"] * lot["rate"] == pytest.approx(lot["amount"], abs=0.006)
 
 
 def assert_check_adds_up(found):
@@ -51,7 +52,7 @@ def assert_check_adds_up(found):
 
 
 def assert_breach_adds_up(found):
-    for change in found["changes"]:
+    for change in found["changes"][: explain.DETAILED_CHANGES]:
         rest = change["other_holdings"]["amount"]
         assert_lots_give(change["breach"]["value"], change["holdings"], change["rounding"], rest)
 
@@ -270,3 +271,23 @@ def test_the_command_on_an_export_names_the_sender_and_when_a_trade_became_known
 def test_an_unknown_id_is_an_error(kind):
     with pytest.raises(explain.NotInJournal, match=f"no {kind} 'nope'"):
         getattr(explain, kind)(replay.Source([FIRST_BOOK]), "main", "nope")
+
+
+@pytest.mark.parametrize("seed", [6, 22])
+def test_a_random_log_is_explained_and_adds_up(seed, tmp_path):
+    source = replay.Source([write_log(tmp_path / "log.jsonl", random_log(seed, 150))])
+    (fold,) = replay.replay(source)
+    book = replay.result([fold])["books"]["main"]
+    assert book["decisions"] and "Trades" in text_of(explain_tables.of_exceptions(explain.exceptions(source, None)))
+    for decision in book["decisions"][-12:]:
+        found = explain.check(source, "main", decision["check"])
+        assert found["decision"] == decision and text_of(explain_tables.of_check(found))
+        assert_check_adds_up(found)
+        assert all(quote["entry"] for quote in found["quotes"]["prices"] if quote["clean"])
+    for breach in book["breaches"][-4:]:
+        assert_breach_adds_up(explain.breach(source, "main", breach["id"]))
+    for trade_id in list(fold.desks["main"].book.deals)[:8]:
+        found = explain.trade(source, "main", trade_id)
+        assert trade_id in text_of(explain_tables.of_trade(found))
+        for row in (row for booking in found["bookings"] for row in booking.get("rows", ())):
+            assert_lots_give(row["after"] - row["before"], row["lots"], row["rounding"])
