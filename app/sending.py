@@ -47,7 +47,9 @@ class HttpSender:
         if token and not (token.isascii() and token.isprintable()):
             raise SendError("KRONEVAGT_TOKEN holds characters that no token has")
         try:
-            verify = ssl.create_default_context(cafile=ca_file) if self._url.startswith("https") else False
+            # Loading the system's certificates is slow, so plain HTTP gets a context that trusts none.
+            is_plain = httpx.URL(self._url).scheme == "http"
+            verify = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT) if is_plain else ssl.create_default_context(cafile=ca_file)
             self._client = httpx.Client(
                 base_url=self._url,
                 headers={"Authorization": f"Bearer {token.strip()}"} if token else {},

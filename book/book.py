@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
+from hashlib import sha256
 from typing import NamedTuple
 
 from kronevagt.book.holdings import Holdings
@@ -53,6 +54,7 @@ class Book:
         self.portfolios: Counter[str] = Counter()
         self.blocked: dict[str, Unbooked] = {}  # Well formed, but the highest version cannot be booked.
         self.malformed: dict[str, Unbooked] = {}
+        self.unversioned: dict[str, None] = {}  # Digests of malformed trades whose version could not be read.
         self._waiting: dict[Need, set[str]] = {}
 
     def postings(self, trade: Trade, trade_day: int) -> list[Posting]:
@@ -120,7 +122,12 @@ class Book:
             f"To change it, send version {max(deal.versions) + 1}"
         )
 
-    def note_malformed(self, trade_id: str, version: int | None, source: str, reason: str) -> None:
+    def note_malformed(self, trade_id: str, version: int | None, source: str, reason: str, text: str) -> None:
+        if version is None:  # Nothing else tells a resend of it from a new attempt that must be put right.
+            digest = sha256(text.encode()).hexdigest()[:32]
+            if digest in self.unversioned:
+                return
+            self.unversioned[digest] = None
         deal, known = self.deals.get(trade_id), self.malformed.get(trade_id)
         highest = max(max(deal.versions) if deal else 0, (known.version or 0) if known else 0)
         if version is None or version > highest:

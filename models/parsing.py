@@ -113,6 +113,9 @@ def validate_event(fields: Any, default_type: str | None = None) -> Event:
         fields["type"] = default_type
     event_type = _choice(fields, "type", TOPIC_OF_TYPE)
     model = BOOKED_KINDS[_choice(fields, "kind", BOOKED_KINDS)] if event_type == "trade" else EVENT_MODELS[event_type]
+    for holder in (fields, fields.get("trade")):
+        if isinstance(holder, dict) and isinstance(holder.get("meta"), dict):
+            holder["meta"] = {}  # Only the text is kept: parsed, it can take thirty times the memory.
     try:
         return model.model_validate(fields)
     except ValidationError as error:

@@ -77,6 +77,7 @@ class Decision(TypedDict):
     id: str
     book: str
     check: str
+    source: str
     time: str
     decision: Verdict
     reasons: list[Reason]

@@ -1,5 +1,6 @@
 """Everything a fold has published, on disk: old answers are read from here, not kept in memory."""
 
+import os
 import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
@@ -46,14 +47,21 @@ def output_id(partition: int, number: int) -> str:
     return "{}-{}-{}".format(partition, *divmod(number, PLACES_AN_ENTRY))
 
 
-def open_database(path: Path | None, schema: str, version: int) -> sqlite3.Connection:
+def _connect_read_only(path: Path) -> sqlite3.Connection:
+    # Even to read, SQLite wants to write beside the file, which a backup may not allow.
+    is_at_rest = not os.access(path.parent, os.W_OK) and not path.with_name(path.name + "-wal").exists()
+    return sqlite3.connect(f"{path.resolve().as_uri()}?{'immutable=1' if is_at_rest else 'mode=ro'}", uri=True)
+
+
+def open_database(path: Path | None, schema: str, version: int, read_only: bool = False) -> sqlite3.Connection:
     """With no path it is private, spills to a temporary file and vanishes with the process."""
-    database = sqlite3.connect(path or "")
+    database = _connect_read_only(path) if path and read_only else sqlite3.connect(path or "")
     try:
         found = database.execute("PRAGMA user_version").fetchone()[0]
         if found not in (0, version):
             raise StorageError(f"{path} has format {found}; this release reads format {version}")
-        database.execute("PRAGMA journal_mode = WAL" if path else "PRAGMA journal_mode = MEMORY")
+        if not read_only:
+            database.execute("PRAGMA journal_mode = WAL" if path else "PRAGMA journal_mode = MEMORY")
         if not found:
             database.executescript(schema)
     except BaseException:
@@ -65,14 +73,19 @@ def open_database(path: Path | None, schema: str, version: int) -> sqlite3.Conne
 class Archive:
     """After a restart it may hold outputs of entries that are yet to be folded again. Those first written stay."""
 
-    def __init__(self, path: Path | None = None) -> None:
-        self._database = open_database(path, _SCHEMA, ARCHIVE_FORMAT)
+    def __init__(self, path: Path | None = None, read_only: bool = False) -> None:
+        self._database = open_database(path, _SCHEMA, ARCHIVE_FORMAT, read_only)
         self._database.execute("PRAGMA synchronous = NORMAL")  # What a power cut takes is derived again.
         self._pending: list[Output] = []
         self._pending_answers: dict[tuple[str, str], Output] = {}
 
     def close(self) -> None:
         self._database.close()
+
+    def check_pages(self) -> None:
+        """Reads the whole file, and raises sqlite3.DatabaseError if it is damaged."""
+        if (verdict := self._database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise sqlite3.DatabaseError(verdict)
 
     @property
     def complete_through(self) -> int:

@@ -29,16 +29,15 @@ CREATE TABLE entries (sequence INTEGER PRIMARY KEY, line BLOB NOT NULL);
 PRAGMA user_version = {JOURNAL_FORMAT};
 COMMIT;
 """
-_DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB")
 
 T = TypeVar("T")
 log = structlog.get_logger()
 
 
 class SqliteJournal:
-    def __init__(self, directory: Path) -> None:
+    def __init__(self, directory: Path, read_only: bool = False) -> None:
         self._path = directory / JOURNAL_FILE
-        self._database = open_database(self._path, _SCHEMA, JOURNAL_FORMAT)
+        self._database = open_database(self._path, _SCHEMA, JOURNAL_FORMAT, read_only)
         self._database.execute("PRAGMA synchronous = FULL")
 
     def close(self) -> None:
@@ -93,10 +92,16 @@ def _unless_damaged(path: Path, use: Callable[[Path], T]) -> T:
     try:
         return use(path)
     except sqlite3.DatabaseError as error:
-        if getattr(error, "sqlite_errorname", "") not in _DAMAGE:
+        if isinstance(error, sqlite3.OperationalError):  # Such as a full disk, which is no damage.
             raise
         _set_aside(path, error)
     return use(path)
+
+
+def _sound_archive(path: Path) -> Archive:
+    with closing(Archive(path)) as archive:
+        archive.check_pages()
+    return Archive(path)
 
 
 class EmbeddedMonitor:
@@ -113,7 +118,7 @@ class EmbeddedMonitor:
             directory.mkdir(parents=True, exist_ok=True)
             self._open.enter_context(closing(_lock(directory)))
             self._journal = self._open.enter_context(closing(SqliteJournal(directory)))
-            archive = self._open.enter_context(closing(_unless_damaged(directory / OUTPUTS_FILE, Archive)))
+            archive = self._open.enter_context(closing(_unless_damaged(directory / OUTPUTS_FILE, _sound_archive)))
             self._fold = _unless_damaged(directory / CHECKPOINTS_FILE, lambda path: self._load(path, archive))
             last = self._journal.line(len(self._journal))
             self.clock: Clock = clock or (Entry.read(last).record.get("clock", "wall") if last else "wall")
@@ -184,7 +189,7 @@ class EmbeddedMonitor:
 
     def _flush(self) -> None:
         try:
-            self._fold.archive.flush()
+            self._fold.archive.flush(through=self._fold.chain.sequence)
         except sqlite3.OperationalError as error:
             self._note_disk_fault(error)
 

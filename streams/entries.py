@@ -11,6 +11,7 @@ from kronevagt.models.failures import UserError
 from kronevagt.models.results import JournalPosition
 
 JOURNAL_FORMAT = 1
+MAX_PARTITIONS = 1_000
 
 Clock = Literal["wall", "events"]
 

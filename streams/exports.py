@@ -1,14 +1,16 @@
 """The exported journal, as JSON Lines: a heading, the entries with what was published for each, and a seal."""
 
+import json
 from collections.abc import Iterable
 from hashlib import sha256
+from importlib.metadata import version
 from typing import IO, Any, NamedTuple, TypedDict
 
 import orjson
 
 from kronevagt.models.results import JournalPosition
 from kronevagt.streams.archive import PLACES_AN_ENTRY, output_id
-from kronevagt.streams.entries import Chain, Entry, StorageError
+from kronevagt.streams.entries import MAX_PARTITIONS, Chain, Entry, Origin, StorageError
 
 EXPORT_FORMAT = 1
 MAX_LINE = 16 * 1024 * 1024
@@ -49,7 +51,7 @@ class ExportWriter:
     def __init__(self, file: IO[bytes], partitions: int) -> None:
         self._file, self._digest = file, RecordedDigest()
         self._sealed: list[SealedPartition] = []
-        self._write({"kronevagt_export": EXPORT_FORMAT, "partitions": partitions})
+        self._write({"kronevagt_export": EXPORT_FORMAT, "partitions": partitions, "release": version("kronevagt")})
 
     def _write(self, line: object) -> None:
         self._file.write(orjson.dumps(line, option=orjson.OPT_APPEND_NEWLINE))
@@ -72,8 +74,10 @@ class ExportWriter:
             self._digest.add(line)
             self._next = next(self._recorded, None)
 
-    def finish(self, recorded_through: int) -> None:
-        self._write_recorded(float("inf"))  # Outputs with no entry are evidence of a loss, so they are kept.
+    def finish(self, recorded_through: int, *, has_grown: bool) -> None:
+        """`has_grown` if the journal goes on after what was added."""
+        if not has_grown:
+            self._write_recorded(float("inf"))  # Outputs with no entry are evidence of a loss, so they are kept.
         self._sealed.append({**self.chain.position(), "recorded_through": recorded_through})
 
     def seal(self, foreign_records: int = 0) -> Seal:
@@ -118,10 +122,12 @@ def read_line(body: bytes) -> Heading | Placed | Published | Sealed:
     """Digests are over each entry's canonical form, so the file may have been reformatted."""
     try:
         line = orjson.loads(body)
+        if orjson.dumps(line) != body:
+            json.loads(body, object_pairs_hook=_refuse_repeated_keys)
         if "kronevagt_export" in line:
             if line["kronevagt_export"] != EXPORT_FORMAT:
                 raise StorageError(f"has format {line['kronevagt_export']}; this release reads format {EXPORT_FORMAT}")
-            return Heading(_whole(line["partitions"]))
+            return Heading(_whole(line["partitions"], 1, MAX_PARTITIONS))
         if "seal" in line:
             return Sealed(line["seal"])
         if "recorded" in line:
@@ -129,13 +135,30 @@ def read_line(body: bytes) -> Heading | Placed | Published | Sealed:
         position = JournalPosition(
             partition=_whole(line.pop("partition")), sequence=_whole(line.pop("sequence")), digest=line.pop("digest")
         )
+        if "origin" in line:
+            topic, *numbers = Origin._make(line["origin"])
+            line["origin"] = [str(topic), *(_whole(number, -1) for number in numbers)]
         return Placed(position, Entry.read(Entry.of(line).line))
-    except (orjson.JSONDecodeError, orjson.JSONEncodeError, TypeError, KeyError, ValueError, AttributeError):
+    except (
+        orjson.JSONDecodeError,
+        orjson.JSONEncodeError,
+        TypeError,
+        KeyError,
+        ValueError,
+        AttributeError,
+        RecursionError,
+    ):
         raise StorageError("is not a line of an exported journal") from None
 
 
-def _whole(value: object) -> int:
-    if type(value) is not int or value < 0:
+def _refuse_repeated_keys(pairs: list[tuple[str, Any]]) -> None:
+    """Readers disagree on which of the two counts."""
+    if len(dict(pairs)) < len(pairs):
+        raise ValueError
+
+
+def _whole(value: object, least: int = 0, most: int = 2**53) -> int:
+    if type(value) is not int or not least <= value <= most:
         raise ValueError
     return value
 

@@ -20,12 +20,12 @@ from kronevagt.models.parsing import parse_event
 from kronevagt.models.results import Breach, Decision, JournalPosition, Reason, Receipt, Rejection
 from kronevagt.models.trades import first_difference
 from kronevagt.streams.archive import PLACES_AN_ENTRY, Archive, Kind, Output, output_id
-from kronevagt.streams.entries import Chain, Entry, Record, partition_of
+from kronevagt.streams.entries import JOURNAL_FORMAT, Chain, Entry, Record, partition_of
 
 MAX_BOOKS = 2_000
 NO_TIME = datetime(1899, 1, 1, tzinfo=UTC)  # The clock before the first entry that sets it.
 _NEVER = datetime.max.replace(tzinfo=UTC)
-_TIMELESS_TYPES = ("party", "instrument", "market")
+_TIMELESS_TYPES = ("party", "instrument", "market", "check", "release")  # With no clock there is no book to check.
 
 Handled = tuple[Literal["applied", "ignored", "parked"], str]
 
@@ -44,15 +44,14 @@ class Fold:
         self.counts: Counter[tuple[str, ...]] = Counter()
         self.outputs: list[Output] = []  # Of the latest entry.
         self._decision: Decision | None = None
-        self._at: str | None = None
+        self._record = Record(journal=JOURNAL_FORMAT, type="tick")  # Of the latest entry.
 
     def apply(self, entry: Entry) -> Receipt | None:
         """None for an entry that was appended twice."""
         self.outputs, self._decision = [], None
         if not self.chain.admit(entry):
             return None
-        record = entry.record
-        self._at = record.get("at")
+        record = self._record = entry.record
         receipt = Receipt(source=record.get("source", ""), status="applied")
         try:
             receipt["status"], reason = self._handle(entry)
@@ -91,8 +90,7 @@ class Fold:
             # On the events' clock the real present would mature a dated book at a stroke.
             if self.now > NO_TIME or record["type"] in _TIMELESS_TYPES:
                 return self.now
-            if record["type"] in ("book", "limits"):
-                raise InvalidEvent("time: is missing, and no event has set the events' clock yet")
+            raise InvalidEvent("time: is missing, and no event has set the events' clock yet")
         return datetime.fromisoformat(record.get("time") or record["at"])
 
     def pass_time(self, time: datetime) -> None:
@@ -143,7 +141,9 @@ class Fold:
         book = record.get("book", DEFAULT_BOOK)
         if "trade" in record:
             desk = self._desk(book)
-            desk.book.note_malformed(record["trade"], record.get("version"), record["source"], record["reason"])
+            desk.book.note_malformed(
+                record["trade"], record.get("version"), record["source"], record["reason"], record["event"]
+            )
         elif "check" in record:
             answer = failing_closed(Reason(code="invalid_check", message=record["reason"]))
             self._publish_decision("reply", self._decide(book, record["check"], answer))
@@ -188,7 +188,7 @@ class Fold:
         elif decision["reserved"] and not (desk and event.id in desk.holds.active):
             fault = Reason(code="hold_ended", message=f"The hold of check {event.id} has ended; ask with a new id")
         else:
-            decision["id"], decision["repeat"] = self._next_id(), True
+            decision["id"], decision["source"], decision["repeat"] = self._next_id(), self._record["source"], True
             return decision
         decision = self._decide(event.book, event.id, failing_closed(fault))
         decision["repeat"] = True
@@ -200,7 +200,8 @@ class Fold:
             id=self._next_id(),
             book=book,
             check=check,
-            time=desk.local(self.now) if desk else self.now.isoformat(),
+            source=self._record["source"],
+            time=desk.local(self.now) if desk else self._record["at"] if self.now == NO_TIME else self.now.isoformat(),
             decision=answer.verdict,
             reasons=answer.reasons,
             limits=answer.rows,
@@ -234,7 +235,7 @@ class Fold:
             id=self._next_id(),
             source=source,
             reason=printable(reason),
-            time=self._at,
+            time=self._record.get("at"),
             book=book,
             original=text,
             original_base64=b64encode(original).decode(),

@@ -126,10 +126,9 @@ class Intake:
         """An invalid trade leaves its book incomplete, and an invalid check is still owed an answer."""
         if not isinstance(fields, dict):
             return
-        event_type, subject = fields.get("type", self._only), fields.get("id")
-        subject = str(subject) if type(subject) is int else subject.strip() if isinstance(subject, str) else None
-        if is_book_name(fields.get("book")):
-            record["book"] = fields["book"]
+        event_type, subject = fields.get("type", self._only), _meant(fields.get("id"))
+        if (book := _meant(fields.get("book"))) and is_book_name(book):
+            record["book"] = book
         # A topic's writers must not be able to halt a book through a type that they may not send.
         if subject is None or not is_id(subject) or self._only not in (None, event_type):
             return
@@ -139,6 +138,10 @@ class Intake:
                 record["version"] = version
         elif event_type == "check" and self._topic in (None, "checks"):
             record["check"] = subject
+
+
+def _meant(name: object) -> str | None:
+    return str(name) if type(name) is int else name.strip() if isinstance(name, str) else None
 
 
 def _refused(record: Record, original: bytes, reason: str) -> Entry:

@@ -138,6 +138,7 @@ def _dump_desk(desk: Desk) -> Sections:
         "positions": [[*lot, str(holding.quantity)] for lot, holding in book.holdings.lots.items()],
         "blocked": _unbooked_rows(book.blocked),
         "malformed": _unbooked_rows(book.malformed),
+        "unversioned": list(book.unversioned),
         "holds": [[hold.text, hold.trade_day, hold.expires.isoformat()] for hold in desk.holds.active.values()],
         "breaches": list(desk.breaches.open.values()),
     }
@@ -159,6 +160,7 @@ def _restore_desk(fold: Fold, name: str, sections: Sections) -> Desk:
         book.block(trade_id, Unbooked(version, source, reason, _need(need)))
     for trade_id, version, source, reason, _ in sections[f"malformed/{name}"]:
         book.malformed[trade_id] = Unbooked(version, source, reason)
+    book.unversioned = dict.fromkeys(sections[f"unversioned/{name}"])
     for text, trade_day, expires in sections[f"holds/{name}"]:
         check = _event(text, "check")
         desk.holds.add(Hold(check.id, text, check.trade, trade_day, _time(expires)))

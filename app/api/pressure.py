@@ -1,12 +1,13 @@
 """Back-pressure: every queue behind the API has a bound, and what would pass one is answered with 429."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from kronevagt.api.access import Refused
 
 DEFAULT_MAX_RATE = 5_000
+MAX_UNREAD_BYTES = 128 * 1024 * 1024
 IN_FLIGHT = {"requests": 512, "bytes": 32 * 1024 * 1024, "events": 30_000, "readers": 64}
 
 
@@ -28,8 +29,8 @@ class Share:
 
 
 class Pressure:
-    def __init__(self, max_rate: float) -> None:
-        self._max_rate = max_rate
+    def __init__(self, max_rate: float, unread_bytes: Callable[[], int]) -> None:
+        self._max_rate, self._unread_bytes = max_rate, unread_bytes
         self._allowance: dict[str, tuple[float, float]] = {}  # By token: requests left, and as of when.
         self._in_flight = dict.fromkeys(IN_FLIGHT, 0)
 
@@ -41,6 +42,10 @@ class Pressure:
         if left < 1:
             raise Refused(429, f"More than {self._max_rate:g} requests a second")
         self._allowance[client] = (left - 1, now)
+
+    def check_answers_are_read(self) -> None:
+        if self._unread_bytes() > MAX_UNREAD_BYTES:
+            raise Refused(429, f"More than {MAX_UNREAD_BYTES:,} bytes of answers are unread; try again shortly")
 
     @contextmanager
     def request(self, client: str) -> Iterator[Share]:

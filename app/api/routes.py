@@ -46,9 +46,9 @@ def _unchecked(code: ReasonCode, message: str) -> dict[str, Any]:
 
 
 class _Routes:
-    def __init__(self, monitor: Monitor, tokens: Tokens | None, max_rate: float) -> None:
+    def __init__(self, monitor: Monitor, tokens: Tokens | None, pressure: Pressure) -> None:
         self._monitor, self._tokens = monitor, tokens
-        self._pressure, self._metrics = Pressure(max_rate), Metrics(monitor)
+        self._pressure, self._metrics = pressure, Metrics(monitor)
 
     @contextmanager
     def _admitted(self, request: Request, roles: Sequence[Role]) -> Iterator[tuple[Token | None, Share]]:
@@ -131,6 +131,7 @@ class _Routes:
                 token, None if is_rejected else query.book, "all books, which an unreadable event may be of"
             )
             share.take("readers", 1)
+            self._pressure.check_answers_are_read()
             answer = await self._monitor.query(query) if is_book_name(query.book) else None
         if answer is None:
             raise Refused(404, f"No book {shown(query.book)}; /v1/books lists those there are")
@@ -149,6 +150,7 @@ class _Routes:
     async def get_metrics(self, request: Request) -> Response:
         """For Prometheus: the books that this process holds."""
         with self._admitted(request, access.SCRAPERS) as (token, _):
+            self._pressure.check_answers_are_read()
             return Response(self._metrics.render(token), 200, _HEADERS, CONTENT_TYPE_PLAIN_0_0_4)
 
     async def get_healthz(self) -> Response:
@@ -162,8 +164,8 @@ class _Routes:
         return _json({"ready": True, "reasons": [], "clock": self._monitor.clock})
 
 
-def build_app(monitor: Monitor, tokens: Tokens | None, max_rate: float) -> FastAPI:
-    routes = _Routes(monitor, tokens, max_rate)
+def build_app(monitor: Monitor, tokens: Tokens | None, pressure: Pressure) -> FastAPI:
+    routes = _Routes(monitor, tokens, pressure)
     # FastAPI's documentation pages would load their scripts from the internet.
     app = FastAPI(
         title="Kronevagt", version=version("kronevagt"), docs_url=None, redoc_url=None, redirect_slashes=False

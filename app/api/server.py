@@ -13,13 +13,12 @@ import structlog
 import uvicorn
 
 from kronevagt.api.access import is_loopback
-from kronevagt.api.pressure import DEFAULT_MAX_RATE
+from kronevagt.api.connections import MAX_CONNECTIONS, Connection
+from kronevagt.api.pressure import DEFAULT_MAX_RATE, Pressure
 from kronevagt.api.routes import build_app
 from kronevagt.api.tokens import Tokens
 from kronevagt.models.failures import UserError
 from kronevagt.streams.monitor import Monitor
-
-MAX_CONNECTIONS = 2_048
 
 log = structlog.get_logger()
 
@@ -66,16 +65,20 @@ def _bind(listening: Listening) -> socket.socket:
 
 
 def _server(monitor: Monitor, listening: Listening) -> _Server:
+    def unread_bytes() -> int:
+        return sum(connection.transport.get_write_buffer_size() for connection in server.server_state.connections)
+
     config = uvicorn.Config(
-        build_app(monitor, Tokens(listening.tokens) if listening.tokens else None, listening.max_rate),
+        build_app(
+            monitor, Tokens(listening.tokens) if listening.tokens else None, Pressure(listening.max_rate, unread_bytes)
+        ),
         log_config=None,
         access_log=False,
         server_header=False,
         proxy_headers=False,
         lifespan="off",
         ws="none",
-        http="h11",  # Unlike httptools, it bounds the size of a request's headers.
-        limit_concurrency=MAX_CONNECTIONS,
+        http=Connection,
         timeout_graceful_shutdown=5,
         ssl_certfile=listening.tls_cert,
         ssl_keyfile=listening.tls_key,
@@ -84,7 +87,8 @@ def _server(monitor: Monitor, listening: Listening) -> _Server:
         config.load()
     except (OSError, ssl.SSLError) as error:
         raise ServerError(f"Cannot use {listening.tls_cert} and its key for TLS: {error}") from None
-    return _Server(config)
+    server: _Server = _Server(config)
+    return server
 
 
 @asynccontextmanager

@@ -5,7 +5,7 @@ import secrets
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from hashlib import sha256
 from pathlib import Path
@@ -62,6 +62,7 @@ def read_tokens(path: Path) -> list[Token]:
 @contextmanager
 def _editing(path: Path) -> Iterator[list[Token]]:
     """One editor at a time, or a revocation could be overwritten."""
+    path = path.resolve()  # Or a link would be replaced, and the file that the monitor reads left as it was.
     lock, deadline = path.with_name(path.name + ".lock"), time.monotonic() + 5
     try:
         while True:
@@ -80,7 +81,10 @@ def _editing(path: Path) -> Iterator[list[Token]]:
                 file.flush()
                 os.fsync(file.fileno())
             if path.exists():
-                Path(file.name).chmod(path.stat().st_mode)
+                status = path.stat()
+                Path(file.name).chmod(status.st_mode)
+                with suppress(AttributeError, PermissionError):  # So that root's edit does not lock the monitor out.
+                    os.chown(file.name, status.st_uid, status.st_gid)
             Path(file.name).replace(path)
         finally:
             lock.unlink()
@@ -118,6 +122,7 @@ class Tokens:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._version: object = ()
+        self._is_unreadable = False
         self._by_hash: dict[str, Token] = {}
         if all(token.revoked for token in read_tokens(path)):
             raise FileError(f"{path} has no token in force")
@@ -128,10 +133,13 @@ class Tokens:
             version: object = (status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size)
         except OSError:
             version = None
-        if version != self._version:
+        if version != self._version or self._is_unreadable:
             self._version, self._by_hash = version, {}
             try:
                 self._by_hash = {token.sha256: token for token in read_tokens(self._path) if not token.revoked}
+                self._is_unreadable = False
             except FileError as error:
-                log.error("tokens_unreadable", cause=str(error))
+                if not self._is_unreadable:
+                    log.error("tokens_unreadable", cause=str(error))
+                self._is_unreadable = True
         return self._by_hash.get(_hash(secret))

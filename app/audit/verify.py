@@ -1,7 +1,6 @@
 """`kronevagt audit verify`: holds an export against its own chain, its seal, and a fresh fold of its entries."""
 
 import math
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 import orjson
 
+from kronevagt.audit.comparing import difference
 from kronevagt.files import Line, read_lines
 from kronevagt.models.errors import shown
 from kronevagt.models.results import JournalPosition
@@ -16,10 +16,6 @@ from kronevagt.streams.archive import TOPIC_OF_KIND, Archive, output_id
 from kronevagt.streams.entries import Chain, StorageError
 from kronevagt.streams.exports import MAX_LINE, Heading, Placed, Published, RecordedDigest, Sealed, read_line
 from kronevagt.streams.fold import Fold
-
-# Another processor's exp and log can differ in the last bit, which now and then tips a rounded hundredth.
-_ROUNDING_ABSOLUTE, _ROUNDING_RELATIVE = 1.0, 1e-9
-_AMOUNTS = frozenset({"before", "after", "held", "value", "max_amount"})
 
 
 class Fault(Exception):
@@ -30,7 +26,7 @@ class Fault(Exception):
 class Verified:
     ends: list[JournalPosition] = field(default_factory=list)
     recorded: int = 0
-    within_rounding: int = 0
+    inexact: int = 0
     unpublished: int = 0  # Derived from the last entries, which were exported before their outputs were published.
     foreign_records: int = 0
     anchors: list[JournalPosition] = field(default_factory=list)
@@ -38,26 +34,6 @@ class Verified:
 
 def _named(position: JournalPosition) -> str:
     return f"entry {position['sequence']} of partition {position['partition']}"
-
-
-def _difference(recorded: Any, derived: Any, path: str = "") -> str | None:
-    """Fields that a later release has added are not in older records, and are no difference."""
-    name = path.rpartition(".")[2]
-    if isinstance(recorded, dict) and isinstance(derived, dict):
-        missing = [key for key in ("decision", "change", "reason") if key in derived and key not in recorded]
-        pairs = [(recorded.get(key), derived.get(key), f"{path}.{key}".lstrip(".")) for key in (*missing, *recorded)]
-    elif isinstance(recorded, list) and isinstance(derived, list) and len(recorded) == len(derived):
-        pairs = [(*pair, f"{path}.{place}") for place, pair in enumerate(zip(recorded, derived, strict=True))]
-    else:
-        if type(recorded) in (int, float) and type(derived) in (int, float):
-            slack = _ROUNDING_ABSOLUTE if name in _AMOUNTS else 1e-4 if name == "utilisation_pct" else 0
-            is_same = math.isclose(recorded, derived, rel_tol=_ROUNDING_RELATIVE if slack else 0, abs_tol=slack)
-        elif name == "message":  # The figures in it stand in fields of their own.
-            is_same = re.sub(r"[\d,.]+", "", str(recorded)) == re.sub(r"[\d,.]+", "", str(derived))
-        else:
-            is_same = type(recorded) is type(derived) and recorded == derived
-        return None if is_same else f"{path} is recorded as {shown(recorded)}, and the journal gives {shown(derived)}"
-    return next(filter(None, (_difference(*pair) for pair in pairs)), None)
 
 
 class _Verifier:
@@ -171,13 +147,9 @@ class _Verifier:
                 )
             raise Fault(f"{what} does not follow from {self._last()}")
         topic, derived = self._derived[name]
-        if difference := _difference(
-            {**recorded["output"], "topic": recorded["recorded"]}, {**derived, "topic": topic}
-        ):
-            raise Fault(f"{what} differs from what {self._last()} gives: {difference}")
-        self.result.within_rounding += any(
-            derived[key] != value for key, value in recorded["output"].items() if key in derived
-        )
+        if fault := difference({**recorded["output"], "topic": recorded["recorded"]}, {**derived, "topic": topic}):
+            raise Fault(f"{what} differs from what {self._last()} gives: {fault}")
+        self.result.inexact += recorded["output"] != derived
         self._unmatched.discard(name)
 
     def _take_seal(self, sealed: Sealed) -> None:
@@ -193,6 +165,13 @@ class _Verifier:
                 sequence, name = self._first_unmatched.get(end["partition"], (math.inf, ""))
                 if sequence <= claimed["recorded_through"]:
                     raise Fault(f"The output {name} of entry {sequence} was removed: the journal gives it")
+                if any(
+                    at["partition"] == end["partition"] and sequence <= at["sequence"] for at in self.result.anchors
+                ):
+                    raise Fault(
+                        f"The output {name} of entry {sequence} was removed, or exported before it was published; "
+                        "export again while the monitor runs"
+                    )
             if (seal["recorded"], seal["recorded_digest"]) != (self._recorded.count, self._recorded.hex()):
                 raise Fault("The recorded outputs do not match the seal: one was changed, added or removed")
             self.result.recorded, self.result.foreign_records = self._recorded.count, int(seal["foreign_records"])

@@ -22,10 +22,12 @@ def export(
     """Write the journal, the decisions and breaches recorded from it, and a seal, as JSON Lines."""
     import asyncio
 
-    from kronevagt.audit.export import export_embedded, export_kafka
+    from kronevagt.audit.export import export_embedded
 
     options.at_most_one(data=data, broker=broker)
     if broker:
+        from kronevagt.audit.export_kafka import export_kafka
+
         seal = asyncio.run(export_kafka(options.cluster(broker, topic_prefix), output))
     else:
         seal = export_embedded(data or options.DEFAULT_DATA, output)
@@ -36,6 +38,8 @@ def export(
     for end in seal["partitions"]:
         if end["sequence"]:
             typer.echo(f"  partition {end['partition']}, entry {end['sequence']}: {end['digest']}", err=to_errors)
+        if end["recorded_through"] < end["sequence"]:
+            typer.echo(f"  Its outputs are known to be recorded only to entry {end['recorded_through']}.", err=True)
 
 
 @app.command()
@@ -61,8 +65,8 @@ def verify(
         f"Verified: {entries:,} entries are whole and in order, and give all {found.recorded:,} recorded outputs."
     )
     for count, remark in (
-        (found.within_rounding, "Outputs that agree only to within rounding"),
-        (found.unpublished, "Outputs of the last entries that were not yet published, and so are not compared"),
+        (found.inexact, "Outputs that differ in rounding or wording"),
+        (found.unpublished, "Outputs that are missing, which the seal says were not yet published"),
         (found.foreign_records, "Records on the output topics that no worker wrote, which the export leaves out"),
     ):
         if count:

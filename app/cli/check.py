@@ -128,14 +128,13 @@ def _by_topic(body: bytes, broker: str, prefix: str, timeout: float) -> dict[str
     from kronevagt.streams.kafka.clients import topic_client
 
     try:
-        event = parse_event(body.decode())
-        if not isinstance(event, Check):
+        if not isinstance(parse_event(body.decode()), Check):
             raise InvalidEvent("type: should be 'check'")
     except InvalidEvent as error:
         raise UserError(f"Not checked: {error}") from None
 
     async def ask() -> dict[str, Any]:
         async with topic_client(options.cluster(broker, prefix), timeout) as client:
-            return dict(await client.check(body, event.book, event.id))
+            return dict(await client.check(body))
 
     return asyncio.run(ask())

@@ -9,7 +9,6 @@ from aiokafka.errors import KafkaError
 
 from kronevagt.demo.universe import Fields
 from kronevagt.models.events import TOPIC_OF_TYPE
-from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.models.results import Decision
 from kronevagt.streams.kafka.clients import Outgoing, TopicClient, topic_client
 from kronevagt.streams.kafka.cluster import INPUT_TOPICS, Cluster, ClusterError
@@ -25,7 +24,7 @@ class TopicLink:
         return [rejection["reason"] for rejection in await self._client.rejections()]
 
     async def check(self, check: Fields) -> Decision:
-        return await self._client.check(orjson.dumps(check), DEFAULT_BOOK, check["id"])
+        return await self._client.check(orjson.dumps(check))
 
 
 @asynccontextmanager

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+import uuid
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 from itertools import groupby, islice
@@ -12,8 +13,8 @@ from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
 from kronevagt.models.results import Decision, Rejection
-from kronevagt.streams.kafka.cluster import INPUT_TOPICS, SOURCE_HEADER, Cluster, ClusterError
-from kronevagt.streams.kafka.journal import read_to_end
+from kronevagt.streams.kafka.cluster import ID_HEADER, INPUT_TOPICS, SOURCE_HEADER, Cluster, ClusterError
+from kronevagt.streams.kafka.journal import header, read_to_end
 from kronevagt.streams.kafka.topics import partition_counts
 
 _RUN_RECORDS = 5_000
@@ -93,21 +94,27 @@ class TopicClient:
         found = {}
         async for record in read_to_end(self._reader, dict(self._rejected_from)):
             self._rejected_from[TopicPartition(record.topic, record.partition)] = record.offset + 1
-            rejection: Rejection = orjson.loads(record.value)
-            found[rejection["id"]] = rejection
+            if rejection := _output(record):
+                found[rejection["id"]] = rejection
         return list(found.values())
 
-    async def check(self, body: bytes, book: str, check_id: str) -> Decision:
-        decisions = self._partitions("decisions")
+    async def check(self, body: bytes) -> Decision:
+        decisions, source = self._partitions("decisions"), f"check-{uuid.uuid4().hex}:1"
         async with asyncio.timeout(self._patience_seconds):
             self._reader.assign(decisions)
             for partition, end in (await self._reader.end_offsets(decisions)).items():
                 self._reader.seek(partition, end)
-            await self._producer.send_and_wait(self._cluster.topic("checks"), body, partition=0)
+            headers = [(SOURCE_HEADER, source.encode())]
+            await self._producer.send_and_wait(self._cluster.topic("checks"), body, partition=0, headers=headers)
             while True:
-                decision: Decision = orjson.loads((await self._reader.getone()).value)
-                if (decision["book"], decision["check"]) == (book, check_id):
+                decision: Decision | None = _output(await self._reader.getone())
+                if decision and decision["source"] == source:
                     return decision
+
+
+def _output(record: Any) -> Any:
+    """None for a stray record that no worker wrote."""
+    return orjson.loads(record.value) if header(record, ID_HEADER) else None
 
 
 @asynccontextmanager

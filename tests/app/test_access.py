@@ -109,7 +109,8 @@ def test_tokens_come_and_go_without_a_restart(guarded):
     assert guarded.request("new", "/v1/books/main").status_code == 200
     assert "already" in cli("token", "create", "new", *tokens, "--role", "feed", "--all-books", status=2).stderr
     assert "'dealer'" in cli("token", "create", "x", *tokens, "--role", "admin", "--all-books", status=2).stderr
-    cli("token", "revoke", "new", *tokens)
+    guarded.tokens.with_name("link").symlink_to(guarded.tokens)
+    cli("token", "revoke", "new", "--tokens", guarded.tokens.with_name("link"))
     assert guarded.request("new", "/v1/books/main").status_code == 401
     assert [line.count("UTC") for line in cli("token", "list", *tokens).stdout.splitlines() if "new" in line] == [2]
     assert guarded.tokens.stat().st_mode & 0o077 == 0
@@ -147,6 +148,7 @@ def test_https_with_a_token_from_the_shell(serve, tmp_path):
     send = ("send", write_log(tmp_path / "log.jsonl", [TRADE]), "--url", server.url)
     cli(*send, "--ca-file", tmp_path / "ca.pem", env=env)
     assert "CERTIFICATE_VERIFY_FAILED" in cli(*send, env=env, status=2).stderr
+    assert "CERTIFICATE_VERIFY_FAILED" in cli(*send[:-1], server.url.upper(), env=env, status=2).stderr
     assert "401" in cli(*send, "--ca-file", tmp_path / "ca.pem", status=2).stderr
     with pytest.raises(httpx.TransportError):
         httpx.get(server.url.replace("https", "http") + "/healthz", trust_env=False)

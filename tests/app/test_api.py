@@ -3,6 +3,7 @@ import json
 import resource
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from urllib.parse import urlsplit
 
 import httpx
@@ -136,6 +137,31 @@ def test_bodies_that_never_finish_hold_only_so_much_and_give_it_back(server):
     for connection in connections:
         connection.close()
     eventually(lambda: server.http.post("/v1/events", json=TRADE).status_code == 200)
+
+
+def test_silent_connections_make_room_for_real_ones_and_are_closed(server):
+    address = urlsplit(server.url)
+    with ExitStack() as opened:
+        silent = [opened.enter_context(socket.create_connection((address.hostname, address.port))) for _ in range(800)]
+        assert server.check(cash(1), "C")["decision"] == "accept"
+        for connection in (silent[0], silent[-1]):
+            connection.settimeout(120)
+            with suppress(ConnectionResetError):
+                assert connection.recv(1) == b""
+
+
+def test_answers_that_nobody_reads_hold_only_so_much(server):
+    for _ in range(8):
+        server.http.post("/v1/events", content=b"x" * 1_000_000)
+    address = urlsplit(server.url)
+    with ExitStack() as opened:
+        statuses = []
+        while b"HTTP/1.1 429" not in statuses and len(statuses) < 40:
+            connection = opened.enter_context(socket.create_connection((address.hostname, address.port)))
+            connection.sendall(b"GET /v1/books/main/rejected HTTP/1.1\r\nHost: localhost\r\n\r\n")
+            statuses.append(connection.recv(12))
+        assert (statuses[0], statuses[-1]) == (b"HTTP/1.1 200", b"HTTP/1.1 429")
+        assert server.check(cash(1), "C")["decision"] == "accept"
 
 
 def test_the_worst_bodies_at_once_fit_under_a_memory_cap(serve, tmp_path):

@@ -96,7 +96,8 @@ def decision(lines, check):
             "decision is recorded as 'accept', and the journal gives 'reject'",
         ),
         (lambda output: output["limits"][0].update(after=1.0), "limits.0.after is recorded as 1.0"),
-        (lambda output: output.pop("decision"), "decision is recorded as None"),
+        (lambda output: output.pop("max_amount"), "max_amount is missing"),
+        (lambda output: output["reasons"][0].update(message="It would be DKK 1"), "reasons.0.message is recorded"),
         (lambda output: output["limits"].clear(), "limits is recorded as"),
     ],
 )
@@ -110,6 +111,35 @@ def test_a_removed_decision_is_found_even_under_a_new_seal(lines, save):
     lines.remove(decision(lines, "C3-room-is-held"))
     with pytest.raises(Fault, match="of entry 29 was removed"):
         verify(save(forged(lines)), [])
+
+
+def test_a_digest_also_vouches_that_no_output_is_left_out(lines, save):
+    kept = lines[-1]["seal"]["partitions"][0]["digest"]
+    stripped = forged([line for line in lines if line.get("recorded") != "breaches"])
+    stripped[-1]["seal"]["partitions"][0]["recorded_through"] = 0
+    assert "missing, which the seal says were not yet published: 4" in cli("audit", "verify", save(stripped)).stdout
+    with pytest.raises(Fault, match="of entry 42 was removed"):
+        verify(save(stripped), [kept])
+
+
+def test_other_wording_is_counted_and_no_fault(lines, save):
+    decision(lines, "C3-room-is-held")["output"]["reasons"][0]["message"] += ", alas"
+    assert verify(save(forged(lines)), []).inexact == 1
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('"decision":"reject"', '"decision":"accept","decision":"reject"'),
+        ('"partitions":1', '"partitions":0'),
+        ('"partitions":1', '"partitions":100000000'),
+        ('"journal":1', '"journal":1,"origin":[1]'),
+    ],
+)
+def test_a_line_that_no_export_has_is_a_fault(export, tmp_path, old, new):
+    (tmp_path / "edited").write_text(export.read_text().replace(old, new, 1))
+    with pytest.raises(Fault, match="is not a line of an exported journal"):
+        verify(tmp_path / "edited", [])
 
 
 def test_an_edit_within_rounding_breaks_the_seal(lines, save):

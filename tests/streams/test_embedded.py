@@ -82,3 +82,12 @@ def test_a_fault_in_the_fold_halts_the_book_and_loses_nothing(tmp_path, monkeypa
         broken.setattr(Fold, "_take", lambda *_: 1 / 0)
         assert asyncio.run(run()) == asyncio.run(run()) == ["Partition 0 halted at entry 1: ZeroDivisionError"]
     assert session(tmp_path)[0]["market_value"] == 5
+
+
+def test_outputs_damaged_in_the_middle_are_set_aside_and_derived_again(tmp_path):
+    book, _ = session(tmp_path, *TRADES, {"type": "check", "id": "C", "trade": cash(1)})
+    with (tmp_path / "outputs.sqlite").open("r+b") as file:
+        file.seek(4096)
+        file.write(b"x" * 4096)
+    assert session(tmp_path)[0] == book
+    assert [path.name for path in tmp_path.glob("*.damaged")] == ["outputs.sqlite.damaged"]

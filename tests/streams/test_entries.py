@@ -85,3 +85,26 @@ def test_a_tick_starts_the_new_day_and_is_due_only_then():
     assert harness.fold.next_due == midnight
     harness.fold.apply(tick("wall", midnight))
     assert harness.report()["valuation_date"] == "2026-03-03"
+
+
+def test_an_event_with_no_time_cannot_start_the_events_clock():
+    check, quote = {"type": "check", "id": "C", "trade": cash(1)}, {"type": "fx", "pair": "EURDKK", "rate": 7.46}
+    assert fold_live("events", check)[1]["decision"]["decision"] == "reject"
+    assert "no event has set the events' clock" in fold_live("events", quote)[1]["reason"]
+    assert fold_live("events", check, quote, {"type": "book", "time": "2020-01-01T00:00:00Z"})[0].now.year == 2020
+
+
+def test_an_invalid_trade_halts_the_book_that_it_was_meant_for():
+    harness = Harness.with_market()
+    harness.trade(cash(1), id="T", book="other ")
+    assert [len(harness.report(book)["unbooked"]) for book in ("main", "other")] == [0, 1]
+
+
+def test_a_corrected_trade_stays_corrected_when_both_are_sent_again():
+    harness = Harness.with_market()
+    for _ in range(2):
+        harness.trade(cash(1), id="T", version=0)
+        harness.trade(cash(1), id="T", version=1)
+        assert harness.report()["unbooked"] == []
+    harness.trade(cash(2), id="T", version="two")
+    assert len(harness.report()["unbooked"]) == 1

@@ -13,7 +13,7 @@ import pytest
 from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic
 from harness import MARKET, PORTFOLIOS, cash
-from services import cli, eventually
+from services import Process, cli, eventually
 
 from kronevagt.models.schemas import topic_schema
 
@@ -163,3 +163,16 @@ def test_send_says_so_when_no_worker_takes_its_events(on_kafka, serve, tmp_path)
     (tmp_path / "log.jsonl").write_text(trade(7))
     assert "is one running?" in cli("send", tmp_path / "log.jsonl", *on_kafka, "--timeout", 1, status=2).stderr
     assert serve(*on_kafka).ready().book()["market_value"] == 7
+
+
+def test_a_check_by_topic_never_takes_the_answer_to_an_earlier_one_with_its_id(
+    kafka, prefix, on_kafka, serve, tmp_path
+):
+    server = serve(*on_kafka).ready()
+    server.post(*SETUP)
+    assert server.stop() == 0
+    produce(kafka, prefix + "checks", json.dumps({"type": "check", "id": "C", "trade": cash(1)}))
+    asking = Process(tmp_path / "check.log", "check", json.dumps(cash(1e9)), "--id", "C", *on_kafka, "--timeout", 120)
+    consume(kafka, prefix + "checks", 2)
+    serve(*on_kafka)
+    assert (asking.process.wait(150), "check_id_reused" in asking.output()) == (1, True)
