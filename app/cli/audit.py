@@ -95,8 +95,7 @@ def explain(
 
     With none named, list the trades that no check covers, and those that were backdated or corrected.
     """
-    from kronevagt.audit import explain as explaining
-    from kronevagt.audit import explain_tables
+    from kronevagt.audit.explain import subjects, tables
     from kronevagt.models.fields import DEFAULT_BOOK
     from kronevagt.replay import Source
     from kronevagt.tables import console
@@ -107,13 +106,13 @@ def explain(
         source = Source(paths, encoding, on_progress)
         try:
             if check is not None:
-                found, show = explaining.check(source, book or DEFAULT_BOOK, check), explain_tables.of_check
+                found, show = subjects.check(source, book or DEFAULT_BOOK, check), tables.of_check
             elif trade is not None:
-                found, show = explaining.trade(source, book or DEFAULT_BOOK, trade), explain_tables.of_trade
+                found, show = subjects.trade(source, book or DEFAULT_BOOK, trade), tables.of_trade
             elif breach is not None:
-                found, show = explaining.breach(source, book or DEFAULT_BOOK, breach), explain_tables.of_breach
+                found, show = subjects.breach(source, book or DEFAULT_BOOK, breach), tables.of_breach
             else:
-                found, show = explaining.exceptions(source, book), explain_tables.of_exceptions
+                found, show = subjects.exceptions(source, book), tables.of_exceptions
         finally:  # A cut-off file may be why an id is not found.
             for warning in source.warnings:
                 typer.echo(f"kronevagt: {warning}", err=True)

@@ -118,14 +118,14 @@ class Dealers:
                     deposits.append((date.fromisoformat(terms["maturity"]), kroner))
             elif len(positions) == _MOST_POSITIONS:
                 bond, nominal = positions[0]
-                if (yield from self._deal(self._bond("Ida", bond, -nominal))):
+                if (yield from self._deal(self._bond("desk-1", bond, -nominal))):
                     positions.popleft()
             else:
                 bond = random.choice(bonds)
                 nominal = _millions(kroner / self._market.in_kroner(bond.stake.currency))
                 # Only the large holdings can be sold from without going short.
                 nominal *= random.choice((1, -1)) if bond.stake.value > 4 and not bond.is_long else 1
-                if (yield from self._deal(self._bond("Ida", bond, nominal), goes_ahead=random.random() < 0.85)):
+                if (yield from self._deal(self._bond("desk-1", bond, nominal), goes_ahead=random.random() < 0.85)):
                     positions.append((bond, nominal))
 
     def _deposit(self, kroner: float) -> Fields:
@@ -133,7 +133,7 @@ class Dealers:
         start = business_day("EUR", today, 0)
         return {
             "portfolio": portfolio_of("EUR"),
-            "dealer": "Ida",
+            "dealer": "desk-1",
             "kind": "deposit",
             "counterparty": bank.id,
             "currency": "EUR",
@@ -163,24 +163,24 @@ class Dealers:
         bond = next(bond for bond in self._market.securities if bond.stake.issuer == issuer and not bond.is_long)
         room = (float(self._lines[issuer]) - bond.stake.value * BILLION) / self._market.in_kroner("EUR")
         first = _millions(room * self._random.uniform(0.25, 0.4))
-        if not (yield from self._deal(self._bond("Bo", bond, first))):
+        if not (yield from self._deal(self._bond("desk-2", bond, first))):
             return
         bought = first
         yield from _wait(1)
-        if largest := (yield from self._largest(self._bond("Bo", bond, _millions(room)))):
+        if largest := (yield from self._largest(self._bond("desk-2", bond, _millions(room)))):
             second, third = _millions(largest * 0.9), _millions(largest * self._random.uniform(0.25, 0.4))
-            if (yield from self._deal(self._bond("Bo", bond, second))):
+            if (yield from self._deal(self._bond("desk-2", bond, second))):
                 yield from _wait(2)
-                terms = self._bond("Bo", bond, third)
-                yield Publish([self._booking(terms)], f"Bo goes on to {_words(terms)} without a check")
+                terms = self._bond("desk-2", bond, third)
+                yield Publish([self._booking(terms)], f"desk-2 goes on to {_words(terms)} without a check")
                 bought += second + third
-        yield from self._unwind(lambda: self._bond("Bo", bond, -bought))
+        yield from self._unwind(lambda: self._bond("desk-2", bond, -bought))
 
     def _get_caught_by_the_dollar(self) -> Script[None]:
-        euro = yield from self._largest(self._dollars("Liv", -self._random.randint(120, 160) * 10**6))
+        euro = yield from self._largest(self._dollars("desk-3", -self._random.randint(120, 160) * 10**6))
         sold = _millions(euro * self._market.per_euro("USD") * 0.88)
-        if euro and (yield from self._deal(self._dollars("Liv", -sold))):
+        if euro and (yield from self._deal(self._dollars("desk-3", -sold))):
             yield from _wait(2)
             self._market.weaken("USD", 3)
             yield Publish([], "The dollar falls by 3 %")
-            yield from self._unwind(lambda: self._dollars("Liv", sold))
+            yield from self._unwind(lambda: self._dollars("desk-3", sold))

@@ -8,7 +8,7 @@ from scenarios import random_log
 from services import DATA, cli, write_log
 
 from kronevagt import replay
-from kronevagt.audit import explain, explain_tables
+from kronevagt.audit.explain import subjects, tables
 from kronevagt.streams.entries import partition_of
 from kronevagt.streams.exports import ExportWriter
 from kronevagt.streams.intake import Intake
@@ -63,17 +63,15 @@ def test_everything_in_the_first_book_adds_up_to_what_was_recorded():
     book = replay.result(folds)["books"]["main"]
     assert len(book["decisions"]) > 10 and len(book["breaches"]) > 1
     for decision in book["decisions"]:
-        found = explain.check(source, "main", decision["check"])
-        assert found["decision"] == decision and decision["journal"]["digest"] in text_of(
-            explain_tables.of_check(found)
-        )
+        found = subjects.check(source, "main", decision["check"])
+        assert found["decision"] == decision and decision["journal"]["digest"] in text_of(tables.of_check(found))
         assert_check_adds_up(found)
     for breach in book["breaches"]:
-        found = explain.breach(source, "main", breach["id"])
-        assert found["changes"][-1]["breach"] == breach and breach["limit"] in text_of(explain_tables.of_breach(found))
+        found = subjects.breach(source, "main", breach["id"])
+        assert found["changes"][-1]["breach"] == breach and breach["limit"] in text_of(tables.of_breach(found))
         assert_breach_adds_up(found)
     for trade_id in folds[0].desks["main"].book.deals:
-        assert trade_id in text_of(explain_tables.of_trade(explain.trade(source, "main", trade_id)))
+        assert trade_id in text_of(tables.of_trade(subjects.trade(source, "main", trade_id)))
 
 
 def test_a_check_shows_the_holds_that_count_and_those_that_do_not(harness, source):
@@ -84,7 +82,7 @@ def test_a_check_shows_the_holds_that_count_and_those_that_do_not(harness, sourc
     harness.check(buy(1e6), "later", reserve=True)
     harness.check(buy(21e6), "C")
     harness.tick(minutes=6)
-    found = explain.check(source(), "main", "C")
+    found = subjects.check(source(), "main", "C")
     assert_check_adds_up(found)
     assert [hold["check"] for hold in found["holds"]] == ["same-way", "other-way"]
     assert [[hold["check"] for hold in row["holds"]] for row in found["rows"]] == [["same-way"]] * 2
@@ -96,7 +94,7 @@ def test_a_check_shows_the_holds_that_count_and_those_that_do_not(harness, sourc
 def test_a_unit_value_can_be_recomputed_from_what_is_shown(harness, source):
     harness.send({"type": "curve", "currency": "EUR", "zero_pct": {"1Y": 3}})
     harness.check(buy(1e6), "C")
-    found = explain.check(source(), "main", "C")
+    found = subjects.check(source(), "main", "C")
     (lot,), (curve,), (price,) = found["rows"][0]["lots"], found["quotes"]["curves"], found["quotes"]["prices"]
     value = 0
     for payment in lot["unit_payments"]:
@@ -123,7 +121,7 @@ def test_quotes_and_limits_are_those_in_force_then_with_the_entries_that_brought
     sent({"type": "fx", "pair": "EURUSD", "rate": 1.19})
     sent({"type": "limits", "limits": [DURATION]})
 
-    found = explain.check(source(), "main", "C")
+    found = subjects.check(source(), "main", "C")
     assert (found["limits"]["version"], found["limits"]["entry"]["sequence"]) == (2, limits)
     assert [limit["id"] for limit in found["limits"]["definitions"]] == ["line"]
     (quote,), (fx,) = found["quotes"]["prices"], found["quotes"]["fx"]
@@ -134,7 +132,7 @@ def test_quotes_and_limits_are_those_in_force_then_with_the_entries_that_brought
 
 def test_a_forward_is_taken_apart_too(harness, source):
     harness.check(forward(100e6, 117e6), "C")
-    found = explain.check(source(), "main", "C")
+    found = subjects.check(source(), "main", "C")
     assert_check_adds_up(found)
     roles = {row["limit"]: [lot["role"] for lot in row["lots"]] for row in found["rows"]}
     assert roles == {"line": ["forward_credit"], "duration": ["forward_leg"] * 2, "dollars": ["forward_leg"]}
@@ -147,7 +145,7 @@ def test_a_breach_is_shown_as_it_stood_at_each_change(harness, source):
     harness.wait(days=1)
     harness.trade(deposit(5e6), "T")  # The new day opens the breach, and the same entry deepens it.
     harness.limits(DURATION)
-    found = explain.breach(source(), "main", "1")
+    found = subjects.breach(source(), "main", "1")
     assert_breach_adds_up(found)
     opened, deepened, closed = found["changes"]
     assert (opened["breach"]["cause"], deepened["breach"]["deepened_by"]) == ("passive", ["T"])
@@ -159,7 +157,7 @@ def test_a_breach_is_shown_as_it_stood_at_each_change(harness, source):
 def test_a_breach_names_the_quote_that_opened_it(harness, source):
     harness.trade(buy(130e6))
     harness.send({"type": "price", "instrument": "BUND", "clean": 110})
-    (opened,) = explain.breach(source(), "main", "main/1")["changes"]
+    (opened,) = subjects.breach(source(), "main", "main/1")["changes"]
     assert [(price["clean"], price["entry"]) for price in opened["quotes"]["prices"]] == [(110, opened["entry"])]
 
 
@@ -180,7 +178,7 @@ def test_a_trade_shows_each_version_and_what_booking_it_did(harness, source):
     harness.send({"type": "cancel", "id": "T", "version": 3})
     values.append(line())
 
-    found = explain.trade(source(), "main", "T")
+    found = subjects.trade(source(), "main", "T")
     assert found["status"] == "cancelled" and [other["outcome"] for other in found["other_arrivals"]] == ["ignored"]
     assert [(v["trade_date"], v["known"][:10], v["backdated"], v["correction"]) for v in found["versions"]] == [
         ("2026-03-02", "2026-03-02", False, False),
@@ -197,9 +195,9 @@ def test_a_trade_shows_each_version_and_what_booking_it_did(harness, source):
 
 def test_a_parked_trade_is_booked_at_the_entry_it_waited_for(harness, source):
     harness.trade(buy(1e6, "NEW"), "T")
-    assert explain.trade(source(), "main", "T")["status"] == "unbooked"
+    assert subjects.trade(source(), "main", "T")["status"] == "unbooked"
     harness.send(bond("NEW"))
-    found = explain.trade(source(), "main", "T")
+    found = subjects.trade(source(), "main", "T")
     assert (found["status"], [booking["entry"]["type"] for booking in found["bookings"]]) == ("booked", ["instrument"])
 
 
@@ -209,7 +207,7 @@ def test_the_list_has_each_kind_of_exception_and_nothing_else(harness, source):
         then()
         harness.trade(booked or asked, trade_id, check=f"for-{trade_id}")
 
-    dealt("covered", buy(2e6), buy(1e6, price=98.3, counterparty="BANK-A", settlement="2026-03-04", dealer="Bo"))
+    dealt("covered", buy(2e6), buy(1e6, price=98.3, counterparty="BANK-A", settlement="2026-03-04", dealer="desk-2"))
     harness.trade(buy(1e6, price=98.2), "covered", version=2, check="for-covered")
     dealt("unreserved", forward(1e6, 1.17e6), forward(1e6, 1.171e6), reserve=False)
     harness.trade(buy(1e6), "opening", opening=True, trade_date="2026-01-05")
@@ -225,7 +223,7 @@ def test_the_list_has_each_kind_of_exception_and_nothing_else(harness, source):
     dealt("released", buy(1e6), then=lambda: harness.send({"type": "release", "check": "for-released"}))
     dealt("expired", buy(1e6), then=lambda: harness.wait(seconds=300))
 
-    found = explain.exceptions(source(), None)
+    found = subjects.exceptions(source(), None)
     assert [(v["trade"], *(finding["code"] for finding in v["findings"])) for v in found["exceptions"]] == [
         ("unchecked", "no_check"),
         ("late", "unknown_check"),
@@ -278,16 +276,16 @@ def test_a_random_log_is_explained_and_adds_up(seed, tmp_path):
     source = replay.Source([write_log(tmp_path / "log.jsonl", random_log(seed, 150))])
     (fold,) = replay.replay(source)
     book = replay.result([fold])["books"]["main"]
-    assert book["decisions"] and "Trades" in text_of(explain_tables.of_exceptions(explain.exceptions(source, None)))
+    assert book["decisions"] and "Trades" in text_of(tables.of_exceptions(subjects.exceptions(source, None)))
     for decision in book["decisions"][-12:]:
-        found = explain.check(source, "main", decision["check"])
-        assert found["decision"] == decision and text_of(explain_tables.of_check(found))
+        found = subjects.check(source, "main", decision["check"])
+        assert found["decision"] == decision and text_of(tables.of_check(found))
         assert_check_adds_up(found)
         assert all(quote["entry"] for quote in found["quotes"]["prices"] if quote["clean"])
     for breach in book["breaches"][-4:]:
-        assert_breach_adds_up(explain.breach(source, "main", breach["id"]))
+        assert_breach_adds_up(subjects.breach(source, "main", breach["id"]))
     for trade_id in list(fold.desks["main"].book.deals)[:8]:
-        found = explain.trade(source, "main", trade_id)
-        assert trade_id in text_of(explain_tables.of_trade(found))
+        found = subjects.trade(source, "main", trade_id)
+        assert trade_id in text_of(tables.of_trade(found))
         for row in (row for booking in found["bookings"] for row in booking.get("rows", ())):
             assert_lots_give(row["after"] - row["before"], row["lots"], row["rounding"])

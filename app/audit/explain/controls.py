@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import orjson
 
 from kronevagt.alerts.desk import Desk
-from kronevagt.audit.explain_quotes import Fields, place_of
+from kronevagt.audit.explain.quotes import Fields, place_of
 from kronevagt.models.events import Booked, Cancel, Check, Release
 from kronevagt.models.parsing import parse_event
 from kronevagt.models.results import Decision, Receipt

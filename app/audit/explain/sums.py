@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from kronevagt.alerts.bounds import major
 from kronevagt.alerts.desk import Desk
-from kronevagt.audit.explain_quotes import Feeds, Fields, InForce
+from kronevagt.audit.explain.quotes import Feeds, Fields, InForce
 from kronevagt.book.holdings import Holdings
 from kronevagt.book.lots import ONE, Lot, Posting
 from kronevagt.book.totals import Link, Move, Row

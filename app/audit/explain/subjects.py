@@ -6,9 +6,9 @@ from contextlib import suppress
 import orjson
 
 from kronevagt import replay
-from kronevagt.audit import explain_sums as sums
-from kronevagt.audit.explain_controls import Controls, first_answer, status_of
-from kronevagt.audit.explain_quotes import Fields, InForce, place_of
+from kronevagt.audit.explain import sums
+from kronevagt.audit.explain.controls import Controls, first_answer, status_of
+from kronevagt.audit.explain.quotes import Fields, InForce, place_of
 from kronevagt.book.book import Book
 from kronevagt.book.lots import Posting
 from kronevagt.models.errors import InvalidEvent, Missing, shown, some_of

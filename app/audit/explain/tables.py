@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from rich.console import RenderableType
 from rich.text import Text
 
-from kronevagt.audit.explain_quotes import Fields
+from kronevagt.audit.explain.quotes import Fields
 from kronevagt.models.errors import printable
 from kronevagt.tables import Cell, table, word
 
