@@ -30,7 +30,7 @@ def install(extras: str) -> None:
     wanted = set(extras.split())
     if earlier[0] == state and wanted <= set(earlier[1:]):
         return
-    print("Setting up .venv, which takes a minute the first time...", file=sys.stderr, flush=True)
+    print("Installing what this needs in .venv, which can take a minute...", file=sys.stderr, flush=True)
     if not (BIN / "pip").exists() and not (BIN / "pip.exe").exists():
         try:
             venv.create(VENV, with_pip=True, symlinks=os.name != "nt")

@@ -14,11 +14,12 @@ from decimal import Decimal
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from kronevagt.models.errors import InvalidEvent, nearest, shown
+from kronevagt.models.errors import InvalidEvent, nearest, plain, shown
 from kronevagt.models.failures import UserError
 from kronevagt.models.fields import DEFAULT_BOOK, parse_time
 from kronevagt.models.parsing import MAX_BODY_BYTES, MAX_EVENT_BYTES, split_json, validate_event
 
+PIPED = "kronevagt-piped-"  # Starts the name of a directory with copies of what was piped in.
 _MAX_DOCUMENT_BYTES = MAX_BODY_BYTES * 4
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -86,6 +87,10 @@ def is_limits_file(path: Path) -> bool:
     return ".toml" in (suffix.lower() for suffix in path.suffixes[-2:])
 
 
+def _name(path: Path) -> str:
+    return path.name if path.parent.name.startswith(PIPED) else str(path)
+
+
 def _bytes(text: str) -> bytes:
     return text.encode(errors="surrogateescape")
 
@@ -108,7 +113,7 @@ def read_lines(
             while len(rest) > longest and not rest.endswith("\n"):
                 rest = text.readline(longest + 1)
             if line.strip(_BLANK):
-                yield Line(str(path), number, _bytes(line.removesuffix("\n")))
+                yield Line(_name(path), number, _bytes(line.removesuffix("\n")))
             if on_progress and number % 500 == 0:
                 on_progress(raw.tell())
 
@@ -130,13 +135,9 @@ def _document(path: Path, encoding: str | None) -> list[Line]:
     for _, element in elements:
         start = whole.index(element.strip(), position)
         number += whole.count("\n", position, start)
-        lines.append(Line(str(path), number, _bytes(element.strip().replace("\n", " "))))
+        lines.append(Line(_name(path), number, _bytes(element.strip().replace("\n", " "))))
         number, position = number + element.strip().count("\n"), start + len(element.strip())
     return lines
-
-
-def _plain(value: object) -> str:
-    return format(value, "f") if isinstance(value, Decimal) and abs(value.adjusted()) < 40 else str(value)
 
 
 def limits_event(path: Path, encoding: str | None = None, time: datetime | None = None) -> Line:
@@ -158,7 +159,7 @@ def limits_event(path: Path, encoding: str | None = None, time: datetime | None 
         if time:
             event["time"] = time.isoformat()
         try:
-            body = json.dumps(event, default=_plain, ensure_ascii=False).encode()
+            body = json.dumps(event, default=plain, ensure_ascii=False).encode()
         except UnicodeEncodeError:
             raise InvalidEvent("is not UTF-8; name its encoding with --encoding, such as cp1252") from None
         if len(body) > MAX_EVENT_BYTES:
@@ -168,7 +169,7 @@ def limits_event(path: Path, encoding: str | None = None, time: datetime | None 
         raise FileError(f"{path} is not valid TOML: {error}") from None
     except InvalidEvent as error:
         raise FileError(f"{path}{_line_of_limit(text, str(error))}: {error}") from None
-    return Line(str(path), 1, body)
+    return Line(_name(path), 1, body)
 
 
 def _line_of_limit(text: str, message: str) -> str:

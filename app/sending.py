@@ -2,6 +2,7 @@
 
 import ssl
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,6 +17,7 @@ from kronevagt.models.parsing import MAX_BODY_BYTES, split_json
 if TYPE_CHECKING:
     from kronevagt.streams.kafka.cluster import Cluster
 
+_START_SECONDS, _PARKED_LISTED = 10, 10
 _BATCH_LINES, _BATCH_BYTES = 1_000, 1024 * 1024
 
 
@@ -23,7 +25,7 @@ class SendError(UserError):
     pass
 
 
-class Refusal(NamedTuple):
+class Remark(NamedTuple):
     source: str
     reason: str
 
@@ -44,6 +46,9 @@ def lines_of(paths: list[Path], encoding: str | None) -> Iterator[Line]:
 class HttpSender:
     def __init__(self, url: str, token: str | None, ca_file: Path | None, patience_seconds: float) -> None:
         self._url, self._patience_seconds = url if "://" in url else f"http://{url}", patience_seconds
+        self._starts_by = 0.0
+        self.statuses: Counter[str] = Counter()
+        self.first_parked: list[Remark] = []
         if token and not (token.isascii() and token.isprintable()):
             raise SendError("KRONEVAGT_TOKEN holds characters that no token has")
         try:
@@ -60,24 +65,32 @@ class HttpSender:
         except (OSError, httpx.InvalidURL) as error:
             raise SendError(f"Cannot use {ca_file if isinstance(error, OSError) else '--url'}: {error}") from None
 
+    @property
+    def address(self) -> str:
+        return str(self._client.base_url.copy_with(username=None, password=None))
+
     def close(self) -> None:
         self._client.close()
 
     def post(self, path: str, body: bytes, **options: Any) -> httpx.Response:
-        """Waits while the monitor says that it is busy or not ready. Events are safe to send again."""
+        """Waits while the monitor is starting, busy or not ready. Events are safe to send again."""
         deadline = time.monotonic() + self._patience_seconds
         while True:
             try:
                 response = self._client.post(path, content=body, **options)
             except httpx.HTTPError as error:
-                where = self._client.base_url.copy_with(username=None, password=None)
-                raise SendError(f"No answer from {where} ({error}). Is `kronevagt serve` running there?") from None
+                if "refused" in str(error) and time.monotonic() < self._starts_by:
+                    time.sleep(0.1)
+                    continue
+                raise SendError(
+                    f"No answer from {self.address} ({error}). Is `kronevagt serve` running there?"
+                ) from None
             if response.status_code not in (429, 503) or time.monotonic() > deadline:
                 return response
             time.sleep(0.25)
 
-    def send(self, lines: Iterable[Line], on_refusal: Callable[[Refusal], None]) -> int:
-        count = 0
+    def send(self, lines: Iterable[Line], on_refusal: Callable[[Remark], None]) -> int:
+        count, self._starts_by = 0, time.monotonic() + min(self._patience_seconds, _START_SECONDS)
         for batch in _batches(lines):
             first = batch[0]
             numbered = {line.number: line.body for line in batch}
@@ -89,8 +102,11 @@ class HttpSender:
                 raise SendError(f"Stopped at {first.source}: {response.status_code}, {answer.get('error')}")
             count += len(batch)
             for receipt in answer["results"]:
+                self.statuses[receipt["status"]] += 1
                 if receipt["status"] == "refused":
-                    on_refusal(Refusal(receipt["source"], receipt["reason"]))
+                    on_refusal(Remark(receipt["source"], receipt["reason"]))
+                elif receipt["status"] == "parked" and len(self.first_parked) < _PARKED_LISTED:
+                    self.first_parked.append(Remark(receipt["source"], receipt["reason"]))
         return count
 
 
@@ -126,7 +142,7 @@ def _topic_of(fields: dict[str, Any], otherwise: str) -> str:
 
 
 async def send_by_topics(
-    cluster: "Cluster", lines: Iterable[Line], on_refusal: Callable[[Refusal], None], patience_seconds: float
+    cluster: "Cluster", lines: Iterable[Line], on_refusal: Callable[[Remark], None], patience_seconds: float
 ) -> int:
     from kronevagt.streams.kafka.clients import Outgoing, topic_client
 
@@ -153,5 +169,5 @@ async def send_by_topics(
         await client.publish(records())
         for rejection in await client.rejections():
             if rejection["source"].rpartition(":")[0] in files:
-                on_refusal(Refusal(rejection["source"], rejection["reason"]))
+                on_refusal(Remark(rejection["source"], rejection["reason"]))
     return count

@@ -1,6 +1,7 @@
 """Expected failures, and the wording that names their place and cause."""
 
 from collections.abc import Collection, Iterable
+from decimal import Decimal
 from difflib import get_close_matches
 from itertools import islice
 from typing import Literal, NamedTuple
@@ -29,6 +30,11 @@ def shown(value: object, width: int = 60) -> str:
     """A user's value, short and safe to print."""
     text = repr(value[: width + 1]) if isinstance(value, str) else str(value)
     return printable(text if len(text) <= width else text[:width] + "...")
+
+
+def plain(value: object) -> str:
+    """A decimal such as 8E+6 with its digits written out; anything else as it is."""
+    return format(value, "f") if isinstance(value, Decimal) and abs(value.adjusted()) < 40 else str(value)
 
 
 def printable(text: str) -> str:

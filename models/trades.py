@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
+from kronevagt.models.errors import plain
 from kronevagt.models.fields import (
     DEFAULT_BOOK,
     Amount,
@@ -93,5 +94,5 @@ def first_difference(first: Trade, second: Trade) -> str | None:
     """Names the first field of content in which two trades differ, with both values."""
     for name in ("kind", *type(first).model_fields):
         if name not in _NOT_CONTENT and getattr(first, name) != getattr(second, name):
-            return f"{name} is {getattr(second, name)} where it was {getattr(first, name)}"
+            return f"{name} is {plain(getattr(second, name))} where it was {plain(getattr(first, name))}"
     return None

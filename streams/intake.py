@@ -129,6 +129,8 @@ class Intake:
         event_type, subject = fields.get("type", self._only), _meant(fields.get("id"))
         if (book := _meant(fields.get("book"))) and is_book_name(book):
             record["book"] = book
+        if "portfolio" in fields and not (isinstance(event_type, str) and event_type in TOPIC_OF_TYPE):
+            event_type = "trade"  # Its type is misspelt or missing, but nothing else has a portfolio.
         # A topic's writers must not be able to halt a book through a type that they may not send.
         if subject is None or not is_id(subject) or self._only not in (None, event_type):
             return

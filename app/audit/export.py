@@ -14,7 +14,7 @@ from kronevagt.files import FileError
 from kronevagt.streams.archive import PLACES_AN_ENTRY, TOPIC_OF_KIND, Archive
 from kronevagt.streams.embedded import JOURNAL_FILE, OUTPUTS_FILE, SqliteJournal
 from kronevagt.streams.entries import StorageError
-from kronevagt.streams.exports import ExportWriter, Recorded, Seal
+from kronevagt.streams.exports import ExportWriter, Recorded, Seal, is_export
 
 CATCH_UP_SECONDS = 10  # For the monitor to publish what the last entries give.
 
@@ -27,6 +27,10 @@ def whole_or_nothing(path: Path) -> Iterator[IO[bytes]]:
             with path.open("wb") as stream:
                 yield stream
             return
+        if path.is_file() and path.stat().st_size:
+            with path.open("rb") as earlier:
+                if not is_export(earlier.readline(1_000)):
+                    raise FileError(f"{path} exists and is not an earlier export, so it is left as it is")
         path = path.resolve()  # Or a link would be replaced, and not its target.
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".kronevagt-") as scratch:
             with (Path(scratch) / "part").open("wb") as file:
@@ -41,8 +45,6 @@ def whole_or_nothing(path: Path) -> Iterator[IO[bytes]]:
 def export_embedded(directory: Path, output: Path) -> Seal:
     if not (directory / JOURNAL_FILE).is_file():
         raise StorageError(f"There is no journal in {directory}; name the monitor's directory with --data")
-    if output.resolve().parent == directory.resolve() and ".sqlite" in output.name:
-        raise FileError(f"{output} is one of the monitor's own files")
     try:
         with ExitStack() as opened:
             journal = opened.enter_context(closing(SqliteJournal(directory, read_only=True)))

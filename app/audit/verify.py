@@ -47,7 +47,7 @@ class _Verifier:
 
     def run(self) -> Verified:
         first = next(self._lines, None)
-        heading = self._read(first, "It") if first else None
+        heading = self._read(first, first.source) if first else None
         if not isinstance(heading, Heading):
             raise Fault("The heading is missing: this is not an exported journal, or its start was cut off")
         self._partitions = heading.partitions

@@ -13,7 +13,9 @@ from kronevagt.models.failures import UserError
 KAFKA_VERSION = "4.3.2"
 COORDINATES = f"org.apache.kafka:kafka_2.13:{KAFKA_VERSION}+org.slf4j:slf4j-simple:1.7.36"
 
-_NEEDS_EXTRA = 'Running Kafka needs the extra `broker`: in a clone, pip install ".[broker]"'
+_NEEDS_EXTRA = (
+    'Running Kafka needs the extra `broker`: install Kronevagt again with it, as pip install ".[broker]" does'
+)
 
 
 class BrokerError(UserError):

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from kronevagt.cli import options
-from kronevagt.models.errors import InvalidEvent
+from kronevagt.models.errors import InvalidEvent, plain
 from kronevagt.models.failures import UserError
 
 Term = Annotated[str | None, typer.Option(show_default=False)]
@@ -97,7 +97,7 @@ def check(
         terms["kind"] = kinds[0]
     event = {"type": "check", "id": f"cli-{uuid.uuid4().hex[:16]}", **event, "trade": terms}
     event |= {name: value for name, value in (("id", check_id), ("book", book), ("reserve", reserve)) if value}
-    body = json.dumps(event, default=str).encode()
+    body = json.dumps(event, default=plain).encode()
 
     decision = _by_topic(body, broker, topic_prefix, timeout) if broker else _by_http(body, url, ca_file, timeout)
     if as_json:

@@ -11,10 +11,12 @@ from kronevagt.cli import options
 from kronevagt.cli.serve import stop_like_ctrl_c
 from kronevagt.models.failures import UserError
 
+_PORT = 8461  # Not that of `serve`, or a real file sent to the default address could land in the demo.
+
 
 def demo(
     port: Annotated[
-        int | None, typer.Option(min=0, max=65_535, help=f"[default: {options.DEFAULT_PORT}, or any if that is taken]")
+        int | None, typer.Option(min=0, max=65_535, help=f"[default: {_PORT}, or any if that is taken]")
     ] = None,
     seed: Annotated[int, typer.Option(help="For the market and the dealers.")] = 2002,
     seconds: Annotated[float | None, typer.Option(min=0, help="Stop after dealing for this long.")] = None,
@@ -88,7 +90,7 @@ def _run(
             from kronevagt.streams.embedded import EmbeddedMonitor
 
             cluster, monitor = None, EmbeddedMonitor(directory, "wall")
-        port = live.port_or_any(options.DEFAULT_PORT) if port is None else port
+        port = live.port_or_any(_PORT) if port is None else port
         asyncio.run(live.run(monitor, cluster, port, options.DEFAULT_URL, seed, seconds))
 
 

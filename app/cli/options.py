@@ -106,11 +106,13 @@ def seekable(paths: list[Path]) -> Iterator[list[Path]]:
     import shutil
     import tempfile
 
-    with tempfile.TemporaryDirectory(prefix="kronevagt-") as scratch:
+    from kronevagt.files import PIPED
+
+    with tempfile.TemporaryDirectory(prefix=PIPED) as scratch:
         copies = list(paths)
         for place, path in enumerate(paths):
             if str(path) == "-" or path.is_fifo():
-                copies[place] = Path(scratch) / f"input-{place + 1}"
+                copies[place] = Path(scratch) / ("stdin" if str(path) == "-" else f"pipe-{place + 1}")
                 with (
                     copies[place].open("wb") as copy,
                     sys.stdin.buffer if str(path) == "-" else path.open("rb") as file,

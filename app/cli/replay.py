@@ -30,6 +30,8 @@ def replay(
         result = offline.result(offline.replay(source, moment, limits))
         if limits:
             result["differences"] = offline.differences(offline.result(offline.replay(source, moment)), result)
+        if moment and not result["books"]:
+            source.warnings.append(f"No book was known at {moment.isoformat(timespec='seconds')}")
     for warning in source.warnings:
         typer.echo(f"kronevagt: {warning}", err=True)
     if as_json:

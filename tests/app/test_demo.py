@@ -140,13 +140,13 @@ def test_embedded_it_serves_its_api_on_a_free_port_and_cleans_up(tmp_path):
     scratch.mkdir()
     with ExitStack() as stack:
         with suppress(OSError):  # Then it is taken already.
-            stack.enter_context(socket.create_server(("127.0.0.1", 8460)))
+            stack.enter_context(socket.create_server(("127.0.0.1", 8461)))
         demo = Process(tmp_path / "demo.log", "demo", env={"TMPDIR": str(scratch)})
         stack.callback(demo.kill)
         demo.wait_for(r"reject\. securities-line for IT would be DKK")
         assert "made up" in demo.output() and list(scratch.iterdir())
         metrics = demo.wait_for(r"Metrics: (\S+)")[1]
-        assert ":8460/" not in metrics and "securities-line" in httpx.get(metrics, trust_env=False).text
+        assert ":8461/" not in metrics and "securities-line" in httpx.get(metrics, trust_env=False).text
         assert "limit_exceeded" in cli(*demo.wait_for(r"kronevagt (check .*)")[1].split(), status=1).stdout
         demo.wait_for(r"utilisation of securities-line for IT: 7\d\.\d % -> [78]")
         demo.wait_for(r"breach opened main/1: securities-line for IT")

@@ -52,7 +52,7 @@ def assert_check_adds_up(found):
 
 
 def assert_breach_adds_up(found):
-    for change in found["changes"][: explain.DETAILED_CHANGES]:
+    for change in found["changes"][: subjects.DETAILED_CHANGES]:
         rest = change["other_holdings"]["amount"]
         assert_lots_give(change["breach"]["value"], change["holdings"], change["rounding"], rest)
 
@@ -255,7 +255,7 @@ def test_the_command_on_an_export_names_the_sender_and_when_a_trade_became_known
             writer.start(partition, [])
             for entry in Intake("wall", by="desk-token").entries(json.dumps(events).encode(), "http:1"):
                 writer.add(entry)
-            writer.finish(0)
+            writer.finish(0, has_grown=False)
         writer.seal()
 
     shown = cli("audit", "explain", path, "--book", book, "--check", "[red]C").stdout
@@ -267,8 +267,8 @@ def test_the_command_on_an_export_names_the_sender_and_when_a_trade_became_known
 
 @pytest.mark.parametrize("kind", ["check", "trade", "breach"])
 def test_an_unknown_id_is_an_error(kind):
-    with pytest.raises(explain.NotInJournal, match=f"no {kind} 'nope'"):
-        getattr(explain, kind)(replay.Source([FIRST_BOOK]), "main", "nope")
+    with pytest.raises(subjects.NotInJournal, match=f"no {kind} 'nope'"):
+        getattr(subjects, kind)(replay.Source([FIRST_BOOK]), "main", "nope")
 
 
 @pytest.mark.parametrize("seed", [6, 22])

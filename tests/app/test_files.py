@@ -110,3 +110,17 @@ def test_replay_of_a_long_log_shows_progress_apart_from_its_result(tmp_path):
     done = cli("replay", write_log(tmp_path / "log", [{**EVENTS[0], "meta": {"x": "y" * 1_000}}] * 3_000), "--json")
     assert "Replaying: 50 %" in done.stderr
     assert json.loads(done.stdout)["rejected"] == []
+
+
+def test_send_names_what_was_parked_and_calls_its_input_stdin(serve, tmp_path):
+    server = serve("--data", tmp_path / "data").ready()
+    done = cli("send", "-", "--url", server.url, input=json.dumps({"type": "trade", "id": "T", **cash(1, "USD")}))
+    assert done.stdout.startswith("stdin:1 was parked: No rate for USD in DKK")
+    assert f"at {server.url}: 1. Events refused: 0. Parked on arrival: 1." in done.stdout
+    limits = tmp_path / "limits.toml"
+    limits.write_text(LIMITS)
+    assert (
+        "not an earlier export"
+        in cli("audit", "export", "--data", tmp_path / "data", "--output", limits, status=2).stderr
+    )
+    assert limits.read_text() == LIMITS

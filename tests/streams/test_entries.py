@@ -100,6 +100,13 @@ def test_an_invalid_trade_halts_the_book_that_it_was_meant_for():
     assert [len(harness.report(book)["unbooked"]) for book in ("main", "other")] == [0, 1]
 
 
+@pytest.mark.parametrize("event_type", ["Trade", None, ["trade"]])
+def test_a_trade_with_a_misspelt_type_halts_its_book(event_type):
+    harness = Harness.with_market()
+    harness.trade(cash(1), id="T", type=event_type)
+    assert [trade["id"] for trade in harness.report()["unbooked"]] == ["T"]
+
+
 def test_a_corrected_trade_stays_corrected_when_both_are_sent_again():
     harness = Harness.with_market()
     for _ in range(2):

@@ -1,17 +1,19 @@
 """An explanation as text and tables. Users' text is never read as markup."""
 
 from collections.abc import Iterable, Iterator
+from decimal import Decimal
 
 from rich.console import RenderableType
 from rich.text import Text
 
 from kronevagt.audit.explain.quotes import Fields
-from kronevagt.models.errors import printable
+from kronevagt.models.errors import plain, printable
 from kronevagt.tables import Cell, table, word
 
 Shown = Iterator[RenderableType]
 
 _MOST_LISTED = 1_000
+_SIZES = ("nominal", "amount", "buy_amount", "sell_amount")
 
 
 def _line(text: str, style: str = "") -> Text:
@@ -47,7 +49,8 @@ def _place(entry: Fields) -> Shown:
 
 
 def _terms(fields: Fields) -> str:
-    return ", ".join(f"{name} {value}" for name, value in fields.items() if name not in ("meta", "time"))
+    shown = {name: plain(Decimal(v)) if name in _SIZES else v for name, v in fields.items()}
+    return ", ".join(f"{name} {value}" for name, value in shown.items() if name not in ("meta", "time"))
 
 
 def _bounds(row: Fields) -> str:
