@@ -4,6 +4,7 @@ A page never changes, so only new ones are written and nobody can overwrite a go
 shortcut through the journal: if a page is missing or damaged, the older manifest is tried, and then the journal.
 """
 
+import sqlite3
 import zlib
 from collections.abc import Iterator, MutableMapping
 from dataclasses import dataclass, field
@@ -83,19 +84,27 @@ class Checkpoints:
                 present.add(name)
         return chunk
 
+    def _page(self, name: str) -> bytes:
+        try:
+            page = zlib.decompress(self._pages[name])
+        except KeyError:
+            raise _Damaged(f"page {name} is missing") from None
+        except zlib.error:
+            page = b""
+        if _name(page) != name:
+            raise _Damaged(f"page {name} is damaged")
+        return page
+
     def _read(self, chunk: Chunk) -> Any:
-        pages = []
-        for name in chunk:
+        return orjson.loads(b"".join(map(self._page, chunk)))
+
+    def _drop_damaged_pages(self) -> None:
+        """Or later checkpoints would take them for written."""
+        for name in list(self._pages):
             try:
-                pages.append(zlib.decompress(self._pages[name]))
-            except KeyError:
-                raise _Damaged(f"page {name} is missing") from None
-            except zlib.error:
-                pages.append(b"")
-            if _name(pages[-1]) != name:
-                del self._pages[name]  # Or the next checkpoint would take it for written.
-                raise _Damaged(f"page {name} is damaged")
-        return orjson.loads(b"".join(pages))
+                self._page(name)
+            except _Damaged:
+                del self._pages[name]
 
     def stage(self, fold: Fold, place: dict[str, Any]) -> Staged:
         """`place` is the runtime's own note of where in the journal to go on from."""
@@ -167,11 +176,16 @@ class Checkpoints:
                 if not self._carries_archive and archive.complete_through < sequence:
                     raise _Damaged("the outputs up to it are not all stored")
                 loaded = self._load(chunk, Fold(archive, partition, partitions))
-            except (_Damaged, orjson.JSONDecodeError) as error:
-                log.warning("checkpoint_unusable", partition=partition, sequence=sequence, cause=str(error))
+            except (sqlite3.Error, MemoryError):
+                raise  # The machine's fault, and not the checkpoint's.
+            except Exception as error:
+                log.warning("checkpoint_unusable", partition=partition, sequence=sequence, cause=repr(error))
+                self._deals.clear()
+                self._drop_damaged_pages()
                 continue
             self._slot = _other(slot)
             return loaded
+        self._drop_damaged_pages()
         return Fold(archive, partition, partitions), {}
 
     def _load(self, manifest_chunk: Chunk, fold: Fold) -> tuple[Fold, dict[str, Any]]:

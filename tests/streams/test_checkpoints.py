@@ -79,6 +79,24 @@ def test_with_no_usable_checkpoint_the_fold_starts_from_nothing():
     assert disk.place == {}
 
 
+def test_after_damage_to_every_page_the_next_checkpoint_is_sound():
+    harness, disk = Harness.with_market(), Disk()
+    harness.trade(buy(1e6))
+    disk.save(harness.fold)
+    disk.pages.update(dict.fromkeys(disk.pages, b"rot"))
+    fold = disk.restart()
+    for entry in harness.entries:
+        fold.apply(entry)
+    disk.save(fold)
+    assert reports(disk.restart()) == reports(harness.fold)
+
+
+def test_a_checkpoint_that_cannot_be_restored_gives_way_to_the_journal(monkeypatch):
+    disk, *_ = with_two_checkpoints()
+    monkeypatch.setattr("kronevagt.streams.state.restore", lambda fold, sections: sections["absent"])
+    assert disk.restart().chain.sequence == 0
+
+
 def test_a_checkpoint_from_a_later_release_is_refused_and_not_overwritten():
     disk, *_ = with_two_checkpoints()
     disk.manifests["a"] = b'{"format": 2}'
