@@ -39,6 +39,8 @@ class Ownership:
         self.partitions, self._journal = counts["journal"], cluster.topic("journal")
         self._inputs = inputs
         self.held: dict[int, HeldPartition] = {}
+        # A journal that is deleted is taken from every worker, and must not come back empty unnoticed.
+        self._once_read_to: dict[int, int] = {}
         self._handled: dict[TopicPartition, int] = {}
         self._committed: dict[TopicPartition, int] = {}
         self._commit_fault = ""
@@ -62,6 +64,7 @@ class Ownership:
         inputs = [partition for partition in assigned if partition.topic in map(self.cluster.topic, INPUT_TOPICS)]
         for number in self.held.keys() - {partition.partition for partition in journal}:
             await self.held[number].close()
+            self._once_read_to[number] = self.held[number].read_to
             del self.held[number]
         async with self.cluster.admin() as admin, self.cluster.reader() as reader:
             self._counts |= await partition_counts(admin, self.cluster)
@@ -81,6 +84,7 @@ class Ownership:
                 number = partition.partition
                 if number not in self.held:
                     self.held[number] = HeldPartition(number, self.partitions, self.tables, self._publisher)
+                    self.held[number].read_to = self._once_read_to.get(number, 0)
                 await self.held[number].recover(reader, partition, committed.get(partition, 0))
                 if not self.held[number].halted:
                     starts[partition] = self.held[number].next_offset

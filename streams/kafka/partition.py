@@ -72,11 +72,12 @@ class HeldPartition:
         self.is_loaded = False
         self.halted = ""
         self.next_offset = self._published_to = self._saved_sequence = 0
+        self.read_to = 0  # The journal is known to have reached at least this far.
         self._saved_at = time.monotonic()
 
     async def close(self) -> None:
         async with self._saving, self._folding:
-            self.is_loaded = False
+            self.is_loaded, self.read_to = False, max(self.read_to, self.next_offset)
             self._pages.forget()
             self._manifests.forget()
             self.fold.archive.close()
@@ -92,10 +93,11 @@ class HeldPartition:
             try:
                 if not self.is_loaded:
                     self._load()
-                if max(self.next_offset, committed) > end_offset or self.next_offset < first_offset:
+                self.read_to = max(self.read_to, self.next_offset, committed)
+                if self.read_to > end_offset or self.next_offset < first_offset:
                     raise StorageError(
-                        f"it holds offsets {first_offset} to {end_offset}, but was read to "
-                        f"{max(self.next_offset, committed)}; records of the journal have been lost"
+                        f"it holds offsets {first_offset} to {end_offset}, but was read to {self.read_to}; "
+                        "records of the journal have been lost"
                     )
             except StorageError as error:
                 self._halt(f"Partition {self.number} of the journal cannot be used: {error}")

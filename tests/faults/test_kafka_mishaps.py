@@ -122,6 +122,14 @@ def test_a_journal_that_has_lost_records_halts(worker, topics, admin, prefix):
     assert_fails_closed(worker)
 
 
+def test_a_journal_that_goes_away_and_comes_back_empty_halts(worker, admin, prefix):
+    until_applied(worker, trade("T", 1))
+    admin.delete_topics([prefix + "journal"])[prefix + "journal"].result()
+    eventually(lambda: 'topic="journal"' not in (text := worker.http.get("/metrics").text) and 'topic="trades"' in text)
+    admin.create_topics([NewTopic(prefix + "journal", 4, 1)])[prefix + "journal"].result()
+    until_not_ready(worker, "records of the journal have been lost")
+
+
 def test_a_refused_output_stops_the_worker_and_the_next_one_publishes_it(serve, on_kafka, admin, kafka, prefix):
     def allow(size):
         entry = ConfigEntry("max.message.bytes", str(size), incremental_operation=AlterConfigOpType.SET)
