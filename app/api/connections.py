@@ -17,9 +17,9 @@ class Connection(H11Protocol):
         self._progress: object = (self.cycle, 0)
         self._active_at = time.monotonic()
         self._watch = self.loop.call_later(IDLE_SECONDS, self._close_if_idle)
-        if len(self.connections) > MAX_CONNECTIONS:
+        if len(self.connections) > MAX_CONNECTIONS:  # Those that have never asked anything go first.
             idle = (other for other in self.connections if isinstance(other, Connection) and not other._is_working())
-            oldest = min(idle, key=lambda other: other._active_at)
+            oldest = min(idle, key=lambda other: (other is self or other.cycle is not None, other._active_at))
             self.connections.discard(oldest)
             oldest.transport.abort()
 
