@@ -17,6 +17,7 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 ROOMS = ("app", "models", "pricing", "book", "alerts", "streams")
+IN_PARALLEL = ("-n", "2", "--dist", "loadfile", "--no-loadscope-reorder")  # Much of the time goes on waiting.
 LINTERS = (("ruff", "check", "."), ("ruff", "format", "--check", "."), ("mypy",), ("lint-imports",))
 
 
@@ -62,7 +63,9 @@ def main(command: str = "--help", *options: str) -> None:
     if command in ("test", "benchmark"):
         install("broker test")
         os.chdir(ROOT)
-        become(*(("-m", "pytest") if command == "test" else ("benchmarks/run.py",)), *options)
+        if command == "test":
+            become("-m", "pytest", *(options or IN_PARALLEL))
+        become("benchmarks/run.py", *options)
     install("broker" if command == "broker" or "--kafka" in options else "")
     become("-m", "kronevagt", command, *options)
 

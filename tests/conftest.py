@@ -4,6 +4,13 @@ from itertools import count
 import pytest
 from services import Broker, Server
 
+from kronevagt.broker.jars import kafka_jars
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    kafka_jars(print)  # Once, or parallel runs would fetch into the same Maven repository at the same time.
+
 
 @pytest.fixture(scope="session")
 def kafka(tmp_path_factory):
