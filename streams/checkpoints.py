@@ -4,9 +4,11 @@ A page never changes, so only new ones are written and nobody can overwrite a go
 shortcut through the journal: if a page is missing or damaged, the older manifest is tried, and then the journal.
 """
 
+import gc
 import sqlite3
 import zlib
 from collections.abc import Iterator, MutableMapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from hashlib import sha256
 from itertools import chain, islice
@@ -175,7 +177,8 @@ class Checkpoints:
             try:
                 if not self._carries_archive and archive.complete_through < sequence:
                     raise _Damaged("the outputs up to it are not all stored")
-                loaded = self._load(chunk, Fold(archive, partition, partitions))
+                with _without_collection():
+                    loaded = self._load(chunk, Fold(archive, partition, partitions))
             except (sqlite3.Error, MemoryError):
                 raise  # The machine's fault, and not the checkpoint's.
             except Exception as error:
@@ -204,6 +207,18 @@ class Checkpoints:
         self._outputs = [tuple(listed) for listed in manifest["outputs"][:-1]]
         self._kept = _pages_of(manifest_chunk, manifest["sections"], manifest["outputs"])
         return fold, manifest["place"]
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Loading makes millions of objects and no cycles to collect; looking for some would take most of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _name(page: bytes) -> str:
