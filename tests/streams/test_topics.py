@@ -9,6 +9,7 @@ from itertools import product
 from pathlib import Path
 
 import jsonschema
+import psutil
 import pytest
 from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic
@@ -69,6 +70,15 @@ def test_topics_are_created_with_their_settings(kafka, prefix, on_kafka, serve):
     journal = {name: entry.value for name, entry in admin.describe_configs([resource])[resource].result().items()}
     assert (journal["retention.ms"], journal["cleanup.policy"], journal["flush.messages"]) == ("-1", "delete", "1")
     assert "has 3 partitions, not 5" in cli("serve", *on_kafka, "--port", 0, "--partitions", 5, status=2).stderr
+
+
+def test_a_worker_listens_on_its_api_port_alone_and_on_loopback(on_kafka, serve):
+    server = serve(*on_kafka).ready()
+    sockets = psutil.Process(server.process.pid).net_connections()
+    assert [f"http://{found.laddr.ip}:{found.laddr.port}" for found in sockets if found.status == "LISTEN"] == [
+        server.url
+    ]
+    assert [server.http.get(path).status_code for path in ("/table/", "/router/")] == [404, 404]
 
 
 def test_a_journal_that_would_expire_is_refused(kafka, prefix, on_kafka):
