@@ -126,7 +126,9 @@ def read_line(body: bytes) -> Heading | Placed | Published | Sealed:
             json.loads(body, object_pairs_hook=_refuse_repeated_keys)
         if "kronevagt_export" in line:
             if line["kronevagt_export"] != EXPORT_FORMAT:
-                raise StorageError(f"has format {line['kronevagt_export']}; this release reads format {EXPORT_FORMAT}")
+                raise StorageError(
+                    f"has format {line['kronevagt_export']!r}; this release reads format {EXPORT_FORMAT}"
+                )
             return Heading(_whole(line["partitions"], 1, MAX_PARTITIONS))
         if "seal" in line:
             return Sealed(line["seal"])

@@ -38,7 +38,8 @@ def _named(position: JournalPosition) -> str:
 
 class _Verifier:
     def __init__(self, lines: Iterator[Line], digests: list[str]) -> None:
-        self._lines, self._unmet = lines, {digest.lower() for digest in digests}
+        self._lines, self._digests = lines, {digest.lower() for digest in digests}
+        self._unmet = set(self._digests)
         self.result = Verified()
         self._recorded = RecordedDigest()
         self._derived: dict[str, tuple[str, dict[str, Any]]] = {}  # Of the latest entry.
@@ -122,8 +123,8 @@ class _Verifier:
                 orjson.loads(output.body),
             )
         self._unmatched = set(self._derived)
-        if position["digest"] in self._unmet:
-            self._unmet.remove(position["digest"])
+        if position["digest"] in self._digests:  # Partitions with no book can have the same entries.
+            self._unmet.discard(position["digest"])
             self.result.anchors.append(position)
 
     def _fate(self, expected: JournalPosition) -> str:

@@ -1,5 +1,6 @@
 """The `kronevagt` command. Subcommands import what they need when they run, so that it starts quickly."""
 
+import io
 import os
 import sys
 from importlib.metadata import version
@@ -39,6 +40,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name that the terminal cannot show is no failure.
     try:
         app(prog_name="kronevagt")
     except UserError as error:

@@ -1,5 +1,6 @@
 """`kronevagt token`."""
 
+from datetime import UTC
 from pathlib import Path
 from typing import Annotated
 
@@ -50,7 +51,10 @@ def list_tokens(tokens: TokenFile) -> None:
             token.name,
             ", ".join(token.roles),
             "all" if token.books is None else ", ".join(token.books),
-            *(f"{moment:%Y-%m-%d %H:%M} UTC" if moment else "" for moment in (token.created, token.revoked)),
+            *(
+                f"{moment.astimezone(UTC):%Y-%m-%d %H:%M} UTC" if moment else ""
+                for moment in (token.created, token.revoked)
+            ),
         )
         for token in read_tokens(tokens)
     ]

@@ -106,6 +106,11 @@ def test_replay_prints_tables_in_which_users_text_stays_text(tmp_path):
     assert ("[bold]:smile:" in printed, "\x1b" in printed) == (True, False)
 
 
+def test_a_terminal_that_lacks_a_letter_gets_its_code():
+    trade = json.dumps({"time": START, "type": "trade", "id": "T", **cash(1, portfolio="øvrige")})
+    assert r"\xf8vrige" in cli("replay", "-", input=trade, env={"PYTHONIOENCODING": "ascii"}).stdout
+
+
 def test_replay_of_a_long_log_shows_progress_apart_from_its_result(tmp_path):
     done = cli("replay", write_log(tmp_path / "log", [{**EVENTS[0], "meta": {"x": "y" * 1_000}}] * 3_000), "--json")
     assert "Replaying: 50 %" in done.stderr
