@@ -109,7 +109,7 @@ def main(command: str = "--help", *options: str) -> None:
         install("lint broker test")
         sys.exit(max(subprocess.call([BIN / tool, *arguments], cwd=ROOT) != 0 for tool, *arguments in LINTERS))
     if command in ("test", "benchmark"):
-        install("broker test")
+        install("broker test benchmark" if command == "benchmark" else "broker test")
         os.chdir(ROOT)
         if command == "test":
             provide_programs()

@@ -1,37 +1,46 @@
 """Runs the benchmarks. Their methods and current figures are in docs/performance.md."""
 
 import argparse
+from importlib import import_module
 
-import book_size
-import cpic
-import curve_update
-import imports
-import open_page
-import restart
-import value_at_risk
+import table
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument(
-    "which",
-    nargs="?",
-    choices=["curve", "size", "restart", "cpic", "var", "import", "page"],
-    help="default: curve and size",
-)
-parser.add_argument("--trades", type=int, default=1_000_000, help="for restart")
-parser.add_argument("--kafka", action="store_true", help="for restart")
-asked = parser.parse_args()
+# Each has `rows(scale)`, which measures on the standard book beside a peer and fails unless the answers agree.
+BESIDE_PEERS = {
+    "curve": "curve_update",
+}
+# Each has `run()`, and prints a table of its own.
+OTHERS = {
+    "size": "book_size",
+    "var": "value_at_risk",
+    "cpic": "cpic",
+    "import": "imports",
+    "page": "open_page",
+}
 
-if asked.which in (None, "curve"):
-    curve_update.run()
-if asked.which in (None, "size"):
-    book_size.run()
-if asked.which == "cpic":
-    cpic.run()
-if asked.which == "var":
-    value_at_risk.run()
-if asked.which == "import":
-    imports.run()
-if asked.which == "page":
-    open_page.run()
-if asked.which == "restart":
-    restart.run(asked.trades, asked.kafka)
+
+def main() -> None:
+    names = [*BESIDE_PEERS, *OTHERS, "restart"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("which", nargs="*", help=f"of {', '.join(names)}; default: {', '.join(BESIDE_PEERS)}")
+    parser.add_argument("--scale", type=int, default=1, help="so many times the standard book")
+    parser.add_argument("--trades", type=int, default=1_000_000, help="for restart")
+    parser.add_argument("--kafka", action="store_true", help="for restart")
+    asked = parser.parse_args()
+    if unknown := [name for name in asked.which if name not in names]:
+        parser.error(f"there is no benchmark {unknown[0]}; have {', '.join(names)}")
+
+    rows: list[table.Row] = []
+    for name in asked.which or BESIDE_PEERS:
+        if name in BESIDE_PEERS:
+            rows += import_module(BESIDE_PEERS[name]).rows(asked.scale)
+        elif name in OTHERS:
+            import_module(OTHERS[name]).run()
+        else:
+            import_module("restart").run(asked.trades, asked.kafka)
+    if rows:
+        table.show(rows)
+
+
+if __name__ == "__main__":
+    main()
