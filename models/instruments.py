@@ -29,6 +29,7 @@ from kronevagt.models.fields import (
 
 # These say who may hold an instrument, and nothing about its value.
 STANDING_FIELDS = frozenset({"ratings", "government_backed", "solvency_weight_pct"})
+MAX_MORTGAGE_YEARS = 50
 
 
 class _Issued(BaseEvent):
@@ -131,6 +132,32 @@ class FloatingRateBond(_WithCoupons):
     def coupon_pct(self) -> float:
         """The part that is known from the start."""
         return self.spread_bp / 100
+
+
+class MortgageBond(_Debt):
+    """A Danish fixed-rate mortgage bond, whose borrowers may prepay at par on any coupon date."""
+
+    kind: Literal["callable_mortgage_bond"]
+    coupon_pct: Annotated[float, Field(ge=-5, le=30), NOT_BOOL]
+    frequency: Annotated[Literal[1, 2, 4], NOT_BOOL, WHOLE] = Field(4, description="Coupons a year.")
+    day_count: DayCount = "ACT/ACT ICMA"
+    amortisation: Amortisation = "annuity"
+    interest_only_until: Day | None = Field(None, description="No instalment falls due on or before it.")
+    notice_months: Annotated[int, Field(strict=True, ge=0, le=12), WHOLE] = 2
+    prepayment_model: Id = "default"
+    valued_by: Literal["model", "vendor"] = "model"
+
+    first_coupon: ClassVar[None] = None
+    last_coupon: ClassVar[None] = None
+    ex_dividend_days: ClassVar[int] = 0
+
+    @model_validator(mode="after")
+    def _fits_a_tree(self) -> Self:
+        if self.maturity.year - self.issue_date.year > MAX_MORTGAGE_YEARS:
+            raise ValueError(f"maturity: {self.maturity} is more than {MAX_MORTGAGE_YEARS} years after issue_date")
+        if (until := self.interest_only_until) and not self.issue_date < until <= self.maturity:
+            raise ValueError(f"interest_only_until: {until} is not after issue_date and on or before maturity")
+        return self
 
 
 class Share(_Issued):
