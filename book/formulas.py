@@ -21,7 +21,7 @@ def _mark(market: Market, name: str) -> Mark:
     return market.marks[name]
 
 
-def _elapsed(lot: Lot, today: int) -> float:
+def elapsed(lot: Lot, today: int) -> float:
     return max(today - lot.start, 0) / (lot.matures - lot.start)
 
 
@@ -29,11 +29,11 @@ def replica_of(lot: Lot, market: Market, today: int, zone: tzinfo) -> Replica:
     """Raises Missing if it cannot be valued yet."""
     reference = market.reference
     if lot.role == "secured_cash":
-        return Replica(1 + lot.interest * _elapsed(lot, today))
+        return Replica(1 + lot.interest * elapsed(lot, today))
     if lot.role in ("gold", "lent_gold"):
         price = market.fx.rate(GOLD_PAIR[:3], GOLD_PAIR[3:]).value
         # Its interest is a payment of its own, so gold that is lent is discounted at that same rate.
-        return Replica(price / (1 + lot.interest * (1 - _elapsed(lot, today))) if lot.matures else price)
+        return Replica(price / (1 + lot.interest * (1 - elapsed(lot, today))) if lot.matures else price)
     if lot.role == "delivered_future":
         return Replica(_mark(market, lot.instrument).clean / 100)
     if not lot.curve:

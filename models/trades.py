@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal, get_args
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, StrictBool
 
 from kronevagt.models.derivatives import FutureTrade, FxSwapTrade, FxTrade, SwapTrade
 from kronevagt.models.errors import plain
@@ -63,6 +63,7 @@ class CashTrade(Trade):
     kind: Literal["cash"]
     currency: Currency
     amount: SignedAmount = Field(description="Put into the book if positive, taken out if negative.")
+    income: StrictBool = Field(False, description="It was earned, or is a cost, and so counts in the return.")
 
 
 _AnyTrade = (

@@ -149,10 +149,12 @@ class CashFlows:
 
     def accrued(self, settlement: int, claim: int) -> float:
         """Per 100 outstanding; negative in the ex-dividend days."""
+        return self.coupons_pct[claim // 2] * self.accrued_years(settlement, claim)
+
+    def accrued_years(self, settlement: int, claim: int) -> float:
         day = date.fromordinal(settlement)
         start, end = self.dates[claim // 2 : claim // 2 + 2]
-        years = -self._years(max(day, start), end) if claim % 2 else self._years(start, max(day, start))
-        return self.coupons_pct[claim // 2] * years
+        return -self._years(max(day, start), end) if claim % 2 else self._years(start, max(day, start))
 
     def payments(self, claim: int) -> tuple[Ints, Floats]:
         """The days on which a claim is paid, and how much."""

@@ -114,14 +114,14 @@ class Fold:
             return self._load_history(record["event"]) if record["type"] == "history" else self._take_result(record)
         event = entry.event or parse_event(record["event"], record["type"])
         assert not isinstance(event, HistoryTable)
-        time = event.time or self._default_time(record)
+        time = event.time or self.default_time(record)
         if not on_wall_clock:
             self.pass_time(time)
         if isinstance(event, SharedEvent):
             return self._share(Arrival(event, time, record["source"], record["event"]))
         return self._take(event, time, record)
 
-    def _default_time(self, record: Record) -> datetime:
+    def default_time(self, record: Record) -> datetime:
         if "clock" in record:
             # On the events' clock the real present would mature a dated book at a stroke.
             if self.now > NO_TIME or record["type"] in _TIMELESS_TYPES:

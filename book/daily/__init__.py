@@ -1,0 +1,1 @@
+"""A book day by day, restated with all that is known at the end."""

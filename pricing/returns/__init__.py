@@ -1,0 +1,1 @@
+"""The arithmetic of returns: their parts, their index, and their statistics."""

@@ -1,0 +1,44 @@
+"""The interest that a bond's holder earns as days pass, per unit of original nominal."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from kronevagt.pricing.bonds import CashFlows
+from kronevagt.pricing.curves import Floats, Ints
+
+
+class Earned(NamedTuple):
+    interest: float
+    unit_interest: float  # Had the coupon rate been 1; nothing for a bond that has no coupons.
+
+
+def _unit_coupon(flows: CashFlows, period: int) -> float:
+    ratio = flows.index_ratio(flows.dates[period + 1].toordinal())
+    return flows.outstanding[period] * flows.period_years[period] * ratio
+
+
+@lru_cache(maxsize=1 << 15)  # Today's is tomorrow's yesterday.
+def earned(flows: CashFlows, claim: int, day: int) -> Earned:
+    """Under that claim until that day, whether it has been paid or not. Negative in the ex-dividend days."""
+    if not flows.bond.frequency:
+        return Earned(0.0, 0.0)
+    interest = unit_interest = 0.0
+    for period in range(claim // 2, len(flows.pay_days)):
+        own_claim = max(claim, 2 * period)
+        if day < flows.dates[period + 1].toordinal():
+            years = flows.accrued_years(day, own_claim) * flows.outstanding[period] * flows.index_ratio(day)
+            return Earned(interest + flows.coupons_pct[period] / 100 * years, unit_interest + years)
+        if own_claim % 2 == 0:
+            interest += flows.amounts[own_claim]
+            unit_interest += _unit_coupon(flows, period)
+    return Earned(interest, unit_interest)
+
+
+@lru_cache(maxsize=1 << 15)
+def unit_coupons(flows: CashFlows, claim: int) -> tuple[Ints, Floats]:
+    """The days and amounts of the claim's coupons, had the coupon rate been 1."""
+    periods = range((claim + 1) // 2, len(flows.pay_days))
+    days = np.array(flows.pay_days[periods.start :], dtype=np.int64)
+    return days, np.array([_unit_coupon(flows, period) for period in periods])
