@@ -10,7 +10,7 @@ import numpy as np
 
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.fields import Amortisation
-from kronevagt.models.instruments import Debt, FloatingRateBond, Share
+from kronevagt.models.instruments import Debt, FloatingRateBond, MortgageBond, Share
 from kronevagt.pricing.calendars import add_business_days, modified_following
 from kronevagt.pricing.curves import Floats, Ints
 from kronevagt.pricing.daycounts import add_months, year_fraction
@@ -104,7 +104,10 @@ class CashFlows:
         self.dates = [bond.issue_date, *coupon_dates(bond)]
         self._ends = [day.toordinal() for day in self.dates[1:]]
         rate = bond.coupon_pct / 100 / (bond.frequency or 1)
-        self.outstanding = outstanding_shares(bond.amortisation, rate, len(self._ends))
+        until = bond.interest_only_until if isinstance(bond, MortgageBond) else None
+        waiting = bisect_right(self._ends[:-1], until.toordinal()) if until else 0
+        self.scheduled = [1.0] * waiting + outstanding_shares(bond.amortisation, rate, len(self._ends) - waiting)
+        self.outstanding = self.scheduled
         if drawn_pct:
             self.outstanding = _after_drawings(self.outstanding, self._ends, drawn_pct)
             del self.dates[len(self.outstanding) :], self._ends[len(self.outstanding) - 1 :]

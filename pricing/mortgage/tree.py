@@ -1,0 +1,137 @@
+"""Black-Derman-Toy trees, fitted to many curves at once.
+
+At each step the short rate plus a shift is a level times a fixed ratio from node to node, and moves up or down with
+equal odds. A node's rate r discounts by 1 / (1 + r dt). Arrays have a row for each node and a column for each curve.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kronevagt.pricing.curves import Floats
+
+LEAST_LEVEL = 0.0025  # Where a forward rate plus the shift falls below this, that step's shift is widened.
+
+_DEVIATIONS = 4.2  # Nodes further from the middle are reached by 3 paths in 100,000, which are turned back.
+_COIN = (0.5, 0.5)
+_WIDEST_EXPONENT = 50.0
+
+
+@dataclass(frozen=True)
+class Tree:
+    step_years: Floats
+    opening: Floats  # The odds of the nodes that the first step leads to.
+    discounts: list[Floats]  # Over each step, from its nodes.
+    prices: list[Floats]  # Today's value of one unit in each node, with one more entry for the end of the last step.
+
+    def rates(self, step: int) -> Floats:
+        rates: Floats = (1 / self.discounts[step] - 1) / self.step_years[step]
+        return rates
+
+    def forward(self, step: int, held: Floats) -> Floats:
+        """What is `held` at a step's nodes, which are the last axis but one, as it is spread over the next step's."""
+        return _spread(held, self.opening, step)
+
+    def expected(self, step: int, later: Floats) -> Floats:
+        """At a step's nodes, the mean of the values at the nodes that each leads to."""
+        if step == 0:
+            return np.add.reduce(later * self.opening[:, None], keepdims=True)
+        means: Floats = (later[:-1] + later[1:]) * 0.5
+        return means if len(means) == len(self.discounts[step]) else np.concatenate((later[:1], means, later[-1:]))
+
+
+def _spread(held: Floats, opening: Floats, step: int) -> Floats:
+    if step == 0:
+        return held * opening[:, None]
+    *outer, nodes, columns = held.shape
+    if nodes < _DEVIATIONS * math.sqrt(step + 1):
+        result = np.empty((*outer, nodes + 1, columns))
+        np.add(held[..., :-1, :], held[..., 1:, :], out=result[..., 1:-1, :])
+        result[..., ::nodes, :] = held[..., :: nodes - 1, :]
+    else:
+        result = held[..., :-1, :] + held[..., 1:, :]
+        result[..., :: nodes - 2, :] += held[..., :: nodes - 1, :]
+    result *= 0.5
+    return result
+
+
+def fit_tree(
+    step_years: Floats,
+    zeros: Floats,
+    spacings: Floats,
+    shift: float = 0.0,
+    opening: Sequence[float] = _COIN,
+    factors: Floats | float = 1.0,
+    rounds: int = 2,
+) -> Tree:
+    """`zeros` has a row of discount factors for the end of each step. `spacings` are ln(ratio) at each step's nodes,
+    times the `factors` of each curve.
+
+    Each level takes a fixed number of `rounds`, so that it is smooth in the curve and owes nothing to the other
+    columns. The little that they leave is taken out of all the step's nodes alike, which makes the fit exact.
+    """
+    years, odds = step_years[:, None], np.array(opening)
+    starts = np.concatenate((np.ones_like(zeros[:1]), zeros[:-1]))
+    forwards = (starts / zeros - 1) / years
+    wanted = forwards + shift
+    floored = LEAST_LEVEL**2 / (2 * LEAST_LEVEL - np.minimum(wanted, LEAST_LEVEL))  # Meets `wanted` with its slope.
+    interests = np.where(wanted < LEAST_LEVEL, floored, wanted) * years
+    bases = np.maximum(starts / zeros - interests, 1e-3)  # 1 - shift x dt
+    # With v = 1 / (base + level x ratio), the step is fitted when the prices times (1 / base - v) sum to this.
+    targets = np.maximum(starts - zeros * bases, 1e-300)
+    guesses = interests / bases
+
+    discounts: list[Floats] = []
+    prices, scale = [np.ones_like(zeros[:1])], np.ones(zeros.shape[1])
+    ratios: dict[tuple[int, float], Floats] = {}
+    for step, spacing in enumerate(spacings.tolist()):
+        held, nodes = prices[-1], len(prices[-1])
+        if (ratio := ratios.get((nodes, spacing))) is None:
+            exponents = (np.arange(nodes)[:, None] - (nodes - 1) / 2) * spacing * factors
+            ratio = ratios[nodes, spacing] = np.exp(np.minimum(exponents, _WIDEST_EXPONENT))
+        shape = ratio * guesses[step]
+        for _ in range(rounds):
+            interest = shape * scale
+            scale = scale * targets[step] / np.add.reduce(held * interest / (1 + interest))
+        discount = 1 / (1 + shape * scale)
+        discount *= zeros[step] / np.add.reduce(held * discount)
+        discounts.append(discount)
+        prices.append(_spread(held * discount, odds, step))
+    return Tree(step_years, odds, discounts, prices)
+
+
+def yield_volatility(tree: Tree, steps: int, shift: float = 0.0) -> float:
+    """Of the first curve's zero that ends after so many steps: half the log ratio of its two yields a step from now."""
+    values = np.ones_like(tree.prices[steps])
+    for step in range(steps - 1, 0, -1):
+        values = tree.expected(step, values) * tree.discounts[step]
+    low, high = values[:, 0] ** (-1 / tree.step_years[1:steps].sum()) - 1 + shift
+    return math.log(high / low) / 2 / math.sqrt(tree.step_years[0])
+
+
+def fit_to_yield_volatilities(
+    yields: Sequence[float], volatilities: Sequence[float], step_years: float = 1.0, shift: float = 0.0
+) -> Tree:
+    """From yearly zero yields to the end of each step, and the volatilities of all but the first of them."""
+    from scipy.optimize import brentq  # Slow to import, and the book has no use for it.
+
+    if len(volatilities) != len(yields) - 1:
+        raise ValueError(f"{len(yields)} yields need {len(yields) - 1} volatilities, not {len(volatilities)}")
+    years = np.full(len(yields), step_years)
+    zeros, spacings = ((1 + np.array(yields)) ** -years.cumsum())[:, None], np.zeros(len(yields))
+
+    def fitted(steps: int) -> Tree:
+        return fit_tree(years[:steps], zeros[:steps], spacings[:steps], shift, rounds=20)
+
+    def excess(spacing: float, steps: int) -> float:
+        spacings[steps - 1] = spacing
+        return yield_volatility(fitted(steps), steps, shift) - volatilities[steps - 2]
+
+    widest = 4 * math.sqrt(step_years)
+    for steps in range(2, len(yields) + 1):
+        if excess(0, steps) > 0 or excess(widest, steps) < 0:
+            raise ValueError(f"No tree gives yield {steps} a volatility of {volatilities[steps - 2]:.2%}")
+        spacings[steps - 1] = brentq(excess, 0, widest, args=(steps,), xtol=1e-14)
+    return fitted(len(yields))

@@ -1,0 +1,135 @@
+"""Callable bonds as expected payments.
+
+The creditor spread only discounts, so the payments do not depend on it. Once they are known for a curve, a price, a
+spread or a trade needs no tree.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats, Ints
+from kronevagt.pricing.mortgage.lattice import Lattice, Market, Timetable, fit_lattice
+from kronevagt.pricing.mortgage.passes import Loans, loans_of, survival
+from kronevagt.pricing.mortgage.terms import Prepayment, Series, Volatility
+
+STEPS_A_PERIOD = 1
+
+_CURVES_AT_ONCE = 128
+_COLUMNS_AT_ONCE = 128  # Their arrays stay in the processor's cache.
+
+
+@dataclass(frozen=True, eq=False)
+class ExpectedFlows:
+    """A row for each scenario. Discounted on that scenario's curve, its amounts give the bond's value in the tree."""
+
+    series: Series
+    curve: Curve
+    today: int
+    first_claim: int
+    discounts: Floats  # To each of `days`.
+    before: Floats  # The share of the scheduled debt that earlier prepayments have left, on each of `days`.
+    after: Floats
+
+    @property
+    def days(self) -> Ints:
+        return self.series.pay_days[self.first_claim // 2 :]
+
+    @property
+    def amounts(self) -> Floats:
+        """Coupon and repayment in turn, per unit of original nominal, as in `CashFlows.amounts`."""
+        amounts: Floats = self.before.repeat(2, axis=1) * self.series.amounts[self.first_claim :]
+        amounts[:, 1::2] += (self.before - self.after) * self.series.prepayable[self.first_claim // 2 :]
+        return amounts
+
+    @property
+    def prepaid(self) -> Floats:
+        """The share that is prepaid on each date of what the scheduled repayment leaves."""
+        return 1 - np.divide(self.after, self.before, out=np.ones_like(self.before), where=self.before > 0)
+
+    def payments(self, claim: int) -> tuple[Ints, Floats]:
+        """As `CashFlows.payments`. A claim that starts after the next payment is to what is outstanding by then."""
+        claim = max(claim, self.first_claim)
+        skipped = (claim - self.first_claim) // 2
+        amounts = self.amounts[:, 2 * skipped :]
+        if skipped and amounts.size:
+            left = self.before[:, skipped, None]
+            scheduled = np.tile(self.series.amounts[claim - claim % 2 :], (len(left), 1))
+            amounts = np.divide(amounts, left, out=scheduled, where=left > 0)
+        amounts[:, : claim % 2] = 0.0
+        return self.days[skipped:], amounts[:, 0::2] + amounts[:, 1::2]
+
+    def discounted(self, claim: int) -> tuple[Floats, Floats]:
+        """Years to a claim's payments, and their values today with no spread."""
+        days, amounts = self.payments(claim)
+        return (days - self.today) / DAYS_A_YEAR, amounts * self.discounts[:, len(self.days) - len(days) :]
+
+    def values(self, claim: int, spread: float) -> Floats:
+        """Today, per unit of original nominal."""
+        years, values = self.discounted(claim)
+        total: Floats = (values * np.exp(-spread * years)).sum(axis=1)
+        return total
+
+
+def _families(bonds: Sequence[tuple[Series, int]]) -> dict[Timetable, dict[Prepayment, list[int]]]:
+    """The bonds' places by the lattice that they can share and by behaviour, longest first."""
+    families: dict[Timetable, dict[Prepayment, list[int]]] = {}
+    for place in sorted(range(len(bonds)), key=lambda place: bonds[place][1] - len(bonds[place][0].pay_days)):
+        series, first = bonds[place]
+        flows = series.flows
+        own = Timetable(flows.bond.frequency, series.notice_days[first:], tuple(flows.pay_days[first:]))
+        if own.pay_days:
+            family = next((members for longer, members in families.items() if own.starts(longer)), None)
+            family = families.setdefault(own, {}) if family is None else family
+            family.setdefault(series.prepayment, []).append(place)
+    return families
+
+
+def _two_or_more(rows: Ints) -> Ints:
+    """NumPy sums a single column in another order than it sums several, which would change the last bit."""
+    return rows if len(rows) > 1 else rows.repeat(2)
+
+
+def _survivals(
+    lattice: Lattice, curves: int, bonds: Sequence[tuple[Series, int]], prepayment: Prepayment
+) -> Iterator[Floats]:
+    """For each bond: before and after, by curve and date."""
+    at_once = max(_COLUMNS_AT_ONCE // curves, 1)
+    for start in range(0, len(bonds), at_once):
+        some = bonds[start : start + at_once]
+        of_bond, of_curve = np.divmod(_two_or_more(np.arange(len(some) * curves)), curves)
+        loans = Loans(*(array.take(of_bond, axis=-1) for array in loans_of(some, lattice.years, prepayment)))
+        left = np.array(survival(lattice, loans, of_curve, prepayment)).transpose(0, 2, 1)
+        for place, (series, first) in enumerate(some):
+            yield left[:, place * curves : (place + 1) * curves, : len(series.pay_days) - first]
+
+
+def expected_flows(
+    series: Sequence[Series],
+    curve: Curve,
+    today: int,
+    volatility: Volatility,
+    moves: Floats | None = None,
+    volatility_factors: Floats | None = None,
+    steps_a_period: int = STEPS_A_PERIOD,
+) -> list[ExpectedFlows]:
+    """A scenario adds its row of `moves` to the curve's rates, and multiplies the volatility by its factor."""
+    moves = np.zeros((1, len(curve.rates))) if moves is None else moves
+    factors = np.ones(len(moves)) if volatility_factors is None else volatility_factors
+    bonds = [(each, each.flows.unpaid_claim(today) // 2) for each in series]
+    results = [np.empty((3, len(moves), len(each.pay_days) - first)) for each, first in bonds]
+    for (timetable, family), start in product(_families(bonds).items(), range(0, len(moves), _CURVES_AT_ONCE)):
+        rows = np.arange(start, min(start + _CURVES_AT_ONCE, len(moves)))
+        market = Market(curve, today, volatility, moves[_two_or_more(rows)], factors[_two_or_more(rows)])
+        lattice = fit_lattice(timetable, market, steps_a_period)
+        for prepayment, places in family.items():
+            members = [bonds[place] for place in places]
+            for place, left in zip(places, _survivals(lattice, len(rows), members, prepayment), strict=True):
+                result = results[place][:, start : start + len(rows)]
+                result[0], result[1:] = lattice.zeros[: left.shape[2], : len(rows)].T, left
+    return [
+        ExpectedFlows(each, curve, today, 2 * first, *result)
+        for (each, first), result in zip(bonds, results, strict=True)
+    ]
