@@ -8,6 +8,8 @@ import table
 # Each has `rows(scale)`, which measures on the standard book beside a peer and fails unless the answers agree.
 BESIDE_PEERS = {
     "curve": "curve_update",
+    "check": "check_in_process",
+    "replay": "replay",
 }
 # Each has `run()`, and prints a table of its own.
 OTHERS = {
