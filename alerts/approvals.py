@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple, get_args
 
-from kronevagt.alerts.checks import Waiver
+from kronevagt.alerts.checks import NO_WAIVER, Waiver
 from kronevagt.alerts.handling import is_among
 from kronevagt.models.controls import Approval, Override
 from kronevagt.models.errors import InvalidEvent, some_of
@@ -198,7 +198,7 @@ class Approvals:
     def waiver(self, check: Check, now: datetime) -> Waiver:
         """Raises InvalidEvent unless the check's override is approved, and for these trades."""
         if check.override is None:
-            return Waiver()
+            return NO_WAIVER
         request, _, rows = pending = self._find("override", check.override, now)
         if not request["check"] or not request["approved_by"]:
             raise InvalidEvent(f"override: {check.override} is not an approved override")

@@ -2,7 +2,7 @@
 
 import math
 from decimal import Decimal
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
@@ -32,10 +32,26 @@ def shares_of(pct: Floats, base: Floats, sign: int) -> Floats:
     return sign * rounded
 
 
-class Bounds(NamedTuple):
-    limit: Limit
-    low: float
-    high: float
+@lru_cache(maxsize=1_024)
+def _largest_ignored(tolerance: Decimal) -> int:
+    """The largest move that a limit's tolerance lets a check ignore."""
+    return max(math.ceil(tolerance * 100) - 1, 0)
+
+
+class Bounds:
+    """Never changed. What a check reads of it is worked out once."""
+
+    __slots__ = ("high", "ignored", "is_soft", "is_unlimited", "limit", "low", "max", "min", "warn_pct")
+
+    def __init__(self, limit: Limit, low: float, high: float) -> None:
+        self.limit, self.low, self.high, self.warn_pct = limit, low, high, limit.warn_pct
+        self.min, self.max = major(low), major(high)
+        self.is_unlimited = low == -math.inf and high == math.inf
+        self.ignored, self.is_soft = _largest_ignored(limit.tolerance), limit.soft
+
+    def within(self, low: float = -math.inf, high: float = math.inf) -> "Bounds":
+        """Narrowed to these."""
+        return Bounds(self.limit, max(self.low, low), min(self.high, high))
 
     @staticmethod
     def between(limit: Limit, low: Decimal | None, high: Decimal | None) -> "Bounds":
@@ -45,32 +61,28 @@ class Bounds(NamedTuple):
             math.inf if high is None else float(math.floor(high * 100)),
         )
 
-    @property
-    def is_unlimited(self) -> bool:
-        return self.low == -math.inf and self.high == math.inf
-
-    @property
-    def ignored(self) -> int:
-        """The largest move that the limit's tolerance lets a check ignore."""
-        return max(math.ceil(self.limit.tolerance * 100) - 1, 0)
-
     def utilisation_pct(self, value: float) -> float:
         """100 on a bound, and more beyond it."""
         if self.is_unlimited:
             return 0.0
-        if self.low == -math.inf:
-            share = _against_ceiling(value, self.high)
-        elif self.high == math.inf:
-            share = _against_ceiling(-value, -self.low)
+        if self.min is None:
+            pct = 100 * _against_ceiling(value, self.high)
+        elif self.max is None:
+            pct = 100 * _against_ceiling(-value, -self.low)
         else:
-            share = _against_ceiling(abs(value - (self.low + self.high) / 2), (self.high - self.low) / 2)
-        return max(-MAX_UTILISATION_PCT, min(100 * share, MAX_UTILISATION_PCT)) + 0.0
+            pct = 100 * _against_ceiling(abs(value - (self.low + self.high) / 2), (self.high - self.low) / 2)
+        return (
+            pct + 0.0 if -MAX_UTILISATION_PCT < pct < MAX_UTILISATION_PCT else math.copysign(MAX_UTILISATION_PCT, pct)
+        )
 
-    def status(self, value: float) -> Status:
+    def status(self, value: float, utilisation_pct: float | None = None) -> Status:
+        """Give the value's utilisation if it is at hand."""
         if not self.low <= value <= self.high:
             return "breach"
-        warn_pct = self.limit.warn_pct
-        return "warning" if warn_pct is not None and self.utilisation_pct(value) >= warn_pct - 1e-12 else "ok"
+        if self.warn_pct is None:
+            return "ok"
+        used_pct = self.utilisation_pct(value) if utilisation_pct is None else utilisation_pct
+        return "warning" if used_pct >= self.warn_pct - 1e-12 else "ok"
 
     def is_outward(self, step: float, value_after: float) -> bool:
         """Whether the step is towards the bound that the row ends nearest to."""

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from kronevagt.alerts import handling
-from kronevagt.alerts.bounds import Bounds, major
+from kronevagt.alerts.bounds import Bounds
 from kronevagt.alerts.rows import LimitRows
 from kronevagt.alerts.tickets import Oversized
 from kronevagt.book.totals import Row
@@ -49,11 +49,13 @@ class Breaches:
         if earlier is None:
             found, moved = rows.breached(), set(self.open)
         else:
-            found = [row for row in earlier if rows.is_breached(row)]
+            found = rows.breached_among(earlier)
             moved = self.open.keys() & map(self._name, earlier) if self.open else set()
             if bases := rows.bases_among(earlier):
                 found += rows.breached_on(bases)
                 moved.update(name for name in self.open if (limit := rows.limit(name[0])) and limit.base)
+        if not found and not moved:
+            return
         breached = {self._name(row): row for row in found}
         for name in sorted(name for name in moved if name not in breached and self._is_mended(name)):
             self._change(self.open[name], "closed")
@@ -107,7 +109,7 @@ class Breaches:
         for name, (_, bounds, value) in sorted(oversized.items()):
             before = self.open.get(name)
             breach = before.copy() if before else self._new(name, "active", trade)
-            breach["ticket"], breach["value"], breach["max"] = True, value / 100, major(bounds.high)
+            breach["ticket"], breach["value"], breach["max"] = True, value / 100, bounds.max
             if before is None:
                 self._change(breach, "opened")
             elif breach["value"] - before["value"] >= max(bounds.limit.tolerance, 0.01):
@@ -190,7 +192,7 @@ class Breaches:
             row = self.rows.find(*name)
             breach["value"] = self.rows.totals.values[row.number] / 100 if row else 0.0
             if row and (bounds := self.rows.bounds(row)):
-                breach["min"], breach["max"] = major(bounds.low), major(bounds.high)
+                breach["min"], breach["max"] = bounds.min, bounds.max
         if change == "closed":
             breach["closed"] = stamp.time
             self._drop(name)

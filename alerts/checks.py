@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Sequence
 from datetime import datetime
-from decimal import ROUND_FLOOR, Decimal
+from decimal import Decimal
 from typing import NamedTuple
 
 from kronevagt.alerts.effects import Effect, Effects
@@ -17,8 +17,7 @@ from kronevagt.alerts.rows import LimitRows
 from kronevagt.alerts.tickets import Tickets
 from kronevagt.book.book import Book
 from kronevagt.book.lots import NEW_DEAL, Posting
-from kronevagt.book.totals import Move, Row
-from kronevagt.book.uses import use_of
+from kronevagt.book.totals import IN_ORDER, Move, Row
 from kronevagt.models.errors import InvalidEvent, Missing, Need, Needed, plain, some_of
 from kronevagt.models.events import BookSettings
 from kronevagt.models.fields import MAX_AMOUNT
@@ -34,7 +33,6 @@ _CODE_OF_NEED: dict[Needed, ReasonCode] = {
     "price": "missing_price",
     "fixing": "missing_fixing",
 }
-_CENT = Decimal("0.01")
 _NOISE = 1e-12  # A move smaller than this share of the amounts that make it up is what floats leave of zero.
 
 
@@ -53,7 +51,10 @@ class Waiver(NamedTuple):
     words: str = ""
 
     def lets_pass(self, effect: Effect) -> bool:
-        return effect.bounds.limit.soft or (effect.bounds.limit.id, effect.row.key) in self.rows
+        return effect.bounds.is_soft or (effect.bounds.limit.id, effect.row.key) in self.rows
+
+
+NO_WAIVER = Waiver()
 
 
 def failing_closed(*reasons: Reason) -> Answer:
@@ -77,14 +78,16 @@ class Checker:
         asked: Sequence[JobMeasure] = (),
     ) -> Answer:
         faults = self._book_faults(trades, trading)
-        if any(fault["code"] not in ("unbooked_trade", "missing_fixing") for fault in faults):
+        if faults and any(fault["code"] not in ("unbooked_trade", "missing_fixing") for fault in faults):
             return failing_closed(*faults)
+        gauges, gauged, report = None, [], None
         try:
             postings = self.postings(trades)
             moves = self._book.holdings.moves(postings)
             self._holds.revalue()
-            gauges = GaugeCheck(self._book, self._readings, self._holds, trades, postings, now)
-            gauged, report = gauges.effects(self._rows), {str(measure): gauges.report(measure) for measure in asked}
+            if asked or self._readings.limits:
+                gauges = GaugeCheck(self._book, self._readings, self._holds, trades, postings, now)
+                gauged, report = gauges.effects(self._rows), {str(measure): gauges.report(measure) for measure in asked}
         except Unmeasured as error:
             return failing_closed(*faults, error.reason)
         except Missing as error:
@@ -94,17 +97,24 @@ class Checker:
             return failing_closed(*faults, Reason(code="invalid_check", message=str(error)))
         reached = self._effects.of(moves)
         effects = [effect for effect in reached if effect.speaks and effect.is_moved]
-        faults += self._lacking_figures(moves) if self._rows.has_footprints else ()
-        if faults := faults + self._freshness.faults(self._relied_on(effects, moves) | gauges.relied_on(), now):
+        if self._rows.has_footprints:
+            faults += self._lacking_figures(moves)
+        if not self._freshness.is_all_fresh(now):
+            relied_on = {*self._relied_on(effects), *(gauges.relied_on() if gauges else ())}
+            faults += self._freshness.faults(relied_on, postings, now)
+        if faults:
             return failing_closed(*faults)
         if gauged:
-            effects = sorted(effects + [e for e in gauged if e.is_moved], key=lambda e: (e.row.grouping, e.row.key))
+            effects = sorted(effects + [e for e in gauged if e.is_moved], key=lambda e: IN_ORDER(e.row))
 
         verdict, reasons, rows = self._judge(effects, waiver)
-        binding = [effect for effect in reached if not waiver.lets_pass(effect)]
-        largest = self._max_amount(trades, binding, waiver, passes=verdict != "reject")
-        if not waiver.rows and (most := gauges.largest(lambda effect: not waiver.lets_pass(effect))) < math.inf:
-            most = most if most == float(trades[0].size) else float(_rounded_down(trades[0], most))
+        largest = self._max_amount(trades, reached, waiver, passes=verdict != "reject")
+        if (
+            gauges
+            and not waiver.rows
+            and (most := gauges.largest(lambda effect: not waiver.lets_pass(effect))) < math.inf
+        ):
+            most = most if most == float(trades[0].size) else _rounded_down(trades[0], most)
             largest = most if largest is None else min(largest, most)
         if trading["mode"] == "reduce_only":
             times = times_it_could_close(self._book, self._holds, trades, postings)
@@ -114,7 +124,7 @@ class Checker:
                 message = "The book may only shrink a position, or ease a row that is in warning or breach"
                 blocking = reasons if verdict == "reject" else []
                 verdict, reasons = "reject", [Reason(code="reduce_only", message=message), *blocking]
-            closing = float(_rounded_down(trades[0], times * float(trades[0].size)))
+            closing = _rounded_down(trades[0], times * float(trades[0].size))
             closing = max(closing, float(trades[0].size)) if times >= 1 else closing
             largest = closing if largest is None else min(largest, closing)
         return Answer(verdict, reasons, rows, largest, report)
@@ -136,9 +146,11 @@ class Checker:
         if not self._rows.limits:
             faults.append(Reason(code="no_limits", message=f"The book {settings.book} has no limits in force"))
         known = settings.portfolios or book.portfolios
-        for portfolio in dict.fromkeys(trade.portfolio for trade in trades if trade.portfolio not in known):
-            message = f"No portfolio {portfolio}; have {some_of(sorted(known))}"
-            faults.append(Reason(code="unknown_portfolio", message=message))
+        for trade in trades:
+            if trade.portfolio not in known:
+                message = f"No portfolio {trade.portfolio}; have {some_of(sorted(known))}"
+                fault = Reason(code="unknown_portfolio", message=message)
+                faults += [] if fault in faults else [fault]
         if settings.halt_on_unbooked and (unbooked := book.malformed or book.blocked):
             trade_id, why_not = next(iter(unbooked.items()))
             message = f"Trade {trade_id} is not booked, so the book is incomplete: {why_not.reason}"
@@ -153,13 +165,14 @@ class Checker:
         postings = basket_postings(book, trades, today)
         for place, trade in enumerate(trades, len(trades) > 1):
             day = trade_day_of(trade, today)
-            use = use_of(trade, book.booking(trade, day))
+            use = book.use_of(trade, day)
             for fixing, _ in use.awaited if use else ():
                 if fixing.overdue_from <= today:
                     raise Missing(Need("fixing", fixing.name), _no_fixing(fixing.name))
             if limit := self.tickets.needing_counterparty(trade, day):
                 raise Missing(Need("party", ""), f"The trade names no counterparty, and {limit.id} depends on it")
-            postings += self.tickets.of(trade, day, place)
+            if self.tickets.are_limited:
+                postings += self.tickets.of(trade, day, place)
         return postings
 
     def _lacking_figures(self, moves: dict[Row, Move]) -> list[Reason]:
@@ -170,24 +183,23 @@ class Checker:
         )
         return list(filter(None, found))
 
-    def _relied_on(self, effects: list[Effect], moves: dict[Row, Move]) -> dict[Row, Move]:
+    def _relied_on(self, effects: list[Effect]) -> list[Row]:
         """The rows that the trade moves, and the bases of their bounds."""
         lines = (self._rows.line(effect.row) for effect in effects)
-        rows = [*(effect.row for effect in effects), *(line.base for line in lines if line and line.base)]
-        return {row: moves.get(row) or Move() for row in rows}
+        return [*(effect.row for effect in effects), *(line.base for line in lines if line and line.base)]
 
     def _judge(self, effects: list[Effect], waiver: Waiver) -> tuple[Verdict, list[Reason], list[MovedRow]]:
         rows, blocking, warning = [], [], []
         for effect in effects:
-            exceeds, currency = effect.exceeds, _unit(effect.bounds.limit, self._book.holdings.settings)
+            exceeds, settings = effect.exceeds, self._book.holdings.settings
             row = effect.shown(blocks=exceeds and not waiver.lets_pass(effect))
             is_near = row["status"] == "warning" and effect.is_outward
             if row["blocks"]:
-                blocking.append(Reason(code="limit_exceeded", message=_exceeded(row, effect, currency)))
-            elif exceeds and effect.bounds.limit.soft:
-                warning.append(Reason(code="soft_limit_exceeded", message=_exceeded(row, effect, currency)))
+                blocking.append(Reason(code="limit_exceeded", message=_exceeded(row, effect, settings)))
+            elif exceeds and effect.bounds.is_soft:
+                warning.append(Reason(code="soft_limit_exceeded", message=_exceeded(row, effect, settings)))
             elif exceeds:
-                message = f"{_exceeded(row, effect, currency)}; {waiver.words}"
+                message = f"{_exceeded(row, effect, settings)}; {waiver.words}"
                 warning.append(Reason(code="overridden", message=message))
             elif is_near:
                 message = f"{_named(row)} would be {row['utilisation_pct']:.1f} % used"
@@ -201,40 +213,45 @@ class Checker:
     ) -> float | None:
         """A row that is ignored at this size counts too, from the size at which it would not be."""
         size = trades[0].size
+        asked = float(size)
         if waiver.rows:
-            return float(size) if passes else 0.0  # The approval was of this size.
+            return asked if passes else 0.0  # The approval was of this size.
         on_the_bound = safely_inside = math.inf
         for effect in effects:
-            if (push := effect.push.exact) > effect.push.gross * _NOISE:
-                room = max(effect.room, effect.ignored)
-                on_the_bound = min(on_the_bound, room / push * float(size))
-                safely_inside = min(safely_inside, (room - effect.push.rounding) / push * float(size))
+            push = effect.push
+            if push.exact > push.gross * _NOISE and not effect.bounds.is_soft:
+                room = effect.room if effect.room > effect.ignored else effect.ignored
+                if (most := room / push.exact * asked) < on_the_bound:
+                    on_the_bound = most
+                if (most := (room - push.rounding) / push.exact * asked) < safely_inside:
+                    safely_inside = most
         if on_the_bound > MAX_AMOUNT:
             return None
         # Rounding can tip the last hundredth over the bound, so the full amount is given only once it has been tried.
         largest, whole = _rounded_down(trades[0], safely_inside), round(on_the_bound)
-        if (
-            whole
-            and size
-            and abs(on_the_bound - whole) < 1e-3
-            and self._fits([t.scaled(Decimal(whole), size) for t in trades])
-        ):
-            largest = Decimal(whole)
+        is_whole = whole and size and abs(on_the_bound - whole) < 1e-3
+        if is_whole and self._fits([trade.scaled(Decimal(whole), size) for trade in trades]):
+            largest = float(whole)
         if passes:
-            return float(max(largest, size))
+            return max(largest, asked)
         # What fits only because the tolerance hides it is no room.
-        return float(largest) if all(e.room > 0 for e in effects if e.push.booked > e.ignored) else 0.0
+        pushed = (effect for effect in effects if effect.push.booked > effect.ignored and not effect.bounds.is_soft)
+        return largest if all(effect.room > 0 for effect in pushed) else 0.0
 
     def _fits(self, trades: Sequence[Trade]) -> bool:
         try:
             effects = self._effects.of(self._book.holdings.moves(self.postings(trades)))
         except InvalidEvent:
             return False
-        return not any(effect.exceeds and not effect.bounds.limit.soft for effect in effects)
+        return not any(effect.exceeds and not effect.bounds.is_soft for effect in effects)
 
 
-def _rounded_down(trade: Trade, size: float) -> Decimal:
-    return Decimal(max(size, 0)).quantize(Decimal(1) if trade.kind == "future" else _CENT, ROUND_FLOOR)
+def _rounded_down(trade: Trade, size: float) -> float:
+    """To whole contracts, or to hundredths."""
+    if size <= 0:
+        return 0.0
+    steps, (numerator, denominator) = 1 if trade.kind == "future" else 100, size.as_integer_ratio()
+    return numerator * steps // denominator / steps
 
 
 def _unit(limit: Limit, settings: BookSettings) -> str:
@@ -251,7 +268,8 @@ def _named(row: MovedRow) -> str:
     return f"{row['limit']} for {row['key'].replace(f'{NEW_DEAL})', 'this deal')}"
 
 
-def _exceeded(row: MovedRow, effect: Effect, currency: str) -> str:
+def _exceeded(row: MovedRow, effect: Effect, settings: BookSettings) -> str:
+    currency = _unit(effect.bounds.limit, settings)
     side, bound = ("above its maximum", row["max"]) if effect.upwards else ("below its minimum", row["min"])
     held = f" (counting {abs(row['held']):,.2f} held for other checks)" if row["held"] else ""
     after = f"{currency} {row['after']:,.2f}" if currency.isupper() else f"{row['after']:,.2f} {currency}"

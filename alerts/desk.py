@@ -76,7 +76,8 @@ class Desk:
     def _review(self, cause: Cause, trade: str | None = None, changed_limits: Collection[str] = ()) -> None:
         if self.rows.totals is not self.book.holdings.totals:
             self._bind()
-        self.rows.read_intensities()
+        if self.rows.has_footprints:
+            self.rows.read_intensities()
         self.breaches.review(cause, trade, changed_limits)
 
     def next_due(self) -> datetime:
@@ -184,23 +185,25 @@ class Desk:
     def _take_version(
         self, event: Booked | Cancel, text: str, moment: datetime, source: str
     ) -> tuple[Literal["applied", "ignored", "parked"], str]:
-        known = self.book.deals.get(event.id)
+        book, trade_id = self.book, event.id
+        known = book.deals.get(trade_id)
         earlier_version = known.booked if known else 0
-        earlier = self.readings.booked(event.id)
-        is_new = self.book.take(event, text, moment, source)
-        self.readings.note(event.id, earlier)
-        self._review_trade(event.id, earlier_version, event)
-        if why := self.book.blocked.get(event.id):
+        earlier = self.readings.booked(trade_id) if known else None
+        is_new = book.take(event, text, moment, source)
+        self.readings.note(trade_id, earlier)
+        self._review_trade(trade_id, earlier_version, event)
+        if why := book.blocked.get(trade_id):
             if why.version == event.version and why.need is None:
                 raise InvalidEvent(why.reason)
             if why.version == event.version:
                 return "parked", why.reason  # Its hold stays until it is booked.
-        elif is_new and not isinstance(event, Cancel):
+        elif is_new and self.holds.active and not isinstance(event, Cancel):
             self.holds.take_up(event)
         if not is_new:
             return "ignored", "This version was seen before"
-        highest = max(self.book.deals[event.id].versions)
-        return ("applied", "") if event.version == highest else ("ignored", f"Version {highest} stands")
+        if known and (highest := max(known.versions)) != event.version:
+            return "ignored", f"Version {highest} stands"
+        return "applied", ""
 
     def set_settings(self, settings: BookSettings) -> None:
         holdings, changed = self.book.holdings, set[str]()

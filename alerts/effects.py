@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
-from kronevagt.alerts.bounds import Bounds, major, share_of
+from kronevagt.alerts.bounds import Bounds, share_of
 from kronevagt.alerts.footprints import TO_HUNDREDTHS, Summed, intensity, push_and_room
 from kronevagt.alerts.holds import Holds
 from kronevagt.alerts.lines import Line
 from kronevagt.alerts.rows import LimitRows
-from kronevagt.book.totals import Move, Row
+from kronevagt.book.totals import IN_ORDER, Move, Row
 from kronevagt.models.limits import INTENSITIES
 from kronevagt.models.results import MovedRow
 
@@ -17,7 +17,8 @@ ROWS_THROUGH_A_BASE = 10  # A trade that moves a base moves every row on it. Eac
 _UNMOVED = Move()
 
 
-class Effect(NamedTuple):
+@dataclass(slots=True)
+class Effect:
     row: Row
     bounds: Bounds  # As they would be.
     before: float  # With `held`.
@@ -29,24 +30,21 @@ class Effect(NamedTuple):
     is_direct: bool = True
     bound: float | None = None  # The one pushed against, where the row may have a stricter on the same side.
     speaks: bool = True  # For its row. The others only limit the trade's size.
+    after: float = field(init=False)
+    ignored: float = field(init=False)
+    is_moved: bool = field(init=False)
+    exceeds: bool = field(init=False)
 
-    @property
-    def after(self) -> float:
-        return self.before + self.step
-
-    @property
-    def ignored(self) -> float:
-        return self.bounds.ignored
-
-    @property
-    def is_moved(self) -> bool:
-        return max(abs(self.step), self.push.booked) > self.ignored
-
-    @property
-    def exceeds(self) -> bool:
-        bound = self._strictest if self.bound is None else self.bound
-        is_past = self.after > bound if self.upwards else self.after < bound
-        return is_past and self.push.booked > self.ignored
+    def __post_init__(self) -> None:
+        bounds, bound = self.bounds, self.bound
+        after = self.after = self.before + self.step
+        ignored = self.ignored = bounds.ignored
+        is_pushed = self.push.booked > ignored
+        self.is_moved = is_pushed or abs(self.step) > ignored
+        if self.upwards:
+            self.exceeds = is_pushed and after > (bounds.high if bound is None else bound)
+        else:
+            self.exceeds = is_pushed and after < (bounds.low if bound is None else bound)
 
     @property
     def _strictest(self) -> float:
@@ -58,19 +56,20 @@ class Effect(NamedTuple):
         return is_pushed and self.bounds.is_outward(1 if self.upwards else -1, self.after)
 
     def shown(self, *, blocks: bool) -> MovedRow:
-        bounds = self.bounds
-        return MovedRow(
-            limit=bounds.limit.id,
-            key=self.row.key,
-            before=self.before / 100,
-            after=self.after / 100,
-            held=self.held / 100,
-            min=major(bounds.low),
-            max=major(bounds.high),
-            utilisation_pct=bounds.utilisation_pct(self.after),
-            status=bounds.status(self.after),
-            blocks=blocks,
-        )
+        bounds, after = self.bounds, self.after
+        used_pct = bounds.utilisation_pct(after)
+        return {
+            "limit": bounds.limit.id,
+            "key": self.row.key,
+            "before": self.before / 100,
+            "after": after / 100,
+            "held": self.held / 100,
+            "min": bounds.min,
+            "max": bounds.max,
+            "utilisation_pct": used_pct,
+            "status": bounds.status(after, used_pct),
+            "blocks": blocks,
+        }
 
 
 class Effects:
@@ -79,39 +78,35 @@ class Effects:
 
     def of(self, moves: dict[Row, Move]) -> list[Effect]:
         """In the order of the limits. The holds must be valued."""
+        rows, effects = self._rows, []
+        bases = rows.bases_among(moves)
+        for row in sorted(self._reached(moves, bases) if bases else moves, key=IN_ORDER):
+            if (line := rows.line(row)) is None:
+                continue
+            if line.summed and line.fixed.limit.measure in INTENSITIES and not line.fixed.is_unlimited:
+                effects.append(self._on_an_intensity(row, line.fixed, line.summed, moves))
+            elif line.base:
+                effects += self._on_a_base(row, line, moves)
+            elif not line.fixed.is_unlimited:
+                effects.append(self._fixed(row, line.fixed, moves[row]))
+        return effects
+
+    def _reached(self, moves: dict[Row, Move], bases: list[Row]) -> set[Row]:
         rows, reached = self._rows, set(moves)
-        rows.catch_up()
-        for base in rows.bases_among(moves):
+        for base in bases:
             held = {row for row in self._holds.rows if (line := rows.line(row)) and line.base is base}
             is_falling, taken = moves[base].exact < 0, {*moves, *held}
             value = rows.totals.values[base.number] + self._holds.held(base, not is_falling)
             reached.update(held, rows.tightest_on(base, value, taken, ROWS_THROUGH_A_BASE, is_falling=is_falling))
-        effects = []
-        for row in sorted(reached, key=lambda row: (row.grouping, row.key)):
-            line = rows.line(row)
-            if line and line.summed and line.fixed.limit.measure in INTENSITIES and not line.fixed.is_unlimited:
-                effects.append(self._on_an_intensity(row, line.fixed, line.summed, moves))
-            elif line and line.base:
-                effects += self._on_a_base(row, line, moves)
-            elif line and not line.fixed.is_unlimited:
-                effects.append(self._fixed(row, line.fixed, moves[row]))
-        return effects
+        return reached
 
     def _fixed(self, row: Row, bounds: Bounds, move: Move) -> Effect:
-        upwards = move.exact > 0
+        upwards, step = move.exact > 0, move.booked
         held = self._holds.held(row, upwards)
         before = self._rows.totals.values[row.number] + held
-        push = Move(abs(move.booked), abs(move.exact), move.gross, move.rounding)
-        return Effect(
-            row,
-            bounds,
-            before,
-            held,
-            move.booked,
-            upwards,
-            push,
-            bounds.high - before if upwards else before - bounds.low,
-        )
+        push = move if upwards and step >= 0 else Move(abs(step), abs(move.exact), move.gross, move.rounding)
+        room = bounds.high - before if upwards else before - bounds.low
+        return Effect(row, bounds, before, held, step, upwards, push, room)
 
     def _on_an_intensity(self, row: Row, bounds: Bounds, summed: Summed, moves: dict[Row, Move]) -> Effect:
         values, above, below = self._rows.totals.values, moves[summed.weighted], moves[summed.covered]
@@ -131,13 +126,15 @@ class Effects:
             return []
         base_after = self._rows.totals.values[line.base.number] + base_move.booked
         fixed = self._fixed(row, line.fixed, move)
-        fixed = fixed._replace(bounds=line.at(base_after), bound=line.fixed.high if fixed.upwards else line.fixed.low)
+        fixed = replace(fixed, bounds=line.at(base_after), bound=line.fixed.high if fixed.upwards else line.fixed.low)
         pushing = [effect for effect in self._on_shares(row, line, move, base_move) if effect.push.exact > 0]
         if math.isfinite(fixed.room) and fixed.push.exact > 0:
             pushing.append(fixed)
         pushing.sort(key=lambda e: (not e.exceeds, not e.is_outward, max(e.room, e.ignored) / e.push.exact))
-        effects = pushing or [fixed._replace(push=_UNMOVED, room=math.inf)]
-        return [e._replace(is_direct=move is not _UNMOVED, speaks=e is effects[0]) for e in effects]
+        effects = pushing or [replace(fixed, push=_UNMOVED, room=math.inf)]
+        for effect in effects:
+            effect.is_direct, effect.speaks = move is not _UNMOVED, effect is effects[0]
+        return effects
 
     def _is_in_use(self, row: Row) -> bool:
         return self._rows.exists(row) or row in self._holds.rows

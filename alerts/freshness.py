@@ -1,13 +1,18 @@
 """Whether the market data behind the rows that a trade moves are recent enough to decide on."""
 
 import heapq
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import UTC, datetime, timedelta
 
 from kronevagt.book.holdings import Holdings
-from kronevagt.book.totals import Move, Row
+from kronevagt.book.lots import Posting
+from kronevagt.book.quotes import Rate
+from kronevagt.book.routing import Needs
+from kronevagt.book.totals import Row
 from kronevagt.models.errors import Missing
 from kronevagt.models.results import Reason, ReasonCode
+
+_MISSING = datetime.min.replace(tzinfo=UTC)
 
 
 def _stale(code: ReasonCode, what: str, age: timedelta, max_days: float) -> Reason:
@@ -44,46 +49,66 @@ class Freshness:
         self._fresh: list[tuple[datetime, str]] = []
         self._in_doubt: set[str] = set()
         self._instruments_seen = 0
+        settings = holdings.settings
+        self._max_age, self._max_price_age = timedelta(settings.max_age_days), timedelta(_max_price_days(holdings))
+        self._looked_at: tuple[int, int, int] | None = None
+        self._oldest_quote = _MISSING
 
-    def faults(self, moves: dict[Row, Move], now: datetime) -> list[Reason]:
-        curves: set[str] = set()
-        currencies: set[str] = set()
-        for row, move in moves.items():
-            curves.update(row.curves)
-            currencies.update(row.currencies)
-            for link in move.feeds:
-                curves.update(link.needs.curves)
-                currencies.update(link.needs.currencies)
-        market, settings = self._holdings.market, self._holdings.settings
-        oldest, faults = now - timedelta(days=settings.max_age_days), []
-        for curve_id in sorted(curves):
-            if (time := market.curves[curve_id].latest.time) < oldest:
-                faults.append(_stale("stale_curve", f"The {curve_id} curve", now - time, settings.max_age_days))
-        rates = []
+    def is_all_fresh(self, now: datetime) -> bool:
+        """If so, `faults` would find none in any row."""
+        totals, oldest = self._totals, now - self._max_age
+        # A curve only ever gets newer. A rate may not, as another pair can take the place of a cross.
+        state = (len(totals.curves), len(totals.currencies), self._holdings.market.fx.count)
+        if state != self._looked_at or self._oldest_quote < oldest:
+            rates, missing = self._rates(totals.currencies)
+            curves = self._holdings.market.curves
+            times = [*(rate.time for rate in rates), *(curves[name].latest.time for name in totals.curves)]
+            self._looked_at, self._oldest_quote = state, _MISSING if missing else min(times, default=now)
+        self._doubt_old_prices(now - self._max_price_age)
+        return self._oldest_quote >= oldest and not self._in_doubt
+
+    def _rates(self, currencies: Iterable[str]) -> tuple[list[Rate], list[Reason]]:
+        rates, missing, holdings = [], [], self._holdings
         for name in sorted(currencies):
             try:
-                rates.append(market.fx.rate(name[:3], name[3:] or settings.base_currency))
+                rates.append(holdings.market.fx.rate(name[:3], name[3:] or holdings.settings.base_currency))
             except Missing as error:
-                faults.append(Reason(code="missing_fx", message=str(error)))
-        for pair, time in sorted({(rate.pair, rate.time) for rate in rates if rate.time < oldest}):
-            faults.append(_stale("stale_fx", f"The {pair} rate", now - time, settings.max_age_days))
-        return faults + self._price_faults(moves, now)
+                missing.append(Reason(code="missing_fx", message=str(error)))
+        return rates, missing
 
-    def _price_faults(self, moves: dict[Row, Move], now: datetime) -> list[Reason]:
-        max_days = _max_price_days(self._holdings)
-        oldest, marks = now - timedelta(days=max_days), self._holdings.market.marks
-        new = self._totals.instruments[self._instruments_seen :]
-        self._in_doubt.update(name for name in new if _price_counts(self._holdings, name))
-        self._instruments_seen = len(self._totals.instruments)
+    def faults(self, rows: Collection[Row], postings: Iterable[Posting], now: datetime) -> list[Reason]:
+        """Of what feeds the rows, and would once the postings were made."""
+        feeds = list(self._holdings.feeds(postings, rows))
+        needs: list[Row | Needs] = [*rows, *(link.needs for _, link in feeds)]
+        market, max_days = self._holdings.market, self._holdings.settings.max_age_days
+        oldest, faults = now - self._max_age, []
+        for curve_id in sorted({name for each in needs for name in each.curves}):
+            if (time := market.curves[curve_id].latest.time) < oldest:
+                faults.append(_stale("stale_curve", f"The {curve_id} curve", now - time, max_days))
+        rates, missing = self._rates({name for each in needs for name in each.currencies})
+        faults += missing
+        for pair, time in sorted({(rate.pair, rate.time) for rate in rates if rate.time < oldest}):
+            faults.append(_stale("stale_fx", f"The {pair} rate", now - time, max_days))
+        return faults + self._price_faults(rows, {lot.instrument for lot, link in feeds if link.needs.is_priced}, now)
+
+    def _doubt_old_prices(self, oldest: datetime) -> None:
+        if len(instruments := self._totals.instruments) > self._instruments_seen:
+            new, self._instruments_seen = instruments[self._instruments_seen :], len(instruments)
+            self._in_doubt.update(name for name in new if _price_counts(self._holdings, name))
         while self._fresh and self._fresh[0][0] < oldest:
             self._in_doubt.add(heapq.heappop(self._fresh)[1])
-        if not self._in_doubt:
-            return []
-        doubted: set[str] = set()
-        for row, move in moves.items():
+
+    def _price_faults(self, rows: Iterable[Row], traded: set[str], now: datetime) -> list[Reason]:
+        max_days, oldest, marks = (
+            _max_price_days(self._holdings),
+            now - self._max_price_age,
+            self._holdings.market.marks,
+        )
+        self._doubt_old_prices(oldest)
+        doubted = traded & self._in_doubt
+        for row in rows:
             few, many = sorted((self._in_doubt, row.instruments), key=len)
             doubted.update(name for name in few if name in many)
-            doubted.update(name for link in move.feeds for name in link.needs.instruments if name in self._in_doubt)
         faults = []
         for name in sorted(doubted):
             if _has_stopped_trading(self._holdings, name, now):

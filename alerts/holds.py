@@ -119,7 +119,7 @@ class Holds:
     def revalue(self) -> None:
         if self._all_unvalued:
             self._unvalued, self._all_unvalued = set(self.active), False
-        for check in sorted(self._unvalued):
+        for check in sorted(self._unvalued) if self._unvalued else ():
             hold = self.active[check]
             try:
                 moves = self._book.holdings.moves(basket_postings(self._book, hold.trades, hold.day))

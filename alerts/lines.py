@@ -83,10 +83,8 @@ class Line(NamedTuple):
     summed: Summed | None = None
 
     def at(self, base: float) -> Bounds:
-        limit, low, high = self.fixed
-        low = low if self.low_pct is None else max(low, share_of(self.low_pct, base, -1))
-        high = high if self.high_pct is None else min(high, share_of(self.high_pct, base, 1))
-        return Bounds(limit, low, high)
+        low = -math.inf if self.low_pct is None else share_of(self.low_pct, base, -1)
+        return self.fixed.within(low, math.inf if self.high_pct is None else share_of(self.high_pct, base, 1))
 
 
 class Lines:
@@ -109,9 +107,9 @@ class Lines:
             if change.key in names and change.holds_on(self._today):
                 new = Bounds.between(limit, bound_of(change.min, ()), bound_of(change.max, ()))
                 if change.min is not None:
-                    line = line._replace(fixed=line.fixed._replace(low=new.low), low_pct=None)
+                    line = line._replace(fixed=Bounds(limit, new.low, line.fixed.high), low_pct=None)
                 if change.max is not None:
-                    line = line._replace(fixed=line.fixed._replace(high=new.high), high_pct=None)
+                    line = line._replace(fixed=Bounds(limit, line.fixed.low, new.high), high_pct=None)
         return line._replace(base=None) if line.low_pct is None and line.high_pct is None else line
 
     def _lasting(self, limit: Limit, key: Key) -> Line:
@@ -133,10 +131,10 @@ class Lines:
         if high_pct is None:
             return Line(fixed)
         if other is None or high_pct == 0:  # A share of a line that is not in force is no room at all.
-            return Line(fixed._replace(high=min(fixed.high, 0.0)))
+            return Line(fixed.within(high=0.0))
         whole = self._lasting(other, key[: len(other.per or ())])
         if math.isfinite(whole.fixed.high):
-            fixed = fixed._replace(high=min(fixed.high, share_of(high_pct, whole.fixed.high, 1)))
+            fixed = fixed.within(high=share_of(high_pct, whole.fixed.high, 1))
         share_pct = None if whole.high_pct is None else high_pct * whole.high_pct / 100
         return Line(fixed, whole.base, None, share_pct, whole.is_passive)
 

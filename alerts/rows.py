@@ -12,7 +12,7 @@ from kronevagt.alerts.footprints import Summed, intensity
 from kronevagt.alerts.lines import FIRST, Line, Lines, with_own_base
 from kronevagt.book.holdings import Holdings
 from kronevagt.book.sheets import floats, ints
-from kronevagt.book.totals import Row
+from kronevagt.book.totals import IN_ORDER, Row
 from kronevagt.models.errors import Missing
 from kronevagt.models.limits import FOOTPRINT_MEASURES, INTENSITIES, Limit
 from kronevagt.models.results import LimitRow
@@ -32,6 +32,7 @@ class LimitRows:
         self._low, self._high, self._low_pct, self._high_pct = (array("d") for _ in range(4))
         self._base, self._grouping = array("q"), array("q")
         self._dependents: dict[Row, dict[int, array[int]]] = {}  # By base, and then by the limit's grouping.
+        self._has_bases = any(limit.base for limit in limits)
         self.has_footprints = any(limit.measure in FOOTPRINT_MEASURES for limit in limits)
         self.intensities: dict[Row, Summed] = {}
         self.read_rates()
@@ -113,6 +114,15 @@ class LimitRows:
             return False
         return self.exists(row)
 
+    def breached_among(self, rows: Iterable[Row]) -> list[Row]:
+        self.catch_up()
+        values, lines, found = self.totals.values, self._lines, []
+        for row in rows:
+            line = lines[row.number]
+            if line and (line.base or not line.fixed.low <= values[row.number] <= line.fixed.high):
+                found += [row] * self.is_breached(row)
+        return found
+
     def _with_bounds(self, numbers: Ints) -> tuple[Floats, Floats, Floats]:
         values, low, high = floats(self.totals.values), floats(self._low)[numbers], floats(self._high)[numbers]
         if self._dependents:
@@ -131,8 +141,10 @@ class LimitRows:
         return self._outside(np.arange(len(self._lines)))
 
     def bases_among(self, rows: Iterable[Row]) -> list[Row]:
+        if not self._has_bases:
+            return []
         self.catch_up()
-        return [row for row in rows if row in self._dependents] if self._dependents else []
+        return [row for row in rows if row in self._dependents]
 
     def breached_on(self, bases: Iterable[Row]) -> list[Row]:
         """Of the rows whose bounds are shares of these."""
@@ -172,8 +184,8 @@ class LimitRows:
                     key=row.key,
                     measure=bounds.limit.measure,
                     value=value / 100,
-                    min=major(bounds.low),
-                    max=major(bounds.high),
+                    min=bounds.min,
+                    max=bounds.max,
                     utilisation_pct=bounds.utilisation_pct(value),
                     headroom=major(bounds.headroom(value)),
                     status=bounds.status(value),
@@ -181,7 +193,7 @@ class LimitRows:
 
     def report(self) -> list[LimitRow]:
         self.catch_up()
-        return list(self._shown(sorted(self.totals.rows, key=lambda row: (row.grouping, row.key))))
+        return list(self._shown(sorted(self.totals.rows, key=IN_ORDER)))
 
     def shown(self, row: Row) -> LimitRow | None:
         return next(self._shown([row]), None)

@@ -94,6 +94,8 @@ class Source:
             found = intake.entries(line.body, line.source)
             if line.fault:
                 return [Entry.of({**entry.record, "reason": printable(line.fault)}) for entry in found]
+            if len(found) == 1 and found[0].event:
+                return found
             if log and not all(entry.event for entry in found) and (mended := log.mended(line)) is not line:
                 return intake.entries(mended.body, line.source)
             return found

@@ -15,7 +15,7 @@ from kronevagt.book.market import Market
 from kronevagt.book.postings.common import Booking
 from kronevagt.book.postings.trades import counterparty_of, postings_of, ticket_of
 from kronevagt.book.reference import Instrument, Reference
-from kronevagt.book.uses import Uses, use_of
+from kronevagt.book.uses import Use, Uses, use_of
 from kronevagt.models.climate import MarginAgreement
 from kronevagt.models.errors import InvalidEvent, Missing, Need
 from kronevagt.models.events import Booked, BookSettings, Cancel
@@ -77,7 +77,7 @@ class Book:
         reference, holdings = self.market.reference, self.holdings
         if isinstance(trade, BondTrade):
             reference.instrument(trade.instrument)
-        if counterparty := counterparty_of(trade):
+        if (counterparty := counterparty_of(trade)) and counterparty not in reference.parties:
             reference.party(counterparty)
         if trade_day > holdings.today + MAX_DAYS_AHEAD:
             raise InvalidEvent(f"trade_date: {date.fromordinal(trade_day)} is more than {MAX_DAYS_AHEAD} days ahead")
@@ -86,8 +86,12 @@ class Book:
         if not postings:  # It has run out, but its ticket is still judged.
             holdings.market_rate(ticket_of(trade, booking)[0].currency)
         for lot, _ in postings:
-            holdings.route(lot)
+            if lot not in holdings.lots:
+                holdings.route(lot)
         return postings
+
+    def use_of(self, trade: Trade, trade_day: int) -> Use | None:
+        return use_of(trade, trade_day, self.market.reference)
 
     def with_defaults(self, trade: Trade, default_day: int) -> Trade:
         """So that a default spelled out is not taken for other content."""
@@ -107,16 +111,16 @@ class Book:
 
     def take(self, event: Booked | Cancel, text: str, time: datetime, source: str) -> bool:
         """Records a version and books what follows. False for one seen before; raises if that differed."""
-        deal = self.deals.get(event.id)
-        if deal is None:
-            deal = self.deals[event.id] = Deal({}, time.timestamp())
-        is_new = event.version not in deal.versions or self._corrects(deal, event)
-        if is_new:
-            deal.versions[event.version] = text
-        deal.first_time = min(deal.first_time, time.timestamp())
-        if is_new and (malformed := self.malformed.get(event.id)) and (malformed.version or 0) <= event.version:
-            del self.malformed[event.id]
-        self.settle(event.id, source, event)
+        trade_id, version, is_new = event.id, event.version, True
+        if deal := self.deals.get(trade_id):
+            if is_new := version not in deal.versions or self._corrects(deal, event):
+                deal.versions[version] = text
+            deal.first_time = min(deal.first_time, time.timestamp())
+        else:
+            self.deals[trade_id] = Deal({version: text}, time.timestamp())
+        if is_new and (malformed := self.malformed.get(trade_id)) and (malformed.version or 0) <= version:
+            del self.malformed[trade_id]
+        self.settle(trade_id, source, event)
         return is_new
 
     def _corrects(self, deal: Deal, event: Booked | Cancel) -> bool:
@@ -157,7 +161,7 @@ class Book:
 
     def settle(self, trade_id: str, source: str = "", at_hand: Booked | Cancel | None = None) -> Booked | None:
         """Books the highest version that can be, which makes the result independent of the order of arrival."""
-        deal, was_blocked = self.deals[trade_id], self._unblock(trade_id)
+        deal, was_blocked = self.deals[trade_id], self._unblock(trade_id) if self.blocked else None
         self.changed_deals[trade_id] = None
         for version in sorted(deal.versions, reverse=True):
             event = at_hand if at_hand and at_hand.version == version else read_version(deal.versions[version])
@@ -175,14 +179,16 @@ class Book:
                     need = error.need if isinstance(error, Missing) else None
                     self.block(trade_id, Unbooked(version, source or f"trade {trade_id}", str(error), need))
                 continue
-            self._unbook(trade_id)
+            if deal.booked:
+                self._unbook(trade_id)
             for lot, quantity in postings:
                 self.holdings.post(lot, quantity)
             deal.booked, deal.trade_day = version, trade_day
             self._note_uses(deal, event)
             self.portfolios[event.portfolio] += 1
             return event
-        self._unbook(trade_id)
+        if deal.booked:
+            self._unbook(trade_id)
         return None
 
     def booked(self, trade_id: str) -> Booked | None:
@@ -193,7 +199,7 @@ class Book:
         return trade
 
     def _note_uses(self, deal: Deal, trade: Booked) -> None:
-        if use := use_of(trade, self.booking(trade, deal.trade_day)):
+        if use := self.use_of(trade, deal.trade_day):
             self.uses.add(trade.id, use)
         elif isinstance(trade, BondTrade):
             deal.instrument = trade.instrument
@@ -213,9 +219,8 @@ class Book:
         return self.uses.overdue(self.holdings.today, self.holdings.has)
 
     def _unbook(self, trade_id: str) -> None:
-        if self.deals[trade_id].booked:
-            for lot, quantity in self._strike(trade_id, self.market.reference):
-                self.holdings.post(lot, -quantity)
+        for lot, quantity in self._strike(trade_id, self.market.reference):
+            self.holdings.post(lot, -quantity)
 
     def _strike(self, trade_id: str, reference: Reference) -> list[Posting]:
         """Marks a deal as not booked, and gives the postings that the caller must take out."""

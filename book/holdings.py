@@ -1,6 +1,6 @@
 """What a book holds, and its totals, kept current as trades and market data arrive."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -16,7 +16,7 @@ from kronevagt.book.quotes import ANY_FX
 from kronevagt.book.routing import Conversion, Router
 from kronevagt.book.sheets import Sheet
 from kronevagt.book.timing import Timer
-from kronevagt.book.totals import Move, Route, Row, Step, Totals
+from kronevagt.book.totals import Link, Move, Route, Row, Step, Totals
 from kronevagt.book.valuation import Valuation
 from kronevagt.models.events import BookSettings
 
@@ -26,6 +26,7 @@ BY_CURRENCY = (
     Grouping("gross_currency", ["currency"]),
     Grouping("krone_duration", ["currency"]),
 )
+_SPECK = HUNDREDTH / 2
 
 
 @dataclass(slots=True)
@@ -33,6 +34,7 @@ class Holding:
     quantity: int
     route: Route
     slot: int
+    face: float
     counted: bool = False  # Whether it keeps its rows in being, and makes them depend on its market data.
 
 
@@ -42,7 +44,7 @@ class Holdings(Valuation):
         self.lots: dict[Lot, Holding] = {}
         self._lots_of: dict[str, set[Lot]] = {}
         self._lots_with: dict[str, set[Lot]] = {}
-        self._formula_lots: dict[Lot, Holding] = {}
+        self.formula_lots: dict[Lot, Holding] = {}
         self.regroup(groupings)
 
     def lots_of(self, instrument: str) -> Iterable[Lot]:
@@ -65,28 +67,29 @@ class Holdings(Valuation):
         timing = self.timer.timing(lot)
         key = (lot[:ROUTED], timing)
         return self.totals.routes.get(key) or self.totals.add_route(
-            key, self.sheet(lot), self.router.shares(lot, timing)
+            key, self.sheet(lot), self.router.shares(lot, timing), lot.instrument
         )
 
     def post(self, lot: Lot, quantity: int) -> None:
         holding = self.lots.get(lot)
         if holding is None:
             route = self.route(lot)
-            holding = self.lots[lot] = Holding(0, route, route.sheet.open(lot))
+            holding = self.lots[lot] = Holding(0, route, route.sheet.open(lot), self.face(lot))
             route.sheet.route[holding.slot] = route.number
             if lot.instrument:
                 self._lots_of.setdefault(lot.instrument, set()).add(lot)
             if lot.party:
                 self._lots_with.setdefault(lot.party, set()).add(lot)
             if route.sheet is self.formula_sheet:
-                self._formula_lots[lot] = holding
-        holding.quantity += quantity
+                self.formula_lots[lot] = holding
+        quantity = holding.quantity = holding.quantity + quantity
         self._value(lot, holding)
-        counted = holding.quantity != 0 and not (lot.instrument and self._is_dust(lot, holding.quantity))
+        # What is outstanding of a partly repaid bond is no round amount, so selling all of it leaves a speck.
+        counted = quantity != 0 and (holding.face >= 1 or abs(quantity) * holding.face > _SPECK)
         if counted != holding.counted:
             holding.counted = counted
-            self.totals.count(holding.route, 1 if counted else -1)
-        if not holding.quantity:
+            self.totals.count(holding.route, 1 if counted else -1, lot.instrument)
+        if not quantity:
             del self.lots[lot]
             holding.route.sheet.close(holding.slot)
             if lot.instrument:
@@ -94,37 +97,42 @@ class Holdings(Valuation):
             if lot.party:
                 self._lots_with[lot.party].discard(lot)
             if holding.route.sheet is self.formula_sheet:
-                del self._formula_lots[lot]
-
-    def _is_dust(self, lot: Lot, quantity: int) -> bool:
-        """What is outstanding of a partly repaid bond is no round amount, so selling all of it leaves a speck."""
-        share = self.face(lot)
-        return share < 1 and abs(quantity) * share <= HUNDREDTH / 2
+                del self.formula_lots[lot]
 
     def _value(self, lot: Lot, holding: Holding) -> None:
         sheet, slot = holding.route.sheet, holding.slot
         size = sheet.size[slot] = holding.quantity / HUNDREDTH
-        change = []
-        for column, unit in zip(sheet.summed, (*sheet.unit(lot), self.face(lot)) if size else (0, 0, 0), strict=True):
-            old, column[slot] = column[slot], round(size * unit)
-            change.append(column[slot] - old)
+        unit_value, unit_duration = sheet.unit_held(lot, slot) if size else (0.0, 0.0)
+        value, duration, nominal = round(size * unit_value), round(size * unit_duration), round(size * holding.face)
+        change = value - sheet.value[slot], duration - sheet.duration[slot], nominal - sheet.nominal[slot]
+        sheet.value[slot], sheet.duration[slot], sheet.nominal[slot] = value, duration, nominal
         self.totals.add(holding.route, change)
 
     def moves(self, postings: Iterable[Posting]) -> dict[Row, Move]:
         """What posting these would do to the rows of the caller's groupings, to the hundredth."""
-        steps = []
+        steps: list[Step] = []
         quantities: dict[Lot, int] = {}
         for lot, quantity in postings:
             quantities[lot] = quantities.get(lot, 0) + quantity
         for lot, quantity in quantities.items():
             holding = self.lots.get(lot)
             route, held = (holding.route, holding.quantity) if holding else (self.route(lot), 0)
-            if route.links:
-                units = (*route.sheet.unit(lot), self.face(lot))
-                old, new, added = held / HUNDREDTH, (held + quantity) / HUNDREDTH, quantity / HUNDREDTH
-                booked = [round(new * unit) - round(old * unit) for unit in units]
-                steps.append(Step(route, booked, [added * unit for unit in units]))
+            if not route.links:
+                continue
+            value, duration = route.sheet.unit_held(lot, holding.slot) if holding else route.sheet.unit(lot)
+            face = holding.face if holding else self.face(lot)
+            old, new, added = held / HUNDREDTH, (held + quantity) / HUNDREDTH, quantity / HUNDREDTH
+            booked = (
+                round(new * value) - round(old * value),
+                round(new * duration) - round(old * duration),
+                round(new * face) - round(old * face),
+            )
+            steps.append((route, booked, (added * value, added * duration, added * face)))
         return self.totals.moves(steps, len(BY_CURRENCY))
+
+    def feeds(self, postings: Iterable[Posting], rows: Container[Row]) -> Iterator[tuple[Lot, Link]]:
+        """The ways in which the postings count in those rows."""
+        return ((lot, link) for lot, _ in postings for link in self.route(lot).links if link.row in rows)
 
     def regroup(self, groupings: Sequence[Grouping]) -> None:
         """Builds the totals anew: for other groupings, other settings, or parties that have changed."""
@@ -147,9 +155,9 @@ class Holdings(Valuation):
             if route is not old:
                 holding.route, route.sheet.route[holding.slot] = route, route.number
                 if holding.counted:
-                    self.totals.count(route, 1)
+                    self.totals.count(route, 1, lot.instrument)
                     if not is_anew:
-                        self.totals.count(old, -1)
+                        self.totals.count(old, -1, lot.instrument)
         self.revalue_credit()
         self.totals.recount(self.sheets())
 
@@ -189,7 +197,7 @@ class Holdings(Valuation):
             if sheet := self.curve_sheets.get(curve_id):
                 sheet.set_curve(self.market.curves[curve_id].latest.curve)
                 revalued.append(sheet)
-        for lot, holding in self._formula_lots.items() if changes.curves or changes.fx else ():
+        for lot, holding in self.formula_lots.items() if changes.curves or changes.fx else ():
             if lot.curve in changes.curves or (changes.fx and lot.role in ("gold", "lent_gold")):
                 self._value(lot, holding)
         if revalued or changes.fx:
@@ -210,7 +218,7 @@ class Holdings(Valuation):
         self.timer = self._timer()
         for sheet in self.curve_sheets.values():
             sheet.roll(today)
-        for lot, holding in self._formula_lots.items():
+        for lot, holding in self.formula_lots.items():
             self._value(lot, holding)
         self._reroute(is_anew=False)
         for lot, quantity in advanced:

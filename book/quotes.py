@@ -57,11 +57,13 @@ class FxRates:
     def __init__(self) -> None:
         self.quotes: dict[str, Rate] = {}
         self._found: dict[tuple[str, str], Rate] = {}
+        self.count = 0
 
     def set(self, quote: Rate) -> None:
         self.quotes.pop(quote.pair[3:] + quote.pair[:3], None)
         self.quotes[quote.pair] = quote
         self._found.clear()
+        self.count += 1
 
     def quoted(self, currency: str, base: str) -> Rate | None:
         """Units of `base` for one of `currency`, if the pair is quoted either way round."""

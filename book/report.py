@@ -16,6 +16,7 @@ from kronevagt.pricing.bonds import standard_settlement
 from kronevagt.pricing.curves import Floats
 from kronevagt.pricing.yields import clean_price, key_figures
 
+_NET, _, _DURATION = range(len(BY_CURRENCY))
 _NO_NOMINAL = ("future_cost", "delivered_future", "reset", "swap_leg")
 _NAME_OF_PRODUCT = {"cash": "payment", "fx_spot": "spot", "fx_forward": "forward"}
 
@@ -23,8 +24,7 @@ _NAME_OF_PRODUCT = {"cash": "payment", "fx_spot": "spot", "fx_forward": "forward
 def currency_exposures(holdings: Holdings) -> dict[str, CurrencyExposure]:
     totals, key_rates = holdings.totals, _key_rates(holdings)
     exposures = {}
-    held = {lot.currency for lot in holdings.lots if lot.role in OWNED}
-    for currency in sorted({part for whole in held for part in holdings.currencies.parts(whole)}):
+    for currency in sorted(row.key for row in totals.rows_of[_NET] if row.routes):
         rows = [totals.find(grouping, currency) for grouping in range(len(BY_CURRENCY))]
         net, gross, duration = (totals.values[row.number] if row else 0.0 for row in rows)
         exposures[currency] = CurrencyExposure(
@@ -37,22 +37,19 @@ def currency_exposures(holdings: Holdings) -> dict[str, CurrencyExposure]:
 
 
 def _key_rates(holdings: Holdings) -> defaultdict[str, dict[str, float]]:
-    counted = {sheet.number: np.ones(len(sheet.size)) for sheet in holdings.curve_sheets.values()}
-    curves, by_tenor = holdings.market.curves, dict[str, Floats | float]()
-    for lot, holding in holdings.lots.items():
-        sheet = holding.route.sheet
-        if lot.curve and lot.role in SUMS["krone_duration"].signs:
-            by_tenor.setdefault(lot.curve, 0.0)
-            if sheet is holdings.formula_sheet:
-                curve, (_, days, amounts) = curves[lot.curve].latest.curve, holdings.replica(lot)
-                durations = sheet.size[holding.slot] * amounts * curve.factors(days)[1]
-                by_tenor[lot.curve] += curve.split_by_tenor(days, durations)
-        elif sheet.number in counted:
-            counted[sheet.number][holding.slot] = 0
+    totals, curves = holdings.totals, holdings.market.curves
+    in_use = (name for row in totals.rows_of[_DURATION] for name in row.curves)
+    by_tenor: dict[str, Floats | float] = dict.fromkeys(in_use, 0.0)
+    for lot, holding in holdings.formula_lots.items():
+        if lot.curve in by_tenor and lot.role in SUMS["krone_duration"].signs:
+            curve, (_, days, amounts) = curves[lot.curve].latest.curve, holdings.replica(lot)
+            durations = holdings.formula_sheet.size[holding.slot] * amounts * curve.factors(days)[1]
+            by_tenor[lot.curve] += curve.split_by_tenor(days, durations)
     by_currency: defaultdict[str, dict[str, float]] = defaultdict(dict)
     for curve_id, durations_by_formula in sorted(by_tenor.items()):
         plain = holdings.curve_sheets.get(curve_id)
-        shares = np.asarray(durations_by_formula + (plain.key_rates(counted[plain.number]) if plain else 0.0))
+        by_flows = plain.key_rates(totals.counts_in(_DURATION, plain)) if plain else 0.0
+        shares = np.asarray(durations_by_formula + by_flows)
         for currency, units in holdings.currencies.parts(curves[curve_id].currency).items():
             converted = shares * (units * holdings.duration_rate(currency))
             for tenor, share in zip(curves[curve_id].latest.curve.tenors, converted.tolist(), strict=True):

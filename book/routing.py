@@ -26,7 +26,7 @@ class Conversion(NamedTuple):
 class Needs(NamedTuple):
     curves: tuple[str, ...]
     currencies: tuple[str, ...]  # Against the base currency; or a whole pair.
-    instruments: tuple[str, ...]
+    is_priced: bool  # Whether it needs the price of the lot's instrument.
 
 
 class Share(NamedTuple):
@@ -89,5 +89,5 @@ class Router:
         if lot.role in ("gold", "lent_gold"):
             rates += (GOLD_PAIR,)
         if column == NOMINAL or lot.role == "ticket":
-            return Needs((), rates, ())
-        return Needs(_named(lot.curve, lot.sell_currency), rates, _named(lot.instrument))
+            return Needs((), rates, is_priced=False)
+        return Needs(_named(lot.curve, lot.sell_currency), rates, bool(lot.instrument))

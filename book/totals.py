@@ -2,14 +2,16 @@
 
     holding -> route -> cell -> row
 
-A *route* gathers the holdings that count in the same rows. A *cell* is a row's share in one currency, so a new
-exchange rate converts cells and touches no holding. A *row* is one key of one grouping, in the base currency.
+A *route* gathers the holdings that count in the same rows, in the same way. A *cell* is a row's share in one
+currency, so a new exchange rate converts cells and touches no holding. A *row* is one key of one grouping, in the base
+currency.
 """
 
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -19,14 +21,15 @@ from kronevagt.book.measures import COLUMNS
 from kronevagt.book.routing import Conversion, Needs, Share
 from kronevagt.book.sheets import Sheet, floats, ints
 from kronevagt.models.limits import Key, key_name
+from kronevagt.pricing.curves import Floats
 
 # Floats hold whole numbers exactly up to 2**53. Adding to a sum near that could leave a residue, so it is recounted.
-_SAFE = 2.0**51
+_SAFE_SQUARED = 2.0 ** (2 * 51)
 
 
 @dataclass(eq=False, slots=True)
 class Row:
-    """It also counts, by routes in use, the market data that feed it."""
+    """It also counts the market data that feed it: curves and currencies by routes in use, prices by holdings."""
 
     number: int
     grouping: int
@@ -36,6 +39,9 @@ class Row:
     curves: Counter[str] = field(default_factory=Counter)
     currencies: Counter[str] = field(default_factory=Counter)
     instruments: Counter[str] = field(default_factory=Counter)
+
+
+IN_ORDER = attrgetter("grouping", "key")  # Sorts rows as their limits are listed.
 
 
 class Link(NamedTuple):
@@ -50,16 +56,12 @@ class Link(NamedTuple):
 class Route:
     number: int
     sheet: Sheet
-    links: list[Link]
+    links: tuple[Link, ...]
     holdings: int = 0
 
 
-class Step(NamedTuple):
-    """A change to one holding's columns: as it would be booked, and before rounding."""
-
-    route: Route
-    booked: Sequence[float]
-    exact: Sequence[float]
+# A change to one holding's columns: as it would be booked, and before rounding.
+Step = tuple[Route, Sequence[float], Sequence[float]]
 
 
 @dataclass(slots=True)
@@ -70,25 +72,30 @@ class Move:
     exact: float = 0.0  # Before rounding.
     gross: float = 0.0  # With no part offsetting another.
     rounding: float = 0.0  # The most that `booked` can differ from `exact`, with room for a caller's own rounding.
-    feeds: list[Link] = field(default_factory=list)
 
 
 class Totals:
     def __init__(self, groupings: Sequence[Grouping], rate_of: Callable[[Conversion], float]) -> None:
         self.groupings, self._rate_now = groupings, rate_of
         self.rows: list[Row] = []
+        self.rows_of: list[list[Row]] = [[] for _ in groupings]
         self.values = array("d")
         self._row_of: dict[tuple[int, str], Row] = {}
         # What changed since `take_changes`: rows with their earlier values, or None for any of them.
         self._changed: dict[Row, float] | None = None
 
-        self.routes: dict[object, Route] = {}
-        self.instruments: list[str] = []  # Those whose price a route has needed, in order.
-        self._route_sheet = array("q")
+        self.routes: dict[object, Route] = {}  # By what decides a holding's; many keys lead to one.
+        # All the market data that any route has needed.
+        self.curves: set[str] = set()
+        self.currencies: set[str] = set()
+        self.instruments: list[str] = []
+        self._route_of: dict[tuple[Sheet, tuple[Link, ...]], Route] = {}
+        self._routes_on: dict[Sheet, array[int]] = {}
         self._route_sums = array("d")  # For each route, one for each column.
         self._link_sum, self._link_cell = array("q"), array("q")
         self._cell_of: dict[tuple[int, int], int] = {}
         self._cell_sums, self._cell_row, self._cell_rate = array("d"), array("q"), array("q")
+        self._cell_values = array("d")  # Converted and rounded.
         self._rate_of: dict[Conversion, int] = {}
         self._rates = array("d")
         self._gauges: dict[Row, float] = {}
@@ -108,6 +115,7 @@ class Totals:
         if row is None:
             row = self._row_of[grouping, key] = Row(len(self.rows), grouping, key, parts)
             self.rows.append(row)
+            self.rows_of[grouping].append(row)
             self.values.append(0.0)
         return row
 
@@ -136,72 +144,88 @@ class Totals:
         if (row.number, rate) not in self._cell_of:
             self._cell_of[row.number, rate] = len(self._cell_sums)
             self._cell_sums.append(0.0)
+            self._cell_values.append(0.0)
             self._cell_row.append(row.number)
             self._cell_rate.append(rate)
         return self._cell_of[row.number, rate]
 
-    def add_route(self, key: object, sheet: Sheet, shares: Iterable[Share]) -> Route:
-        number, links = len(self._route_sheet), []
-        self._route_sheet.append(sheet.number)
-        self._route_sums.extend([0.0] * COLUMNS)
+    def add_route(self, key: object, sheet: Sheet, shares: Iterable[Share], instrument: str) -> Route:
+        found = []
         for grouping, parts, column, conversion, needs in shares:
             row, rate = self.row(grouping, parts), self._rate(conversion)
-            links.append(Link(self._cell(row, rate), row, rate, column, needs))
-            self._link_sum.append(COLUMNS * number + column)
-            self._link_cell.append(links[-1].cell)
-        self.instruments += dict.fromkeys(name for link in links for name in link.needs.instruments)
-        route = self.routes[key] = Route(number, sheet, links)
+            found.append(Link(self._cell(row, rate), row, rate, column, needs))
+        links = tuple(found)
+        if any(link.needs.is_priced for link in links):
+            self.instruments.append(instrument)
+        route = self.routes[key] = self._route_of.get((sheet, links)) or self._new_route(sheet, links)
         return route
 
-    def count(self, route: Route, holdings: int) -> None:
+    def _new_route(self, sheet: Sheet, links: tuple[Link, ...]) -> Route:
+        route = self._route_of[sheet, links] = Route(len(self._route_of), sheet, links)
+        self._routes_on.setdefault(sheet, array("q")).append(route.number)
+        self._route_sums.extend([0.0] * COLUMNS)
+        for link in links:
+            self._link_sum.append(COLUMNS * route.number + link.column)
+            self._link_cell.append(link.cell)
+            self.curves.update(link.needs.curves)
+            self.currencies.update(link.needs.currencies)
+        return route
+
+    def count(self, route: Route, holdings: int, instrument: str) -> None:
         """One holding more on the route, or one less."""
         route.holdings += holdings
-        if route.holdings != (1 if holdings > 0 else 0):
-            return
-        for link in route.links:
-            row = link.row
-            row.routes += holdings
-            if self._changed is not None:
-                self._changed.setdefault(row, self.values[row.number])
-            for counter, names in zip((row.curves, row.currencies, row.instruments), link.needs, strict=True):
-                for name in names:
-                    counter[name] += holdings
-                    if not counter[name]:
-                        del counter[name]
+        is_first_or_last = route.holdings == (1 if holdings > 0 else 0)
+        for _, row, _, _, needs in route.links:
+            if needs.is_priced:
+                _count(row.instruments, (instrument,), holdings)
+            if is_first_or_last:
+                row.routes += holdings
+                _count(row.curves, needs.curves, holdings)
+                _count(row.currencies, needs.currencies, holdings)
+                if self._changed is not None:
+                    self._changed.setdefault(row, self.values[row.number])
+
+    def counts_in(self, grouping: int, sheet: Sheet) -> Floats:
+        """For each of the sheet's slots, 1 if its holding counts in some row of the grouping, and else 0."""
+        in_grouping = np.zeros(len(self.rows), dtype=bool)
+        in_grouping[[row.number for row in self.rows_of[grouping]]] = True
+        routes = ints(self._link_sum)[in_grouping[ints(self._cell_row)[ints(self._link_cell)]]] // COLUMNS
+        counts = np.zeros(len(self._route_of) + 1)  # Free slots point at route 0, which there may be none of.
+        counts[routes] = 1
+        return counts[ints(sheet.route)]
 
     def add(self, route: Route, change: Sequence[float]) -> None:
         """Follows a change that has been made to a holding's columns."""
-        route_sums, is_exact = self._route_sums, True
-        for place, step in enumerate(change, COLUMNS * route.number):
-            route_sums[place] += step
-            is_exact &= abs(step) + abs(route_sums[place]) < _SAFE
-        sums, rates, values, changed = self._cell_sums, self._rates, self.values, self._changed
+        route.sheet.is_summed, is_exact = False, True
+        sums, converted, rates, values = self._cell_sums, self._cell_values, self._rates, self.values
+        changed = self._changed
         for cell, row, rate, column, _ in route.links:
-            old = sums[cell]
+            old, was, before = sums[cell], converted[cell], values[row.number]
             new = sums[cell] = old + change[column]
-            step = round(new * rates[rate]) - round(old * rates[rate])
-            before = values[row.number]
+            now = converted[cell] = round(new * rates[rate])
+            values[row.number] = before + (now - was)
             if changed is not None and row not in changed:
                 changed[row] = before
-            values[row.number] = before + step
-            if abs(new) + abs(step) + abs(before) >= _SAFE:
+            if old * old + new * new + was * was + before * before + now * now >= _SAFE_SQUARED:
                 is_exact = False
         if not is_exact:
-            self.recount([route.sheet])
+            self.recount([])
             self._changed = changed  # Still only this route's rows, so the trade can be seen to deepen a breach.
 
     def recount(self, sheets: Iterable[Sheet], columns: int = COLUMNS) -> None:
         """After the sheets' first so many columns have changed, or the exchange rates."""
         route_sums = floats(self._route_sums).reshape(-1, COLUMNS)
-        for sheet in sheets:
-            own = np.flatnonzero(ints(self._route_sheet) == sheet.number)
-            for place, column in enumerate(sheet.summed[:columns]):
-                route_sums[own, place] = np.bincount(ints(sheet.route), floats(column), len(route_sums))[own]
+        stale = dict.fromkeys(sheets, columns) | {sheet: COLUMNS for sheet in self._routes_on if not sheet.is_summed}
+        for sheet, count in stale.items():
+            if routes := self._routes_on.get(sheet):
+                own, sheet.is_summed = ints(routes), True
+                for place, column in enumerate(sheet.summed[:count]):
+                    route_sums[own, place] = np.bincount(ints(sheet.route), floats(column), len(route_sums))[own]
         for conversion, rate in self._rate_of.items():
             self._rates[rate] = self._rate_now(conversion)
-        cell_sums = floats(self._cell_sums)
+        cell_sums, converted = floats(self._cell_sums), floats(self._cell_values)
         cell_sums[:] = np.bincount(ints(self._link_cell), route_sums.take(ints(self._link_sum)), len(cell_sums))
-        converted = np.rint(cell_sums * floats(self._rates).take(ints(self._cell_rate)))
+        np.rint(cell_sums * floats(self._rates).take(ints(self._cell_rate)), out=converted)
         floats(self.values)[:] = np.bincount(ints(self._cell_row), converted, len(self.values))
         for row, hundredths in self._gauges.items():
             self.values[row.number] = hundredths
@@ -215,19 +239,26 @@ class Totals:
         """What the steps would do to the rows of the groupings from `first_grouping` on. Nothing is changed."""
         moves: dict[Row, Move] = {}
         sums: dict[int, float] = {}
-        for step in steps:
-            for link in step.route.links:
-                cell, row, rate_number, column, _ = link
+        rates, cell_sums = self._rates, self._cell_sums
+        for route, booked, unrounded in steps:
+            for cell, row, rate_number, column, _ in route.links:
                 if row.grouping < first_grouping:
                     continue
-                move = moves.get(row) or moves.setdefault(row, Move())
-                rate = self._rates[rate_number]
-                old = sums.get(cell, self._cell_sums[cell])
-                new = sums[cell] = old + step.booked[column]
-                move.booked += round(new * rate) - round(old * rate)
-                exact = step.exact[column] * rate
-                move.exact += exact
-                move.gross += abs(exact)
-                move.rounding += 2 * abs(rate) + 2
-                move.feeds.append(link)
+                rate, old = rates[rate_number], sums[cell] if cell in sums else cell_sums[cell]
+                new = sums[cell] = old + booked[column]
+                step, exact = float(round(new * rate) - round(old * rate)), unrounded[column] * rate
+                if (move := moves.get(row)) is None:
+                    moves[row] = Move(step, exact, abs(exact), 2 * abs(rate) + 2)
+                else:
+                    move.booked += step
+                    move.exact += exact
+                    move.gross += abs(exact)
+                    move.rounding += 2 * abs(rate) + 2
         return moves
+
+
+def _count(counter: Counter[str], names: Iterable[str], step: int) -> None:
+    for name in names:
+        counter[name] += step
+        if not counter[name]:
+            del counter[name]

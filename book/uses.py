@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from kronevagt.book.arrivals import Changes
-from kronevagt.book.postings.common import Booking
 from kronevagt.book.postings.exchanges import paid_periods
+from kronevagt.book.reference import Reference
 from kronevagt.models.derivatives import FutureTrade, SwapTrade
 from kronevagt.models.financing import Secured
 from kronevagt.models.terms import Trade
@@ -26,29 +26,30 @@ def instruments_of(trade: Trade) -> list[str]:
     return own + [part.instrument for part in trade.collateral] if isinstance(trade, Secured) else own
 
 
-def use_of(trade: Trade, booking: Booking) -> Use | None:
+def use_of(trade: Trade, trade_day: int, reference: Reference) -> Use | None:
     """Of a trade that can be booked."""
-    reference = booking.reference
+    if isinstance(trade, BondTrade) and not reference.instruments[trade.instrument].index:
+        return None
     if isinstance(trade, SwapTrade):
         fixings, awaited = set(), []
         for leg in (trade.receive, trade.pay):
             if index := leg.index:
-                days = [period.fixing_day for period in paid_periods(trade, leg, booking.trade_day)]
+                days = [period.fixing_day for period in paid_periods(trade, leg, trade_day)]
                 fixings |= {(index, day) for day in days}
                 unfixed = [day for day in days if day not in reference.rates_pct.get(index, ())]
                 awaited += [(awaited_rate(index, day), "") for day in unfixed[:1]]
         return Use(fixings=frozenset(fixings), awaited=tuple(awaited))
     names = instruments_of(trade)
-    if not names or (isinstance(trade, BondTrade) and not reference.instruments[trade.instrument].index):
+    if not names:
         return None
     if isinstance(trade, FutureTrade):
         names.append(reference.future(trade.instrument).underlying)
     awaited = []
     for name in names:
         if (instrument := reference.instruments.get(name)) and instrument.index:
-            claim, settles = instrument.flows.unpaid_claim(booking.trade_day), None
+            claim, settles = instrument.flows.unpaid_claim(trade_day), None
             if isinstance(trade, BondTrade) and not trade.opening:
-                standard = standard_settlement(instrument.bond, booking.trade_day)
+                standard = standard_settlement(instrument.bond, trade_day)
                 settles = trade.settlement.toordinal() if trade.settlement else standard
                 claim = instrument.flows.buyers_claim(settles) or 0
             awaited += [(lacking, name)] if (lacking := instrument.flows.awaited(claim, settles)) else []
@@ -84,6 +85,8 @@ class Uses:
 
     def overdue(self, today: int, is_held: Callable[[str], bool]) -> list[str]:
         """The fixings that should have come by today, oldest first. A bond that is sold needs none."""
+        if not self._awaited:
+            return []
         if today != self._day:
             self._day, self._overdue = today, {lacking for lacking in self._awaited if lacking[0].overdue_from <= today}
         return list(dict.fromkeys(fixing.name for fixing, bond in sorted(self._overdue) if not bond or is_held(bond)))

@@ -3,6 +3,7 @@
 import re
 from datetime import date, datetime
 from decimal import Decimal
+from functools import lru_cache
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
@@ -21,6 +22,7 @@ PartyKind = Literal[
 ]  # fmt: skip
 Amortisation = Literal["bullet", "annuity", "serial"]
 
+_NAMES_KEPT = 1_024  # Events repeat a few names, which are then checked once.
 _WHOLE = re.compile(r"([0-9]{1,16})(\.0*)?")
 _TENOR = re.compile(r"([0-9]{1,5}(?:\.[0-9]{1,4})?)([DWMY])")
 # Leaves out "localtime" and the like, which would make the journal mean different things on different machines.
@@ -55,12 +57,14 @@ def _id(value: str) -> str:
     return value
 
 
+@lru_cache(maxsize=_NAMES_KEPT)
 def _book_name(value: str) -> str:
     if not is_book_name(value):
         raise ValueError("should be 1 to 64 letters, digits, spaces, dots, hyphens or underscores")
     return value
 
 
+@lru_cache(maxsize=_NAMES_KEPT)
 def _portfolio(value: str) -> str:
     if not all(part and part == part.strip() for part in _id(value).split("/")):
         raise ValueError("should be a path such as foreign/EUR")
@@ -121,6 +125,8 @@ def as_whole(value: Any) -> Any:
 
 
 def _few_decimals(value: Decimal) -> Decimal:
+    if len(text := str(value)) <= MAX_DECIMALS and "E" not in text:
+        return value
     exponent = value.as_tuple().exponent
     if not isinstance(exponent, int) or not -MAX_DECIMALS <= exponent <= MAX_DECIMALS:
         raise ValueError(f"should have at most {MAX_DECIMALS} decimals")

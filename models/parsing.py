@@ -60,6 +60,10 @@ def _skip_space(text: str, position: int) -> int:
 def split_json(text: str) -> list[tuple[Any, str]]:
     """One JSON value, or the elements of an array, each with its own original text."""
     try:
+        if text.startswith("{"):  # Nearly always one event, with nothing around it.
+            value, end = _DECODER.raw_decode(text)
+            if end == len(text):
+                return [(value, text)]
         position = _skip_space(text, 0)
         if not text.startswith("[", position):
             return [(_DECODER.decode(text), text)]
@@ -95,8 +99,10 @@ def check_shape(value: Any, text: str) -> None:
     """Refuses what is too large, too deep, or says one thing twice."""
     if len(text) * 4 > MAX_EVENT_BYTES and (size := len(text.encode())) > MAX_EVENT_BYTES:
         raise InvalidEvent(f"The event is {size:,} bytes; the most is {MAX_EVENT_BYTES:,}")
-    if type(value) is dict and text.count("{") + text.count("[") == 1:
-        return
+    if type(value) is dict and "[" not in text:
+        objects = text.count("{")
+        if objects == 1 or (objects == 2 and type(value.get("trade")) is dict):
+            return
     level = [value]
     for _ in range(MAX_DEPTH + 1):
         level = [node for node in level if isinstance(node, dict | list)]
@@ -117,14 +123,20 @@ def validate_event(fields: Any, default_type: str | None = None) -> Event:
     event_type = _choice(fields, "type", EVENT_TYPES)
     by_kind = MODELS_BY_KIND.get(event_type)
     model = by_kind[_choice(fields, "kind", by_kind)] if by_kind else EVENT_MODELS[event_type]
-    basket = fields.get("trades")
-    for holder in (fields, fields.get("trade"), *(basket if isinstance(basket, list) else ())):
-        if isinstance(holder, dict) and isinstance(holder.get("meta"), dict):
-            holder["meta"] = {}  # Only the text is kept: parsed, it can take thirty times the memory.
+    if "meta" in fields or "trade" in fields or "trades" in fields:
+        _empty_meta(fields)
     try:
         return model.model_validate(fields)
     except ValidationError as error:
         raise _described(error, model, fields) from None
+
+
+def _empty_meta(fields: dict[str, Any]) -> None:
+    """Only the text is kept: parsed, it can take thirty times the memory."""
+    basket = fields.get("trades")
+    for holder in (fields, fields.get("trade"), *(basket if isinstance(basket, list) else ())):
+        if isinstance(holder, dict) and isinstance(holder.get("meta"), dict):
+            holder["meta"] = {}
 
 
 def parse_event(text: str, default_type: str | None = None) -> Event:

@@ -101,6 +101,7 @@ class CashFlows:
     def __init__(self, bond: Debt, drawn_pct: Mapping[int, float] | None = None) -> None:
         self.bond = bond
         self._anchor, self._months = roll_anchor(bond), _period_months(bond)
+        self._is_icma = bond.day_count == "ACT/ACT ICMA"
         self.dates = [bond.issue_date, *coupon_dates(bond)]
         self._ends = [day.toordinal() for day in self.dates[1:]]
         rate = bond.coupon_pct / 100 / (bond.frequency or 1)
@@ -155,8 +156,12 @@ class CashFlows:
         return self.coupons_pct[claim // 2] * self.accrued_years(settlement, claim)
 
     def accrued_years(self, settlement: int, claim: int) -> float:
-        day = date.fromordinal(settlement)
-        start, end = self.dates[claim // 2 : claim // 2 + 2]
+        period, ends = claim // 2, self._ends
+        if self._is_icma and not claim % 2 and 0 < period < len(ends) - 1:  # Only the first and last can be odd.
+            begun, ending = ends[period - 1], ends[period]
+            if begun <= settlement < ending:
+                return (settlement - begun) / (ending - begun) * self._months / 12
+        day, (start, end) = date.fromordinal(settlement), self.dates[period : period + 2]
         return -self._years(max(day, start), end) if claim % 2 else self._years(start, max(day, start))
 
     def payments(self, claim: int) -> tuple[Ints, Floats]:

@@ -109,4 +109,4 @@ class Chain:
         return False
 
     def position(self) -> JournalPosition:
-        return JournalPosition(partition=self.partition, sequence=self.sequence, digest=self.digest.hex())
+        return {"partition": self.partition, "sequence": self.sequence, "digest": self.digest.hex()}

@@ -22,8 +22,10 @@ from kronevagt.models.events import (
     FIGURE_TYPES,
     PERSONAL_TYPES,
     SHARED_TYPES,
+    Booked,
     BookEvent,
     BookSettings,
+    Cancel,
     Check,
     Release,
     SharedEvent,
@@ -52,6 +54,7 @@ _TIMELESS_TYPES = (
     "check",
     "release",
 )  # With no clock there is no book to check.
+_NO_OUTCOME = Outcome()
 
 Handled = tuple[Literal["applied", "ignored", "parked"], str]
 
@@ -70,12 +73,12 @@ class Fold:
         self.counts: Counter[tuple[str, ...]] = Counter()
         self.outputs: list[Output] = []  # Of the latest entry.
         self._decision: Decision | None = None
-        self._outcome = Outcome()
+        self._outcome = _NO_OUTCOME
         self._record = Record(journal=JOURNAL_FORMAT, type="tick")  # Of the latest entry.
 
     def apply(self, entry: Entry) -> Receipt | None:
         """None for an entry that was appended twice."""
-        self.outputs, self._decision, self._outcome = [], None, Outcome()
+        self.outputs, self._decision, self._outcome = [], None, _NO_OUTCOME
         if not self.chain.admit(entry):
             return None
         record = self._record = entry.record
@@ -117,6 +120,10 @@ class Fold:
         time = event.time or self.default_time(record)
         if not on_wall_clock:
             self.pass_time(time)
+        if isinstance(event, Booked):
+            return self._desk(event.book).take_trade(event, record["event"], time, record["source"])
+        if isinstance(event, Check):
+            return self._check(event, record["event"])
         if isinstance(event, SharedEvent):
             return self._share(Arrival(event, time, record["source"], record["event"]))
         return self._take(event, time, record)
@@ -130,9 +137,9 @@ class Fold:
         return datetime.fromisoformat(record.get("time") or record["at"])
 
     def pass_time(self, time: datetime) -> None:
-        if time <= self.now:
+        if (time := time.astimezone(UTC)) <= self.now:
             return
-        self.now = time.astimezone(UTC)
+        self.now = time
         if self.now >= self.next_due:
             for desk in self.desks.values():
                 desk.pass_time()
@@ -162,8 +169,6 @@ class Fold:
 
     def _take(self, event: BookEvent, time: datetime, record: Record) -> Handled:
         match event:
-            case Check():
-                return self._check(event, record["event"])
             case Release():
                 return self._release(event)
             case RunRequest():
@@ -175,6 +180,7 @@ class Fold:
                 return "applied", ""
         if isinstance(event, Control):
             return self._control(event, record)
+        assert isinstance(event, Cancel)
         return self._desk(event.book).take_trade(event, record["event"], time, record["source"])
 
     def _control(self, event: Control, record: Record) -> Handled:
@@ -267,22 +273,23 @@ class Fold:
 
     def _decide(self, book: str, check: str, answer: Answer) -> Decision:
         desk = self.desks.get(book)
-        return Decision(
-            id=self._next_id(),
-            book=book,
-            check=check,
-            source=self._record["source"],
-            time=desk.local(self.now) if desk else self._record["at"] if self.now == NO_TIME else self.now.isoformat(),
-            decision=answer.verdict,
-            reasons=answer.reasons,
-            limits=answer.rows,
-            max_amount=answer.max_amount,
-            reserved=False,
-            expires=None,
-            repeat=False,
-            limits_version=desk.limits_version if desk else 0,
-            journal=self.position(),
-        )
+        time = desk.local(self.now) if desk else self._record["at"] if self.now == NO_TIME else self.now.isoformat()
+        return {
+            "id": self._next_id(),
+            "book": book,
+            "check": check,
+            "source": self._record["source"],
+            "time": time,
+            "decision": answer.verdict,
+            "reasons": answer.reasons,
+            "limits": answer.rows,
+            "max_amount": answer.max_amount,
+            "reserved": False,
+            "expires": None,
+            "repeat": False,
+            "limits_version": desk.limits_version if desk else 0,
+            "journal": self.chain.position(),
+        }
 
     def _publish_decision(self, kind: Kind, decision: Decision, request: str = "") -> None:
         self._decision, book = decision, decision["book"]

@@ -123,13 +123,9 @@ class GaugeCheck:
                     self._searches.append((effect, value_at, search))
         return [effect for effect, *_ in self._searches]
 
-    def relied_on(self) -> dict[Row, Move]:
+    def relied_on(self) -> list[Row]:
         """A figure rests on all the market data of the book and of the trade, which its own currency rows know."""
-        if not self._is_used:
-            return {}
-        holdings = self._book.holdings
-        feeds = [link for lot, _ in self._postings for link in holdings.route(lot).links if link.row.grouping == 0]
-        return {row: Move(feeds=feeds) for row in holdings.totals.rows if row.grouping == 0}
+        return self._book.holdings.totals.rows_of[0] if self._is_used else []
 
     def _values(
         self, measure: JobMeasure, reading: Reading, parts: list[str], holds: list[ByPart]

@@ -124,9 +124,10 @@ class Readings:
 
     def booked(self, trade_id: str) -> Version:
         """Call it before a trade may change, and give what it returns to `note`."""
-        is_needed = any(state.tally is not None for state in self._jobs.states.values())
-        trade = self._book.booked(trade_id) if is_needed else None
-        return (trade, self._book.deals[trade_id].trade_day) if trade else None
+        for state in self._jobs.states.values():
+            if state.tally is not None and (trade := self._book.booked(trade_id)):
+                return trade, self._book.deals[trade_id].trade_day
+        return None
 
     def note(self, trade_id: str, earlier: Version) -> None:
         if (now := self.booked(trade_id)) == earlier:

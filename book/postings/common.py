@@ -1,7 +1,8 @@
 """The lots that many kinds of trade post."""
 
+from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple
+from functools import lru_cache
 
 from kronevagt.book.lots import PLACES, Lot, Posting, Role, factor
 from kronevagt.book.reference import Instrument, Reference
@@ -10,7 +11,8 @@ from kronevagt.models.products import Product
 from kronevagt.models.terms import Trade
 
 
-class Booking(NamedTuple):
+@dataclass(slots=True)
+class Booking:
     """What a trade's postings depend on, besides its terms."""
 
     name: str
@@ -19,18 +21,26 @@ class Booking(NamedTuple):
 
 
 def payment(trade: Trade, currency: str, day: int, curve: str = "", role: Role = "payment") -> Lot:
-    return Lot(role, "cash", trade.portfolio, currency, curve or currency, due=day, matures=day)
+    return _payment(role, trade.portfolio, currency, curve or currency, day)
+
+
+# Trade after trade posts to the same few lots, which take longer to make than to find.
+@lru_cache(maxsize=4_096)
+def _payment(role: Role, portfolio: str, currency: str, curve: str, day: int) -> Lot:
+    return Lot(role, "cash", portfolio, currency, curve, due=day, matures=day)
+
+
+@lru_cache(maxsize=4_096)
+def _delivery(product: Product, portfolio: str, currency: str, party: str, day: int) -> Lot:
+    tags = (("settlement_date", date.fromordinal(day).isoformat()),)
+    return Lot("settlement", product, portfolio, currency, "", "", party, "", tags, day + 1, 0, 0, day, day + 1)
 
 
 def settlement(
     trade: Trade, product: Product, party: str | None, currency: str, day: int, quantity: int
 ) -> list[Posting]:
     """What the counterparty is to deliver on a day, which is at risk until that day is over."""
-    if party is None:
-        return []
-    tags = (("settlement_date", date.fromordinal(day).isoformat()),)
-    lot = Lot("settlement", product, trade.portfolio, currency, "", "", party, "", tags, day + 1, 0, 0, day, day + 1)
-    return [(lot, abs(quantity))]
+    return [] if party is None else [(_delivery(product, trade.portfolio, currency, party, day), abs(quantity))]
 
 
 def settlement_day(stated: date | None, standard: int, trade_day: int) -> int:
@@ -53,9 +63,10 @@ def holders_claim(instrument: Instrument, day: int, field: str = "instrument") -
 def bond_posting(portfolio: str, instrument: Instrument, claim: int, nominal: int) -> Posting:
     """`nominal` is what is outstanding under that claim."""
     bond, flows = instrument.bond, instrument.flows
-    routed = (bond.kind, portfolio, bond.currency, instrument.curve_id, bond.id, bond.issuer)
-    lot = Lot("bond", *routed, due=flows.pay_days[claim // 2], claim=claim, matures=instrument.matures)
-    return lot, nominal * PLACES // factor(flows.outstanding[claim // 2]) * PLACES
+    share, due = flows.outstanding[claim // 2], flows.pay_days[claim // 2]
+    routed = (bond.kind, portfolio, bond.currency, instrument.curve_id, bond.id, bond.issuer, "", ())
+    original = nominal if share == 1 else nominal * PLACES // factor(share)
+    return Lot("bond", *routed, due, claim, 0, instrument.matures), original * PLACES
 
 
 def ending(lot: Lot, day: int) -> Lot:

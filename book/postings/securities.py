@@ -40,7 +40,8 @@ def _buyers_claim(instrument: Instrument, day: int) -> int:
 def _dirty(instrument: Instrument, clean: Decimal, day: int, claim: int) -> int:
     """Of one unit outstanding."""
     flows = instrument.flows
-    return (exact(clean) // 100 + factor(flows.accrued(day, claim) / 100)) * factor(flows.index_ratio(day)) // PLACES
+    dirty, ratio = exact(clean) // 100 + factor(flows.accrued(day, claim) / 100), flows.index_ratio(day)
+    return dirty if ratio == 1 else dirty * factor(ratio) // PLACES
 
 
 def _paid_for(trade: Outright, held: Posting, cost: int, day: int, standard: int) -> list[Posting]:

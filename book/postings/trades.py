@@ -41,6 +41,11 @@ def counterparty_of(trade: Trade) -> str | None:
 def postings_of(trade: Trade, booking: Booking, today: int) -> list[Posting]:
     """What the trade amounts to today."""
     postings = _POSTINGS_OF_KIND[trade.kind](trade, booking)
+    for lot, _ in postings:
+        if 0 < lot.due <= today:
+            break
+    else:
+        return postings
     return [advanced for lot, quantity in postings for advanced in advance(lot, quantity, today, booking.reference)]
 
 

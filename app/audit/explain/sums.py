@@ -1,7 +1,7 @@
 """The arithmetic behind a limit row, taken apart. Every amount is read from the fold or worked out by it."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date
 
 from pydantic import BaseModel
@@ -13,7 +13,7 @@ from kronevagt.alerts.holds import basket_postings
 from kronevagt.audit.explain.quotes import Feeds, Fields, InForce
 from kronevagt.book.holdings import Holdings
 from kronevagt.book.lots import BOND_ROLES, ONE, Lot, Posting
-from kronevagt.book.totals import Link, Move, Row
+from kronevagt.book.totals import IN_ORDER, Link, Move, Row
 from kronevagt.models.errors import InvalidEvent, Missing
 from kronevagt.models.events import Check
 from kronevagt.models.results import Breach, Decision
@@ -27,8 +27,9 @@ def _rate(holdings: Holdings, links: list[Link]) -> float:
     return sum(map(holdings.totals.rate, links))
 
 
-def _part(holdings: Holdings, lot: Lot, quantity: int, move: Move) -> Fields:
+def _part(holdings: Holdings, lot: Lot, quantity: int, row: Row, move: Move) -> Fields:
     """`quantity` x `unit_value` x `rate` is `amount`. A bond's quantity is its original nominal."""
+    links = [link for _, link in holdings.feeds([(lot, quantity)], [row])]
     part: Fields = {
         "role": lot.role,
         "portfolio": lot.portfolio,
@@ -36,8 +37,8 @@ def _part(holdings: Holdings, lot: Lot, quantity: int, move: Move) -> Fields:
         "party": lot.party or None,
         "currency": lot.currency,
         "quantity": quantity / ONE,
-        "unit_value": (*holdings.route(lot).sheet.unit(lot), holdings.face(lot))[move.feeds[0].column],
-        "rate": _rate(holdings, move.feeds),
+        "unit_value": (*holdings.route(lot).sheet.unit(lot), holdings.face(lot))[links[0].column],
+        "rate": _rate(holdings, links),
         "amount": round(move.exact) / 100,
     }
     if lot.role in BOND_ROLES:
@@ -69,7 +70,7 @@ def _netted(postings: Iterable[Posting]) -> list[Posting]:
 
 def _effect(holdings: Holdings, postings: list[Posting], row: Row, effect: float) -> Fields:
     lots = [
-        _part(holdings, lot, quantity, move)
+        _part(holdings, lot, quantity, row, move)
         for lot, quantity in postings
         if (move := holdings.moves([(lot, quantity)]).get(row))
     ]
@@ -107,14 +108,19 @@ def _run(desk: Desk, row: Row | None) -> Fields:
 
 def _limited(desk: Desk, postings: list[Posting]) -> dict[Row, Move]:
     moves = desk.book.holdings.moves(postings)
-    rows = sorted(moves, key=lambda row: (row.grouping, row.key))
+    rows = sorted(moves, key=IN_ORDER)
     return {row: moves[row] for row in rows if (bounds := desk.rows.bounds(row)) and not bounds.is_unlimited}
 
 
-def _feeds(moves: Iterable[Move], rows: Iterable[Row]) -> Feeds:
+def _add_needs(feeds: Feeds, holdings: Holdings, postings: list[Posting], rows: Iterable[Row]) -> None:
+    for row in rows:
+        for lot, link in holdings.feeds(postings, [row]):
+            feeds.add(link.needs.curves, link.needs.currencies, [lot.instrument] if link.needs.is_priced else [])
+
+
+def _feeds(holdings: Holdings, postings: list[Posting], rows: Collection[Row]) -> Feeds:
     feeds = Feeds()
-    for link in (feed for move in moves for feed in move.feeds):
-        feeds.add(*link.needs)
+    _add_needs(feeds, holdings, postings, rows)
     for row in rows:
         feeds.add(sorted(row.curves), sorted(row.currencies), sorted(row.instruments))
     return feeds
@@ -155,15 +161,14 @@ def of_check(desk: Desk, in_force: InForce, check: Check, decision: Decision) ->
         return {**_situation(desk, in_force, feeds), "rows": []}
     moves, rows = _limited(desk, postings), []
     others = [hold for hold in desk.holds.active.values() if hold.check != check.id]
-    feeds = _feeds(moves.values(), moves)
+    feeds = _feeds(holdings, postings, moves)
     for moved in decision["limits"]:
         row = desk.rows.find(moved["limit"], moved["key"])
         assert row is not None
         move = moves.get(row) or Move()  # Or only the base of its bound is moved.
         counted = [hold for hold in others if (step := hold.steps.get(row)) and (step > 0) == (move.exact > 0)]
         for hold in counted:
-            for link in holdings.moves(basket_postings(desk.book, hold.trades, hold.day))[row].feeds:
-                feeds.add(*link.needs)
+            _add_needs(feeds, holdings, basket_postings(desk.book, hold.trades, hold.day), [row])
         rows.append(
             {
                 **moved,
@@ -206,7 +211,7 @@ def of_booking(desk: Desk, in_force: InForce, booked: list[Posting]) -> Fields:
                 }
             )
             rows[-1] |= _on_an_intensity(holdings, postings, summed, -undo.booked / 100) if summed else {}
-    return {**_situation(desk, in_force, _feeds(undoing.values(), undoing)), "rows": rows}
+    return {**_situation(desk, in_force, _feeds(holdings, postings, undoing)), "rows": rows}
 
 
 def lots_behind(holdings: Holdings, row: Row | None) -> Iterator[tuple[Lot, int, Link, float]]:
@@ -226,10 +231,10 @@ def of_breach(desk: Desk, in_force: InForce, breach: Breach) -> Fields:
     counted.sort(key=lambda held: -abs(held[3]))
     largest = []
     for lot, quantity, link, _ in counted[:LARGEST_HOLDINGS]:  # Unrounded, so that each line multiplies out exactly.
-        largest.append(_part(holdings, lot, quantity, holdings.moves([(lot, quantity)])[link.row]))
+        largest.append(_part(holdings, lot, quantity, link.row, holdings.moves([(lot, quantity)])[link.row]))
     rest = round(sum(held[3] for held in counted[LARGEST_HOLDINGS:])) / 100
     return {
-        **_situation(desk, in_force, _feeds((), [row] if row else [])),
+        **_situation(desk, in_force, _feeds(holdings, [], [row] if row else [])),
         **base_of(desk, row),
         **_run(desk, row),
         **({"intensity": sums} if sums else {}),
