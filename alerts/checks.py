@@ -11,6 +11,7 @@ from kronevagt.alerts.footprints import lacking_figures
 from kronevagt.alerts.freshness import Freshness
 from kronevagt.alerts.gauges.checking import GaugeCheck, Unmeasured
 from kronevagt.alerts.gauges.readings import Readings
+from kronevagt.alerts.gauges.workings import Workings
 from kronevagt.alerts.holds import Holds, basket_postings, trade_day_of
 from kronevagt.alerts.reducing import eases_a_row, is_eased, times_it_could_close
 from kronevagt.alerts.rows import LimitRows
@@ -76,7 +77,9 @@ class Checker:
         trading: TradingMode,
         waiver: Waiver,
         asked: Sequence[JobMeasure] = (),
+        workings: Workings | None = None,
     ) -> Answer:
+        """Raises Unworked if the workings are patient, and lack something."""
         faults = self._book_faults(trades, trading)
         if faults and any(fault["code"] not in ("unbooked_trade", "missing_fixing") for fault in faults):
             return failing_closed(*faults)
@@ -86,7 +89,7 @@ class Checker:
             moves = self._book.holdings.moves(postings)
             self._holds.revalue()
             if asked or self._readings.limits:
-                gauges = GaugeCheck(self._book, self._readings, self._holds, trades, postings, now)
+                gauges = GaugeCheck(self._book, self._readings, self._holds, trades, postings, now, workings)
                 gauged, report = gauges.effects(self._rows), {str(measure): gauges.report(measure) for measure in asked}
         except Unmeasured as error:
             return failing_closed(*faults, error.reason)
@@ -128,6 +131,21 @@ class Checker:
             closing = max(closing, float(trades[0].size)) if times >= 1 else closing
             largest = closing if largest is None else min(largest, closing)
         return Answer(verdict, reasons, rows, largest, report)
+
+    def rehearse(
+        self,
+        trades: Sequence[Trade],
+        postings: list[Posting],
+        now: datetime,
+        asked: Sequence[JobMeasure],
+        workings: Workings,
+    ) -> None:
+        """Asks the workings for all that `answer` would, and changes nothing."""
+        gauges = GaugeCheck(self._book, self._readings, self._holds, trades, postings, now, workings)
+        gauges.effects(self._rows)
+        for measure in asked:
+            gauges.report(measure)
+        gauges.largest(lambda effect: not NO_WAIVER.lets_pass(effect))
 
     def _each_reduces(self, trades: Sequence[Trade]) -> bool:
         """So that a token sale cannot carry a new position along in its basket."""

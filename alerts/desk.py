@@ -9,6 +9,7 @@ from kronevagt.alerts.approvals import Approvals, changes_to_settings
 from kronevagt.alerts.breaches import Breaches, Stamp
 from kronevagt.alerts.checks import Answer, Checker, failing_closed
 from kronevagt.alerts.gauges.readings import Readings
+from kronevagt.alerts.gauges.workings import Workings
 from kronevagt.alerts.holds import Hold, Holds
 from kronevagt.alerts.jobs import Jobs
 from kronevagt.alerts.lines import groupings_of
@@ -122,7 +123,7 @@ class Desk:
         if any(need.name in self.rows.lines.undescribed for need in changes.arrived):
             book.holdings.regroup(book.holdings.groupings)
         if changes.curves or changes.fx or changes.replaced or changes.refixed or changes.figures:
-            self.holds.market_moved()
+            self.holds.market_moved(only_quotes=not (changes.replaced or changes.refixed))
         elif self.holds.active:
             self.holds.repriced(changes.prices)
         for trade_id in book.in_order(withdrawn):
@@ -256,13 +257,13 @@ class Desk:
         self.readings.show()
         self._review("passive")
 
-    def check(self, event: Check, text: str) -> tuple[Answer, Hold | None]:
+    def check(self, event: Check, text: str, workings: Workings | None = None) -> tuple[Answer, Hold | None]:
         holdings, now = self.book.holdings, self.journal.now
         try:
             waiver = self.approvals.waiver(event, now)
         except InvalidEvent as error:
             return failing_closed(Reason(code="invalid_override", message=str(error))), None
-        answer = self.checker.answer(event.basket, now, self.trading, waiver, event.report)
+        answer = self.checker.answer(event.basket, now, self.trading, waiver, event.report, workings)
         if answer.verdict != "reject" and event.override:
             del self.approvals.pending[event.override]
         if not event.reserve or answer.verdict == "reject":

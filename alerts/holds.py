@@ -45,6 +45,7 @@ class Hold:
     day: int
     expires: datetime
     taken: dict[str, int] = field(default_factory=dict)  # By the id of a booked trade, its place in the basket.
+    postings: list[Posting] | None = None  # Until its day, its trades or their terms change.
     steps: dict[Row, int] = field(default_factory=dict)
     terms: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)  # For gauges, until it is valued again.
 
@@ -88,6 +89,7 @@ class Holds:
             self.end(hold.check)
         elif alike:
             hold.taken[trade.id] = min(alike, key=lambda place: _unlikeness(hold.basket[place], trade))
+            hold.postings = None
             self._unvalued.add(hold.check)
 
     def end(self, check: str) -> bool:
@@ -113,8 +115,15 @@ class Holds:
         for instrument in instruments:
             self._unvalued.update(self._on_instrument.get(instrument, ()))
 
-    def market_moved(self) -> None:
+    def market_moved(self, *, only_quotes: bool = False) -> None:
         self._all_unvalued = True
+        for hold in () if only_quotes else self.active.values():
+            hold.postings = None
+
+    def postings(self, hold: Hold) -> list[Posting]:
+        if hold.postings is None:
+            hold.postings = basket_postings(self._book, hold.trades, hold.day)
+        return hold.postings
 
     def revalue(self) -> None:
         if self._all_unvalued:
@@ -122,7 +131,7 @@ class Holds:
         for check in sorted(self._unvalued) if self._unvalued else ():
             hold = self.active[check]
             try:
-                moves = self._book.holdings.moves(basket_postings(self._book, hold.trades, hold.day))
+                moves = self._book.holdings.moves(self.postings(hold))
             except Missing as error:
                 raise Missing(error.need, f"The hold of check {check} cannot be valued: {error}") from None
             except InvalidEvent as error:

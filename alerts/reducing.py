@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from kronevagt.alerts.effects import Effect
-from kronevagt.alerts.holds import Holds, basket_postings
+from kronevagt.alerts.holds import Holds
 from kronevagt.alerts.rows import LimitRows
 from kronevagt.book.book import Book
 from kronevagt.book.lots import HUNDREDTH, Lot, Posting, gold_lot
@@ -31,7 +31,7 @@ def times_it_could_close(book: Book, holds: Holds, trades: Sequence[Trade], post
     if not all(trade.kind in _ROLE_OF_KIND for trade in trades):
         return 0.0
     holdings, times = book.holdings, []
-    reserved = [_by_position(basket_postings(book, hold.trades, hold.day)) for hold in holds.active.values()]
+    reserved = [_by_position(holds.postings(hold)) for hold in holds.active.values()]
     for position, change in _by_position(postings).items():
         _, portfolio, instrument = position
         lots = holdings.lots_of(instrument) if instrument else [gold_lot(portfolio)]

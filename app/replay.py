@@ -174,6 +174,8 @@ def _under_limits(source: Source, as_of: datetime | None, path: Path) -> Iterato
         if not is_placed and partition == partition_of(book, source.partitions) and (moment := known_at(entry)):
             is_placed = True
             yield partition, replacement(moment, tick("events", moment))
+        if "may_wait" in entry.record:  # Under other limits it might wait for an entry that never comes.
+            entry = Entry.of(entry.record | {"may_wait": False})
         yield partition, replacement(known_at(entry), entry) if is_replaced(entry) else entry
 
 

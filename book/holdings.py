@@ -1,6 +1,6 @@
 """What a book holds, and its totals, kept current as trades and market data arrive."""
 
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -43,15 +43,15 @@ class Holdings(Valuation):
         super().__init__(market, settings, today)
         self.lots: dict[Lot, Holding] = {}
         self._lots_of: dict[str, set[Lot]] = {}
-        self._lots_with: dict[str, set[Lot]] = {}
+        self._lots_with: dict[str, dict[Lot, Holding]] = {}
         self.formula_lots: dict[Lot, Holding] = {}
         self.regroup(groupings)
 
     def lots_of(self, instrument: str) -> Iterable[Lot]:
         return self._lots_of.get(instrument, ())
 
-    def lots_with(self, party: str) -> Iterable[Lot]:
-        return self._lots_with.get(party, ())
+    def lots_with(self, party: str) -> Mapping[Lot, Holding]:
+        return self._lots_with.get(party, {})
 
     def has(self, instrument: str) -> bool:
         return any(lot.role != "outstanding" for lot in self.lots_of(instrument))
@@ -79,7 +79,7 @@ class Holdings(Valuation):
             if lot.instrument:
                 self._lots_of.setdefault(lot.instrument, set()).add(lot)
             if lot.party:
-                self._lots_with.setdefault(lot.party, set()).add(lot)
+                self._lots_with.setdefault(lot.party, {})[lot] = holding
             if route.sheet is self.formula_sheet:
                 self.formula_lots[lot] = holding
         quantity = holding.quantity = holding.quantity + quantity
@@ -95,7 +95,7 @@ class Holdings(Valuation):
             if lot.instrument:
                 self._lots_of[lot.instrument].discard(lot)
             if lot.party:
-                self._lots_with[lot.party].discard(lot)
+                del self._lots_with[lot.party][lot]
             if holding.route.sheet is self.formula_sheet:
                 del self.formula_lots[lot]
 

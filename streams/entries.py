@@ -47,6 +47,8 @@ class Record(TypedDict, total=False):
     origin: list[str | int]
     book: str
     event: str
+    may_wait: bool  # A check that the fold may put off.
+    resumes: int  # The sequence number at which this check was put off.
     # Of a refused event:
     reason: str
     event_base64: str

@@ -13,8 +13,10 @@ import orjson
 from kronevagt.alerts.checks import Answer, failing_closed
 from kronevagt.alerts.controls import Control, Outcome, Sender, take_control
 from kronevagt.alerts.desk import Desk
+from kronevagt.alerts.gauges.workings import Unworked, Workings
 from kronevagt.alerts.handling import with_handling
 from kronevagt.book.arrivals import Arrival
+from kronevagt.book.climate.netting import quotes_of
 from kronevagt.book.market import Market
 from kronevagt.models.climate import MarginAgreement
 from kronevagt.models.errors import InvalidEvent, printable
@@ -40,6 +42,7 @@ from kronevagt.streams.archive import PLACES_AN_ENTRY, Archive, Kind, Output, ou
 from kronevagt.streams.entries import JOURNAL_FORMAT, Chain, Entry, Record, partition_of
 from kronevagt.streams.jobs import results
 from kronevagt.streams.jobs.history import MarketHistory
+from kronevagt.streams.put_off import ROUTINE_TYPES, PutOff, Waiting
 
 MAX_BOOKS = 2_000
 NO_TIME = datetime(1899, 1, 1, tzinfo=UTC)  # The clock before the first entry that sets it.
@@ -68,6 +71,7 @@ class Fold:
         self.speaks_for_market = partition == partition_of(DEFAULT_BOOK, partitions)
         self.market, self.history = Market(), MarketHistory()
         self.desks: dict[str, Desk] = {}
+        self.put_off = PutOff()
         self.now = NO_TIME
         self.next_due = _NEVER  # Until then, the passing of time changes nothing.
         self.counts: Counter[tuple[str, ...]] = Counter()
@@ -97,6 +101,10 @@ class Fold:
             receipt["reason"] = reason
         if self._decision:
             receipt["decision"] = self._decision
+            if "resumes" in record:
+                self.put_off.note_answer(record["resumes"], receipt)
+        if self.put_off.waiting and record["type"] not in ROUTINE_TYPES:
+            self.put_off.begin_again(self.desks, self.now)
         if self._outcome.request:
             receipt["request"] = self._outcome.request
         if self._outcome.breach:
@@ -121,9 +129,11 @@ class Fold:
         if not on_wall_clock:
             self.pass_time(time)
         if isinstance(event, Booked):
+            if self.put_off.waiting:
+                self.put_off.release(event.book, event.check)
             return self._desk(event.book).take_trade(event, record["event"], time, record["source"])
         if isinstance(event, Check):
-            return self._check(event, record["event"])
+            return self._check(event, record)
         if isinstance(event, SharedEvent):
             return self._share(Arrival(event, time, record["source"], record["event"]))
         return self._take(event, time, record)
@@ -157,6 +167,8 @@ class Fold:
             self.history.record(arrival.event, arrival.time, changes, self.market)
             for desk in self.desks.values():
                 desk.follow(changes)
+            if self.put_off.waiting:
+                self.put_off.begin_again(self.desks, self.now, only_old=not changes.arrived)
         return changes.status, changes.reason
 
     def _desk(self, name: str) -> Desk:
@@ -220,19 +232,34 @@ class Fold:
 
     def _release(self, event: Release) -> Handled:
         desk = self.desks.get(event.book)
-        if desk and desk.holds.end(event.check):
+        if desk and (desk.holds.end(event.check) or self.put_off.release(event.book, event.check)):
             return "applied", ""
         if self.archive.first_answer(event.book, event.check, self.chain.sequence) is None:
             raise InvalidEvent(f"check: the book {event.book} has answered no check {event.check}")
         return "ignored", "The check holds nothing"
 
-    def _check(self, event: Check, text: str) -> Handled:
+    def _check(self, event: Check, record: Record) -> Handled:
+        text, resumed = record["event"], None
+        if "resumes" in record and (resumed := self.put_off.waiting.pop(record["resumes"], None)) is None:
+            return "ignored", "This check has been resumed"
         if first := self.archive.first_answer(event.book, event.id, self.chain.sequence):
             self._publish_decision("reply", self._answer_again(event, first))
             return "ignored", "This check was answered before"
         desk = self.desks.get(event.book)
         if desk is None:
             answer, hold = failing_closed(Reason(code="no_limits", message=f"No book {event.book}")), None
+        elif resumed:
+            resumed.workings.is_patient = False
+            answer, hold = desk.check(event, text, resumed.workings)
+            if hold and resumed.is_released:
+                desk.holds.end(event.id)
+        elif record.get("may_wait") and desk.readings.may_be_dear(event.report) and not self.put_off.is_full:
+            workings = Workings(quotes_of(desk.book.holdings))
+            try:
+                answer, hold = desk.check(event, text, workings)
+            except Unworked:
+                self.put_off.add(self.chain.sequence, Waiting(record, event, workings, self.now))
+                return "parked", str(self.chain.sequence)  # The runtime awaits the answer by this.
         else:
             answer, hold = desk.check(event, text)
         decision = self._decide(event.book, event.id, answer)

@@ -31,9 +31,10 @@ class Query(NamedTuple):
         "results",
         "changes",
         "overview",
+        "resumed",
     ]
     book: str = ""
-    before: int | None = None  # For "changes", the output after which they are wanted.
+    before: int | None = None  # For "changes", the output after which they are wanted; for "resumed", the entry.
     most: int = MAX_PAGE
     job: str = ""
     now: str = ""  # The wall's time, which a quiet fold is behind.
@@ -132,6 +133,8 @@ def answer(fold: Fold, query: Query) -> bytes | None:
         return snapshots.take(
             fold, query.book, with_records=query.what == "records", with_history=query.what == "history"
         )
+    if query.what == "resumed":
+        return orjson.dumps(receipt) if (receipt := fold.put_off.receipts.get(query.before or 0)) else None
     if query.what == "risk":
         return orjson.dumps(risk_report(fold, query.book, query.now))
     if query.what == "overview":

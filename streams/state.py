@@ -56,6 +56,8 @@ def dump(fold: Fold, books: Iterable[str] | None = None) -> Sections:
         "books": list(desks),
     }
     sections = {"fold": [head], **_dump_market(fold.market)}
+    if books is None and fold.put_off.waiting:
+        sections["put_off"] = fold.put_off.dump()
     for name, desk in desks.items():
         sections |= {f"{section}/{name}": rows for section, rows in _dump_desk(desk).items()}
     return sections
@@ -72,6 +74,7 @@ def restore(fold: Fold, sections: Sections) -> None:
     fold.history.restore(sections)
     for name in head["books"]:
         fold.desks[name] = _restore_desk(fold, name, sections)
+    fold.put_off.restore(sections.get("put_off", []))
     fold.schedule()
 
 

@@ -8,7 +8,8 @@ from kronevagt.alerts.effects import Effect
 from kronevagt.alerts.gauges.kinds import GAUGES, ByPart, added
 from kronevagt.alerts.gauges.readings import Reading, Readings
 from kronevagt.alerts.gauges.search import DIGITS, Search, last_under, nearly_last_under
-from kronevagt.alerts.holds import Hold, Holds, basket_postings
+from kronevagt.alerts.gauges.workings import Unworked, Workings
+from kronevagt.alerts.holds import Hold, Holds
 from kronevagt.alerts.jobs import JobState
 from kronevagt.alerts.rows import LimitRows
 from kronevagt.book.book import Book
@@ -26,7 +27,7 @@ class Unmeasured(Exception):
 
 
 class GaugeCheck:
-    """Of one basket. Each method may raise Unmeasured, Missing or InvalidEvent. The holds must be valued."""
+    """Of one basket. Each method may raise Unmeasured, Unworked, Missing or InvalidEvent. The holds must be valued."""
 
     def __init__(
         self,
@@ -36,7 +37,9 @@ class GaugeCheck:
         trades: Sequence[Trade],
         postings: list[Posting],
         now: datetime,
+        workings: Workings | None = None,
     ) -> None:
+        self._workings = workings
         self._book, self._readings, self._holds = book, readings, holds
         self._trades, self._postings, self._now = trades, postings, now
         self._terms: dict[tuple[JobMeasure, float], ByPart] = {}
@@ -47,17 +50,37 @@ class GaugeCheck:
     def _own(self, measure: JobMeasure, times: float = 1) -> ByPart:
         if (measure, times) not in self._terms:
             if measure not in self._multiples:
-                self._multiples[measure] = GAUGES[measure].multiples(self._book.holdings, self._postings)
+                self._multiples[measure] = GAUGES[measure].multiples(
+                    self._book.holdings, self._postings, self._workings
+                )
             terms = self._multiples[measure](times)
             self._terms[measure, times] = {part: own for part, own in terms.items() if any(own.values())}
         return self._terms[measure, times]
 
     def _of_hold(self, measure: JobMeasure, hold: Hold) -> ByPart:
+        gauge, holdings, workings = GAUGES[measure], self._book.holdings, self._workings
+        if gauge.of_hold and workings:  # On their quotes, which may not be the latest.
+            key = (measure, hold.check, len(hold.taken), holdings.today)
+            if key not in workings.of_holds:
+                workings.of_holds[key] = gauge.of_hold(holdings, self._holds.postings(hold), workings)
+            return workings.of_holds[key]
         if measure not in hold.terms:
-            postings = basket_postings(self._book, hold.trades, hold.day)
-            gauge = GAUGES[measure]
-            hold.terms[measure] = (gauge.of_hold or gauge.terms)(self._book.holdings, postings)
+            postings = self._holds.postings(hold)
+            hold.terms[measure] = (
+                gauge.of_hold(holdings, postings, None) if gauge.of_hold else gauge.terms(holdings, postings)
+            )
         return hold.terms[measure]
+
+    def _of_holds(self, measure: JobMeasure) -> list[ByPart]:
+        found, tasks = [], list[Callable[[], object]]()
+        for _, hold in sorted(self._holds.active.items()):
+            try:
+                found.append(self._of_hold(measure, hold))
+            except Unworked as lacking:
+                tasks += lacking.tasks
+        if tasks:
+            raise Unworked(*tasks)
+        return found
 
     def _once_holds_are_dealt(self, measure: JobMeasure) -> Callable[[float], ByPart] | None:
         """Two trades that each offset what is held can overshoot it together."""
@@ -65,8 +88,8 @@ class GaugeCheck:
         holds = [hold for _, hold in sorted(self._holds.active.items()) if own.keys() & self._of_hold(measure, hold)]
         if not (of_check and holds):
             return None
-        reserved = [posting for hold in holds for posting in basket_postings(book, hold.trades, hold.day)]
-        return of_check(book.holdings, self._postings, reserved)
+        reserved = [posting for hold in holds for posting in self._holds.postings(hold)]
+        return of_check(book.holdings, self._postings, reserved, self._workings)
 
     def _fresh(self, measure: JobMeasure, name: str | None, asker: str) -> tuple[JobState, Reading]:
         state, self._is_used = self._readings.job_of(measure, name), True
@@ -110,7 +133,7 @@ class GaugeCheck:
                 row = rows.totals.row(grouping, key)
                 if (bounds := rows.bounds(row)) and not bounds.is_unlimited:
                     state, reading = self._fresh(measure, limit.job, limit.id)
-                    holds = [self._of_hold(measure, hold) for _, hold in sorted(self._holds.active.items())]
+                    holds = self._of_holds(measure)
                     known = sorted({*reading.parts, *own, *(part for held in holds for part in held)})
                     parts = readings.rows(grouping, measure, known)[key]
                     self._whole(state, reading, parts, limit.id, own)

@@ -3,9 +3,10 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
+from kronevagt.alerts.gauges.workings import Terms, Workings
 from kronevagt.book.climate import netting
 from kronevagt.book.climate.charges import added_cpic, bounded, within_range
 from kronevagt.book.holdings import Holdings
@@ -63,38 +64,60 @@ def _by_party(holdings: Holdings, postings: Sequence[Posting]) -> dict[str, list
     return found
 
 
-def _scaled(
-    holdings: Holdings, by_party: dict[str, list[Posting]], held_with: Callable[[str], list[Posting]]
-) -> Callable[[float], _ByParty]:
-    known: dict[str, Callable[[float], float]] = {}
+def _terms_of(
+    holdings: Holdings, quotes: netting.Quotes, party: str, held: list[Posting], new: list[Posting]
+) -> Callable[[float], Terms]:
+    """The dear part waits until it is asked for."""
+    try:
+        with within_range(party):
+            added = cache(partial(added_cpic, holdings, quotes, netting.model_for(holdings, quotes, party), held, new))
+    except Unanswerable as error:
+        lacking = {str(error): 1.0}
+        return lambda _: lacking
 
-    def terms(party: str, times: float) -> dict[str, float]:
+    def terms(times: float) -> Terms:
         try:
             with within_range(party):
-                if party not in known:
-                    known[party] = added_cpic(holdings, party, held_with(party), by_party[party])
-                return {_AMOUNT: bounded(known[party](times))}
+                return {_AMOUNT: bounded(added()(times))}
         except Unanswerable as error:
             return {str(error): 1.0}
 
-    return lambda times: {party: terms(party, times) for party in by_party}
+    return terms
+
+
+def _scaled(
+    holdings: Holdings,
+    by_party: dict[str, list[Posting]],
+    held_with: Callable[[str], list[Posting]],
+    workings: Workings | None,
+) -> Callable[[float], _ByParty]:
+    quotes = workings.quotes if workings else netting.quotes_of(holdings) if by_party else None
+    found = {}
+    for party, new in by_party.items():
+        assert quotes is not None
+        held = held_with(party)
+        start = partial(_terms_of, holdings, quotes, party, held, new)
+        found[party] = workings.terms((party, holdings.today), (held, new), start) if workings else start()
+    return lambda times: {party: terms(times) for party, terms in found.items()}
 
 
 def of_booking(holdings: Holdings, postings: Sequence[Posting]) -> _ByParty:
-    return _scaled(holdings, _by_party(holdings, postings), partial(netting.held_with, holdings))(1)
+    return _scaled(holdings, _by_party(holdings, postings), partial(netting.held_with, holdings), None)(1)
 
 
 def of_check(
-    holdings: Holdings, postings: Sequence[Posting], reserved: Sequence[Posting]
+    holdings: Holdings, postings: Sequence[Posting], reserved: Sequence[Posting], workings: Workings | None
 ) -> Callable[[float], _ByParty]:
     """A sale of bonds cannot add to CPIC, so it needs no figures."""
     by_party = _by_party(holdings, postings)
     sold = {party for party, own in by_party.items() if all(lot.role == "bond" and size < 0 for lot, size in own)}
     besides = _by_party(holdings, reserved)
-    terms = _scaled(holdings, by_party, lambda party: netting.held_with(holdings, party) + besides.get(party, []))
+    terms = _scaled(
+        holdings, by_party, lambda party: netting.held_with(holdings, party) + besides.get(party, []), workings
+    )
     return lambda times: {party: own for party, own in terms(times).items() if _AMOUNT in own or party not in sold}
 
 
-def of_hold(holdings: Holdings, postings: Sequence[Posting]) -> _ByParty:
+def of_hold(holdings: Holdings, postings: Sequence[Posting], workings: Workings | None) -> _ByParty:
     """With no netting: what it offsets may be gone by the time it is dealt."""
-    return _scaled(holdings, _by_party(holdings, postings), lambda _: [])(1)
+    return _scaled(holdings, _by_party(holdings, postings), lambda _: [], workings)(1)

@@ -8,14 +8,15 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from kronevagt.alerts.gauges import cpic
+from kronevagt.alerts.gauges.workings import Terms, Workings
 from kronevagt.book.exposures import snapshot_of_trades
 from kronevagt.book.holdings import Holdings
 from kronevagt.book.lots import Posting
 from kronevagt.models.limits import JobMeasure
 from kronevagt.pricing.risk.basis import VarBasis
 
-Terms = dict[str, float]
 ByPart = dict[str, Terms]
+Multiples = Callable[[float], ByPart]
 
 
 class Basis(Protocol):
@@ -37,14 +38,14 @@ class Gauge(NamedTuple):
     terms: Callable[[Holdings, Sequence[Posting]], ByPart]
     # Where terms are not in proportion to a trade's size, or depend on what is held: those of any multiple of a checked
     # trade, were some other postings held too; and those that a hold counts for.
-    of_check: Callable[[Holdings, Sequence[Posting], Sequence[Posting]], Callable[[float], ByPart]] | None = None
-    of_hold: Callable[[Holdings, Sequence[Posting]], ByPart] | None = None
+    of_check: Callable[[Holdings, Sequence[Posting], Sequence[Posting], Workings | None], Multiples] | None = None
+    of_hold: Callable[[Holdings, Sequence[Posting], Workings | None], ByPart] | None = None
     # From a run's figures, some parts, and the parts that have been traded in: what has made the run wrong for them.
     change_since: Callable[[Holdings, Mapping[str, Any], Iterable[str], Collection[str]], str | None] | None = None
 
-    def multiples(self, holdings: Holdings, postings: Sequence[Posting]) -> Callable[[float], ByPart]:
+    def multiples(self, holdings: Holdings, postings: Sequence[Posting], workings: Workings | None) -> Multiples:
         if self.of_check:
-            return self.of_check(holdings, postings, ())
+            return self.of_check(holdings, postings, (), workings)
         terms = self.terms(holdings, postings)
         return lambda times: {part: added(own, times=times) for part, own in terms.items()}
 

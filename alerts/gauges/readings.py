@@ -3,7 +3,8 @@
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from kronevagt.alerts.gauges.kinds import GAUGES, Basis, ByPart, Terms, added
+from kronevagt.alerts.gauges.kinds import GAUGES, Basis, ByPart, added
+from kronevagt.alerts.gauges.workings import Terms
 from kronevagt.alerts.jobs import Jobs, JobState
 from kronevagt.alerts.lines import FIRST
 from kronevagt.book.attributes import attributes_of_party
@@ -45,6 +46,10 @@ class Readings:
         """With no name, the first of its kind."""
         states = (state for state in self._jobs.states.values() if state.job.kind == measure)
         return next((state for state in states if name in (None, state.job.id)), None)
+
+    def may_be_dear(self, asked: Collection[JobMeasure]) -> bool:
+        """Whether a check that asks for these figures may need dear arithmetic."""
+        return any(GAUGES[measure].of_check for measure in (*asked, *(measure for *_, measure in self.limits)))
 
     def choose_jobs(self, limits: Sequence[Limit]) -> None:
         """Call it when the limits or the jobs have been set."""

@@ -30,6 +30,7 @@ from kronevagt.reports.definition import ReportError
 from kronevagt.reports.limit_review import read_proposal
 from kronevagt.streams import queries
 from kronevagt.streams.intake import Intake, utc_now
+from kronevagt.streams.jobs import resuming
 from kronevagt.streams.monitor import Monitor, Unavailable
 
 _HEADERS = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"}
@@ -93,7 +94,7 @@ class _Routes:
                 entries = intake.entries(body, place) if is_whole else [intake.too_large(body, place)]
             access.check_may_send(token, entries)
             share.take("events", len(entries))
-            receipts = await self._monitor.submit(entries) if entries else []
+            receipts = await resuming.submit(self._monitor, entries) if entries else []
         is_single = len(receipts) == 1 and not (is_lines or body.lstrip(b" \t\r\n\xef\xbb\xbf").startswith(b"["))
         return receipts, is_single, 422 if is_whole else 413
 

@@ -16,7 +16,7 @@ from kronevagt.book.lots import ONE, Lot, Posting
 from kronevagt.models.capital import Derivative, Margin
 from kronevagt.pricing.climate import quadrature
 from kronevagt.pricing.climate.assessment import assess
-from kronevagt.pricing.climate.model import Unanswerable
+from kronevagt.pricing.climate.model import Model, Unanswerable
 from kronevagt.pricing.climate.saccr import exposure_at_default
 from kronevagt.pricing.climate.settings import tax_hazard
 from kronevagt.pricing.curves import DAYS_A_YEAR
@@ -65,7 +65,8 @@ def _saccr(holdings: Holdings, derivatives: list[Derivative], margin: Margin | N
 
 
 def _charge(holdings: Holdings, party: str, postings: list[Posting], paths: int, seed: int) -> Data:
-    model, claims = netting.model_for(holdings, party), netting.netting_set(holdings, postings)
+    quotes = netting.quotes_of(holdings)
+    model, claims = netting.model_for(holdings, quotes, party), netting.netting_set(holdings, quotes, postings)
     found = assess(list(claims.values()), model, paths, seed)
     rate = holdings.market_rate(next(iter(claims), holdings.settings.base_currency))
     owner, (emissions, _, evic) = holdings.emitters.company(party)
@@ -160,13 +161,13 @@ def _life_left(holdings: Holdings, postings: list[Posting]) -> float:
 
 
 def added_cpic(
-    holdings: Holdings, party: str, held: list[Posting], postings: list[Posting]
+    holdings: Holdings, quotes: netting.Quotes, model: Model, held: list[Posting], postings: list[Posting]
 ) -> Callable[[float], float]:
     """What so many times the postings add to the CPIC of what is held, in the base currency. Raises Unanswerable."""
-    model, before = netting.model_for(holdings, party), netting.netting_set(holdings, held)
-    new = netting.netting_set(holdings, postings, next(iter(before), ""))
+    before = netting.netting_set(holdings, quotes, held)
+    new = netting.netting_set(holdings, quotes, postings, next(iter(before), ""))
     if not new:
         return lambda _: 0.0
     added = quadrature.added_by(before, new, model, _life_left(holdings, [*held, *postings]))
-    rate = holdings.market_rate(next(iter(before or new)))
+    rate = quotes.rates[next(iter(before or new))]
     return lambda times: added(times) * rate

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,21 @@ from kronevagt.pricing.climate.model import Claims, Model, Unanswerable
 from kronevagt.pricing.climate.settings import model_of
 from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats
 from kronevagt.pricing.swaps import periods_of
+
+
+class Quotes(NamedTuple):
+    """Of one moment."""
+
+    curves: dict[str, Curve]
+    rates: dict[str, float]  # In the base currency.
+
+
+def quotes_of(holdings: Holdings) -> Quotes:
+    market, currencies = holdings.market, holdings.currencies
+    names = {holdings.settings.base_currency, *currencies.baskets}
+    names.update(name for pair in market.fx.quotes for name in (pair[:3], pair[3:]))
+    rates = {name: currencies.market_rate(name) for name in sorted(names) if currencies.has_rate(name)}
+    return Quotes({name: history.latest.curve for name, history in market.curves.items()}, rates)
 
 
 def _discount(curve: Curve, years: Floats) -> Floats:
@@ -36,8 +52,8 @@ def is_netted(lot: Lot) -> bool:
 
 def held_with(holdings: Holdings, party: str) -> list[Posting]:
     """In an order that does not depend on how the book came to hold them."""
-    lots = (lot for lot in holdings.lots_with(party) if is_netted(lot))
-    return sorted((lot, holding.quantity) for lot in lots if (holding := holdings.lots[lot]).counted)
+    held = holdings.lots_with(party).items()
+    return sorted((lot, holding.quantity) for lot, holding in held if holding.counted and is_netted(lot))
 
 
 @lru_cache(maxsize=20_000)
@@ -61,7 +77,7 @@ def _flows(holdings: Holdings, lot: Lot) -> Iterable[tuple[str, Floats]]:
     return [(lot.currency, np.array([(lot.start, lot.start, -1 / (1 + lot.interest)), (lot.due, lot.due, 1)]))]
 
 
-def netting_set(holdings: Holdings, postings: Iterable[Posting], first: str = "") -> dict[str, Claims]:
+def netting_set(holdings: Holdings, quotes: Quotes, postings: Iterable[Posting], first: str = "") -> dict[str, Claims]:
     """By currency. Exchange rates are in `first`; by default the set's own first, which is the base if it has that."""
     parts: defaultdict[str, list[tuple[Floats, float]]] = defaultdict(list)
     curves, today, found = dict[str, str](), holdings.today, dict[str, Claims]()
@@ -78,13 +94,13 @@ def netting_set(holdings: Holdings, postings: Iterable[Posting], first: str = ""
             rows[:, :2] = np.maximum(rows[:, :2] - today, 0) / DAYS_A_YEAR
             is_paid, first = rows[:, 0] == rows[:, 1], first or name
             # V is the risk-free value, so a bond's own curve serves only where its currency has none.
-            curve = holdings.market.curves[name if name in holdings.market.curves else curves[name]].latest.curve
-            fx_rate = holdings.market_rate(name) / holdings.market_rate(first)
+            curve = quotes.curves[name if name in quotes.curves else curves[name]]
+            fx_rate = quotes.rates[name] / quotes.rates[first]
             found[name] = Claims(partial(_discount, curve), rows[is_paid, 1:], rows[~is_paid], fx_rate=fx_rate)
     return found
 
 
-def model_for(holdings: Holdings, party: str) -> Model:
+def model_for(holdings: Holdings, quotes: Quotes, party: str) -> Model:
     """Raises Unanswerable where a figure or an exchange rate is missing."""
     _, (emissions, _, evic) = holdings.emitters.company(party)
     if emissions is None or evic is None:
@@ -92,16 +108,17 @@ def model_for(holdings: Holdings, party: str) -> Model:
         raise Unanswerable(f"{party} has no {' or '.join(lacking)}")
     dollars = evic.value
     if evic.currency != "USD":  # As the carbon price is.
-        if not all(map(holdings.currencies.has_rate, (evic.currency, "USD"))):
+        if not {evic.currency, "USD"} <= quotes.rates.keys():
             raise Unanswerable(f"No rate turns the EVIC of {party} from {evic.currency} into USD")
-        dollars *= holdings.market_rate(evic.currency) / holdings.market_rate("USD")
+        dollars *= quotes.rates[evic.currency] / quotes.rates["USD"]
     settings, today = holdings.settings, date.fromordinal(holdings.today)
     return model_of(settings.climate, today, party, emissions.value / dollars, settings.forward_volatility_pct)
 
 
 def value_of(holdings: Holdings, postings: Iterable[Posting]) -> float:
     """Risk-free, in the base currency."""
-    return sum(claims.value * holdings.market_rate(name) for name, claims in netting_set(holdings, postings).items())
+    quotes = quotes_of(holdings)
+    return sum(claims.value * quotes.rates[name] for name, claims in netting_set(holdings, quotes, postings).items())
 
 
 def _exchange(holdings: Holdings, legs: dict[str, float], value: float, end: int) -> Derivative:

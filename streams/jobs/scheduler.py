@@ -20,6 +20,7 @@ from kronevagt.streams.fold import Fold
 from kronevagt.streams.intake import utc_now
 from kronevagt.streams.jobs.kinds import KINDS, snapshot_for, work
 from kronevagt.streams.jobs.results import MAX_RESULT_BYTES, Journalled, entry_of
+from kronevagt.streams.jobs.resuming import Resumer
 from kronevagt.streams.lanes import Lane, LaneFailed
 from kronevagt.streams.monitor import Monitor, Unavailable
 
@@ -37,6 +38,7 @@ class Scheduler:
         self._monitor = monitor
         self._lanes = {kind: Lane("kronevagt.streams.jobs.process") for kind in KINDS}
         self._running: dict[JobKind, asyncio.Task[None]] = {}
+        self._resumer = Resumer(monitor)
         self._started: dict[tuple[str, str], float] = {}
 
     def _owed(self) -> Iterator[tuple[Fold, str, JobState, Run, datetime]]:
@@ -53,6 +55,7 @@ class Scheduler:
 
     def look(self) -> None:
         """Call it between entries: each snapshot is taken here, at once."""
+        self._resumer.look()
         owed = sorted(self._owed(), key=lambda found: self._started.get((found[1], found[2].job.id), -1.0))
         for fold, book, state, run, now in owed:
             job = state.job
@@ -97,6 +100,7 @@ class Scheduler:
         return None
 
     async def close(self) -> None:
+        await self._resumer.close()
         for task in (running := list(self._running.values())):
             task.cancel()
         await asyncio.gather(*running, return_exceptions=True)

@@ -10,6 +10,7 @@ from kronevagt.streams.jobs.scheduler import LOOK_SECONDS, Scheduler
 from kronevagt.streams.kafka.cluster import SOURCE_HEADER
 from kronevagt.streams.kafka.faust_patches import Batch
 from kronevagt.streams.kafka.journal import Appender, header
+from kronevagt.streams.put_off import willing_to_wait
 
 _ENTRIES_AN_APPEND = 2_000
 
@@ -66,7 +67,7 @@ def ingress(topic: str, clock: Clock, appender: Appender, read: ReadRecord | Non
         for record in batch.records:
             origin = Origin(record.topic, record.partition, record.offset, 0, record.timestamp)
             source = header(record, SOURCE_HEADER) or f"{record.topic}/{record.partition}:{record.offset}"
-            entries += (read or Intake.entries)(intake, record.value or b"", source, origin)
+            entries += willing_to_wait((read or Intake.entries)(intake, record.value or b"", source, origin))
             if read:
                 await asyncio.sleep(0)  # Slower than JSON, and checks are waiting.
             if len(entries) >= _ENTRIES_AN_APPEND:

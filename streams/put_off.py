@@ -1,0 +1,97 @@
+"""Checks that wait for dear arithmetic, while those behind them are answered.
+
+The fold puts such a check off. The monitor does the arithmetic beside the fold, and then journals the check again, and
+it is answered there, on the book as it then stands. So a replay gives the same answers in the same order.
+"""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+from kronevagt.alerts.desk import Desk
+from kronevagt.alerts.gauges.workings import Workings
+from kronevagt.book.climate.netting import Quotes, quotes_of
+from kronevagt.models.events import Check
+from kronevagt.models.parsing import parse_event
+from kronevagt.models.results import Receipt
+from kronevagt.pricing.curves import Curve
+from kronevagt.streams.entries import Entry, Record
+
+MAX_PUT_OFF = 100  # In a partition. Further ones are answered in turn.
+_RECEIPTS_KEPT = 1_000
+_QUOTES_HELD = timedelta(seconds=1)
+# After any other entry, the work is begun again on the quotes of that moment.
+ROUTINE_TYPES = frozenset({"price", "fx", "curve", "check", "release", "trade", "cancel", "tick", "result", "refused"})
+
+
+def willing_to_wait(entries: list[Entry]) -> list[Entry]:
+    """Marks a live check that came alone. Events that come together, or on their own clock, keep their order."""
+    if len(entries) != 1 or entries[0].record["type"] != "check" or "clock" in entries[0].record:
+        return entries
+    return [Entry.of(entries[0].record | {"may_wait": True}, entries[0].event)]
+
+
+@dataclass(slots=True)
+class Waiting:
+    record: Record
+    check: Check
+    workings: Workings
+    begun: datetime
+    is_released: bool = False  # Its hold is to end as soon as it is made.
+
+    def resumed(self, sequence: int, now: datetime) -> Entry:
+        record = self.record | {"at": now.isoformat(), "resumes": sequence}
+        del record["may_wait"]
+        record.pop("origin", None)
+        return Entry.of(record, self.check)
+
+
+class PutOff:
+    def __init__(self) -> None:
+        self.waiting: dict[int, Waiting] = {}  # By the sequence number of the check's first entry.
+        # For the monitor, and no part of the fold's state:
+        self.on_added: Callable[[], None] = lambda: None
+        self.receipts: OrderedDict[int, Receipt] = OrderedDict()
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.waiting) >= MAX_PUT_OFF
+
+    def add(self, sequence: int, waiting: Waiting) -> None:
+        self.waiting[sequence] = waiting
+        self.on_added()
+
+    def note_answer(self, sequence: int, receipt: Receipt) -> None:
+        self.receipts.setdefault(sequence, receipt)
+        if len(self.receipts) > _RECEIPTS_KEPT:
+            self.receipts.popitem(last=False)
+
+    def release(self, book: str, check: str | None) -> bool:
+        found = [each for each in self.waiting.values() if (each.check.book, each.check.id) == (book, check)]
+        for each in found:
+            each.is_released = True
+        return bool(found)
+
+    def begin_again(self, desks: dict[str, Desk], now: datetime, *, only_old: bool = False) -> None:
+        for each in self.waiting.values():
+            if not only_old or now - each.begun > _QUOTES_HELD:
+                each.workings, each.begun = Workings(quotes_of(desks[each.check.book].book.holdings)), now
+
+    def dump(self) -> list[Any]:
+        rows = []
+        for sequence, each in self.waiting.items():
+            curves, rates = each.workings.quotes
+            points = {name: [curve.tenors, curve.rates.tolist()] for name, curve in curves.items()}
+            rows.append([sequence, each.record, each.begun.isoformat(), each.is_released, points, rates])
+        return rows
+
+    def restore(self, rows: list[Any]) -> None:
+        for sequence, record, begun, is_released, points, rates in rows:
+            check = parse_event(record["event"], "check")
+            assert isinstance(check, Check)
+            quotes = Quotes({name: Curve(*curve) for name, curve in points.items()}, rates)
+            self.waiting[sequence] = Waiting(
+                record, check, Workings(quotes), datetime.fromisoformat(begun), is_released
+            )
