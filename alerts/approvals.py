@@ -1,13 +1,14 @@
-"""Requests that need a second person: to override a refusal, or to change a book's limits, settings or jobs."""
+"""Requests that need a second person: to override a refusal, or to change what a book is held to."""
 
 import json
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple, get_args
 
 from kronevagt.alerts.checks import NO_WAIVER, Waiver
 from kronevagt.alerts.handling import is_among
+from kronevagt.models.benchmarks import Benchmark
 from kronevagt.models.controls import Approval, Override
 from kronevagt.models.errors import InvalidEvent, some_of
 from kronevagt.models.events import BookSettings, Check
@@ -21,7 +22,7 @@ from kronevagt.models.trades import basket_difference
 
 MAX_REQUESTS = 1_000
 PRICE_LEEWAY_PCT = 2  # A deal is seldom struck at the very price that was checked.
-Change = Literal["limits", "book", "schedule"]
+Change = Literal["limits", "book", "schedule", "benchmarks"]
 _TO_APPROVE = {"override": timedelta(days=1), **dict.fromkeys(get_args(Change), timedelta(days=7))}
 _TO_USE = timedelta(hours=1)
 _TO_ASK = timedelta(days=1)
@@ -70,14 +71,22 @@ def changes_to_settings(old: BookSettings, new: BookSettings) -> list[str]:
 
 
 def changes_to_limits(old: Sequence[Limit], new: Sequence[Limit]) -> list[str]:
-    was, now = ({(limit.id, limit.effective_from): limit for limit in limits} for limits in (old, new))
+    return _changes_to_set("limits", old, new)
+
+
+def changes_to_benchmarks(old: Iterable[Benchmark], new: Iterable[Benchmark]) -> list[str]:
+    return _changes_to_set("benchmarks", list(old), list(new))
+
+
+def _changes_to_set(what: str, old: Sequence[Limit | Benchmark], new: Sequence[Limit | Benchmark]) -> list[str]:
+    was, now = ({(one.id, getattr(one, "effective_from", None)): one for one in each} for each in (old, new))
     changes = [f"{name[0]} is removed" for name in was if name not in now]
-    for name, limit in now.items():
+    for name, one in now.items():
         if name not in was:
-            changes.append(f"{limit.id} is added: {limit.model_dump_json(exclude_defaults=True, warnings=False)}")
+            changes.append(f"{one.id} is added: {one.model_dump_json(exclude_defaults=True, warnings=False)}")
         else:
-            changes += [f"{limit.id}, {change}" for change in _changed_fields(was[name], limit)]
-    return changes or ["The order of the limits"] * (list(old) != list(new))
+            changes += [f"{one.id}, {change}" for change in _changed_fields(was[name], one)]
+    return changes or [f"The order of the {what}"] * (list(old) != list(new))
 
 
 def changes_to_jobs(old: Sequence[Job], new: Sequence[Job]) -> list[str]:

@@ -14,6 +14,7 @@ from kronevagt.alerts.gauges.readings import Readings
 from kronevagt.alerts.gauges.workings import Workings
 from kronevagt.alerts.holds import Holds, basket_postings, trade_day_of
 from kronevagt.alerts.reducing import eases_a_row, is_eased, times_it_could_close
+from kronevagt.alerts.relative import faults_of
 from kronevagt.alerts.rows import LimitRows
 from kronevagt.alerts.tickets import Tickets
 from kronevagt.book.book import Book
@@ -69,6 +70,7 @@ class Checker:
         self._book, self._rows, self._holds, self._readings = book, rows, holds, readings
         self._freshness, self._effects = Freshness(book.holdings), Effects(rows, holds)
         self.tickets = Tickets(book, rows)
+        self.without_benchmark: dict[int, tuple[Limit, str]] = {}  # The desk keeps it current.
 
     def answer(
         self,
@@ -102,6 +104,8 @@ class Checker:
         effects = [effect for effect in reached if effect.speaks and effect.is_moved]
         if self._rows.has_footprints:
             faults += self._lacking_figures(moves)
+        if self.without_benchmark:
+            faults += faults_of(moves, self.without_benchmark)
         if not self._freshness.is_all_fresh(now):
             relied_on = {*self._relied_on(effects), *(gauges.relied_on() if gauges else ())}
             faults += self._freshness.faults(relied_on, postings, now)
@@ -273,6 +277,8 @@ def _rounded_down(trade: Trade, size: float) -> float:
 
 
 def _unit(limit: Limit, settings: BookSettings) -> str:
+    if limit.measure == "modified_duration":
+        return "years"
     if limit.measure in INTENSITIES:
         return f"t CO2e per {settings.climate.footprint_currency} million"
     return "t CO2e" if limit.measure in FOOTPRINT_MEASURES else settings.base_currency

@@ -3,8 +3,9 @@
 from typing import Literal, NamedTuple
 
 from kronevagt.alerts import handling
-from kronevagt.alerts.approvals import changes_to_jobs, changes_to_limits, changes_to_settings
+from kronevagt.alerts.approvals import changes_to_benchmarks, changes_to_jobs, changes_to_limits, changes_to_settings
 from kronevagt.alerts.desk import Desk
+from kronevagt.models.benchmarks import Benchmarks
 from kronevagt.models.controls import Approval, Handling, Override, Trading
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.events import Booked, BookSettings, Limits
@@ -12,7 +13,8 @@ from kronevagt.models.jobs import Schedule
 from kronevagt.models.parsing import parse_event
 from kronevagt.models.results import Breach, Request, TradingMode
 
-Control = BookSettings | Limits | Schedule | Trading | Handling | Override | Approval
+_Change = BookSettings | Limits | Benchmarks | Schedule
+Control = _Change | Trading | Handling | Override | Approval
 
 
 class Sender(NamedTuple):
@@ -36,7 +38,7 @@ def take_control(desk: Desk, event: Control, text: str, sender: Sender) -> Outco
             return Outcome("ignored", "No change")
         desk.trading = TradingMode(mode=event.mode, by=by, time=desk.local(now), note=event.note)
         return Outcome()
-    if isinstance(event, BookSettings | Limits | Schedule) and not desk.book.holdings.settings.approve_limit_changes:
+    if isinstance(event, _Change) and not desk.book.holdings.settings.approve_limit_changes:
         return _change(desk, event)
     if sender.is_topic:
         raise InvalidEvent("This book's changes need a second person, and a topic names no first; send it by HTTP")
@@ -54,11 +56,14 @@ def take_control(desk: Desk, event: Control, text: str, sender: Sender) -> Outco
             request, proposed, _ = desk.approvals.decide(event, by, now)
             if event.action == "approve" and request["kind"] != "override":
                 change = parse_event(proposed)
-                assert isinstance(change, BookSettings | Limits | Schedule)
+                assert isinstance(change, _Change)
                 _change(desk, change)
             return Outcome(request=request)
         case Limits():
             changes = changes_to_limits(desk.limits, event.limits)
+        case Benchmarks():
+            changes = changes_to_benchmarks(desk.benchmarks.definitions.values(), event.benchmarks)
+            changes += [f"Returns are restated from {event.since}"] * desk.benchmarks.restates(event)
         case Schedule():
             changes = changes_to_jobs([state.job for state in desk.jobs.states.values()], event.jobs)
         case BookSettings():
@@ -69,11 +74,13 @@ def take_control(desk: Desk, event: Control, text: str, sender: Sender) -> Outco
     return Outcome("parked", f"It waits for a second person to approve {request['id']}", request)
 
 
-def _change(desk: Desk, event: BookSettings | Limits | Schedule) -> Outcome:
+def _change(desk: Desk, event: _Change) -> Outcome:
     if isinstance(event, BookSettings):
         desk.approvals.withdraw("book")
         desk.set_settings(event)
         return Outcome()
+    if isinstance(event, Benchmarks):
+        return Outcome() if desk.set_benchmarks(event) else Outcome("ignored", "No change")
     if isinstance(event, Schedule):
         desk.approvals.withdraw("schedule")
     is_changed = desk.set_jobs(event.jobs) if isinstance(event, Schedule) else desk.set_limits(event)

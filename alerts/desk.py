@@ -6,6 +6,7 @@ from typing import Literal, Protocol
 from zoneinfo import ZoneInfo
 
 from kronevagt.alerts.approvals import Approvals, changes_to_settings
+from kronevagt.alerts.benchmarks import BookBenchmarks
 from kronevagt.alerts.breaches import Breaches, Stamp
 from kronevagt.alerts.checks import Answer, Checker, failing_closed
 from kronevagt.alerts.gauges.readings import Readings
@@ -13,11 +14,13 @@ from kronevagt.alerts.gauges.workings import Workings
 from kronevagt.alerts.holds import Hold, Holds
 from kronevagt.alerts.jobs import Jobs
 from kronevagt.alerts.lines import groupings_of
+from kronevagt.alerts.relative import in_figures, unmeasured
 from kronevagt.alerts.rows import LimitRows
 from kronevagt.book import replacements
 from kronevagt.book.arrivals import Changes
 from kronevagt.book.book import Book
 from kronevagt.book.market import Market
+from kronevagt.models.benchmarks import Benchmarks
 from kronevagt.models.climate import MarginAgreement
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.events import Booked, BookSettings, Cancel, Check, Limits
@@ -49,13 +52,15 @@ class Desk:
         self.name, self.journal = settings.book, journal
         self.book = Book(market, settings, journal.now.astimezone(ZoneInfo(settings.time_zone)).toordinal())
         self.limits: list[Limit] = []
-        self.in_force: list[Limit] = []  # Those of them that hold today.
+        self._stated: list[Limit] = []  # Those of them that hold today.
+        self.in_force: list[Limit] = []  # The same, with their benchmarks' figures.
         self.limits_version = 0
         self.trading = TradingMode(mode="open", by=None, time=None, note=None)
         self.last_close: Close | None = None
         self.holds = Holds(self.book)
         self.approvals = Approvals(self.local)
         self.jobs = Jobs(self.name)
+        self.benchmarks = BookBenchmarks(self.book)
         self.readings = Readings(self.book, self.jobs)
         self.breaches = Breaches(self.name, self.stamp, journal.publish_breach)
         self._bind()
@@ -66,6 +71,7 @@ class Desk:
         self.breaches.default_rule = holdings.settings.escalate
         self.readings.bind(self.in_force)
         self.checker = Checker(self.book, self.rows, self.holds, self.readings)
+        self.checker.without_benchmark = unmeasured(self.in_force, self.benchmarks.current)
         self.holds.market_moved()
 
     def local(self, moment: datetime) -> str:
@@ -77,7 +83,7 @@ class Desk:
     def _review(self, cause: Cause, trade: str | None = None, changed_limits: Collection[str] = ()) -> None:
         if self.rows.totals is not self.book.holdings.totals:
             self._bind()
-        if self.rows.has_footprints:
+        if self.rows.has_ratios:
             self.rows.read_intensities()
         self.breaches.review(cause, trade, changed_limits)
 
@@ -94,6 +100,8 @@ class Desk:
         if today > yesterday:
             closed_on = date.fromordinal(yesterday).isoformat()
             self.last_close = Close(date=closed_on, limits_version=self.limits_version, limits=self.rows.report())
+            self.benchmarks.close()
+            self._follow_benchmarks()
             holdings.roll(today)
             self.holds.market_moved()
             self._review("passive", None, self._follow_dates(yesterday))
@@ -136,6 +144,8 @@ class Desk:
             self._bind()  # An instrument with new terms may have lost its price.
         elif changes.fx:
             self.rows.read_rates()
+        if self.benchmarks.definitions and self.benchmarks.follow(changes):
+            self._follow_benchmarks()
         self._review("passive")
         if book.blocked:
             self._let_in(book.in_order(book.blocked) if changes.replaced else book.waiting_for(changes.arrived))
@@ -149,6 +159,9 @@ class Desk:
 
     def _review_trade(self, trade_id: str, earlier_version: int, at_hand: Booked | Cancel | None = None) -> None:
         self._review("active", trade_id)
+        if self.benchmarks.definitions and self.benchmarks.note_trade(trade_id, earlier_version, at_hand):
+            self._follow_benchmarks()
+            self._review("passive")
         deal, tickets = self.book.deals[trade_id], self.checker.tickets
         if deal.booked != earlier_version and (tickets.are_limited or self.breaches.has_ticket(trade_id)):
             is_at_hand = isinstance(at_hand, Booked) and at_hand.version == deal.booked
@@ -219,6 +232,8 @@ class Desk:
                 self._settle_again(trade_id)
             self.readings.note_rebooking(is_whole=True)
             changed = self._follow_dates(holdings.today)
+        self.benchmarks.rebalance()
+        self._follow_benchmarks()
         self._review("passive", None, changed)
         self.breaches.escalate_those_due()
 
@@ -228,9 +243,36 @@ class Desk:
 
     def lay_limits(self, limits: list[Limit], version: int) -> None:
         self.limits, self.limits_version = limits, version
-        self.in_force = [limit for limit in limits if limit.holds_on(self.book.holdings.today)]
-        self.book.holdings.regroup(groupings_of(self.in_force))
+        today, current = self.book.holdings.today, self.benchmarks.current
+        self._stated = [limit for limit in limits if limit.holds_on(today)]
+        self.in_force = [in_figures(limit, current) for limit in self._stated]
+        self.book.holdings.regroup([*groupings_of(self.in_force), *self.benchmarks.groupings()])
         self._bind()
+
+    def _follow_benchmarks(self) -> None:
+        """After a rebalancing, which can move bounds but not what counts in a row."""
+        in_force = [in_figures(limit, self.benchmarks.current) for limit in self._stated]
+        if in_force != self.in_force:
+            self.in_force = in_force
+            self.book.holdings.totals.recount([])  # So that every row is reviewed.
+            self._bind()
+        self.checker.without_benchmark = unmeasured(in_force, self.benchmarks.current)
+
+    def set_benchmarks(self, event: Benchmarks) -> bool:
+        """False if they are those in force. A change that bears on a limit is a new version of the limits."""
+        is_new = self.benchmarks.restates(event) or event.benchmarks != list(self.benchmarks.definitions.values())
+        self.approvals.withdraw("benchmarks")
+        if not is_new:
+            return False
+        names = self.benchmarks.define(event)
+        changed = {limit.id for limit in self.limits if limit.benchmark in names}
+        self.approvals.withdraw("benchmarks", changed)
+        self.book.holdings.regroup(self.benchmarks.groupings())
+        self.benchmarks.start(names)
+        self.lay_limits(self.limits, self.limits_version + bool(changed))
+        self._review("limit_change")
+        self.breaches.escalate_those_due()
+        return True
 
     def set_limits(self, event: Limits) -> bool:
         """False if they are those in force."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from kronevagt.alerts.bounds import Bounds, share_of
+from kronevagt.alerts.durations import Ratio, hundredths_of_years, push_on, sides
 from kronevagt.alerts.footprints import TO_HUNDREDTHS, Summed, intensity, push_and_room
 from kronevagt.alerts.holds import Holds
 from kronevagt.alerts.lines import Line
@@ -85,6 +86,8 @@ class Effects:
                 continue
             if line.summed and line.fixed.limit.measure in INTENSITIES and not line.fixed.is_unlimited:
                 effects.append(self._on_an_intensity(row, line.fixed, line.summed, moves))
+            elif line.ratio:
+                effects += self._on_a_duration(row, line.fixed, line.ratio, moves)
             elif line.base:
                 effects += self._on_a_base(row, line, moves)
             elif not line.fixed.is_unlimited:
@@ -116,6 +119,25 @@ class Effects:
         step = intensity(weighted + above.booked, covered + below.booked) - before
         push, room = push_and_room(weighted, covered, (above, below), bounds.high)
         return Effect(row, bounds, before, before - values[row.number], step, step > 0, push, room)
+
+    def _on_a_duration(self, row: Row, bounds: Bounds, ratio: Ratio, moves: dict[Row, Move]) -> list[Effect]:
+        """One for each bound. The row is in years, and its push and room are in money."""
+        values, effects = self._rows.totals.values, []
+        above, below = (moves.get(part, _UNMOVED) for part in ratio)
+        for sign, share in sides(bounds):
+            held = self._holds.held_on_share(*ratio, share, sign)
+            duration, value = values[ratio.duration.number] + held[0], values[ratio.value.number] + held[1]
+            before = hundredths_of_years(duration, value)
+            step = hundredths_of_years(duration + above.booked, value + below.booked) - before
+            push, room = push_on(sign, share, above, below), sign * (share * value - duration)
+            push.booked = max(sign * step, 0.0)
+            if value <= 0 < value + below.booked:  # A row's first holdings must lie within its bounds.
+                push.booked = abs(step) + 1
+            if room < 0:  # Past the bound, what counts is whether the ratio moves further out.
+                push.exact = push.gross if push.booked else 0.0
+            effects.append(Effect(row, bounds, before, before - values[row.number], step, sign > 0, push, room))
+        effects.sort(key=lambda effect: (not effect.exceeds, not effect.push.booked))
+        return [replace(effect, speaks=effect is effects[0]) for effect in effects]
 
     def _on_a_base(self, row: Row, line: Line, moves: dict[Row, Move]) -> list[Effect]:
         """Each bound is a straight line in the trade's size, so there is an effect for each that it nears."""

@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from kronevagt.alerts.bounds import Bounds, share_of
+from kronevagt.alerts.durations import Ratio
 from kronevagt.alerts.footprints import SUMMANDS, Summed
 from kronevagt.book.attributes import attributes_of_party, test_of
 from kronevagt.book.groupings import Grouping
@@ -20,12 +21,14 @@ from kronevagt.models.limits import (
     PART_OF_MEASURE,
     Key,
     Limit,
+    Measure,
     bound_of,
     key_name,
     named_bound,
 )
 
 FIRST = len(BY_CURRENCY)  # The number of the first limit's grouping.
+_OF_A_RATIO: tuple[Measure, ...] = ("krone_duration", "market_value")
 
 
 def _grouping_of(limit: Limit) -> Grouping:
@@ -40,6 +43,8 @@ def _grouping_of(limit: Limit) -> Grouping:
     found = Grouping(
         limit.measure, per, limit.where, exempt, limit.segments or (), [] if limit.pair else standing, paths
     )
+    if limit.measure == "modified_duration":  # Nothing has no duration, so an empty row is not under its floor.
+        return replace(found, standing_keys=(), at_market_rates=True)
     if limit.measure in FOOTPRINT_MEASURES:  # An intensity's own rows are set from those behind them.
         return replace(found, summand="nothing" if limit.measure in INTENSITIES else "tonnes")
     return found
@@ -47,6 +52,10 @@ def _grouping_of(limit: Limit) -> Grouping:
 
 def _on_footprints(limits: Sequence[Limit]) -> list[Limit]:
     return [limit for limit in limits if limit.measure in FOOTPRINT_MEASURES]
+
+
+def _on_durations(limits: Sequence[Limit]) -> list[Limit]:
+    return [limit for limit in limits if limit.measure == "modified_duration"]
 
 
 def _base_grouping(limit: Limit) -> Grouping:
@@ -67,9 +76,10 @@ def with_own_base(limits: Sequence[Limit]) -> list[Limit]:
 
 
 def groupings_of(limits: Sequence[Limit]) -> list[Grouping]:
-    """One for each limit, then one for each base, and then those behind each footprint."""
+    """One for each limit, then one for each base, and then those behind each footprint and each modified duration."""
     behind = (replace(_grouping_of(limit), summand=name) for limit in _on_footprints(limits) for name in SUMMANDS)
-    return [*map(_grouping_of, limits), *map(_base_grouping, with_own_base(limits)), *behind]
+    ratios = (replace(_grouping_of(limit), measure=name) for limit in _on_durations(limits) for name in _OF_A_RATIO)
+    return [*map(_grouping_of, limits), *map(_base_grouping, with_own_base(limits)), *behind, *ratios]
 
 
 class Line(NamedTuple):
@@ -81,6 +91,7 @@ class Line(NamedTuple):
     high_pct: float | None = None
     is_passive: bool = False
     summed: Summed | None = None
+    ratio: Ratio | None = None
 
     def at(self, base: float) -> Bounds:
         low = -math.inf if self.low_pct is None else share_of(self.low_pct, base, -1)
@@ -96,12 +107,16 @@ class Lines:
         self._base_of = {limit.id: number for number, limit in enumerate(with_own_base(limits), FIRST + len(limits))}
         first = FIRST + len(limits) + len(self._base_of)
         self._behind = {limit.id: first + place * len(SUMMANDS) for place, limit in enumerate(_on_footprints(limits))}
+        first += len(self._behind) * len(SUMMANDS)
+        self._ratios = {limit.id: first + place * len(_OF_A_RATIO) for place, limit in enumerate(_on_durations(limits))}
         self.undescribed: set[str] = set()  # Parties that a grid would place, were they known.
 
     def line(self, limit: Limit, key: Key) -> Line:
         line = self._lasting(limit, key)
         if first := self._behind.get(limit.id):
             line = line._replace(summed=Summed(*(self._totals.row(first + n, key) for n in range(len(SUMMANDS)))))
+        if first := self._ratios.get(limit.id):
+            line = line._replace(ratio=Ratio(self._totals.row(first, key), self._totals.row(first + 1, key)))
         names = {None, *(key_name(key[:length]) for length in range(len(key) + 1))}
         for change in limit.temporary:
             if change.key in names and change.holds_on(self._today):

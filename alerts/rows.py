@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from kronevagt.alerts.bounds import Bounds, major, shares_of
+from kronevagt.alerts.durations import Ratio, hundredths_of_years
 from kronevagt.alerts.footprints import Summed, intensity
 from kronevagt.alerts.lines import FIRST, Line, Lines, with_own_base
 from kronevagt.book.holdings import Holdings
@@ -35,6 +36,8 @@ class LimitRows:
         self._has_bases = any(limit.base for limit in limits)
         self.has_footprints = any(limit.measure in FOOTPRINT_MEASURES for limit in limits)
         self.intensities: dict[Row, Summed] = {}
+        self.has_ratios = self.has_footprints or any(limit.measure == "modified_duration" for limit in limits)
+        self.durations: dict[Row, Ratio] = {}
         self.read_rates()
         self.read_intensities()
 
@@ -46,10 +49,16 @@ class LimitRows:
                 self.totals.set_gauge(self.totals.row(self._grouping_of[limit.id], ()), round(deviation_bp * 100))
 
     def read_intensities(self) -> None:
-        if not self.has_footprints:
+        """And modified durations, which are ratios too."""
+        if not self.has_ratios:
             return
         self.catch_up()
         totals, values = self.totals, self.totals.values
+        for row, (duration, value) in self.durations.items():
+            if not row.routes:
+                totals.drop_gauge(row)
+            elif (found := hundredths_of_years(values[duration.number], values[value.number])) != values[row.number]:
+                totals.set_gauge(row, found)
         for row, summed in self.intensities.items():
             if not row.routes:
                 totals.drop_gauge(row)
@@ -75,6 +84,8 @@ class LimitRows:
                 line = self.lines.line(self.limits[number], row.parts)
                 if line.summed and line.fixed.limit.measure in INTENSITIES:
                     self.intensities[row] = line.summed
+                elif line.ratio:
+                    self.durations[row] = line.ratio
             self._lines.append(line)
             self._grouping.append(row.grouping)
             self._low.append(line.fixed.low if line else -np.inf)

@@ -20,6 +20,7 @@ class Grouping:
     standing_keys: Sequence[Key] = ()  # Rows that exist even while they are empty.
     named_portfolios: Sequence[str] = ()
     summand: Summand | None = None  # Of a footprint measure.
+    at_market_rates: bool = False  # Krone duration is otherwise converted at the book's fixed rates.
 
     @cached_property
     def _tests(self) -> tuple[Test, list[Test]]:

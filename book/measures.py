@@ -31,6 +31,8 @@ SUMS: dict[Measure, Sum] = {
     "net_currency": _of(VALUE, *OWNED),
     "gross_currency": _of(VALUE, *OWNED - {"forward_leg"}),
     "krone_duration": _of(DURATION, *OWNED - _AT_FACE),
+    # Its rows exist while something is held, and are set from the two totals behind them.
+    "modified_duration": Sum(DURATION, dict.fromkeys(OWNED, 0)),
     "credit_exposure": _of(
         VALUE,
         *("bond", "unfreed_credit", "deposit", "forward_credit", "swap_credit", "correspondent", "claim", "share"),

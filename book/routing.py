@@ -74,16 +74,17 @@ class Router:
                     scale = Scale(subject, grouping.summand, grouping.measure.endswith("waci"))
                 if grouping.measure != "liquidity" or timing.is_liquid:
                     for key in grouping.keys_of(attributes):
-                        conversion = Conversion(currency, column == DURATION, sign * units, scale)
-                        needs = self._needs(lot, currency, column)
+                        at_fixed_rates = column == DURATION and not grouping.at_market_rates
+                        conversion = Conversion(currency, at_fixed_rates, sign * units, scale)
+                        needs = self._needs(lot, currency, column, at_fixed_rates=at_fixed_rates)
                         if scale:
                             needs = needs._replace(
                                 currencies=(*needs.currencies, self._emitters.settings.footprint_currency)
                             )
                         yield Share(number, key, column, conversion, needs)
 
-    def _needs(self, lot: Lot, currency: str, column: int) -> Needs:
-        rates = self._currencies.quotes_behind(lot.currency, currency, is_for_duration=column == DURATION)
+    def _needs(self, lot: Lot, currency: str, column: int, *, at_fixed_rates: bool) -> Needs:
+        rates = self._currencies.quotes_behind(lot.currency, currency, is_for_duration=at_fixed_rates)
         if lot.sell_currency:
             rates += self._currencies.quotes_behind(lot.sell_currency)
         if lot.role in ("gold", "lent_gold"):

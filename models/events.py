@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, StrictStr, create_model, model_validator
 
+from kronevagt.models.benchmarks import Benchmarks
 from kronevagt.models.climate import (
     ClimateFigures,
     ClimateSettings,
@@ -290,6 +291,7 @@ SharedEvent = (
 BookEvent = (
     BookSettings
     | Limits
+    | Benchmarks
     | Booked
     | Cancel
     | Check
@@ -317,6 +319,7 @@ EVENT_MODELS: dict[str, type[Event]] = {
     "drawing": Drawing,
     "basket": Basket,
     "limits": Limits,
+    "benchmarks": Benchmarks,
     "trading": Trading,
     "country_figures": CountryFigures,
     "company_figures": CompanyFigures,
@@ -345,6 +348,7 @@ TOPIC_OF_TYPE = {
     "drawing": "reference",
     "basket": "reference",
     "limits": "reference",
+    "benchmarks": "reference",
     "trading": "reference",
     "schedule": "reference",
     "run": "reference",

@@ -44,8 +44,8 @@ class _Set:
             for name in ("measure", "where", "unless", "require", "per", "segments"):
                 if getattr(inner, name) != getattr(outer, name):
                     raise ValueError(f"within: its `{name}` is not that of {outer.id!r}")
-            if inner.base or inner.grid or outer.base or outer.grid:
-                raise ValueError("within: bounds from a `base` or a `grid` move, so they cannot be compared")
+            if any(each.base or each.grid or each.benchmark for each in (inner, outer)):
+                raise ValueError("within: bounds from a `base`, `grid` or `benchmark` move, so they cannot be compared")
             for key in (*inner.named_keys(), *outer.named_keys(), ()):
                 for side, own, other in zip((-1, 1), inner.bounds(key), outer.bounds(key), strict=True):
                     if own is not None and other is not None and side * own > side * other:

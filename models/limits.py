@@ -29,7 +29,7 @@ from kronevagt.models.ratings import LETTERS, UNRATED
 Measure = Literal[
     "market_value", "krone_duration", "gross_currency", "net_currency", "credit_exposure", "nominal", "nominal_owed",
     "outstanding", "liquidity", "collateral", "secured", "settlement_exposure", "undrawn_commitments",
-    "undrawn_funding", "ticket", "fx_deviation_bp", "var", "cpic",
+    "undrawn_funding", "ticket", "fx_deviation_bp", "var", "cpic", "modified_duration",
     "government_emissions", "government_waci", "government_footprint",
     "corporate_emissions", "corporate_waci", "corporate_footprint",
 ]  # fmt: skip
@@ -166,7 +166,7 @@ class Base(Model):
             raise ValueError("`secured` cannot be passive: a check would ask no cover of a new deal")
         for fault in _foreign_attributes(self.measure, (), self.where, *(self.unless or ())):
             raise ValueError(fault)
-        if self.measure in ("ticket", "fx_deviation_bp", *FOOTPRINT_MEASURES, *PART_OF_MEASURE):
+        if self.measure in ("ticket", "fx_deviation_bp", "modified_duration", *FOOTPRINT_MEASURES, *PART_OF_MEASURE):
             raise ValueError(f"measure: {self.measure} is no sum of holdings, so it cannot be a base")
         return self
 
@@ -227,8 +227,10 @@ class Limit(_Dated):
     max: Bounds | None = None
     min: Bounds | None = None
     neutral: Bounds | None = None
+    benchmark: Id | None = Field(None, description="Its tactical figure is the neutral value.")
     band: _Size | None = None
     band_pct: Annotated[float, Field(ge=0, le=1_000), NOT_BOOL] | None = None
+    band_of: Literal["total", "row"] | None = Field(None, description="Of the benchmark; by default its total.")
     within: Id | None = Field(None, description="A limit whose bounds this one's must lie inside.")
     base: Base | None = None
     max_pct: Bounds | None = None
@@ -245,9 +247,10 @@ class Limit(_Dated):
 
     @model_validator(mode="before")
     @classmethod
-    def _an_intensity_ignores_no_move(cls, given: Any) -> Any:
-        """One tonne for each million is a large move, where one krone is none."""
-        return {"tolerance": 0, **given} if isinstance(given, dict) and given.get("measure") in INTENSITIES else given
+    def _a_ratio_ignores_no_move(cls, given: Any) -> Any:
+        """One tonne for each million, or one year, is a large move, where one krone is none."""
+        is_ratio = isinstance(given, dict) and given.get("measure") in (*INTENSITIES, "modified_duration")
+        return {"tolerance": 0, **given} if is_ratio else given
 
     def _tables(self) -> list[dict[str, Bound]]:
         bounds = (self.min, self.max, self.neutral, self.min_pct, self.max_pct)
@@ -284,19 +287,34 @@ class Limit(_Dated):
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
-        for fault in (*self._faults_in_bounds(), *self._faults_in_attributes(), *self._faults_in_keys()):
+        faults = (self._faults_in_benchmark, self._faults_in_bounds, self._faults_in_attributes, self._faults_in_keys)
+        for fault in (fault for find in faults for fault in find()):
             raise ValueError(fault)
         return self
 
     def _has(self, *names: str) -> bool:
         return any(getattr(self, name) is not None for name in names)
 
+    def _faults_in_benchmark(self) -> Iterator[str]:
+        if self.band_of and not (self.benchmark and self.segments and self._has("band_pct")):
+            yield "`band_of` goes with `benchmark`, `segments` and `band_pct`"
+        if not self.benchmark:
+            return
+        if self.measure not in ("krone_duration", "modified_duration"):
+            yield "`benchmark` goes with the measure krone_duration or modified_duration"
+        if self._has("neutral", "min", "max", "base", "grid", "require") or self._has("band") == self._has("band_pct"):
+            yield "`benchmark` gives the middle, so it goes with one of `band` and `band_pct`, and no other bound"
+        if self.per and (self.per, self.measure) != (["maturity"], "krone_duration"):
+            yield "`benchmark` goes with no `per`, or for krone_duration with maturity"
+        if not all(edge.endswith("Y") for edge in self.segments or ()):
+            yield 'a benchmark has one-year buckets, so `segments` should be years, such as ["2Y", "4Y"]'
+
     def _faults_in_bounds(self) -> Iterator[str]:
-        if not self._has("min", "max", "neutral", "min_pct", "max_pct", "grid", "require"):
+        if not self._has("min", "max", "neutral", "benchmark", "min_pct", "max_pct", "grid", "require"):
             yield "needs a `max`, a `min` or both (or `neutral`, `max_pct`, `min_pct`, `grid` or `require`)"
         if self._has("neutral") and self._has("min", "max", "base", "grid", "require"):
             yield "`neutral` gives both bounds, so it does not go with others"
-        if self._has("neutral") != self._has("band", "band_pct") or None not in (self.band, self.band_pct):
+        if self._has("neutral", "benchmark") != self._has("band", "band_pct") or None not in (self.band, self.band_pct):
             yield "`neutral` goes with one of `band` and `band_pct`"
         if self._has("base") != self._has("min_pct", "max_pct"):
             yield "`max_pct` and `min_pct` are shares of a `base`: each needs the other"
@@ -309,6 +327,8 @@ class Limit(_Dated):
             yield "a ticket has no floor"
         if self.measure in (*FOOTPRINT_MEASURES, *PART_OF_MEASURE) and self._has("min", "neutral", "base"):
             yield f"{self.measure} takes a `max`, and no floor or base"
+        if self.measure == "modified_duration" and self._has("base", "require"):
+            yield "modified_duration is in years, so it takes no `base` or `require`"
         if self.job and self.measure not in PART_OF_MEASURE:
             yield f"`job` goes with the measure {' or '.join(PART_OF_MEASURE)}"
         if self.measure != "fx_deviation_bp":

@@ -32,6 +32,7 @@ ReasonCode = Literal[
     "missing_price",
     "missing_fixing",
     "missing_emissions",
+    "missing_benchmark",
     "stale_curve",
     "stale_fx",
     "stale_price",
@@ -222,7 +223,7 @@ class Request(TypedDict):
     """Something that waits for a second person, or an approved override that has not been used."""
 
     id: str
-    kind: Literal["override", "limits", "book", "schedule"]
+    kind: Literal["override", "limits", "book", "schedule", "benchmarks"]
     by: str
     time: str
     note: str | None

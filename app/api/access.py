@@ -19,7 +19,7 @@ SENDS: dict[Role, frozenset[str]] = {
     "dealer": frozenset({"check", "release", "trade", "cancel", "override", "handling"}),
     "risk": frozenset(
         {"book", "limits", "market", "party", "instrument", "basket", "check", "release", "trading", *PERSONAL_TYPES}
-        | {"schedule", "run", "history", *FIGURE_TYPES, "margin_agreement"}
+        | {"benchmarks", "schedule", "run", "history", *FIGURE_TYPES, "margin_agreement"}
     ),
     "auditor": frozenset(),
     "metrics": frozenset(),

@@ -17,7 +17,7 @@ from kronevagt.models.fields import MAX_AMOUNT
 Sort = Literal["text", "code", "choice", "number", "whole", "day", "time", "flag", "list", "table", "parts", "json"]
 
 # They hold other records, or are done in a person's name.
-_NOT_IN_TABLES = ("limits", "check", "schedule", "run", "history", *events.PERSONAL_TYPES)
+_NOT_IN_TABLES = ("limits", "benchmarks", "check", "schedule", "run", "history", *events.PERSONAL_TYPES)
 _SORT_OF_TYPE: dict[object, Sort] = {
     str: "text", Decimal: "number", float: "number", int: "whole", date: "day", datetime: "time", bool: "flag",
 }  # fmt: skip

@@ -26,6 +26,7 @@ export const money = (value, currency) => `${currency}\u00a0${short(value)}`;
 /** The unit of a limit's measure, if that is not money. */
 export function unitOf(measure = "") {
   if (measure.endsWith("_bp")) return "bp";
+  if (measure === "modified_duration") return "years";
   if (measure.endsWith("_emissions")) return "t";
   return /_(waci|footprint)$/.test(measure) ? "t/m" : null;
 }

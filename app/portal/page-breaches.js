@@ -27,7 +27,13 @@ import {
 import { place } from "./place.js";
 
 const PAGE = 25;
-const REQUESTS = { override: "Override", limits: "Change of limits", book: "Change of settings" };
+const REQUESTS = {
+  override: "Override",
+  limits: "Change of limits",
+  benchmarks: "Change of benchmarks",
+  schedule: "Change of jobs",
+  book: "Change of settings",
+};
 
 export const measureOf = (book, breach) => book.limits.find((limit) => limit.id === breach.limit)?.measure;
 

@@ -1,0 +1,40 @@
+"""Limits on modified duration: the ratio of two running totals, krone duration at market rates and market value."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from kronevagt.alerts.bounds import Bounds
+from kronevagt.book.totals import Move, Row
+
+_TO_HUNDREDTHS = 10_000  # Of a year, from a loss on one percentage point over a value.
+_STEPS = 128  # Of a hundredth. Binary, so that a value and a step add up exactly.
+_MOST = 999_900.0  # Stands in for the duration of risk that is held with no value to set it against.
+
+
+class Ratio(NamedTuple):
+    """The rows behind one row of the limit."""
+
+    duration: Row
+    value: Row
+
+
+def hundredths_of_years(duration: float, value: float) -> float:
+    if abs(duration) * _TO_HUNDREDTHS >= _MOST * value:
+        return math.copysign(_MOST, duration) if duration else 0.0
+    return round(duration / value * _TO_HUNDREDTHS * _STEPS) / _STEPS
+
+
+def sides(bounds: Bounds) -> Iterator[tuple[int, float]]:
+    """Each bound with its sign, as a share of market value."""
+    return ((sign, at / _TO_HUNDREDTHS) for sign, at in ((1, bounds.high), (-1, bounds.low)) if math.isfinite(at))
+
+
+def push_on(sign: int, share: float, duration: Move, value: Move) -> Move:
+    """In money, a bound is a straight line in the trade's size: krone duration less its share of the value."""
+    return Move(
+        sign * (duration.booked - share * value.booked),
+        sign * (duration.exact - share * value.exact),
+        duration.gross + abs(share) * value.gross,
+        duration.rounding + abs(share) * value.rounding,
+    )

@@ -1,0 +1,147 @@
+"""How much of each bond a benchmark holds: a bucket's market value is its krone duration over its bonds' duration."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from kronevagt.book.benchmarks.ladders import Ladder, bucket_name, ladder_of, unit_of
+from kronevagt.book.lots import PLACES, Lot, Posting, factor
+from kronevagt.book.postings.common import bond_posting
+from kronevagt.book.valuation import Valuation
+from kronevagt.models.benchmarks import Benchmark
+from kronevagt.pricing.curves import DAYS_A_YEAR
+
+Split = dict[int, float]  # Krone duration by bucket, in the base currency.
+
+
+class FictiveBond(NamedTuple):
+    instrument: str
+    country: str
+    bucket: int
+    claim: int
+    nominal: float
+    value: float
+    duration: float
+
+
+class Fictive(NamedTuple):
+    """The bonds and the deposit are in the benchmark's currency."""
+
+    bonds: list[FictiveBond]
+    deposit: float
+    split: Split
+    shifted: float  # Krone duration that was moved to the longest bucket, in the base currency.
+
+
+class Composition(NamedTuple):
+    benchmark: Benchmark
+    ladder: Ladder
+    size: float  # The portfolio's value, in the benchmark's currency.
+    problems: list[str]  # If there are any, it has no holdings.
+    notes: list[str]
+    strategic: Fictive | None = None
+    tactical: Fictive | None = None
+
+    @property
+    def deposit_rate(self) -> float:
+        return self.ladder.deposit_rate
+
+    @property
+    def target(self) -> float:
+        """Of the strategic benchmark, in the base currency."""
+        if self.benchmark.krone_duration is not None:
+            return self.benchmark.krone_duration
+        return (self.benchmark.modified_duration or 0) / 100 * max(self.size, 0) * self.ladder.duration_rate
+
+    @property
+    def tactical_split(self) -> Split:
+        """While it cannot be built, as its definition states it."""
+        if self.tactical:
+            return self.tactical.split
+        return self.with_position(_evenly(self.target, self.benchmark.years, range(1, self.benchmark.years + 1)))
+
+    def with_position(self, split: Split) -> Split:
+        return split | {max(split): split[max(split)] + self.target * self.benchmark.tactical_pct / 100}
+
+
+def _evenly(target: float, years: int, filled: Iterable[int]) -> Split:
+    """An empty bucket's share goes to the nearest that is filled, and of two to the longer."""
+    split = dict.fromkeys(filled, 0.0)
+    for bucket in range(1, years + 1):
+        split[min(split, key=lambda other: (abs(other - bucket), -other))] += target / years
+    return split
+
+
+def _filled(ladder: Ladder, size: float, wanted: Split, least: float | None) -> Fictive:
+    """The shortest bonds tie up most money for their krone duration, so moving theirs first moves least."""
+    costs, split, shifted = dict.fromkeys(wanted, 0.0), dict(wanted), 0.0
+    for rung in ladder.rungs:
+        costs[rung.bucket] += rung.weight * rung.value / rung.duration / ladder.duration_rate
+    *shorter, longest = split
+    lacking = 0.0 if least is None else least - size + sum(costs[bucket] * split[bucket] for bucket in split)
+    for bucket in shorter:
+        if lacking > 0 and (freed := costs[bucket] - costs[longest]) > 0:
+            moved = min(split[bucket], lacking / freed)
+            lacking = lacking - moved * freed if moved == split[bucket] else 0.0
+            split[bucket], split[longest], shifted = split[bucket] - moved, split[longest] + moved, shifted + moved
+    bonds = [
+        FictiveBond(name, country, bucket, claim, nominal, nominal * value, nominal * duration)
+        for bucket, country, name, claim, weight, value, duration in ladder.rungs
+        if (nominal := split[bucket] * weight / ladder.duration_rate / duration)
+    ]
+    return Fictive(bonds, size - sum(bond.value for bond in bonds), split, shifted)
+
+
+def compose_on(benchmark: Benchmark, ladder: Ladder, size: float) -> Composition:
+    found = Composition(benchmark, ladder, size, list(ladder.problems), list(ladder.notes))
+    if found.problems:
+        return found
+    least = None if benchmark.money_market_min is None else benchmark.money_market_min / ladder.market_rate
+    even = _evenly(found.target, benchmark.years, (rung.bucket for rung in ladder.rungs))
+    strategic = _filled(ladder, size, even, least)
+    tactical = _filled(ladder, size, found.with_position(strategic.split), least)
+    tactical = tactical._replace(shifted=strategic.shifted + tactical.shifted)
+    deposit, longest = min(strategic.deposit, tactical.deposit), max(even)
+    if least is not None and deposit < least - 0.01 - abs(size) * 1e-12:
+        found.problems.append(
+            f"With all its krone duration in {bucket_name(longest)} it would have {benchmark.currency} {deposit:,.2f} "
+            f"on deposit, and the least is {least:,.2f}"
+        )
+        return found
+    if tactical.shifted:
+        found.notes.append(f"Krone duration is shifted to {bucket_name(longest)} to keep the money-market minimum")
+    if least is None and deposit < 0:
+        found.notes.append("Its bonds cost more than the portfolio is worth, so it borrows the rest")
+    if tactical.split[longest] < -0.01:
+        found.notes.append(f"The tactical benchmark is short in {bucket_name(longest)}")
+    return found._replace(strategic=strategic, tactical=tactical)
+
+
+def compose(benchmark: Benchmark, valuation: Valuation, size: float) -> Composition:
+    """On the valuation's day and market, for a portfolio of that size in the benchmark's currency."""
+    return compose_on(benchmark, ladder_of(benchmark, valuation), size)
+
+
+def worth(composition: Composition, fictive: Fictive, valuation: Valuation) -> float:
+    """Untouched since it was composed, with what has been paid and the deposit's interest. May raise Missing."""
+    day = composition.ladder.day
+    total: float = fictive.deposit * (1 + composition.deposit_rate) ** ((valuation.today - day) / DAYS_A_YEAR)
+    for bond in fictive.bonds:
+        instrument = valuation.market.reference.instruments[bond.instrument]
+        flows = instrument.flows
+        claim = flows.unpaid_claim(valuation.today)
+        unpaid = unit_of(instrument, claim, valuation)[0] if claim < len(flows.amounts) else 0.0
+        total += bond.nominal * (unpaid + sum(flows.amounts[flows.unpaid_claim(day) : claim]))
+    return total
+
+
+def fictive_postings(composition: Composition, fictive: Fictive, valuation: Valuation) -> list[Posting]:
+    """The same as lots, to be valued like real ones and never posted to a book. The deposit is overnight."""
+    benchmark, day = composition.benchmark, composition.ladder.day
+    instruments, currency = valuation.market.reference.instruments, benchmark.currency
+    postings = [
+        bond_posting(benchmark.portfolio, instruments[bond.instrument], bond.claim, factor(bond.nominal))
+        for bond in fictive.bonds
+    ]
+    interest = (1 + composition.deposit_rate) ** (1 / DAYS_A_YEAR) - 1
+    lot = Lot("deposit", "deposit", benchmark.portfolio, currency, currency, due=day + 1, start=day, matures=day + 1)
+    return [*postings, (lot._replace(interest=interest), factor(fictive.deposit) * (PLACES + factor(interest)))]
