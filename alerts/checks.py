@@ -34,6 +34,9 @@ _CODE_OF_NEED: dict[Needed, ReasonCode] = {
     "fx": "missing_fx",
     "price": "missing_price",
     "fixing": "missing_fixing",
+    "volatility": "missing_volatility",
+    "key_figures": "missing_key_figures",
+    "prepayment_model": "missing_prepayment_model",
 }
 _NOISE = 1e-12  # A move smaller than this share of the amounts that make it up is what floats leave of zero.
 

@@ -4,6 +4,7 @@ import heapq
 from collections.abc import Collection, Iterable
 from datetime import UTC, datetime, timedelta
 
+from kronevagt.alerts.mortgages import doubts
 from kronevagt.book.holdings import Holdings
 from kronevagt.book.lots import Posting
 from kronevagt.book.quotes import Rate
@@ -65,6 +66,9 @@ class Freshness:
             times = [*(rate.time for rate in rates), *(curves[name].latest.time for name in totals.curves)]
             self._looked_at, self._oldest_quote = state, _MISSING if missing else min(times, default=now)
         self._doubt_old_prices(now - self._max_price_age)
+        mortgages = self._holdings.market.mortgages
+        if mortgages.bonds and not mortgages.is_all_fresh(oldest):
+            return False
         return self._oldest_quote >= oldest and not self._in_doubt
 
     def _rates(self, currencies: Iterable[str]) -> tuple[list[Rate], list[Reason]]:
@@ -89,7 +93,21 @@ class Freshness:
         faults += missing
         for pair, time in sorted({(rate.pair, rate.time) for rate in rates if rate.time < oldest}):
             faults.append(_stale("stale_fx", f"The {pair} rate", now - time, max_days))
-        return faults + self._price_faults(rows, {lot.instrument for lot, link in feeds if link.needs.is_priced}, now)
+        traded = {lot.instrument for lot, link in feeds if link.needs.is_priced}
+        return faults + self._callable_faults(rows, traded, now) + self._price_faults(rows, traded, now)
+
+    def _callable_faults(self, rows: Iterable[Row], traded: set[str], now: datetime) -> list[Reason]:
+        mortgages, oldest = self._holdings.market.mortgages, now - self._max_age
+        if mortgages.is_all_fresh(oldest):
+            return []
+        names = {
+            name for own in (traded, *(row.instruments for row in rows)) for name in mortgages.bonds if name in own
+        }
+        max_days = self._holdings.settings.max_age_days
+        return [
+            _stale(code, what, now - quoted, max_days) if quoted else Reason(code=code, message=what)
+            for code, what, quoted in doubts(mortgages, names, oldest)[:10]
+        ]
 
     def _doubt_old_prices(self, oldest: datetime) -> None:
         if len(instruments := self._totals.instruments) > self._instruments_seen:

@@ -15,6 +15,7 @@ from kronevagt.book.holdings import BY_CURRENCY, Holdings
 from kronevagt.book.totals import Row
 from kronevagt.models.conditions import Where
 from kronevagt.models.limits import (
+    CONVEXITY_SHIFT_BP,
     DEAL_ATTRIBUTES,
     FOOTPRINT_MEASURES,
     INTENSITIES,
@@ -25,6 +26,7 @@ from kronevagt.models.limits import (
     bound_of,
     key_name,
     named_bound,
+    shift_names,
 )
 
 FIRST = len(BY_CURRENCY)  # The number of the first limit's grouping.
@@ -45,6 +47,10 @@ def _grouping_of(limit: Limit) -> Grouping:
     )
     if limit.measure == "modified_duration":  # Nothing has no duration, so an empty row is not under its floor.
         return replace(found, standing_keys=(), at_market_rates=True)
+    if limit.measure == "convexity":
+        shift_bp = limit.shift_bp or CONVEXITY_SHIFT_BP
+        both_ways = [(*key, name) for key in standing for name in shift_names(shift_bp)]
+        return replace(found, standing_keys=both_ways, shift_bp=shift_bp)
     if limit.measure in FOOTPRINT_MEASURES:  # An intensity's own rows are set from those behind them.
         return replace(found, summand="nothing" if limit.measure in INTENSITIES else "tonnes")
     return found
@@ -124,7 +130,8 @@ class Lines:
                 if change.min is not None:
                     line = line._replace(fixed=Bounds(limit, new.low, line.fixed.high), low_pct=None)
                 if change.max is not None:
-                    line = line._replace(fixed=Bounds(limit, line.fixed.low, new.high), high_pct=None)
+                    low = -new.high if limit.measure == "convexity" else line.fixed.low
+                    line = line._replace(fixed=Bounds(limit, low, new.high), high_pct=None)
         return line._replace(base=None) if line.low_pct is None and line.high_pct is None else line
 
     def _lasting(self, limit: Limit, key: Key) -> Line:

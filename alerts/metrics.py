@@ -12,6 +12,7 @@ from kronevagt.alerts.climate_metrics import CLIMATE_GAUGES, footprint_samples
 from kronevagt.alerts.desk import Desk
 from kronevagt.alerts.freshness import count_stale_prices
 from kronevagt.alerts.job_metrics import JOB_COUNTERS, JOB_GAUGES, job_samples
+from kronevagt.alerts.mortgages import MORTGAGE_GAUGES, mortgage_samples
 from kronevagt.book.market import Market
 from kronevagt.book.measures import OWNED
 from kronevagt.book.report import currency_exposures
@@ -47,13 +48,17 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "holds": (("book",), "Checks that are holding room."),
     "unbooked_trades": (("book",), "Trades that are parked or invalid."),
     "parked_events": (("waits_for",), "Events that wait for something; `confirmation` is a doubted quote."),
-    "market_data_age_seconds": (("kind", "name"), "Age of each curve and FX rate, and of each book's oldest price."),
+    "market_data_age_seconds": (
+        ("kind", "name"),
+        "Age of each curve, FX rate and volatility, and of each book's oldest price and vendor's key figures.",
+    ),
     "max_quote_age_seconds": (("book",), "Checks that rest on an older curve or FX rate are rejected."),
     "stale_prices": (("book",), "Instruments that are held, and whose price is too old for checks."),
     "unpriced_instruments": (("book",), "Instruments that are held and have no price."),
     "journal_sequence": (("partition",), "Entries folded."),
     **JOB_GAUGES,
     **CLIMATE_GAUGES,
+    **MORTGAGE_GAUGES,
 }
 COUNTERS: dict[str, tuple[tuple[str, ...], str]] = {
     "decisions": (("book", "decision"), "Answers to checks, repeats included. The book is empty if it is unknown."),
@@ -117,7 +122,8 @@ def _samples(partitions: Sequence[Partition]) -> Iterator[Sample]:
 def _market_samples(market: Market, now: datetime) -> Iterator[Sample]:
     curves = [(history.latest.time, name) for name, history in market.curves.items()]
     rates = [(rate.time, pair) for pair, rate in market.fx.quotes.items()]
-    for kind, quotes in (("curve", curves), ("fx", rates)):
+    volatilities = [(quotes[-1].time, name) for name, quotes in market.mortgages.volatilities.items()]
+    for kind, quotes in (("curve", curves), ("fx", rates), ("volatility", volatilities)):
         for time, name in heapq.nsmallest(MAX_SERIES, quotes):
             yield "market_data_age_seconds", (kind, name), max((now - time).total_seconds(), 0)
 
@@ -136,6 +142,7 @@ def _desk_samples(desk: Desk, now: datetime) -> Iterator[Sample]:
     yield from _limit_samples(desk)
     yield from job_samples(desk.name, desk.jobs, now, holdings.zone)
     yield from footprint_samples(desk.name, holdings)
+    yield from mortgage_samples(desk.name, holdings, now)
     yield "limits_version", book, desk.limits_version
     causes = Counter(breach["cause"] for breach in desk.breaches.open.values())
     yield from (("open_breaches", (*book, cause), causes[cause]) for cause in get_args(Cause))

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from itertools import islice
+from operator import itemgetter
 
 from kronevagt.alerts.desk import Desk
+from kronevagt.alerts.mortgages import quote_behind
 from kronevagt.book.holdings import BY_CURRENCY, Holdings
 from kronevagt.book.measures import OWNED
 from kronevagt.book.totals import Row
@@ -52,6 +54,10 @@ def _rates_and_curves(holdings: Holdings, rows: list[Row], now: datetime) -> Ite
     for name in sorted({name for row in rows for name in row.curves}):
         time = market.curves[name].latest.time
         yield QuoteAge(kind="curve", name=name, age_seconds=_age(time, now), is_stale=time < oldest)
+    behind = (quote_behind(market.mortgages, name) for name in holdings.callables_held())
+    by_kind = {kind: (name, time) for kind, name, time in sorted(filter(None, behind), key=itemgetter(2), reverse=True)}
+    for kind, (name, time) in sorted(by_kind.items()):  # The oldest of each.
+        yield QuoteAge(kind=kind, name=name, age_seconds=_age(time, now), is_stale=time < oldest)
     for name in {name for row in rows for name in row.currencies} - {settings.base_currency}:
         with suppress(Missing):
             rate = market.fx.rate(name[:3], name[3:] or settings.base_currency)

@@ -94,7 +94,7 @@ def doubts_on_book(limits: Sequence[Limit], book: Book) -> Iterator[Doubt]:
     for number, limit in enumerate(limits):
         yield from (Doubt(limit.id, message) for message in _unknown_names(limit, known))
         yield from (Doubt(limit.id, message) for message in _groups_off_the_grid(limit, book))
-        if limit.measure in SUMS and limit.measure != "ticket" and number not in matched:
+        if limit.measure in (*SUMS, "convexity") and limit.measure != "ticket" and number not in matched:
             yield Doubt(limit.id, "It matches nothing that the book holds")
         elif id(limit) in bases and bases[id(limit)] not in matched:
             yield Doubt(limit.id, "Its base matches nothing, so its shares are of zero")

@@ -8,6 +8,7 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from kronevagt.models.mortgage import MEANINGS, in_words
 from kronevagt.models.errors import printable
 
 MOST_ROWS = 60
@@ -118,6 +119,10 @@ def _position_row(held: dict[str, Any]) -> Sequence[Cell]:
     return held["portfolio"], held["instrument"], *amounts, clean, figure(held.get("yield_pct"))
 
 
+def _caveats(positions: list[dict[str, Any]]) -> list[str]:
+    return in_words({flag: {p["instrument"] for p in positions if flag in p.get("flags", ())} for flag in MEANINGS})
+
+
 def book_tables(book: dict[str, Any]) -> list[RenderableType]:
     currency, decisions = book["base_currency"], book["decisions"]
     counts = ", ".join(f"{sum(d['decision'] == v for d in decisions)} {v}" for v in ("accept", "warn", "reject"))
@@ -134,10 +139,11 @@ def book_tables(book: dict[str, Any]) -> list[RenderableType]:
             ),
         ),
         table(
-            "Positions, largest first" + (" (* has no price, so is valued on the curve)" if is_theoretical else ""),
+            "Positions, largest first" + (" (* has no price that a spread reaches, so is valued on the curve)" if is_theoretical else ""),
             "Portfolio|Instrument|>Nominal|>Market value|>Duration|>Clean|>Yield",
             map(_position_row, sorted(book["positions"], key=lambda held: -abs(held["market_value"]))),
         ),
+        *(Text(f"{caveat}.\n") for caveat in _caveats(book["positions"])),
         limits_table(book["limits"]),
         table(
             f"Checks, newest first ({counts})" if decisions else "Checks",

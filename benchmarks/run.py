@@ -18,6 +18,7 @@ OTHERS = {
     "cpic": "cpic",
     "import": "imports",
     "page": "open_page",
+    "callables": "beside_callables",
 }
 
 

@@ -12,7 +12,7 @@ from kronevagt.book.lots import ONE, Lot, Posting
 from kronevagt.book.measures import OWNED
 from kronevagt.models.instruments import Share
 from kronevagt.pricing.curves import Floats, Ints
-from kronevagt.pricing.risk.snapshot import GOLD, Exposure, HistoryTexts, Snapshot, netted
+from kronevagt.pricing.risk.snapshot import GOLD, Exposure, HistoryTexts, Option, Snapshot, netted
 
 _TODAY = np.zeros(1, dtype=np.int64)
 
@@ -49,12 +49,27 @@ def _payments(holdings: Holdings, lot: Lot) -> Iterator[tuple[_Kind, Ints, Float
     yield kind._replace(curve=lot.curve), days, amounts, paid
 
 
+def _callable(holdings: Holdings, lot: Lot, size: float) -> Iterator[Exposure]:
+    valued, issuer = holdings.callable(lot.instrument), holdings.market.reference.parties.get(lot.party)
+    value, days, amounts = valued.replica(lot.claim)
+    rest = value - valued.moved.curve.factors(days)[0] @ amounts
+    days, amounts = netted(np.append(days, 0), np.append(amounts, rest))
+    for currency, units in holdings.currencies.parts(lot.currency).items():
+        exposure = Exposure(lot.portfolio, currency, days, amounts * size * units, lot.curve)
+        option = Option(valued.bond, lot.claim, size * units)
+        yield exposure._replace(issuer=(issuer.country, issuer.kind) if issuer else (), option=option)
+
+
 def exposures_of(holdings: Holdings, postings: Iterable[Posting]) -> list[Exposure]:
     gathered: dict[_Kind, list[tuple[Ints, Floats, Ints]]] = {}
+    exposures: list[Exposure] = []
     for lot, quantity in postings:
+        if lot.role in OWNED and holdings.is_callable(lot):
+            exposures += _callable(holdings, lot, quantity / ONE)
+            continue
         for kind, days, amounts, paid in _payments(holdings, lot) if lot.role in OWNED else ():
             gathered.setdefault(kind, []).append((days, amounts * (quantity / ONE), paid))
-    exposures = []
+    exposures.sort(key=lambda own: (own.portfolio, own.currency, own.amounts.tobytes()))  # A restore may reorder lots.
     for kind, parts in sorted(gathered.items()):
         days, amounts, paid = map(np.concatenate, zip(*parts, strict=True))
         if not kind.is_floating:

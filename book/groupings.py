@@ -21,6 +21,7 @@ class Grouping:
     named_portfolios: Sequence[str] = ()
     summand: Summand | None = None  # Of a footprint measure.
     at_market_rates: bool = False  # Krone duration is otherwise converted at the book's fixed rates.
+    shift_bp: float | None = None  # Of convexity.
 
     @cached_property
     def _tests(self) -> tuple[Test, list[Test]]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from kronevagt.book.arrivals import Changes
+from kronevagt.book.bends import Bend
 from kronevagt.book.climate.emitters import Emitters
 from kronevagt.book.currencies import Currencies
 from kronevagt.book.groupings import Grouping
@@ -56,6 +57,10 @@ class Holdings(Valuation):
     def has(self, instrument: str) -> bool:
         return any(lot.role != "outstanding" for lot in self.lots_of(instrument))
 
+    def callables_held(self) -> list[str]:
+        """Collateral too."""
+        return [name for name in self.market.mortgages.bonds if self.has(name)]
+
     def rate(self, conversion: Conversion) -> float:
         currency, is_for_duration, factor, scale = conversion
         if scale:
@@ -89,6 +94,8 @@ class Holdings(Valuation):
         if counted != holding.counted:
             holding.counted = counted
             self.totals.count(holding.route, 1 if counted else -1, lot.instrument)
+        for bend in self.bends:
+            bend.hold(lot, quantity, counted)
         if not quantity:
             del self.lots[lot]
             holding.route.sheet.close(holding.slot)
@@ -128,11 +135,18 @@ class Holdings(Valuation):
                 round(new * face) - round(old * face),
             )
             steps.append((route, booked, (added * value, added * duration, added * face)))
+        for bend in self.bends:
+            steps += bend.steps(quantities)
         return self.totals.moves(steps, len(BY_CURRENCY))
 
     def feeds(self, postings: Iterable[Posting], rows: Container[Row]) -> Iterator[tuple[Lot, Link]]:
         """The ways in which the postings count in those rows."""
-        return ((lot, link) for lot, _ in postings for link in self.route(lot).links if link.row in rows)
+        links = ((lot, link) for lot, _ in postings for route in self.routes(lot) for link in route.links)
+        return ((lot, link) for lot, link in links if link.row in rows)
+
+    def routes(self, lot: Lot) -> list[Route]:
+        """Its own, and those to the rows of convexity limits."""
+        return [self.route(lot), *filter(None, (bend.route(lot) for bend in self.bends))]
 
     def regroup(self, groupings: Sequence[Grouping]) -> None:
         """Builds the totals anew: for other groupings, other settings, or parties that have changed."""
@@ -144,6 +158,11 @@ class Holdings(Valuation):
         self.router = Router(every, self.market.reference, self.currencies, self.emitters)
         self.totals = Totals(every, self.rate)
         self._reroute(is_anew=True)
+        shifts_bp = sorted({grouping.shift_bp for grouping in groupings if grouping.shift_bp})
+        self.bends = [Bend(self, self.totals, self.router, self.timer, shift_bp) for shift_bp in shifts_bp]
+        for bend in self.bends:
+            for lot, holding in self.lots.items():
+                bend.hold(lot, holding.quantity, holding.counted)
         self._list_issues(self.market.reference.instruments if self.router.counts("outstanding") else self._lots_of)
 
     def _timer(self) -> Timer:
@@ -193,6 +212,8 @@ class Holdings(Valuation):
             for lot in self.lots_of(name):
                 self._value(lot, self.lots[lot])
         revalued: list[Sheet] = []
+        for bend in self.bends:
+            revalued += bend.follow(changes, self._lots_of)
         for curve_id in changes.curves:
             if sheet := self.curve_sheets.get(curve_id):
                 sheet.set_curve(self.market.curves[curve_id].latest.curve)
@@ -210,6 +231,7 @@ class Holdings(Valuation):
     def roll(self, today: int) -> None:
         """Moves on to a later day: what has fallen due becomes cash, and the rest comes nearer."""
         advanced: list[Posting] = []
+        had_bends, self.bends = bool(self.bends), []  # They are for one day.
         for lot in [lot for lot in self.lots if 0 < lot.due <= today]:
             quantity = self.lots[lot].quantity
             advanced += advance(lot, quantity, today, self.market.reference)
@@ -224,6 +246,6 @@ class Holdings(Valuation):
         for lot, quantity in advanced:
             self.post(lot, quantity)
         # Spare routes are left by closed positions and by checks.
-        has_spares = len(self.totals.routes) > 2 * len(self.lots) + 1_000
-        if has_spares or self._are_baskets_changed() or date.fromordinal(today).year != self.emitters.year:
+        is_due = had_bends or len(self.totals.routes) > 2 * len(self.lots) + 1_000
+        if is_due or self._are_baskets_changed() or date.fromordinal(today).year != self.emitters.year:
             self.regroup(self.groupings)

@@ -9,7 +9,8 @@ import numpy as np
 from kronevagt.book import descriptions
 from kronevagt.book.arrivals import Arrival, Changes, Ignored, Parked
 from kronevagt.book.marks import Mark, within_floats
-from kronevagt.book.quotes import ANY_FX, CurveHistory, FxRates, Rate, TimedCurve
+from kronevagt.book.mortgage.market import Mortgages
+from kronevagt.book.quotes import ANY_FX, CurveHistory, FxRates, Rate, TimedCurve, ignore_if_older
 from kronevagt.book.reference import Instrument, Reference
 from kronevagt.models.climate import CompanyFigures, CountryFigures, FundFigures
 from kronevagt.models.errors import InvalidEvent, Missing, Need, some_of
@@ -25,6 +26,7 @@ from kronevagt.models.events import (
     SharedEvent,
 )
 from kronevagt.models.instruments import BondFuture, Debt, InstrumentTerms, Share
+from kronevagt.models.mortgage import Debtors, PrepaymentModel, VendorFigures, VolatilityQuote
 from kronevagt.models.results import ParkedEvent
 from kronevagt.pricing.curves import Curve
 from kronevagt.pricing.par_curves import bootstrap
@@ -50,6 +52,10 @@ def _subject(event: SharedEvent) -> tuple[str, str]:
             return "curve", event.id or event.currency
         case Drawing():
             return "drawing", f"{event.instrument} {event.date}"
+        case VolatilityQuote():
+            return "volatility", event.curve or event.currency
+        case VendorFigures():
+            return "key_figures", event.instrument
     return event.type, event.id if isinstance(event, InstrumentTerms) else ""
 
 
@@ -65,6 +71,7 @@ class Market:
         self.curves: dict[str, CurveHistory] = {}
         self.fx = FxRates()
         self.marks: dict[str, Mark] = {}
+        self.mortgages = Mortgages(self.reference, self.curves, self.marks, self.curve)
         self.max_quote_move_pct = 20.0
         self.max_curve_move_bp: float | None = None
         self.parked: dict[tuple[str, str], Parked] = {}
@@ -91,6 +98,8 @@ class Market:
                     self._admit(waiting, changes)
                 except InvalidEvent as error:
                     changes.refused.append((waiting, str(error)))
+        if changes.described or self.mortgages.is_in_use:
+            self.mortgages.follow(changes)
         return changes
 
     def _admit(self, arrival: Arrival, changes: Changes) -> tuple[Literal["applied", "ignored", "parked"], str]:
@@ -163,6 +172,10 @@ class Market:
                 changes.arrived.append(Need("party", event.id))
             case CountryFigures() | CompanyFigures() | FundFigures():
                 descriptions.take_figures(self.reference, event, changes)
+            case VolatilityQuote() | VendorFigures() | Debtors() | PrepaymentModel():
+                if parked := self.parked.get(_subject(event)):
+                    ignore_if_older(arrival.time, parked.arrival.time)
+                self.mortgages.take(arrival, changes)
             case MarketSettings():
                 self.max_quote_move_pct, self.max_curve_move_bp = event.max_quote_move_pct, event.max_curve_move_bp
             case _:
@@ -213,7 +226,7 @@ class Market:
         curve = _curve_of(event)
         if curve_id in self.curves:
             history = self.curve(curve_id, event.currency)
-            _ignore_if_older(time, history.latest.time)
+            ignore_if_older(time, history.latest.time)
             self._doubt_curve(curve, time, history.latest.curve, self.parked.get(_subject(event)))
         elif len(curve_id) == 3 and curve_id.isupper() and curve_id.isalpha() and curve_id != event.currency:
             raise InvalidEvent(f"id: {curve_id} is kept for the curve of that currency")
@@ -235,7 +248,7 @@ class Market:
             return
         near = [held]
         if parked and isinstance(earlier := parked.arrival.event, CurveQuote):
-            _ignore_if_older(time, parked.arrival.time)
+            ignore_if_older(time, parked.arrival.time)
             near += [_curve_of(earlier)] if parked.arrival.time < time else []
         moves_bp = [np.abs(curve.rates - np.interp(curve.years, c.years, c.rates)).max() * 10_000 for c in near]
         if min(moves_bp) > self.max_curve_move_bp + 1e-9:
@@ -247,9 +260,9 @@ class Market:
     def _take_price(self, event: PriceQuote, time: datetime, changes: Changes) -> None:
         held, parked = self.marks.get(event.instrument), self.parked.get(("price", event.instrument))
         if held:
-            _ignore_if_older(time, held.time)
+            ignore_if_older(time, held.time)
         if parked:
-            _ignore_if_older(time, parked.arrival.time)
+            ignore_if_older(time, parked.arrival.time)
         earlier = parked.arrival.event if parked and parked.arrival.time < time else None
         doubted = earlier.value if isinstance(earlier, PriceQuote) else None
         listed = self.reference.listed.get(event.instrument)
@@ -280,7 +293,7 @@ class Market:
         basis = history.at(time).curve
         if held and self._is_far(event.value, held.clean):
             # The curve may have carried the mark a long way from the last quote.
-            spread = held.spread(instrument, UTC)
+            spread = None if event.instrument in self.mortgages.bonds else held.spread(instrument, UTC)
             mark = None if spread is None else within_floats(clean_price, instrument.flows, basis, day, spread)
             self._doubt(event.value, mark or held.clean, doubted)
         return basis
@@ -297,10 +310,10 @@ class Market:
             raise InvalidEvent(f"rate: {rate:g} for one unit is absurd")
         held, parked = self.fx.quoted(event.pair[:3], event.pair[3:]), self.parked.get(_subject(event))
         if held:
-            _ignore_if_older(time, held.time)
+            ignore_if_older(time, held.time)
             doubted = None
             if parked and isinstance(earlier := parked.arrival.event, FxQuote):
-                _ignore_if_older(time, parked.arrival.time)
+                ignore_if_older(time, parked.arrival.time)
                 if parked.arrival.time < time:
                     doubted = (earlier.rate / earlier.per) ** (1 if earlier.pair == event.pair else -1)
             self._doubt(rate, held.value, doubted)
@@ -318,8 +331,3 @@ class Market:
                 f"{quote:.6g} is more than {self.max_quote_move_pct:g} % from the mark of {mark:.6g}; "
                 "it waits for the next quote to confirm or replace it"
             )
-
-
-def _ignore_if_older(time: datetime, held: datetime) -> None:
-    if time < held:
-        raise Ignored(f"Older than the quote held, of {held.isoformat()}")

@@ -56,4 +56,5 @@ SUMS: dict[Measure, Sum] = {
     **dict.fromkeys(("government_emissions", "government_waci", "government_footprint"), _of(NOMINAL, "bond")),
     **dict.fromkeys(("corporate_emissions", "corporate_waci", "corporate_footprint"), _of(VALUE, "bond", "share")),
 }
+# Convexity is summed in `bends`.
 # Any other measure is a gauge: its rows are set from outside, and no holding counts in them.

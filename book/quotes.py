@@ -4,6 +4,7 @@ from collections import deque
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from kronevagt.book.arrivals import Ignored
 from kronevagt.models.errors import InvalidEvent, Missing, Need, some_of
 from kronevagt.pricing.crosses import CROSSES
 from kronevagt.pricing.curves import Curve
@@ -11,7 +12,12 @@ from kronevagt.pricing.curves import Curve
 CURVES_KEPT = 1_000
 ANY_FX = Need("fx", "")  # Any new pair may complete a cross.
 
-_NEVER_STALE = datetime.max.replace(tzinfo=UTC)
+NEVER_STALE = datetime.max.replace(tzinfo=UTC)
+
+
+def ignore_if_older(time: datetime, held: datetime) -> None:
+    if time < held:
+        raise Ignored(f"Older than the quote held, of {held.isoformat()}")
 
 
 class TimedCurve(NamedTuple):
@@ -85,7 +91,7 @@ class FxRates:
 
     def _find(self, currency: str, base: str) -> Rate:
         if currency == base:
-            return Rate(1.0, _NEVER_STALE, currency + base)
+            return Rate(1.0, NEVER_STALE, currency + base)
         for through in CROSSES:
             path = (currency, *through, base)
             legs = [leg for step in range(len(path) - 1) if (leg := self.quoted(path[step], path[step + 1]))]

@@ -9,6 +9,7 @@ from kronevagt.book.holdings import BY_CURRENCY, Holdings
 from kronevagt.book.lots import ONE, Lot
 from kronevagt.book.marks import within_floats
 from kronevagt.book.measures import OWNED, SUMS
+from kronevagt.book.mortgage.shown import figures_of
 from kronevagt.models.fields import tenor_years
 from kronevagt.models.products import KIND_OF_PRODUCT
 from kronevagt.models.results import CurrencyExposure, Position
@@ -125,7 +126,9 @@ def _position(holdings: Holdings, name: str, lots: list[Lot]) -> Position:
         market_value=round(value * holdings.market_rate(first.currency)) / 100,
         krone_duration=round(duration * holdings.duration_rate(first.currency)) / 100,
     )
-    if instrument and first.role != "right_to_prepay":
+    if holdings.is_callable(first):
+        position.update(figures_of(holdings, first.instrument))  # type: ignore[typeddict-item]
+    elif instrument and first.role != "right_to_prepay":
         spread = holdings.spread(first.instrument)
         curve = holdings.curve_sheets[first.curve].curve
         clean = within_floats(clean_price, instrument.flows, curve, holdings.today, spread or 0.0)

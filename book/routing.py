@@ -53,6 +53,9 @@ class Router:
                 for role, sign in summed.signs.items():
                     self._of_role.setdefault(role, []).append((number, grouping, summed.column, sign))
 
+    def for_groupings(self, groupings: Sequence[Grouping]) -> "Router":
+        return Router(groupings, self._reference, self._currencies, self._emitters)
+
     def counts(self, role: Role) -> bool:
         return role in self._of_role
 

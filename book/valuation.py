@@ -10,6 +10,7 @@ from kronevagt.book.currencies import Currencies
 from kronevagt.book.formulas import FORMULA_ROLES, replica_of
 from kronevagt.book.lots import BOND_ROLES, Lot
 from kronevagt.book.market import Market
+from kronevagt.book.mortgage.values import Callables, Valued
 from kronevagt.book.sheets import CurveSheet, FormulaSheet, LineKey, Sheet
 from kronevagt.models.events import BookSettings
 from kronevagt.pricing.curves import Floats, Ints
@@ -25,6 +26,7 @@ class Valuation:
         self.currencies = Currencies(market, settings, today)
         self.curve_sheets: dict[str, CurveSheet] = {}
         self.formula_sheet = FormulaSheet(1, self._by_formula)
+        self._callables = Callables(market, self.zone)
         self._cash_sheet = Sheet(0)
         self._credit_sheets: dict[_CreditKey, CreditSheet] = {}
 
@@ -39,6 +41,13 @@ class Valuation:
         mark = self.market.marks.get(instrument)
         return mark.spread(self.market.reference.instruments[instrument], self.zone) if mark else None
 
+    def is_callable(self, lot: Lot) -> bool:
+        """Whether its value rests on the payments of a callable bond."""
+        return lot.instrument in self.market.mortgages.bonds and lot.curve != ""
+
+    def callable(self, instrument: str) -> Valued:
+        return self._callables.valued(instrument, self.today)
+
     def face(self, lot: Lot) -> float:
         """The nominal of one unit."""
         if lot.role in BOND_ROLES:
@@ -48,6 +57,8 @@ class Valuation:
     def replica(self, lot: Lot) -> Replica:
         """One unit's value in the lot's currency, and the payments on `lot.curve` that carry its interest-rate risk."""
         sheet = self.sheet(lot)
+        if self.is_callable(lot):
+            return self.callable(lot.instrument).replica(lot.claim)
         if sheet is self.formula_sheet:
             return replica_of(lot, self.market, self.today, self.zone)
         return (
@@ -57,12 +68,14 @@ class Valuation:
         )
 
     def _by_formula(self, lot: Lot) -> tuple[float, float]:
+        if self.is_callable(lot):
+            return self.callable(lot.instrument).unit(lot.claim)
         value, days, amounts = replica_of(lot, self.market, self.today, self.zone)
         if not len(days):
             return value, 0.0
         return value, float((amounts * self.market.curves[lot.curve].latest.curve.factors(days)[1]).sum())
 
-    def _line(self, key: LineKey) -> tuple[Ints, Floats, Ints, float]:
+    def line(self, key: LineKey) -> tuple[Ints, Floats, Ints, float]:
         instrument, claim_or_day = key
         if not instrument:
             days = np.array([claim_or_day], dtype=np.int64)
@@ -76,12 +89,15 @@ class Valuation:
     def _curve_sheet(self, curve_id: str, currency: str) -> CurveSheet:
         curve = self.market.curve(curve_id, currency).latest.curve
         if curve_id not in self.curve_sheets:
-            self.curve_sheets[curve_id] = CurveSheet(len(self.sheets()), curve, self.today, self._line)
+            self.curve_sheets[curve_id] = CurveSheet(len(self.sheets()), curve, self.today, self.line)
         return self.curve_sheets[curve_id]
 
     def sheet(self, lot: Lot) -> Sheet:
         """Raises Missing if the lot cannot be valued yet."""
         self.market_rate(lot.currency)
+        if self.is_callable(lot):
+            self.market.mortgages.require(lot.instrument)
+            return self.formula_sheet
         if lot.role in FORMULA_ROLES:
             self.formula_sheet.unit(lot)
             return self.formula_sheet

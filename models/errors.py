@@ -6,7 +6,9 @@ from difflib import get_close_matches
 from itertools import islice
 from typing import Literal, NamedTuple
 
-Needed = Literal["instrument", "party", "curve", "fx", "price", "fixing"]
+Needed = Literal[
+    "instrument", "party", "curve", "fx", "price", "fixing", "volatility", "key_figures", "prepayment_model"
+]
 
 
 class InvalidEvent(Exception):

@@ -48,6 +48,7 @@ from kronevagt.models.instruments import INSTRUMENT_KINDS, InstrumentTerms
 from kronevagt.models.jobs import RunRequest, Schedule
 from kronevagt.models.limit_sets import check_set
 from kronevagt.models.limits import Escalation, JobMeasure, Limit
+from kronevagt.models.mortgage import MORTGAGE_MODELS, MortgageEvent
 from kronevagt.models.terms import Trade
 from kronevagt.models.trades import TRADE_KINDS, TradeByKind
 
@@ -287,6 +288,7 @@ SharedEvent = (
     | FxQuote
     | Fixing
     | ClimateFigures
+    | MortgageEvent
 )
 BookEvent = (
     BookSettings
@@ -338,6 +340,7 @@ EVENT_MODELS: dict[str, type[Event]] = {
     "schedule": Schedule,
     "run": RunRequest,
     "history": HistoryTable,
+    **MORTGAGE_MODELS,
 }
 FIGURE_TYPES = ("country_figures", "company_figures", "fund_figures")
 TOPIC_OF_TYPE = {
@@ -354,10 +357,14 @@ TOPIC_OF_TYPE = {
     "run": "reference",
     "history": "reference",
     **dict.fromkeys((*FIGURE_TYPES, "margin_agreement"), "reference"),
+    "debtors": "reference",
+    "prepayment_model": "reference",
     "curve": "curves",
+    "volatility": "curves",
     "price": "prices",
     "fx": "prices",
     "fixing": "prices",
+    "key_figures": "prices",
     "trade": "trades",
     "cancel": "trades",
     "check": "checks",
@@ -368,6 +375,7 @@ PERSONAL_TYPES = ("handling", "override", "approval")
 EVENT_TYPES = (*TOPIC_OF_TYPE, *PERSONAL_TYPES)
 SHARED_TYPES = frozenset(
     {"market", "party", "instrument", "drawing", "basket", "curve", "price", "fx", "fixing", "history", *FIGURE_TYPES}
+    | MORTGAGE_MODELS.keys()
 )
 
 

@@ -176,7 +176,7 @@ class BondFuture(BaseEvent):
     name: Text | None = None
 
 
-Debt = Bond | Bill | IndexLinkedBond | FloatingRateBond
+Debt = Bond | Bill | IndexLinkedBond | FloatingRateBond | MortgageBond
 InstrumentTerms = Debt | Share | BondFuture
 INSTRUMENT_KINDS: dict[str, type[InstrumentTerms]] = {
     "bond": Bond,
@@ -184,6 +184,7 @@ INSTRUMENT_KINDS: dict[str, type[InstrumentTerms]] = {
     "commercial_paper": Bill,
     "floating_rate_bond": FloatingRateBond,
     "index_linked_bond": IndexLinkedBond,
+    "callable_mortgage_bond": MortgageBond,
     "bond_future": BondFuture,
     "equity": Share,
     "etf": Share,

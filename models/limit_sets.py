@@ -41,7 +41,7 @@ class _Set:
 
     def check_within(self, inner: Limit) -> None:
         for outer in self._named(inner, "within", inner.within) if inner.within else ():
-            for name in ("measure", "where", "unless", "require", "per", "segments"):
+            for name in ("measure", "where", "unless", "require", "per", "segments", "shift_bp"):
                 if getattr(inner, name) != getattr(outer, name):
                     raise ValueError(f"within: its `{name}` is not that of {outer.id!r}")
             if any(each.base or each.grid or each.benchmark for each in (inner, outer)):

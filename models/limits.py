@@ -29,7 +29,7 @@ from kronevagt.models.ratings import LETTERS, UNRATED
 Measure = Literal[
     "market_value", "krone_duration", "gross_currency", "net_currency", "credit_exposure", "nominal", "nominal_owed",
     "outstanding", "liquidity", "collateral", "secured", "settlement_exposure", "undrawn_commitments",
-    "undrawn_funding", "ticket", "fx_deviation_bp", "var", "cpic", "modified_duration",
+    "undrawn_funding", "ticket", "fx_deviation_bp", "var", "cpic", "modified_duration", "convexity",
     "government_emissions", "government_waci", "government_footprint",
     "corporate_emissions", "corporate_waci", "corporate_footprint",
 ]  # fmt: skip
@@ -47,6 +47,7 @@ INTENSITIES = ("government_waci", "government_footprint", "corporate_waci", "cor
 FOOTPRINT_MEASURES = ("government_emissions", "corporate_emissions", *INTENSITIES)
 TOTAL_KEY = "total"
 KEY_SEPARATOR = ", "
+CONVEXITY_SHIFT_BP = 50.0
 MAX_BOUND = 10**18
 PARTY_ATTRIBUTES = ("party", "group", "counterparty", "custodian")
 # What a deal and its collateral have in common.
@@ -115,6 +116,11 @@ def segment_names(segments: Sequence[str]) -> list[str]:
     return [f"{low}-{high}" for low, high in pairwise(edges)] + [f"{edges[-1]}+"]
 
 
+def shift_names(shift_bp: float) -> tuple[str, str]:
+    """They end the keys of a convexity limit's rows."""
+    return f"up {shift_bp:g}bp", f"down {shift_bp:g}bp"
+
+
 def named_bound(bounds: Bounds | None, key: Key) -> Bound | None:
     """A table's entry for the row, or else for its leading attributes: `BANK-A` covers `BANK-A, 2026-03-04`."""
     names = (key_name(key[:length]) for length in range(len(key), 0, -1))
@@ -166,7 +172,7 @@ class Base(Model):
             raise ValueError("`secured` cannot be passive: a check would ask no cover of a new deal")
         for fault in _foreign_attributes(self.measure, (), self.where, *(self.unless or ())):
             raise ValueError(fault)
-        if self.measure in ("ticket", "fx_deviation_bp", "modified_duration", *FOOTPRINT_MEASURES, *PART_OF_MEASURE):
+        if self.measure in ("ticket", "fx_deviation_bp", "modified_duration", "convexity", *FOOTPRINT_MEASURES, *PART_OF_MEASURE):
             raise ValueError(f"measure: {self.measure} is no sum of holdings, so it cannot be a base")
         return self
 
@@ -239,6 +245,7 @@ class Limit(_Dated):
     job: Id | None = Field(None, description="For a measure that a job works out. By default, the first of its kind.")
     pair: Annotated[StrictStr, Field(pattern=r"^[A-Z]{6}$")] | None = None
     central_rate: FxRate | None = None
+    shift_bp: Annotated[float, Field(ge=1, le=300), NOT_BOOL] | None = Field(None, description="For convexity: 50.")
     temporary: Annotated[list[Temporary], Field(max_length=500)] = Field(default_factory=list)
     warn_pct: Annotated[float, Field(gt=0, le=100), NOT_BOOL] | None = None
     tolerance: _Size = 1
@@ -270,6 +277,8 @@ class Limit(_Dated):
 
     def bounds(self, key: Key) -> tuple[Decimal | None, Decimal | None]:
         """A row's stated floor and ceiling, before any base, grid or temporary change; None where there is none."""
+        if self.measure == "convexity" and (most := bound_of(self.max, key)) is not None:
+            return -most, most
         if self.neutral is None:
             return bound_of(self.min, key), bound_of(self.max, key)
         middle = bound_of(self.neutral, key)
@@ -329,6 +338,10 @@ class Limit(_Dated):
             yield f"{self.measure} takes a `max`, and no floor or base"
         if self.measure == "modified_duration" and self._has("base", "require"):
             yield "modified_duration is in years, so it takes no `base` or `require`"
+        if self.measure == "convexity":
+            yield from self._faults_in_convexity()
+        elif self._has("shift_bp"):
+            yield "`shift_bp` goes with the measure convexity"
         if self.job and self.measure not in PART_OF_MEASURE:
             yield f"`job` goes with the measure {' or '.join(PART_OF_MEASURE)}"
         if self.measure != "fx_deviation_bp":
@@ -336,6 +349,13 @@ class Limit(_Dated):
                 yield "`pair` and `central_rate` go with the measure fx_deviation_bp"
         elif None in (self.pair, self.central_rate) or self._has("where", "unless", "require", "per", "base"):
             yield "fx_deviation_bp takes a `pair` and a `central_rate`, and counts no holdings"
+
+    def _faults_in_convexity(self) -> Iterator[str]:
+        if self._has("min", "neutral", "base", "grid", "require") or any(t.min is not None for t in self.temporary):
+            yield "convexity takes a `max`, which bounds the change either way, and no other bound"
+        stated = [bound_of(self.max, key) for key in (*self.named_keys(), ())]
+        if any((most or 0) < 0 for most in (*stated, *(bound_of(change.max, ()) for change in self.temporary))):
+            yield "the `max` of convexity bounds the change either way, so it cannot be negative"
 
     def _faults_in_attributes(self) -> Iterator[str]:
         per = self.per or []

@@ -1,17 +1,36 @@
 """What the value of a callable mortgage bond rests on, besides its terms, its curve and its price."""
 
 import math
+from collections.abc import Collection, Mapping
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from kronevagt.models.errors import some_of
 from kronevagt.models.fields import MAX_AMOUNT, NOT_BOOL, BaseEvent, Currency, Id, Model, Tenor, Text
 
 _Share = Annotated[float, Field(ge=0, le=100), NOT_BOOL]
 _Money = Annotated[float, Field(ge=0, le=MAX_AMOUNT), NOT_BOOL]
 _Duration = Annotated[float, Field(ge=-50, le=50), NOT_BOOL]
 _KEY_RATES_MAY_MISS = 0.05  # Vendors round each of them.
+
+MortgageFlag = Literal[
+    "illustrative_parameters", "illustrative_debtors", "unreachable_price", "missing_drawing", "shift_too_small",
+    "model_failed",
+]  # fmt: skip
+MEANINGS: dict[MortgageFlag, str] = {
+    "illustrative_parameters": "Valued with the illustrative prepayment parameters, which are fitted to nothing",
+    "illustrative_debtors": "Valued with an illustrative mix of loan sizes, for want of `debtors`",
+    "unreachable_price": "Valued at a spread of zero, since no spread reaches the price",
+    "missing_drawing": "Held at the scheduled nominal, since the last payment date has no `drawing`",
+    "shift_too_small": "Valued with too little volatility, since rates lie near or below minus `shift_pct`",
+    "model_failed": "Valued as if they could not be prepaid, since no tree fits the curve",
+}
+
+
+def in_words(flagged: Mapping[MortgageFlag, Collection[str]]) -> list[str]:
+    return [f"{MEANINGS[flag]}: {some_of(names)}" for flag, names in flagged.items() if names]
 
 
 class VolatilityQuote(BaseEvent):

@@ -32,7 +32,7 @@ class LimitInForce(TypedDict):
 class QuoteAge(TypedDict):
     """Of prices, only the oldest is given."""
 
-    kind: Literal["curve", "fx", "price"]
+    kind: Literal["curve", "fx", "price", "volatility", "key_figures"]
     name: str
     age_seconds: float
     is_stale: bool

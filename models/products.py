@@ -6,7 +6,7 @@ HoldingKind = Literal[
     "bond", "deposit", "fx", "cash", "repo", "liability", "balance", "swap", "future", "equity", "gold", "facility"
 ]
 Product = Literal[
-    "bond", "bill", "commercial_paper", "floating_rate_bond", "index_linked_bond",
+    "bond", "bill", "commercial_paper", "floating_rate_bond", "index_linked_bond", "callable_mortgage_bond",
     "deposit",
     "fx_spot", "fx_forward", "fx_swap",
     "cash",
@@ -21,7 +21,7 @@ Product = Literal[
 ]  # fmt: skip
 
 PRODUCTS_OF_KIND: dict[HoldingKind, tuple[Product, ...]] = {
-    "bond": ("bond", "bill", "commercial_paper", "floating_rate_bond", "index_linked_bond"),
+    "bond": ("bond", "bill", "commercial_paper", "floating_rate_bond", "index_linked_bond", "callable_mortgage_bond"),
     "deposit": ("deposit",),
     "fx": ("fx_spot", "fx_forward", "fx_swap"),
     "cash": ("cash",),

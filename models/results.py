@@ -7,6 +7,7 @@ from typing_extensions import TypedDict
 from kronevagt.models.controls import Action, Mode
 from kronevagt.models.errors import Needed
 from kronevagt.models.limits import Measure
+from kronevagt.models.mortgage import MortgageFlag
 from kronevagt.models.products import HoldingKind, Product
 
 Status = Literal["ok", "warning", "breach"]
@@ -33,9 +34,15 @@ ReasonCode = Literal[
     "missing_fixing",
     "missing_emissions",
     "missing_benchmark",
+    "missing_volatility",
+    "missing_key_figures",
+    "missing_prepayment_model",
     "stale_curve",
     "stale_fx",
     "stale_price",
+    "stale_volatility",
+    "stale_key_figures",
+    "model_failed",
     "missing_result",
     "stale_result",
     "uncovered_risk",
@@ -205,6 +212,9 @@ class Position(TypedDict):
     accrued: NotRequired[float | None]
     yield_pct: NotRequired[float | None]
     modified_duration: NotRequired[float | None]
+    convexity: NotRequired[float | None]
+    valued_by: NotRequired[Literal["model", "vendor"]]
+    flags: NotRequired[list[MortgageFlag]]
 
 
 class CurrencyExposure(TypedDict):

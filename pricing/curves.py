@@ -36,6 +36,12 @@ class Curve:
         tenors = sorted(zero_pct, key=tenor_years)
         return cls(tenors, [to_annual(zero_pct[tenor] / 100, compounding) for tenor in tenors])
 
+    def shifted(self, shift: float) -> "Curve":
+        """In parallel."""
+        moved = Curve([], [])
+        moved.tenors, moved.years, moved.rates = self.tenors, self.years, self.rates + shift
+        return moved
+
     def factors(self, days: Ints | Floats) -> tuple[Floats, Floats]:
         """Of one unit due in so many days: the value, (1 + z)^-t, and krone duration, value x t / (1 + z) / 100."""
         years = days / DAYS_A_YEAR

@@ -205,6 +205,7 @@ class Checkpoints:
                 fold.archive.add(Output._make((*fields, body.encode())))
             fold.archive.flush()
         state.restore(fold, {name: list(chain.from_iterable(rows)) for name, rows in chunks.items()})
+        fold.market.mortgages.run_tables()
         for name, desk in fold.desks.items():
             deals = self._deals[name] = _DealChunks()
             for trade_id in desk.book.deals:

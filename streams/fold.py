@@ -53,6 +53,8 @@ _TIMELESS_TYPES = (
     "market",
     "basket",
     "drawing",
+    "debtors",
+    "prepayment_model",
     *FIGURE_TYPES,
     "check",
     "release",

@@ -17,6 +17,7 @@ from kronevagt.book.book import Deal, Unbooked
 from kronevagt.book.lots import Lot, SwapFlow
 from kronevagt.book.market import Market
 from kronevagt.book.marks import Mark
+from kronevagt.book.mortgage import stored as mortgages
 from kronevagt.book.quotes import CurveHistory, Rate, TimedCurve
 from kronevagt.book.reference import Instrument, Listed, Reference
 from kronevagt.models.errors import Need
@@ -111,6 +112,8 @@ def _dump_market(market: Market) -> Sections:
             for arrival, need, reason in market.parked.values()
         ],
     }
+    if rows := mortgages.rows_of(market):
+        sections["mortgages"] = rows
     for name, history in market.curves.items():
         sections[f"curve/{name}"] = [[time.isoformat(), *_curve_row(curve)] for time, curve in history.quotes]
     return sections
@@ -147,6 +150,7 @@ def _restore_market(market: Market, sections: Sections, now: datetime) -> None:
     bases = [Curve(*row) for row in sections["price_curves"]]
     for name, clean, time, basis in sections["prices"]:
         market.set_mark(name, Mark(clean, _time(time), bases[basis]))
+    mortgages.restore(market, sections.get("mortgages", []))
     for text, time, source, need, reason in sections["parked"]:
         market.park(Parked(Arrival(_event(text), _time(time), source, text), _need(need), reason))
 

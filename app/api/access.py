@@ -15,11 +15,11 @@ from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.streams.entries import Entry
 
 SENDS: dict[Role, frozenset[str]] = {
-    "feed": SHARED_TYPES - {"market", "history"} | {"trade", "cancel", "margin_agreement"},
+    "feed": SHARED_TYPES - {"market", "history", "prepayment_model"} | {"trade", "cancel", "margin_agreement"},
     "dealer": frozenset({"check", "release", "trade", "cancel", "override", "handling"}),
     "risk": frozenset(
         {"book", "limits", "market", "party", "instrument", "basket", "check", "release", "trading", *PERSONAL_TYPES}
-        | {"benchmarks", "schedule", "run", "history", *FIGURE_TYPES, "margin_agreement"}
+        | {"benchmarks", "schedule", "run", "history", *FIGURE_TYPES, "margin_agreement", "debtors", "prepayment_model"}
     ),
     "auditor": frozenset(),
     "metrics": frozenset(),

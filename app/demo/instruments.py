@@ -9,12 +9,18 @@ from kronevagt.demo.universe import BILLION, CURRENCIES, STAKES, Fields, Stake
 from kronevagt.models.instruments import INSTRUMENT_KINDS, Debt
 from kronevagt.pricing.bonds import CashFlows
 from kronevagt.pricing.calendars import add_business_days
+from kronevagt.pricing.callables.anchors import Anchor
+from kronevagt.pricing.callables.bonds import Table
+from kronevagt.pricing.curves import Curve
 from kronevagt.pricing.daycounts import add_months
 from kronevagt.pricing.indexed import month_number
+from kronevagt.pricing.mortgage.terms import Series, Volatility
 
 RATE_INDEX, PRICE_INDEX = "EUR-3M", "DK-CPI"
 FUTURE, CONTRACT_SIZE, CONVERSION_FACTOR = "DE-FUTURE", 100_000, 0.85
-_SHORT_MONTHS, _DRAWN_PCT = 10, 4.0
+VOLATILITY = Volatility(universe.VOLATILITY_PCT / 100, universe.SHIFT_PCT / 100)
+_SHORT_MONTHS = 10
+_DRAWN_PCT = dict(zip(universe.CALLABLES, (0.7, 0.9, 12), strict=True))
 
 
 class Security(NamedTuple):
@@ -23,6 +29,7 @@ class Security(NamedTuple):
     is_long: bool
     event: Fields
     flows: CashFlows
+    table: Table | None = None  # Of a callable bond.
 
 
 class Listing(NamedTuple):
@@ -70,12 +77,12 @@ class Instruments:
             universe.LINKER, "IL", 105, fixings=self.levels, coupon_pct=2.5, frequency=2, **indexed
         )
         self._drawn_on = mid_month(today, 1)
-        annuity = {"kind": "bond", "coupon_pct": 3.5, "frequency": 4, "amortisation": "annuity"}
-        drawn_pct = {self._drawn_on.toordinal(): _DRAWN_PCT}
-        self.callable = self._security(universe.CALLABLE, "ANN", 241, drawn_pct=drawn_pct, **annuity)
+        curve = Curve.from_quotes(dict(zip(universe.TENORS, CURRENCIES["DKK"].zero_pct, strict=True)))
+        anchor = Anchor(0, curve, today.toordinal(), VOLATILITY)
+        self.callables = [self._callable(coupon_pct, stake, anchor) for coupon_pct, stake in universe.CALLABLES.items()]
         # Never owned, so that its price can fall with nothing but the collateral moving.
         self.pledged = self._security(Stake("AT", "EUR", 0, 10), "EUR", 126, kind="bond", coupon_pct=3, frequency=1)
-        self.held_whole = [self.bill, self.paper, self.floater, self.linker, self.callable]
+        self.held_whole = [self.bill, self.paper, self.floater, self.linker, *self.callables]
         self.deliverable = self.bond("DE", is_long=True)
         self.future = {
             "type": "instrument",
@@ -100,6 +107,12 @@ class Instruments:
         frequency = 2 if stake.currency in ("USD", "GBP") else 1
         months = money.long_months if is_long else _SHORT_MONTHS
         return self._security(stake, stake.currency, months, kind="bond", coupon_pct=coupon_pct, frequency=frequency)
+
+    def _callable(self, coupon_pct: float, stake: Stake, anchor: Anchor) -> Security:
+        drawn_pct = {self._drawn_on.toordinal(): _DRAWN_PCT[coupon_pct]}
+        terms = {"kind": "callable_mortgage_bond", "coupon_pct": coupon_pct, "drawn_pct": drawn_pct}
+        security = self._security(stake, f"{coupon_pct:g}PCT", 325, **terms)
+        return security._replace(table=Table(Series(security.flows, drawn_pct=drawn_pct), anchor))
 
     def _security(self, stake: Stake, label: str, months: int, **terms: Any) -> Security:
         fixings, drawn_pct = terms.pop("fixings", {}), terms.pop("drawn_pct", {})
@@ -129,11 +142,14 @@ class Instruments:
         return [*self.bonds, *self.held_whole, self.pledged]
 
     def events(self) -> list[Fields]:
-        """The terms, and the drawing that has been announced."""
+        """The terms, and the drawings that have been announced."""
         listed = (
             {"type": "instrument", "id": name, "kind": kind, "issuer": issuer, "currency": "EUR", "calendar": "TARGET"}
             | ({"modified_duration": duration} if duration else {})
             for name, kind, issuer, _, _, duration in LISTINGS
         )
-        drawing = {"instrument": self.callable.id, "date": self._drawn_on.isoformat(), "drawn_pct": _DRAWN_PCT}
-        return [*(security.event for security in self.debt()), self.future, *listed, {"type": "drawing", **drawing}]
+        drawings = (
+            {"type": "drawing", "instrument": security.id, "date": self._drawn_on.isoformat(), "drawn_pct": drawn_pct}
+            for security, drawn_pct in zip(self.callables, _DRAWN_PCT.values(), strict=True)
+        )
+        return [*(security.event for security in self.debt()), self.future, *listed, *drawings]

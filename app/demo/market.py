@@ -7,8 +7,10 @@ from random import Random
 
 from kronevagt.demo import instruments
 from kronevagt.demo.instruments import LISTINGS, Instruments, Listing, Security
-from kronevagt.demo.universe import CURRENCIES, SDR_BASKET, TENORS, Fields
+from kronevagt.demo.universe import CURRENCIES, SDR_BASKET, SHIFT_PCT, TENORS, VOLATILITY_PCT, Fields
 from kronevagt.pricing.calendars import is_business_day
+from kronevagt.pricing.callables.bonds import Modelled
+from kronevagt.pricing.callables.scenarios import Scenarios
 from kronevagt.pricing.curves import Curve
 from kronevagt.pricing.indexed import month_number
 from kronevagt.pricing.par_curves import bootstrap
@@ -22,6 +24,7 @@ _GOLD, _SHARES = 0.001, 0.002
 _GOLD_PRICE = 4_000
 _QUOTED_AT_PAR = "SEK"
 _PRICES_A_STEP = 3
+_VOLATILITY = {"type": "volatility", "currency": "DKK", "volatility_pct": VOLATILITY_PCT, "shift_pct": SHIFT_PCT}
 
 
 class SimulatedMarket:
@@ -61,8 +64,19 @@ class SimulatedMarket:
     def spread(self, security: Security) -> float:
         return (security.stake.spread_bp + self._deviation["spread", security.id]) / 10_000
 
+    def callable(self, security: Security, today: date) -> Modelled | None:
+        if security.table is None:
+            return None
+        return Modelled(
+            security.flows, today.toordinal(), self.spread(security), security.table, instruments.VOLATILITY
+        )
+
     def clean(self, security: Security, today: date) -> float:
         curve = self.curve(security.stake.currency)
+        if (bond := self.callable(security, today)) and (
+            prices := bond.clean_prices(Scenarios.shifted(curve, [0]))
+        ) is not None:
+            return round(float(prices[0]), 3)
         return round(clean_price(security.flows, curve, today.toordinal(), self.spread(security)) or 100, 3)
 
     def gold(self) -> float:
@@ -87,6 +101,7 @@ class SimulatedMarket:
                 | {"par_pct" if name == _QUOTED_AT_PAR else "zero_pct": self.rates_pct(name)}
                 for name in currencies
             ),
+            *[_VOLATILITY] * ("DKK" in currencies),
             *(
                 {"type": "fx", "pair": f"EUR{name}", "rate": self.per_euro(name)}
                 for name in CURRENCIES

@@ -35,6 +35,7 @@ CURRENCIES = {
     "JPY": Money(175.0, (0.6, 0.8, 0.95, 1.3, 1.8), "TARGET", 0, 0, 0, 0, 0),  # Held only inside the SDR.
 }
 INVESTED = ("EUR", "USD", "GBP", "SEK", "DKK")
+VOLATILITY_PCT, SHIFT_PCT = 20, 1  # Of the krone rate.
 SDR_BASKET = {"USD": 0.577, "EUR": 0.426, "JPY": 21, "GBP": 0.0984}  # Table 6.3.
 
 
@@ -52,7 +53,11 @@ _MORTGAGE_INSTITUTES = ("MOSEHOLM", "KLITGAARD", "EGESKYGGE", "LYNGTOFTE", "RAVN
 BILL = Stake("DE", "EUR", 2)
 FLOATER = Stake("AUFWIND", "EUR", 1.5, 10)
 PAPER = Stake("MERIDIAN", "USD", 0.6, 10)
-CALLABLE = Stake("MOSEHOLM", "DKK", 0.5, 70)
+CALLABLES = {  # By coupon: one below par, one near it, and one that borrowers are leaving.
+    2.0: Stake("MOSEHOLM", "DKK", 1.0, 45),
+    3.5: Stake("KLITGAARD", "DKK", 1.0, 45),
+    5.0: Stake("EGESKYGGE", "DKK", 1.0, 45),
+}
 LINKER = Stake("SKIBSLAAN", "DKK", 0.9, 40)
 # Each of these is split between a short bond and a long one.
 STAKES = (
@@ -71,9 +76,9 @@ STAKES = (
     Stake("AT", "EUR", 5 * 0.13, 10),
     Stake("IE", "EUR", 2 * 0.14, 10),
     Stake("MERIDIAN", "USD", 10 * 0.36 - PAPER.value, 10),
-    # With cash and the two above, the 36.9 of Table 8.3.
+    # With cash and those above, the 36.9 of Table 8.3.
     Stake("DK", "DKK", 15.5),
-    *(Stake(name, "DKK", 3.8, 40) for name in _MORTGAGE_INSTITUTES),
+    *(Stake(name, "DKK", 3.3, 40) for name in _MORTGAGE_INSTITUTES),
 )
 
 

@@ -19,6 +19,7 @@ from kronevagt.streams.intake import utc_now
 _ANY_DAY = date(2000, 1, 1)  # For files that hold nothing to value.
 # At one moment, what is needed comes before what needs it.
 RANKS = {"book": 0, "market": 0, "party": 1, "instrument": 2, "curve": 4, "fx": 5, "fixing": 5, "price": 6}
+RANKS |= {"volatility": 5, "key_figures": 5}
 REFERENCE, DEALS = 3, 7
 FIRST, LAST = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
 

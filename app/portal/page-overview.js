@@ -126,9 +126,14 @@ function ageOfData(book) {
       "state",
     ],
   ];
-  const items = [oldest("curve", "Curves"), oldest("fx", "Exchange rates"), oldest("price", "Prices"), ...jobs].filter(
-    Boolean,
-  );
+  const items = [
+    oldest("curve", "Curves"),
+    oldest("fx", "Exchange rates"),
+    oldest("price", "Prices"),
+    oldest("volatility", "Volatilities"),
+    oldest("key_figures", "Key figures"),
+    ...jobs,
+  ].filter(Boolean);
   const doubts = [
     book.unpriced_count === null && "The prices of so large a book are not followed here; the report has them.",
     book.unpriced_count > 0 && `${count(book.unpriced_count, "instrument has", "instruments have")} no price.`,

@@ -136,6 +136,16 @@ const CHARTS = {
     lines("Zero rates", "Per cent a year", of("points"), ["curve", "tenor", "zero_pct"], tenors),
     lines("Forward rates", "From the tenor before", of("points"), ["curve", "tenor", "forward_pct"], tenors),
   ],
+  convexity: (of) => [
+    panel(
+      "Krone duration as the curve shifts",
+      { aside: "Basis points along the foot" },
+      lineChart("Krone duration at each shift", durationsByShift(of("shifts")), shiftsOf(of("shifts"))),
+    ),
+    lines("Gain as the curve shifts", "Basis points along the foot", of("shifts"), ["", "shift_bp", "gain"], numbers),
+    lines("Prices of callable bonds", "By shift in bp", of("points"), ["instrument", "shift_bp", "clean"], numbers),
+    lines("Their durations", "By shift in bp", of("points"), ["instrument", "shift_bp", "duration"], numbers),
+  ],
   var: (of, data) => [
     data.distribution.length > 0 &&
       panel(
@@ -206,6 +216,14 @@ const CHARTS = {
     bars("SA-CCR capital by counterparty", of("cpic"), "party", "saccr_capital", { most: 6 }),
   ],
 };
+
+const shiftsOf = (records) => numbers(records.map((record) => record.shift_bp));
+
+const durationsByShift = (records) =>
+  [
+    ["All", "krone_duration"],
+    ["Callable bonds", "callable_krone_duration"],
+  ].map(([name, key]) => ({ name, points: records.map((record) => [record.shift_bp, record[key]]) }));
 
 function largestProfiles(points) {
   const profiles = groups(points, "party")

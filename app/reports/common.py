@@ -9,6 +9,8 @@ from typing import Any, Self, TypeVar
 from pydantic import Field, field_validator, model_validator
 
 from kronevagt.alerts.desk import Desk
+from kronevagt.alerts.mortgages import quote_behind
+from kronevagt.book.mortgage.shown import caveats
 from kronevagt.models.errors import Missing, some_of
 from kronevagt.models.fields import Currency, Day
 from kronevagt.pricing.daycounts import add_months
@@ -117,6 +119,9 @@ def note_doubts(run: Run[Any]) -> None:
         if days := holdings.settings.max_price_age_days:
             marks = ((lot.instrument, market.marks[lot.instrument]) for lot in lots if lot.instrument in market.marks)
             stale += {f"the price of {name}" for name, mark in marks if mark.time < fold.now - timedelta(days=days)}
+        callables = holdings.callables_held()
+        behind = filter(None, (quote_behind(market.mortgages, name) for name in callables))
+        stale += {f"the {kind} of {name}" for kind, name, time in behind if time < since}
         unpriced = {lot.instrument for lot in lots if lot.role == "bond" and lot.instrument not in market.marks}
         for names, doubt in (
             (stale, "quotes too old for a check"),
@@ -125,6 +130,7 @@ def note_doubts(run: Run[Any]) -> None:
         ):
             if names:
                 run.notes.append(f"{desk.name} rests on {doubt}: {some_of(sorted(names))}.")
+        run.notes += [f"{caveat}." for caveat in caveats(holdings, callables)]
     if run.books and (parked := [f"{event['type']} {event['id']}" for event in run.fold.market.parked_events()]):
         run.notes.append(f"Parked, and so not used: {some_of(parked)}.")
         reasons = {event["reason"] for event in run.fold.market.parked_events()}

@@ -103,6 +103,8 @@ def future(trade: FutureTrade, booking: Booking) -> list[Posting]:
 
 def ship_finance(trade: ShipLoanTrade | DebentureTrade, booking: Booking) -> list[Posting]:
     instrument, nominal = booking.reference.instrument(trade.instrument), exact(trade.nominal)
+    if instrument.bond.kind == "callable_mortgage_bond":
+        raise InvalidEvent(f"instrument: {instrument.bond.id} is a callable_mortgage_bond, which finances no ship")
     is_standing = trade.opening or trade.action == "commit"
     if trade.opening and trade.action in ("deliver", "cancel"):
         raise InvalidEvent(f"opening: it loads what stands, so it does not go with the action {trade.action}")

@@ -64,7 +64,7 @@ groups:
 
       - alert: MarketDataAgeing
         expr: |
-          max by (kind, name) (kronevagt_market_data_age_seconds{kind=~"curve|fx"})
+          max by (kind, name) (kronevagt_market_data_age_seconds{kind=~"curve|fx|volatility|key_figures"})
             > 0.8 * scalar(min(kronevagt_max_quote_age_seconds))
         keep_firing_for: 1m
         labels: {severity: warning}
@@ -74,7 +74,7 @@ groups:
 
       - alert: MarketDataStale
         expr: |
-          max by (kind, name) (kronevagt_market_data_age_seconds{kind=~"curve|fx"})
+          max by (kind, name) (kronevagt_market_data_age_seconds{kind=~"curve|fx|volatility|key_figures"})
             > scalar(min(kronevagt_max_quote_age_seconds))
         keep_firing_for: 1m
         labels: {severity: critical}

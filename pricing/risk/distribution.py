@@ -31,12 +31,18 @@ class Distribution(NamedTuple):
     confidence_pct: float
     scale: float = 1.0  # To the horizon.
     decay: float | None = None
+    # With `decay`: the results end with one more, the gain beyond first order at the horizon and confidence.
+    is_curved: bool = False
 
     def _deviation(self, gains: Floats) -> float:
-        return float(np.linalg.norm(gains * root_weights(len(gains), self.decay or 1)))
+        days = gains[: len(gains) - self.is_curved]
+        return float(np.linalg.norm(days * root_weights(len(days), self.decay or 1)))
+
+    def _curved_loss(self, gains: Floats) -> float:
+        return -float(gains[-1]) if self.is_curved else 0.0
 
     @property
-    def _quantile(self) -> float:
+    def quantile(self) -> float:
         return NormalDist().inv_cdf(self.confidence_pct / 100)
 
     def rank(self, count: int) -> int:
@@ -50,7 +56,7 @@ class Distribution(NamedTuple):
         if not len(gains):
             return 0.0
         if self.decay:
-            return self._quantile * self._deviation(gains) * self.scale
+            return self.quantile * self._deviation(gains) * self.scale + self._curved_loss(gains)
         place = self.rank(len(gains)) - 1
         return 0.0 - float(np.partition(gains, place)[place]) * self.scale
 
@@ -60,7 +66,10 @@ class Distribution(NamedTuple):
             return 0.0
         tail = float(tail_share(self.confidence_pct))
         if self.decay:
-            return NormalDist().pdf(self._quantile) / tail * self._deviation(gains) * self.scale
+            mean = NormalDist().pdf(self.quantile) / tail
+            # That loss goes with the square of the move, whose mean in the tail is 1 + quantile x mean.
+            curved = self._curved_loss(gains) * (1 + self.quantile * mean) / self.quantile**2 if self.is_curved else 0.0
+            return mean * self._deviation(gains) * self.scale + curved
         worst, mass = np.sort(gains)[: self.rank(len(gains))], len(gains) * tail
         return 0.0 - float(worst[:-1].sum() + (mass - len(worst) + 1) * worst[-1]) / mass * self.scale
 
@@ -82,7 +91,12 @@ class Distribution(NamedTuple):
         """Times a part's results, they give its share of VaR. The shares of all parts sum to VaR."""
         weights = np.zeros(len(gains))
         if self.decay and (deviation := self._deviation(gains)):
-            return gains * root_weights(len(gains), self.decay) ** 2 * (self._quantile * self.scale / deviation)
+            days = len(gains) - self.is_curved
+            weights[:days] = (
+                gains[:days] * root_weights(days, self.decay) ** 2 * (self.quantile * self.scale / deviation)
+            )
+        if self.is_curved:
+            weights[-1] = -1
         if not self.decay and len(gains):
             weights[self.scenario(gains)] = -self.scale
         return weights

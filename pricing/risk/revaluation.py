@@ -12,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from kronevagt.pricing.callables.scenarios import Scenarios
 from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats, Ints
 from kronevagt.pricing.risk.moves import Moves, interpolated
 from kronevagt.pricing.risk.snapshot import Exposure, Snapshot
@@ -20,6 +21,7 @@ _NODES = chebyshev.chebpts1(10)
 _TO_NODES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _LONGEST_YEARS = 4
 _CELLS_AT_ONCE = 1_000_000
+_OPTION_SCENARIOS_AT_ONCE = 500
 LEAST_GROWTH = 0.01  # No scenario takes a rate below -99 %.
 
 K = TypeVar("K", bound=Hashable)
@@ -64,8 +66,26 @@ def _on_one_curve(
     values = np.zeros((len(days), len(bundles)))
     for column, bundle in enumerate(bundles):
         for exposure in bundle:
-            np.add.at(values[:, column], np.searchsorted(days, exposure.days), snapshot.present_values(exposure))
-    return iter(_curve_gains(snapshot.curves[name], days, values, shifts).T)
+            if not exposure.option:
+                np.add.at(values[:, column], np.searchsorted(days, exposure.days), snapshot.present_values(exposure))
+    gains = _curve_gains(snapshot.curves[name], days, values, shifts).T
+    if any(exposure.option for bundle in bundles for exposure in bundle):
+        gains = gains + _option_gains(snapshot, snapshot.curves[name], bundles, shifts)
+    return iter(gains)
+
+
+def _option_gains(snapshot: Snapshot, curve: Curve, bundles: list[list[Exposure]], shifts: Floats) -> Floats:
+    """A day's change is too small to show the convexity that a year's would, so it is made as large as that first."""
+    gains = np.zeros((len(bundles), len(shifts)))
+    for start in range(0, len(shifts), _OPTION_SCENARIOS_AT_ONCE):
+        some = slice(start, start + _OPTION_SCENARIOS_AT_ONCE)
+        scenarios = Scenarios(curve, np.vstack((np.zeros(len(curve.rates)), shifts[some] * snapshot.reach)))
+        for row, bundle in zip(gains, bundles, strict=True):
+            for exposure in bundle:
+                if option := exposure.option:
+                    values = option.bond.far_values(scenarios, option.claim)
+                    row[some] += (values[1:] - values[0]) * (option.size * snapshot.rates[exposure.currency])
+    return gains / snapshot.reach
 
 
 def revalued(
@@ -97,6 +117,13 @@ def linear(
             if series in moves.of:
                 total += moves.of[series] @ [sensitivities[factor] for factor in snapshot.factors_of(series)]
     return gains
+
+
+def curvature(snapshot: Snapshot, exposures: Iterable[Exposure], moves: Moves) -> Floats:
+    """What the callable bonds gain beyond first order: the mean of their gains under each change and its opposite."""
+    options, rates = [exposure for exposure in exposures if exposure.option], moves.of_group("interest_rates")
+    opposite = Moves(rates.size, {name: -changes for name, changes in rates.of.items()})
+    return (total(snapshot, options, rates) + total(snapshot, options, opposite)) / 2
 
 
 def total(snapshot: Snapshot, exposures: Iterable[Exposure], moves: Moves, is_linear: bool = False) -> Floats:

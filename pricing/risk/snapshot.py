@@ -2,18 +2,29 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from kronevagt.models.failures import UserError
 from kronevagt.pricing.curves import Curve, Floats, Ints
 
+if TYPE_CHECKING:
+    from kronevagt.pricing.callables.bonds import CallableBond
+
 GOLD = "gold"
 
 
 class RiskError(UserError):
     """A figure cannot be given; the message says what is lacking."""
+
+
+class Option(NamedTuple):
+    """A holding of a callable bond, whose payments change with the curve."""
+
+    bond: "CallableBond"
+    claim: int
+    size: float
 
 
 class Exposure(NamedTuple):
@@ -28,6 +39,7 @@ class Exposure(NamedTuple):
     is_hedge: bool = False
     issuer: tuple[str, ...] = ()  # Of a security: its country and its kind.
     paid: Ints | None = None  # For a floating rate, not netted: the days on which the spread is earned.
+    option: Option | None = None  # With one, the payments give only its value and its key rates.
 
 
 class HistoryTexts(NamedTuple):
@@ -46,6 +58,7 @@ class Snapshot:
     exposures: list[Exposure]
     history: HistoryTexts = field(default_factory=HistoryTexts)
     prices: tuple[str, ...] = ()  # The price series that are quoted, held or not.
+    reach: float = 1.0  # What gains will be multiplied by. An option is revalued under changes so much larger.
 
     def present_values(self, exposure: Exposure) -> Floats:
         """Of each payment, in the base currency."""

@@ -6,12 +6,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from kronevagt.models.risk import Scenario, StressParameters
+from kronevagt.pricing.callables.scenarios import Scenarios
 from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats
 from kronevagt.pricing.risk.moves import GROUPS, Moves
 from kronevagt.pricing.risk.revaluation import LEAST_GROWTH, revalued, total
 from kronevagt.pricing.risk.sample import Sample, lasting
 from kronevagt.pricing.risk.series import iso
-from kronevagt.pricing.risk.snapshot import GOLD, Exposure, RiskError, Snapshot
+from kronevagt.pricing.risk.snapshot import GOLD, Exposure, Option, RiskError, Snapshot
 
 KRONE_CENTRAL_RATE = 7.46038
 _STANDARD = (
@@ -28,6 +29,9 @@ Figures = dict[str, Any]
 def _by_year(exposures: list[Exposure]) -> Iterator[Exposure]:
     """Each one-year segment apart, named in place of the portfolio."""
     for exposure in exposures:
+        if exposure.option:  # Its payments move from year to year.
+            yield exposure._replace(portfolio=f"{exposure.currency} callable bonds")
+            continue
         years = np.maximum(exposure.days - 1, 0) // DAYS_A_YEAR
         for year in np.unique(years).tolist() if exposure.curve else ():
             kept, name = years == year, f"{exposure.currency} {year}-{year + 1}Y"
@@ -74,11 +78,38 @@ class _Stressed:
         self._matched.update((id(table), name) for name in names)
         return next((table[name] for name in (*names, "all") if name in table), None)
 
+    def _of_option(self, exposure: Exposure, option: Option) -> dict[str, float]:
+        """By the tree itself. `interaction` makes the product of the others exact."""
+        scenario, names = self._scenario, (exposure.curve, exposure.currency)
+        curve = self._snapshot.curves[exposure.curve]
+        twist = Curve.from_quotes(self._look_up(scenario.twist_bp, *names) or {curve.tenors[0]: 0})
+        tenors = dict(sorted(zip([*curve.years, *twist.years], [*curve.tenors, *twist.tenors], strict=True)))
+        years = list(tenors)
+        finer = Curve(list(tenors.values()), np.interp(years, curve.years, curve.rates).tolist())
+        shifts = (self._look_up(scenario.shift_bp, *names) or 0) / 1e4 + np.interp(
+            years, twist.years, twist.rates
+        ) / 100
+        wider = (self._look_up(scenario.spread_bp, *exposure.issuer) or 0) / 1e4 if exposure.issuer else 0
+        if not shifts.any() and not wider:
+            return {}
+        both = Scenarios(finer, np.outer([0, 1], shifts))
+        now, shifted = option.bond.stressed(both, option.claim, 0).tolist()
+        widened, whole = option.bond.stressed(both, option.claim, wider).tolist() if wider else (now, shifted)
+        if not (now and shifted and widened):
+            return {"interest_rates": whole / now if now else 1}
+        return {
+            "interest_rates": shifted / now,
+            "spreads": widened / now,
+            "interaction": whole / widened * now / shifted,
+        }
+
     def _ratios(self, exposure: Exposure) -> dict[str, Floats | float]:
         """What each group's change multiplies its payments' values by."""
         scenario, years = self._scenario, exposure.days / DAYS_A_YEAR
         ratios: dict[str, Floats | float] = {}
-        if exposure.curve:
+        if exposure.option:
+            ratios |= self._of_option(exposure, exposure.option)
+        elif exposure.curve:
             curve, names = self._snapshot.curves[exposure.curve], (exposure.curve, exposure.currency)
             shifts = np.full(len(years), (self._look_up(scenario.shift_bp, *names) or 0) / 1e4)
             if points := self._look_up(scenario.twist_bp, *names):
@@ -86,7 +117,7 @@ class _Stressed:
                 shifts += np.interp(years, twist.years, twist.rates) / 100
             growth = 1 + np.interp(years, curve.years, curve.rates)
             ratios["interest_rates"] = np.maximum(1 + shifts / growth, LEAST_GROWTH) ** -years
-        if exposure.issuer:
+        if exposure.issuer and not exposure.option:
             paid = years if exposure.paid is None else exposure.paid / DAYS_A_YEAR
             ratios["spreads"] = np.exp(paid * -(self._look_up(scenario.spread_bp, *exposure.issuer) or 0) / 1e4)
         if exposure.currency != self._snapshot.base_currency:
@@ -104,7 +135,8 @@ class _Stressed:
         for exposure in self._snapshot.exposures:
             values = after = self._snapshot.present_values(exposure)
             for group, ratio in self._ratios(exposure).items():
-                losses[group] += float((values * (1 - ratio)).sum())
+                if group in losses:
+                    losses[group] += float((values * (1 - ratio)).sum())
                 after = after * ratio
             whole += float((values - after).sum())
         tables = (scenario.shift_bp, scenario.twist_bp, scenario.spread_bp, scenario.fx_pct, scenario.equity_pct)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -48,18 +49,34 @@ class ValueAtRisk:
         self.moves = simulated(self.past, parameters) if is_simulated else self.past
         periods = parameters.horizon_days * PERIODS_A_YEAR[parameters.changes] / TRADING_DAYS_A_YEAR
         self._is_linear = parameters.method == "analytical"
+        has_options = any(exposure.option for exposure in snapshot.exposures)
+        is_curved = self._is_linear and has_options and self.past.size > 0 and parameters.confidence_pct > 50
         self.distribution = Distribution(
-            parameters.confidence_pct, math.sqrt(periods), parameters.decay if self._is_linear else None
+            parameters.confidence_pct, math.sqrt(periods), parameters.decay if self._is_linear else None, is_curved
         )
+        reach = self.distribution.scale * (self.distribution.quantile if is_curved else 1)
+        self.snapshot = replace(snapshot, reach=reach)
         self._gains = self.gains(snapshot.exposures)
         self._weights = self.distribution.component_weights(self._gains)
 
     def gains(self, exposures: Iterable[Exposure], moves: Moves | None = None) -> Floats:
-        return revaluation.total(self.snapshot, exposures, moves or self.moves, self._is_linear)
+        exposures, moves = list(exposures), moves or self.moves
+        return self._curved(revaluation.total(self.snapshot, exposures, moves, self._is_linear), exposures, moves)
+
+    def _curved(self, gains: Floats, exposures: Iterable[Exposure], moves: Moves) -> Floats:
+        """The analytical method adds the callable bonds' convexity, under changes of the size that VaR stands for."""
+        if not self.distribution.is_curved:
+            return gains
+        beyond = revaluation.curvature(self.snapshot, exposures, moves) * self.snapshot.reach
+        return np.append(gains, beyond @ root_weights(moves.size, self.parameters.decay) ** 2)
 
     def _gains_by(self, key: Callable[[Exposure], str]) -> dict[str, Floats]:
         method = revaluation.linear if self._is_linear else revaluation.revalued
-        return method(self.snapshot, self.snapshot.exposures, self.moves, key)
+        exposures, gains = self.snapshot.exposures, method(self.snapshot, self.snapshot.exposures, self.moves, key)
+        return {
+            part: self._curved(own, (exposure for exposure in exposures if key(exposure) == part), self.moves)
+            for part, own in gains.items()
+        }
 
     def basis(self) -> dict[str, Any]:
         return basis_of(self.snapshot, self.moves, self._gains_by(lambda held: held.portfolio), self.distribution)
@@ -118,7 +135,7 @@ class ValueAtRisk:
             else:
                 deviations = np.linalg.norm(past * root_weights(len(past), parameters.decay)[:, None], axis=0)
             yearly = deviations * math.sqrt(PERIODS_A_YEAR[parameters.changes]) * 100
-            shares = self._weights @ self.moves.of[series]
+            shares = self._weights[: self.moves.size] @ self.moves.of[series]
             for factor, volatility, share in zip(snapshot.factors_of(series), yearly, shares, strict=True):
                 factors.append(
                     {
@@ -140,6 +157,7 @@ class ValueAtRisk:
         low = vary.low if vary.low is not None else min(held, vary.high if vary.high is not None else held) - reach
         high = vary.high if vary.high is not None else max(held, low) + reach
         unit = self.moves.ratio(f"fx/{vary.currency}") - self.moves.ratio(f"fx/{vary.against}")
+        unit = np.pad(unit, (0, len(self._gains) - len(unit)))
         points = [
             {"exposure": round(level, 2), "var": self._var(self._gains + (level - held) * unit)}
             for level in np.linspace(low, high, vary.steps + 1).tolist()

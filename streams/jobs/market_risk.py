@@ -2,6 +2,7 @@
 
 from kronevagt.alerts.desk import Desk
 from kronevagt.book.exposures import snapshot_of
+from kronevagt.book.mortgage.shown import caveats
 from kronevagt.models.risk import BacktestParameters, PcaParameters, StressParameters, VarParameters
 from kronevagt.pricing.risk.backtest import backtest
 from kronevagt.pricing.risk.pca import principal_components
@@ -21,6 +22,8 @@ def _stamped(figures: Figures, fold: Fold, desk: Desk) -> Figures:
     loaded = fold.history.loaded
     if unbooked := len(desk.book.unbooked()):
         figures["warnings"].append(f"Unbooked trades, which are left out: {unbooked}")
+    holdings = desk.book.holdings
+    figures["warnings"] += caveats(holdings, holdings.callables_held())
     return figures | {"loaded_digest": digest_of("".join(loaded)) if loaded else None}
 
 

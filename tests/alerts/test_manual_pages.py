@@ -22,7 +22,7 @@ PAGES = {
     name: (DOCS / f"{name}.md").read_text(encoding="utf-8")
     for name in ("events", "limits", "checks", "instruments", "breaches")
 }
-NAMING = PAGES | {name: (DOCS / f"{name}.md").read_text(encoding="utf-8") for name in ("climate", "cpic", "benchmarks")}
+NAMING = PAGES | {name: (DOCS / f"{name}.md").read_text(encoding="utf-8") for name in ("climate", "cpic", "benchmarks", "mortgage")}
 
 
 def test_the_examples_run_in_order_and_give_the_answers_shown():
@@ -63,7 +63,7 @@ def fields_of(*models):
     ("pages", "names"),
     [
         (
-            "events instruments breaches checks climate cpic benchmarks",
+            "events instruments breaches checks climate cpic benchmarks mortgage",
             fields_of(*(m for name in TOPIC_OF_TYPE for m in models_of(name))),
         ),
         ("instruments", {*fields_of(Leg), *get_args(Product), *get_args(HoldingKind)}),

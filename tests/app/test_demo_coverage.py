@@ -64,6 +64,7 @@ def test_its_market_supplies_every_kind_of_quote(demo):
     stated = {(event["type"], name) for event in map(json.loads, demo.lines) for name in event}
     assert stated >= {("curve", "zero_pct"), ("curve", "par_pct"), ("price", "clean"), ("price", "per_share")}
     assert stated >= {("fixing", "rate_pct"), ("fixing", "level"), ("drawing", "drawn_pct"), ("basket", "amounts")}
+    assert ("volatility", "volatility_pct") in stated
     assert len({quote["rate"] for quote in events(demo, "fx") if quote["pair"] == "XAUUSD"}) > 10
 
 

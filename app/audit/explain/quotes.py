@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from kronevagt.alerts.desk import Desk
+from kronevagt.alerts.mortgages import quote_behind
 from kronevagt.book.market import Market
+from kronevagt.book.mortgage.shown import flags_of
 from kronevagt.book.quotes import FxRates, Rate
 from kronevagt.models.controls import Approval
 from kronevagt.models.errors import Missing
 from kronevagt.models.events import CurveQuote, FxQuote, Limits, PriceQuote
+from kronevagt.models.mortgage import VendorFigures, VolatilityQuote
 from kronevagt.models.results import Receipt
 from kronevagt.streams.entries import Entry
 from kronevagt.streams.fold import Fold
@@ -67,6 +70,10 @@ def _subject(event: object) -> Subject | None:
             return "fx", event.pair
         case PriceQuote():
             return "price", event.instrument
+        case VolatilityQuote():
+            return "volatility", event.curve or event.currency
+        case VendorFigures():
+            return "key_figures", event.instrument
         case Limits() | Approval():  # A change that needs a second person takes effect when it is approved.
             return "limits", event.book
     return None
@@ -76,6 +83,10 @@ def _held(fold: Fold, subject: Subject) -> object:
     (kind, name), market = subject, fold.market
     if kind == "limits":
         return fold.desks[name].limits if name in fold.desks and fold.desks[name].limits_version else None
+    if kind == "volatility":
+        return quotes[-1] if (quotes := market.mortgages.volatilities.get(name)) else None
+    if kind == "key_figures":
+        return quote.figures if (quote := market.mortgages.vendors.get(name)) else None
     if kind == "curve":
         return market.curves[name].latest if name in market.curves else None
     return market.fx.quotes.get(name) if kind == "fx" else market.marks.get(name)
@@ -180,4 +191,20 @@ class InForce:
             "time": desk.local(mark.time) if mark else None,
             "solved_against_curve_of": desk.local(basis) if basis else None,
             "entry": self._place(("price", name)) if mark else None,
+            **({"callable": self._callable(desk, market, name)} if name in market.mortgages.bonds else {}),
         }
+
+    def _callable(self, desk: Desk, market: Market, name: str) -> Fields:
+        """What it is valued by, besides its curve and its price."""
+        mortgages, found = market.mortgages, {"flags": flags_of(desk.book.holdings, name)}
+        if (quote := quote_behind(mortgages, name)) is None:
+            return found
+        kind, subject, time = quote
+        if kind == "key_figures":
+            figures = mortgages.vendors[name].figures.model_dump(
+                include={"duration", "convexity", "key_rates", "vendor"}
+            )
+        else:
+            own = mortgages.volatilities[subject][-1].volatility
+            figures = {"volatility_pct": round(own.short_rate * 100, 12), "shift_pct": round(own.shift * 100, 12)}
+        return {**found, kind: {**figures, "time": desk.local(time), "entry": self._place((kind, subject))}}

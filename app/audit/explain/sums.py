@@ -1,7 +1,7 @@
 """The arithmetic behind a limit row, taken apart. Every amount is read from the fold or worked out by it."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 
 from pydantic import BaseModel
@@ -11,7 +11,8 @@ from kronevagt.alerts.desk import Desk
 from kronevagt.alerts.footprints import Summed, intensity
 from kronevagt.alerts.holds import basket_postings
 from kronevagt.audit.explain.quotes import Feeds, Fields, InForce
-from kronevagt.book.holdings import Holdings
+from kronevagt.book.bends import Slot
+from kronevagt.book.holdings import Holding, Holdings
 from kronevagt.book.lots import BOND_ROLES, ONE, Lot, Posting
 from kronevagt.book.totals import IN_ORDER, Link, Move, Row
 from kronevagt.models.errors import InvalidEvent, Missing
@@ -30,6 +31,7 @@ def _rate(holdings: Holdings, links: list[Link]) -> float:
 def _part(holdings: Holdings, lot: Lot, quantity: int, row: Row, move: Move) -> Fields:
     """`quantity` x `unit_value` x `rate` is `amount`. A bond's quantity is its original nominal."""
     links = [link for _, link in holdings.feeds([(lot, quantity)], [row])]
+    route = next(route for route in holdings.routes(lot) if links[0] in route.links)
     part: Fields = {
         "role": lot.role,
         "portfolio": lot.portfolio,
@@ -37,12 +39,15 @@ def _part(holdings: Holdings, lot: Lot, quantity: int, row: Row, move: Move) -> 
         "party": lot.party or None,
         "currency": lot.currency,
         "quantity": quantity / ONE,
-        "unit_value": (*holdings.route(lot).sheet.unit(lot), holdings.face(lot))[links[0].column],
+        "unit_value": (*route.sheet.unit(lot), holdings.face(lot))[links[0].column],
         "rate": _rate(holdings, links),
         "amount": round(move.exact) / 100,
     }
     if lot.role in BOND_ROLES:
         days, amounts = holdings.market.reference.instruments[lot.instrument].flows.payments(lot.claim)
+        if holdings.is_callable(lot):  # Those that are expected.
+            valued = holdings.callable(lot.instrument)
+            _, amounts = valued.bond.payments(valued.moved.curve, lot.claim)
         payments = [(day, lot.currency, amount) for day, amount in zip(days.tolist(), amounts.tolist(), strict=True)]
     elif lot.flows:
         payments = [(f.day, lot.sell_currency if f.is_paid else lot.currency, f.amount) for f in lot.flows if f.amount]
@@ -216,7 +221,8 @@ def of_booking(desk: Desk, in_force: InForce, booked: list[Posting]) -> Fields:
 
 def lots_behind(holdings: Holdings, row: Row | None) -> Iterator[tuple[Lot, int, Link, float]]:
     """Each with its quantity, a link to the row, and the hundredths that it counts for."""
-    for lot, holding in holdings.lots.items():
+    held: list[Mapping[Lot, Holding | Slot]] = [holdings.lots, *(bend.lots for bend in holdings.bends)]
+    for lot, holding in (pair for lots in held for pair in lots.items()):
         if links := [link for link in holding.route.links if link.row is row]:
             column = holding.route.sheet.summed[links[0].column]
             yield lot, holding.quantity, links[0], column[holding.slot] * _rate(holdings, links)

@@ -1,0 +1,77 @@
+"""What 100 callable bonds and a convexity limit do to checks, and how long a quote can keep a check waiting."""
+
+import statistics
+import time
+from datetime import datetime, timedelta
+
+import books
+
+from kronevagt.streams.fold import Fold
+
+CALLABLES, ROUNDS, CHECKS = 100, 30, 100
+CONVEXITY = {"id": "convexity", "measure": "convexity", "where": {"portfolio": "domestic"}, "max": 1e12}
+
+
+def _krone_curve(shift_bp: float) -> books.Event:
+    return books.curve(shift_bp / 100) | {"currency": "DKK"}
+
+
+def _domestic(number: int) -> books.Event:
+    return books.purchase(number) | {"portfolio": "domestic", "instrument": f"M{number % CALLABLES}"}
+
+
+def _book(*, is_callable: bool) -> Fold:
+    """The standard book with 100 annuities more, which are callable or are not."""
+    terms = {"type": "instrument", "currency": "DKK", "calendar": "DK", "issue_date": "2025-01-01", "frequency": 4}
+    terms |= {"day_count": "ACT/ACT ICMA", "amortisation": "annuity"}
+    terms |= {"kind": "callable_mortgage_bond" if is_callable else "bond"}
+    events = [*books.standard_book(), {"type": "book", "portfolios": ["foreign", "domestic"]}]
+    events += [{"type": "volatility", "currency": "DKK", "volatility_pct": 20, "shift_pct": 1}] * is_callable
+    for n in range(CALLABLES):
+        own = {"id": f"M{n}", "issuer": f"I{n}", "coupon_pct": 1 + n % 10 / 2, "maturity": f"{2047 + n // 10}-10-01"}
+        events += [terms | own, {"type": "price", "instrument": f"M{n}", "clean": min(80 + 4 * (n % 10), 101)}]
+        events.append({"type": "trade", "id": f"M{n}", "opening": True, **_domestic(n)})
+    return books.folded([*events, *[{"type": "limits", "limits": [*books.LIMITS, CONVEXITY]}] * is_callable])
+
+
+def _seconds(fold: Fold, events: list[books.Event], second: int) -> float:
+    moment = (datetime.fromisoformat(books.TIME) + timedelta(seconds=second)).isoformat()
+    batch = books.entries(event | {"time": moment} for event in events)
+    started = time.process_time()
+    books.apply(fold, batch)
+    return (time.process_time() - started) / len(batch)
+
+
+def _checks(name: str, trades: list[books.Event]) -> list[books.Event]:
+    return [{"type": "check", "id": f"{name}-{place}", "trade": trade} for place, trade in enumerate(trades)]
+
+
+def _round(turn: int) -> dict[str, list[books.Event]]:
+    """The krone curve lies 30 bp from the tables', so the first quote of each second renews one."""
+    numbers = range(turn * CHECKS, (turn + 1) * CHECKS)
+    return {
+        "A krone curve that renews a table": [_krone_curve(30 + turn / 10)],
+        "A krone curve": [_krone_curve(30.05 + turn / 10)],
+        "The next check, of a mortgage bond": _checks(f"first-{turn}", [_domestic(turn)]),
+        "A check of a mortgage bond": _checks(f"own-{turn}", list(map(_domestic, numbers))),
+        "A check of another bond": _checks(f"other-{turn}", list(map(books.purchase, numbers))),
+        "A price of a mortgage bond": [{"type": "price", "instrument": f"M{n}", "clean": 99} for n in range(5, 10)],
+        "A euro curve": [books.curve(turn / 1_000)],
+    }
+
+
+def run() -> None:
+    folds = [_book(is_callable=False), _book(is_callable=True)]
+    timings: dict[str, tuple[list[float], list[float]]] = {}
+    for turn in range(ROUNDS):
+        for work, events in _round(turn).items():
+            for fold, own in zip(folds, timings.setdefault(work, ([], [])), strict=True):
+                own.append(_seconds(fold, events, turn + 1))
+    jump = ([_seconds(fold, [_krone_curve(130)], ROUNDS + 1)] for fold in folds)
+    timings["A jump of 100 bp, which renews every table"] = (next(jump), next(jump))
+    if folds[1].counts["decisions", "main", "accept"] != ROUNDS * (2 * CHECKS + 1):
+        raise SystemExit("Not every check was accepted, so some were not made in full")
+    print("| Work | Plain annuities | Callable, under the limit | Ratio |\n|---|---|---|---|")
+    for work, both in timings.items():
+        without, beside = map(statistics.median, both)
+        print(f"| {work} | {without * 1e3:,.3f} ms | {beside * 1e3:,.3f} ms | {beside / without:,.2f} |")

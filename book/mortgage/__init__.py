@@ -1,0 +1,1 @@
+"""Callable mortgage bonds in the market and in a book."""

@@ -1,0 +1,80 @@
+"""The checkpoint's section `mortgages`. Tables are not in it: the tree gives them again from their anchors."""
+
+from collections import deque
+from datetime import datetime
+from typing import Any
+
+from kronevagt.book.market import Market
+from kronevagt.book.mortgage.market import TimedVolatility, VendorQuote
+from kronevagt.book.mortgage.spreads import SolvedMark
+from kronevagt.book.mortgage.tables import Tables
+from kronevagt.book.quotes import CURVES_KEPT
+from kronevagt.models.instruments import MortgageBond
+from kronevagt.models.mortgage import Debtors, PrepaymentModel, VendorFigures
+from kronevagt.pricing.callables.anchors import Anchor
+from kronevagt.pricing.callables.bonds import Table
+from kronevagt.pricing.curves import Curve
+from kronevagt.pricing.mortgage.terms import Volatility
+
+FORMAT = 1
+_time = datetime.fromisoformat
+
+
+def _text(event: Debtors | PrepaymentModel | VendorFigures) -> str:
+    return event.model_dump_json(exclude={"time", "meta"})
+
+
+def _curve_row(curve: Curve) -> list[Any]:
+    return [curve.tenors, curve.rates.tolist()]
+
+
+def rows_of(market: Market) -> list[list[Any]]:
+    """Each starts with what it holds. Their order is that in which they can be restored."""
+    mortgages = market.mortgages
+    rows: list[list[Any]] = [["debtors", _text(event)] for event in mortgages.debtors.values()]
+    rows += [["model", _text(event)] for event in mortgages.models.values()]
+    for quote in mortgages.vendors.values():
+        rows.append(["vendor", _text(quote.figures), quote.time.isoformat(), quote.basis and _curve_row(quote.basis)])
+    for curve_id, quotes in mortgages.volatilities.items():
+        rows += [["volatility", curve_id, time.isoformat(), own.short_rate, own.shift] for time, own in quotes]
+    for curve_id, tables in mortgages.tables.items():
+        anchors = dict.fromkeys((tables.anchor, *(table.anchor for table in tables.of.values())))
+        kept = [[a.number, _curve_row(a.curve), a.day, a.volatility.short_rate, a.volatility.shift] for a in anchors]
+        numbers = {name: table.anchor.number for name, table in tables.of.items()}
+        rows.append(["tables", curve_id, tables.renewed.isoformat(), kept, numbers, sorted(tables.failed)])
+    for name in mortgages.bonds:
+        if isinstance(mark := market.marks.get(name), SolvedMark):
+            rows.append(["spreads", name, [list(pair) for pair in mark.spreads.items()]])
+    return [["format", FORMAT], *rows] if rows else []
+
+
+def restore(market: Market, rows: list[list[Any]]) -> None:
+    """Once the instruments and their prices are."""
+    mortgages = market.mortgages
+    for name, instrument in market.reference.instruments.items():
+        if isinstance(instrument.bond, MortgageBond):
+            mortgages.bonds[name] = instrument.bond
+    for row in rows:
+        match row:
+            case ["format", number] if number > FORMAT:
+                raise ValueError(f"its section `mortgages` has the format {number}, and this release reads {FORMAT}")
+            case ["debtors", text]:
+                debtors = Debtors.model_validate_json(text)
+                mortgages.debtors[debtors.instrument] = debtors
+            case ["model", text]:
+                model = PrepaymentModel.model_validate_json(text)
+                mortgages.models[model.id] = model
+            case ["vendor", text, time, basis]:
+                figures = VendorFigures.model_validate_json(text)
+                mortgages.vendors[figures.instrument] = VendorQuote(figures, _time(time), basis and Curve(*basis))
+            case ["volatility", curve_id, time, short_rate, shift]:
+                quotes = mortgages.volatilities.setdefault(curve_id, deque(maxlen=CURVES_KEPT))
+                quotes.append(TimedVolatility(_time(time), Volatility(short_rate, shift)))
+            case ["tables", curve_id, renewed, kept, numbers, failed]:
+                anchors = {n: Anchor(n, Curve(*curve), day, Volatility(*own)) for n, curve, day, *own in kept}
+                tables = mortgages.tables[curve_id] = Tables(anchors[kept[0][0]], _time(renewed))
+                tables.of = {name: Table(mortgages.series(name), anchors[number]) for name, number in numbers.items()}
+                tables.failed = set(failed)
+            case ["spreads", name, spreads]:
+                mark = market.marks[name]
+                market.marks[name] = SolvedMark(mark.clean, mark.time, mark.basis, dict(spreads))

@@ -1,0 +1,52 @@
+"""Which market each bond's tree was last run on, and when to run it again.
+
+A run takes milliseconds, and a check may be waiting. So a quote renews at most one bond's table, and none within a
+second of the last, while the others are interpolated. Only a market that has left a table's reach renews it at once.
+Both go by the quotes alone, so a replay renews the same tables at the same entries.
+"""
+
+from datetime import UTC, datetime, timedelta
+
+from kronevagt.pricing.callables.anchors import Anchor, Drift
+from kronevagt.pricing.callables.bonds import Table
+from kronevagt.pricing.curves import Curve
+from kronevagt.pricing.mortgage.terms import Series, Volatility
+
+CLOSE = Drift(shift_bp=15, twist_bp=3, volatility_pct=1, days=0)
+REACH = Drift(shift_bp=60, twist_bp=15, volatility_pct=10, days=7)
+_BETWEEN_RENEWALS = timedelta(seconds=1)
+
+
+class Tables:
+    """Of the bonds on one curve."""
+
+    def __init__(self, anchor: Anchor, renewed: datetime) -> None:
+        self.anchor, self.renewed = anchor, renewed  # The newest, which is close to the market.
+        self.of: dict[str, Table] = {}
+        self.failed: set[str] = set()
+
+    def run(self, name: str, series: Series) -> None:
+        table = self.of[name] = Table(series, self.anchor)
+        (self.failed.add if table.runs is None else self.failed.discard)(name)
+
+    def drop(self, name: str) -> None:
+        self.of.pop(name, None)
+        self.failed.discard(name)
+
+    def follow(self, curve: Curve, volatility: Volatility, time: datetime) -> None:
+        day = day_of(time)
+        if self.anchor.drift_to(curve, day, volatility).exceeds(CLOSE):
+            self.anchor = Anchor(self.anchor.number + 1, curve, day, volatility)
+        behind = {table.anchor for table in self.of.values()} - {self.anchor}
+        if not behind:
+            return
+        too_far = {anchor for anchor in behind if anchor.drift_to(curve, day, volatility).exceeds(REACH)}
+        due = [name for name, table in self.of.items() if table.anchor in too_far]
+        if not due and time - self.renewed >= _BETWEEN_RENEWALS:
+            due, self.renewed = [min(self.of, key=lambda name: (self.of[name].anchor.number, name))], time
+        for name in due:
+            self.run(name, self.of[name].series)
+
+
+def day_of(time: datetime) -> int:
+    return time.astimezone(UTC).toordinal()

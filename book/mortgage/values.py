@@ -1,0 +1,94 @@
+"""Callable bonds as one book values them: on its day, at the spread that a price has in its time zone."""
+
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from functools import cached_property
+
+from kronevagt.book.market import Market
+from kronevagt.pricing.callables.bonds import CallableBond, Modelled, Quoted
+from kronevagt.pricing.callables.scenarios import Scenarios, loss_on_a_point
+from kronevagt.pricing.curves import Curve, Floats
+from kronevagt.pricing.replicas import Replica
+
+
+class _Moved:
+    """The scenarios that all the bonds on one curve share."""
+
+    def __init__(self, curve: Curve) -> None:
+        self.curve = curve
+        self._nudged: dict[tuple[float, ...], Scenarios] = {}
+
+    def nudged(self, *shifts: float) -> Scenarios:
+        if shifts not in self._nudged:
+            self._nudged[shifts] = Scenarios.nudged(self.curve, shifts)
+        return self._nudged[shifts]
+
+    @cached_property
+    def by_tenor(self) -> Scenarios:
+        return Scenarios.nudged_by_tenor(self.curve)
+
+
+@dataclass(slots=True)
+class Valued:
+    """One bond, until something that it rests on changes. Its figures are per unit of original nominal, by claim."""
+
+    rests_on: tuple[object, ...]
+    bond: CallableBond
+    moved: _Moved
+    _units: dict[int, tuple[float, float]] = field(default_factory=dict)
+    _bends: dict[tuple[int, float], tuple[float, float]] = field(default_factory=dict)
+    _replicas: dict[int, Replica] = field(default_factory=dict)
+
+    def _values(self, claim: int, *shifts: float) -> Floats:
+        return self.bond.values(self.moved.nudged(*shifts), claim)
+
+    def unit(self, claim: int) -> tuple[float, float]:
+        """The value and the krone duration."""
+        if claim not in self._units:
+            values = self._values(claim, 0.0)
+            self._units[claim] = float(values[0] + values[1]) / 2, float(loss_on_a_point(values)[0])
+        return self._units[claim]
+
+    def bend(self, claim: int, shift: float) -> tuple[float, float]:
+        """What a rise and a fall of the curve do to the krone duration."""
+        if (claim, shift) not in self._bends:
+            (up, down), (_, now) = loss_on_a_point(self._values(claim, shift, -shift)).tolist(), self.unit(claim)
+            self._bends[claim, shift] = up - now, down - now
+        return self._bends[claim, shift]
+
+    def replica(self, claim: int) -> Replica:
+        if claim not in self._replicas:
+            self._replicas[claim] = self.bond.replica(self.moved.by_tenor, claim, self.unit(claim)[0])
+        return self._replicas[claim]
+
+
+class Callables:
+    def __init__(self, market: Market, zone: tzinfo) -> None:
+        self._market, self._zone = market, zone
+        self._valued: dict[str, Valued] = {}
+        self._moved: dict[str, _Moved] = {}
+
+    def valued(self, name: str, today: int) -> Valued:
+        """Of a bond that `Mortgages.require` lets pass. It runs no tree."""
+        market, mortgages = self._market, self._market.mortgages
+        instrument, mark = market.reference.instruments[name], market.marks.get(name)
+        curve_id = instrument.curve_id
+        curve = market.curves[curve_id].latest.curve
+        if is_quoted := mortgages.bonds[name].valued_by == "vendor":
+            rests_on: tuple[object, ...] = (today, curve, mark, mortgages.vendors_curve(instrument))
+        else:
+            table, (_, volatility) = mortgages.tables[curve_id].of[name], mortgages.volatilities[curve_id][-1]
+            rests_on = (today, curve, mark, table, volatility)
+        if (known := self._valued.get(name)) and known.rests_on == rests_on:
+            return known
+        if curve_id not in self._moved or self._moved[curve_id].curve is not curve:
+            self._moved[curve_id] = _Moved(curve)
+        spread = (mark.spread(instrument, self._zone) if mark else None) or 0.0
+        if is_quoted:
+            vendor = mortgages.vendors_curve(instrument)
+            basis = Scenarios.shifted(mark.basis if mark else vendor.curve, [0])
+            bond: CallableBond = Quoted(instrument.flows, today, spread, vendor, basis)
+        else:
+            bond = Modelled(instrument.flows, today, spread, table, volatility)
+        known = self._valued[name] = Valued(rests_on, bond, self._moved[curve_id])
+        return known
