@@ -8,8 +8,8 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from kronevagt.models.mortgage import MEANINGS, in_words
 from kronevagt.models.errors import printable
+from kronevagt.models.mortgage import MEANINGS, in_words
 
 MOST_ROWS = 60
 _STYLES = {"warning": "yellow", "warn": "yellow", "breach": "bold red", "reject": "bold red", "accept": "green"}
@@ -139,7 +139,8 @@ def book_tables(book: dict[str, Any]) -> list[RenderableType]:
             ),
         ),
         table(
-            "Positions, largest first" + (" (* has no price that a spread reaches, so is valued on the curve)" if is_theoretical else ""),
+            "Positions, largest first"
+            + (" (* has no price that a spread reaches, so is valued on the curve)" if is_theoretical else ""),
             "Portfolio|Instrument|>Nominal|>Market value|>Duration|>Clean|>Yield",
             map(_position_row, sorted(book["positions"], key=lambda held: -abs(held["market_value"]))),
         ),

@@ -172,7 +172,14 @@ class Base(Model):
             raise ValueError("`secured` cannot be passive: a check would ask no cover of a new deal")
         for fault in _foreign_attributes(self.measure, (), self.where, *(self.unless or ())):
             raise ValueError(fault)
-        if self.measure in ("ticket", "fx_deviation_bp", "modified_duration", "convexity", *FOOTPRINT_MEASURES, *PART_OF_MEASURE):
+        if self.measure in (
+            "ticket",
+            "fx_deviation_bp",
+            "modified_duration",
+            "convexity",
+            *FOOTPRINT_MEASURES,
+            *PART_OF_MEASURE,
+        ):
             raise ValueError(f"measure: {self.measure} is no sum of holdings, so it cannot be a base")
         return self
 

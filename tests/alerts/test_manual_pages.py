@@ -22,7 +22,9 @@ PAGES = {
     name: (DOCS / f"{name}.md").read_text(encoding="utf-8")
     for name in ("events", "limits", "checks", "instruments", "breaches")
 }
-NAMING = PAGES | {name: (DOCS / f"{name}.md").read_text(encoding="utf-8") for name in ("climate", "cpic", "benchmarks", "mortgage")}
+NAMING = PAGES | {
+    name: (DOCS / f"{name}.md").read_text(encoding="utf-8") for name in ("climate", "cpic", "benchmarks", "mortgage")
+}
 
 
 def test_the_examples_run_in_order_and_give_the_answers_shown():

@@ -56,7 +56,9 @@ def test_the_rows_are_what_the_shifted_curves_do_to_the_whole_selection():
 def test_a_future_counts_by_the_payments_that_stand_in_for_it():
     book = CallableBook(limits=[CONVEXITY, DURATION])
     book.send(FUTURE, price("F", 120))
-    book.trade({"portfolio": "domestic", "kind": "future", "instrument": "F", "side": "buy", "contracts": 9, "price": 120})
+    book.trade(
+        {"portfolio": "domestic", "kind": "future", "instrument": "F", "side": "buy", "contracts": 9, "price": 120}
+    )
     assert changes(book) == approx(when_shifted(book), rel=0.03)
 
 
@@ -85,7 +87,12 @@ def test_holds_count_and_the_market_opens_a_passive_breach():
 
 def test_it_can_be_split_raised_for_a_time_and_use_another_shift():
     raised = {"key": "domestic", "max": 7e6, "effective_until": "2003-10-08"}
-    split = CONVEXITY | {"per": "portfolio", "max": {"other": 1e6, "default": 5e6}, "shift_bp": 25, "temporary": [raised]}
+    split = CONVEXITY | {
+        "per": "portfolio",
+        "max": {"other": 1e6, "default": 5e6},
+        "shift_bp": 25,
+        "temporary": [raised],
+    }
     book = CallableBook("5", limits=[split])
 
     def bounds():
@@ -113,7 +120,9 @@ def _any_event(chance, number):
     name = chance.choice("456")
     short = {"maturity": "2008-10-01"}
     trade = purchase(chance.randrange(1, 9) * 1e8, chance.choice([name, "STATE"]), side=chance.choice(["buy", "sell"]))
-    pledge = deposit(1e8, counterparty="I", currency="DKK", portfolio="other", start="2003-10-08", maturity="2009-01-05")
+    pledge = deposit(
+        1e8, counterparty="I", currency="DKK", portfolio="other", start="2003-10-08", maturity="2009-01-05"
+    )
     return chance.choice(
         [
             *[curve(chance.gauss(0, 40), chance.gauss(0, 8))] * 4,
@@ -136,8 +145,16 @@ def _any_event(chance, number):
 @pytest.mark.parametrize("seed", range(2))
 def test_a_restored_checkpoint_equals_an_uninterrupted_run(seed):
     cover = {"id": "cover", "measure": "collateral", "max": 1e12}
-    limits = [CONVEXITY | {"max": 2e6}, CONVEXITY | {"id": "each", "per": "instrument", "shift_bp": 20}, DURATION, cover]
-    book, chance = CallableBook(limits=limits, time_zone=["Europe/Copenhagen", "Pacific/Auckland"][seed]), random.Random(seed)
+    limits = [
+        CONVEXITY | {"max": 2e6},
+        CONVEXITY | {"id": "each", "per": "instrument", "shift_bp": 20},
+        DURATION,
+        cover,
+    ]
+    book, chance = (
+        CallableBook(limits=limits, time_zone=["Europe/Copenhagen", "Pacific/Auckland"][seed]),
+        random.Random(seed),
+    )
     book.send(*(terms(name, maturity="2008-10-01") for name in "456"))
     twin = Fold(Archive())
     for entry in book.entries:
@@ -146,7 +163,9 @@ def test_a_restored_checkpoint_equals_an_uninterrupted_run(seed):
         if number % 4 == 0:
             twin = restored(twin)
         event = _any_event(chance, number)
-        book.wait(seconds=chance.choice([0, 0, 0.4, 2, 2, 40_000, 5 * 86_400 * (number % 2) + 9 * 86_400 * (number > 80)]))
+        book.wait(
+            seconds=chance.choice([0, 0, 0.4, 2, 2, 40_000, 5 * 86_400 * (number % 2) + 9 * 86_400 * (number > 80)])
+        )
         receipt = book.send(event)
         assert twin.apply(book.entries[-1]) == receipt, event
         assert twin.outputs == book.fold.outputs

@@ -201,7 +201,9 @@ def test_a_vendors_figures_take_the_models_place():
     assert (held["clean"], held["modified_duration"], held["convexity"]) == approx((95.5, 5, -3), abs=1e-5)
     assert (held["flags"], held["valued_by"]) == ([], "vendor")
     key_rates = book.report()["currencies"]["DKK"]["key_rates"]
-    assert [key_rates[tenor] / held["market_value"] for tenor in ("2Y", "5Y", "10Y")] == approx([0.01, 0, 0.04], abs=1e-6)
+    assert [key_rates[tenor] / held["market_value"] for tenor in ("2Y", "5Y", "10Y")] == approx(
+        [0.01, 0, 0.04], abs=1e-6
+    )
     book.later(curve(-50))
     assert book.position("5")["market_value"] == approx(held["market_value"] * (1 + (2.5 - 3 / 8) / 100), rel=1e-9)
     assert book.position("5")["krone_duration"] == approx(held["market_value"] * 0.035, rel=1e-6)

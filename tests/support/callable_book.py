@@ -15,8 +15,12 @@ FIGURES = {"type": "key_figures", "instrument": "5", "duration": 5, "convexity":
 MODEL = {
     "type": "prepayment_model",
     "groups": [{"loans_from": 0, "required_gain_pct": 5}],
-    **{"steepness": 4, "fastest_rate_pct": 90, "slow_share_pct": 0, "slow_speed_pct": 0},
-    **{"fixed_cost": 0, "cost_pct": 0},
+    "steepness": 4,
+    "fastest_rate_pct": 90,
+    "slow_share_pct": 0,
+    "slow_speed_pct": 0,
+    "fixed_cost": 0,
+    "cost_pct": 0,
 }
 
 
