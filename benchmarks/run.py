@@ -19,6 +19,7 @@ OTHERS = {
     "import": "imports",
     "page": "open_page",
     "callables": "beside_callables",
+    "returns": "daily_history",
 }
 
 

@@ -90,6 +90,51 @@ export function rowHistory({ points, until }) {
   );
 }
 
+function indices(title, aside, days, names) {
+  const series = Object.entries(names)
+    .filter(([key]) => key in days[0])
+    .map(([key, name]) => ({ name, points: days.map((day) => [day.date, day[key]]) }));
+  const x = timeScale(days.map(({ date }) => date));
+  x.ticks = x.ticks.filter(([, text]) => text.length === 10); // A short period would have hours too.
+  return series.length > 0 && panel(title, { aside, isWide: true }, lineChart(title, series, x));
+}
+
+function returnCharts(of, data) {
+  if (data.return_pct == null) return [];
+  const isCompared = data.comparisons.length > 0;
+  const [key, what] = isCompared ? ["performance_pct", "Performance"] : ["return_pct", "Return"];
+  const style = { format: (value) => fixed(value, 4), aside: "Percentage points" };
+  const ordered = { ...style, isOrdered: true, most: 60 };
+  const zeros = of("excess_returns").filter(({ investment }) => /^\d/.test(investment));
+  return [
+    indices("Return index", `${data.portfolio ?? "The whole book"}, in ${data.currency}`, data.days, {
+      index: "Portfolio",
+      tactical_index: "Tactical benchmark",
+      strategic_index: "Strategic benchmark",
+    }),
+    indices("Relative to the tactical benchmark", "Above 100 it is ahead", data.days, { relative_index: "" }),
+    bars(`${what} by part`, of("parts").filter((part) => Math.abs(part[key]) >= 5e-5), "part", key, ordered),
+    stack(
+      bars(`${what} by maturity`, of("by_maturity"), "maturity", key, ordered),
+      bars(`${what} by country`, of("by_country"), "country", key, { ...style, most: 6 }),
+    ),
+    lines(
+      "Excess return against duration",
+      "Percentage points over three months' return, by years of duration more",
+      zeros,
+      ["currency", "excess_duration", "excess_return_pct"],
+      numbers,
+    ),
+    lines(
+      "Its volatility against duration",
+      "Per cent a year",
+      zeros.filter((zero) => zero.volatility_pct != null),
+      ["currency", "excess_duration", "volatility_pct"],
+      numbers,
+    ),
+  ];
+}
+
 const tenors = (names) => namesScale(inOrder(names));
 const numbers = (values) => scaleOf(values, { isTight: true });
 
@@ -146,6 +191,7 @@ const CHARTS = {
     lines("Prices of callable bonds", "By shift in bp", of("points"), ["instrument", "shift_bp", "clean"], numbers),
     lines("Their durations", "By shift in bp", of("points"), ["instrument", "shift_bp", "duration"], numbers),
   ],
+  performance: returnCharts,
   var: (of, data) => [
     data.distribution.length > 0 &&
       panel(

@@ -42,6 +42,7 @@ REPORTS: dict[str, Listing] = {
     "names": Listing("The portfolios, parties and instruments that a trade can name.", "names"),
     "curves": Listing("Zero rates, discount factors and forward rates.", "curves"),
     "convexity": Listing("Price and duration across 17 shifts of the curve, with callable bonds.", "convexity"),
+    "performance": Listing("Time-weighted returns against the benchmarks, and their parts.", "performance", "journal"),
     "var": Listing("Value-at-Risk and expected shortfall, with their breakdowns.", "var", "history"),
     "stress": Listing("Losses in the worst periods of history, and in scenarios.", "stress", "history"),
     "pca": Listing("Principal components of each curve's changes.", "pca", "history"),

@@ -20,7 +20,7 @@ from kronevagt.reports.layout import Column, Table, number, table
 from kronevagt.streams.entries import Entry
 from kronevagt.streams.fold import Fold
 
-_MOST_SPANS_SHOWN = 6
+_MOST_SPANS_SHOWN = 3
 _LACKS: dict[Lack, str] = {
     "curve": "Curves with no quote on some weekdays, when the last one stood",
     "rate": "Exchange rates with no quote on some weekdays, when the last one stood",
@@ -29,6 +29,8 @@ _LACKS: dict[Lack, str] = {
     "fixing": "Fixings that were overdue",
     "parked": "Quotes that were not used, since they were far from the last and not yet confirmed",
     "trade": "Trades that count only from a day after their trade date, when they could first be valued",
+    "return": "Portfolios with no return on some days, as they began the day with no capital or no rate to measure it",
+    "benchmark": "Benchmarks that were not in force or could not be built on some days, which are not compared",
 }
 
 

@@ -10,23 +10,18 @@ from kronevagt.alerts.desk import Desk
 from kronevagt.book import statement
 from kronevagt.book.lots import Lot
 from kronevagt.book.report import currency_exposures
-from kronevagt.book.timing import last_day, maturity_of
-from kronevagt.models.conditions import Period
 from kronevagt.models.fields import tenor_years
 from kronevagt.models.limits import segment_names
 from kronevagt.reports.common import SummingOptions, book_column, grouped, in_one_currency, note_doubts
 from kronevagt.reports.definition import Data, Report, Run
 from kronevagt.reports.layout import Column, Table, amount, number, table
+from kronevagt.reports.segments import NO_MATURITY, SegmentOptions, segments_on
 
-NO_MATURITY = "none"
 _LEAST_NET_SHARE = 0.05  # Of the long and short values together. Below it, a duration in years says nothing.
 
 
-class ExposureOptions(SummingOptions):
+class ExposureOptions(SegmentOptions, SummingOptions):
     depth: int | None = Field(None, ge=1, le=100, description="Sum portfolios to this level: 1 gives `foreign`.")
-    segment: list[Period] = Field(
-        ["3M", "1Y", "2Y", "4Y", "6Y", "8Y", "10Y"], max_length=50, description="Where a maturity segment ends."
-    )
 
 
 class _Held(NamedTuple):
@@ -44,18 +39,15 @@ class _Held(NamedTuple):
 
 
 def _held(desk: Desk, rate: float, currency: str | None, edges: Sequence[str]) -> Iterator[_Held]:
-    holdings, names = desk.book.holdings, segment_names(edges)
-    last_days = [last_day(edge, holdings.today) for edge in edges]
+    holdings = desk.book.holdings
+    segment_of = segments_on(holdings.today, edges, holdings.market.reference)
     durations = {(line.lot, line.currency): line.hundredths for line in statement.lines(holdings, "krone_duration")}
     gross = {(line.lot, line.currency): line.hundredths for line in statement.lines(holdings, "gross_currency")}
     for line in statement.lines(holdings, "market_value"):
         lot, duration = line.lot, durations.get((line.lot, line.currency))
-        day = maturity_of(lot, holdings.today, holdings.market.reference)
-        place = next((place for place, last in enumerate(last_days) if day <= last), -1)
-        segment = names[place] if lot.matures or day > holdings.today else NO_MATURITY
         years = 0.0 if duration is None else statement.value_years(holdings, line) * rate
         amounts = (round(each * rate) for each in (line.hundredths, gross.get((lot, line.currency), 0), duration or 0))
-        yield _Held._make((desk.name, lot, line.currency, segment, *amounts, years, line.currency != currency))
+        yield _Held._make((desk.name, lot, line.currency, segment_of(lot), *amounts, years, line.currency != currency))
 
 
 def _figures(held: Sequence[_Held]) -> Data:
@@ -101,8 +93,7 @@ def _key_rates(books: Sequence[tuple[Desk, float]]) -> list[Data]:
 def make(run: Run[ExposureOptions]) -> Data:
     currency, books = in_one_currency(run)
     note_doubts(run)
-    edges = sorted({last_day(edge, 730_000): edge for edge in run.options.segment}.items())
-    segments = [edge for _, edge in edges]
+    segments = run.options.edges()
     held = [each for desk, rate in books for each in _held(desk, rate, currency, segments)]
     order = [NO_MATURITY, *segment_names(segments)]
 

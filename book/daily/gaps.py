@@ -12,7 +12,7 @@ from kronevagt.models.fields import CalendarName
 from kronevagt.models.instruments import BondFuture
 from kronevagt.pricing.calendars import add_business_days, is_business_day
 
-Lack = Literal["curve", "rate", "price", "theoretical", "fixing", "parked", "trade"]
+Lack = Literal["curve", "rate", "price", "theoretical", "fixing", "parked", "trade", "return", "benchmark"]
 
 
 def _last_open(calendar: CalendarName | None, day: int) -> int:
@@ -59,10 +59,10 @@ class Gaps:
 
 
 def spans(days: Iterable[int]) -> list[tuple[int, int]]:
-    """The first and last of each run of weekdays."""
+    """The first and last of each run of days, which a weekend does not break."""
     found: list[tuple[int, int]] = []
     for day in sorted(days):
-        if found and add_business_days(None, found[-1][1], 1) == day:
+        if found and day <= add_business_days(None, found[-1][1], 1):
             found[-1] = (found[-1][0], day)
         else:
             found.append((day, day))

@@ -1,7 +1,7 @@
 """A book built again one calendar day at a time, as if every quote and correction had come on time."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from datetime import UTC, date, datetime
 
 import numpy as np
@@ -21,8 +21,8 @@ from kronevagt.models.trades import CashTrade
 from kronevagt.pricing.curves import Floats
 from kronevagt.pricing.returns.parts import PARTS, Parts
 
-# Given a close: for each benchmark, the portfolio that it is for and what it holds until the next.
-Benchmarks = Callable[[Holdings], Mapping[str, tuple[str, list[Posting]]]]
+# Given a close, what each fictive portfolio holds until the next.
+Benchmarks = Callable[[Holdings, Close], Mapping[Hashable, list[Posting]]]
 
 _NET_CURRENCY = [grouping.measure for grouping in BY_CURRENCY].index("net_currency")
 _NO_NEWS = News([], [])
@@ -109,32 +109,28 @@ class History:
             {name: history.latest.curve for name, history in self._market.curves.items()},
             sum(holdings.totals.values[row.number] for row in rows if row) / 100,
         )
-        self._benchmarks = self._fictive(holdings) if self._fictive else {}
+        self._benchmarks = self._fictive(holdings, self._close) if self._fictive else {}
         lots = [each.lot for each in held if holdings.lots[each.lot].counted]
-        lots += [lot for _, postings in self._benchmarks.values() for lot, _ in postings]
+        lots += [lot for postings in self._benchmarks.values() for lot, _ in postings]
         self.gaps.look(self._book, lots, [*self._waiting, *self._book.blocked])
 
     def _next_day(self) -> Day:
         opening, holdings, benchmarks = self._close, self.holdings, self._benchmarks
         today = holdings.today + 1
         news = self._news.get(today, _NO_NEWS)
-        fictive_held = [self._valued(postings) for _, postings in benchmarks.values()]
+        helds = [opening.held, *map(self._valued, benchmarks.values())]
         self._take_terms(news.terms)
-        carried = [Carried(postings, holdings) for postings in (self._owned(), *(p for _, p in benchmarks.values()))]
+        carried = [Carried(postings, holdings) for postings in (self._owned(), *benchmarks.values())]
         old_rates = [self._rates(each.lots) for each in carried]
         holdings.roll(today)
         for each in carried:
             each.age()
         self._take_quotes(news.quotes)
-        helds = [opening.held, *fictive_held]
-        (_, gains), *others = (
+        gains = [
             self._gains(each, held if news.terms else None, rates)
             for each, held, rates in zip(carried, helds, old_rates, strict=True)
-        )
-        fictive = {
-            name: Fictive(portfolio, held, *outcome)
-            for (name, (portfolio, _)), held, outcome in zip(benchmarks.items(), fictive_held, others, strict=True)
-        }
+        ]
+        fictive = dict(zip(benchmarks, map(Fictive, helds[1:], gains[1:]), strict=True))
         payments = [
             Payment(lot, interest * self._rate(lot.currency), principal * self._rate(lot.currency))
             for lot, interest, principal in carried[0].due
@@ -145,11 +141,11 @@ class History:
             for trade, lot, value in trades
         ]
         self._shut()
-        close = self._close
-        return Day(close.date, opening, close, _is_quoted(news), _with(gains, dealt), flows, trades, payments, fictive)
+        close, own = self._close, _with(gains[0], dealt)
+        return Day(close.date, opening, close, _is_quoted(news), own, flows, trades, payments, fictive)
 
-    def _gains(self, carried: Carried, before_terms: list[Held] | None, old_rates: Floats) -> tuple[float, Gains]:
-        """With the closing value. Gains in a currency are converted at yesterday's rate; the rest is the rate's."""
+    def _gains(self, carried: Carried, before_terms: list[Held] | None, old_rates: Floats) -> Gains:
+        """Gains in a currency are converted at yesterday's rate; the rest is the rate's."""
         (values, parts), rates = carried.finish(), self._rates(carried.lots)
         parts *= old_rates[:, None]
         parts[:, PARTS.index("currency")] = values * (rates - old_rates)
@@ -157,7 +153,7 @@ class History:
         if before_terms is not None:
             changes = _net(zip(carried.lots, (carried.before * old_rates).tolist(), strict=True), before_terms)
         rows = [(lot, Parts(fixings=change)) for lot, change in changes.items() if change]
-        return float(values @ rates), _with(Gains(carried.lots, parts), rows)
+        return _with(Gains(carried.lots, parts, values * rates), rows)
 
     def _take_terms(self, terms: list[Kept]) -> None:
         """Before the day changes, so that what is paid on it is what was fixed."""
@@ -216,4 +212,5 @@ def _net(values: Iterable[tuple[Lot, float]], earlier: list[Held]) -> dict[Lot, 
 def _with(gains: Gains, rows: list[_Row]) -> Gains:
     if not rows:
         return gains
-    return Gains(gains.lots + [lot for lot, _ in rows], np.vstack([gains.parts, [parts for _, parts in rows]]))
+    lots, parts = zip(*rows, strict=True)
+    return Gains([*gains.lots, *lots], np.vstack([gains.parts, parts]), np.append(gains.carried, np.zeros(len(rows))))

@@ -1,13 +1,19 @@
 """What the daily history gives. Amounts are in the history's currency, and are not rounded."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from datetime import date
+from itertools import compress
 from typing import NamedTuple
+
+import numpy as np
 
 from kronevagt.book.lots import Lot
 from kronevagt.models.events import Booked
 from kronevagt.pricing.curves import Curve, Floats
-from kronevagt.pricing.returns.parts import Parts
+from kronevagt.pricing.returns.parts import PARTS, Parts
+
+_AT_CLOSE = [PARTS.index("income"), PARTS.index("timing")]
+_CURRENCY = PARTS.index("currency")
 
 
 class Held(NamedTuple):
@@ -31,12 +37,24 @@ class Gains(NamedTuple):
 
     lots: list[Lot]
     parts: Floats  # A row for each of `lots`, and a column for each of PARTS.
+    carried: Floats  # At the close, the value of what each row held all day, with what that has paid.
 
     def rows(self) -> Iterator[tuple[Lot, Parts]]:
         return zip(self.lots, map(Parts._make, self.parts.tolist()), strict=True)
 
     def total(self) -> Parts:
         return Parts._make(self.parts.sum(axis=0).tolist())
+
+    def only(self, is_chosen: list[bool]) -> "Gains":
+        rows = np.flatnonzero(is_chosen)
+        return Gains(list(compress(self.lots, is_chosen)), self.parts[rows], self.carried[rows])
+
+    def converted(self, old_rate: float, rate: float) -> "Gains":
+        """To a currency of which one unit cost `old_rate` at the close before, and costs `rate` at this one."""
+        parts = self.parts / old_rate
+        parts[:, _AT_CLOSE] = self.parts[:, _AT_CLOSE] / rate
+        parts[:, _CURRENCY] += self.carried * (1 / rate - 1 / old_rate)
+        return Gains(self.lots, parts, self.carried / rate)
 
 
 class Flow(NamedTuple):
@@ -64,9 +82,7 @@ class Payment(NamedTuple):
 class Fictive(NamedTuple):
     """A benchmark's holdings of the close before, carried over the day."""
 
-    portfolio: str  # That it is the benchmark of.
     held: list[Held]  # At the close before.
-    closing_value: float
     gains: Gains
 
 
@@ -79,4 +95,4 @@ class Day(NamedTuple):
     flows: list[Flow]
     trades: list[Dealt]
     payments: list[Payment]
-    fictive: dict[str, Fictive]
+    fictive: dict[Hashable, Fictive]

@@ -9,6 +9,7 @@ from kronevagt.api.tokens import create_token
 
 # From snapshots of two books, from one with its trades, from the state of a close, and from replays.
 ASKED = (("exposure", None), ("turnover", None), ("limits", None), ("breaches", None), ("exposure", "2026-03-03"))
+ASKED += (("performance", None),)
 LATER = "2026-03-10T16:00:00+01:00"
 DEBT = [
     {"type": "book", "book": "debt", "base_currency": "EUR", "time": LATER},

@@ -61,11 +61,11 @@ def quotes(draw):
     return [quote for quote in (*curves, *prices, *rates, *others) if draw.random() < 0.8]
 
 
-def lived(seed, deals, days=50):
+def lived(seed, deals, days=50, start=()):
     """From Monday 2026-03-02. Gives the book, and what it showed itself to be worth at the end of each day."""
     draw, book, shown = random.Random(seed), WholeBook(cash(2e9)), {}
     book.limits()
-    book.apply(curve("COVERED", [2.5, 2.7, 2.9, 3.1, 3.3], "EUR"), SECTOR_BOND, GILT_LIKE, SHORT)
+    book.apply(curve("COVERED", [2.5, 2.7, 2.9, 3.1, 3.3], "EUR"), SECTOR_BOND, GILT_LIKE, SHORT, *start)
     news = {
         0: [fixing("2026-03-02", 2.1)],
         15: [level("2026-02", 127.4)],

@@ -1,0 +1,136 @@
+"""`report performance`: time-weighted returns against the benchmarks, and their parts."""
+
+from collections.abc import Sequence
+from operator import attrgetter
+from typing import NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from kronevagt.book.daily.history import History
+from kronevagt.book.lots import Lot
+from kronevagt.book.reference import Reference
+from kronevagt.models.errors import shown, some_of
+from kronevagt.models.fields import Currency, Portfolio
+from kronevagt.models.limits import segment_names
+from kronevagt.reports import performance_figures as figures
+from kronevagt.reports.common import PeriodOptions
+from kronevagt.reports.daily import Recorder, history_of, note_gaps
+from kronevagt.reports.definition import Data, Report, ReportError, Run
+from kronevagt.reports.performance_series import FictivePortfolios, Followed, Grouper, benchmarks_between, is_under
+from kronevagt.reports.performance_tables import tables
+from kronevagt.reports.segments import NO_MATURITY, SegmentOptions, segments_on
+
+_MOST_UNEXPLAINED_PCT = 1e-6
+
+
+class PerformanceOptions(SegmentOptions, PeriodOptions):
+    portfolio: Portfolio | None = Field(
+        None, description="The one to show in detail, with all below it. By default the first that has a benchmark."
+    )
+    whole_book: bool = Field(False, description="Show the whole book in detail, though a portfolio has a benchmark.")
+    currency: Currency | None = Field(
+        None, description="To measure it in. By default its benchmark's, or else the base currency."
+    )
+
+    @model_validator(mode="after")
+    def _is_one_subject(self) -> Self:
+        if self.portfolio and self.whole_book:
+            raise ValueError("Give a portfolio or the whole book, not both")
+        return self
+
+
+class _Group(NamedTuple):
+    currency: str
+    maturity: str
+    country: str | None
+    product: str
+    portfolio: str
+
+
+def _grouper(day: int, edges: Sequence[str], reference: Reference) -> Grouper:
+    segment_of = segments_on(day, edges, reference)
+
+    def group_of(lot: Lot) -> _Group:
+        # Of securities alone: a benchmark's deposit is with no bank, and must meet the real ones.
+        country = reference.parties[lot.party].country if lot.party and lot.instrument else None
+        return _Group(lot.currency, segment_of(lot), country, lot.product, lot.portfolio)
+
+    return group_of
+
+
+def _choose(run: Run[PerformanceOptions], history: History) -> tuple[list[Followed], Followed]:
+    """The whole book and each portfolio that has a benchmark; and the one that is shown in detail."""
+    options, book = run.options, run.desk.book
+    benchmarks = benchmarks_between(run.desk, history.opening.date.toordinal(), history.last.toordinal())
+    known = {*book.portfolios, *(book.holdings.settings.portfolios or ()), *benchmarks}
+    if options.portfolio and not any(is_under(portfolio, options.portfolio) for portfolio in known):
+        raise ReportError(f"No portfolio {shown(options.portfolio)}; have {some_of(known)}", 404)
+    if options.currency and not book.holdings.currencies.has_rate(options.currency):
+        raise ReportError(f"No rate turns {history.currency} into {options.currency}")
+    chosen = None if options.whole_book else options.portfolio or next(iter(benchmarks), None)
+    every = {}
+    for path in (None, *benchmarks, chosen):
+        benchmark = benchmarks.get(path or "")
+        currency = (path == chosen and options.currency) or (benchmark.currency if benchmark else history.currency)
+        every[path] = Followed(path, currency, benchmark)
+    return list(every.values()), every[chosen]
+
+
+@np.errstate(all="ignore")  # An index that overflows is shown as null.
+def make(run: Run[PerformanceOptions]) -> Data:
+    fictive, edges = FictivePortfolios(run.desk), run.options.edges()
+    history = history_of(run, *run.options.days(), fictive=fictive)
+    every, chosen = _choose(run, history)
+    opening = history.opening
+    calendar = figures.Calendar([opening.date], [False], [opening.curves])
+    for followed in every:
+        followed.shut(opening, history.holdings)
+    for day in history.days():
+        calendar.add(day)
+        group_of = _grouper(day.opening.date.toordinal(), edges, history.holdings.market.reference)
+        for followed in every:
+            followed.follow(day, history.holdings, group_of if followed is chosen else None)
+    for followed in every:
+        followed.note_gaps(history.gaps, opening.date.toordinal(), fictive)
+    summaries = [figures.summary(followed, calendar) for followed in every]
+    summary = summaries[every.index(chosen)]
+    _note(run, chosen, summary, fictive)
+    segments = [NO_MATURITY, *segment_names(edges)]
+    splits = {
+        f"by_{key}": figures.split(chosen, key, attrgetter(key), segments.index if key == "maturity" else _last_if_none)
+        for key in _Group._fields
+    }
+    return {
+        "from": calendar.dates[1].isoformat() if len(calendar.dates) > 1 else None,
+        "to": history.last.isoformat(),
+        **summary,
+        "portfolios": summaries,
+        "comparisons": list(figures.comparisons(chosen, calendar)),
+        "parts": list(figures.parts(chosen, calendar)),
+        **splits,
+        "months": list(figures.months(chosen, calendar)),
+        "excess_returns": list(
+            figures.excess_returns(chosen, calendar, [r["currency"] for r in splits["by_currency"]])
+        ),
+        "days": list(figures.days(chosen, calendar)),
+        "gaps": note_gaps(run, history),
+    }
+
+
+def _last_if_none(name: str | None) -> tuple[bool, str]:
+    return name is None, name or ""
+
+
+def _note(run: Run[PerformanceOptions], chosen: Followed, summary: Data, fictive: FictivePortfolios) -> None:
+    if chosen.own.total is None:
+        run.notes.append("There is no return: that takes a day that begins with holdings worth more than nothing.")
+    elif not chosen.benchmark:
+        run.notes.append(f"{chosen.path or 'The whole book'} has no benchmark, so its returns are shown alone.")
+    if chosen.benchmark and (notes := fictive.notes.get(chosen.name)):
+        run.notes.append(f"Of the benchmark {chosen.benchmark.id}, on some days: {some_of(notes, 4)}.")
+    if abs(summary["unexplained_pct"] or 0) > _MOST_UNEXPLAINED_PCT:
+        run.notes.append(f"The parts miss the return by {summary['unexplained_pct']:.3g} percentage points.")
+
+
+REPORT = Report("Returns and performance", PerformanceOptions, make, tables, watcher=Recorder)

@@ -1,0 +1,133 @@
+"""Portfolios and their benchmarks, followed through the daily history."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import cache
+from typing import Literal, get_args
+
+import numpy as np
+
+from kronevagt.alerts.desk import Desk
+from kronevagt.book.benchmarks.composition import compose, fictive_postings
+from kronevagt.book.daily.gaps import Gaps
+from kronevagt.book.daily.records import Close, Day, Gains, Held
+from kronevagt.book.holdings import Holdings
+from kronevagt.book.lots import Lot, Posting
+from kronevagt.models.benchmarks import Benchmark
+from kronevagt.pricing.returns.index import LEAST_CAPITAL, Index, daily_return
+from kronevagt.pricing.returns.parts import PARTS
+
+WHOLE_BOOK = "(whole book)"
+Tier = Literal["strategic", "tactical"]
+TIERS: tuple[Tier, ...] = get_args(Tier)
+Grouper = Callable[[Lot], Hashable]
+
+
+def is_under(portfolio: str, path: str | None) -> bool:
+    return path is None or f"{portfolio}/".startswith(f"{path}/")
+
+
+def _rate(holdings: Holdings, currency: str) -> float | None:
+    return holdings.market_rate(currency) if holdings.currencies.has_rate(currency) else None
+
+
+class FictivePortfolios:
+    """At each close, rebalances the benchmarks that were then in force."""
+
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+        self.problems: dict[tuple[str, int], str] = {}  # By portfolio and close.
+        self.notes: dict[str, dict[str, None]] = {}
+
+    def __call__(self, holdings: Holdings, close: Close) -> dict[Hashable, list[Posting]]:
+        found: dict[Hashable, list[Posting]] = {}
+        for benchmark in self._desk.benchmarks.on(holdings.today):
+            path, rate = benchmark.portfolio, _rate(holdings, benchmark.currency)
+            value = sum(held.value for held in close.held if benchmark.covers(held.lot.portfolio))
+            composition = compose(benchmark, holdings, value / rate if rate else 0.0)
+            if composition.problems:
+                self.problems[path, holdings.today] = composition.problems[0]
+            self.notes.setdefault(path, {}).update(dict.fromkeys(composition.notes))
+            for tier in TIERS:
+                if fictive := getattr(composition, tier):
+                    found[path, tier] = fictive_postings(composition, fictive, holdings)
+        return found
+
+
+def benchmarks_between(desk: Desk, first: int, last: int) -> dict[str, Benchmark]:
+    """By portfolio, the last that it had."""
+    return {each.portfolio: each for day in range(first, last + 1) for each in desk.benchmarks.on(day)}
+
+
+class Series(Index):
+    """An index with the modified duration that each day began with."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.durations: list[float] = []
+
+    def add_day(
+        self, held: Sequence[Held], values: tuple[float, float, float], gains: Gains, by: Grouper | None
+    ) -> None:
+        self.add(*values, gains.parts, list(map(by, gains.lots)) if by else ())
+        if self.returns[-1] is not None:
+            self.durations.append(sum(each.duration for each in held) / sum(each.value for each in held) * 100)
+
+
+class Followed:
+    """A portfolio, or with no `path` the whole book. Its amounts are in `currency`, and None while that has no rate."""
+
+    def __init__(self, path: str | None, currency: str, benchmark: Benchmark | None) -> None:
+        self.path, self.name, self.currency, self.benchmark = path, path or WHOLE_BOOK, currency, benchmark
+        self._is_own = cache(lambda portfolio: is_under(portfolio, path))
+        self.own = Series()
+        self.compared = Series()  # The same, on the days that the benchmark has a return too.
+        self.tiers = {tier: Series() for tier in TIERS} if benchmark else {}
+        self.values: list[float | None] = []  # At each close, the opening one included.
+        self.flows: list[float] = []
+        self.gains = np.zeros(len(PARTS))
+        self._rate: float | None = None
+        self._held: list[Held] = []
+
+    def shut(self, close: Close, holdings: Holdings) -> None:
+        self._held = [held for held in close.held if self._is_own(held.lot.portfolio)]
+        self._rate = _rate(holdings, self.currency)
+        value = sum(held.value for held in self._held)
+        self.values.append(value / self._rate if self._rate else None if self._held else 0.0)
+
+    def follow(self, day: Day, holdings: Holdings, by: Grouper | None) -> None:
+        held, old_rate = self._held, self._rate
+        self.shut(day.close, holdings)
+        rate, (opening, closing) = self._rate, self.values[-2:]
+        flows = sum(flow.amount for flow in day.flows if self._is_own(flow.lot.portfolio))
+        self.flows.append(flows / rate if rate else 0.0)
+        if not rate or opening is None or closing is None:
+            for series in (self.own, *self._comparison()):
+                series.stand()
+            return
+        old_rate = old_rate or rate  # Nothing was held.
+        gains = day.gains.only([self._is_own(lot.portfolio) for lot in day.gains.lots]).converted(old_rate, rate)
+        values = (opening, closing, self.flows[-1])
+        self.gains += gains.parts.sum(axis=0)
+        self.own.add_day(held, values, gains, by)
+        if not self.tiers or (self.path, TIERS[0]) not in day.fictive or daily_return(*values) is None:
+            for series in self._comparison():
+                series.stand()
+            return
+        self.compared.add_day(held, values, gains, by)
+        for tier, series in self.tiers.items():
+            fictive = day.fictive[self.path, tier]
+            gains, began = fictive.gains.converted(old_rate, rate), sum(each.value for each in fictive.held) / old_rate
+            series.add_day(fictive.held, (began, float(gains.carried.sum()), 0.0), gains, by)
+
+    def _comparison(self) -> Iterator[Series]:
+        return iter((self.compared, *self.tiers.values()) if self.tiers else ())
+
+    def note_gaps(self, gaps: Gaps, opened: int, fictive: FictivePortfolios) -> None:
+        """The days on which it held something and has no return, or has one that is not compared."""
+        for number, day_return in enumerate(self.own.returns):
+            value, day = self.values[number], opened + number + 1
+            if day_return is None and (value is None or value <= -LEAST_CAPITAL):
+                gaps.days["return", self.name].add(day)
+            elif day_return is not None and self.benchmark and self.compared.returns[number] is None:
+                why = fictive.problems.get((self.name, day - 1), "Not in force")
+                gaps.days["benchmark", f"{self.benchmark.id} ({why})"].add(day)
