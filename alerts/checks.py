@@ -214,9 +214,9 @@ class Checker:
         return [*(effect.row for effect in effects), *(line.base for line in lines if line and line.base)]
 
     def _judge(self, effects: list[Effect], waiver: Waiver) -> tuple[Verdict, list[Reason], list[MovedRow]]:
-        rows, blocking, warning = [], [], []
+        rows, blocking, warning, settings = [], [], [], self._book.holdings.settings
         for effect in effects:
-            exceeds, settings = effect.exceeds, self._book.holdings.settings
+            exceeds = effect.exceeds
             row = effect.shown(blocks=exceeds and not waiver.lets_pass(effect))
             is_near = row["status"] == "warning" and effect.is_outward
             if row["blocks"]:

@@ -1,6 +1,8 @@
 """Folding logs or an exported journal offline."""
 
+import gc
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from pathlib import Path
@@ -179,6 +181,18 @@ def _under_limits(source: Source, as_of: datetime | None, path: Path) -> Iterato
         yield partition, replacement(known_at(entry), entry) if is_replaced(entry) else entry
 
 
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """A fold keeps most of what it makes, and each full collection looks through all of that."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(50_000, 20, 20)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+@_seldom_collecting()
 def replay(
     source: Source, as_of: datetime | None = None, limits: Path | None = None, observer: Observer | None = None
 ) -> list[Fold]:

@@ -1,9 +1,10 @@
-"""What a check, a trade and a price cost in the fold as the book grows a hundredfold."""
+"""What a check, a trade, a price and a curve cost in the fold as the book grows a hundredfold."""
 
 import random
 import statistics
 import time
 from collections.abc import Callable
+from datetime import timedelta
 
 import books
 
@@ -45,7 +46,8 @@ def _reverse_repo(bond: int) -> books.Event:
 _EVENTS: dict[str, Callable[[str, int], books.Event]] = {
     "check": lambda name, bond: {"type": "check", "id": name, "trade": _purchase(bond)},
     "trade": lambda name, bond: {"type": "trade", "id": name, **_purchase(bond)},
-    "price": lambda _, bond: {"type": "price", "instrument": f"B{bond}", "clean": 100},
+    "price": lambda _, bond: {"type": "price", "instrument": f"B{bond}", "clean": 99 + bond % 199 / 100},
+    "curve": lambda _, bond: books.curve(bond % 100 / 1e4),
 }
 _REPO_CHECK = {
     "check of a reverse repo": lambda name, bond: {"type": "check", "id": name, "trade": _reverse_repo(bond)}
@@ -54,26 +56,29 @@ _REPO_CHECK = {
 
 def _measure(title: str, folds: list[Fold], events: dict[str, Callable[[str, int], books.Event]]) -> None:
     chance = random.Random(2)
-    print(f"{title:36}" + "".join(f"{size:>9,}" for size in SIZES) + "   largest / smallest")
+    print(f"{title:36}" + "".join(f"{size:>9,}" for size in SIZES) + "   last / second   last / first")
     for kind, event in events.items():
         seconds: list[list[float]] = [[] for _ in SIZES]
+        count = 5 if kind == "curve" else EVENTS_A_ROUND
         for turn in range(ROUNDS):  # The sizes take turns, so that a busy machine slows them alike.
             for fold, size, timings in zip(folds, SIZES, seconds, strict=True):
-                names = (f"{title}{kind}{turn}-{n}" for n in range(EVENTS_A_ROUND))
-                batch = books.entries(event(name, chance.randrange(size)) for name in names)
+                names = (f"{title}{kind}{turn}-{n}" for n in range(count))
+                time_now = {"time": (fold.now + timedelta(seconds=1)).isoformat()}
+                batch = books.entries(event(name, chance.randrange(size)) | time_now for name in names)
                 started = time.process_time()
                 books.apply(fold, batch)
-                timings.append((time.process_time() - started) / EVENTS_A_ROUND)
+                timings.append((time.process_time() - started) / count)
         medians = [statistics.median(timings) for timings in seconds]
-        print(
-            f"  {kind:34}" + "".join(f"{median * 1e6:9.0f}" for median in medians) + f"{medians[-1] / medians[0]:11.2f}"
-        )
+        ratios = "".join(f"{medians[-1] / median:15.2f}" for median in medians[1::-1])
+        print(f"  {kind:34}" + "".join(f"{median * 1e6:9.0f}" for median in medians) + ratios)
     if any(fold.counts["decisions", "main", "reject"] for fold in folds):
         raise SystemExit("Some checks were rejected, which can be less work than a full answer")
 
 
 def run() -> None:
-    folds = [books.folded(books.book(size, size // 5)) for size in SIZES]
+    folds = [
+        books.folded(book) for book in (books.book(1_000, 150, 50), books.standard_book(), books.standard_book(10))
+    ]
     print("Microseconds each, by bonds held")
     _measure("Under plain lines", folds, _EVENTS)
     further = [{"id": f"further-{number}", **limit} for number, limit in enumerate(FURTHER_LIMITS)]

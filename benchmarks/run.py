@@ -10,11 +10,11 @@ BESIDE_PEERS = {
     "curve": "curve_update",
     "check": "check_in_process",
     "replay": "replay",
+    "var": "value_at_risk",
 }
 # Each has `run()`, and prints a table of its own.
 OTHERS = {
     "size": "book_size",
-    "var": "value_at_risk",
     "cpic": "cpic",
     "import": "imports",
     "page": "open_page",

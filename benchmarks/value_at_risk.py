@@ -1,6 +1,5 @@
-"""Full revaluation of 10,000 bonds under 2,500 scenarios, beside QuantLib on the same flows netted by date."""
+"""Full revaluation of the standard book under 2,500 scenarios, beside QuantLib on the same flows netted by date."""
 
-import resource
 import statistics
 import time
 from datetime import timedelta
@@ -9,6 +8,7 @@ from typing import Any
 import books
 import numpy as np
 import QuantLib as ql
+from table import Row
 
 from kronevagt.book.exposures import snapshot_of
 from kronevagt.models.risk import VarParameters
@@ -18,7 +18,7 @@ from kronevagt.streams import snapshots
 from kronevagt.streams.jobs.market_risk import value_at_risk
 from kronevagt.streams.jobs.scheduler import done_at_once
 
-BONDS, SCENARIOS, ROUNDS, COMPARED = 10_000, 2_500, 3, 5
+SCENARIOS, ROUNDS, COMPARED = 2_500, 3, 5
 
 
 def history() -> list[books.Event]:
@@ -56,7 +56,7 @@ def _quantlib(days: Any, amounts: Any, rates: Any, compared: Any) -> tuple[float
     dates = [today + 365 * years for years in (0, *books.TENORS, 31)]
 
     def value(curve: Any) -> float:
-        return ql.CashFlows.npv(leg, ql.YieldTermStructureHandle(curve), False, today, today)
+        return ql.CashFlows.npv(leg, ql.YieldTermStructureHandle(curve), True, today, today)
 
     def light(row: list[float]) -> Any:
         points = [row[0], *row, row[-1]]
@@ -70,12 +70,12 @@ def _quantlib(days: Any, amounts: Any, rates: Any, compared: Any) -> tuple[float
     return _timed(lambda: [value(light(row)) for row in rates.tolist()])[0], [value(exact(row)) for row in compared]
 
 
-def _check_seconds(bonds: int) -> float:
+def _check_seconds(book: list[books.Event]) -> float:
     """Of a check on a book with a limit on historical VaR."""
     limit = {"id": "var", "measure": "var", "max": 1e12}
     job = {"id": "var", "kind": "var", "parameters": {"method": "historical"}}
     events = [{"type": "limits", "limits": [limit]}, {"type": "schedule", "jobs": [job]}]
-    fold = books.folded([*history(), *books.book(bonds), *events])
+    fold = books.folded([*history(), *book, *events])
     books.apply(fold, [done_at_once(fold, "main", "var")])
     seconds = []
     for entry in books.entries({"type": "check", "id": f"C{n}", "trade": books.purchase(n)} for n in range(100)):
@@ -87,16 +87,17 @@ def _check_seconds(bonds: int) -> float:
     return statistics.median(seconds)
 
 
-def run() -> None:
-    fold, parameters = books.folded([*history(), *books.book(BONDS)]), VarParameters(method="historical")
+def rows(scale: int) -> list[Row]:
+    bonds = books.STANDARD_BONDS * scale
+    book = books.book(bonds, bonds // 5, party_scale=scale)  # Deposits in the place of forwards keep it on one curve.
+    fold, parameters = books.folded([*history(), *book]), VarParameters(method="historical")
     desk = fold.desks["main"]
     netting, snapshot = _timed(lambda: snapshot_of(desk.book.holdings, fold.history.texts()))
     moves = ValueAtRisk(snapshot, parameters).moves
     own, gains = _timed(lambda: total(snapshot, snapshot.exposures, moves))
     whole, _ = _timed(lambda: value_at_risk(fold, desk, parameters))
-    taking, taken = _timed(lambda: snapshots.take(fold, "main", with_records=False, with_history=True))
+    taken = snapshots.take(fold, "main", with_records=False, with_history=True)
     restoring, _ = _timed(lambda: snapshots.restore(taken), rounds=1)
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
     by_day = sum(np.bincount(exposure.days, exposure.amounts, 31 * 365) for exposure in snapshot.exposures)
     days, rates = np.flatnonzero(by_day), snapshot.curves["EUR"].rates + moves.of["curve/EUR"]
@@ -105,9 +106,8 @@ def run() -> None:
     error = np.abs((np.array(then) * (1 + moves.ratio("fx/EUR")[worst]) - now) * 7.46 / gains[worst] - 1).max()
     if moves.size != SCENARIOS or error > 1e-9:
         raise SystemExit(f"The answers differ by {error:.0e}, in {moves.size} scenarios")
-    print(f"{BONDS:,} bonds, {len(days):,} dates: {own * 1e3:.1f} ms, QuantLib {peer * 1e3:.0f} ms")
-    print(f"  {peer / own:.0f} times faster. The worst losses differ by {error:.0e}. Peak memory {megabytes:.0f} MB")
+    print(f"VaR: payments on {len(days):,} dates. The worst losses differ by {error:.0e}")
     print(f"  Netting {netting * 1e3:.0f} ms; the whole result with every breakdown {whole * 1e3:.0f} ms")
-    print(f"  The snapshot: {taking * 1e3:.0f} ms in the monitor, {restoring * 1e3:.0f} ms in the job's process")
-    small, large = _check_seconds(BONDS // 10), _check_seconds(BONDS)
-    print(f"  A check against a VaR limit: {large * 1e3:.2f} ms, and {small * 1e3:.2f} ms on a tenth of the bonds")
+    print(f"  Opening the snapshot: {restoring * 1e3:.0f} ms in the job's process")
+    print(f"  A check against a VaR limit: {_check_seconds(book) * 1e3:.2f} ms")
+    return [Row(f"Historical VaR, {SCENARIOS:,} scenarios", own, "QuantLib on netted flows", peer, faster=10)]

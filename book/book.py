@@ -75,7 +75,7 @@ class Book:
     def postings(self, trade: Trade, trade_day: int, place: int = 0) -> list[Posting]:
         """Raises Missing or InvalidEvent unless they can all be valued."""
         reference, holdings = self.market.reference, self.holdings
-        if isinstance(trade, BondTrade):
+        if isinstance(trade, BondTrade) and trade.instrument not in reference.instruments:
             reference.instrument(trade.instrument)
         if (counterparty := counterparty_of(trade)) and counterparty not in reference.parties:
             reference.party(counterparty)

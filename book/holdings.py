@@ -110,7 +110,8 @@ class Holdings(Valuation):
         sheet, slot = holding.route.sheet, holding.slot
         size = sheet.size[slot] = holding.quantity / HUNDREDTH
         unit_value, unit_duration = sheet.unit_held(lot, slot) if size else (0.0, 0.0)
-        value, duration, nominal = round(size * unit_value), round(size * unit_duration), round(size * holding.face)
+        value, duration = float(round(size * unit_value)), float(round(size * unit_duration))
+        nominal = float(round(size * holding.face))
         change = value - sheet.value[slot], duration - sheet.duration[slot], nominal - sheet.nominal[slot]
         sheet.value[slot], sheet.duration[slot], sheet.nominal[slot] = value, duration, nominal
         self.totals.add(holding.route, change)

@@ -54,6 +54,7 @@ class Instrument:
 
     def __post_init__(self) -> None:
         self.curve_id = self.bond.curve or self.bond.currency
+        self.lots: dict[tuple[str, int], tuple[Any, float]] = {}  # Made before, by portfolio and claim.
         self.index = self.bond.index if isinstance(self.bond, FloatingRateBond | IndexLinkedBond) else None
 
     @cached_property

@@ -175,7 +175,7 @@ class CurveSheet(Sheet):
         self._read_curve(len(self._factors))
         if len(self._present) != len(self._days):
             self._present = np.empty(len(self._days), np.complex128)
-        self._factors.take(ints(self._days), out=self._present, mode="clip")  # All are in range; "raise" would copy.
+        self._factors.take(ints(self._days), out=self._present, mode="wrap")  # All are in range; "raise" would copy.
         _weigh(self._present, floats(self._weights), ints(self._starts), _pairs(self._units))
         units, sizes = _pairs(self._units).take(ints(self.line)), floats(self.size)
         np.rint(sizes * units.real, out=floats(self.value))

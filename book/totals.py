@@ -25,6 +25,7 @@ from kronevagt.pricing.curves import Floats
 
 # Floats hold whole numbers exactly up to 2**53. Adding to a sum near that could leave a residue, so it is recounted.
 _SAFE_SQUARED = 2.0 ** (2 * 51)
+_TO_WHOLE = 1.5 * 2.0**52  # Added and taken off, it rounds a safe number as `round` does, several times faster.
 
 
 @dataclass(eq=False, slots=True)
@@ -57,6 +58,7 @@ class Route:
     number: int
     sheet: Sheet
     links: tuple[Link, ...]
+    plain_links: list[tuple[int, Row, int, int]]  # Less their needs. A plain tuple unpacks in a third of the time.
     holdings: int = 0
 
 
@@ -94,10 +96,11 @@ class Totals:
         self._route_sums = array("d")  # For each route, one for each column.
         self._link_sum, self._link_cell = array("q"), array("q")
         self._cell_of: dict[tuple[int, int], int] = {}
-        self._cell_sums, self._cell_row, self._cell_rate = array("d"), array("q"), array("q")
-        self._cell_values = array("d")  # Converted and rounded.
+        self._cell_row, self._cell_rate = array("q"), array("q")
+        self._cell_sums: list[float] = []
+        self._cell_values: list[float] = []  # Converted and rounded.
         self._rate_of: dict[Conversion, int] = {}
-        self._rates = array("d")
+        self._rates: list[float] = []
         self._gauges: dict[Row, float] = {}
         self._standing = {
             self.row(number, key) for number, grouping in enumerate(groupings) for key in grouping.standing_keys
@@ -161,7 +164,7 @@ class Totals:
         return route
 
     def _new_route(self, sheet: Sheet, links: tuple[Link, ...]) -> Route:
-        route = self._route_of[sheet, links] = Route(len(self._route_of), sheet, links)
+        route = self._route_of[sheet, links] = Route(len(self._route_of), sheet, links, [link[:4] for link in links])
         self._routes_on.setdefault(sheet, array("q")).append(route.number)
         self._route_sums.extend([0.0] * COLUMNS)
         for link in links:
@@ -198,19 +201,20 @@ class Totals:
         """Follows a change that has been made to a holding's columns."""
         route.sheet.is_summed, is_exact = False, True
         sums, converted, rates, values = self._cell_sums, self._cell_values, self._rates, self.values
-        changed = self._changed
-        for cell, row, rate, column, _ in route.links:
+        earlier = self._changed
+        changed = {} if earlier is None else earlier
+        for cell, row, rate, column in route.plain_links:
             old, was, before = sums[cell], converted[cell], values[row.number]
             new = sums[cell] = old + change[column]
-            now = converted[cell] = round(new * rates[rate])
+            now = converted[cell] = new * rates[rate] + _TO_WHOLE - _TO_WHOLE
             values[row.number] = before + (now - was)
-            if changed is not None and row not in changed:
+            if row not in changed:
                 changed[row] = before
             if old * old + new * new + was * was + before * before + now * now >= _SAFE_SQUARED:
                 is_exact = False
         if not is_exact:
             self.recount([])
-            self._changed = changed  # Still only this route's rows, so the trade can be seen to deepen a breach.
+            self._changed = earlier  # Still only this route's rows, so the trade can be seen to deepen a breach.
 
     def recount(self, sheets: Iterable[Sheet], columns: int = COLUMNS) -> None:
         """After the sheets' first so many columns have changed, or the exchange rates."""
@@ -223,9 +227,9 @@ class Totals:
                     route_sums[own, place] = np.bincount(ints(sheet.route), floats(column), len(route_sums))[own]
         for conversion, rate in self._rate_of.items():
             self._rates[rate] = self._rate_now(conversion)
-        cell_sums, converted = floats(self._cell_sums), floats(self._cell_values)
-        cell_sums[:] = np.bincount(ints(self._link_cell), route_sums.take(ints(self._link_sum)), len(cell_sums))
-        np.rint(cell_sums * floats(self._rates).take(ints(self._cell_rate)), out=converted)
+        sums = np.bincount(ints(self._link_cell), route_sums.take(ints(self._link_sum)), len(self._cell_row))
+        converted = np.rint(sums * np.array(self._rates).take(ints(self._cell_rate)))
+        self._cell_sums, self._cell_values = sums.tolist(), converted.tolist()
         floats(self.values)[:] = np.bincount(ints(self._cell_row), converted, len(self.values))
         for row, hundredths in self._gauges.items():
             self.values[row.number] = hundredths
@@ -238,15 +242,16 @@ class Totals:
     def moves(self, steps: Iterable[Step], first_grouping: int) -> dict[Row, Move]:
         """What the steps would do to the rows of the groupings from `first_grouping` on. Nothing is changed."""
         moves: dict[Row, Move] = {}
-        sums: dict[int, float] = {}
-        rates, cell_sums = self._rates, self._cell_sums
+        cells: dict[int, tuple[float, float]] = {}  # Each sum and value, as the steps so far leave them.
+        rates = self._rates
         for route, booked, unrounded in steps:
-            for cell, row, rate_number, column, _ in route.links:
+            for cell, row, rate_number, column in route.plain_links:
                 if row.grouping < first_grouping:
                     continue
-                rate, old = rates[rate_number], sums[cell] if cell in sums else cell_sums[cell]
-                new = sums[cell] = old + booked[column]
-                step, exact = float(round(new * rate) - round(old * rate)), unrounded[column] * rate
+                old, was = cells[cell] if cell in cells else (self._cell_sums[cell], self._cell_values[cell])
+                rate, new = rates[rate_number], old + booked[column]
+                now = float(round(new * rate))
+                cells[cell], step, exact = (new, now), now - was, unrounded[column] * rate
                 if (move := moves.get(row)) is None:
                     moves[row] = Move(step, exact, abs(exact), 2 * abs(rate) + 2)
                 else:

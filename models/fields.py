@@ -42,6 +42,7 @@ def is_book_name(value: object) -> bool:
     return isinstance(value, str) and _BOOK_NAME.fullmatch(value) is not None
 
 
+@lru_cache(maxsize=_NAMES_KEPT)
 def tenor_years(tenor: str) -> float:
     """`3M` is 0.25, `7D` and `1W` are 7/365."""
     found = _TENOR.fullmatch(tenor)

@@ -101,7 +101,7 @@ class CashFlows:
     def __init__(self, bond: Debt, drawn_pct: Mapping[int, float] | None = None) -> None:
         self.bond = bond
         self._anchor, self._months = roll_anchor(bond), _period_months(bond)
-        self._is_icma = bond.day_count == "ACT/ACT ICMA"
+        self._is_icma, self._ex_dividend_days = bond.day_count == "ACT/ACT ICMA", bond.ex_dividend_days
         self.dates = [bond.issue_date, *coupon_dates(bond)]
         self._ends = [day.toordinal() for day in self.dates[1:]]
         rate = bond.coupon_pct / 100 / (bond.frequency or 1)
@@ -144,7 +144,7 @@ class CashFlows:
         period = bisect_right(self._ends, settlement)
         if period == len(self._ends):
             return None
-        days = self.bond.ex_dividend_days
+        days = self._ex_dividend_days
         return 2 * period + bool(days and settlement > add_business_days(self.bond.calendar, self._ends[period], -days))
 
     def unpaid_claim(self, day: int) -> int:

@@ -31,7 +31,7 @@ def solve_rate(years: Floats, amounts: Floats, value: float) -> float | None:
     lowest = -_MAX_EXPONENT / longest if longest > 0 else 0.0
     present = amounts
     for _ in range(60):
-        total, moment = float(present.sum()), float((present * years).sum())
+        total, moment = float(np.add.reduce(present)), float(np.add.reduce(present * years))
         if total <= 0 or moment <= 0:
             return None
         error = math.log(total / value)

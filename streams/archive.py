@@ -49,7 +49,7 @@ class Output(NamedTuple):
 
 def output_id(partition: int, number: int) -> str:
     """`PARTITION-SEQUENCE-PLACE`: the same however often the output is published."""
-    return "{}-{}-{}".format(partition, *divmod(number, PLACES_AN_ENTRY))
+    return f"{partition}-{number // PLACES_AN_ENTRY}-{number % PLACES_AN_ENTRY}"
 
 
 def parse_output_id(text: str) -> tuple[int, int]:

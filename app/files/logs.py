@@ -45,14 +45,14 @@ def read_lines(
         yield from document
         return
     with open_text(part, encoding) as (text, raw):
-        number = 0
+        number, name = 0, part.name
         while line := text.readline(longest + 1):
             number += 1
             rest = line
             while len(rest) > longest and not rest.endswith("\n"):
                 rest = text.readline(longest + 1)
             if line.strip(_BLANK) and not _REMARK.match(line):
-                yield Line(part.name, number, _bytes(line.removesuffix("\n")))
+                yield Line(name, number, _bytes(line.removesuffix("\n")))
             if on_progress and number % 500 == 0:
                 on_progress(raw.tell())
 

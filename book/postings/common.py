@@ -62,11 +62,13 @@ def holders_claim(instrument: Instrument, day: int, field: str = "instrument") -
 
 def bond_posting(portfolio: str, instrument: Instrument, claim: int, nominal: int) -> Posting:
     """`nominal` is what is outstanding under that claim."""
-    bond, flows = instrument.bond, instrument.flows
-    share, due = flows.outstanding[claim // 2], flows.pay_days[claim // 2]
-    routed = (bond.kind, portfolio, bond.currency, instrument.curve_id, bond.id, bond.issuer, "", ())
-    original = nominal if share == 1 else nominal * PLACES // factor(share)
-    return Lot("bond", *routed, due, claim, 0, instrument.matures), original * PLACES
+    if (known := instrument.lots.get((portfolio, claim))) is None:
+        bond, flows = instrument.bond, instrument.flows
+        routed = (bond.kind, portfolio, bond.currency, instrument.curve_id, bond.id, bond.issuer)
+        lot = Lot("bond", *routed, due=flows.pay_days[claim // 2], claim=claim, matures=instrument.matures)
+        known = instrument.lots[portfolio, claim] = lot, flows.outstanding[claim // 2]
+    lot, share = known
+    return lot, (nominal if share == 1 else nominal * PLACES // factor(share)) * PLACES
 
 
 def ending(lot: Lot, day: int) -> Lot:
