@@ -36,11 +36,9 @@ def hurdles(prepayment: Prepayment, loan_sizes: Floats) -> Floats:
     return powered((1 + costs) * required - 1, prepayment.steepness)
 
 
-def willing(powered_gains: Floats, powered_hurdles: Floats) -> Floats:
-    """The share of a group for whom the gain is enough."""
-    shares: Floats = powered_gains + powered_hurdles
-    np.divide(powered_gains, shares, out=shares)
-    return shares
+def prepaying(powered_gains: Floats, powered_hurdles: Floats, speeds: Floats) -> Floats:
+    """The speeds, times the share of a group for whom the gain is enough."""
+    return powered_gains * speeds / (powered_gains + powered_hurdles)
 
 
 def speeds(prepayment: Prepayment) -> Floats:

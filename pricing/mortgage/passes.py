@@ -4,7 +4,7 @@ A column is one bond on one curve. Only elementwise arithmetic and sums down a c
 is the same to the last bit whatever it is valued with.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ from kronevagt.pricing.curves import Floats, Ints
 from kronevagt.pricing.mortgage import behaviour
 from kronevagt.pricing.mortgage.lattice import Lattice
 from kronevagt.pricing.mortgage.terms import Prepayment, Series
+
+_Picker = Callable[[Floats], Floats]
 
 
 class Loans(NamedTuple):
@@ -40,18 +42,26 @@ def loans_of(bonds: Sequence[tuple[Series, int]], years: Floats, prepayment: Pre
     return Loans(payments * spread, per_debt, hurdles, np.stack([shares for shares, _ in borrowers], axis=-1))
 
 
-def _gains(lattice: Lattice, loans: Loans, curves: Ints, prepayment: Prepayment) -> list[Floats]:
+def _picker(curves: Ints, fitted: int) -> _Picker:
+    """From a lattice's columns to ours, without a copy where that can be."""
+    if not curves.any():
+        return lambda factors: factors[:, :1]
+    return (lambda factors: factors) if len(curves) == fitted else (lambda factors: factors.take(curves, axis=1))
+
+
+def _gains(lattice: Lattice, loans: Loans, picked: _Picker, prepayment: Prepayment) -> list[Floats]:
     """By date, at its nodes: G^n, or with rational borrowers 1 where they prepay and 0 elsewhere."""
-    tree, gains = lattice.tree, []
-    step = lattice.steps[len(loans.payments) - 1]
-    values = np.zeros((len(tree.discounts[step]), len(curves)))  # Of the later payments.
-    for date in reversed(range(len(loans.payments))):
+    tree, gains, (dates, columns) = lattice.tree, [], loans.payments.shape
+    step = lattice.steps[dates - 1]
+    values = np.zeros((len(tree.discounts[step]), columns))  # Of the later payments.
+    for date in reversed(range(dates)):
         while step > lattice.steps[date]:
             step -= 1
             values = tree.expected(step, values)
-            values *= tree.discounts[step].take(curves, axis=1)
-        to_payment = lattice.to_payment[date].take(curves, axis=1)
-        ratios = values * loans.per_debt[date] / to_payment
+            values *= picked(tree.discounts[step])
+        to_payment = picked(lattice.to_payment[date])
+        ratios = values * loans.per_debt[date]
+        ratios /= to_payment
         if prepayment.rational:
             gains.append((ratios > 1).astype(np.float64))
             values /= np.maximum(ratios, 1)
@@ -66,23 +76,31 @@ def survival(lattice: Lattice, loans: Loans, curves: Ints, prepayment: Prepaymen
 
     Paths are weighted by what a payment on that date is worth on them. `curves` has each column's curve.
     """
-    tree, gains = lattice.tree, _gains(lattice, loans, curves, prepayment)
+    tree, picked = lattice.tree, _picker(curves, lattice.zeros.shape[1])
+    gains = _gains(lattice, loans, picked, prepayment)
     before, after = np.empty((2, len(gains), len(curves)))
     speeds = behaviour.speeds(prepayment)[:, None, None, None]
     # Today's value of the debt that is left in each node, by speed and group, and in all.
     held = np.ones((1, 1, 1, len(curves))) if prepayment.rational else loans.shares[:, :, None, :].copy()
     total, step = np.ones((1, len(curves))), 0
+    # Passes over `held` are most of the work, so a step's discounting and halving go into the one for its prepayments.
+    carried, is_carried = picked(tree.discounts[0]) / 2, False
     for date, gain in enumerate(gains):
         while step < lattice.steps[date]:
-            discounts = tree.discounts[step].take(curves, axis=1)
-            held *= discounts
-            held, total = tree.forward(step, held), tree.forward(step, total * discounts)
+            if not is_carried:
+                held, total = held * carried, total * carried
+            held, total = tree.forward(step, held), tree.forward(step, total)
             step += 1
-        to_payment = lattice.to_payment[date].take(curves, axis=1)
+            carried, is_carried = picked(tree.discounts[step]) / 2, False
+        to_payment = picked(lattice.to_payment[date])
         np.add.reduce(total * to_payment, out=before[date])
-        rates = gain.copy() if prepayment.rational else behaviour.willing(gain, loans.hurdles[date, :, None]) * speeds
-        held *= np.subtract(1, rates, out=rates)
+        whole, is_carried = (carried, True) if step else (np.ones((1, 1)), False)  # The root can have several dates.
+        if prepayment.rational:
+            leaving = gain * whole
+        else:
+            leaving = behaviour.prepaying(gain, loans.hurdles[date, :, None], speeds * whole)
+        held *= np.subtract(whole, leaving, out=leaving)
         total = np.add.reduce(held.reshape(-1, *total.shape))
-        np.add.reduce(total * to_payment, out=after[date])
+        np.add.reduce(total * (to_payment / whole), out=after[date])
     zeros = lattice.zeros[: len(gains), curves]
-    return before / zeros, np.minimum(after, before) / zeros
+    return np.maximum(before, 0) / zeros, np.clip(after, 0, before) / zeros

@@ -14,7 +14,7 @@ from kronevagt.pricing.curves import Floats
 
 LEAST_LEVEL = 0.0025  # Where a forward rate plus the shift falls below this, that step's shift is widened.
 
-_DEVIATIONS = 4.2  # Nodes further from the middle are reached by 3 paths in 100,000, which are turned back.
+_DEVIATIONS = 4.2  # The few paths that would go further from the middle are turned back.
 _COIN = (0.5, 0.5)
 _WIDEST_EXPONENT = 50.0
 
@@ -30,9 +30,9 @@ class Tree:
         rates: Floats = (1 / self.discounts[step] - 1) / self.step_years[step]
         return rates
 
-    def forward(self, step: int, held: Floats) -> Floats:
-        """What is `held` at a step's nodes, which are the last axis but one, as it is spread over the next step's."""
-        return _spread(held, self.opening, step)
+    def forward(self, step: int, halves: Floats) -> Floats:
+        """Spreads what is in a step's nodes over the next step's, given half of it. Nodes are the last axis but one."""
+        return _spread(halves, self.opening, step)
 
     def expected(self, step: int, later: Floats) -> Floats:
         """At a step's nodes, the mean of the values at the nodes that each leads to."""
@@ -42,18 +42,17 @@ class Tree:
         return means if len(means) == len(self.discounts[step]) else np.concatenate((later[:1], means, later[-1:]))
 
 
-def _spread(held: Floats, opening: Floats, step: int) -> Floats:
+def _spread(halves: Floats, opening: Floats, step: int) -> Floats:
     if step == 0:
-        return held * opening[:, None]
-    *outer, nodes, columns = held.shape
+        return halves * (2 * opening[:, None])
+    *outer, nodes, columns = halves.shape
     if nodes < _DEVIATIONS * math.sqrt(step + 1):
         result = np.empty((*outer, nodes + 1, columns))
-        np.add(held[..., :-1, :], held[..., 1:, :], out=result[..., 1:-1, :])
-        result[..., ::nodes, :] = held[..., :: nodes - 1, :]
+        np.add(halves[..., :-1, :], halves[..., 1:, :], out=result[..., 1:-1, :])
+        result[..., ::nodes, :] = halves[..., :: nodes - 1, :]
     else:
-        result = held[..., :-1, :] + held[..., 1:, :]
-        result[..., :: nodes - 2, :] += held[..., :: nodes - 1, :]
-    result *= 0.5
+        result = halves[..., :-1, :] + halves[..., 1:, :]
+        result[..., :: nodes - 2, :] += halves[..., :: nodes - 1, :]
     return result
 
 
@@ -91,14 +90,15 @@ def fit_tree(
         if (ratio := ratios.get((nodes, spacing))) is None:
             exponents = (np.arange(nodes)[:, None] - (nodes - 1) / 2) * spacing * factors
             ratio = ratios[nodes, spacing] = np.exp(np.minimum(exponents, _WIDEST_EXPONENT))
-        shape = ratio * guesses[step]
+        shape, target = ratio * guesses[step], targets[step]
+        weights = held * shape
         for _ in range(rounds):
-            interest = shape * scale
-            scale = scale * targets[step] / np.add.reduce(held * interest / (1 + interest))
+            scale = target / np.add.reduce(weights / (1 + shape * scale))
         discount = 1 / (1 + shape * scale)
-        discount *= zeros[step] / np.add.reduce(held * discount)
-        discounts.append(discount)
-        prices.append(_spread(held * discount, odds, step))
+        values = held * discount
+        rest = zeros[step] / np.add.reduce(values)
+        discounts.append(discount * rest)
+        prices.append(_spread(values * (rest / 2), odds, step))
     return Tree(step_years, odds, discounts, prices)
 
 

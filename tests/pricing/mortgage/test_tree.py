@@ -68,7 +68,7 @@ def test_rolling_back_reprices_the_zeros(curve, volatility, steps_a_period):
 def test_the_shifted_rate_has_the_volatility_whatever_the_first_steps_length(curve, shift, days_on):
     tree, odds = lattice_of(curve, Volatility(0.2, shift), TODAY + days_on).tree, np.ones((1, 1))
     for step in range(1, 41):
-        odds = tree.forward(step - 1, odds)
+        odds = tree.forward(step - 1, odds / 2)
         logs = np.log(tree.rates(step) + shift)
         deviation = math.sqrt((odds * logs**2).sum() - (odds * logs).sum() ** 2)
         assert deviation == pytest.approx(0.2 * math.sqrt(tree.step_years[:step].sum()), rel=0.01)
