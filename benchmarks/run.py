@@ -16,6 +16,7 @@ BESIDE_PEERS = {
 OTHERS = {
     "size": "book_size",
     "cpic": "cpic",
+    "mortgage": "mortgage",
     "import": "imports",
     "page": "open_page",
     "callables": "beside_callables",

@@ -17,6 +17,7 @@ from kronevagt.cli import (
     files,
     history,
     limits,
+    prepayments,
     replay,
     report,
     send,
@@ -38,6 +39,7 @@ app.command()(files.template)
 app.command()(files.reconcile)
 app.command()(capital.cpic)
 app.command()(capital.saccr)
+app.command()(prepayments.fit_prepayments)
 app.add_typer(report.app, name="report")
 app.add_typer(limits.app, name="limits")
 app.add_typer(controls.breach, name="breach")

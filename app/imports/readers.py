@@ -15,13 +15,17 @@ from kronevagt.imports.contents import Contents, as_drafts
 from kronevagt.imports.recognition import HOLDINGS, PLURALS, recognise
 from kronevagt.imports.records import Records
 from kronevagt.models.errors import shown
-from kronevagt.publishers import climate, gilts
+from kronevagt.publishers import climate, debtors, gilts
 from kronevagt.publishers.reading import is_published
 
 Watch = Callable[[Iterator[Any], Document], Iterator[Any]]  # Passes rows on, and shows how far they have come.
 
 # The publishers whose files hold no history of quotes, with what to call each.
-READERS: tuple[tuple[str, Reader], ...] = (("gilts in issue", gilts.read), ("climate figures", climate.read))
+READERS: tuple[tuple[str, Reader], ...] = (
+    ("gilts in issue", gilts.read),
+    ("debtor distribution", debtors.read),
+    ("climate figures", climate.read),
+)
 
 _JSON = re.compile(rb'^[ \t]*(\[\s*)?\{\s*("|$)|\A\s*(\[\s*\]?\s*\Z|\{)', re.MULTILINE)
 _LIMITS = re.compile(rb"^[ \t]*\[\[[ \t]*limit[ \t]*\]\]", re.MULTILINE)

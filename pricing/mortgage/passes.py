@@ -103,4 +103,5 @@ def survival(lattice: Lattice, loans: Loans, curves: Ints, prepayment: Prepaymen
         total = np.add.reduce(held.reshape(-1, *total.shape))
         np.add.reduce(total * (to_payment / whole), out=after[date])
     zeros = lattice.zeros[: len(gains), curves]
-    return np.maximum(before, 0) / zeros, np.clip(after, 0, before) / zeros
+    before = np.maximum(before, 0)  # Rounding can overshoot where all prepay.
+    return before / zeros, np.clip(after, 0, before) / zeros

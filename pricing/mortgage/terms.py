@@ -51,6 +51,7 @@ class Band:
 
 
 # Round numbers that give price curves of the usual shape. They were estimated from no data.
+# Old journals are valued with them, so they must stay as they are.
 ILLUSTRATIVE = Prepayment(
     groups=(LoanGroup(0, 0.30), LoanGroup(1_000_000, 0.25), LoanGroup(3_000_000, 0.20)),
     steepness=4.0,

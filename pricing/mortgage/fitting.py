@@ -1,0 +1,157 @@
+"""Fits the required-gain model to observed prepayment rates, and says what they cannot tell."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats, Ints
+from kronevagt.pricing.mortgage import behaviour
+from kronevagt.pricing.mortgage.terms import LoanGroup, Prepayment, Series
+
+Status = Literal["fitted", "at_bound", "not_identified", "held"]
+
+ROWS_A_PARAMETER = 3
+_LEAST_NOISE = 0.001  # Even rates that fit exactly identify nothing that would move them by less.
+
+
+class _Range(NamedTuple):
+    low: float
+    high: float
+    widest_error: float  # An estimate with a larger standard error says less than a guess.
+
+
+_GAIN = _Range(0.001, 1, 0.1)
+SHARED = {
+    "steepness": _Range(1.5, 12, 2),
+    "fastest_rate": _Range(0, 1, 0.25),
+    "slow_share": _Range(0, 1, 0.25),
+    "slow_speed": _Range(0, 1, 0.25),
+}
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The last axis is the observation: one pool of loans on one date."""
+
+    rates: Floats  # Prepaid, of the debt that the scheduled repayment leaves.
+    gains: Floats  # Before costs.
+    shares: Floats  # By group, when the pool's history starts.
+    loan_sizes: Floats  # By group.
+    earlier: Ints  # The same pool's observation before it, which comes earlier; or -1, which starts a history.
+    pool_factors: Floats  # Where a history starts.
+    weights: Floats
+
+    @cached_property
+    def generations(self) -> list[Ints]:
+        """Those that start a history, those that follow them, and so on."""
+        depths = [0] * len(self.earlier)
+        for place, earlier in enumerate(self.earlier.tolist()):
+            depths[place] = depths[earlier] + 1 if earlier >= 0 else 0
+        return np.split(np.argsort(depths, kind="stable"), np.bincount(depths).cumsum()[:-1])
+
+
+class Estimate(NamedTuple):
+    name: str
+    value: float
+    standard_error: float | None
+    status: Status
+
+
+class Fit(NamedTuple):
+    prepayment: Prepayment
+    estimates: list[Estimate]  # Each group's required gain, and then those in `SHARED`.
+    error: float  # The root of the weighted mean squared error in the rates.
+    error_at_start: float
+
+
+def gain_before_costs(series: Series, period: int, curve: Curve, debtor_spread: float) -> float:
+    """The later payments' value over the debt, less 1, on the curve of that payment's notice day."""
+    days, amounts = series.flows.payments(2 * period)
+    ahead = days - series.notice_days[period]
+    discounts = curve.factors(ahead)[0] * np.exp(-debtor_spread * ahead / DAYS_A_YEAR)
+    return float(amounts[1:] @ discounts[1:] / discounts[0] / series.outstanding[period + 1] - 1)
+
+
+def predicted(seen: Observations, prepayment: Prepayment) -> Floats:
+    """Each pool burns out from date to date as it does along a path of the tree."""
+    gains = behaviour.powered(seen.gains, prepayment.steepness)
+    hurdles = behaviour.hurdles(prepayment, seen.loan_sizes)
+    rates = behaviour.prepaying(gains, hurdles, behaviour.speeds(prepayment)[:, None, None])
+    left, (first, *later) = np.empty_like(rates), seen.generations
+    slow = behaviour.slow_shares(prepayment.slow_share, prepayment.slow_speed, seen.pool_factors[first])
+    left[:, :, first] = np.array([1 - slow, slow])[:, None]
+    stays = 1 - rates
+    for rows in later:
+        left[:, :, rows] = left[:, :, seen.earlier[rows]] * stays[:, :, seen.earlier[rows]]
+    left *= seen.shares
+    result: Floats = (left * rates).sum(axis=(0, 1)) / np.maximum(left.sum(axis=(0, 1)), 1e-300)
+    return result
+
+
+def _with(start: Prepayment, values: Floats) -> Prepayment:
+    *gains, steepness, fastest, share, speed = values.tolist()
+    groups = tuple(LoanGroup(group.loans_from, gain) for group, gain in zip(start.groups, gains, strict=True))
+    return replace(start, groups=groups, steepness=steepness, fastest_rate=fastest, slow_share=share, slow_speed=speed)
+
+
+def _sensitivities(slopes: Floats) -> Floats:
+    """How each estimate follows each observation; huge where the observations leave it open."""
+    left, sizes, right = np.linalg.svd(slopes, full_matrices=False)
+    result: Floats = (right.T / np.maximum(sizes, 1e-12)) @ left.T
+    return result
+
+
+def fit(seen: Observations, start: Prepayment, hold: Collection[str] = ()) -> Fit:
+    """Weighted least squares. Costs, the debtor spread and the groups' bounds stay as in `start`.
+
+    While some parameter's standard error is too wide, the worst goes back to its starting value and stays there.
+    """
+    names = ["required_gain"] * len(start.groups) + list(SHARED)
+    low, high, widest = np.array([SHARED.get(name, _GAIN) for name in names]).T
+    first = np.array([group.required_gain for group in start.groups] + [getattr(start, name) for name in SHARED])
+    free, roots = [place for place, name in enumerate(names) if name not in hold], np.sqrt(seen.weights)
+    roots /= np.sqrt(seen.weights.mean())
+    if len(seen.rates) < ROWS_A_PARAMETER * len(free):
+        raise ValueError(f"{len(free)} parameters need {ROWS_A_PARAMETER * len(free)} observations or more")
+
+    def filled(chosen: Floats) -> Floats:
+        values = first.copy()
+        values[free] = chosen
+        return values
+
+    def misses(chosen: Floats) -> Floats:
+        return (predicted(seen, _with(start, filled(chosen))) - seen.rates) * roots
+
+    # The sum of squares can have several dips, so two more starts are tried.
+    guesses = [first, *(np.array([gain] * len(start.groups) + [3, 0.6, 0.4, 0.2]) for gain in (0.05, 0.15))]
+    errors = np.zeros(len(names))
+    while free:
+        bounds = (low[free], high[free])
+        tries = (
+            least_squares(misses, np.clip(each[free], *bounds), "2-point", bounds, x_scale=widest[free])
+            for each in guesses
+        )
+        best = min(tries, key=lambda found: found.cost)
+        follows = _sensitivities(best.jac)
+        # Rates near zero scatter far less than high ones, so each counts with its own miss, as if left out (HC3).
+        left_out = best.fun / np.maximum(1 - (follows.T * best.jac).sum(axis=1), 1e-3)
+        errors[free] = np.sqrt(follows**2 @ left_out**2)
+        doubts = np.maximum(errors[free], _LEAST_NOISE * np.sqrt((follows**2).sum(axis=1))) / widest[free]
+        if doubts.max() <= 1:
+            break
+        guesses = [filled(best.x), *guesses[-2:]]
+        del free[int(doubts.argmax())]
+    chosen = best.x if free else np.empty(0)
+
+    estimates = []
+    for place, (name, value) in enumerate(zip(names, filled(chosen).tolist(), strict=True)):
+        status: Status = "fitted" if place in free else "held" if name in hold else "not_identified"
+        if place in free and min(value - low[place], high[place] - value) < 1e-3 * widest[place]:
+            status = "at_bound"
+        estimates.append(Estimate(name, value, float(errors[place]) if status == "fitted" else None, status))
+    error, error_at_start = (float(np.sqrt(np.mean(misses(each) ** 2))) for each in (chosen, first[free]))
+    return Fit(_with(start, filled(chosen)), estimates, error, error_at_start)
