@@ -14,6 +14,7 @@ from kronevagt.alerts.gauges.workings import Workings
 from kronevagt.alerts.holds import Hold, Holds
 from kronevagt.alerts.jobs import Jobs
 from kronevagt.alerts.lines import groupings_of
+from kronevagt.alerts.register import Register
 from kronevagt.alerts.relative import in_figures, unmeasured
 from kronevagt.alerts.rows import LimitRows
 from kronevagt.book import replacements
@@ -60,6 +61,7 @@ class Desk:
         self.holds = Holds(self.book)
         self.approvals = Approvals(self.local)
         self.jobs = Jobs(self.name)
+        self.register = Register()
         self.benchmarks = BookBenchmarks(self.book)
         self.readings = Readings(self.book, self.jobs)
         self.breaches = Breaches(self.name, self.stamp, journal.publish_breach)

@@ -49,6 +49,7 @@ from kronevagt.models.jobs import RunRequest, Schedule
 from kronevagt.models.limit_sets import check_set
 from kronevagt.models.limits import Escalation, JobMeasure, Limit
 from kronevagt.models.mortgage import MORTGAGE_MODELS, MortgageEvent
+from kronevagt.models.operational_risk import OperationalRisk
 from kronevagt.models.terms import Trade
 from kronevagt.models.trades import TRADE_KINDS, TradeByKind
 
@@ -305,6 +306,7 @@ BookEvent = (
     | Schedule
     | RunRequest
     | MarginAgreement
+    | OperationalRisk
 )
 Event = SharedEvent | BookEvent | HistoryTable
 
@@ -327,6 +329,7 @@ EVENT_MODELS: dict[str, type[Event]] = {
     "company_figures": CompanyFigures,
     "fund_figures": FundFigures,
     "margin_agreement": MarginAgreement,
+    "operational_risk": OperationalRisk,
     "curve": CurveQuote,
     "price": PriceQuote,
     "fx": FxQuote,
@@ -359,6 +362,7 @@ TOPIC_OF_TYPE = {
     **dict.fromkeys((*FIGURE_TYPES, "margin_agreement"), "reference"),
     "debtors": "reference",
     "prepayment_model": "reference",
+    "operational_risk": "reference",
     "curve": "curves",
     "volatility": "curves",
     "price": "prices",

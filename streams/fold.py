@@ -35,6 +35,7 @@ from kronevagt.models.events import (
 from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.models.history import HistoryTable
 from kronevagt.models.jobs import RunRequest
+from kronevagt.models.operational_risk import OperationalRisk
 from kronevagt.models.parsing import parse_event
 from kronevagt.models.results import Breach, Decision, JournalPosition, Reason, Receipt, Rejection
 from kronevagt.models.trades import basket_difference
@@ -191,6 +192,9 @@ class Fold:
                 return "applied", self.desks[event.book].jobs.request(event.job)
             case MarginAgreement():
                 self._desk(event.book).set_margin(event)
+                return "applied", ""
+            case OperationalRisk():
+                self._desk(event.book).register.take(event, time)
                 return "applied", ""
         if isinstance(event, Control):
             return self._control(event, record)

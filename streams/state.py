@@ -185,6 +185,7 @@ def _dump_desk(desk: Desk) -> Sections:
         "uses": list(book.uses.of_deal),
         "requests": [list(pending) for pending in desk.approvals.pending.values()],
         "margins": [margin.model_dump_json(exclude={"time", "meta"}) for margin in book.margins.values()],
+        "operational_risks": list(desk.register.texts.items()),
         "blocked": _unbooked_rows(book.blocked),
         "malformed": _unbooked_rows(book.malformed),
         "unversioned": list(book.unversioned),
@@ -213,6 +214,7 @@ def _restore_desk(fold: Fold, name: str, sections: Sections) -> Desk:
     for trade_id in book.deals if is_format_1 else sections[f"uses/{name}"]:
         book.restore(trade_id, with_postings=is_format_1)
     book.margins = {margin.counterparty: margin for margin in map(_event, sections.get(f"margins/{name}", ()))}
+    desk.register.restore(sections.get(f"operational_risks/{name}", ()))
     desk.rows.read_intensities()
     desk.rows.catch_up()  # So that it knows which parties its grids wait for.
     book.holdings.totals.take_changes()  # The breaches below already reflect them.

@@ -20,6 +20,7 @@ SENDS: dict[Role, frozenset[str]] = {
     "risk": frozenset(
         {"book", "limits", "market", "party", "instrument", "basket", "check", "release", "trading", *PERSONAL_TYPES}
         | {"benchmarks", "schedule", "run", "history", *FIGURE_TYPES, "margin_agreement", "debtors", "prepayment_model"}
+        | {"operational_risk"}
     ),
     "auditor": frozenset(),
     "metrics": frozenset(),

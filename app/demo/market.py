@@ -2,6 +2,8 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
+from copy import copy
 from datetime import date
 from random import Random
 
@@ -148,19 +150,39 @@ class SimulatedMarket:
             *self._quotes(list(CURRENCIES), self.instruments.debt(), list(LISTINGS), today),
         ]
 
-    def step(self, today: date) -> list[Fields]:
-        """Moves the exchange rates, gold, two curves, a share and a few spreads, and gives their quotes."""
-        currencies = self._random.sample(list(CURRENCIES), 2)
-        securities = self._random.sample(self.securities, _PRICES_A_STEP)
-        listing = self._random.choice(LISTINGS)
-        for currency in currencies:
-            self._move("level", currency, _LEVEL_PCT)
-            self._move("slope", currency, _SLOPE_PCT)
+    def twin(self, random: Random) -> "SimulatedMarket":
+        """The same instruments at the opening level, which then moves on its own."""
+        twin = copy(self)
+        twin._random, twin._deviation = random, defaultdict(float)
+        return twin
+
+    def another_close(self, day: date, securities: list[Security]) -> list[Fields]:
+        """Moves everything, and quotes it."""
+        for currency in CURRENCIES:
+            self._move_curve(currency)
+        self._move_the_rest(securities, LISTINGS)
+        return self._quotes(list(CURRENCIES), securities, list(LISTINGS), day)
+
+    def _move_curve(self, currency: str) -> None:
+        self._move("level", currency, _LEVEL_PCT)
+        self._move("slope", currency, _SLOPE_PCT)
+
+    def _move_the_rest(self, securities: list[Security], listings: Iterable[Listing]) -> None:
         for currency in CURRENCIES:
             if currency != "EUR":
                 self._move("fx", currency, _PEGGED_FX if currency == "DKK" else _FLOATING_FX)
         for security in securities:
             self._move("spread", security.id, _SPREAD_BP)
         self._move("gold", "", _GOLD)
-        self._move("share", listing.id, _SHARES)
+        for listing in listings:
+            self._move("share", listing.id, _SHARES)
+
+    def step(self, today: date) -> list[Fields]:
+        """Moves the exchange rates, gold, two curves, a share and a few spreads, and gives their quotes."""
+        currencies = self._random.sample(list(CURRENCIES), 2)
+        securities = self._random.sample(self.securities, _PRICES_A_STEP)
+        listing = self._random.choice(LISTINGS)
+        for currency in currencies:
+            self._move_curve(currency)
+        self._move_the_rest(securities, [listing])
         return self._new_fixings(today) + self._quotes(currencies, securities, [listing], today)

@@ -5,11 +5,13 @@ from datetime import date, datetime
 from random import Random
 from zoneinfo import ZoneInfo
 
+from kronevagt.demo import past
 from kronevagt.demo.actions import Ask, Pause, Publish, Script
 from kronevagt.demo.dealers import Dealers
 from kronevagt.demo.framework import limits
 from kronevagt.demo.market import SimulatedMarket
 from kronevagt.demo.mishaps import Mishaps
+from kronevagt.demo.register import operational_risks
 from kronevagt.demo.reserve import MARGINED_REPO, opening_book
 from kronevagt.demo.risk import with_risk_jobs
 from kronevagt.demo.universe import Fields
@@ -27,7 +29,8 @@ class Simulation:
         repo = next(event for event in book if event.get("id") == MARGINED_REPO)
         self._dealers = Dealers(self._market, dated_limits, self._today, random, run)
         self._mishaps = Mishaps(self._market, repo, self._today, random, run)
-        self.opening = self._timed(with_risk_jobs(book, today, seed), opened)
+        events = with_risk_jobs([*past.held_earlier(book, today), *operational_risks()], today, seed)
+        self.opening = self._timed([*events, *past.closes(self._market, today, seed)], opened)
 
     def _today(self) -> date:
         return self._clock().astimezone(ZONE).date()

@@ -17,7 +17,7 @@ _CURRENCIES = frozenset(
 _UNITS = {"pct": "pct", "percent": "pct", "bp": "bp", "bps": "bp", "fraction": "fraction"}
 _PART = re.compile(r"(?:(\d{1,3})_)?(\D+?)(?:_(\d{1,3}))?")
 # What is assumed, or made from other fields, if it is left out.
-_SUPPLIED = {"trade": ("id",), "instrument": ("calendar", "issue_date")}
+_SUPPLIED = {"trade": ("id",), "instrument": ("calendar", "issue_date"), "operational_risk": ("id",)}
 
 
 class Column(NamedTuple):

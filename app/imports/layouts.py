@@ -32,6 +32,9 @@ def finish(shape: Shape, fields: Fields, note: Note) -> None:
         _trade(fields)
     elif shape.type == "instrument":
         _instrument(shape, fields, note)
+    elif shape.type == "operational_risk" and "id" not in fields and "name" in fields:
+        fields["id"] = " ".join(fields["name"].split())
+        note("A risk with no id is known by its name, so under another name it is another risk")
     elif shape.type == "fx" and {"from", "to"} <= fields.keys():
         fields["pair"] = fields.pop("from") + fields.pop("to")
     elif shape.type == "curve" and "tenor" in fields:

@@ -17,6 +17,8 @@ HOLDINGS = "holdings"
 PLURALS = {"trade": "trades", "instrument": "instruments", "party": "parties", "price": "prices", "curve": "curves"}
 
 _NAMED_HOLDINGS = re.compile(r"holding|position|opening|beholdning", re.IGNORECASE)
+_SCALE_OF_SCORE = re.compile(r"_1_[3-5]$")
+_SCORES = ("probability", "impact", "residual_probability", "residual_impact")
 _OF_A_DEAL = ("id", "trade_date", "settlement", "version")
 
 
@@ -33,8 +35,25 @@ def given_fields(reading: Reading) -> dict[str, object]:
 
 
 def _columns(titles: Sequence[str], reading: Reading, units: Sequence[str] = ()) -> list[Column]:
-    return [
+    columns = [
         column(place, title, reading.mapping, "".join(units[place : place + 1])) for place, title in enumerate(titles)
+    ]
+    return _with_scores(columns)
+
+
+def _with_scores(columns: list[Column]) -> list[Column]:
+    """A risk register may give the scale in a score's title, and repeat its titles for the scores after measures."""
+    bare = [_SCALE_OF_SCORE.sub("", found.name) for found in columns]
+    pairs = [
+        [place for place, name in enumerate(bare) if name in own.split()] for own in (words.PROBABILITY, words.IMPACT)
+    ]
+    if all(len(places) == 2 and bare[places[0]] == bare[places[1]] for places in pairs):
+        for _, later in pairs:
+            bare[later] += "_after"
+    scores = {word for name in _SCORES for word in (name, *words.synonyms("operational_risk", name))}
+    return [
+        found._replace(name=name, stem=name) if name in scores else found
+        for found, name in zip(columns, bare, strict=True)
     ]
 
 

@@ -61,6 +61,27 @@ _COLUMNS = {
     "scope_2": "scope2",
     "scope_1_2": "scope1_2 scope_1_and_2",
 }
+PROBABILITY, IMPACT = "probability p likelihood sandsynlighed", "impact i consequence severity konsekvens"
+
+
+def _scores(words: str, stages: str) -> str:
+    return " ".join(f"{word}_{stage} {stage}_{word}" for word in words.split() for stage in stages.split())
+
+
+_BEFORE, _AFTER = "before before_measures inherent gross før", "after after_measures residual net efter"
+_OF_A_RISK = {
+    "id": "risk_id ref reference no nr number risk_no",
+    "name": "risk_threat threat risk_name risk_description risk risiko trussel title description event",
+    "area": "business_area department unit process category område afdeling",
+    "owner": "risk_owner responsible ejer ansvarlig",
+    "probability": f"{PROBABILITY} {_scores(PROBABILITY, _BEFORE)}",
+    "impact": f"{IMPACT} {_scores(IMPACT, _BEFORE)}",
+    "measures": "controls control mitigation mitigations foranstaltninger",
+    "residual_risk": "restrisiko",
+    "residual_probability": _scores(PROBABILITY, _AFTER),
+    "residual_impact": _scores(IMPACT, _AFTER),
+    "conclusion": "decision konklusion",
+}
 _OF_TYPE = {
     ("trade", "id"): "trade_id deal_id trade_no deal_no trade_number deal_number trade_ref deal_ref transaction_id "
     "ticket ticket_id ticket_no reference ref handelsnr",
@@ -69,6 +90,7 @@ _OF_TYPE = {
     ("party", "id"): "party party_id counterparty counterparty_id issuer issuer_id code lei",
     ("party", "kind"): "party_kind party_type issuer_kind issuer_type counterparty_type type category sector",
     ("curve", "id"): "curve curve_id curve_name",
+    **{("operational_risk", name): others for name, others in _OF_A_RISK.items()},
 }
 KIND_COLUMNS = ("kind", "product", "product_type", "instrument_type", "trade_type", "deal_type", "asset_type", "type")
 STATUS_COLUMNS = ("status", "trade_status", "deal_status", "state")
@@ -145,6 +167,8 @@ _VALUES: dict[object, str] = {
     "US": "usa usd",
     "DK": "copenhagen dkk",
     "SE": "stockholm sek",
+    "current": "open active",
+    "retired": "closed",
     "semiannual": "semi semiannually halfyearly",
     "annual": "annually yearly",
     0: "zero zerocoupon",

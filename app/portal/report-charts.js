@@ -4,6 +4,7 @@ import { barChart, columnChart, histogram, lineChart, namesScale, scaleOf, timeS
 import { h } from "./dom.js";
 import { fixed, money, percent, short } from "./format.js";
 import { panel, remark, stack } from "./parts.js";
+import { operationalRiskCharts } from "./register-charts.js";
 
 const YEARS = { D: 1 / 365, W: 7 / 365, M: 1 / 12, Y: 1 };
 const inOrder = (tenors) =>
@@ -137,6 +138,18 @@ function returnCharts(of, data) {
 
 const tenors = (names) => namesScale(inOrder(names));
 const numbers = (values) => scaleOf(values, { isTight: true });
+const dates = (values) => timeScale(values.toSorted());
+const hundredths = (value) => fixed(value, 2);
+
+function summedUp(days) {
+  const names = { result: "Result", core_earnings: "Core earnings", further_risk: "Further risk" };
+  if (!days.length) return [];
+  const opening = new Date(Date.parse(days[0].date) - 86_400_000).toISOString().slice(0, 10);
+  return Object.entries(names).flatMap(([key, name]) => {
+    let sum = 0;
+    return [{ name, date: opening, sum }, ...days.map((day) => ({ name, date: day.date, sum: (sum += day[key]) }))];
+  });
+}
 
 // Each is given a function from a table's id to its records, and the report's data.
 const CHARTS = {
@@ -172,6 +185,25 @@ const CHARTS = {
   limits: (of) => [bars("Each limit's fullest row", of("by_limit"), "limit", "utilisation_pct", { format: percent })],
   "limit-review": () => [],
   custody: () => [],
+  result: (of, { days }) => [
+    bars(
+      "Result by business area",
+      of("areas").filter(({ area }) => area !== "In all"),
+      "area",
+      "result",
+      { isOrdered: true },
+    ),
+    bars("As interest and value adjustments", of("sorts").slice(0, -1), "item", "amount", { isOrdered: true }),
+    lines("The result so far", "Summed from the start", summedUp(days), ["name", "date", "sum"], dates, {
+      isWide: true,
+    }),
+  ],
+  "relative-value": (of, { bonds }) => [
+    bars("Z-scores", bonds, "instrument", "z_score", { format: hundredths, aside: "Cheap is positive" }),
+    bars("Theoretical less market price", bonds, "instrument", "cheap_by", { format: hundredths, aside: "Per 100" }),
+    lines("Spreads", "Basis points", of("history"), ["instrument", "date", "scored_bp"], dates, { isWide: true }),
+  ],
+  "operational-risk": operationalRiskCharts,
   names: () => [],
   trail: () => [],
   row: (of) => [bars("The largest positions", of("positions"), "position", "amount")],

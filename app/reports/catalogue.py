@@ -49,6 +49,11 @@ REPORTS: dict[str, Listing] = {
     "backtest": Listing("How often one-day VaR would have been exceeded.", "backtest", "history"),
     "climate": Listing("The climate footprint, and what changed it.", "climate", replays_for=("since",)),
     "cpic": Listing("The Scope 3 capital charge and SA-CCR capital, by counterparty.", "cpic"),
+    "result": Listing("A period's financial result by business area, and its distribution.", "result", "journal"),
+    "relative-value": Listing(
+        "Cheap and dear bonds: spreads, theoretical prices, Z-scores.", "relative_value", "journal"
+    ),
+    "operational-risk": Listing("The register of operational risks, ranked.", "operational_risk"),
 }
 
 

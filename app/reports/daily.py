@@ -1,6 +1,6 @@
 """For reports on a period: the book's daily history, and what it lacks."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import date
 from typing import Any
 
@@ -80,15 +80,17 @@ def markets_of(run: Run[Any]) -> Iterator[tuple[int, Market]]:
         yield day, market
 
 
+def gap_row(what: Lack, name: str, days: Collection[int]) -> Data:
+    runs = [[date.fromordinal(day).isoformat() for day in span] for span in spans(days)]
+    return {"what": what, "name": name, "days": len(days), "from": runs[0][0], "to": runs[-1][1], "spans": runs}
+
+
 def note_gaps(run: Run[Any], history: History) -> list[Data]:
     """Once the days have been walked. Gives a row for each thing that was lacking."""
     rows: list[Data] = []
     order = list(_LACKS)
     for (what, name), days in sorted(history.gaps.days.items(), key=lambda gap: (order.index(gap[0][0]), gap[0][1])):
-        runs = [[date.fromordinal(day).isoformat() for day in span] for span in spans(days)]
-        rows.append(
-            {"what": what, "name": name, "days": len(days), "from": runs[0][0], "to": runs[-1][1], "spans": runs}
-        )
+        rows.append(gap_row(what, name, days))
     for what, own in grouped(rows, lambda row: row["what"]).items():
         run.notes.append(f"{_LACKS[what]}: {some_of([row['name'] for row in own])}. The table `gaps` has the days.")
     holdings = run.desk.book.holdings

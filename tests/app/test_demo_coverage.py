@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from typing import get_args
 
 import pytest
+import reporting
 
 from kronevagt.book.groupings import Grouping
 from kronevagt.book.measures import SUMS
@@ -65,7 +66,18 @@ def test_its_market_supplies_every_kind_of_quote(demo):
     assert stated >= {("curve", "zero_pct"), ("curve", "par_pct"), ("price", "clean"), ("price", "per_share")}
     assert stated >= {("fixing", "rate_pct"), ("fixing", "level"), ("drawing", "drawn_pct"), ("basket", "amounts")}
     assert ("volatility", "volatility_pct") in stated
-    assert len({quote["rate"] for quote in events(demo, "fx") if quote["pair"] == "XAUUSD"}) > 10
+    of_today = [quote for quote in events(demo, "fx") if quote["time"] >= str(NOON.date())]
+    assert len({quote["rate"] for quote in of_today if quote["pair"] == "XAUUSD"}) > 10
+
+
+def test_it_has_a_past_for_the_reports_on_a_period(tmp_path):
+    path = tmp_path / "events.jsonl"
+    path.write_text("\n".join(Rehearsal(0, NOON).lines))
+    result, scores = reporting.report("result", path), reporting.report("relative-value", path)
+    assert len(result["days"]) == 14 and result["opening_value"] == pytest.approx(49.4e9, abs=1e9)
+    assert result["seigniorage"] > 0 and abs(result["unexplained"]) < 1 and not result["gaps"]
+    assert all(bond["z_score"] is not None for bond in scores["bonds"]) and len(scores["bonds"]) > 30
+    assert reporting.report("operational-risk", path)["risk_count"] == 7
 
 
 def test_its_limits_use_every_measure_and_field(demo):

@@ -255,6 +255,8 @@ def test_every_report_has_a_page_and_users_names_stay_text(visit):
         "exposure": "Key-rate durations",
         "stress": "Scenarios",
         "cpic": "CPIC profile",
+        "result": "The result so far",
+        "operational-risk": "Risk before and after measures",
     }
     for name in REPORTS:
         page.evaluate(
@@ -264,7 +266,7 @@ def test_every_report_has_a_page_and_users_names_stay_text(visit):
         expect(page.get_by_role("alert")).to_have_count(0)
         if name in charts:
             assert panel(page, charts[name]).locator("rect.bar, path.line").count() > 1
-        if name in ("cpic", "names"):
+        if name in ("cpic", "names", "operational-risk"):
             expect(page.get_by_role("cell", name=MARKUP).first).to_be_visible()
         assert page.locator("main img").count() == 0 and not re.search(
             "NaN|undefined", page.locator("main").inner_html()

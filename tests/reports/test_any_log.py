@@ -5,7 +5,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
-from reporting import log, report
+from reporting import keys_in, log, report
 from reserve import MARKET, RESERVE
 from scenarios import random_log
 from services import DATA, write_log
@@ -41,13 +41,6 @@ def path(request, tmp_path):
     if request.param == "a random one":
         return write_log(tmp_path / "random.jsonl", found)
     return log(tmp_path, found) if isinstance(found, list) else found
-
-
-def keys_in(data):
-    if isinstance(data, dict):
-        inner = (value for key, value in data.items() if key not in ("to_pct", "journal", "actions"))
-        return set(data).union(*map(keys_in, inner))
-    return set().union(*map(keys_in, data)) if isinstance(data, list) else set()
 
 
 def test_every_report_runs_says_where_it_has_nothing_and_is_documented(path):

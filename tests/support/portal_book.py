@@ -36,6 +36,8 @@ _OPENING = [
     {"type": "company_figures", "party": MARKUP, "year": 2025, "scope_1_2": 2.7, "unit": "Mt"},
     {"type": "company_figures", "party": MARKUP, "year": 2025, "evic": 2_080, "currency": "EUR", "scale": "millions"},
     trade("loan", "foreign/money", "deposit", counterparty=MARKUP, opening=True, **_DEPOSIT),
+    {"type": "operational_risk", "id": MARKUP, "probability": 3, "impact": 4},
+    {"type": "operational_risk", "id": "Flood", "probability": 1, "impact": 2},
     {"type": "limits", "limits": LIMITS},
     {"type": "book", "book": "debt"},
 ]

@@ -1,5 +1,7 @@
 """Reports made in the test's own process."""
 
+from pathlib import Path
+
 from services import write_log
 
 from kronevagt.replay import Source
@@ -21,3 +23,18 @@ def log(directory, events, start="2026-03-02T08:00:00+01:00"):
         start = event.get("time", start)
         timed.append({"time": start, **event})
     return write_log(directory / "log.jsonl", timed)
+
+
+def keys_in(data):
+    if isinstance(data, dict):
+        inner = (value for key, value in data.items() if key not in ("to_pct", "journal", "actions"))
+        return set(data).union(*map(keys_in, inner))
+    return set().union(*map(keys_in, data)) if isinstance(data, list) else set()
+
+
+def undocumented(data, page):
+    """The report's own keys and tables that this page of the manual does not name."""
+    manual = (Path(__file__).parents[2] / "docs" / page).read_text()
+    own = {key: value for key, value in data.items() if key not in ("report", "as_of", "books", "notes")}
+    names = keys_in(own) | {table.id for table in making.document(data).tables}
+    return {name for name in names if f"`{name}`" not in manual}

@@ -1,0 +1,76 @@
+"""Two made-up weeks before the demo opens, for the reports on a period. They change nothing in today's book."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, time, timedelta
+from random import Random
+
+from kronevagt.book.arrivals import Arrival
+from kronevagt.book.lots import PLACES, Lot
+from kronevagt.book.market import Market
+from kronevagt.book.postings.common import Booking
+from kronevagt.book.postings.trades import postings_of
+from kronevagt.book.reference import Reference
+from kronevagt.demo.market import SimulatedMarket
+from kronevagt.demo.sizing import opening
+from kronevagt.demo.universe import Fields
+from kronevagt.models.events import TOPIC_OF_TYPE, Booked, SharedEvent
+from kronevagt.models.fields import MAX_DECIMALS
+from kronevagt.models.parsing import parse_event
+
+_CLOSING_TIME = time(16, tzinfo=UTC)
+_TERMS = ("party", "instrument", "fixing", "drawing")
+
+
+def _weekdays(today: date) -> list[date]:
+    return [day for back in range(14, 0, -1) if (day := today - timedelta(back)).weekday() < 5]
+
+
+def first_day(today: date) -> date:
+    return _weekdays(today)[0]
+
+
+def closes(market: SimulatedMarket, today: date, seed: int) -> list[Fields]:
+    """They come after today's quotes, so only the daily history takes them. They are drawn back from today."""
+    past, quotes = market.twin(Random(seed)), []
+    for day in reversed(_weekdays(today)):
+        moment = datetime.combine(day, _CLOSING_TIME).isoformat()
+        quotes += [quote | {"time": moment} for quote in past.another_close(day, market.instruments.debt())]
+    return sorted(quotes, key=lambda quote: TOPIC_OF_TYPE[quote["type"]])  # Each change of topic is a wait on Kafka.
+
+
+def _lots(trade: Booked, since: date, today: date, reference: Reference) -> Counter[Lot]:
+    summed: Counter[Lot] = Counter()
+    for lot, quantity in postings_of(trade, Booking(trade.id, since.toordinal(), reference), today.toordinal()):
+        summed[lot] += quantity
+    return summed
+
+
+def _backdated(fields: Fields, trade: Booked, today: date, reference: Reference) -> Iterator[Fields]:
+    """To the first day that leaves the holding as it is today. A coupon that it has paid since is taken out."""
+    held = _lots(trade, today, today, reference)
+    for since in _weekdays(today):
+        more = _lots(trade, since, today, reference)
+        more.subtract(held)
+        if all(lot.role == "cash" and quantity % PLACES == 0 for lot, quantity in more.items() if quantity):
+            yield fields | {"trade_date": since.isoformat()}
+            for lot, quantity in more.items():
+                if quantity:
+                    paid_out = {"currency": lot.currency, "amount": f"{-quantity // PLACES}e-{MAX_DECIMALS}"}
+                    yield {"type": "trade", **opening(lot.portfolio, "cash", id=f"{trade.id}-coupon", **paid_out)}
+            return
+    yield fields
+
+
+def held_earlier(book: list[Fields], today: date) -> Iterator[Fields]:
+    terms, moment = Market(), datetime.combine(today, _CLOSING_TIME)
+    for fields in book:
+        text = json.dumps(fields)
+        event = parse_event(text) if fields["type"] in (*_TERMS, "trade") else None
+        if isinstance(event, SharedEvent):
+            terms.apply(Arrival(event, moment, "", text))
+        if isinstance(event, Booked) and fields.get("start") != today.isoformat():
+            yield from _backdated(fields, event, today, terms.reference)
+        else:
+            yield fields

@@ -1,0 +1,237 @@
+"""`report relative-value`: each bond's last price against its curve, and against its own past."""
+
+from collections import defaultdict
+from datetime import date, timedelta, tzinfo
+from typing import NamedTuple
+
+from pydantic import Field
+
+from kronevagt.book.market import Market
+from kronevagt.book.marks import Mark, within_floats
+from kronevagt.book.quotes import TimedCurve
+from kronevagt.book.reference import Instrument
+from kronevagt.book.report import positions
+from kronevagt.models.errors import shown, some_of
+from kronevagt.models.instruments import FloatingRateBond, MortgageBond
+from kronevagt.pricing.calendars import is_business_day
+from kronevagt.pricing.relative_value import TELLING_BP, TELLING_SCORE, against_curve, score
+from kronevagt.reports.common import PeriodOptions
+from kronevagt.reports.daily import Recorder, gap_row, gaps_table, history_of, markets_of
+from kronevagt.reports.definition import Data, Report, ReportError, Run
+from kronevagt.reports.layout import Column, Table, amount, number, table
+
+_USUAL_DAYS = 90
+_MOST_HISTORIES = 6
+
+
+class RelativeValueOptions(PeriodOptions):
+    curve: str | None = Field(
+        None, description="Set the bonds of its currency against this curve, such as a swap curve."
+    )
+    instrument: list[str] = Field([], max_length=200, description="Only this bond, with its spread day by day.")
+    min_quotes: int = Field(10, ge=2, le=10_000, description="The fewest earlier prices that a Z-score may rest on.")
+
+
+class _Quote(NamedTuple):
+    """A day's last price, with the curves of its time."""
+
+    mark: Mark
+    curve: TimedCurve
+    general: TimedCurve | None  # The currency's, where that is another.
+
+
+def _chosen(run: Run[RelativeValueOptions], last: int) -> dict[str, Instrument]:
+    market, options = run.fold.market, run.options
+    known = market.reference.instruments
+    if options.curve is not None and options.curve not in market.curves:
+        raise ReportError(f"No curve {shown(options.curve)}; have {some_of(market.curves)}")
+    for name in options.instrument:
+        if name not in known:
+            raise ReportError(f"No bond {shown(name)}; have {some_of(known)}")
+    chosen, left_out = {}, defaultdict[str, list[str]](list)
+    for name in dict.fromkeys(options.instrument or known):
+        if options.curve and known[name].bond.currency != market.curves[options.curve].currency:
+            left_out["in another currency than the curve"] += [name] * bool(options.instrument)
+        elif known[name].has_stopped_settling(last):
+            left_out["too near maturity to be bought, or past it"] += [name] * bool(options.instrument)
+        elif isinstance(known[name].bond, MortgageBond):
+            left_out["callable, so that a plain spread would mislead"].append(name)
+        else:
+            chosen[name] = known[name]
+    run.notes += [f"Left out, as they are {why}: {some_of(names)}." for why, names in left_out.items() if names]
+    return chosen
+
+
+def _quotes(
+    run: Run[RelativeValueOptions], bonds: dict[str, Instrument], first: int, last: int
+) -> dict[str, dict[int, _Quote]]:
+    """By bond and day. A day with no price has none; one from before the period is kept only if it is the last."""
+    zone, found = run.desk.book.holdings.zone, defaultdict[str, dict[int, _Quote]](dict)
+    seen: dict[str, Mark] = {}
+
+    def look(market: Market, name: str, mark: Mark, today: int) -> None:
+        curve_id, currency = run.options.curve or bonds[name].curve_id, bonds[name].bond.currency
+        own, general = market.curves.get(curve_id), market.curves.get(currency) if curve_id != currency else None
+        day = min(mark.time.astimezone(zone).toordinal(), today)
+        if own and day == today:
+            if found[name] and min(found[name]) < first:
+                found[name].clear()
+            found[name][day] = _Quote(mark, own.at(mark.time), general.at(mark.time) if general else None)
+
+    for today, market in markets_of(run):
+        if today > last:
+            break
+        for name, mark in market.marks.items():
+            if name in bonds and seen.get(name) is not mark:
+                seen[name] = mark
+                look(market, name, mark, today)
+    return {name: quotes for name, quotes in found.items() if quotes}
+
+
+def _spread_bp(instrument: Instrument, mark: Mark, curve: TimedCurve, zone: tzinfo) -> float | None:
+    spread = Mark(mark.clean, mark.time, curve.curve).spread(instrument, zone)
+    return None if spread is None else spread * 10_000
+
+
+def _scored_bp(instrument: Instrument, day: int, quote: _Quote, zone: tzinfo) -> float | None:
+    """The yield spread; for a floater, which has no yield, the spread over the curve."""
+    if isinstance(instrument.bond, FloatingRateBond):
+        return _spread_bp(instrument, quote.mark, quote.curve, zone)
+    flows = instrument.flows_as_of(quote.mark.time)
+    figures = within_floats(against_curve, flows, quote.curve.curve, day, quote.mark.clean)
+    return figures.yield_spread_bp if figures else None
+
+
+def _row(run: Run[RelativeValueOptions], instrument: Instrument, quotes: dict[int, _Quote]) -> Data:
+    zone, bond, day = run.desk.book.holdings.zone, instrument.bond, max(quotes)
+    mark, curve, general = quotes[day]
+    figures = within_floats(against_curve, instrument.flows_as_of(mark.time), curve.curve, day, mark.clean)
+    spread = _spread_bp(instrument, mark, curve, zone)
+    over_general = _spread_bp(instrument, mark, general, zone) if general else None
+    spreads = {
+        each: bp for each, quote in quotes.items() if (bp := _scored_bp(instrument, each, quote, zone)) is not None
+    }
+    earlier = [bp for each, bp in spreads.items() if each != day]
+    scored = score(spreads[day], earlier) if day in spreads and len(earlier) >= run.options.min_quotes else None
+    return {
+        "instrument": bond.id,
+        "issuer": bond.issuer,
+        "currency": bond.currency,
+        "curve": run.options.curve or instrument.curve_id,
+        "maturity": bond.maturity,
+        "quoted": date.fromordinal(day),
+        "clean": mark.clean,
+        "theoretical": figures.theoretical if figures else None,
+        "cheap_by": figures.theoretical - mark.clean if figures else None,
+        "yield_pct": figures.yield_pct if figures else None,
+        "theoretical_yield_pct": figures.theoretical_yield_pct if figures else None,
+        "yield_spread_bp": figures.yield_spread_bp if figures else None,
+        "spread_bp": spread,
+        "sector_spread_bp": None if spread is None or over_general is None else over_general - spread,
+        "quote_count": len(earlier),
+        "mean_bp": scored.mean_bp if scored else None,
+        "deviation_bp": scored.deviation_bp if scored else None,
+        "z_score": scored.z_score if scored else None,
+        "verdict": scored.verdict if scored else None,
+        "history": [{"date": date.fromordinal(each), "scored_bp": bp} for each, bp in spreads.items()],
+    }
+
+
+def _nominals(run: Run[RelativeValueOptions], last: date) -> dict[str, float]:
+    holdings = run.desk.book.holdings
+    if last.toordinal() < holdings.today:
+        history = history_of(run, last, last)
+        list(history.days())
+        holdings = history.holdings
+    nominals = defaultdict[str, float](float)
+    for held in positions(holdings):
+        nominals[held["instrument"]] += held["nominal"]
+    return nominals
+
+
+def _gaps(
+    run: Run[RelativeValueOptions], bonds: dict[str, Instrument], quotes: dict[str, dict[int, _Quote]], days: range
+) -> list[Data]:
+    """From a bond's first price on."""
+    zone, rows, old_curves = run.desk.book.holdings.zone, [], defaultdict[str, set[int]](set)
+    for name, own in sorted(quotes.items()):
+        since, calendar = min(own), bonds[name].bond.calendar
+        if lacking := [day for day in days if day > since and day not in own and is_business_day(calendar, day)]:
+            rows.append(gap_row("price", name, lacking))
+        for day, quote in own.items():
+            if quote.curve.time.astimezone(zone).toordinal() < day:
+                old_curves[run.options.curve or bonds[name].curve_id].add(day)
+    for names, doubt in (
+        (sorted(bonds.keys() - quotes.keys()), "Left out, as they have no price, or had no curve on its day"),
+        ([row["name"] for row in rows], "Bonds with no price on some business days, which their Z-scores leave out"),
+        (sorted(old_curves), "Curves that had no quote on a price's day, when an earlier one stood"),
+    ):
+        if names:
+            run.notes.append(f"{doubt}: {some_of(names)}.")
+    return rows + [gap_row("curve", name, own) for name, own in sorted(old_curves.items())]
+
+
+def make(run: Run[RelativeValueOptions]) -> Data:
+    today, (first, last) = date.fromordinal(run.desk.book.holdings.today), run.options.days()
+    last = min(last or today, today)
+    if (first := first or last - timedelta(_USUAL_DAYS)) > last:
+        raise ReportError(f"The period starts on {first}, after the valuation date {today}")
+    bonds = _chosen(run, last.toordinal())
+    quotes, nominals = _quotes(run, bonds, first.toordinal(), last.toordinal()), _nominals(run, last)
+    rows: list[Data] = [_row(run, bonds[name], own) | {"nominal": nominals[name]} for name, own in quotes.items()]
+    rows.sort(
+        key=lambda row: (row["z_score"] is None, -(row["z_score"] or 0), -(row["spread_bp"] or 0), row["instrument"])
+    )
+    histories = {row["instrument"]: row.pop("history") for row in rows}
+    telling = sorted(rows, key=lambda row: -abs(row["z_score"] or 0))
+    followed = [row["instrument"] for row in telling[: None if run.options.instrument else _MOST_HISTORIES]]
+    if unscored := [row["instrument"] for row in rows if row["z_score"] is None]:
+        run.notes.append(
+            f"No Z-score, with fewer than {run.options.min_quotes} earlier prices in the period or a spread that has "
+            f"not moved: {some_of(unscored)}."
+        )
+    return {
+        "from": first,
+        "to": last,
+        "bonds": rows,
+        "history": [{"instrument": name, **point} for name in followed for point in histories[name]],
+        "gaps": _gaps(run, bonds, quotes, range(first.toordinal(), last.toordinal() + 1)),
+    }
+
+
+def tables(data: Data) -> list[Table]:
+    bond, bonds = Column("instrument", "Bond"), data["bonds"]
+    scores = [
+        bond,
+        Column("quoted", "Priced", "date"),
+        amount("nominal", "Nominal held"),
+        number("yield_spread_bp", "Yield spread bp", 1),
+    ]
+    scores += [
+        number("mean_bp", "Mean bp", 1),
+        number("deviation_bp", "Deviation bp"),
+        number("quote_count", "Earlier prices", 0),
+    ]
+    scores += [number("z_score", "Z-score"), Column("verdict", "Verdict")]
+    prices = [bond, Column("curve", "Curve"), Column("maturity", "Maturity", "date"), number("clean", "Price", 3)]
+    prices += [
+        number("theoretical", "Theoretical", 3),
+        number("cheap_by", "Cheap by", 3),
+        number("yield_pct", "Yield %", 3),
+    ]
+    prices += [number("spread_bp", "Spread bp", 1)]
+    prices += [number("sector_spread_bp", "Sector bp", 1)] * any(row["sector_spread_bp"] is not None for row in bonds)
+    history = [bond, Column("date", "Date", "date"), number("scored_bp", "Spread bp", 1)]
+    note = f"Cheap or dear is more than {TELLING_SCORE} deviations, and {TELLING_BP} bp, from the mean."
+    empty = "No bond has a price."
+    return [
+        table("bonds", f"Z-scores, over {data['from']} to {data['to']}", scores, bonds, note=note, empty=empty),
+        table(
+            "prices", "Price against the curve", prices, bonds, note="Each on the day of its last price.", empty=empty
+        ),
+        table("history", "Spreads day by day", history, data["history"]),
+        gaps_table(data["gaps"]),
+    ]
+
+
+REPORT = Report("Relative value", RelativeValueOptions, make, tables, watcher=Recorder)
