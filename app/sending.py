@@ -1,5 +1,7 @@
 """`kronevagt send`: files to a running monitor, by HTTP or through its topics."""
 
+from __future__ import annotations
+
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -9,13 +11,11 @@ from urllib.parse import quote
 
 import httpx
 
-from kronevagt.client._connecting import http_options
-from kronevagt.files import Line, objects_in
-from kronevagt.models.events import TOPIC_OF_TYPE
+from kronevagt.connecting import http_options
 from kronevagt.models.failures import UserError
-from kronevagt.models.parsing import MAX_BODY_BYTES, split_json
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # `kronevagt check` starts without the readers and the models.
+    from kronevagt.files import Line
     from kronevagt.streams.kafka.cluster import Cluster
 
 _START_SECONDS, _PARKED_LISTED = 10, 10
@@ -131,13 +131,17 @@ def _batches(lines: Iterable[Line]) -> Iterator[list[Line]]:
 
 
 def _topic_of(fields: dict[str, Any], otherwise: str) -> str:
+    from kronevagt.models.events import TOPIC_OF_TYPE
+
     event_type = fields.get("type")
     return TOPIC_OF_TYPE.get(event_type, otherwise) if isinstance(event_type, str) else otherwise
 
 
 async def send_by_topics(
-    cluster: "Cluster", lines: Iterable[Line], on_refusal: Callable[[Remark], None], patience_seconds: float
+    cluster: Cluster, lines: Iterable[Line], on_refusal: Callable[[Remark], None], patience_seconds: float
 ) -> int:
+    from kronevagt.files import objects_in
+    from kronevagt.models.parsing import MAX_BODY_BYTES, split_json
     from kronevagt.streams.kafka.clients import Outgoing, topic_client
 
     files: set[str] = set()

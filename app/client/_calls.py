@@ -16,7 +16,7 @@ from urllib.parse import quote
 import httpx
 
 from kronevagt.client._answers import ClientError, Decision, Refused, Unavailable
-from kronevagt.client._connecting import http_options
+from kronevagt.connecting import http_options
 from kronevagt.models.errors import plain
 from kronevagt.models.events import SHARED_TYPES
 from kronevagt.models.results import Breach, Receipt
