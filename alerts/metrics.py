@@ -23,6 +23,7 @@ from kronevagt.models.results import Cause, LimitRow, Verdict
 
 MAX_SERIES = 500  # For each limit, and for each kind of market data.
 
+_LOTS_A_STEP = 250
 _ROW = ("book", "limit", "key")
 GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "book_info": (("book", "base_currency"), "Always 1. A book's amounts are in its base currency."),
@@ -65,6 +66,7 @@ COUNTERS: dict[str, tuple[tuple[str, ...], str]] = {
     "breaches": (("book", "cause"), "Breaches opened."),
     "limit_breaches": (("book", "limit"), "Breaches opened, for each limit that has had one."),
     "events": (("type", "status"), "Events folded. An ignored quote was older than the one held."),
+    "superseded_quotes": (("type",), "Quotes that conflation left out of the journal."),
     "refused_events": ((), "Events refused, by validation or by the fold."),
     "partition_refused_events": (("partition",), "The same for one partition, whichever worker holds it."),
     **JOB_COUNTERS,
@@ -83,30 +85,40 @@ class Partition(NamedTuple):
     counts: Mapping[tuple[str, ...], int]
 
 
-def families(partitions: Sequence[Partition]) -> Iterator[Metric]:
+def families(partitions: Sequence[Partition]) -> list[Metric]:
+    return [family for family in gathering(partitions) if family]
+
+
+def gathering(partitions: Sequence[Partition]) -> Iterator[Metric | None]:
+    """None wherever the books may change before it goes on."""
     built: dict[str, GaugeMetricFamily | CounterMetricFamily] = {}
     for kind, table in ((GaugeMetricFamily, GAUGES), (CounterMetricFamily, COUNTERS)):
         for name, (labels, meaning) in table.items():
             built[name] = kind(f"kronevagt_{name}", meaning, labels=labels)
-    for name, labels, value in _samples(partitions):
-        built[name].add_metric(labels, value)
+    for sample in _samples(partitions):
+        if sample is None:
+            yield None
+        else:
+            built[sample[0]].add_metric(*sample[1:])
     yield from built.values()
 
 
-def _samples(partitions: Sequence[Partition]) -> Iterator[Sample]:
+def _samples(partitions: Sequence[Partition]) -> Iterator[Sample | None]:
     if not partitions:
         return
     # Every partition has the whole market; the first speaks for it.
     first = min(partitions, key=lambda partition: partition.number)
     yield from _market_samples(first.market, first.now)
     counts: Counter[tuple[str, ...]] = Counter({("refused_events",): 0})
+    counts.update({("superseded_quotes", kind): 0 for kind in ("price", "fx", "curve")})
     parked = Counter(dict.fromkeys((*get_args(Needed), "confirmation"), 0))
     parked.update(why.need.what if why.need else "confirmation" for why in first.market.parked.values())
     for partition in partitions:
         yield "journal_sequence", (str(partition.number),), partition.sequence
         yield "partition_refused_events", (str(partition.number),), partition.counts.get(("refused_events",), 0)
         for name, count in partition.counts.items():
-            if partition is first or not (name[0] == "events" and name[1] in SHARED_TYPES):
+            is_shared = name[0] == "superseded_quotes" or (name[0] == "events" and name[1] in SHARED_TYPES)
+            if partition is first or not is_shared:
                 counts[name] += count
         for book, desk in partition.desks.items():
             yield from _desk_samples(desk, partition.now)
@@ -128,7 +140,7 @@ def _market_samples(market: Market, now: datetime) -> Iterator[Sample]:
             yield "market_data_age_seconds", (kind, name), max((now - time).total_seconds(), 0)
 
 
-def _desk_samples(desk: Desk, now: datetime) -> Iterator[Sample]:
+def _desk_samples(desk: Desk, now: datetime) -> Iterator[Sample | None]:
     book, holdings = (desk.name,), desk.book.holdings
     exposures = currency_exposures(holdings)
     yield "book_info", (*book, holdings.settings.base_currency), 1
@@ -139,7 +151,6 @@ def _desk_samples(desk: Desk, now: datetime) -> Iterator[Sample]:
         yield "net_currency_exposure", (*book, currency), exposure["net"]
         for tenor, duration in exposure["key_rates"].items():
             yield "key_rate_duration", (*book, currency, tenor), duration
-    yield from _limit_samples(desk)
     yield from job_samples(desk.name, desk.jobs, now, holdings.zone)
     yield from footprint_samples(desk.name, holdings)
     yield from mortgage_samples(desk.name, holdings, now)
@@ -150,16 +161,25 @@ def _desk_samples(desk: Desk, now: datetime) -> Iterator[Sample]:
     yield "missing_fixings", book, len(desk.book.missing_fixings())
     yield "holds", book, len(desk.holds.active)
     yield "unbooked_trades", book, len(desk.book.blocked.keys() | desk.book.malformed.keys())
-    held, marks = (
-        {lot.instrument for lot in holdings.lots if lot.instrument and lot.role in OWNED},
-        holdings.market.marks,
-    )
-    times = [marks[name].time for name in held if name in marks]
-    yield "unpriced_instruments", book, len(held) - len(times)
-    yield "stale_prices", book, count_stale_prices(holdings, held, now)
     yield "max_quote_age_seconds", book, holdings.settings.max_age_days * 86_400
-    if times:
-        yield "market_data_age_seconds", ("price", *book), max((now - min(times)).total_seconds(), 0)
+    yield from _limit_samples(desk)
+    yield from _price_samples(desk, now)
+
+
+def _price_samples(desk: Desk, now: datetime) -> Iterator[Sample | None]:
+    book, holdings = (desk.name,), desk.book.holdings
+    lots, marks, held, unpriced, stale, oldest = list(holdings.lots), holdings.market.marks, set[str](), 0, 0, now
+    for start in range(0, len(lots), _LOTS_A_STEP):
+        yield None
+        new = {lot.instrument for lot in lots[start : start + _LOTS_A_STEP] if lot.instrument and lot.role in OWNED}
+        held |= (new := new - held)
+        times = [marks[name].time for name in new if name in marks]
+        unpriced, oldest = unpriced + len(new) - len(times), min([oldest, *times])
+        stale += count_stale_prices(holdings, new, now)
+    yield "unpriced_instruments", book, unpriced
+    yield "stale_prices", book, stale
+    if len(held) > unpriced:
+        yield "market_data_age_seconds", ("price", *book), (now - oldest).total_seconds()
 
 
 def _control_samples(desk: Desk, now: datetime) -> Iterator[Sample]:
@@ -171,11 +191,12 @@ def _control_samples(desk: Desk, now: datetime) -> Iterator[Sample]:
     yield from (("trading_mode", (*book, mode), int(mode == desk.trading["mode"])) for mode in get_args(Mode))
 
 
-def _limit_samples(desk: Desk) -> Iterator[Sample]:
+def _limit_samples(desk: Desk) -> Iterator[Sample | None]:
     yield from (("limit_info", (desk.name, limit.id, limit.measure), 1) for limit in desk.in_force)
     rows_of: dict[str, list[LimitRow]] = {}
-    for row in desk.rows.report():
+    for row in desk.rows.each():
         rows_of.setdefault(row["limit"], []).append(row)
+        yield None
     for limit, rows in rows_of.items():
         if len(rows) > MAX_SERIES:
             yield "limit_rows_omitted", (desk.name, limit), len(rows) - MAX_SERIES
@@ -187,3 +208,4 @@ def _limit_samples(desk: Desk) -> Iterator[Sample]:
             for name, bound in (("limit_min", row["min"]), ("limit_max", row["max"])):
                 if bound is not None:
                     yield name, labels, bound
+            yield None

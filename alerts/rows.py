@@ -203,8 +203,12 @@ class LimitRows:
                 )
 
     def report(self) -> list[LimitRow]:
+        return list(self.each())
+
+    def each(self) -> Iterator[LimitRow]:
+        """The rows that there are now, each as it is when it is read."""
         self.catch_up()
-        return list(self._shown(sorted(self.totals.rows, key=IN_ORDER)))
+        return self._shown(sorted(self.totals.rows, key=IN_ORDER))
 
     def shown(self, row: Row) -> LimitRow | None:
         return next(self._shown([row]), None)

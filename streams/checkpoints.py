@@ -7,7 +7,8 @@ shortcut through the journal: if a page is missing or damaged, the older manifes
 import gc
 import sqlite3
 import zlib
-from collections.abc import Iterator, MutableMapping
+from collections import deque
+from collections.abc import Iterable, Iterator, MutableMapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from hashlib import sha256
@@ -23,6 +24,7 @@ from kronevagt.streams.archive import PLACES_AN_ENTRY, Archive, Output
 from kronevagt.streams.entries import StorageError
 from kronevagt.streams.fold import Fold
 from kronevagt.streams.jobs.history import BLOCK_SECTION
+from kronevagt.streams.slices import Work, at_once, listed
 
 CHECKPOINT_FORMAT = 2
 CHECKPOINT_SECONDS = 30
@@ -30,6 +32,7 @@ CHECKPOINT_ENTRIES = 50_000
 
 _SLOTS = ("a", "b")
 _ROWS_A_CHUNK = 1_000
+_BYTES_A_STEP = 8 * 1024
 _PAGE_BYTES = 768 * 1024  # Fits a Kafka record of the default size even if it does not compress.
 
 Store = MutableMapping[str, bytes]
@@ -55,7 +58,19 @@ class _DealChunks:
 
     trade_ids: list[list[str]] = field(default_factory=list)
     number_of: dict[str, int] = field(default_factory=dict)
-    chunks: list[Chunk] = field(default_factory=list)
+    chunks: list[Chunk] = field(default_factory=list)  # Empty where it is still to be written.
+    unplaced: deque[str] = field(default_factory=deque)  # Deals that have changed.
+
+    def placing(self) -> Work[None]:
+        while self.unplaced:
+            self.chunks[self.place(self.unplaced.popleft())] = []
+            yield
+
+    def unwritten(self, present: set[str]) -> list[int]:
+        return [number for number, chunk in enumerate(self.chunks) if not chunk or not present.issuperset(chunk)]
+
+    def text(self, number: int, book: Book) -> bytes:
+        return orjson.dumps(state.deal_rows(book.deals, self.trade_ids[number]))
 
     def place(self, trade_id: str) -> int:
         if trade_id not in self.number_of:
@@ -78,13 +93,17 @@ class Checkpoints:
         self._slot = _SLOTS[0]  # To write next.
         self._kept: frozenset[str] = frozenset()  # The pages of the other slot's manifest.
 
-    def _write(self, rows: Any, present: set[str]) -> Chunk:
-        data, chunk = orjson.dumps(rows), []
-        for start in range(0, len(data), _PAGE_BYTES):
-            page = data[start : start + _PAGE_BYTES]
+    def _write(self, rows: Iterable[bytes], present: set[str]) -> Work[Chunk]:
+        return (yield from self._write_text(b"[%b]" % b",".join((yield from listed(rows))), present))
+
+    def _write_text(self, text: bytes, present: set[str]) -> Work[Chunk]:
+        chunk = []
+        for start in range(0, len(text), _PAGE_BYTES):
+            page = text[start : start + _PAGE_BYTES]
+            yield
             chunk.append(name := _name(page))
             if name not in present:
-                self._pages[name] = zlib.compress(page, 1)
+                self._pages[name] = yield from _compressed(page)
                 present.add(name)
         return chunk
 
@@ -111,45 +130,67 @@ class Checkpoints:
                 del self._pages[name]
 
     def stage(self, fold: Fold, place: dict[str, Any]) -> Staged:
-        """`place` is the runtime's own note of where in the journal to go on from."""
+        return at_once(self.staging(fold, place))
+
+    def preparing(self, fold: Fold) -> Work[None]:
+        """Writes the deals that have changed so far, which leaves `staging` few to take all at once."""
         present = set(self._pages)
-        sections = {
-            name: [self._write(rows[start : start + _ROWS_A_CHUNK], present) for start in _starts(len(rows))]
-            for name, rows in state.dump(fold).items()
-        }
-        for name, rows in fold.history.dump().items():
-            if not (name.startswith(BLOCK_SECTION) and present.issuperset(self._history.get(name, [""]))):
-                self._history[name] = self._write(rows, present)
-            sections[name] = [self._history[name]]
+        for name, desk in list(fold.desks.items()):
+            deals = self._deals.setdefault(name, _DealChunks())
+            changed, desk.book.changed_deals = desk.book.changed_deals, {}
+            deals.unplaced.extend(changed)
+            yield from deals.placing()
+            for number in deals.unwritten(present):
+                text = deals.text(number, desk.book)
+                deals.chunks[number] = yield from self._write_text(text, present)
+
+    def staging(self, fold: Fold, place: dict[str, Any]) -> Work[Staged]:
+        """As the fold is at the call. `place` is the runtime's own note of where in the journal to go on from."""
+        present, sequence = set(self._pages), fold.chain.sequence
+        fold.archive.flush(through=sequence)
+        texts = {}
         for name, desk in fold.desks.items():
-            sections[f"deals/{name}"] = self._write_deals(name, desk.book, present)
-        fold.archive.flush(through=fold.chain.sequence)
-        outputs = self._write_outputs(fold, present) if self._carries_archive else []
-        manifest = self._write({"sections": sections, "outputs": outputs, "place": place}, present)
-        root = {"format": CHECKPOINT_FORMAT, "sequence": fold.chain.sequence, "manifest": manifest}
-        return Staged(orjson.dumps(root), _pages_of(manifest, sections, outputs))
+            deals = self._deals.setdefault(name, _DealChunks())
+            deals.unplaced.extend(desk.book.changed_deals)
+            desk.book.changed_deals.clear()
+            at_once(deals.placing())
+            texts[name] = {number: deals.text(number, desk.book) for number in deals.unwritten(present)}
+        frozen, history = state.frozen(fold), state.encoded(fold.history.dump())
 
-    def _write_deals(self, name: str, book: Book, present: set[str]) -> list[Chunk]:
-        deals = self._deals.setdefault(name, _DealChunks())
-        for trade_id in book.changed_deals:
-            deals.chunks[deals.place(trade_id)] = []
-        book.changed_deals.clear()
-        for number, chunk in enumerate(deals.chunks):
-            if not chunk or not present.issuperset(chunk):
-                deals.chunks[number] = self._write(state.deal_rows(book.deals, deals.trade_ids[number]), present)
-        return list(deals.chunks)
+        def writing() -> Work[Staged]:
+            sections: dict[str, list[Chunk]] = {name: [] for name in frozen}
+            for name, rows in frozen.items():
+                for first in rows:
+                    chunk = yield from self._write(chain([first], islice(rows, _ROWS_A_CHUNK - 1)), present)
+                    sections[name].append(chunk)
+            for name, rows in history.items():
+                if not (name.startswith(BLOCK_SECTION) and present.issuperset(self._history.get(name, [""]))):
+                    self._history[name] = yield from self._write(rows, present)
+                sections[name] = [self._history[name]]
+            for name, changed in texts.items():
+                for number, text in changed.items():
+                    self._deals[name].chunks[number] = yield from self._write_text(text, present)
+                sections[f"deals/{name}"] = list(self._deals[name].chunks)
+            outputs = (yield from self._write_outputs(fold.archive, sequence, present)) if self._carries_archive else []
+            listing = orjson.dumps({"sections": sections, "outputs": outputs, "place": place})
+            manifest = yield from self._write_text(listing, present)
+            root = {"format": CHECKPOINT_FORMAT, "sequence": sequence, "manifest": manifest}
+            return Staged(orjson.dumps(root), _pages_of(manifest, sections, outputs))
 
-    def _write_outputs(self, fold: Fold, present: set[str]) -> list[tuple[int, int, Chunk]]:
-        def rows(outputs: Iterator[Output]) -> list[Any]:
-            return [[*output[:-1], output.body.decode()] for output in outputs]
+        return writing()
+
+    def _write_outputs(self, archive: Archive, sequence: int, present: set[str]) -> Work[list[tuple[int, int, Chunk]]]:
+        def rows(outputs: Iterable[Output]) -> Iterator[bytes]:
+            return (orjson.dumps([*output[:-1], output.body.decode()]) for output in outputs)
 
         for place, (first, end, chunk) in enumerate(self._outputs):
             if not present.issuperset(chunk):
-                self._outputs[place] = (first, end, self._write(rows(fold.archive.between(first, end)), present))
+                again = yield from self._write(rows(archive.between(first, end)), present)
+                self._outputs[place] = (first, end, again)
         first = self._outputs[-1][1] if self._outputs else 0
-        remaining = fold.archive.between(first, (fold.chain.sequence + 1) * PLACES_AN_ENTRY)
-        while taken := rows(_up_to_a_chunk(remaining)):
-            written = (first, taken[-1][0] + 1, self._write(taken, present))
+        remaining = archive.between(first, (sequence + 1) * PLACES_AN_ENTRY)
+        while taken := (yield from listed(_up_to_a_chunk(remaining))):
+            written = (first, taken[-1].number + 1, (yield from self._write(rows(taken), present)))
             if len(taken) < _ROWS_A_CHUNK and len(written[2]) == 1:
                 return [*self._outputs, written]
             self._outputs.append(written)
@@ -157,10 +198,15 @@ class Checkpoints:
         return list(self._outputs)
 
     def commit(self, staged: Staged) -> None:
+        at_once(self.committing(staged))
+
+    def committing(self, staged: Staged) -> Work[None]:
         self._manifests[self._slot] = staged.root
-        for name in set(self._pages) - staged.pages - self._kept:
-            del self._pages[name]
+        unused = set(self._pages) - staged.pages - self._kept
         self._slot, self._kept = _other(self._slot), staged.pages
+        for name in unused:
+            del self._pages[name]
+            yield
 
     def _roots(self) -> list[tuple[int, str, Chunk]]:
         roots = []
@@ -199,7 +245,7 @@ class Checkpoints:
 
     def _load(self, manifest_chunk: Chunk, fold: Fold) -> tuple[Fold, dict[str, Any]]:
         manifest = self._read(manifest_chunk)
-        chunks = {name: [self._read(chunk) for chunk in listed] for name, listed in manifest["sections"].items()}
+        chunks = {name: [self._read(chunk) for chunk in each] for name, each in manifest["sections"].items()}
         for _, _, chunk in manifest["outputs"]:
             for *fields, body in self._read(chunk):
                 fold.archive.add(Output._make((*fields, body.encode())))
@@ -211,7 +257,7 @@ class Checkpoints:
             for trade_id in desk.book.deals:
                 deals.place(trade_id)
             deals.chunks = manifest["sections"][f"deals/{name}"]
-        self._outputs = [tuple(listed) for listed in manifest["outputs"][:-1]]
+        self._outputs = [tuple(each) for each in manifest["outputs"][:-1]]
         self._kept = _pages_of(manifest_chunk, manifest["sections"], manifest["outputs"])
         return fold, manifest["place"]
 
@@ -236,8 +282,10 @@ def _other(slot: str) -> str:
     return _SLOTS[1 - _SLOTS.index(slot)]
 
 
-def _starts(count: int) -> range:
-    return range(0, count, _ROWS_A_CHUNK)
+def _compressed(page: bytes) -> Work[bytes]:
+    packer, steps = zlib.compressobj(1), range(0, len(page), _BYTES_A_STEP)
+    parts = yield from listed(packer.compress(page[start : start + _BYTES_A_STEP]) for start in steps)
+    return b"".join(parts) + packer.flush()
 
 
 def _up_to_a_chunk(outputs: Iterator[Output]) -> Iterator[Output]:

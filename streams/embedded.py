@@ -15,11 +15,13 @@ from kronevagt.models.results import Receipt
 from kronevagt.streams import queries
 from kronevagt.streams.archive import Archive, open_database
 from kronevagt.streams.checkpoints import CHECKPOINT_ENTRIES, CHECKPOINT_SECONDS, Checkpoints
+from kronevagt.streams.conflation import QuoteQueue
 from kronevagt.streams.entries import JOURNAL_FORMAT, Clock, Entry, StorageError
 from kronevagt.streams.fold import Fold
 from kronevagt.streams.intake import tick, utc_now
 from kronevagt.streams.jobs.scheduler import LOOK_SECONDS, Scheduler
 from kronevagt.streams.monitor import Halted, JournalPlace, Unavailable, apply_or_halt, log_doubts
+from kronevagt.streams.slices import Work, at_once, in_slices
 from kronevagt.streams.stores import Shelf, open_shelves
 
 JOURNAL_FILE, OUTPUTS_FILE, CHECKPOINTS_FILE = "journal.sqlite", "outputs.sqlite", "checkpoints.sqlite"
@@ -113,6 +115,7 @@ class EmbeddedMonitor:
         self.on_topic_check: Callable[[float], None] = lambda seconds: None
         self._open, self._scheduler = ExitStack(), Scheduler(self)
         self._waiting: list[tuple[Sequence[Entry], asyncio.Future[list[Receipt]]]] = []
+        self._quotes = QuoteQueue(self, self._submit)
         self._recovering = True
         self._halted = self._disk_fault = ""
         try:
@@ -158,7 +161,8 @@ class EmbeddedMonitor:
                 self._task.cancel()
                 await asyncio.wait([self._task])
                 await self._scheduler.close()
-                self._save()
+                await self._quotes.close()
+                at_once(self._saving())
 
     async def failure(self) -> BaseException:
         await asyncio.wait([self._task])
@@ -170,17 +174,29 @@ class EmbeddedMonitor:
         except Halted as halted:
             self._halted = str(halted)
         self._recovering = False
+        try:
+            async with asyncio.TaskGroup() as group:
+                group.create_task(self._keep_time())
+                group.create_task(self._keep_checkpoints())
+        except ExceptionGroup as errors:
+            raise errors.exceptions[0] from None
+
+    async def _keep_time(self) -> None:
         while True:
             now = utc_now()
             if self._disk_fault or (self.clock == "wall" and now >= self._fold.next_due):
                 # A tick is also how a full disk is found to have room again.
                 self._waiting.append(([tick(self.clock, now if self.clock == "wall" else self._fold.now)], _unheard()))
                 self._commit()
-            unsaved = self._fold.chain.sequence - self._saved_sequence
-            if unsaved >= CHECKPOINT_ENTRIES or time.monotonic() - self._saved_at >= self._checkpoint_seconds:
-                self._save()
             if not self._disk_fault:
                 self._scheduler.look()
+            await asyncio.sleep(LOOK_SECONDS)
+
+    async def _keep_checkpoints(self) -> None:
+        while True:
+            unsaved = self._fold.chain.sequence - self._saved_sequence
+            if unsaved >= CHECKPOINT_ENTRIES or time.monotonic() - self._saved_at >= self._checkpoint_seconds:
+                await in_slices(self._saving())
             await asyncio.sleep(LOOK_SECONDS)
 
     async def _recover(self) -> None:
@@ -202,15 +218,18 @@ class EmbeddedMonitor:
             log.error("cannot_write", directory=str(self._directory), cause=str(error))
         self._disk_fault = f"Cannot write to the data directory: {error}"
 
-    def _save(self) -> None:
-        self._saved_at = time.monotonic()
-        if self._halted or self._fold.chain.sequence == self._saved_sequence:
+    def _saving(self) -> Work[None]:
+        self._saved_at, fold, checkpoints = time.monotonic(), self._fold, self._checkpoints
+        if self._halted or (sequence := fold.chain.sequence) == self._saved_sequence:
             return
-        self._saved_sequence = self._fold.chain.sequence
         try:
-            self._checkpoints.commit(self._checkpoints.stage(self._fold, self._place(self._fold)))
+            yield from checkpoints.preparing(fold)
+            if not self._halted:
+                sequence = fold.chain.sequence
+                yield from checkpoints.committing((yield from checkpoints.staging(fold, self._place(fold))))
         except sqlite3.Error as error:
             log.warning("checkpoint_failed", cause=str(error))
+        self._saved_sequence = sequence
 
     def why_not_ready(self) -> list[str]:
         if self._recovering:
@@ -218,6 +237,9 @@ class EmbeddedMonitor:
         return [reason for reason in (self._halted, self._disk_fault) if reason]
 
     async def submit(self, entries: Sequence[Entry]) -> list[Receipt]:
+        return await self._quotes.submit(entries)
+
+    async def _submit(self, entries: Sequence[Entry]) -> list[Receipt]:
         if reasons := self.why_not_ready():
             raise Unavailable(reasons[0])
         loop = asyncio.get_running_loop()
@@ -258,7 +280,7 @@ class EmbeddedMonitor:
         if self._recovering or self._halted:
             raise Unavailable(self.why_not_ready()[0])
         try:
-            return queries.answer(self._fold, query)
+            return await queries.answer_in_slices(self._fold, query)
         except sqlite3.Error as error:
             raise Unavailable(f"Cannot use the data directory: {error}") from None
 

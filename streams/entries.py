@@ -13,6 +13,7 @@ from kronevagt.models.results import JournalPosition
 
 JOURNAL_FORMAT = 1
 MAX_PARTITIONS = 1_000
+QUARTER_HOUR_SECONDS = 900  # Every time zone's midnight is on a multiple of it.
 
 Clock = Literal["wall", "events"]
 
@@ -49,6 +50,7 @@ class Record(TypedDict, total=False):
     event: str
     may_wait: bool  # A check that the fold may put off.
     resumes: int  # The sequence number at which this check was put off.
+    superseded: int  # How many quotes were left out of the journal for this one.
     # Of a refused event:
     reason: str
     event_base64: str

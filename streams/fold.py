@@ -138,6 +138,8 @@ class Fold:
         if isinstance(event, Check):
             return self._check(event, record)
         if isinstance(event, SharedEvent):
+            if "superseded" in record:
+                self.counts["superseded_quotes", event.type] += record["superseded"]
             return self._share(Arrival(event, time, record["source"], record["event"]))
         return self._take(event, time, record)
 

@@ -4,6 +4,7 @@ The verdict is journalled with the event, so a later release that accepts more c
 """
 
 from base64 import b64encode
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -57,6 +58,10 @@ class Intake:
 
     def entries(self, body: bytes, source: str, origin: Origin | None = None) -> list[Entry]:
         """`body` is one event or an array of them."""
+        return list(self.each(body, source, origin))
+
+    def each(self, body: bytes, source: str, origin: Origin | None = None) -> Iterable[Entry]:
+        """The same, each validated only when it is asked for."""
         if len(body) > MAX_BODY_BYTES:
             return [self.too_large(body, source, origin)]
         try:
@@ -68,16 +73,17 @@ class Intake:
             return [self.refusal(body, source, reason, origin)]
         except InvalidEvent as error:
             return [self.refusal(body, source, str(error), origin)]
-        entries = []
+        return self._validated(elements, source, origin)
+
+    def _validated(self, elements: list[tuple[Any, str]], source: str, origin: Origin | None) -> Iterator[Entry]:
         for place, (fields, text) in enumerate(elements):
             record = self._record(source, origin._replace(place=place) if origin and place else origin)
             try:
-                entries.append(self._valid(record, fields, text))
+                yield self._valid(record, fields, text)
             except InvalidEvent as error:
                 reason = f"Event {place + 1} of {len(elements)}: {error}" if len(elements) > 1 else str(error)
                 self._note_subject(record, fields)
-                entries.append(_refused(record, text.encode(), reason))
-        return entries
+                yield _refused(record, text.encode(), reason)
 
     def refusal(self, body: bytes, source: str, reason: str, origin: Origin | None = None) -> Entry:
         return _refused(self._record(source, origin), body, reason)

@@ -12,6 +12,7 @@ from kronevagt.models.results import BookReport, Breach, HeldRoom, Page
 from kronevagt.streams import snapshots
 from kronevagt.streams.archive import PLACES_AN_ENTRY, TOPIC_OF_KIND, Kind, Output
 from kronevagt.streams.fold import Fold
+from kronevagt.streams.slices import in_slices
 
 MAX_PAGE = 1_000
 MAX_PAGE_BYTES = 16 * 1024 * 1024
@@ -121,6 +122,14 @@ def risk_report(fold: Fold, name: str, wall_time: str = "") -> RiskReport:
     return RiskReport(book=name, jobs=jobs, history=list(fold.history.loaded))
 
 
+async def answer_in_slices(fold: Fold, query: Query) -> bytes | None:
+    """Any answer, a snapshot too, as the fold is at the call."""
+    if query.what in ("holdings", "records", "history") and query.book in fold.desks:
+        wanted = {"with_records": query.what == "records", "with_history": query.what == "history"}
+        return await in_slices(snapshots.taking(fold, query.book, **wanted), is_urgent=True)
+    return answer(fold, query)
+
+
 def answer(fold: Fold, query: Query) -> bytes | None:
     """As JSON; None if there is no such book."""
     if query.what == "books":
@@ -129,10 +138,6 @@ def answer(fold: Fold, query: Query) -> bytes | None:
         return _page(fold, "rejection", query)
     if query.book not in fold.desks:
         return None
-    if query.what in ("holdings", "records", "history"):
-        return snapshots.take(
-            fold, query.book, with_records=query.what == "records", with_history=query.what == "history"
-        )
     if query.what == "resumed":
         return orjson.dumps(receipt) if (receipt := fold.put_off.receipts.get(query.before or 0)) else None
     if query.what == "risk":

@@ -5,9 +5,11 @@ Format 1 lacks the sections and fields that are read with `get`, and its lots ar
 unread, and its deals are posted again.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from typing import Any
+
+import orjson
 
 from kronevagt.alerts.approvals import Pending
 from kronevagt.alerts.desk import Desk
@@ -29,6 +31,8 @@ from kronevagt.streams.fold import Fold
 
 Rows = list[Any]
 Sections = dict[str, Rows]
+# A large section is a generator, which must read only copies and what never changes: the fold goes on meanwhile.
+Dumped = dict[str, Iterable[Any]]
 
 _time = datetime.fromisoformat
 
@@ -47,6 +51,23 @@ def _curve_row(curve: Curve) -> Rows:
 
 def dump(fold: Fold, books: Iterable[str] | None = None) -> Sections:
     """Everything but the deals and the history, which are large and change seldom; see `deal_rows`."""
+    return {name: list(rows) for name, rows in _dump(fold, books).items()}
+
+
+def frozen(fold: Fold, books: Iterable[str] | None = None) -> dict[str, Iterator[bytes]]:
+    """The same, each row as JSON, and quick to take. Read the sections in order, however much later."""
+    return encoded(_dump(fold, books))
+
+
+def encoded(sections: Mapping[str, Iterable[Any]]) -> dict[str, Iterator[bytes]]:
+    """A list may share parts with the fold, so its rows are encoded now."""
+    return {
+        name: iter(list(map(orjson.dumps, rows))) if isinstance(rows, list) else map(orjson.dumps, rows)
+        for name, rows in sections.items()
+    }
+
+
+def _dump(fold: Fold, books: Iterable[str] | None) -> Dumped:
     chain, desks = fold.chain, fold.desks if books is None else {name: fold.desks[name] for name in books}
     head = {
         "sequence": chain.sequence,
@@ -79,34 +100,42 @@ def restore(fold: Fold, sections: Sections) -> None:
     fold.schedule()
 
 
-def _dump_market(market: Market) -> Sections:
+def _dump_prices(marks: dict[str, Mark]) -> Dumped:
+    bases: list[Curve] = []  # Filled as the prices are read.
+
+    def prices() -> Iterator[Rows]:
+        numbers: dict[int, int] = {}
+        for name, mark in marks.items():
+            if (number := numbers.setdefault(id(mark.basis), len(bases))) == len(bases):
+                bases.append(mark.basis)
+            yield [name, mark.clean, mark.time.isoformat(), number]
+
+    return {"prices": prices(), "price_curves": map(_curve_row, bases)}
+
+
+def _dump_market(market: Market) -> Dumped:
     reference = market.reference
-    bases = {id(mark.basis): mark.basis for mark in market.marks.values()}
-    basis_numbers = {identity: number for number, identity in enumerate(bases)}
+    instruments = dict(reference.instruments)
     head = {
         "max_quote_move_pct": market.max_quote_move_pct,
         "max_curve_move_bp": market.max_curve_move_bp,
         "curves": [[name, history.currency, history.count] for name, history in market.curves.items()],
     }
-    sections: Sections = {
+    sections: Dumped = {
         "market": [head],
-        "parties": list(reference.party_texts.values()),
-        "instruments": [instrument.text for instrument in reference.instruments.values()],
-        "issues": [
+        "parties": tuple(reference.party_texts.values()),
+        "instruments": (instrument.text for instrument in instruments.values()),
+        "issues": (
             [name, instrument.stated_day, list(instrument.drawn_pct.items())]
-            for name, instrument in reference.instruments.items()
-        ],
+            for name, instrument in instruments.items()
+        ),
         "listed": [listed.text for listed in reference.listed.values()],
         "rates": [[name, list(series.items())] for name, series in reference.rates_pct.items()],
         "levels": [[name, list(series.items())] for name, series in reference.levels.items()],
         "baskets": list(reference.baskets.items()),
         "figures": reference.figures.rows(),
         "fx": [[rate.value, rate.time.isoformat(), rate.pair] for rate in market.fx.quotes.values()],
-        "price_curves": [_curve_row(curve) for curve in bases.values()],
-        "prices": [
-            [name, mark.clean, mark.time.isoformat(), basis_numbers[id(mark.basis)]]
-            for name, mark in market.marks.items()
-        ],
+        **_dump_prices(market.marks.copy()),
         "parked": [
             [arrival.text, arrival.time.isoformat(), arrival.source, need and list(need), reason]
             for arrival, need, reason in market.parked.values()
@@ -115,7 +144,7 @@ def _dump_market(market: Market) -> Sections:
     if rows := mortgages.rows_of(market):
         sections["mortgages"] = rows
     for name, history in market.curves.items():
-        sections[f"curve/{name}"] = [[time.isoformat(), *_curve_row(curve)] for time, curve in history.quotes]
+        sections[f"curve/{name}"] = ([time.isoformat(), *_curve_row(curve)] for time, curve in list(history.quotes))
     return sections
 
 
@@ -161,8 +190,9 @@ def _unbooked_rows(unbooked: dict[str, Unbooked]) -> Rows:
     ]
 
 
-def _dump_desk(desk: Desk) -> Sections:
+def _dump_desk(desk: Desk) -> Dumped:
     book = desk.book
+    lots, quantities = list(book.holdings.lots), [holding.quantity for holding in book.holdings.lots.values()]
     head = {
         "settings": book.holdings.settings.model_dump(mode="json", exclude={"time", "meta"}),
         "today": book.holdings.today,
@@ -177,11 +207,11 @@ def _dump_desk(desk: Desk) -> Sections:
         "book": [head],
         "limits": [limit.model_dump(mode="json", warnings=False) for limit in desk.limits],
         "closing_rows": desk.last_close["limits"] if desk.last_close else [],
-        "lots": [
-            [*lot[:-1], list(map(list, lot.flows)), str(holding.quantity)]
-            for lot, holding in book.holdings.lots.items()
+        "lots": (
+            [*lot[:-1], list(map(list, lot.flows)), str(quantity)]
+            for lot, quantity in zip(lots, quantities, strict=True)
             if lot.role != "outstanding"
-        ],
+        ),
         "uses": list(book.uses.of_deal),
         "requests": [list(pending) for pending in desk.approvals.pending.values()],
         "margins": [margin.model_dump_json(exclude={"time", "meta"}) for margin in book.margins.values()],

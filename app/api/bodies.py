@@ -10,6 +10,7 @@ from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.parsing import MAX_BATCH_EVENTS, MAX_BODY_BYTES, split_json
 from kronevagt.streams.entries import Entry
 from kronevagt.streams.intake import MAX_ORIGINAL_BYTES, Intake
+from kronevagt.streams.slices import Work, listed
 
 BODY_SECONDS = 30
 _LINE_TYPES = ("application/x-ndjson", "application/jsonl", "application/x-jsonlines")
@@ -46,12 +47,21 @@ def is_json_lines(request: Request, body: bytes) -> bool:
         return False
 
 
-def entries_of_lines(intake: Intake, body: bytes, source: str, first_line: int) -> list[Entry]:
+def entries_of(
+    intake: Intake, body: bytes, source: str, line: int, *, is_whole: bool, is_lines: bool
+) -> Work[list[Entry]]:
+    if is_lines:
+        return (yield from _entries_of_lines(intake, body, source, line))
+    place = f"{source}:{line}"
+    return (yield from listed(intake.each(body, place))) if is_whole else [intake.too_large(body, place)]
+
+
+def _entries_of_lines(intake: Intake, body: bytes, source: str, first_line: int) -> Work[list[Entry]]:
     lines = body.rstrip().split(b"\n", MAX_BATCH_EVENTS)
     entries: list[Entry] = []
     for number, line in enumerate(lines, first_line):
         if line.strip():
-            entries += intake.entries(line.removesuffix(b"\r"), f"{source}:{number}")
+            entries += yield from listed(intake.each(line.removesuffix(b"\r"), f"{source}:{number}"))
         if max(len(entries), len(lines)) > MAX_BATCH_EVENTS:
             return [intake.refusal(body, f"{source}:{first_line}", f"More than {MAX_BATCH_EVENTS:,} events or lines")]
     return entries

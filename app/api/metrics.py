@@ -1,16 +1,19 @@
 """`/metrics`: the books' series, and those of the process that serves them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
 
-from kronevagt.alerts.metrics import Partition, families
+from kronevagt.alerts.metrics import Partition, gathering
 from kronevagt.api.tokens import Token
 from kronevagt.streams.intake import utc_now
 from kronevagt.streams.monitor import Monitor
+from kronevagt.streams.slices import in_slices, listed
 
+_SERIES_A_STEP = 10
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
 
 
@@ -34,15 +37,35 @@ class Metrics:
         self.check_seconds.labels("http")
         monitor.on_topic_check = lambda seconds: self.check_seconds.labels("topic").observe(seconds)
 
-    def render(self, token: Token | None) -> bytes:
-        return generate_latest(_Scrape(self._monitor, self._registry, token))
+    async def render(self, token: Token | None) -> bytes:
+        families = _Scrape(self._monitor, self._registry, token).gather()
+        return b"".join(await in_slices(listed(part for family in families for part in _text(family))))
 
 
-class _Scrape(Collector):
+class _Alone(NamedTuple):
+    family: Metric
+
+    def collect(self) -> Iterable[Metric]:
+        return [self.family]
+
+
+def _text(family: Metric | None) -> Iterator[bytes]:
+    """A few series at a time."""
+    if family is None or family.type != "gauge":
+        yield generate_latest(_Alone(family)) if family else b""
+        return
+    samples = family.samples
+    for start in range(0, len(samples) or 1, _SERIES_A_STEP):
+        family.samples = samples[start : start + _SERIES_A_STEP]
+        text = generate_latest(_Alone(family))
+        yield text.split(b"\n", 2)[2] if start else text  # The first two lines are its help and its type.
+
+
+class _Scrape:
     def __init__(self, monitor: Monitor, registry: CollectorRegistry, token: Token | None) -> None:
         self._monitor, self._registry, self._token = monitor, registry, token
 
-    def collect(self) -> Iterator[Metric]:
+    def gather(self) -> Iterator[Metric | None]:
         monitor, token = self._monitor, self._token
         partitions = [
             Partition(
@@ -55,13 +78,14 @@ class _Scrape(Collector):
             )
             for fold in monitor.folds()
         ]
-        for family in (*families(partitions), *self._registry.collect()):
-            family.samples = [
-                sample
-                for sample in family.samples
-                if not sample.name.endswith("_created")
-                and (token is None or "book" not in sample.labels or token.covers(sample.labels["book"]))
-            ]
+        for family in chain(gathering(partitions), self._registry.collect()):
+            if family:
+                family.samples = [
+                    sample
+                    for sample in family.samples
+                    if not sample.name.endswith("_created")
+                    and (token is None or "book" not in sample.labels or token.covers(sample.labels["book"]))
+                ]
             yield family
         yield GaugeMetricFamily("kronevagt_ready", "1 while checks can be answered.", not monitor.why_not_ready())
         lag = GaugeMetricFamily(

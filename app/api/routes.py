@@ -1,5 +1,6 @@
 """The routes. All are coroutines on the fold's own event loop, so none ever sees a book in mid-change."""
 
+import asyncio
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -15,7 +16,7 @@ from starlette.exceptions import HTTPException
 from kronevagt import portal
 from kronevagt.api import access, stream
 from kronevagt.api.access import Refused
-from kronevagt.api.bodies import entries_of_lines, is_json_lines, read_body
+from kronevagt.api.bodies import entries_of, is_json_lines, read_body
 from kronevagt.api.metrics import Metrics
 from kronevagt.api.openapi import describe
 from kronevagt.api.pressure import Pressure, Share
@@ -32,7 +33,9 @@ from kronevagt.streams import queries
 from kronevagt.streams.intake import Intake, utc_now
 from kronevagt.streams.jobs import resuming
 from kronevagt.streams.monitor import Monitor, Unavailable
+from kronevagt.streams.slices import at_once, in_slices
 
+_SMALL_BYTES = 4_096
 _HEADERS = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"}
 _RETRY = {"Retry-After": "1"}
 _HEADERS_OF_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 413: {"Connection": "close"}, 429: _RETRY, 503: _RETRY}
@@ -55,7 +58,7 @@ class _Routes:
     def __init__(self, monitor: Monitor, tokens: Tokens | None, pressure: Pressure) -> None:
         self._monitor, self._tokens, self._openapi = monitor, tokens, b""
         self._pressure, self._metrics = pressure, Metrics(monitor)
-        self._reporter = Reporter(monitor)
+        self._reporter, self._reading = Reporter(monitor), asyncio.Lock()
 
     @contextmanager
     def _admitted(self, request: Request, roles: Sequence[Role]) -> Iterator[tuple[Token | None, Share]]:
@@ -87,11 +90,12 @@ class _Routes:
             body, is_whole = await read_body(request, share)
             intake = Intake(self._monitor.clock, only=only, by=token.name if token else None)
             is_lines = is_whole and is_json_lines(request, body)
-            if is_lines:
-                entries = entries_of_lines(intake, body, source, line)
+            reading = entries_of(intake, body, source, line, is_whole=is_whole, is_lines=is_lines)
+            if len(body) <= _SMALL_BYTES:
+                entries = at_once(reading)
             else:
-                place = f"{source}:{line}"
-                entries = intake.entries(body, place) if is_whole else [intake.too_large(body, place)]
+                async with self._reading:  # One at a time, since a body takes many times its size while it is read.
+                    entries = await in_slices(reading, is_urgent=True)
             access.check_may_send(token, entries)
             share.take("events", len(entries))
             receipts = await resuming.submit(self._monitor, entries) if entries else []
@@ -255,7 +259,7 @@ class _Routes:
         """For Prometheus: the books that this process holds."""
         with self._admitted(request, access.SCRAPERS) as (token, _):
             self._pressure.check_answers_are_read()
-            return Response(self._metrics.render(token), 200, _HEADERS, CONTENT_TYPE_PLAIN_0_0_4)
+            return Response(await self._metrics.render(token), 200, _HEADERS, CONTENT_TYPE_PLAIN_0_0_4)
 
     async def get_schema(self, topic: str) -> Response:
         """The JSON Schema of a topic's records, with examples."""

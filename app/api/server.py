@@ -18,6 +18,7 @@ from kronevagt.api.pressure import DEFAULT_MAX_RATE, Pressure
 from kronevagt.api.routes import build_app
 from kronevagt.api.tokens import Tokens
 from kronevagt.models.failures import UserError
+from kronevagt.streams.collecting import collecting_on_growth
 from kronevagt.streams.monitor import Monitor
 
 log = structlog.get_logger()
@@ -99,7 +100,7 @@ async def serving(monitor: Monitor, listening: Listening) -> AsyncIterator[str]:
     server = _server(monitor, listening)
     if not is_loopback(listening.host) and not listening.tls_cert:
         log.warning("no_tls", consequence="tokens cross the network in the clear unless a proxy adds TLS")
-    with _bind(listening) as bound:
+    with _bind(listening) as bound, collecting_on_growth():
         async with monitor.running():
             task = asyncio.create_task(server.serve([bound]))
             host = f"[{listening.host}]" if ":" in listening.host else listening.host

@@ -10,7 +10,7 @@ from aiokafka.admin import NewTopic
 from aiokafka.errors import for_code
 from pydantic import AwareDatetime, ValidationError
 
-from kronevagt.client._connecting import http_options
+from kronevagt.connecting import http_options
 from kronevagt.demo import live, topics
 from kronevagt.demo.mishaps import OFFICER
 from kronevagt.demo.reserve import BOARD

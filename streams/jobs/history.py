@@ -1,5 +1,6 @@
 """Market history as the fold keeps it: blocks of text, named by their digest, that only jobs ever read."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from hashlib import sha256
 from typing import Any
@@ -62,12 +63,12 @@ class MarketHistory:
         recent = orjson.dumps([*self._closed, *self._latest.values()]).decode()
         return HistoryTexts(tuple(self.loaded.values()), (*self._recorded.values(), recent))
 
-    def dump(self) -> dict[str, list[Any]]:
+    def dump(self) -> dict[str, Sequence[Any]]:
         return {
             "history": [list(self.loaded), list(self._recorded)],
             "history_closed": self._closed,
             "history_latest": list(self._latest.values()),
-            **{BLOCK_SECTION + digest: [text] for digest, text in (self.loaded | self._recorded).items()},
+            **{BLOCK_SECTION + digest: (text,) for digest, text in (self.loaded | self._recorded).items()},
         }
 
     def restore(self, sections: dict[str, list[Any]]) -> None:

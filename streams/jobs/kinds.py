@@ -11,6 +11,7 @@ from kronevagt.models.failures import UserError
 from kronevagt.models.jobs import PARAMETERS, JobKind
 from kronevagt.streams import snapshots
 from kronevagt.streams.fold import Fold
+from kronevagt.streams.slices import Work, at_once
 
 
 class Outcome(NamedTuple):
@@ -40,8 +41,12 @@ KINDS: dict[JobKind, Kind] = {
 
 
 def snapshot_for(fold: Fold, book: str, job: str) -> bytes:
+    return at_once(taking_for(fold, book, job))
+
+
+def taking_for(fold: Fold, book: str, job: str) -> Work[bytes]:
     kind = KINDS[fold.desks[book].jobs.states[job].job.kind]
-    return snapshots.take(fold, book, with_records=kind.reads_trades, with_history=kind.reads_history)
+    return snapshots.taking(fold, book, with_records=kind.reads_trades, with_history=kind.reads_history)
 
 
 def work(snapshot: bytes, book: str, job: str) -> Outcome:

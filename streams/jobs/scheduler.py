@@ -18,11 +18,12 @@ from kronevagt.models.jobs import RESULT_FORMAT, JobKind, Result
 from kronevagt.streams.entries import Entry
 from kronevagt.streams.fold import Fold
 from kronevagt.streams.intake import utc_now
-from kronevagt.streams.jobs.kinds import KINDS, snapshot_for, work
+from kronevagt.streams.jobs.kinds import KINDS, snapshot_for, taking_for, work
 from kronevagt.streams.jobs.results import MAX_RESULT_BYTES, Journalled, entry_of
 from kronevagt.streams.jobs.resuming import Resumer
 from kronevagt.streams.lanes import Lane, LaneFailed
 from kronevagt.streams.monitor import Monitor, Unavailable
+from kronevagt.streams.slices import Work, in_slices
 
 LOOK_SECONDS = 0.25
 _SETTLE_SECONDS = 2.0  # Changes come in bursts, as when history is loaded, and one run after the last will do.
@@ -54,21 +55,21 @@ class Scheduler:
                             yield fold, book, state, run, now
 
     def look(self) -> None:
-        """Call it between entries: each snapshot is taken here, at once."""
+        """Call it between entries: each snapshot is of this moment."""
         self._resumer.look()
         owed = sorted(self._owed(), key=lambda found: self._started.get((found[1], found[2].job.id), -1.0))
         for fold, book, state, run, now in owed:
             job = state.job
             if job.kind not in self._running:
-                taken = snapshot_for(fold, book, job.id)
+                taking = taking_for(fold, book, job.id)
                 self._started[book, job.id] = time.monotonic()
                 pending = _unfinished(fold, book, state, run, now)
-                self._running[job.kind] = asyncio.create_task(self._run(pending, taken, job.timeout_seconds))
+                self._running[job.kind] = asyncio.create_task(self._run(pending, taking, job.timeout_seconds))
 
-    async def _run(self, journalled: Journalled, taken: bytes, seconds: float) -> None:
+    async def _run(self, journalled: Journalled, taking: Work[bytes], seconds: float) -> None:
         result, started = journalled["result"], time.monotonic()
         try:
-            result["error"] = await self._work(journalled, taken, seconds)
+            result["error"] = await self._work(journalled, await in_slices(taking), seconds)
             result["status"] = "failed" if result["error"] else "ok"
             result["seconds"] = round(time.monotonic() - started, 3)
             if result["error"]:

@@ -1,18 +1,27 @@
 """The Faust agents: one for each input topic, which validates and journals; one that folds; one for jobs."""
 
 import asyncio
+import time
+from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
+from itertools import islice
 from typing import Any
 
-from kronevagt.streams.entries import Clock, Entry, Origin
+from kronevagt.models.events import TOPIC_OF_TYPE
+from kronevagt.streams.conflation import QUOTE_TYPES, conflated, market_of, pieces
+from kronevagt.streams.entries import Entry, Origin
 from kronevagt.streams.intake import Intake
 from kronevagt.streams.jobs.scheduler import LOOK_SECONDS, Scheduler
 from kronevagt.streams.kafka.cluster import SOURCE_HEADER
 from kronevagt.streams.kafka.faust_patches import Batch
 from kronevagt.streams.kafka.journal import Appender, header
+from kronevagt.streams.kafka.ownership import Ownership
+from kronevagt.streams.monitor import Monitor
 from kronevagt.streams.put_off import willing_to_wait
+from kronevagt.streams.slices import Work, in_slices, listed
 
-_ENTRIES_AN_APPEND = 2_000
+_ENTRIES_AN_APPEND, _QUOTES_CONFLATED = 2_000, 10_000
+_LATE_SECONDS, _LARGER_WHEN_LATE = 2, 32
 
 Handler = Callable[[Batch], Awaitable[None]]
 ReadRecord = Callable[[Intake, bytes, str, Origin], list[Entry]]
@@ -55,24 +64,46 @@ def add_scheduled_agent(app: Any, scheduler: Scheduler, fail: Callable[[BaseExce
     app.agent(beats, name="scheduled", concurrency=1)(agent)
 
 
-def ingress(topic: str, clock: Clock, appender: Appender, read: ReadRecord | None = None) -> Handler:
+class Ingress:
     """Returns once the broker has acknowledged the append. If the batch is read again, the fold drops the repeats.
 
     `read` is for records that are not JSON, and itself decides which types of event they can give.
     """
 
-    async def journal(batch: Batch) -> None:
-        intake = Intake(clock, topic=None if read else topic)
+    def __init__(
+        self, topic: str, monitor: Monitor, appender: Appender, owned: Ownership, read: ReadRecord | None = None
+    ) -> None:
+        self._topic, self._monitor, self._appender, self._owned, self._read = topic, monitor, appender, owned, read
+        self._has_quotes = topic in map(TOPIC_OF_TYPE.get, QUOTE_TYPES)
+        self._appended_to: dict[int, int] = {}
+
+    async def __call__(self, batch: Batch) -> None:
+        intake = Intake(self._monitor.clock, topic=None if self._read else self._topic)
+        records = deque(batch.records)
+        while records:
+            # The older the backlog, the more it matters to catch up: checks stop once it is five seconds old.
+            is_late = time.time() - records[0].timestamp / 1000 > _LATE_SECONDS
+            entries = await in_slices(self._reading(intake, records), is_urgent=True)
+            if not self._has_quotes:
+                await self._append(entries)
+                continue
+            kept = await in_slices(conflated(entries, market_of(self._monitor)), is_urgent=True)
+            for piece in pieces(list(kept.values()), _LARGER_WHEN_LATE if is_late else 1):
+                await self._append(piece)
+
+    def _reading(self, intake: Intake, records: deque[Any]) -> Work[list[Entry]]:
         entries: list[Entry] = []
-        for record in batch.records:
+        while records and len(entries) < (_QUOTES_CONFLATED if self._has_quotes else _ENTRIES_AN_APPEND):
+            if entries:
+                yield
+            record = records.popleft()
             origin = Origin(record.topic, record.partition, record.offset, 0, record.timestamp)
             source = header(record, SOURCE_HEADER) or f"{record.topic}/{record.partition}:{record.offset}"
-            entries += willing_to_wait((read or Intake.entries)(intake, record.value or b"", source, origin))
-            if read:
-                await asyncio.sleep(0)  # Slower than JSON, and checks are waiting.
-            if len(entries) >= _ENTRIES_AN_APPEND:
-                await appender.append(appender.route(entries))
-                entries = []
-        await appender.append(appender.route(entries))
+            found = iter((self._read or Intake.each)(intake, record.value or b"", source, origin))
+            entries += willing_to_wait([*islice(found, 1), *(yield from listed(found))])
+        return entries
 
-    return journal
+    async def _append(self, entries: list[Entry]) -> None:
+        if self._topic != "checks":  # A backlog is to wait on its own topic, and not in the journal before a check.
+            await self._owned.until_folded(self._appended_to)
+        self._appended_to = await self._appender.append(self._appender.route(entries))

@@ -13,7 +13,14 @@ from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
 from kronevagt.models.results import Decision, Rejection
-from kronevagt.streams.kafka.cluster import ID_HEADER, INPUT_TOPICS, SOURCE_HEADER, Cluster, ClusterError
+from kronevagt.streams.kafka.cluster import (
+    AWAITED_HEADER,
+    ID_HEADER,
+    INPUT_TOPICS,
+    SOURCE_HEADER,
+    Cluster,
+    ClusterError,
+)
 from kronevagt.streams.kafka.journal import header, read_to_end
 from kronevagt.streams.kafka.topics import partition_counts
 
@@ -75,13 +82,14 @@ class TopicClient:
 
     async def publish(self, records: Iterable[Outgoing]) -> None:
         """Topics have no order between them, so each run on one topic is journalled before the next is sent."""
+        awaited = (AWAITED_HEADER, b"1")
         for name, run in groupby(records, key=lambda record: record.topic):
             partition = self._partitions(name)[0]
             while batch := list(islice(run, _RUN_RECORDS)):
                 async with asyncio.timeout(self._patience_seconds):
                     sent = [
                         await self._producer.send(
-                            partition.topic, body, partition=0, headers=[(SOURCE_HEADER, source.encode())]
+                            partition.topic, body, partition=0, headers=[(SOURCE_HEADER, source.encode()), awaited]
                         )
                         for _, source, body in batch
                     ]

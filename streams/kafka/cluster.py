@@ -20,6 +20,7 @@ from kronevagt.models.failures import UserError
 INPUT_TOPICS = ("reference", "curves", "prices", "trades", "checks")
 FIX_TOPIC = "fix"  # An input too, but only where it is asked for.
 SOURCE_HEADER, ID_HEADER = "kronevagt-source", "kronevagt-id"
+AWAITED_HEADER = "kronevagt-awaited"  # Its sender waits for the offset to be committed.
 MAX_RECORD_BYTES = 16 * 1024 * 1024  # Holds the largest refused input, escaped and in Base64 side by side.
 
 _CLOSE_SECONDS = 3

@@ -4,7 +4,7 @@ Faust keeps the group membership, the assignment, the agents and the tables. The
 
 - Isolation. It is fixed at read_uncommitted, so aborted transactions would count.
 - Recovery. It resumes fetching before it has sought and cleared the queues, which skips records.
-- Fetching. Agents get whole batches, one at a time, and nothing is fetched that an agent has no room for.
+- Fetching. Agents get whole batches, one at a time, and no more than the next is fetched meanwhile.
 - Commits. Faust commits what an agent failed on, and sticks on transactional topics; the worker commits instead.
 - Table writes. Faust only logs a failed one, and its memory store would hold every checkpoint a second time.
 """
@@ -14,7 +14,7 @@ import math
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Iterator, MutableMapping
 from functools import partial
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import faust
 from aiokafka import TopicPartition
@@ -24,13 +24,12 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 from faust.types.tuples import Message
 
-from kronevagt.streams.kafka.aiokafka_patches import commit_once, raise_if_stalled, read_any_header_name
+from kronevagt.streams.kafka.aiokafka_patches import commit_once, fetch_past_waiting_records, raise_if_stalled
 from kronevagt.streams.kafka.cluster import Cluster
+from kronevagt.streams.kafka.fetching import ReadAhead, fetch
 
 SESSION_SECONDS = 6
 _FETCH_WAIT_MS = 100
-_POLL_MS = 250
-_BATCH_RECORDS = 2_000
 
 T = TypeVar("T")
 
@@ -69,34 +68,9 @@ class Owner(Protocol):
     async def go_back_to(self, partition: TopicPartition, records: list[Any], position: int) -> int | None:
         """Gives an offset if `records` must be dropped, and reading go on from there."""
 
-    def on_progress(self, partition: TopicPartition, position: int) -> None: ...
+    def on_progress(self, partition: TopicPartition, position: int, records: list[Any]) -> None: ...
 
     def fail(self, error: BaseException) -> None: ...
-
-
-class _Fetched(NamedTuple):
-    records: list[Any]
-    position: int
-    # As the broker last said:
-    end: int
-    stable_end: int  # Where the first open transaction starts. It hides everything after it, whoever wrote that.
-    answered_ms: int | None
-
-
-async def _fetch(partition: TopicPartition, consumer: Any) -> _Fetched:
-    try:
-        found = await consumer.getmany(partition, timeout_ms=_POLL_MS, max_records=_BATCH_RECORDS)
-    except UnicodeDecodeError:
-        read_any_header_name()
-        consumer.seek(partition, await consumer.position(partition))
-        found = {}
-    return _Fetched(
-        found.get(partition, []),
-        await consumer.position(partition),
-        consumer.highwater(partition) or 0,
-        consumer.last_stable_offset(partition) or 0,
-        consumer.last_poll_timestamp(partition),
-    )
 
 
 class Flow:
@@ -143,6 +117,7 @@ class Flow:
         async def resume(consumer: Any) -> None:
             for partition, offset in starts.items():
                 consumer.seek(partition, offset)
+            fetch_past_waiting_records(consumer)
             consumer.resume(*starts)
 
         app, rebalances = self._app, self._app.rebalancing_count
@@ -159,23 +134,34 @@ class Flow:
                 for partition in starts:
                     pumps.create_task(self._pump(partition))
         except Exception as error:
+            while isinstance(error, ExceptionGroup):
+                error = error.exceptions[0]
             if app.rebalancing_count == rebalances:  # Otherwise the partitions were taken away meanwhile.
-                self._owner.fail(error.exceptions[0] if isinstance(error, ExceptionGroup) else error)
+                self._owner.fail(error)
 
     async def _pump(self, partition: TopicPartition) -> None:
         async def go_back(consumer: Any) -> None:
             consumer.seek(partition, earlier_offset)
 
+        while True:
+            ahead = ReadAhead()
+            async with asyncio.TaskGroup() as group:
+                filling = group.create_task(ahead.fill(lambda: self._on_consumer(partial(fetch, partition))))
+                earlier_offset = await self._feed(partition, ahead)
+                filling.cancel()
+            await self._on_consumer(go_back)
+
+    async def _feed(self, partition: TopicPartition, ahead: ReadAhead) -> int:
+        """Until reading must go back, to the offset that it gives."""
         generation, goal, goal_time = self._app.consumer_generation_id, None, 0.0
         # An answer may have waited in the socket of a frozen process, but was asked for after the one before it came.
         asked_after, answered_ms = time.time(), None
         while True:
-            fetched = await self._on_consumer(partial(_fetch, partition))
+            fetched = await ahead.take()
             records, position, end = fetched.records, fetched.position, fetched.end
             if (earlier_offset := await self._owner.go_back_to(partition, records, position)) is not None:
-                await self._on_consumer(go_back)
-                self.current_as_of[partition], goal = -math.inf, None
-                continue
+                self.current_as_of[partition] = -math.inf
+                return earlier_offset
             if fetched.answered_ms != answered_ms:
                 asked_after, answered_ms = answered_ms / 1000 if answered_ms else asked_after, fetched.answered_ms
             if answered_ms and (goal is None or goal > end):
@@ -185,7 +171,7 @@ class Flow:
                 batch = Batch(records, generation)
                 await self._app.topics.on_message(batch)
                 await batch.done
-            self._owner.on_progress(partition, position)
+            self._owner.on_progress(partition, position, records)
             self.lag[partition] = max(end - position, 0)
             self.in_transaction[partition] = fetched.stable_end <= position < end
             if goal is not None and position >= goal:

@@ -1,6 +1,7 @@
 """The journal on Kafka. A record holds one or more entries, a line each."""
 
 import asyncio
+from collections import OrderedDict
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
@@ -10,13 +11,13 @@ from aiokafka import TopicPartition
 
 from kronevagt.models.events import SHARED_TYPES
 from kronevagt.models.fields import DEFAULT_BOOK
-from kronevagt.streams.entries import Clock, Entry, StorageError, partition_of
+from kronevagt.streams.entries import QUARTER_HOUR_SECONDS, Clock, Entry, StorageError, partition_of
 from kronevagt.streams.intake import tick
 from kronevagt.streams.kafka.cluster import Cluster
 from kronevagt.streams.kafka.sender import Sender
 
 _RECORD_BYTES = 256 * 1024
-_TICK_SECONDS = 900  # Every time zone's midnight is on a quarter of an hour.
+_REMEMBERED_BYTES = 8 * _RECORD_BYTES
 
 
 def entries_of(record: Any) -> Iterator[Entry]:
@@ -57,6 +58,19 @@ async def last_clock(cluster: Cluster, partitions: int) -> Clock:
 class Appender:
     def __init__(self, sender: Sender, cluster: Cluster, partitions: int) -> None:
         self._sender, self._topic, self._partitions = sender, cluster.topic("journal"), partitions
+        self._appended: OrderedDict[bytes, list[Entry]] = OrderedDict()  # By the record's value, oldest first.
+        self._appended_bytes = 0
+
+    def entries_of(self, record: Any) -> Iterable[Entry]:
+        """What this worker has just appended need not be parsed and validated a second time."""
+        return self._appended.get(record.value) or entries_of(record)
+
+    def _remember(self, value: bytes, entries: list[Entry]) -> None:
+        if value not in self._appended:
+            self._appended[value] = entries
+            self._appended_bytes += len(value)
+        while self._appended_bytes > _REMEMBERED_BYTES:
+            self._appended_bytes -= len(self._appended.popitem(last=False)[0])
 
     def partitions_of(self, entry: Entry) -> Sequence[int]:
         """Shared events go to all, which keep them for books yet to come."""
@@ -70,35 +84,43 @@ class Appender:
         for entry in entries:
             partitions = self.partitions_of(entry)
             time: datetime | None = entry.event.time if entry.event and "clock" in entry.record else None
-            if time and len(partitions) < self._partitions and time.timestamp() // _TICK_SECONDS != quarter:
+            if time and len(partitions) < self._partitions and time.timestamp() // QUARTER_HOUR_SECONDS != quarter:
                 # On the events' clock, one book's event starts the new day for the books of other partitions too.
-                quarter = time.timestamp() // _TICK_SECONDS
+                quarter = time.timestamp() // QUARTER_HOUR_SECONDS
                 for other in set(range(self._partitions)) - set(partitions):
                     routed.setdefault(other, []).append(tick("events", time))
             for partition in partitions:
                 routed.setdefault(partition, []).append(entry)
         return routed
 
-    async def append(self, routed: dict[int, list[Entry]], ask: Callable[[int], str | None] | None = None) -> None:
-        """Returns once the broker has them all. `ask` may give each record an id under which receipts are wanted."""
-        await asyncio.gather(*(self._append(partition, entries, ask) for partition, entries in routed.items()))
+    async def append(
+        self, routed: dict[int, list[Entry]], ask: Callable[[int], str | None] | None = None
+    ) -> dict[int, int]:
+        """Returns once the broker has them all, with the offset after them in each partition.
 
-    async def _append(self, partition: int, entries: list[Entry], ask: Callable[[int], str | None] | None) -> None:
+        `ask` may give each record an id under which receipts are wanted.
+        """
+        ends = await asyncio.gather(*(self._append(partition, entries, ask) for partition, entries in routed.items()))
+        return dict(zip(routed, ends, strict=True))
+
+    async def _append(self, partition: int, entries: list[Entry], ask: Callable[[int], str | None] | None) -> int:
         # One record at a time: were a later one to land without an earlier, the earlier would be dropped as a repeat.
-        for lines in _records(entries):
+        for together in _records(entries):
             headers = [("partitions", str(self._partitions).encode())]
             if ask and (request := ask(partition)):
                 headers.append(("ask", request.encode()))
-            await (await self._sender.send(self._topic, b"\n".join(lines), partition=partition, headers=headers))
+            self._remember(value := b"\n".join(entry.line for entry in together), together)
+            placed = await (await self._sender.send(self._topic, value, partition=partition, headers=headers))
+        return int(placed.offset) + 1
 
 
-def _records(entries: list[Entry]) -> Iterator[list[bytes]]:
-    lines: list[bytes] = []
+def _records(entries: list[Entry]) -> Iterator[list[Entry]]:
+    together: list[Entry] = []
     size = 0
     for entry in entries:
-        if lines and size + len(entry.line) > _RECORD_BYTES:
-            yield lines
-            lines, size = [], 0
-        lines.append(entry.line)
+        if together and size + len(entry.line) > _RECORD_BYTES:
+            yield together
+            together, size = [], 0
+        together.append(entry)
         size += len(entry.line)
-    yield lines
+    yield together

@@ -3,21 +3,23 @@
 import asyncio
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import structlog
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
-from kronevagt.streams.kafka.cluster import FIX_TOPIC, INPUT_TOPICS, Cluster, ClusterError
+from kronevagt.streams.kafka.cluster import AWAITED_HEADER, FIX_TOPIC, INPUT_TOPICS, Cluster, ClusterError
 from kronevagt.streams.kafka.faust_patches import DiskTable, Flow
 from kronevagt.streams.kafka.inputs import InputWatch
+from kronevagt.streams.kafka.journal import header
 from kronevagt.streams.kafka.partition import HeldPartition, Publisher
 from kronevagt.streams.kafka.relay import Relay
 from kronevagt.streams.kafka.topics import partition_counts
 
 MAX_LAG_SECONDS = 5.0
-_JOURNAL_COMMIT_SECONDS = 0.1
+_COMMIT_SECONDS = 0.1
 _ALL_INPUTS = (*INPUT_TOPICS, FIX_TOPIC)
 
 log = structlog.get_logger()
@@ -44,7 +46,7 @@ class Ownership:
         self._once_read_to: dict[int, int] = {}
         self._handled: dict[TopicPartition, int] = {}
         self._committed: dict[TopicPartition, int] = {}
-        self._commit_fault = ""
+        self._commit_fault, self._is_awaited = "", asyncio.Event()
         self._progress = {True: asyncio.Event(), False: asyncio.Event()}  # Of the inputs, and of the journal.
 
     async def recover(
@@ -97,8 +99,10 @@ class Ownership:
         self.held[partition.partition].note_reading_at(records[0].offset if records else position)
         return None
 
-    def on_progress(self, partition: TopicPartition, position: int) -> None:
+    def on_progress(self, partition: TopicPartition, position: int, records: list[Any]) -> None:
         is_input = partition.topic != self._journal
+        if is_input and records and header(records[-1], AWAITED_HEADER):
+            self._is_awaited.set()
         if self._handled.get(partition) != position and (is_input or not self.held[partition.partition].halted):
             self._handled[partition] = position
             self._progress[is_input].set()
@@ -124,16 +128,29 @@ class Ownership:
             if self._commit_fault != type(error).__name__:
                 self._commit_fault = type(error).__name__
                 log.info("commit_put_off", cause=self._commit_fault)
-            await asyncio.sleep(_JOURNAL_COMMIT_SECONDS)
+            await asyncio.sleep(_COMMIT_SECONDS)
             self._progress[inputs].set()
 
     async def keep_committing(self, *, inputs: bool) -> None:
-        """Inputs at once, since `kronevagt send` waits for them."""
+        """At once only where `kronevagt send` waits for it, since a commit competes with the checks."""
         while True:
             await self._progress[inputs].wait()
+            if inputs:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._is_awaited.wait(), _COMMIT_SECONDS)
+                self._is_awaited.clear()
             self._progress[inputs].clear()
             await self.commit(inputs=inputs)
-            await asyncio.sleep(0 if inputs else _JOURNAL_COMMIT_SECONDS)
+            await asyncio.sleep(0 if inputs else _COMMIT_SECONDS)
+
+    async def until_folded(self, ends: dict[int, int]) -> None:
+        """By partition, for those that this worker is up to date with. It is no promise: it gives up after a second."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(1):
+                for held in self.current():
+                    while held.next_offset < ends.get(held.number, 0):
+                        held.has_folded.clear()
+                        await held.has_folded.wait()
 
     def _is_current(self, partition: TopicPartition) -> bool:
         as_of = self.flow.current_as_of.get(partition)

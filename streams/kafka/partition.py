@@ -13,7 +13,7 @@ The order that makes a crash harmless at any point:
 import asyncio
 import sqlite3
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import orjson
@@ -22,15 +22,16 @@ from aiokafka import TopicPartition
 
 from kronevagt.streams.archive import TOPIC_OF_KIND, Archive, Output, output_id
 from kronevagt.streams.checkpoints import CHECKPOINT_ENTRIES, Checkpoints
-from kronevagt.streams.entries import Origin, StorageError
+from kronevagt.streams.entries import Entry, Origin, StorageError
 from kronevagt.streams.fold import Fold
 from kronevagt.streams.kafka.cluster import ID_HEADER, Cluster
 from kronevagt.streams.kafka.faust_patches import DiskTable
-from kronevagt.streams.kafka.journal import entries_of, header
+from kronevagt.streams.kafka.journal import header
 from kronevagt.streams.kafka.relay import Relay
 from kronevagt.streams.kafka.sender import Sender
 from kronevagt.streams.kafka.tables import TableShare
 from kronevagt.streams.monitor import Halted, apply_or_halt, log_doubts
+from kronevagt.streams.slices import in_slices
 
 _ASKER_WAITS_MS = 60_000
 
@@ -69,7 +70,7 @@ class HeldPartition:
         self._checkpoints = Checkpoints(self._pages, self._manifests, carries_archive=True)
         self._folding, self._saving = asyncio.Lock(), asyncio.Lock()
         self.fold = Fold(Archive(), number)
-        self.is_loaded = False
+        self.is_loaded, self.has_folded = False, asyncio.Event()
         self.halted = ""
         self.next_offset = self._published_to = self._saved_sequence = 0
         self.read_to = 0  # The journal is known to have reached at least this far.
@@ -125,7 +126,9 @@ class HeldPartition:
                 f"{self.next_offset}; records of the journal have been lost"
             )
 
-    async def take(self, record: Any, relay: Relay, on_check: Callable[[float], None]) -> None:
+    async def take(
+        self, record: Any, entries: Iterable[Entry], relay: Relay, on_check: Callable[[float], None]
+    ) -> None:
         async with self._folding:
             if self.halted or not self.is_loaded or record.offset < self.next_offset:
                 return
@@ -133,7 +136,7 @@ class HeldPartition:
                 if record.offset > self.next_offset:  # Skipping on would make the loss permanent.
                     raise StorageError(f"offset {record.offset} follows {self.next_offset - 1}")
                 self._check_partitions(header(record, "partitions"))
-                await self._fold_record(record, relay, on_check)
+                await self._fold_record(record, entries, relay, on_check)
             except StorageError as error:
                 self._halt(f"Partition {self.number} of the journal cannot be used: {error}")
             except Halted as halted:
@@ -145,9 +148,11 @@ class HeldPartition:
                 self.halted = "The worker is stopping"
                 raise
 
-    async def _fold_record(self, record: Any, relay: Relay, on_check: Callable[[float], None]) -> None:
+    async def _fold_record(
+        self, record: Any, entries: Iterable[Entry], relay: Relay, on_check: Callable[[float], None]
+    ) -> None:
         receipts, outputs, is_new = [], [], record.offset >= self._published_to
-        for entry in entries_of(record):
+        for entry in entries:
             receipt = apply_or_halt(self.fold, entry)
             outputs += self.fold.outputs
             if receipt and entry.record["type"] != "tick":
@@ -158,6 +163,7 @@ class HeldPartition:
                     on_check(max(time.time() - Origin._make(entry.record["origin"]).timestamp_ms / 1000, 0))
         self.fold.archive.flush()
         self.next_offset += 1
+        self.has_folded.set()
         request = header(record, "ask")
         if request and time.time() * 1000 - record.timestamp < _ASKER_WAITS_MS:
             await relay.answer(request, orjson.dumps(receipts))
@@ -169,18 +175,23 @@ class HeldPartition:
         unsaved = self.fold.chain.sequence - self._saved_sequence
         return unsaved >= CHECKPOINT_ENTRIES or time.monotonic() - self._saved_at >= seconds
 
-    async def save(self) -> None:
+    def _has_unsaved(self) -> bool:
+        return self.is_loaded and not self.halted and self.fold.chain.sequence != self._saved_sequence
+
+    async def save(self, *, is_urgent: bool = False) -> None:
         async with self._saving:
+            self._saved_at = time.monotonic()
+            if self._has_unsaved():
+                await in_slices(self._checkpoints.preparing(self.fold), is_urgent=is_urgent)
             async with self._folding:
-                self._saved_at = time.monotonic()
-                if self.halted or not self.is_loaded or self.fold.chain.sequence == self._saved_sequence:
+                if not self._has_unsaved():
                     return
                 self._saved_sequence = self.fold.chain.sequence
-                staged = self._checkpoints.stage(
-                    self.fold, {"offset": self.next_offset, "partitions": self._partitions}
-                )
+                place = {"offset": self.next_offset, "partitions": self._partitions}
+                staging = self._checkpoints.staging(self.fold, place)
+            staged = await in_slices(staging, is_urgent=is_urgent)
             await self._publisher.flush()
             await self._pages.write_changelog(self._publisher.sender)
-            self._checkpoints.commit(staged)
+            await in_slices(self._checkpoints.committing(staged), is_urgent=is_urgent)
             await self._manifests.write_changelog(self._publisher.sender)
             await self._pages.write_changelog(self._publisher.sender)  # The pages that no manifest needs any more.

@@ -88,6 +88,7 @@ class Requests:
             async with asyncio.timeout(ANSWER_SECONDS):
                 while (held := self._owned.held.get(number)) and held.is_loaded and not held.halted:
                     if held.next_offset >= end:
-                        await self._relay.answer(request, queries.answer(held.fold, queries.Query(*query)) or b"")
+                        answer = await queries.answer_in_slices(held.fold, queries.Query(*query))
+                        await self._relay.answer(request, answer or b"")
                         return
                     await asyncio.sleep(0.005)

@@ -4,6 +4,7 @@ import asyncio
 import sqlite3
 from collections.abc import AsyncIterator, Callable, Coroutine, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
+from functools import partial
 from typing import Any
 
 from aiokafka import TopicPartition
@@ -12,11 +13,12 @@ from aiokafka.errors import KafkaError
 from kronevagt.models.results import Receipt
 from kronevagt.streams import queries
 from kronevagt.streams.checkpoints import CHECKPOINT_SECONDS
+from kronevagt.streams.conflation import QuoteQueue
 from kronevagt.streams.entries import Clock, Entry, StorageError
 from kronevagt.streams.fold import Fold
 from kronevagt.streams.intake import tick, utc_now
 from kronevagt.streams.jobs.scheduler import Scheduler
-from kronevagt.streams.kafka.agents import ReadRecord, add_agent, add_scheduled_agent, ingress
+from kronevagt.streams.kafka.agents import Handler, Ingress, ReadRecord, add_agent, add_scheduled_agent
 from kronevagt.streams.kafka.cluster import FIX_TOPIC, INPUT_TOPICS, Cluster, ClusterError
 from kronevagt.streams.kafka.faust_patches import Batch, new_app, new_table
 from kronevagt.streams.kafka.inputs import InputWatch
@@ -68,6 +70,8 @@ class KafkaMonitor:
             publisher = Publisher(cluster, sender)
             self._owned = Ownership(cluster, counts, publisher, self._relay, InputWatch(offsets), self.fail)
             self._requests = Requests(self._owned, self._relay, self._appender, offsets)
+            self._quotes = QuoteQueue(self, self._requests.submit)
+            clients.push_async_callback(self._quotes.close)
             self._build_app(clients.enter_context(closing(open_shelves(None))))
             for job in (self._relay.listen(relay_reader), self._beat(), self._keep_time(), self._keep_checkpoints()):
                 self._spawn(job)
@@ -92,22 +96,23 @@ class KafkaMonitor:
         self._app, owned.flow = new_app(cluster, owned)
         owned.tables = [new_table(self._app, name, cluster.topic(name), Shelf(shelves, name)) for name in TABLES]
         for name in INPUT_TOPICS:
-            handle = self._journal_checks if name == "checks" else ingress(name, self.clock, self._appender)
+            ingress = Ingress(name, self, self._appender, owned)
+            handle: Handler = partial(self._journal_checks, ingress) if name == "checks" else ingress
             add_agent(self._app, name, cluster.topic(name), handle, self.fail)
         if self._read_fix:
-            add_agent(self._app, FIX_TOPIC, cluster.topic(FIX_TOPIC), self._journal_fix, self.fail)
+            handle = partial(self._journal_fix, Ingress(FIX_TOPIC, self, self._appender, owned, self._read_fix))
+            add_agent(self._app, FIX_TOPIC, cluster.topic(FIX_TOPIC), handle, self.fail)
         add_agent(self._app, "book", cluster.topic("journal"), self._fold, self.fail)
         add_scheduled_agent(self._app, self._scheduler, self.fail)
 
-    async def _journal_fix(self, batch: Batch) -> None:
-        journal = ingress(FIX_TOPIC, self.clock, self._appender, self._read_fix)
+    async def _journal_fix(self, journal: Ingress, batch: Batch) -> None:
         has_order = any(b"35=D" in (record.value or b"") for record in batch.records)
         if not has_order or await self._others_have_caught_up(batch, FIX_TOPIC):
             await journal(batch)
 
-    async def _journal_checks(self, batch: Batch) -> None:
+    async def _journal_checks(self, journal: Ingress, batch: Batch) -> None:
         if await self._others_have_caught_up(batch, "checks"):
-            await ingress("checks", self.clock, self._appender)(batch)
+            await journal(batch)
 
     async def _others_have_caught_up(self, batch: Batch, topic: str) -> bool:
         # After an outage, a check must not get ahead of the trades and quotes that are waiting on their topics.
@@ -121,7 +126,8 @@ class KafkaMonitor:
         for record in batch.records:
             if batch.done.done():
                 return
-            await self._owned.held[batch.partition].take(record, self._relay, self.on_topic_check)
+            entries = self._appender.entries_of(record)
+            await self._owned.held[batch.partition].take(record, entries, self._relay, self.on_topic_check)
             await asyncio.sleep(0)
 
     async def _hand_over(self) -> None:
@@ -130,7 +136,7 @@ class KafkaMonitor:
         if self._relay.is_connected and not self._failed.done():
             await self._relay.beat([])
             for partition in list(self._owned.held.values()):
-                await partition.save()
+                await partition.save(is_urgent=True)
             for inputs in (True, False):
                 await self._owned.commit(inputs=inputs)
 
@@ -186,7 +192,7 @@ class KafkaMonitor:
         return self._owned.why_not_ready(range(self._owned.partitions), for_checks=True)
 
     async def submit(self, entries: Sequence[Entry]) -> list[Receipt]:
-        return await self._requests.submit(entries)
+        return await self._quotes.submit(entries)
 
     async def query(self, query: queries.Query) -> bytes | None:
         try:

@@ -79,7 +79,7 @@ def test_a_fault_in_the_fold_halts_the_book_and_loses_nothing(tmp_path, monkeypa
             return monitor.why_not_ready()
 
     with monkeypatch.context() as broken:
-        broken.setattr(Fold, "_take", lambda *_: 1 / 0)
+        broken.setattr(Fold, "_desk", lambda *_: 1 / 0)
         assert asyncio.run(run()) == asyncio.run(run()) == ["Partition 0 halted at entry 1: ZeroDivisionError"]
     assert session(tmp_path)[0]["market_value"] == 5
 

@@ -17,6 +17,7 @@ from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from kronevagt.streams.kafka.aiokafka_patches import (
     commit_once,
+    fetch_past_waiting_records,
     raise_if_stalled,
     read_any_header_name,
     wait_out_outages,
@@ -75,6 +76,9 @@ def test_the_workers_consumer_reads_committed_records_and_is_watched(kafka, pref
             assert consumer._fetcher._isolation_level == fetcher.READ_COMMITTED
             assert consumer._fetcher._fetch_max_wait_ms == 100
             assert consumer._coordinator._max_poll_interval > 100 * 365 * 86_400
+            assert consumer._fetcher._prefetch_backoff == 0.1
+            fetch_past_waiting_records(consumer)
+            assert consumer._fetcher._prefetch_backoff < 0.01
             raise_if_stalled(consumer)
             consumer._coordinator._push_error_to_user(KafkaError("cannot join")).close()
             with pytest.raises(KafkaError, match="cannot join"):

@@ -110,6 +110,10 @@ def test_checks_breaches_and_refusals_go_by_topic(kafka, prefix, on_kafka, serve
     assert [base64.b64decode(found["original_base64"]) for found in refused] == [body or b"" for body in bad[:-1]]
     assert [found["source"] for found in refused] == [f"{prefix}trades/0:{offset}" for offset in range(5)]
     assert (too_large["truncated"], too_large["reason"]) == (True, "Larger than 4,194,304 bytes")
+    rates = [{"type": "fx", "pair": "EURDKK", "rate": 7.46 + number / 1e5} for number in range(100)]
+    produce(kafka, prefix + "prices", json.dumps(rates))
+    eventually(lambda: 'kronevagt_superseded_quotes_total{type="fx"} 98.0' in server.http.get("/metrics").text)
+    assert [receipt["status"] for receipt in server.post(*rates[:3])["results"]] == ["applied", "ignored", "applied"]
     metrics = server.http.get("/metrics").text
     assert 'kronevagt_check_latency_seconds_count{via="topic"} 41' in metrics
     assert 'kronevagt_consumer_lag_records{partition="0",topic="trades"}' in metrics
