@@ -11,6 +11,13 @@ BESIDE_PEERS = {
     "check": "check_in_process",
     "replay": "replay",
     "var": "value_at_risk",
+    "http": "check_over_http",
+    "kafka": "check_through_kafka",
+    "topic": "trades_from_topic",
+    "disturbed": "disturbances",
+    "start": "start_up",
+    "memory": "long_run",
+    "workers": "two_workers",
 }
 # Each has `run()`, and prints a table of its own.
 OTHERS = {

@@ -1,0 +1,39 @@
+"""How long the commands take to run, beside an interpreter that imports their two main libraries."""
+
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import books
+import live
+from table import Row
+
+ROUNDS = 7
+
+
+def rows(scale: int) -> list[Row]:
+    """The book is small whatever the scale, since a check's own time is no part of the question."""
+    command = str(Path(sys.executable).with_name("kronevagt"))
+    with live.scratch() as directory, live.monitor(directory, "--data", directory / "data") as server:
+        live.load(server, books.book(10))
+        terms = [f"--{name}={value}" for name, value in books.purchase(1).items()]
+        runs = {
+            "peer": ([sys.executable, "-c", "import httpx, typer"], ""),
+            "--help": ([command, "--help"], "Commands:"),
+            "check": ([command, "check", "--url", server.url, *terms], "accept"),
+        }
+        seconds: dict[str, list[float]] = {name: [] for name in runs}
+        for _ in range(ROUNDS):
+            for name, (arguments, expected) in runs.items():
+                started = time.perf_counter()
+                done = subprocess.run(arguments, capture_output=True, text=True, check=True)
+                seconds[name].append(time.perf_counter() - started)
+                if expected.lower() not in done.stdout.lower():
+                    raise SystemExit(f"kronevagt {name} said: {done.stdout}")
+    peer = statistics.median(seconds.pop("peer"))
+    return [
+        Row(f"`kronevagt {name}`, start to end", statistics.median(found), "`import httpx, typer`", peer, within=2)
+        for name, found in seconds.items()
+    ]
