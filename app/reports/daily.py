@@ -9,6 +9,7 @@ from kronevagt.book.daily.gaps import Lack, spans
 from kronevagt.book.daily.history import Benchmarks, History
 from kronevagt.book.daily.published import Published, catch_up, first_market
 from kronevagt.book.market import Market
+from kronevagt.book.mortgage.shown import caveats
 from kronevagt.book.report import currency_exposures
 from kronevagt.models.errors import some_of
 from kronevagt.models.events import SHARED_TYPES
@@ -50,13 +51,7 @@ class Recorder(Observer):
             published.add(arrival, desk.book.holdings.zone if desk else None)
 
 
-def history_of(
-    run: Run[Any],
-    first: date | None,
-    last: date | None,
-    currency: str | None = None,
-    fictive: Benchmarks | None = None,
-) -> History:
+def history_of(run: Run[Any], first: date | None, last: date | None, fictive: Benchmarks | None = None) -> History:
     """The report must have `Recorder` as its watcher."""
     book = run.desk.book
     today = date.fromordinal(book.holdings.today)
@@ -64,7 +59,7 @@ def history_of(
         raise ReportError(f"The period starts on {first}, after the valuation date {today}")
     if last and last > today:
         run.notes.append(f"The period ends on the valuation date, {today}.")
-    return History(book, _published(run), first, last, currency, fictive)
+    return History(book, _published(run), first, last, fictive)
 
 
 def _published(run: Run[Any]) -> Published:
@@ -93,6 +88,7 @@ def note_gaps(run: Run[Any], history: History) -> list[Data]:
         rows.append(gap_row(what, name, days))
     for what, own in grouped(rows, lambda row: row["what"]).items():
         run.notes.append(f"{_LACKS[what]}: {some_of([row['name'] for row in own])}. The table `gaps` has the days.")
+    run.notes += [f"{caveat}." for caveat in caveats(history.holdings, history.holdings.callables_held())]
     holdings = run.desk.book.holdings
     if history.holdings.today == holdings.today:
         restated, shown = (

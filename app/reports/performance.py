@@ -127,6 +127,8 @@ def _note(run: Run[PerformanceOptions], chosen: Followed, summary: Data, fictive
         run.notes.append("There is no return: that takes a day that begins with holdings worth more than nothing.")
     elif not chosen.benchmark:
         run.notes.append(f"{chosen.path or 'The whole book'} has no benchmark, so its returns are shown alone.")
+    if min(chosen.own.levels) <= 0:
+        run.notes.append("One day's loss was all the capital that it began with, so the index means nothing after it.")
     if chosen.benchmark and (notes := fictive.notes.get(chosen.name)):
         run.notes.append(f"Of the benchmark {chosen.benchmark.id}, on some days: {some_of(notes, 4)}.")
     if abs(summary["unexplained_pct"] or 0) > _MOST_UNEXPLAINED_PCT:

@@ -15,9 +15,11 @@ from kronevagt.book.lots import ONE, Lot, Posting, advance
 from kronevagt.book.sheets import CurveSheet
 from kronevagt.book.valuation import Valuation
 from kronevagt.pricing.bonds import CashFlows
+from kronevagt.pricing.callables.bonds import CallableBond
+from kronevagt.pricing.callables.scenarios import Scenarios
 from kronevagt.pricing.curves import Curve, Floats, Ints
 from kronevagt.pricing.returns.accrual import earned, unit_coupons
-from kronevagt.pricing.returns.parts import Coupons, Level, decompose, shifted_in_parallel
+from kronevagt.pricing.returns.parts import Coupons, Level, decompose, moved_like, shifted_in_parallel
 
 _ONE_UNIT = np.ones(1)
 _COUPON_ROLES = ("bond", "debenture")
@@ -77,6 +79,7 @@ class Carried:
         self._payments: defaultdict[tuple[str, str], _Payments] = defaultdict(_Payments)
         self._coupons: defaultdict[tuple[str, str], _Payments] = defaultdict(_Payments)
         self._earned, self._unit_earned, self._unit_accrued = np.zeros((3, len(postings)))
+        self._callables: list[tuple[int, Lot, float, CallableBond]] = []  # Each today, in yesterday's market.
         self._advanced: list[list[Posting]] = []
         self.due: list[Due] = []
 
@@ -94,6 +97,12 @@ class Carried:
             if self._is_plain[row]:
                 payments = _projected(flows, lot.claim) if flows else (np.array([lot.due], dtype=np.int64), _ONE_UNIT)
                 self._payments[lot.curve, lot.currency].add(row, *payments, size)
+            elif valuation.is_callable(lot):
+                self._callables += [
+                    (row, left, left_quantity / ONE, valuation.callable(lot.instrument).bond)
+                    for left, left_quantity in advanced
+                    if left.curve
+                ]
             elif lot.curve:
                 for left, left_quantity in advanced:
                     _, days, amounts = valuation.replica(left)
@@ -125,6 +134,7 @@ class Carried:
         after = np.array([value_of(advanced, self._valuation) for advanced in self._advanced])
         count, then, now = len(after), self._yesterday, self._valuation.today
         today = {name: history.latest.curve for name, history in self._valuation.market.curves.items()}
+        # A Level's three on the general curve, the same on the sector's, and today's value on the parallel curve.
         values, annuities = np.zeros((7, count)), np.zeros((2, count))
         for key, payments in self._payments.items():
             general, sector = _general_and_sector(*key, self._curves)
@@ -136,6 +146,16 @@ class Carried:
             values += payments.values(
                 count, [*markets, (shifted_in_parallel(self._curves[general], today[general]), now)]
             )
+        for row, lot, size, bond in self._callables:
+            general, sector = _general_and_sector(lot.curve, lot.currency, self._curves)
+            old, own_curve = self._curves[general], self._curves[sector]
+            moved, shifted = (
+                moved_like(own_curve, old, new) for new in (today[general], shifted_in_parallel(old, today[general]))
+            )
+            curves = (own_curve, moved, own_curve, today[sector], shifted)
+            values[[1, 2, 4, 5, 6], row] += [
+                size * bond.values(Scenarios.shifted(c, [0]), lot.claim)[0] for c in curves
+            ]
         for key, payments in self._coupons.items():
             annuities += payments.values(
                 count, [(self._curves[name], then) for name in _general_and_sector(*key, self._curves)]

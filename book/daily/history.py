@@ -30,10 +30,7 @@ _Row = tuple[Lot, Parts]
 
 
 class History:
-    """`final` is the book as it stands. With no `first`, the history opens at the first close with any holding.
-
-    Raises Missing on a day when no rate turns the base currency into `currency`.
-    """
+    """`final` is the book as it stands. With no `first`, the history opens at the first close with any holding."""
 
     def __init__(
         self,
@@ -41,11 +38,10 @@ class History:
         published: Published,
         first: date | None = None,
         last: date | None = None,
-        currency: str | None = None,
         fictive: Benchmarks | None = None,
     ) -> None:
         settings, today = final.holdings.settings, final.holdings.today
-        self.currency, self.gaps = currency or settings.base_currency, Gaps()
+        self.currency, self.gaps = settings.base_currency, Gaps()
         self.last = date.fromordinal(min(last.toordinal(), today) if last else today)
         self._final, self._fictive = final, fictive
         self._news = published.by_day(final.holdings.zone, today)
@@ -76,14 +72,9 @@ class History:
         self._deal(name for its_day, names in self._trades.items() if its_day <= day for name in names)
         self._shut()
 
-    def _rate(self, currency: str) -> float:
-        if currency == self.currency:
-            return 1.0
-        return self.holdings.market_rate(currency) / self.holdings.market_rate(self.currency)
-
     def _rates(self, lots: Iterable[Lot]) -> Floats:
         currencies = [lot.currency for lot in lots]
-        rates = {currency: self._rate(currency) for currency in set(currencies)}
+        rates = {currency: self.holdings.market_rate(currency) for currency in set(currencies)}
         return np.array([rates[currency] for currency in currencies])
 
     def _owned(self) -> list[Posting]:
@@ -105,7 +96,7 @@ class History:
             date.fromordinal(holdings.today),
             held,
             sum(each.value for each in held),
-            {currency: self._rate(currency) for currency in sorted(currencies)},
+            {currency: self.holdings.market_rate(currency) for currency in sorted(currencies)},
             {name: history.latest.curve for name, history in self._market.curves.items()},
             sum(holdings.totals.values[row.number] for row in rows if row) / 100,
         )
@@ -132,7 +123,11 @@ class History:
         ]
         fictive = dict(zip(benchmarks, map(Fictive, helds[1:], gains[1:]), strict=True))
         payments = [
-            Payment(lot, interest * self._rate(lot.currency), principal * self._rate(lot.currency))
+            Payment(
+                lot,
+                interest * self.holdings.market_rate(lot.currency),
+                principal * self.holdings.market_rate(lot.currency),
+            )
             for lot, interest, principal in carried[0].due
         ]
         flows, trades = self._deal(self._trades.get(today, ()))

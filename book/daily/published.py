@@ -22,6 +22,7 @@ from kronevagt.models.events import (
     SharedEvent,
 )
 from kronevagt.models.instruments import InstrumentTerms
+from kronevagt.models.mortgage import VendorFigures, VolatilityQuote
 from kronevagt.models.parsing import parse_event
 from kronevagt.pricing.daycounts import add_months
 
@@ -47,7 +48,7 @@ class Kept(NamedTuple):
 class News(NamedTuple):
     """Of one day."""
 
-    terms: list[Kept]  # What changes payments: fixings and drawings.
+    terms: list[Kept]  # What changes payments: fixings, drawings, and what is known of a callable's borrowers.
     quotes: list[Kept]
 
 
@@ -65,6 +66,10 @@ class Published:
         match event:
             case CurveQuote():  # All are kept, since any may be the one that a price is set against.
                 self._quotes["curve", event.id or event.currency][kept.time] = kept
+            case VolatilityQuote():
+                self._quotes["volatility", event.curve or event.currency][kept.time] = kept
+            case VendorFigures():
+                self._add_quote(("key_figures", event.instrument), kept, zone)
             case PriceQuote():
                 self._add_quote(event.instrument, kept, zone)
             case FxQuote():

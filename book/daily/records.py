@@ -1,4 +1,4 @@
-"""What the daily history gives. Amounts are in the history's currency, and are not rounded."""
+"""What the daily history gives. Amounts are in the book's base currency, and are not rounded."""
 
 from collections.abc import Hashable, Iterator
 from datetime import date
@@ -29,7 +29,7 @@ class Close(NamedTuple):
     value: float
     rates: dict[str, float]  # Of the currencies held.
     curves: dict[str, Curve]
-    market_value: float  # As the book would show it: in its base currency, and a sum of rounded holdings.
+    market_value: float  # As the book would show it: a sum of rounded holdings.
 
 
 class Gains(NamedTuple):

@@ -71,6 +71,14 @@ def shifted_in_parallel(before: Curve, after: Curve) -> Curve:
     return Curve(before.tenors, np.maximum(before.rates + (new - old).mean(), _LOWEST_RATE).tolist())
 
 
+def moved_like(curve: Curve, before: Curve, after: Curve) -> Curve:
+    """As another curve has moved."""
+    if curve is before:
+        return after
+    old, new = (np.interp(curve.years, other.years, other.rates) for other in (before, after))
+    return Curve(curve.tenors, np.maximum(curve.rates + new - old, _LOWEST_RATE).tolist())
+
+
 def _premium(coupons: Coupons, on_curve: Floats, own: Floats, annuity: Floats) -> Floats:
     """Equation 7. A price is linear in the coupon, so the coupon that a curve needs to give the price has no search."""
     rate = np.divide(on_curve - own, annuity, out=np.zeros(len(own)), where=np.abs(annuity) > _LEAST_ANNUITY)

@@ -36,8 +36,9 @@ def test_a_period_gives_the_same_days_as_the_whole_history():
 
 def test_coupons_and_repayments_are_listed_when_they_are_paid():
     book, _ = lived(3, ["opening bond"], days=20)
-    (paid,) = [(day.date, *each[1:]) for day in history(book, currency="EUR").days() for each in day.payments]
-    assert paid == (date(2026, 3, 19), pytest.approx(200_000), pytest.approx(8e6))
+    ((day, paid),) = [(day, each) for day in history(book).days() for each in day.payments]
+    rate = day.close.rates["EUR"]
+    assert (day.date, paid[1:]) == (date(2026, 3, 19), pytest.approx((200_000 * rate, 8e6 * rate)))
 
 
 TUESDAY = "2026-03-03T08:00:00+01:00"

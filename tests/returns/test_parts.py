@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import callable_book
 import numpy as np
 import pytest
 from daily_books import SECTOR_BOND, curve, history
@@ -61,8 +62,8 @@ def test_box_c_1_a_year_takes_1_59_off_a_10_per_cent_bond_on_an_8_per_cent_curve
     assert (year.coupon_general, year.market) == pytest.approx((10, 0), abs=1e-9)
 
 
-def sector_book(*trades):
-    book = WholeBook()
+def sector_book(*trades, **settings):
+    book = WholeBook(**settings)
     book.apply(curve("COVERED", COVERED, "EUR"), SECTOR_BOND, price("COVERED", 102))
     book.book(*trades)
     book.tick(days=1)
@@ -70,10 +71,10 @@ def sector_book(*trades):
 
 
 def test_every_part_of_a_bond_with_both_spreads_is_what_its_equation_gives():
-    book = sector_book(buy(100, "COVERED", opening=True))
+    book = sector_book(buy(100, "COVERED", opening=True), base_currency="EUR")
     new_general, new_sector = EUR + [0.1, 0.15, 0.05, -0.02, 0], COVERED + [0.1, 0.3, 0.2, 0.1, 0]  # noqa: RUF005
     book.apply(curve("EUR", new_general), curve("COVERED", new_sector, "EUR"), price("COVERED", 101.1))
-    past = history(book, currency="EUR")
+    past = history(book)
     spread = past.holdings.spread("COVERED")
     (day,) = past.days()
     then, now = date(2026, 3, 2).toordinal(), date(2026, 3, 3).toordinal()
@@ -145,7 +146,7 @@ def test_a_future_moves_with_the_curve_and_its_gain_is_put_down_to_that():
 
 
 def test_a_coupon_accrues_evenly_through_ex_dividend_days_and_a_weekend_that_delays_it():
-    book = WholeBook()
+    book = WholeBook(base_currency="EUR")
     book.apply(
         bond("GILT", coupon_pct=3.62, frequency=2, ex_dividend_days=7, issue_date="2025-03-14", maturity="2029-03-14")
     )
@@ -153,5 +154,24 @@ def test_a_coupon_accrues_evenly_through_ex_dividend_days_and_a_weekend_that_del
     book.go_to("2026-03-06")
     book.book(buy(1e6, "GILT"))  # It settles ex-dividend.
     book.go_to("2026-03-18")
-    coupons = [day.gains.total().coupon for day in history(book, currency="EUR").days()]
+    coupons = [day.gains.total().coupon for day in history(book).days()]
     assert coupons == pytest.approx([18_100 / 181] * 4 + [2 * 18_100 / 181] * 8 + [2 * 18_100 / 184] * 4)
+
+
+def test_a_callable_bonds_convexity_is_in_its_curve_parts_and_volatility_is_its_own():
+    book, shown = callable_book.CallableBook("5"), []
+    for news in (callable_book.curve(-40), callable_book.volatility(18)):
+        book.later(news, seconds=86_400)
+        shown.append(book.report()["market_value"])
+    fall, unrest = history(book).days()
+    assert [day.close.market_value for day in (fall, unrest)] == shown
+    for day in (fall, unrest):
+        assert day.gains.total().total == pytest.approx(day.close.value - day.opening.value, abs=1e-3)
+    gains, by_duration = fall.gains.total(), 0.4 * fall.opening.held[0].duration
+    assert gains.coupon == pytest.approx(50e6 / 4 / 92, rel=0.03)
+    convexity = gains.parallel - by_duration
+    assert -0.1 * by_duration < convexity < 0 and abs(gains.specific) < -convexity / 10
+    assert (
+        unrest.gains.total().specific == pytest.approx(unrest.gains.total().market)
+        and unrest.gains.total().specific < -1e6
+    )

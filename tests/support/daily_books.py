@@ -38,9 +38,9 @@ def run_of(harness):
     return Run(Options(), [OpenBook(fold, fold.desks["main"])], observer=recorder)
 
 
-def history(harness, first=None, last=None, **options):
+def history(harness, first=None, last=None):
     first, last = (day and date.fromisoformat(day) for day in (first, last))
-    return history_of(run_of(harness), first, last, **options)
+    return history_of(run_of(harness), first, last)
 
 
 def quotes(draw):
