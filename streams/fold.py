@@ -43,7 +43,7 @@ from kronevagt.streams.archive import PLACES_AN_ENTRY, Archive, Kind, Output, ou
 from kronevagt.streams.entries import JOURNAL_FORMAT, Chain, Entry, Record, partition_of
 from kronevagt.streams.jobs import results
 from kronevagt.streams.jobs.history import MarketHistory
-from kronevagt.streams.put_off import ROUTINE_TYPES, PutOff, Waiting
+from kronevagt.streams.put_off import ROUTINE_TYPES, PutOff, Waiting, quote_times
 
 MAX_BOOKS = 2_000
 NO_TIME = datetime(1899, 1, 1, tzinfo=UTC)  # The clock before the first entry that sets it.
@@ -132,9 +132,10 @@ class Fold:
         if not on_wall_clock:
             self.pass_time(time)
         if isinstance(event, Booked):
-            if self.put_off.waiting:
-                self.put_off.release(event.book, event.check)
-            return self._desk(event.book).take_trade(event, record["event"], time, record["source"])
+            handled = self._desk(event.book).take_trade(event, record["event"], time, record["source"])
+            if self.put_off.waiting and handled[0] == "applied":
+                self.put_off.release(event.book, event.check, by_one_trade=True)
+            return handled
         if isinstance(event, Check):
             return self._check(event, record)
         if isinstance(event, SharedEvent):
@@ -158,12 +159,14 @@ class Fold:
         if self.now >= self.next_due:
             for desk in self.desks.values():
                 desk.pass_time()
+            self.put_off.follow_day(self.desks, self.now)
             self.schedule()
 
     def schedule(self) -> None:
         self.next_due = min((desk.next_due() for desk in self.desks.values()), default=_NEVER)
 
     def _share(self, arrival: Arrival) -> Handled:
+        quoted = quote_times(self.market) if self.put_off.waiting else None
         changes = self.market.apply(arrival)
         if self.speaks_for_market:
             for refused, reason in changes.refused:
@@ -172,8 +175,10 @@ class Fold:
             self.history.record(arrival.event, arrival.time, changes, self.market)
             for desk in self.desks.values():
                 desk.follow(changes)
-            if self.put_off.waiting:
-                self.put_off.begin_again(self.desks, self.now, only_old=not changes.arrived)
+            if quoted is not None and changes.arrived:
+                self.put_off.begin_again(self.desks, self.now)
+            elif quoted is not None:
+                self.put_off.follow_quotes(self.desks, self.now, quoted, quote_times(self.market))
         return changes.status, changes.reason
 
     def _desk(self, name: str) -> Desk:

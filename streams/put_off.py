@@ -13,6 +13,7 @@ from typing import Any
 from kronevagt.alerts.desk import Desk
 from kronevagt.alerts.gauges.workings import Workings
 from kronevagt.book.climate.netting import Quotes, quotes_of
+from kronevagt.book.market import Market
 from kronevagt.models.events import Check
 from kronevagt.models.parsing import parse_event
 from kronevagt.models.results import Receipt
@@ -24,6 +25,13 @@ _RECEIPTS_KEPT = 1_000
 _QUOTES_HELD = timedelta(seconds=1)
 # After any other entry, the work is begun again on the quotes of that moment.
 ROUTINE_TYPES = frozenset({"price", "fx", "curve", "check", "release", "trade", "cancel", "tick", "result", "refused"})
+
+QuoteTimes = dict[tuple[str, str], datetime]
+
+
+def quote_times(market: Market) -> QuoteTimes:
+    curves = {("curve", name): history.latest.time for name, history in market.curves.items()}
+    return curves | {("fx", pair): rate.time for pair, rate in market.fx.quotes.items()}
 
 
 def willing_to_wait(entries: list[Entry]) -> list[Entry]:
@@ -40,6 +48,9 @@ class Waiting:
     workings: Workings
     begun: datetime
     is_released: bool = False  # Its hold is to end as soon as it is made.
+
+    def begin_again(self, desk: Desk, now: datetime) -> None:
+        self.workings, self.begun = Workings(quotes_of(desk.book.holdings)), now
 
     def resumed(self, sequence: int, now: datetime) -> Entry:
         record = self.record | {"at": now.isoformat(), "resumes": sequence}
@@ -68,16 +79,30 @@ class PutOff:
         if len(self.receipts) > _RECEIPTS_KEPT:
             self.receipts.popitem(last=False)
 
-    def release(self, book: str, check: str | None) -> bool:
+    def release(self, book: str, check: str | None, *, by_one_trade: bool = False) -> bool:
         found = [each for each in self.waiting.values() if (each.check.book, each.check.id) == (book, check)]
         for each in found:
-            each.is_released = True
+            each.is_released |= not by_one_trade or len(each.check.basket) == 1
         return bool(found)
 
-    def begin_again(self, desks: dict[str, Desk], now: datetime, *, only_old: bool = False) -> None:
+    def begin_again(self, desks: dict[str, Desk], now: datetime) -> None:
         for each in self.waiting.values():
-            if not only_old or now - each.begun > _QUOTES_HELD:
-                each.workings, each.begun = Workings(quotes_of(desks[each.check.book].book.holdings)), now
+            each.begin_again(desks[each.check.book], now)
+
+    def follow_quotes(self, desks: dict[str, Desk], now: datetime, before: QuoteTimes, after: QuoteTimes) -> None:
+        """A stale quote is not held still, since the check would pass for the freshness of its successor."""
+        replaced = min((time for name, time in before.items() if after.get(name) != time), default=now)
+        for each in self.waiting.values():
+            desk = desks[each.check.book]
+            if now - each.begun > _QUOTES_HELD or now - replaced > timedelta(desk.book.holdings.settings.max_age_days):
+                each.begin_again(desk, now)
+
+    def follow_day(self, desks: dict[str, Desk], now: datetime) -> None:
+        """A new day can have other baskets, and so other rates."""
+        for each in self.waiting.values():
+            desk = desks[each.check.book]
+            if each.begun.astimezone(zone := desk.book.holdings.zone).date() < now.astimezone(zone).date():
+                each.begin_again(desk, now)
 
     def dump(self) -> list[Any]:
         rows = []

@@ -29,6 +29,7 @@ LIMITS = [
 ]
 SCHEDULE = {"type": "schedule", "jobs": [{"id": "carbon", "kind": "cpic", "parameters": {"paths": 1_000}}]}
 CURVE = {"type": "curve", "currency": "EUR", "zero_pct": {"1Y": 3.4}}
+FIXING = {"type": "fixing", "index": "ESTR", "date": "2026-03-02", "rate_pct": 3}
 
 
 def limited():
@@ -121,6 +122,50 @@ def test_a_release_or_a_booking_that_overtakes_it_still_ends_its_hold(ending):
     assert harness.send(ending | {"check": "C"})["status"] == "applied"
     assert fold_in(harness, prepared(harness))["decision"]["reserved"]
     assert [hold["check"] for hold in harness.report()["holds"]] == ["HELD"]
+
+
+@pytest.mark.parametrize(
+    ("stale", "fresh"), [(EXAMPLE[1], CURVE), (EXAMPLE[2], {"type": "fx", "pair": "USDEUR", "rate": 0.7})]
+)
+def test_a_stale_quote_is_not_held_still_once_a_fresh_one_has_come(stale, fresh):
+    harness, twin, terms = limited(), limited(), loan(2e7, start="2026-03-16")
+    quotes = [event for event in (*EXAMPLE, *AIRLINE) if event["type"] in ("curve", "fx", "price")]
+    for each in (harness, twin):
+        each.wait(days=10)
+        each.send(FIXING, *(quote for quote in quotes if quote != stale))
+        run(each, "carbon")
+    assert ask(harness, terms, "C")["status"] == "parked"
+    harness.send(fresh), twin.send(fresh)
+    decision = fold_in(harness, prepared(harness))["decision"]
+    assert decision["limits"] and content(decision) == content(twin.check(terms, "C"))
+
+
+def test_a_basket_that_begins_while_it_waits_has_a_rate():
+    harness, twin, terms = limited(), limited(), loan(2e7, start="2026-03-16")
+    basket = {"type": "basket", "effective": "2026-03-03", "amounts": {"USD": 0.6, "EUR": 0.4}}
+    for each in (harness, twin):
+        each.send(FIXING, basket, CURVE | {"currency": "XDR"})
+    ask(harness, terms, "C")
+    for each in (harness, twin):
+        each.wait(days=1)
+        assert each.trade(loan(1e6, start="2026-03-03", currency="XDR"))["status"] == "applied"
+    assert content(fold_in(harness, prepared(harness))["decision"]) == content(twin.check(terms, "C"))
+
+
+@pytest.mark.parametrize(
+    ("asked", "dealt"),
+    [
+        ({"trade": None, "trades": [swap(1e6), loan(1e6)]}, swap(1e6)),
+        ({}, swap(1e6, counterparty="UNDESCRIBED")),
+    ],
+)
+def test_room_stays_held_for_what_an_overtaking_trade_leaves_unbooked(asked, dealt):
+    harness = limited()
+    assert ask(harness, swap(1e6), "C", reserve=True, **asked)["status"] == "parked"
+    harness.send(EXAMPLE[0] | {"time": harness.now.isoformat(), "halt_on_unbooked": False})
+    harness.trade(dealt, check="C")
+    assert fold_in(harness, prepared(harness))["decision"]["reserved"]
+    assert {hold["check"] for hold in harness.report()["holds"]} == {"C", "HELD"}
 
 
 def test_asked_twice_it_is_answered_once_and_past_the_most_that_wait_it_is_answered_in_turn(monkeypatch):
