@@ -1,6 +1,8 @@
 """Folding logs or an exported journal offline."""
 
 import gc
+import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -172,12 +174,20 @@ def _under_limits(source: Source, as_of: datetime | None, path: Path) -> Iterato
         return Entry.of(record, event)
 
     is_placed = any(is_replaced(entry) for _, entry in source.entries(as_of))
+    # Each check that was put off, by its partition and sequence number. Only a monitor's journal has any.
+    journalled = source.entries() if source.is_export else ()
+    put_off = {(partition, entry.record["resumes"]) for partition, entry in journalled if "resumes" in entry.record}
+    sequences, moved_from = Counter[int](), dict[int, int]()
     for partition, entry in source.entries(as_of):
+        sequences[partition] += 1
         if not is_placed and partition == partition_of(book, source.partitions) and (moment := known_at(entry)):
-            is_placed = True
+            is_placed, moved_from[partition] = True, sequences[partition]
             yield partition, replacement(moment, tick("events", moment))
-        if "may_wait" in entry.record:  # Under other limits it might wait for an entry that never comes.
-            entry = Entry.of(entry.record | {"may_wait": False})
+        record = entry.record
+        if "may_wait" in record and (partition, sequences[partition]) not in put_off:
+            entry = Entry.of(record | {"may_wait": False})  # Or it might wait for an entry that never comes.
+        elif "resumes" in record and record["resumes"] >= moved_from.get(partition, math.inf):
+            entry = Entry.of(record | {"resumes": record["resumes"] + 1})
         yield partition, replacement(known_at(entry), entry) if is_replaced(entry) else entry
 
 

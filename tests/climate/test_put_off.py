@@ -14,11 +14,13 @@ from harness import codes
 from running import run
 from services import DATA, cli, eventually
 
+from kronevagt import replay
 from kronevagt.pricing.climate import quadrature
 from kronevagt.streams import put_off
 from kronevagt.streams.archive import Archive
 from kronevagt.streams.checkpoints import Checkpoints
 from kronevagt.streams.entries import Entry
+from kronevagt.streams.exports import ExportWriter
 from kronevagt.streams.fold import Fold
 from kronevagt.streams.intake import Intake
 from kronevagt.streams.jobs.resuming import work_ahead
@@ -166,6 +168,27 @@ def test_room_stays_held_for_what_an_overtaking_trade_leaves_unbooked(asked, dea
     harness.trade(dealt, check="C")
     assert fold_in(harness, prepared(harness))["decision"]["reserved"]
     assert {hold["check"] for hold in harness.report()["holds"]} == {"C", "HELD"}
+
+
+@pytest.mark.parametrize("book", ["main", "other"])
+def test_a_replay_under_limits_that_are_no_different_gives_the_recorded_answers(book, tmp_path):
+    """A later check takes the room. Limits for `other` are one entry more, before the rest."""
+    harness, terms = limited(), loan(6e9, maturity="2026-03-04")
+    assert ask(harness, terms, "FIRST", reserve=True)["status"] == "parked"
+    assert harness.check(terms, "SECOND", reserve=True)["reserved"]
+    assert codes(fold_in(harness, prepared(harness))["decision"]) == ["limit_exceeded"]
+    with (export := tmp_path / "export.jsonl").open("wb") as file:
+        writer = ExportWriter(file, 1)
+        writer.start(0, [])
+        for entry in harness.entries:
+            writer.add(entry)
+    tables = (
+        "[[limit]]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in each.items()) for each in LIMITS
+    )
+    (limits := tmp_path / "limits.toml").write_text(f'book = "{book}"\n' + "".join(tables))
+    recorded, again = (replay.result(replay.replay(replay.Source([export]), limits=path)) for path in (None, limits))
+    assert len(again["books"]["main"]["decisions"]) == 3
+    assert replay.differences(recorded, again)["decisions"] == []
 
 
 def test_asked_twice_it_is_answered_once_and_past_the_most_that_wait_it_is_answered_in_turn(monkeypatch):
