@@ -8,6 +8,7 @@ from typing import NamedTuple, get_args
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from kronevagt.alerts.benchmark_metrics import BENCHMARK_GAUGES, benchmark_samples
 from kronevagt.alerts.climate_metrics import CLIMATE_GAUGES, footprint_samples
 from kronevagt.alerts.desk import Desk
 from kronevagt.alerts.freshness import count_stale_prices
@@ -60,6 +61,7 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     **JOB_GAUGES,
     **CLIMATE_GAUGES,
     **MORTGAGE_GAUGES,
+    **BENCHMARK_GAUGES,
 }
 COUNTERS: dict[str, tuple[tuple[str, ...], str]] = {
     "decisions": (("book", "decision"), "Answers to checks, repeats included. The book is empty if it is unknown."),
@@ -154,6 +156,8 @@ def _desk_samples(desk: Desk, now: datetime) -> Iterator[Sample | None]:
     yield from job_samples(desk.name, desk.jobs, now, holdings.zone)
     yield from footprint_samples(desk.name, holdings)
     yield from mortgage_samples(desk.name, holdings, now)
+    needed = {limit.benchmark for limit in desk.in_force if limit.benchmark}
+    yield from benchmark_samples(desk.name, desk.benchmarks, holdings, needed)
     yield "limits_version", book, desk.limits_version
     causes = Counter(breach["cause"] for breach in desk.breaches.open.values())
     yield from (("open_breaches", (*book, cause), causes[cause]) for cause in get_args(Cause))

@@ -21,6 +21,7 @@ FUTURE, CONTRACT_SIZE, CONVERSION_FACTOR = "DE-FUTURE", 100_000, 0.85
 VOLATILITY = Volatility(universe.VOLATILITY_PCT / 100, universe.SHIFT_PCT / 100)
 _SHORT_MONTHS = 10
 _DRAWN_PCT = dict(zip(universe.CALLABLES, (0.7, 0.9, 12), strict=True))
+_IN_BENCHMARKS = (("DE", "EUR"), ("FR", "EUR"), ("IT", "EUR"), ("SE", "SEK"))
 
 
 class Security(NamedTuple):
@@ -83,6 +84,9 @@ class Instruments:
         # Never owned, so that its price can fall with nothing but the collateral moving.
         self.pledged = self._security(Stake("AT", "EUR", 0, 10), "EUR", 126, kind="bond", coupon_pct=3, frequency=1)
         self.held_whole = [self.bill, self.paper, self.floater, self.linker, *self.callables]
+        # With each state's short bond, one for every bucket of a benchmark.
+        states = [stake for stake in STAKES if (stake.issuer, stake.currency) in _IN_BENCHMARKS]
+        self.ladder = [self._rung(stake, years) for stake in states for years in range(2, 11)]
         self.deliverable = self.bond("DE", is_long=True)
         self.future = {
             "type": "instrument",
@@ -114,6 +118,10 @@ class Instruments:
         security = self._security(stake, f"{coupon_pct:g}PCT", 325, **terms)
         return security._replace(table=Table(Series(security.flows, drawn_pct=drawn_pct), anchor))
 
+    def _rung(self, stake: Stake, years: int) -> Security:
+        coupon_pct = round(4 * (CURRENCIES[stake.currency].zero_pct[3] + stake.spread_bp / 100)) / 4
+        return self._security(stake, "GOV", 12 * years - 3, kind="bond", coupon_pct=coupon_pct, frequency=1)
+
     def _security(self, stake: Stake, label: str, months: int, **terms: Any) -> Security:
         fixings, drawn_pct = terms.pop("fixings", {}), terms.pop("drawn_pct", {})
         maturity = mid_month(self._today, months)
@@ -139,7 +147,7 @@ class Instruments:
         return Security(event["id"], stake, months > _SHORT_MONTHS, event, flows)
 
     def debt(self) -> list[Security]:
-        return [*self.bonds, *self.held_whole, self.pledged]
+        return [*self.bonds, *self.held_whole, self.pledged, *self.ladder]
 
     def events(self) -> list[Fields]:
         """The terms, and the drawings that have been announced."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from kronevagt.demo import balance_sheet, instruments, universe
+from kronevagt.demo.benchmarks import along_the_curve, benchmarks_event
 from kronevagt.demo.climate import PARENT_INDEX
 from kronevagt.demo.instruments import LISTINGS, Security, mid_month
 from kronevagt.demo.market import SimulatedMarket
@@ -139,13 +140,19 @@ def _overlay(sizer: Sizer, gross: dict[str, float]) -> Iterator[Fields]:
 def _bonds(sizer: Sizer, currency: str) -> Iterator[Fields]:
     """They come last, since the mix of short and long makes up the duration that is still missing."""
     units = [(bond, sizer.unit(bond)) for bond in sizer.market.securities if bond.stake.currency == currency]
+    before = sizer.value[currency]
+    yield from along_the_curve(sizer, currency)
+    left = 1 - (sizer.value[currency] - before) / sum(bond.stake.value for bond, _ in units if bond.is_long)
     all_short, all_long = (
-        sum(bond.stake.value * sizer.risk(currency, unit) / unit.value for bond, unit in units if bond.is_long == long)
+        left
+        * sum(
+            bond.stake.value * sizer.risk(currency, unit) / unit.value for bond, unit in units if bond.is_long == long
+        )
         for long in (False, True)
     )
     long_share = (CURRENCIES[currency].duration - sizer.duration[currency] - all_short) / (all_long - all_short)
     for bond, _ in units:
-        yield sizer.bond(bond, bond.stake.value * (long_share if bond.is_long else 1 - long_share))
+        yield sizer.bond(bond, left * bond.stake.value * (long_share if bond.is_long else 1 - long_share))
 
 
 def _holdings(sizer: Sizer) -> Iterator[Fields]:
@@ -182,5 +189,6 @@ def opening_book(market: SimulatedMarket, limits: list[Fields], today: date) -> 
         *universe.parties(),
         *market.opening(today),
         *({"type": "trade", "id": f"O{number}", **terms} for number, terms in holdings),
+        benchmarks_event(today),
         {"type": "limits", "limits": limits},  # Last, or the empty book would be under its floors.
     ]

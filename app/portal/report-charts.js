@@ -184,6 +184,13 @@ const CHARTS = {
   ],
   limits: (of) => [bars("Each limit's fullest row", of("by_limit"), "limit", "utilisation_pct", { format: percent })],
   "limit-review": () => [],
+  benchmarks: (of) =>
+    groups(of("buckets"), "benchmark").map(([name, own]) =>
+      bars(`${name}: krone duration over the tactical benchmark`, own, "bucket", "deviation", {
+        isOrdered: true,
+        most: own.length,
+      }),
+    ),
   custody: () => [],
   result: (of, { days }) => [
     bars(

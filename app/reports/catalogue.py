@@ -36,6 +36,7 @@ REPORTS: dict[str, Listing] = {
     "row": Listing("The positions and holds behind one limit row.", "row"),
     "row-history": Listing("One limit row through time.", "row_history", "journal"),
     "limit-review": Listing("Limits that match nothing, or name what is not known.", "limit_review"),
+    "benchmarks": Listing("What each benchmark holds, and how its portfolio lies against it.", "benchmarks"),
     "breaches": Listing("A quarter's breaches, their handling, and overrides.", "breaches", "journal", True),
     "custody": Listing("Nominals and balances, as traded and as settled.", "custody", "records"),
     "trail": Listing("How a decision, trade or breach came about; or trades with no check.", "trail", "journal"),

@@ -3,8 +3,9 @@
 from collections import Counter, defaultdict
 from datetime import datetime
 
-from kronevagt.alerts.approvals import changes_to_limits, changes_to_settings
+from kronevagt.alerts.approvals import changes_to_benchmarks, changes_to_limits, changes_to_settings
 from kronevagt.alerts.desk import Desk
+from kronevagt.models.benchmarks import Benchmark
 from kronevagt.models.events import BookSettings
 from kronevagt.models.limits import Limit
 from kronevagt.models.results import Decision, Receipt, Request
@@ -13,7 +14,7 @@ from kronevagt.reports.definition import Data
 from kronevagt.streams.entries import Entry
 from kronevagt.streams.fold import Fold
 
-_CONTROLS = ("limits", "book", "trading", "override", "approval")
+_CONTROLS = ("limits", "benchmarks", "book", "trading", "override", "approval")
 
 
 class ControlLog(Observer):
@@ -23,12 +24,12 @@ class ControlLog(Observer):
         self.answers: defaultdict[str, Counter[tuple[str, str]]] = defaultdict(Counter)  # By day and verdict.
         self.changes: defaultdict[str, list[Data]] = defaultdict(list)
         self._requests: defaultdict[str, dict[str, Data]] = defaultdict(dict)
-        self._earlier: tuple[list[Limit], BookSettings] | None = None
+        self._earlier: tuple[list[Limit], BookSettings, dict[str, Benchmark]] | None = None
 
     def before(self, fold: Fold, entry: Entry) -> None:
         if entry.record["type"] in _CONTROLS:
             desk = fold.desks.get(entry.record["book"])
-            self._earlier = (desk.limits, desk.book.holdings.settings) if desk else None
+            self._earlier = (desk.limits, desk.book.holdings.settings, desk.benchmarks.definitions) if desk else None
 
     def after(self, fold: Fold, entry: Entry, receipt: Receipt) -> None:
         if decision := receipt.get("decision"):
@@ -53,14 +54,20 @@ class ControlLog(Observer):
             requests[event.request] |= {"decision_note": event.note, "expires": request and request["expires"]}
         elif request and request["changes"]:
             requests[request["id"]] = _asked(desk.name, request)
-        if event.type in ("limits", "book"):
+        if event.type in ("limits", "benchmarks", "book"):
             for name, other in requests.items():
                 if other["outcome"] == "waiting" and name not in desk.approvals.pending and not _is_over(other, desk):
                     other["outcome"] = "replaced"
-        limits, settings = self._earlier or ([], desk.book.holdings.settings)
+        limits, settings, benchmarks = self._earlier or ([], desk.book.holdings.settings, {})
+        rebased = changes_to_benchmarks(benchmarks.values(), desk.benchmarks.definitions.values())
+        if event.type == "benchmarks" and event.since and receipt["status"] == "applied":
+            rebased.append(f"Returns are restated from {event.since}")
+        elif request and request["approved_by"] and request["kind"] == "benchmarks":
+            rebased = request["changes"]
         is_switch = event.type == "trading" and receipt["status"] == "applied"
         for kind, changes in (
             ("limits", changes_to_limits(limits, desk.limits) if limits is not desk.limits else []),
+            ("benchmarks", rebased),
             ("book", changes_to_settings(settings, desk.book.holdings.settings)),
             ("trading", [desk.trading["mode"]] if is_switch else []),
         ):

@@ -4,7 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from kronevagt.alerts.review import doubts_in_terms, doubts_on_book
+from kronevagt.alerts.relative import in_figures, why_unmeasured
+from kronevagt.alerts.review import Doubt, doubts_in_terms, doubts_on_book
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.events import Limits
 from kronevagt.models.parsing import check_shape, split_json, validate_event
@@ -32,10 +33,15 @@ def read_proposal(text: str) -> Limits:
 def make(run: Run[ReviewOptions]) -> Data:
     desk = run.desk
     limits = read_proposal(run.options.proposed).limits if run.options.proposed else desk.limits
-    today = desk.book.holdings.today
+    today, current = desk.book.holdings.today, desk.benchmarks.current
     doubts = [
         *doubts_in_terms(limits, today),
-        *doubts_on_book([limit for limit in limits if limit.days[1] >= today], desk.book),
+        *doubts_on_book([in_figures(limit, current) for limit in limits if limit.days[1] >= today], desk.book),
+    ]
+    doubts += [
+        Doubt(limit.id, f"It is relative to {limit.benchmark}, and {why}")
+        for limit in limits
+        if limit.days[1] >= today and (why := why_unmeasured(limit, current))
     ]
     desk.lay_limits(limits, desk.limits_version)
     return {

@@ -57,6 +57,7 @@ def make(run: Run[RowOptions]) -> Data:
     row, breach = desk.rows.find(name, key), desk.breaches.open.get((name, key))
     standing = desk.rows.shown(row) if row else None
     summed = desk.rows.intensities.get(row) if row else None
+    ratio = desk.rows.durations.get(row) if row else None
     origin = desk.readings.origin(row) if row else None
     if limit.measure == "ticket":
         run.notes.append("This limit judges each trade alone, so it has no standing row.")
@@ -64,11 +65,13 @@ def make(run: Run[RowOptions]) -> Data:
         run.notes.append(f"Nothing counts in a row {shown(key)} of this limit, or that row has no bound.")
     elif summed:
         run.notes.append("The row is an intensity: a mean over these holdings, which are those that have figures.")
+    elif ratio:
+        run.notes.append("The row is in years. The amounts are the krone durations that it sets against market value.")
     elif origin or limit.pair:
         source = f"the run {origin[0]} and the trades since" if origin else f"the rate {limit.pair}"
         run.notes.append(f"The row is no sum of positions. It follows {source}.")
     note_doubts(run)
-    behind = summed.covered if summed else row
+    behind = summed.covered if summed else ratio.duration if ratio else row
     return {
         "limit": name,
         "key": key,

@@ -1,5 +1,6 @@
 """How much of each bond a benchmark holds: a bucket's market value is its krone duration over its bonds' duration."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -40,6 +41,10 @@ class Composition(NamedTuple):
     notes: list[str]
     strategic: Fictive | None = None
     tactical: Fictive | None = None
+
+    @property
+    def tiers(self) -> dict[str, Fictive]:
+        return {"strategic": self.strategic, "tactical": self.tactical} if self.strategic and self.tactical else {}
 
     @property
     def deposit_rate(self) -> float:
@@ -121,17 +126,20 @@ def compose(benchmark: Benchmark, valuation: Valuation, size: float) -> Composit
     return compose_on(benchmark, ladder_of(benchmark, valuation), size)
 
 
-def worth(composition: Composition, fictive: Fictive, valuation: Valuation) -> float:
-    """Untouched since it was composed, with what has been paid and the deposit's interest. May raise Missing."""
-    day = composition.ladder.day
-    total: float = fictive.deposit * (1 + composition.deposit_rate) ** ((valuation.today - day) / DAYS_A_YEAR)
-    for bond in fictive.bonds:
-        instrument = valuation.market.reference.instruments[bond.instrument]
+def worths(composition: Composition, valuation: Valuation) -> dict[str, float]:
+    """Of each tier, untouched since it was composed: with what has been paid, and the deposit's interest."""
+    day, units = composition.ladder.day, {}
+    for rung in composition.ladder.rungs if composition.tiers else ():
+        instrument = valuation.market.reference.instruments[rung.instrument]
         flows = instrument.flows
         claim = flows.unpaid_claim(valuation.today)
         unpaid = unit_of(instrument, claim, valuation)[0] if claim < len(flows.amounts) else 0.0
-        total += bond.nominal * (unpaid + sum(flows.amounts[flows.unpaid_claim(day) : claim]))
-    return total
+        units[rung.instrument] = unpaid + sum(flows.amounts[flows.unpaid_claim(day) : claim])
+    growth = math.pow(1 + composition.deposit_rate, (valuation.today - day) / DAYS_A_YEAR)
+    return {
+        tier: fictive.deposit * growth + sum(bond.nominal * units[bond.instrument] for bond in fictive.bonds)
+        for tier, fictive in composition.tiers.items()
+    }
 
 
 def fictive_postings(composition: Composition, fictive: Fictive, valuation: Valuation) -> list[Posting]:

@@ -114,13 +114,24 @@ def exposure() -> Iterator[Panel]:
     yield figure("Market value", of_book("market_value"), "Assets less liabilities.", AMOUNT, width=10)
     yield figure("Krone duration", f"sum({duration})", about, AMOUNT, width=10)
     yield graph("Krone duration by currency", {"{{currency}}": duration}, about)
-    yield rows_grid("Duration against its bands", "krone_duration", height=9)
+    yield rows_grid("Duration against its bands", "krone_duration|modified_duration", height=9)
     key_rates = f"sort_desc(sum by (tenor) ({of_book('key_rate_duration', 'currency, tenor')}))"
     yield bars("Key-rate duration", key_rates, "{{tenor}}", "Krone duration by tenor, over all currencies.")
     columns = [Column("Gross", gross), Column("Net", net), Column("Krone duration", duration)]
     yield grid("By currency", ("currency",), columns, "Gross leaves out unsettled forwards.", sort="Gross")
     yield graph("Net currency exposure", {"{{currency}}": net}, "Click a name to see that currency alone.")
     yield rows_grid("Currency against its limits", "gross_currency|net_currency|fx_deviation_bp", height=9)
+    returns = {"{{benchmark}}, {{tier}}": of_book("daily_return_ratio", "benchmark, tier")}
+    yield graph("Return since the last close", returns, "Of each portfolio and its benchmarks.", SHARE, width=9)
+    excess = {"{{benchmark}}": f"10000 * {of_book('daily_excess_return_ratio', 'benchmark')}"}
+    yield graph("Excess return, bp", excess, "Over the tactical benchmark, since the last close.", COUNT, width=9)
+    built = {0: ("NO", "red"), 1: ("Yes", "green")}
+    columns = [
+        Column("Built", of_book("benchmark_built", "benchmark"), COUNT, built),
+        Column("Krone duration", of_book("benchmark_krone_duration", "benchmark", 'tier="tactical"')),
+    ]
+    about = "Checks that rest on one that is not built are rejected."
+    yield grid("Tactical benchmarks", ("benchmark",), columns, about, sort="Krone duration", width=6, height=9)
 
 
 def credit() -> Iterator[Panel]:
@@ -218,7 +229,7 @@ def pipeline() -> Iterator[Panel]:
 def boards() -> list[Board]:
     return [
         Board("limits", "Limits and breaches", [*limits()], ("limits", "breaches", "limit-review")),
-        Board("exposure", "Duration and currency", [*exposure()], ("exposure", "curves", "pca")),
+        Board("exposure", "Duration and currency", [*exposure()], ("exposure", "benchmarks", "curves", "pca")),
         Board("credit", "Credit lines and liquidity", [*credit()], ("credit", "liquidity", "turnover", "custody")),
         Board("risk", "VaR, stress and climate", [*risk()], ("var", "stress", "backtest", "climate", "cpic")),
         Board("pipeline", "Pipeline health", [*pipeline()]),

@@ -99,6 +99,15 @@ groups:
           summary: "{{ $labels.book }}: fixings that are overdue: {{ $value }}"
           runbook: docs/runbook.md#fixingsmissing
 
+      - alert: BenchmarkNotBuilt
+        expr: min by (book, benchmark) (kronevagt_benchmark_built) == 0
+        for: 1m
+        keep_firing_for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.book }}: the benchmark {{ $labels.benchmark }} cannot be built"
+          runbook: docs/runbook.md#benchmarknotbuilt
+
       - alert: EventsParked
         expr: max by (waits_for) (kronevagt_parked_events) > 0
         for: 5m

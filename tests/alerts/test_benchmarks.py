@@ -22,7 +22,7 @@ from ladder_book import (
     state_bond,
 )
 
-from kronevagt.book.benchmarks.composition import fictive_postings, worth
+from kronevagt.book.benchmarks.composition import fictive_postings, worths
 from kronevagt.book.holdings import Holdings
 from kronevagt.book.lots import ONE
 from kronevagt.models.benchmarks import Benchmark, Benchmarks
@@ -176,7 +176,7 @@ def test_its_lots_are_worth_what_it_is_through_a_coupon():
     for day in (found.ladder.day, found.ladder.day + 1):
         fictive.roll(day)
         value = fictive.totals.values[fictive.totals.find(0, "EUR").number] / 750
-        assert value == pytest.approx(worth(found, found.tactical, fictive), abs=0.2)
+        assert value == pytest.approx(worths(found, fictive)["tactical"], abs=0.2)
     coupon = 0.03 * next(bond.nominal for bond in found.tactical.bonds if bond.instrument == "DE-5")
     (paid,) = (held.quantity / ONE for lot, held in fictive.lots.items() if lot.role == "cash")
     assert paid == pytest.approx(found.tactical.deposit * 1.025 ** (1 / 365) + coupon)

@@ -19,15 +19,7 @@ from kronevagt.models.limits import FOOTPRINT_MEASURES, Base, Escalation, Limit,
 from kronevagt.models.products import Product
 from kronevagt.models.trades import TRADE_KINDS
 
-LEFT_TO_OTHER_TESTS = {
-    "var",
-    "cpic",
-    "job",
-    "modified_duration",
-    "benchmark",
-    "band_of",
-    *FOOTPRINT_MEASURES,
-}  # Measures, and fields of a limit.
+LEFT_TO_OTHER_TESTS = {"var", "cpic", "job", *FOOTPRINT_MEASURES}  # Measures, and fields of a limit.
 NOON = datetime(2026, 3, 2, 12, tzinfo=ZONE)
 
 

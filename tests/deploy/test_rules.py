@@ -82,6 +82,8 @@ CASES = [
     aged("MarketDataAgeing", [1], [0, 6], "The fx EURDKK is 1m 21s old, and will soon be too old for checks"),
     aged("MarketDataStale", [3], [2, 6], "The fx EURDKK is 1m 41s old, so checks that rest on it are rejected"),
     simple("PricesStale", "stale_prices", BOOK, "0 1 0x5", [1], [0, 4], "a b: prices that are too old for checks: 1"),
+    simple("BenchmarkNotBuilt", "benchmark_built", BOOK | {"benchmark": "euro"}, "1 0x3 1x5", [2], [1, 8],
+           "a b: the benchmark euro cannot be built"),
     simple("FixingsMissing", "missing_fixings", BOOK, "0 1x16 0x5", [16], [15, 20], "a b: fixings that are overdue: 1"),
     simple("EventsParked", "parked_events", {"waits_for": "party"}, "0 1x6 0x5", [6], [5, 10],
            "Events are parked until their party comes"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any, NamedTuple
 
 from kronevagt.alerts.desk import Desk
@@ -11,6 +12,8 @@ from kronevagt.book.mortgage.shown import flags_of
 from kronevagt.book.quotes import FxRates, Rate
 from kronevagt.models.controls import Approval
 from kronevagt.models.errors import Missing
+from kronevagt.book.benchmarks.ladders import bucket_name
+from kronevagt.models.benchmarks import Benchmarks
 from kronevagt.models.events import CurveQuote, FxQuote, Limits, PriceQuote
 from kronevagt.models.mortgage import VendorFigures, VolatilityQuote
 from kronevagt.models.results import Receipt
@@ -74,7 +77,7 @@ def _subject(event: object) -> Subject | None:
             return "volatility", event.curve or event.currency
         case VendorFigures():
             return "key_figures", event.instrument
-        case Limits() | Approval():  # A change that needs a second person takes effect when it is approved.
+        case Limits() | Benchmarks() | Approval():  # A change that needs approval takes effect when it gets it.
             return "limits", event.book
     return None
 
@@ -82,7 +85,7 @@ def _subject(event: object) -> Subject | None:
 def _held(fold: Fold, subject: Subject) -> object:
     (kind, name), market = subject, fold.market
     if kind == "limits":
-        return fold.desks[name].limits if name in fold.desks and fold.desks[name].limits_version else None
+        return (fold.desks[name].limits_version or None) if name in fold.desks else None
     if kind == "volatility":
         return quotes[-1] if (quotes := market.mortgages.volatilities.get(name)) else None
     if kind == "key_figures":
@@ -90,6 +93,11 @@ def _held(fold: Fold, subject: Subject) -> object:
     if kind == "curve":
         return market.curves[name].latest if name in market.curves else None
     return market.fx.quotes.get(name) if kind == "fx" else market.marks.get(name)
+
+
+def _has_changed(held: object, before: object) -> bool:
+    """A version is a number; a quote may be sent again unchanged, and is still a new one."""
+    return held != before if isinstance(held, int) else held is not before
 
 
 class _Current(NamedTuple):
@@ -127,7 +135,7 @@ class InForce:
 
     def _place(self, subject: Subject) -> Fields | None:
         current = self._current
-        if current and current.subject == subject and _held(self._fold, subject) is not current.held_before:
+        if current and current.subject == subject and _has_changed(_held(self._fold, subject), current.held_before):
             return place_of(self._fold, current.entry)
         if subject[0] == "price" and subject[1] in self._parked_prices:
             (quote, place), mark = self._parked_prices[subject[1]], self._fold.market.marks.get(subject[1])
@@ -136,11 +144,21 @@ class InForce:
         return self._places.get(subject)
 
     def limits(self, desk: Desk) -> Fields:
+        benchmarks = [
+            {
+                **found.benchmark.model_dump(mode="json", exclude_none=True),
+                "rebalanced": date.fromordinal(found.ladder.day).isoformat(),
+                "size": found.size,
+                "tactical_by_bucket": {bucket_name(n): round(part, 2) for n, part in found.tactical_split.items()},
+                "problems": found.problems,
+            }
+            for found in desk.benchmarks.current.values()
+        ]
         return {
             "version": desk.limits_version,
             "entry": self._place(("limits", desk.name)),
             "definitions": [limit.model_dump(mode="json", exclude_none=True, warnings=False) for limit in desk.limits],
-        }
+        } | ({"benchmarks": benchmarks} if benchmarks else {})
 
     def quotes(self, desk: Desk, feeds: Feeds) -> Fields:
         market, base = self._fold.market, desk.book.holdings.settings.base_currency

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from kronevagt.alerts.bounds import major
 from kronevagt.alerts.desk import Desk
+from kronevagt.alerts.durations import Ratio, hundredths_of_years
 from kronevagt.alerts.footprints import Summed, intensity
 from kronevagt.alerts.holds import basket_postings
 from kronevagt.audit.explain.quotes import Feeds, Fields, InForce
@@ -82,17 +83,28 @@ def _effect(holdings: Holdings, postings: list[Posting], row: Row, effect: float
     return {"effect": effect, "lots": lots, "rounding": _left_over(effect, (lot["amount"] for lot in lots))}
 
 
-def _intensity(holdings: Holdings, summed: Summed, moves: dict[Row, Move] | None = None) -> Fields:
+def _intensity(holdings: Holdings, summed: Summed | Ratio, moves: dict[Row, Move] | None = None) -> Fields:
     """The two sums of which it is the ratio, and what the moves add to them."""
-    rows = {"weighted": summed.weighted, "covered": summed.covered}
+    names = ("krone_duration", "market_value") if isinstance(summed, Ratio) else ("weighted", "covered")
+    rows = dict(zip(names, summed[:2], strict=True))
     found = {name: holdings.totals.values[row.number] / 100 for name, row in rows.items()}
-    return found | {f"{name}_step": moves[row].booked / 100 for name, row in rows.items() if moves}
+    return found | {f"{name}_step": moves.get(row, Move()).booked / 100 for name, row in rows.items() if moves}
 
 
-def _on_an_intensity(holdings: Holdings, postings: list[Posting], summed: Summed, effect: float) -> Fields:
-    """Its lots are those of the weighted sum."""
-    sums = _intensity(holdings, summed, holdings.moves(postings))
-    return _effect(holdings, postings, summed.weighted, sums["weighted_step"]) | {"effect": effect, "intensity": sums}
+def _on_an_intensity(holdings: Holdings, postings: list[Posting], summed: Summed | Ratio, effect: float) -> Fields:
+    """Its lots are those of the sum above the line."""
+    moves = holdings.moves(postings)
+    above = _effect(holdings, postings, summed[0], moves.get(summed[0], Move()).booked / 100)
+    return above | {"effect": effect, _name_of(summed): _intensity(holdings, summed, moves)}
+
+
+def _name_of(summed: Summed | Ratio) -> str:
+    return "ratio" if isinstance(summed, Ratio) else "intensity"
+
+
+def sums_behind(desk: Desk, row: Row | None) -> Summed | Ratio | None:
+    """Of a row that is one sum over another."""
+    return desk.rows.intensities.get(row) or desk.rows.durations.get(row) if row else None
 
 
 def base_of(desk: Desk, row: Row | None) -> Fields:
@@ -183,7 +195,7 @@ def of_check(desk: Desk, in_force: InForce, check: Check, decision: Decision) ->
                 **base_of(desk, row),
             }
         )
-        if summed := desk.rows.intensities.get(row):
+        if summed := sums_behind(desk, row):
             rows[-1] |= _on_an_intensity(holdings, postings, summed, moved["after"] - moved["before"])
         elif run := _run(desk, row):
             rows[-1] |= run | {"effect": _left_over(moved["after"], [moved["before"]])}
@@ -198,9 +210,10 @@ def of_booking(desk: Desk, in_force: InForce, booked: list[Posting]) -> Fields:
     for row, undo in undoing.items():
         bounds, after = desk.rows.bounds(row), holdings.totals.values[row.number]
         assert bounds is not None
-        if summed := desk.rows.intensities.get(row):
+        if summed := sums_behind(desk, row):
             moves, values = holdings.moves(undone), holdings.totals.values
-            undo.booked = intensity(*(values[part.number] + moves[part].booked for part in summed[:2])) - after
+            ratio_of = hundredths_of_years if isinstance(summed, Ratio) else intensity
+            undo.booked = ratio_of(*(values[one.number] + moves.get(one, Move()).booked for one in summed[:2])) - after
         if undo.booked and abs(undo.booked) >= bounds.limit.tolerance * 100:
             rows.append(
                 {
@@ -231,9 +244,9 @@ def lots_behind(holdings: Holdings, row: Row | None) -> Iterator[tuple[Lot, int,
 def of_breach(desk: Desk, in_force: InForce, breach: Breach) -> Fields:
     """At the moment of the change, which may be before the entry has been folded to its end."""
     holdings, row = desk.book.holdings, desk.rows.find(breach["limit"], breach["key"])
-    summed = desk.rows.intensities.get(row) if row else None
+    summed = sums_behind(desk, row)
     sums = _intensity(holdings, summed) if summed else {}
-    counted = list(lots_behind(holdings, summed.weighted if summed else row))
+    counted = list(lots_behind(holdings, summed[0] if summed else row))
     counted.sort(key=lambda held: -abs(held[3]))
     largest = []
     for lot, quantity, link, _ in counted[:LARGEST_HOLDINGS]:  # Unrounded, so that each line multiplies out exactly.
@@ -243,11 +256,13 @@ def of_breach(desk: Desk, in_force: InForce, breach: Breach) -> Fields:
         **_situation(desk, in_force, _feeds(holdings, [], [row] if row else [])),
         **base_of(desk, row),
         **_run(desk, row),
-        **({"intensity": sums} if sums else {}),
+        **({_name_of(summed): sums} if summed else {}),
         "holdings": largest,
         "other_holdings": {"count": len(counted) - len(largest), "amount": rest},
         # A ticket, or an exchange rate, is no sum of holdings.
-        "rounding": _left_over(sums.get("weighted", breach["value"]), [rest, *(part["amount"] for part in largest)])
+        "rounding": _left_over(
+            next(iter(sums.values()), breach["value"]), [rest, *(part["amount"] for part in largest)]
+        )
         if counted
         else 0.0,
     }

@@ -103,9 +103,12 @@ def _lots(lots: list[Fields], rounding: float) -> Shown:
 def _intensity(row: Fields) -> Shown:
     """The lots that follow make up the last line."""
     names = {"covered": "  holdings with figures", "weighted": "  the same x tonnes a thousand"}
-    for name, words in names.items() if "intensity" in row else ():
-        yield from _sum([(words, row["intensity"][name])])
-        if (step := row["intensity"].get(f"{name}_step")) is not None:
+    if "ratio" in row:
+        names = {"market_value": "  market value", "krone_duration": "  krone duration at market rates"}
+    sums = row.get("intensity") or row.get("ratio") or {}
+    for name, words in names.items() if sums else ():
+        yield from _sum([(words, sums[name])])
+        if (step := sums.get(f"{name}_step")) is not None:
             yield from _sum([("  the trade's part in that", step)])
 
 
@@ -122,7 +125,7 @@ def _row(row: Fields) -> Shown:
         yield from _sum([("value", row["value"]), ("+ held for other checks", row["held"])])
         yield from _sum((f"  hold {hold['check']}", hold["amount"]) for hold in row["holds"])
     yield from _sum([("= before" if "held" in row else "before", row["before"])])
-    is_a_sum = "intensity" not in row and "run" not in row
+    is_a_sum = not {"intensity", "ratio", "run"} & row.keys()
     yield from _sum([("+ effect: quantity x unit value x rate" if is_a_sum else "+ effect", row["effect"])])
     yield from _intensity(row)
     yield from _lots(row["lots"], row["rounding"])
@@ -133,11 +136,11 @@ def _row(row: Fields) -> Shown:
 def _definition(limit: Fields, keys: set[str]) -> str:
     parts = [limit["measure"] + (f" per {limit['per']}" if "per" in limit else "")]
     parts += [f"{name} is {' or '.join(values)}" for name, values in limit.get("where", {}).items()]
-    for side in ("min", "max"):
+    for side in ("min", "max", "neutral", "benchmark"):
         if isinstance(bound := limit.get(side), dict):
             bound = ", ".join(f"{key} {value}" for key, value in bound.items() if key in keys or key == "default")
         parts += [f"{side} {bound}"] if bound else []
-    parts += [f"{name} {limit[name]:g}" for name in ("warn_pct", "tolerance") if name in limit]
+    parts += [f"{name} {limit[name]:g}" for name in ("band", "band_pct", "warn_pct", "tolerance") if name in limit]
     return f"  {limit['id']}: {'; '.join(parts)}"
 
 
@@ -150,6 +153,10 @@ def _in_force(situation: Fields, rows: list[Fields]) -> Shown:
     concerned = [limit for limit in limits["definitions"] if not rows or any(r["limit"] == limit["id"] for r in rows)]
     for limit in concerned:
         yield _line(_definition(limit, {row["key"] for row in rows if row["limit"] == limit["id"]}))
+    for found in limits.get("benchmarks", ()):
+        if any(limit.get("benchmark") == found["id"] for limit in concerned):
+            split = ", ".join(f"{bucket} {part:,.2f}" for bucket, part in found["tactical_by_bucket"].items())
+            yield _line(f"  the tactical benchmark {found['id']}, as rebalanced on {found['rebalanced']}: {split}")
     if limits["definitions"]:
         yield _line(f"  --json has all {len(limits['definitions'])} in full, and the book's settings")
     yield from _heading(f"Valued on {situation['valuation_date']}, in {settings['base_currency']}")
@@ -270,7 +277,7 @@ def of_breach(found: Fields) -> Shown:
         trade = f" by trade {breach['deepened_by'][-1]}" if breach["change"] == "deepened" else ""
         yield from _heading(f"{breach['change'].capitalize()}{trade}, against {_bounds(breach) or 'no bound'}")
         yield from _place(change["entry"])
-        is_a_sum = "holdings" in change and "run" not in change
+        is_a_sum = "holdings" in change and not {"intensity", "ratio", "run"} & change.keys()
         yield from _sum([("value: quantity x unit value x rate" if is_a_sum else "value", breach["value"])])
         yield from _run(change)
         if "holdings" in change:

@@ -1,0 +1,113 @@
+"""Benchmarks in metrics, reports and the audit trail, and as they were stored."""
+
+import gzip
+import json
+
+import orjson
+import pytest
+from flat_book import cash, limit, own
+from harness import Harness
+from ladder_book import EURO, LIMITS, RELATIVE, composition, define, euros, hold_the_benchmark, ladder, ladder_book
+from reporting import report
+from services import DATA, write_log
+
+from kronevagt.alerts.benchmark_metrics import returns_today
+from kronevagt.alerts.metrics import Partition, families
+from kronevagt.audit.explain import subjects, tables
+from kronevagt.replay import Source
+from kronevagt.streams import state
+from kronevagt.streams.entries import Entry
+from kronevagt.tables import console
+
+YEARS = limit('measure = "modified_duration"', RELATIVE[1], "band = 1", id="years")
+
+
+def series(book, name, label="tier"):
+    fold = book.fold
+    scraped = families([Partition(0, fold.chain.sequence, fold.now, fold.market, fold.desks, fold.counts)])
+    return {s.labels[label]: s.value for family in scraped for s in family.samples if s.name == f"kronevagt_{name}"}
+
+
+def logged(book, tmp_path):
+    return write_log(tmp_path / "log.jsonl", book.log)
+
+
+def test_the_day_s_return_is_unmoved_by_flows_and_a_portfolio_like_its_benchmark_has_no_excess(tmp_path):
+    book = ladder_book(tactical_pct=5)
+    hold_the_benchmark(book, settlement="2026-03-02")
+    book.tick(days=1)
+    book.trade(cash(50e6, "EUR"))
+    book.trade(cash(-6e6, "USD", portfolio="foreign/EUR"))
+    book.send({"type": "curve", "currency": "EUR", "zero_pct": {"1Y": -0.01}})
+    found = series(book, "daily_return_ratio")
+    # A basis point on a krone duration of 1 or 1.05 million, in a portfolio of 100.
+    assert found == pytest.approx({"portfolio": 1.05e-4, "tactical": 1.05e-4, "strategic": 1e-4}, rel=2e-3)
+    assert series(book, "daily_excess_return_ratio", "benchmark") == {"euro": pytest.approx(0, abs=1e-9)}
+    book.trade(cash(10_000, "EUR", income=True))
+    assert series(book, "daily_excess_return_ratio", "benchmark") == {"euro": pytest.approx(1e-4, abs=1e-9)}
+
+    book.trade(own(1e6, "DE10"))
+    assert series(book, "daily_return_ratio") == {}
+    book.tick(days=1)
+    assert len(series(book, "daily_return_ratio")) == 3
+
+
+def test_one_that_is_not_built_shows_so_and_leaves_the_portfolio_s_return_alone(tmp_path):
+    book = ladder_book(LIMITS + limit(RELATIVE[0], 'benchmark = "dollar"', "band = 1"), market=ladder(without=["IT-7"]))
+    assert series(book, "benchmark_built", "benchmark") == {"dollar": 0, "euro": 0}
+    assert series(book, "daily_return_ratio") == {"portfolio": 0}
+    data = report("benchmarks", logged(book, tmp_path))
+    assert "euro cannot be built: There is no EUR government bond of IT for 6-7Y." in data["notes"]
+    assert (data["bonds"], data["buckets"][0]["tactical"]) == ([], None)
+    warnings = [doubt["message"] for doubt in report("limit-review", logged(book, tmp_path))["warnings"]]
+    assert "It is relative to dollar, and the book has no such benchmark; have euro" in warnings
+
+
+def test_the_report_has_the_bonds_and_the_deviation_by_bucket(tmp_path):
+    book = ladder_book(tactical_pct=5)
+    hold_the_benchmark(book, settlement="2026-03-02")
+    book.trade(euros(525_000, "DE-4", settlement="2026-03-02"))
+    data = report("benchmarks", logged(book, tmp_path))
+    (summary,) = data["benchmarks"]
+    assert sum(bond["tactical_value"] for bond in data["bonds"]) + summary["tactical_deposit"] == pytest.approx(100e6)
+    assert sum(bond["strategic_krone_duration"] for bond in data["bonds"]) == pytest.approx(7.5e6)
+    deviations = {row["bucket"]: row["deviation_pct"] for row in data["buckets"] if abs(row["deviation"]) > 1}
+    assert (deviations, len(data["limits"])) == ({"3-4Y": pytest.approx(2, abs=1e-4)}, 6)
+
+
+def test_the_audit_trail_and_the_compliance_report_show_the_benchmark(tmp_path):
+    book = ladder_book(LIMITS + YEARS)
+    hold_the_benchmark(book, settlement="2026-03-02")
+    define(book, EURO | {"tactical_pct": 5})
+    defined = len(book.entries)
+    answer = book.check(euros(20e6, "DE-10", settlement="2026-03-02"), "BIG")
+    book.trade(euros(20e6, "DE-10", settlement="2026-03-02"), "T")
+    source = Source([logged(book, tmp_path)])
+    found = subjects.check(source, "main", "BIG")
+    assert (found["limits"]["version"], found["limits"]["entry"]["sequence"]) == (answer["limits_version"], defined)
+    years = found["rows"][-1]
+    assert (years["effect"], years["ratio"]["krone_duration_step"]) == pytest.approx((2, 15e6))
+    assert sum(lot["amount"] for lot in years["lots"]) == pytest.approx(15e6)
+    breach = book.fold.desks["main"].breaches.open["years", "total"]
+    with (screen := console()).capture() as captured:
+        screen.print(*tables.of_check(found), *tables.of_breach(subjects.breach(source, "main", breach["id"])))
+    assert "the tactical benchmark euro, as rebalanced on 2026-03-02" in captured.get()
+    assert captured.get().count("krone duration at market rates") == 2
+    assert subjects.trade(source, "main", "T")["bookings"][0]["rows"][-1]["before"] == pytest.approx(1)
+    changes = report("breaches", source.paths[0], quarter="2026Q1")["changes"]
+    assert (changes[-1]["kind"], changes[-1]["changes"]) == ("benchmarks", ["euro, tactical_pct: 0.0 becomes 5.0"])
+
+
+def test_a_stored_checkpoint_and_its_journal_open_alike():
+    """The sample is never made again. Its split is shifted, and it has a flow since the close."""
+    stored = json.loads(gzip.decompress((DATA / "benchmarks" / "1.json.gz").read_bytes()))
+    restored, replayed = Harness(), Harness()
+    state.restore(restored.fold, stored["sections"])
+    for record in stored["journal"]:
+        replayed.fold.apply(Entry.read(orjson.dumps(record)))
+    for harness in (restored, replayed):
+        desk = harness.fold.desks["main"]
+        for row, was in zip(harness.report()["limits"], stored["limits"], strict=True):
+            assert {name: row[name] for name in was} == pytest.approx(was, rel=1e-6)
+        assert returns_today(desk.benchmarks, "euro", desk.book.holdings) == pytest.approx(stored["returns"], rel=1e-6)
+        assert composition(harness).tactical.shifted > 0
