@@ -2,17 +2,18 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
+from datetime import date
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from kronevagt.book.marks import within_floats
 from kronevagt.book.reference import Instrument, Reference
-from kronevagt.book.timing import last_day
 from kronevagt.book.valuation import Valuation
 from kronevagt.models.benchmarks import Benchmark
 from kronevagt.models.errors import InvalidEvent, Missing, some_of
 from kronevagt.pricing.curves import DAYS_A_YEAR
+from kronevagt.pricing.daycounts import add_months
 
 ANY_COUNTRY = ""
 
@@ -76,18 +77,18 @@ def unit_of(instrument: Instrument, claim: int, valuation: Valuation) -> tuple[f
 def _chosen(benchmark: Benchmark, valuation: Valuation) -> dict[tuple[int, str], Instrument]:
     """By bucket and country: the longest, so each is replaced from above as it ages. One with a price goes first."""
     market, today = valuation.market, valuation.today
-    edges = [last_day(f"{years}Y", today) for years in range(1, benchmark.years + 1)]
+    # Not moved off weekends as a segment's are, or bonds a year apart would leave a bucket empty for a day or two.
+    edges = [add_months(date.fromordinal(today), 12 * years).toordinal() for years in range(1, benchmark.years + 1)]
     found: dict[tuple[int, str], list[Instrument]] = {}
     for instrument in market.reference.instruments.values():
         country = country_of(benchmark, instrument, market.reference)
         if country is not None and instrument.bond.issue_date.toordinal() <= today < instrument.matures <= edges[-1]:
             found.setdefault((bisect_left(edges, instrument.matures) + 1, country), []).append(instrument)
-    chosen = {
-        place: max(bonds, key=lambda each: (each.bond.id in market.marks, each.matures, each.bond.id))
-        for place, every in found.items()
-        if (bonds := [each for each in every if not each.has_stopped_settling(today)])
-    }
-    return dict(sorted(chosen.items()))
+
+    def rank(each: Instrument) -> tuple[bool, bool, int, str]:
+        return not each.has_stopped_settling(today), each.bond.id in market.marks, each.matures, each.bond.id
+
+    return {place: max(bonds, key=rank) for place, bonds in sorted(found.items())}
 
 
 def _gaps(benchmark: Benchmark, chosen: dict[tuple[int, str], Instrument]) -> Iterator[str]:

@@ -164,6 +164,15 @@ def test_bonds_are_replaced_as_they_age_and_the_duration_is_kept():
     assert sum(bond.duration for bond in found.bonds) == pytest.approx(1e6)
 
 
+def test_bonds_a_year_apart_leave_no_gap_on_any_day():
+    bonds = [state_bond("FR", years, maturity=f"{2026 + years}-03-16") for years in range(12)]
+    book = ladder_book(market=[ladder()[0], *bonds], country_pct={"FR": 100})
+    for _ in range(18):
+        book.tick(days=1)
+        assert composition(book).problems == []
+    assert composition(book).ladder.rungs[-1].instrument == "FR-10"
+
+
 def test_its_lots_are_worth_what_it_is_through_a_coupon():
     bonds = [*ladder(coupon_pct=3, frequency=1), state_bond("DE", 5, maturity="2030-03-12", coupon_pct=3, frequency=1)]
     book = ladder_book(market=[*bonds, flat("EUR", 2.5), price("DE-5", 102)], size=BONDS_COST)

@@ -52,6 +52,18 @@ def test_the_day_s_return_is_unmoved_by_flows_and_a_portfolio_like_its_benchmark
     assert len(series(book, "daily_return_ratio")) == 3
 
 
+def test_the_day_s_return_is_that_of_the_performance_report(tmp_path):
+    book = ladder_book(market=[*ladder(sooner=100, coupon_pct=3, frequency=1), flat("EUR", 2)], tactical_pct=5, deposit_spread_bp=-10)
+    book.trade(euros(20e6, "IT-6", opening=True))
+    book.tick(days=1)
+    book.trade(cash(7e6, "USD", portfolio="foreign/EUR"))
+    book.trade(euros(5e6, "DE-3", price=101))
+    book.send(flat("EUR", 2.2), price("IT-6", 103))
+    data = report("performance", logged(book, tmp_path), **{"from": "2026-03-03"})
+    reported = {"portfolio": data["return_pct"], **{tier: data[f"{tier}_pct"] for tier in ("strategic", "tactical")}}
+    assert series(book, "daily_return_ratio") == pytest.approx({k: pct / 100 for k, pct in reported.items()}, abs=1e-9)
+
+
 def test_one_that_is_not_built_shows_so_and_leaves_the_portfolio_s_return_alone(tmp_path):
     book = ladder_book(LIMITS + limit(RELATIVE[0], 'benchmark = "dollar"', "band = 1"), market=ladder(without=["IT-7"]))
     assert series(book, "benchmark_built", "benchmark") == {"dollar": 0, "euro": 0}
@@ -108,6 +120,7 @@ def test_a_stored_checkpoint_and_its_journal_open_alike():
     for harness in (restored, replayed):
         desk = harness.fold.desks["main"]
         for row, was in zip(harness.report()["limits"], stored["limits"], strict=True):
-            assert {name: row[name] for name in was} == pytest.approx(was, rel=1e-6)
+            assert (row["key"], row["status"]) == (was["key"], was["status"])
+            assert all(row[name] == pytest.approx(was[name], rel=1e-6) for name in ("value", "min", "max"))
         assert returns_today(desk.benchmarks, "euro", desk.book.holdings) == pytest.approx(stored["returns"], rel=1e-6)
         assert composition(harness).tactical.shifted > 0

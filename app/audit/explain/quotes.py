@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 from kronevagt.alerts.desk import Desk
 from kronevagt.alerts.mortgages import quote_behind
+from kronevagt.book.benchmarks.ladders import bucket_name
 from kronevagt.book.market import Market
 from kronevagt.book.mortgage.shown import flags_of
 from kronevagt.book.quotes import FxRates, Rate
+from kronevagt.models.benchmarks import Benchmarks
 from kronevagt.models.controls import Approval
 from kronevagt.models.errors import Missing
-from kronevagt.book.benchmarks.ladders import bucket_name
-from kronevagt.models.benchmarks import Benchmarks
 from kronevagt.models.events import CurveQuote, FxQuote, Limits, PriceQuote
 from kronevagt.models.mortgage import VendorFigures, VolatilityQuote
 from kronevagt.models.results import Receipt
