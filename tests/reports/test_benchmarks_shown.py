@@ -5,7 +5,7 @@ import json
 
 import orjson
 import pytest
-from flat_book import cash, limit, own
+from flat_book import cash, flat, limit, own, price
 from harness import Harness
 from ladder_book import EURO, LIMITS, RELATIVE, composition, define, euros, hold_the_benchmark, ladder, ladder_book
 from reporting import report
@@ -53,7 +53,9 @@ def test_the_day_s_return_is_unmoved_by_flows_and_a_portfolio_like_its_benchmark
 
 
 def test_the_day_s_return_is_that_of_the_performance_report(tmp_path):
-    book = ladder_book(market=[*ladder(sooner=100, coupon_pct=3, frequency=1), flat("EUR", 2)], tactical_pct=5, deposit_spread_bp=-10)
+    book = ladder_book(
+        market=[*ladder(sooner=100, coupon_pct=3, frequency=1), flat("EUR", 2)], tactical_pct=5, deposit_spread_bp=-10
+    )
     book.trade(euros(20e6, "IT-6", opening=True))
     book.tick(days=1)
     book.trade(cash(7e6, "USD", portfolio="foreign/EUR"))
