@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from kronevagt.alerts.bounds import Bounds
+from kronevagt.alerts.holds import Holds
 from kronevagt.book.totals import Move, Row
 
 _TO_HUNDREDTHS = 10_000  # Of a year, from a loss on one percentage point over a value.
@@ -28,6 +29,14 @@ def hundredths_of_years(duration: float, value: float) -> float:
 def sides(bounds: Bounds) -> Iterator[tuple[int, float]]:
     """Each bound with its sign, as a share of market value."""
     return ((sign, at / _TO_HUNDREDTHS) for sign, at in ((1, bounds.high), (-1, bounds.low)) if math.isfinite(at))
+
+
+def held_towards(sign: int, share: float, ratio: Ratio, holds: Holds) -> tuple[int, int]:
+    """What the holds that near this bound add to the two totals. Unlike a share of a base, it may be negative."""
+    checks = {check for row in ratio for check in holds.rows.get(row, ())}
+    steps = ([holds.active[check].steps.get(row, 0) for row in ratio] for check in checks)
+    nearing = [(duration, value) for duration, value in steps if sign * (duration - share * value) > 0]
+    return sum(duration for duration, _ in nearing), sum(value for _, value in nearing)
 
 
 def push_on(sign: int, share: float, duration: Move, value: Move) -> Move:

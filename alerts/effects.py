@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from kronevagt.alerts.bounds import Bounds, share_of
-from kronevagt.alerts.durations import Ratio, hundredths_of_years, push_on, sides
+from kronevagt.alerts.durations import Ratio, held_towards, hundredths_of_years, push_on, sides
 from kronevagt.alerts.footprints import TO_HUNDREDTHS, Summed, intensity, push_and_room
 from kronevagt.alerts.holds import Holds
 from kronevagt.alerts.lines import Line
@@ -125,7 +125,7 @@ class Effects:
         values, effects = self._rows.totals.values, []
         above, below = (moves.get(part, _UNMOVED) for part in ratio)
         for sign, share in sides(bounds):
-            held = self._holds.held_on_share(*ratio, share, sign)
+            held = held_towards(sign, share, ratio, self._holds)
             duration, value = values[ratio.duration.number] + held[0], values[ratio.value.number] + held[1]
             before = hundredths_of_years(duration, value)
             step = hundredths_of_years(duration + above.booked, value + below.booked) - before

@@ -1,8 +1,9 @@
 """The demo's benchmarks. Their targets are made up to lie near what the opening book holds."""
 
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date
 
+from kronevagt.demo.past import first_day
 from kronevagt.demo.sizing import Sizer
 from kronevagt.demo.universe import BILLION, CURRENCIES, Fields, portfolio_of
 
@@ -29,7 +30,7 @@ BENCHMARKS = [
 
 
 def benchmarks_event(today: date) -> Fields:
-    return {"type": "benchmarks", "since": (today - timedelta(weeks=2)).isoformat(), "benchmarks": BENCHMARKS}
+    return {"type": "benchmarks", "since": first_day(today).isoformat(), "benchmarks": BENCHMARKS}
 
 
 def along_the_curve(sizer: Sizer, currency: str) -> Iterator[Fields]:

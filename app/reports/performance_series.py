@@ -117,6 +117,11 @@ class Followed:
         for tier, series in self.tiers.items():
             fictive = day.fictive[self.path, tier]
             gains, began = fictive.gains.converted(old_rate, rate), sum(each.value for each in fictive.held) / old_rate
+            if abs(began - opening) > LEAST_CAPITAL and any(lot.role == "deposit" for lot in gains.lots):
+                # Like a real one, a deposit with a spread to the curve gains or loses it as it is placed.
+                deposit = next(row for row, lot in enumerate(gains.lots) if lot.role == "deposit")
+                gains.parts[deposit, PARTS.index("timing")] += began - opening
+                began = opening
             series.add_day(fictive.held, (began, float(gains.carried.sum()), 0.0), gains, by)
 
     def _comparison(self) -> Iterator[Series]:

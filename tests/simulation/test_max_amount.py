@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 from harness import Harness, codes
-from scenarios import TRADE_KINDS, Scenario
+from scenarios import EFFORT, TRADE_KINDS, Scenario
 
 from kronevagt.models.trades import TRADE_KINDS as MODELS
 
@@ -54,3 +54,26 @@ def try_out(seed, kind):
 @pytest.mark.parametrize("kind", TRADE_KINDS)
 def test_the_largest_amount_passes_and_a_little_more_does_not(kind):
     assert sum(try_out(seed, kind) for seed in range(12)) >= 25
+
+
+def test_the_largest_amount_keeps_a_modified_duration_in_its_band():
+    tried = 0
+    for seed in range(4 * EFFORT):
+        scenario, harness = Scenario(seed), Harness()
+        harness.send(*scenario.log(120))
+        harness.now = scenario.now
+        harness.send(scenario.settings() | {"halt_on_unbooked": False, "max_age_days": 999, "max_price_age_days": None})
+        harness.trade({"portfolio": "foreign/EUR", "kind": "cash", "currency": "EUR", "amount": 1e9})
+        harness.limits({"id": "years", "measure": "modified_duration", "min": -0.5, "max": 0.8})
+        breaches = harness.fold.desks["main"].breaches
+        for number, kind in enumerate(("bond", "bond", "bond", "deposit", "cash") * 2):
+            terms = scenario.terms(kind)
+            if breaches.open or not (largest := harness.check(terms)["max_amount"]):
+                continue
+            tried, size = tried + 1, Decimal(str(largest))
+            assert harness.check(resized(terms, size))["decision"] != "reject", terms
+            assert codes(harness.check(resized(terms, size * Decimal("1.001"))))[:1] == ["limit_exceeded"], terms
+            harness.trade(resized(terms, size), f"FULL{number}")
+            assert not breaches.open, terms
+            harness.send({"type": "cancel", "id": f"FULL{number}", "version": 2})
+    assert tried >= 8
