@@ -16,7 +16,7 @@ from kronevagt.models.errors import InvalidEvent, Missing, Need, some_of
 from kronevagt.models.instruments import MortgageBond
 from kronevagt.models.mortgage import Debtors, PrepaymentModel, VendorFigures, VolatilityQuote
 from kronevagt.pricing.callables.anchors import Anchor
-from kronevagt.pricing.callables.bonds import VendorsCurve
+from kronevagt.pricing.callables.bonds import VendorsCurve, run_together
 from kronevagt.pricing.curves import Curve
 from kronevagt.pricing.mortgage.terms import (
     ILLUSTRATIVE,
@@ -183,16 +183,15 @@ class Mortgages:
     def _is_repaid(self, name: str, day: int) -> bool:
         return self._reference.instruments[name].flows.pay_days[-1] + _DAYS_KEPT < day
 
-    def _start_anew(self, names: Iterable[str], changes: Changes) -> None:
+    def _start_anew(self, names: list[str], changes: Changes) -> None:
         """They are new, or their terms or borrowers are. Their prices stand."""
+        modelled = [name for name in names if self.bonds[name].valued_by == "model" and self._has_model(self.bonds[name])]
+        for curve_id, tables in self.tables.items():
+            own = (name for name in modelled if self._reference.instruments[name].curve_id == curve_id)
+            tables.run({name: self.series(name) for name in own if not self._is_repaid(name, tables.anchor.day)})
         for name in names:
-            instrument, bond = self._reference.instruments[name], self.bonds[name]
-            tables = self.tables.get(instrument.curve_id)
-            is_modelled = bond.valued_by == "model" and self._has_model(bond)
-            if tables and is_modelled and not self._is_repaid(name, tables.anchor.day):
-                tables.run(name, self.series(name))
             self._solve(name)
-            changes.prices.append(name)
+        changes.prices += names
 
     def _has_model(self, bond: MortgageBond) -> bool:
         return bond.prepayment_model == _DEFAULT_MODEL or bond.prepayment_model in self.models
@@ -238,8 +237,7 @@ class Mortgages:
     def run_tables(self) -> None:
         """After a restore, so that no check has to."""
         for tables in self.tables.values():
-            for table in tables.of.values():
-                _ = table.runs
+            run_together(tables.of.values())
 
     def vendors_curve(self, instrument: Instrument) -> VendorsCurve:
         quote = self.vendors[instrument.bond.id]

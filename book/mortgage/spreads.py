@@ -8,7 +8,7 @@ from kronevagt.book.marks import Mark, within_floats
 from kronevagt.book.mortgage.tables import REACH, day_of
 from kronevagt.book.reference import Instrument
 from kronevagt.pricing.bonds import standard_settlement
-from kronevagt.pricing.callables.bonds import Table, payments_of, run_tree
+from kronevagt.pricing.callables.bonds import Table, payments_of, run_trees
 from kronevagt.pricing.callables.scenarios import Scenarios
 from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats, Ints
 from kronevagt.pricing.mortgage.figures import WIDEST_SPREAD
@@ -55,7 +55,7 @@ def solved(mark: Mark, instrument: Instrument, model: tuple[Table, Volatility] |
 def _expected(table: Table, volatility: Volatility, mark: Mark, basis: Scenarios, claim: int) -> tuple[Ints, Floats]:
     day = day_of(mark.time)
     if table.anchor.drift_to(mark.basis, day, volatility).exceeds(REACH):  # An old price.
-        found = run_tree(table.series, mark.basis, day, volatility, np.zeros_like(basis.rates))
+        (found,) = run_trees([table.series], mark.basis, day, volatility, np.zeros_like(basis.rates))
         days, amounts = payments_of(found, table.series.flows, claim, 1)
     else:
         days, amounts = table.payments(basis, volatility, claim)

@@ -5,10 +5,11 @@ second of the last, while the others are interpolated. Only a market that has le
 Both go by the quotes alone, so a replay renews the same tables at the same entries.
 """
 
+from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 
 from kronevagt.pricing.callables.anchors import Anchor, Drift
-from kronevagt.pricing.callables.bonds import Table
+from kronevagt.pricing.callables.bonds import Table, run_together
 from kronevagt.pricing.curves import Curve
 from kronevagt.pricing.mortgage.terms import Series, Volatility
 
@@ -25,9 +26,11 @@ class Tables:
         self.of: dict[str, Table] = {}
         self.failed: set[str] = set()
 
-    def run(self, name: str, series: Series) -> None:
-        table = self.of[name] = Table(series, self.anchor)
-        (self.failed.add if table.runs is None else self.failed.discard)(name)
+    def run(self, series: Mapping[str, Series]) -> None:
+        tables = {name: Table(own, self.anchor) for name, own in series.items()}
+        run_together(tables.values())
+        self.of |= tables
+        self.failed = self.failed - tables.keys() | {name for name, table in tables.items() if table.runs is None}
 
     def drop(self, name: str) -> None:
         self.of.pop(name, None)
@@ -44,8 +47,7 @@ class Tables:
         due = [name for name, table in self.of.items() if table.anchor in too_far]
         if not due and time - self.renewed >= _BETWEEN_RENEWALS:
             due, self.renewed = [min(self.of, key=lambda name: (self.of[name].anchor.number, name))], time
-        for name in due:
-            self.run(name, self.of[name].series)
+        self.run({name: self.of[name].series for name in due})
 
 
 def day_of(time: datetime) -> int:

@@ -5,6 +5,7 @@ from datetime import tzinfo
 from functools import cached_property
 
 from kronevagt.book.market import Market
+from kronevagt.models.limits import CONVEXITY_SHIFT_BP
 from kronevagt.pricing.callables.bonds import CallableBond, Modelled, Quoted
 from kronevagt.pricing.callables.scenarios import Scenarios, loss_on_a_point
 from kronevagt.pricing.curves import Curve, Floats
@@ -35,26 +36,25 @@ class Valued:
     rests_on: tuple[object, ...]
     bond: CallableBond
     moved: _Moved
-    _units: dict[int, tuple[float, float]] = field(default_factory=dict)
-    _bends: dict[tuple[int, float], tuple[float, float]] = field(default_factory=dict)
+    _figures: dict[tuple[int, float], tuple[float, float, float, float]] = field(default_factory=dict)
     _replicas: dict[int, Replica] = field(default_factory=dict)
 
-    def _values(self, claim: int, *shifts: float) -> Floats:
-        return self.bond.values(self.moved.nudged(*shifts), claim)
+    def _at(self, claim: int, shift: float) -> tuple[float, float, float, float]:
+        """The value; and the krone duration now, after a rise and after a fall. Together they cost as one does."""
+        if (claim, shift) not in self._figures:
+            values = self.bond.values(self.moved.nudged(0.0, shift, -shift), claim)
+            now, up, down = loss_on_a_point(values).tolist()
+            self._figures[claim, shift] = float(values[0] + values[1]) / 2, now, up, down
+        return self._figures[claim, shift]
 
     def unit(self, claim: int) -> tuple[float, float]:
         """The value and the krone duration."""
-        if claim not in self._units:
-            values = self._values(claim, 0.0)
-            self._units[claim] = float(values[0] + values[1]) / 2, float(loss_on_a_point(values)[0])
-        return self._units[claim]
+        return self._at(claim, CONVEXITY_SHIFT_BP / 10_000)[:2]
 
     def bend(self, claim: int, shift: float) -> tuple[float, float]:
         """What a rise and a fall of the curve do to the krone duration."""
-        if (claim, shift) not in self._bends:
-            (up, down), (_, now) = loss_on_a_point(self._values(claim, shift, -shift)).tolist(), self.unit(claim)
-            self._bends[claim, shift] = up - now, down - now
-        return self._bends[claim, shift]
+        _, now, up, down = self._at(claim, shift)
+        return up - now, down - now
 
     def replica(self, claim: int) -> Replica:
         if claim not in self._replicas:

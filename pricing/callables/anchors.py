@@ -138,11 +138,9 @@ class Anchor:
         )
 
     def drift_to(self, curve: Curve, day: int, volatility: Volatility) -> Drift:
-        moves = curve.rates - self.curve.rates if curve.tenors == self.curve.tenors else _apart(curve, self.curve)
+        years = curve.years if curve.tenors == self.curve.tenors else np.union1d(curve.years, self.curve.years)
+        moves = np.interp(years, curve.years, curve.rates) - np.interp(years, self.curve.years, self.curve.rates)
+        # A rate for less than a year counts for as little as it weighs in a discount factor.
+        moves += (np.interp(1, years, moves) - moves) * np.maximum(1 - years, 0)
         low, high = float(moves.min()) * 10_000, float(moves.max()) * 10_000
         return Drift(abs(high + low) / 2, (high - low) / 2, abs(self._rise_to(volatility)) * 100, abs(day - self.day))
-
-
-def _apart(one: Curve, other: Curve) -> Floats:
-    years = np.union1d(one.years, other.years)
-    return np.interp(years, one.years, one.rates) - np.interp(years, other.years, other.rates)

@@ -1,6 +1,7 @@
 """A callable bond's value on any curve, by the model or by a vendor's figures, per unit of original nominal."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -20,16 +21,17 @@ _YEARS_LEFT = (1, 2, 5, 10, 15, 20, 30)  # Few, so that bonds share their weight
 _VENDORS_REACH = 1.0  # Percentage points. Beyond them the duration stays as it is.
 
 
-def run_tree(
-    series: Series, curve: Curve, day: int, volatility: Volatility, moves: Floats, factors: Floats | None = None
-) -> ExpectedFlows | None:
-    """None where a curve that is valid, but absurd, overflows it."""
+def run_trees(
+    series: Sequence[Series], curve: Curve, day: int, volatility: Volatility, moves: Floats, factors: Floats | None = None
+) -> list[ExpectedFlows | None]:
+    """None where a curve that is valid, but absurd, overflows the tree. Each result is the same alone or with others."""
     try:
         with np.errstate(all="ignore"):
-            (found,) = expected_flows([series], curve, day, volatility, moves, volatility_factors=factors)
+            found = expected_flows(series, curve, day, volatility, moves, volatility_factors=factors)
     except (ArithmeticError, ValueError):
-        return None
-    return found if np.isfinite(found.before).all() and np.isfinite(found.after).all() else None
+        alone = (run_trees([one], curve, day, volatility, moves, factors)[0] for one in series)
+        return list(alone) if len(series) > 1 else [None]
+    return [own if np.isfinite(own.before).all() and np.isfinite(own.after).all() else None for own in found]
 
 
 def payments_of(found: ExpectedFlows | None, flows: CashFlows, claim: int, rows: int) -> tuple[Ints, Floats]:
@@ -53,8 +55,7 @@ class Table:
 
     @cached_property
     def runs(self) -> ExpectedFlows | None:
-        anchor = self.anchor
-        return run_tree(self.series, anchor.curve, anchor.day, anchor.volatility, *anchor.runs)
+        return _run_on(self.anchor, [self])[0]
 
     def payments(self, scenarios: Scenarios, volatility: Volatility, claim: int) -> tuple[Ints, Floats]:
         anchor, years_left = self.anchor, self._years_left
@@ -64,6 +65,20 @@ class Table:
         days, slopes = self._of_claim[claim]
         weights = scenarios.kept((anchor, volatility, years_left), lambda s: anchor.weights(s, volatility, years_left))
         return days, weights @ slopes
+
+
+def _run_on(anchor: Anchor, tables: Sequence[Table]) -> list[ExpectedFlows | None]:
+    return run_trees([table.series for table in tables], anchor.curve, anchor.day, anchor.volatility, *anchor.runs)
+
+
+def run_together(tables: Iterable[Table]) -> None:
+    """It takes less time than each would by itself."""
+    by_anchor: dict[Anchor, list[Table]] = {}
+    for table in tables:
+        by_anchor.setdefault(table.anchor, []).append(table)
+    for anchor, own in by_anchor.items():
+        for table, runs in zip(own, _run_on(anchor, own), strict=True):
+            table.runs = runs
 
 
 @lru_cache(maxsize=4)
@@ -144,7 +159,7 @@ class Modelled(CallableBond):
 
     def stressed(self, scenarios: Scenarios, claim: int, wider: float) -> Floats:
         curve, moves = scenarios.curve, scenarios.rates - scenarios.curve.rates
-        found = run_tree(self.table.series, curve, self.today, self.volatility, moves)
+        (found,) = run_trees([self.table.series], curve, self.today, self.volatility, moves)
         days, amounts = payments_of(found, self.flows, claim, len(moves))
         return _value(scenarios, days - self.today, amounts, self.spread + wider)
 

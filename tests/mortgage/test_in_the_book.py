@@ -23,9 +23,9 @@ ILLUSTRATIVE = ["illustrative_parameters", "illustrative_debtors"]
 
 @pytest.fixture
 def runs(monkeypatch):
-    """Each run of the tree."""
+    """Each bond that the tree is run for."""
     seen, run = [], bonds.expected_flows
-    monkeypatch.setattr(bonds, "expected_flows", lambda *given, **named: seen.append(1) or run(*given, **named))
+    monkeypatch.setattr(bonds, "expected_flows", lambda *given, **named: seen.extend(given[0]) or run(*given, **named))
     return seen
 
 
