@@ -43,9 +43,12 @@ def _key_rates(holdings: Holdings) -> defaultdict[str, dict[str, float]]:
     by_tenor: dict[str, Floats | float] = dict.fromkeys(in_use, 0.0)
     for lot, holding in holdings.formula_lots.items():
         if lot.curve in by_tenor and lot.role in SUMS["krone_duration"].signs:
-            curve, (_, days, amounts) = curves[lot.curve].latest.curve, holdings.replica(lot)
-            durations = holdings.formula_sheet.size[holding.slot] * amounts * curve.factors(days)[1]
-            by_tenor[lot.curve] += curve.split_by_tenor(days, durations)
+            size = holdings.formula_sheet.size[holding.slot]
+            if holdings.is_callable(lot):
+                by_tenor[lot.curve] += size * holdings.callable(lot.instrument).key_rates(lot.claim)
+            else:
+                curve, (_, days, amounts) = curves[lot.curve].latest.curve, holdings.replica(lot)
+                by_tenor[lot.curve] += curve.split_by_tenor(days, size * amounts * curve.factors(days)[1])
     by_currency: defaultdict[str, dict[str, float]] = defaultdict(dict)
     for curve_id, durations_by_formula in sorted(by_tenor.items()):
         plain = holdings.curve_sheets.get(curve_id)

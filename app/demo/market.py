@@ -12,7 +12,7 @@ from kronevagt.demo.instruments import LISTINGS, Instruments, Listing, Security
 from kronevagt.demo.universe import CURRENCIES, SDR_BASKET, SHIFT_PCT, TENORS, VOLATILITY_PCT, Fields
 from kronevagt.pricing.calendars import is_business_day
 from kronevagt.pricing.callables.bonds import Modelled
-from kronevagt.pricing.callables.scenarios import Scenarios
+from kronevagt.pricing.callables.scenarios import unmoved
 from kronevagt.pricing.curves import Curve
 from kronevagt.pricing.indexed import month_number
 from kronevagt.pricing.par_curves import bootstrap
@@ -75,9 +75,7 @@ class SimulatedMarket:
 
     def clean(self, security: Security, today: date) -> float:
         curve = self.curve(security.stake.currency)
-        if (bond := self.callable(security, today)) and (
-            prices := bond.clean_prices(Scenarios.shifted(curve, [0]))
-        ) is not None:
+        if (bond := self.callable(security, today)) and (prices := bond.clean_prices(unmoved(curve))) is not None:
             return round(float(prices[0]), 3)
         return round(clean_price(security.flows, curve, today.toordinal(), self.spread(security)) or 100, 3)
 

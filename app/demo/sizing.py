@@ -11,7 +11,7 @@ from kronevagt.demo.universe import BILLION, CURRENCIES, Fields, portfolio_of
 from kronevagt.models.derivatives import SwapTrade
 from kronevagt.pricing import replicas
 from kronevagt.pricing.calendars import add_business_days
-from kronevagt.pricing.callables.scenarios import Scenarios
+from kronevagt.pricing.callables.scenarios import Scenarios, unmoved
 from kronevagt.pricing.replicas import Replica
 from kronevagt.pricing.swaps import leg_flows, periods_of
 
@@ -78,7 +78,7 @@ class Sizer:
     def unit(self, security: Security) -> Replica:
         curve, spread = self.market.curve(security.stake.currency), self.market.spread(security)
         if bond := self.market.callable(security, self.today):
-            (value,) = bond.values(Scenarios.shifted(curve, [0]), self.claim(security)).tolist()
+            (value,) = bond.values(unmoved(curve), self.claim(security)).tolist()
             return bond.replica(Scenarios.nudged_by_tenor(curve), self.claim(security), value)
         return replicas.of_bond(security.flows, self.claim(security), curve, self.today.toordinal(), spread)
 

@@ -1,7 +1,7 @@
 """What all books share about callable bonds: volatilities, borrowers, vendors' figures, and the runs of the tree."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple, TypeVar
@@ -185,7 +185,9 @@ class Mortgages:
 
     def _start_anew(self, names: list[str], changes: Changes) -> None:
         """They are new, or their terms or borrowers are. Their prices stand."""
-        modelled = [name for name in names if self.bonds[name].valued_by == "model" and self._has_model(self.bonds[name])]
+        modelled = [
+            name for name in names if self.bonds[name].valued_by == "model" and self._has_model(self.bonds[name])
+        ]
         for curve_id, tables in self.tables.items():
             own = (name for name in modelled if self._reference.instruments[name].curve_id == curve_id)
             tables.run({name: self.series(name) for name in own if not self._is_repaid(name, tables.anchor.day)})

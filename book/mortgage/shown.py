@@ -7,7 +7,7 @@ from kronevagt.book.marks import within_floats
 from kronevagt.book.valuation import Valuation
 from kronevagt.models.mortgage import MEANINGS, MortgageFlag, in_words
 from kronevagt.pricing.bonds import standard_settlement
-from kronevagt.pricing.callables.scenarios import Scenarios
+from kronevagt.pricing.callables.scenarios import unmoved
 from kronevagt.pricing.yields import key_figures
 
 _CONVEXITY_SHIFT = 0.0025
@@ -50,7 +50,7 @@ def figures_of(valuation: Valuation, name: str) -> dict[str, Any]:
     shown: dict[str, Any] = {"theoretical": spread is None, "spread_bp": (spread or 0.0) * 10_000}
     shown |= dict.fromkeys(("clean", "accrued", "yield_pct", "modified_duration", "convexity"))
     claim = flows.buyers_claim(settlement)
-    prices = within_floats(valued.bond.clean_prices, Scenarios.shifted(valued.moved.curve, [0]))
+    prices = within_floats(valued.bond.clean_prices, unmoved(valued.moved.curve))
     if claim is not None and prices is not None and (value := valued.unit(claim)[0]) > 0:
         plain = within_floats(key_figures, flows, settlement, float(prices[0]))
         up, down = valued.bend(claim, _CONVEXITY_SHIFT)

@@ -9,7 +9,7 @@ from kronevagt.book.mortgage.tables import REACH, day_of
 from kronevagt.book.reference import Instrument
 from kronevagt.pricing.bonds import standard_settlement
 from kronevagt.pricing.callables.bonds import Table, payments_of, run_trees
-from kronevagt.pricing.callables.scenarios import Scenarios
+from kronevagt.pricing.callables.scenarios import Scenarios, unmoved
 from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats, Ints
 from kronevagt.pricing.mortgage.figures import WIDEST_SPREAD
 from kronevagt.pricing.mortgage.terms import Volatility
@@ -38,7 +38,7 @@ class SolvedMark(Mark):
 
 def solved(mark: Mark, instrument: Instrument, model: tuple[Table, Volatility] | None) -> SolvedMark:
     """With no model, over the scheduled payments."""
-    flows, basis, spreads = instrument.flows, Scenarios.shifted(mark.basis, [0]), dict[int, float | None]()
+    flows, basis, spreads = instrument.flows, unmoved(mark.basis), dict[int, float | None]()
     expected: dict[int, tuple[Ints, Floats]] = {}
     for day in sorted({(mark.time.astimezone(UTC) + offset).toordinal() for offset in _ZONES}):
         settlement = standard_settlement(instrument.bond, day)

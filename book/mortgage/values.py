@@ -7,7 +7,7 @@ from functools import cached_property
 from kronevagt.book.market import Market
 from kronevagt.models.limits import CONVEXITY_SHIFT_BP
 from kronevagt.pricing.callables.bonds import CallableBond, Modelled, Quoted
-from kronevagt.pricing.callables.scenarios import Scenarios, loss_on_a_point
+from kronevagt.pricing.callables.scenarios import Scenarios, loss_on_a_point, unmoved
 from kronevagt.pricing.curves import Curve, Floats
 from kronevagt.pricing.replicas import Replica
 
@@ -56,6 +56,9 @@ class Valued:
         _, now, up, down = self._at(claim, shift)
         return up - now, down - now
 
+    def key_rates(self, claim: int) -> Floats:
+        return loss_on_a_point(self.bond.values(self.moved.by_tenor, claim))
+
     def replica(self, claim: int) -> Replica:
         if claim not in self._replicas:
             self._replicas[claim] = self.bond.replica(self.moved.by_tenor, claim, self.unit(claim)[0])
@@ -86,7 +89,7 @@ class Callables:
         spread = (mark.spread(instrument, self._zone) if mark else None) or 0.0
         if is_quoted:
             vendor = mortgages.vendors_curve(instrument)
-            basis = Scenarios.shifted(mark.basis if mark else vendor.curve, [0])
+            basis = unmoved(mark.basis if mark else vendor.curve)
             bond: CallableBond = Quoted(instrument.flows, today, spread, vendor, basis)
         else:
             bond = Modelled(instrument.flows, today, spread, table, volatility)

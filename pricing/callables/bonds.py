@@ -11,7 +11,7 @@ from kronevagt.models.fields import tenor_years
 from kronevagt.models.mortgage import VendorFigures
 from kronevagt.pricing.bonds import CashFlows, standard_settlement
 from kronevagt.pricing.callables.anchors import FAR_TWISTS_AT_BP, Anchor
-from kronevagt.pricing.callables.scenarios import Scenarios, loss_on_a_point
+from kronevagt.pricing.callables.scenarios import Scenarios, loss_on_a_point, unmoved
 from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats, Ints
 from kronevagt.pricing.mortgage.terms import Series, Volatility
 from kronevagt.pricing.mortgage.valuation import ExpectedFlows, expected_flows
@@ -22,7 +22,12 @@ _VENDORS_REACH = 1.0  # Percentage points. Beyond them the duration stays as it 
 
 
 def run_trees(
-    series: Sequence[Series], curve: Curve, day: int, volatility: Volatility, moves: Floats, factors: Floats | None = None
+    series: Sequence[Series],
+    curve: Curve,
+    day: int,
+    volatility: Volatility,
+    moves: Floats,
+    factors: Floats | None = None,
 ) -> list[ExpectedFlows | None]:
     """None where a curve that is valid, but absurd, overflows the tree. Each result is the same alone or with others."""
     try:
@@ -164,7 +169,7 @@ class Modelled(CallableBond):
         return _value(scenarios, days - self.today, amounts, self.spread + wider)
 
     def payments(self, curve: Curve, claim: int) -> tuple[Ints, Floats]:
-        days, amounts = self.table.payments(Scenarios.shifted(curve, [0]), self.volatility, claim)
+        days, amounts = self.table.payments(unmoved(curve), self.volatility, claim)
         return days - self.today, amounts[0]
 
 

@@ -1,6 +1,7 @@
 """Several versions of one zero curve, which many bonds are then valued on."""
 
 from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats, Ints
 
 NUDGE = 1e-5  # Either way. The difference that it makes is the slope to about eight digits.
 _LOWEST_RATE = -0.99
+_MOST_KEPT = 1_000
 
 
 def loss_on_a_point(values: Floats) -> Floats:
@@ -59,5 +61,12 @@ class Scenarios:
     def kept(self, key: Hashable, make: Callable[[Self], Floats]) -> Floats:
         """What several bonds would each work out from these scenarios."""
         if key not in self._kept:
+            if len(self._kept) >= _MOST_KEPT:  # A curve may outlast many volatilities.
+                self._kept.clear()
             self._kept[key] = make(self)
         return self._kept[key]
+
+
+@lru_cache(maxsize=4)
+def unmoved(curve: Curve) -> Scenarios:
+    return Scenarios.shifted(curve, [0])
