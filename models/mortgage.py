@@ -21,9 +21,9 @@ MortgageFlag = Literal[
 ]  # fmt: skip
 MEANINGS: dict[MortgageFlag, str] = {
     "illustrative_parameters": "Valued with the illustrative prepayment parameters, which are fitted to nothing",
-    "illustrative_debtors": "Valued with an illustrative mix of loan sizes, for want of `debtors`",
+    "illustrative_debtors": "Valued with an illustrative mix of loan sizes, for want of a debtor distribution",
     "unreachable_price": "Valued at a spread of zero, since no spread reaches the price",
-    "missing_drawing": "Held at the scheduled nominal, since the last payment date has no `drawing`",
+    "missing_drawing": "Held at the scheduled nominal, since the last payment date has no drawing",
     "shift_too_small": "Valued with too little volatility, since rates lie near or below minus `shift_pct`",
     "model_failed": "Valued as if they could not be prepaid, since no tree fits the curve",
 }

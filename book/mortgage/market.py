@@ -27,11 +27,10 @@ from kronevagt.pricing.mortgage.terms import (
     prepayment_of,
 )
 
-MAX_DESCRIBED = 20_000  # Series with debtors; and prepayment models.
+MAX_DESCRIBED = 20_000
 _DEFAULT_MODEL = PrepaymentModel.model_fields["id"].default
 _DAYS_KEPT = 3  # After its last payment no book, in any time zone, values a bond.
 
-Kept = TypeVar("Kept", Debtors, PrepaymentModel)
 
 
 class TimedVolatility(NamedTuple):
@@ -47,10 +46,6 @@ class VendorQuote:
     curve: VendorsCurve | None = None  # Worked out when it is first asked for.
 
 
-def _content(event: Debtors | PrepaymentModel) -> str:
-    return event.model_dump_json(exclude={"time", "meta"})
-
-
 class Mortgages:
     def __init__(
         self,
@@ -64,6 +59,7 @@ class Mortgages:
         self.volatilities: dict[str, deque[TimedVolatility]] = {}
         self.debtors: dict[str, Debtors] = {}
         self.models: dict[str, PrepaymentModel] = {}
+        self.texts: dict[tuple[str, str], str] = {}  # Of those two, by type and name.
         self.vendors: dict[str, VendorQuote] = {}
         self.tables: dict[str, Tables] = {}  # By curve.
         self._oldest_view: datetime | None = None  # Of the vendors', or earlier.
@@ -87,12 +83,25 @@ class Mortgages:
             case VendorFigures():
                 self._take_figures(event, arrival.time, changes)
             case Debtors():
-                _keep(self.debtors, event.instrument, event)
+                self.keep(event)
                 self._start_anew([event.instrument] if event.instrument in self.bonds else [], changes)
             case PrepaymentModel():
-                _keep(self.models, event.id, event)
+                self.keep(event)
                 self._start_anew([name for name, b in self.bonds.items() if b.prepayment_model == event.id], changes)
                 changes.arrived.append(Need("prepayment_model", event.id))
+
+    def keep(self, event: Debtors | PrepaymentModel) -> None:
+        subject = event.type, event.instrument if isinstance(event, Debtors) else event.id
+        text = event.model_dump_json(exclude={"time", "meta"})
+        if self.texts.get(subject) == text:
+            raise Ignored("This is known")
+        if subject not in self.texts and len(self.texts) >= MAX_DESCRIBED:
+            raise InvalidEvent(f"There are {MAX_DESCRIBED:,} debtor distributions and prepayment models already")
+        self.texts[subject] = text
+        if isinstance(event, Debtors):
+            self.debtors[event.instrument] = event
+        else:
+            self.models[event.id] = event
 
     def _take_volatility(self, event: VolatilityQuote, time: datetime, changes: Changes) -> None:
         curve_id = event.curve or event.currency
@@ -251,11 +260,3 @@ class Mortgages:
 
 def _needs(bond: MortgageBond | None) -> tuple[str, str] | None:
     return (bond.valued_by, bond.prepayment_model) if bond else None
-
-
-def _keep(kept: dict[str, Kept], name: str, event: Kept) -> None:
-    if name in kept and _content(kept[name]) == _content(event):
-        raise Ignored("This is known")
-    if name not in kept and len(kept) >= MAX_DESCRIBED:
-        raise InvalidEvent(f"There are {MAX_DESCRIBED:,} of these already")
-    kept[name] = event

@@ -20,10 +20,6 @@ FORMAT = 1
 _time = datetime.fromisoformat
 
 
-def _text(event: Debtors | PrepaymentModel | VendorFigures) -> str:
-    return event.model_dump_json(exclude={"time", "meta"})
-
-
 def _curve_row(curve: Curve) -> list[Any]:
     return [curve.tenors, curve.rates.tolist()]
 
@@ -31,10 +27,10 @@ def _curve_row(curve: Curve) -> list[Any]:
 def rows_of(market: Market) -> list[list[Any]]:
     """Each starts with what it holds. Their order is that in which they can be restored."""
     mortgages = market.mortgages
-    rows: list[list[Any]] = [["debtors", _text(event)] for event in mortgages.debtors.values()]
-    rows += [["model", _text(event)] for event in mortgages.models.values()]
+    rows: list[list[Any]] = [[event_type, text] for (event_type, _), text in mortgages.texts.items()]
     for quote in mortgages.vendors.values():
-        rows.append(["vendor", _text(quote.figures), quote.time.isoformat(), quote.basis and _curve_row(quote.basis)])
+        text = quote.figures.model_dump_json(exclude={"time", "meta"})
+        rows.append(["vendor", text, quote.time.isoformat(), quote.basis and _curve_row(quote.basis)])
     for curve_id, quotes in mortgages.volatilities.items():
         rows += [["volatility", curve_id, time.isoformat(), own.short_rate, own.shift] for time, own in quotes]
     for curve_id, tables in mortgages.tables.items():
@@ -59,11 +55,9 @@ def restore(market: Market, rows: list[list[Any]]) -> None:
             case ["format", number] if number > FORMAT:
                 raise ValueError(f"its section `mortgages` has the format {number}, and this release reads {FORMAT}")
             case ["debtors", text]:
-                debtors = Debtors.model_validate_json(text)
-                mortgages.debtors[debtors.instrument] = debtors
-            case ["model", text]:
-                model = PrepaymentModel.model_validate_json(text)
-                mortgages.models[model.id] = model
+                mortgages.keep(Debtors.model_validate_json(text))
+            case ["prepayment_model", text]:
+                mortgages.keep(PrepaymentModel.model_validate_json(text))
             case ["vendor", text, time, basis]:
                 figures = VendorFigures.model_validate_json(text)
                 mortgages.vendors[figures.instrument] = VendorQuote(figures, _time(time), basis and Curve(*basis))

@@ -29,7 +29,7 @@ def run_trees(
     moves: Floats,
     factors: Floats | None = None,
 ) -> list[ExpectedFlows | None]:
-    """None where a curve that is valid, but absurd, overflows the tree. Each result is the same alone or with others."""
+    """None where a curve that is valid, but absurd, overflows the tree. A result is the same alone or with others."""
     try:
         with np.errstate(all="ignore"):
             found = expected_flows(series, curve, day, volatility, moves, volatility_factors=factors)
