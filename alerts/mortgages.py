@@ -1,13 +1,16 @@
 """Whether what callable bonds rest on is good enough to decide on, and their metrics."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime
 from typing import Literal, NamedTuple
 
 from kronevagt.book.holdings import Holdings
 from kronevagt.book.mortgage.market import Mortgages
-from kronevagt.book.mortgage.shown import by_flag
+from kronevagt.book.mortgage.shown import by_flag, flags_of
+from kronevagt.book.uses import instruments_of
+from kronevagt.models.mortgage import MortgageFlag
 from kronevagt.models.results import ReasonCode
+from kronevagt.models.terms import Trade
 
 MORTGAGE_GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "callable_bonds": (("book",), "Callable mortgage bonds that are held."),
@@ -43,6 +46,11 @@ def doubts(mortgages: Mortgages, names: Collection[str], oldest: datetime) -> li
         if any(name in tables.failed for tables in mortgages.tables.values()):
             found.append(Doubt("model_failed", f"No tree for {name} fits its curve", None))
     return list(dict.fromkeys(found))
+
+
+def flags_of_trades(holdings: Holdings, trades: Iterable[Trade]) -> dict[str, list[MortgageFlag]]:
+    names = (name for trade in trades for name in instruments_of(trade) if name in holdings.market.mortgages.bonds)
+    return {name: flags for name in names if (flags := flags_of(holdings, name))}
 
 
 def mortgage_samples(book: str, holdings: Holdings, now: datetime) -> Iterator[tuple[str, tuple[str, ...], float]]:

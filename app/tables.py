@@ -119,8 +119,9 @@ def _position_row(held: dict[str, Any]) -> Sequence[Cell]:
     return held["portfolio"], held["instrument"], *amounts, clean, figure(held.get("yield_pct"))
 
 
-def _caveats(positions: list[dict[str, Any]]) -> list[str]:
-    return in_words({flag: {p["instrument"] for p in positions if flag in p.get("flags", ())} for flag in MEANINGS})
+def _caveats(flags_of: dict[str, list[str]]) -> list[Text]:
+    flagged = {flag: [name for name, flags in flags_of.items() if flag in flags] for flag in MEANINGS}
+    return [Text(printable(caveat)) for caveat in in_words(flagged)]
 
 
 def book_tables(book: dict[str, Any]) -> list[RenderableType]:
@@ -144,7 +145,7 @@ def book_tables(book: dict[str, Any]) -> list[RenderableType]:
             "Portfolio|Instrument|>Nominal|>Market value|>Duration|>Clean|>Yield",
             map(_position_row, sorted(book["positions"], key=lambda held: -abs(held["market_value"]))),
         ),
-        *(Text(f"{caveat}.\n") for caveat in _caveats(book["positions"])),
+        *_caveats({held["instrument"]: held["flags"] for held in book["positions"] if "flags" in held}),
         limits_table(book["limits"]),
         table(
             f"Checks, newest first ({counts})" if decisions else "Checks",
@@ -206,6 +207,7 @@ def decision_tables(decision: dict[str, Any]) -> list[RenderableType]:
         shown.append(
             Text(f"{name}: {effect['before']:,.0f} before, {effect['after']:,.0f} after ({effect['added']:+,.0f})")
         )
+    shown += _caveats(decision.get("flags", {}))
     if decision.get("expires"):
         shown.append(Text(f"Room is held until {decision['expires']}"))
     if decision["limits"]:

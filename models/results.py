@@ -128,6 +128,7 @@ class Decision(TypedDict):
     limits_version: int
     journal: JournalPosition
     report: NotRequired[dict[str, Added]]
+    flags: NotRequired[dict[str, list[MortgageFlag]]]  # By callable bond in the trade.
 
 
 class ActionTaken(TypedDict):

@@ -15,6 +15,7 @@ from kronevagt.alerts.controls import Control, Outcome, Sender, take_control
 from kronevagt.alerts.desk import Desk
 from kronevagt.alerts.gauges.workings import Unworked, Workings
 from kronevagt.alerts.handling import with_handling
+from kronevagt.alerts.mortgages import flags_of_trades
 from kronevagt.book.arrivals import Arrival
 from kronevagt.book.climate.netting import quotes_of
 from kronevagt.book.market import Market
@@ -278,6 +279,8 @@ class Fold:
         decision = self._decide(event.book, event.id, answer)
         if answer.report:
             decision["report"] = answer.report
+        if desk and self.market.mortgages.bonds and (flags := flags_of_trades(desk.book.holdings, event.basket)):
+            decision["flags"] = flags
         if desk and hold:
             decision["reserved"], decision["expires"] = True, desk.local(hold.expires)
             self.next_due = min(self.next_due, hold.expires)

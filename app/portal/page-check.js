@@ -116,6 +116,9 @@ function movedRows(decision, book) {
     list(shown, rows, {
       empty: decision.decision === "reject" ? "The check could not be made." : "The trade moves no limit row.",
     }),
+    Object.entries(decision.flags ?? {}).map(([name, flags]) =>
+      remark(`${name} is valued with: ${flags.map(words).join(", ").toLowerCase()}.`),
+    ),
     risk &&
       remark(
         "Value-at-Risk goes from ",

@@ -155,13 +155,16 @@ class Mortgages:
         for name in changes.prices:
             if name in self.bonds and not isinstance(self._marks.get(name), SolvedMark):
                 self._solve(name)
+            if name in self.bonds and self.bonds[name].valued_by == "vendor" and name in self._marks:
+                changes.arrived.append(Need("price", name))
 
     def _describe(self, name: str, changes: Changes) -> None:
         was, bond = self.bonds.get(name), self._reference.instruments[name].bond
         now = bond if isinstance(bond, MortgageBond) else None
         if not (was or now) or (was and name not in changes.replaced):
             return
-        if name in changes.replaced and _needs(was) != _needs(now):
+        has_lost_price = now is not None and now.valued_by == "vendor" and name not in self._marks
+        if name in changes.replaced and (_needs(was) != _needs(now) or has_lost_price):
             changes.regrouped = True  # The books find out anew how it is valued, and whether it can be.
         for tables in self.tables.values():
             tables.drop(name)
@@ -236,6 +239,8 @@ class Mortgages:
         if bond.valued_by == "vendor":
             if name not in self.vendors:
                 raise Missing(Need("key_figures", name), f"{name} is valued by a vendor, and has no key_figures")
+            if name not in self._marks:  # Nothing else says what the option is worth.
+                raise Missing(Need("price", name), f"{name} is valued by a vendor, and has no price")
         elif not self._has_model(bond):
             wanted = bond.prepayment_model
             raise Missing(

@@ -88,8 +88,7 @@ class Callables:
             self._moved[curve_id] = _Moved(curve)
         spread = (mark.spread(instrument, self._zone) if mark else None) or 0.0
         if is_quoted:
-            vendor = mortgages.vendors_curve(instrument)
-            basis = unmoved(mark.basis if mark else vendor.curve)
+            vendor, basis = mortgages.vendors_curve(instrument), unmoved(market.marks[name].basis)
             bond: CallableBond = Quoted(instrument.flows, today, spread, vendor, basis)
         else:
             bond = Modelled(instrument.flows, today, spread, table, volatility)

@@ -17,6 +17,7 @@ from harness import cash, codes
 from pytest import approx
 
 from kronevagt.pricing.callables import bonds
+from kronevagt.tables import decision_tables
 
 ILLUSTRATIVE = ["illustrative_parameters", "illustrative_debtors"]
 
@@ -149,7 +150,10 @@ def test_a_price_that_no_spread_reaches_is_flagged_and_stops_nothing():
     held = book.position("12")
     assert (held["flags"][-1], held["theoretical"], held["spread_bp"]) == ("unreachable_price", True, 0)
     assert 100 < held["clean"] < 110
-    assert book.check(purchase(1e6, "12"))["decision"] == "accept"
+    answer = book.check(purchase(1e6, "12"))
+    assert (answer["decision"], answer["flags"]) == ("accept", {"12": held["flags"]})
+    assert "no spread reaches the price: 12" in "".join(map(str, decision_tables(answer)))
+    assert "flags" not in book.check(cash(1))
 
 
 def test_borrowers_and_parameters_change_the_figures_and_keep_the_price():
@@ -210,6 +214,14 @@ def test_a_vendors_figures_take_the_models_place():
     book.later(curve(), seconds=6 * 86_400)
     assert codes(book.check(purchase(1e6))) == ["stale_key_figures"]
     assert book.check(cash(1))["decision"] == "accept"
+
+
+def test_a_vendors_bond_waits_for_a_price():
+    book = CallableBook(halt_on_unbooked=False)
+    book.send(terms("5", valued_by="vendor"), FIGURES)
+    assert (book.trade(purchase(1e6))["status"], codes(book.check(purchase(1e6)))) == ("parked", ["missing_price"])
+    book.send(price("5", 99))
+    assert book.position("5")["clean"] == approx(99, abs=1e-5)
 
 
 @pytest.mark.parametrize(
