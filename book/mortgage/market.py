@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from kronevagt.book.arrivals import Arrival, Changes, Ignored
 from kronevagt.book.marks import Mark
@@ -30,7 +30,6 @@ from kronevagt.pricing.mortgage.terms import (
 MAX_DESCRIBED = 20_000
 _DEFAULT_MODEL = PrepaymentModel.model_fields["id"].default
 _DAYS_KEPT = 3  # After its last payment no book, in any time zone, values a bond.
-
 
 
 class TimedVolatility(NamedTuple):

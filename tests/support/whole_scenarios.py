@@ -12,7 +12,9 @@ from kronevagt.pricing.bonds import coupon_dates
 SHARES, FUTURES, RATES = ["S0", "S1"], ["F0", "F1"], ["IBOR-A", "IBOR-B"]
 UNDERLYING = BONDS[:2]  # These mostly stay fixed-rate bonds.
 # Callable bonds have random scenarios of their own, in tests/mortgage.
-DEBT_KINDS = [kind for kind in INSTRUMENT_KINDS if kind not in ("bond_future", "equity", "etf", "callable_mortgage_bond")]
+DEBT_KINDS = [
+    kind for kind in INSTRUMENT_KINDS if kind not in ("bond_future", "equity", "etf", "callable_mortgage_bond")
+]
 _BAND = {"max": 1e8, "min": -1e8}
 
 LIMITS = [
