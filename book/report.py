@@ -1,6 +1,7 @@
 """A book's positions and currency exposures, as they are shown."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
@@ -10,16 +11,20 @@ from kronevagt.book.lots import ONE, Lot
 from kronevagt.book.marks import within_floats
 from kronevagt.book.measures import OWNED, SUMS
 from kronevagt.book.mortgage.shown import figures_of
+from kronevagt.book.reference import Instrument
 from kronevagt.models.fields import tenor_years
 from kronevagt.models.products import KIND_OF_PRODUCT
 from kronevagt.models.results import CurrencyExposure, Position
 from kronevagt.pricing.bonds import standard_settlement
-from kronevagt.pricing.curves import Floats
+from kronevagt.pricing.curves import Curve, Floats
 from kronevagt.pricing.yields import clean_price, key_figures
 
 _NET, _, _DURATION = range(len(BY_CURRENCY))
 _NO_NOMINAL = ("future_cost", "delivered_future", "reset", "swap_leg")
 _NAME_OF_PRODUCT = {"cash": "payment", "fx_spot": "spot", "fx_forward": "forward"}
+
+
+_Terms = tuple[Instrument, Curve, int, float | None]  # What a bond is priced by: with its day and its spread.
 
 
 def currency_exposures(holdings: Holdings) -> dict[str, CurrencyExposure]:
@@ -93,20 +98,25 @@ def _swap_notionals(holdings: Holdings) -> defaultdict[tuple[str, ...], float]:
 
 
 def positions(holdings: Holdings) -> list[Position]:
+    return list(each_position(holdings))
+
+
+def each_position(holdings: Holdings) -> Iterator[Position]:
+    """As they are at the call. A bond's yield, which is most of the work, is solved only as its position is read."""
     lots_of: defaultdict[tuple[str, str, str], list[Lot]] = defaultdict(list)
     for lot, holding in holdings.lots.items():
         if holding.counted and lot.role in OWNED:
             lots_of[lot.portfolio, position_name(lot), lot.product].append(lot)
     shown = [_position(holdings, name, sorted(lots)) for (_, name, _), lots in sorted(lots_of.items())]
     notionals = _swap_notionals(holdings)
-    for position in shown:
+    for position, _ in shown:
         if position["kind"] == "swap":
             key = (position["portfolio"], position["product"], position["party"] or "", position["currency"])
             position["nominal"] = round(notionals[key], 2)
-    return [position for position in shown if position["nominal"] or position["market_value"]]
+    return (_priced(position, terms) for position, terms in shown if position["nominal"] or position["market_value"])
 
 
-def _position(holdings: Holdings, name: str, lots: list[Lot]) -> Position:
+def _position(holdings: Holdings, name: str, lots: list[Lot]) -> tuple[Position, _Terms | None]:
     first = lots[0]
     instrument = holdings.market.reference.instruments.get(first.instrument)
     value = duration = 0.0
@@ -132,10 +142,16 @@ def _position(holdings: Holdings, name: str, lots: list[Lot]) -> Position:
     if holdings.is_callable(first):
         position.update(figures_of(holdings, first.instrument))  # type: ignore[typeddict-item]
     elif instrument and first.role != "right_to_prepay":
-        spread = holdings.spread(first.instrument)
         curve = holdings.curve_sheets[first.curve].curve
-        clean = within_floats(clean_price, instrument.flows, curve, holdings.today, spread or 0.0)
-        settlement = standard_settlement(instrument.bond, holdings.today)
+        return position, (instrument, curve, holdings.today, holdings.spread(first.instrument))
+    return position, None
+
+
+def _priced(position: Position, terms: _Terms | None) -> Position:
+    if terms:
+        instrument, curve, today, spread = terms
+        clean = within_floats(clean_price, instrument.flows, curve, today, spread or 0.0)
+        settlement = standard_settlement(instrument.bond, today)
         figures = None if clean is None else within_floats(key_figures, instrument.flows, settlement, clean)
         position["theoretical"] = spread is None
         position["spread_bp"] = (spread or 0.0) * 10_000

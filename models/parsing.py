@@ -59,15 +59,22 @@ def _skip_space(text: str, position: int) -> int:
 
 def split_json(text: str) -> list[tuple[Any, str]]:
     """One JSON value, or the elements of an array, each with its own original text."""
+    return list(elements_of(text))
+
+
+def elements_of(text: str) -> Iterator[tuple[Any, str]]:
+    """The same, each read only when it is asked for."""
     try:
         if text.startswith("{"):  # Nearly always one event, with nothing around it.
             value, end = _DECODER.raw_decode(text)
             if end == len(text):
-                return [(value, text)]
+                yield value, text
+                return
         position = _skip_space(text, 0)
-        if not text.startswith("[", position):
-            return [(_DECODER.decode(text), text)]
-        return _split_array(text, _skip_space(text, position + 1))
+        if text.startswith("[", position):
+            yield from _split_array(text, _skip_space(text, position + 1))
+        else:
+            yield _DECODER.decode(text), text
     except json.JSONDecodeError as error:
         line = f"line {error.lineno}, " if error.lineno > 1 else ""
         cause = error.msg.removesuffix(" at").removesuffix(" starting")
@@ -78,21 +85,20 @@ def split_json(text: str) -> list[tuple[Any, str]]:
         raise InvalidEvent("A number is too large to read") from None
 
 
-def _split_array(text: str, position: int) -> list[tuple[Any, str]]:
-    elements: list[tuple[Any, str]] = []
+def _split_array(text: str, position: int) -> Iterator[tuple[Any, str]]:
+    count = 0
     while not text.startswith("]", position):
-        if len(elements) == MAX_BATCH_EVENTS:
+        if count == MAX_BATCH_EVENTS:
             raise InvalidEvent(f"More than {MAX_BATCH_EVENTS:,} events in one array")
-        if elements:
+        if count:
             if not text.startswith(",", position):
                 raise json.JSONDecodeError("Expecting ',' or ']'", text, position)
             position = _skip_space(text, position + 1)
         value, end = _DECODER.raw_decode(text, position)
-        elements.append((value, text[position:end]))
-        position = _skip_space(text, end)
+        yield value, text[position:end]
+        position, count = _skip_space(text, end), count + 1
     if (rest := _skip_space(text, position + 1)) < len(text):
         raise json.JSONDecodeError("Extra data", text, rest)
-    return elements
 
 
 def check_shape(value: Any, text: str) -> None:

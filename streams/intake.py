@@ -4,17 +4,18 @@ The verdict is journalled with the event, so a later release that accepts more c
 """
 
 from base64 import b64encode
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from kronevagt.models.errors import InvalidEvent, printable
 from kronevagt.models.events import EVENT_TYPES, PERSONAL_TYPES, SHARED_TYPES, TOPIC_OF_TYPE, Event
 from kronevagt.models.fields import DEFAULT_BOOK, as_whole, is_book_name, is_id
-from kronevagt.models.parsing import MAX_BODY_BYTES, check_shape, split_json, validate_event
+from kronevagt.models.parsing import MAX_BODY_BYTES, check_shape, elements_of, validate_event
 from kronevagt.streams.entries import JOURNAL_FORMAT, Clock, Entry, Origin, Record
 
 MAX_ORIGINAL_BYTES = 1024 * 1024
+SMALL_BYTES = 4_096  # A body that is not worth reading in slices.
 MAX_TIME_AHEAD = timedelta(minutes=1)
 
 _BYTE_ORDER_MARK = "\ufeff"
@@ -58,32 +59,37 @@ class Intake:
 
     def entries(self, body: bytes, source: str, origin: Origin | None = None) -> list[Entry]:
         """`body` is one event or an array of them."""
-        return list(self.each(body, source, origin))
+        return [entry for entry in self.each(body, source, origin) if entry]
 
-    def each(self, body: bytes, source: str, origin: Origin | None = None) -> Iterable[Entry]:
-        """The same, each validated only when it is asked for."""
+    def each(self, body: bytes, source: str, origin: Origin | None = None) -> Iterator[Entry | None]:
+        """The same, step by step: None for each further element of an array that it has read, and then the entries."""
         if len(body) > MAX_BODY_BYTES:
-            return [self.too_large(body, source, origin)]
+            yield self.too_large(body, source, origin)
+            return
+        elements: list[tuple[Any, str]] = []
         try:
-            elements = split_json(body.decode().removeprefix(_BYTE_ORDER_MARK))
+            for element in elements_of(body.decode().removeprefix(_BYTE_ORDER_MARK)):
+                if elements:
+                    yield None
+                elements.append(element)
         except UnicodeDecodeError as error:
             reason = (
                 f"Not UTF-8: byte {error.start + 1} is {body[error.start]:#04x}. For a file, --encoding names another"
             )
-            return [self.refusal(body, source, reason, origin)]
+            yield self.refusal(body, source, reason, origin)
+            return
         except InvalidEvent as error:
-            return [self.refusal(body, source, str(error), origin)]
-        return self._validated(elements, source, origin)
-
-    def _validated(self, elements: list[tuple[Any, str]], source: str, origin: Origin | None) -> Iterator[Entry]:
+            yield self.refusal(body, source, str(error), origin)
+            return
         for place, (fields, text) in enumerate(elements):
             record = self._record(source, origin._replace(place=place) if origin and place else origin)
             try:
-                yield self._valid(record, fields, text)
+                entry = self._valid(record, fields, text)
             except InvalidEvent as error:
                 reason = f"Event {place + 1} of {len(elements)}: {error}" if len(elements) > 1 else str(error)
                 self._note_subject(record, fields)
-                yield _refused(record, text.encode(), reason)
+                entry = _refused(record, text.encode(), reason)
+            yield entry
 
     def refusal(self, body: bytes, source: str, reason: str, origin: Origin | None = None) -> Entry:
         return _refused(self._record(source, origin), body, reason)

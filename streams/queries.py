@@ -6,13 +6,13 @@ from typing import Literal, NamedTuple, TypedDict
 import orjson
 
 from kronevagt.alerts.overview import overview
-from kronevagt.book.report import currency_exposures, positions
+from kronevagt.book.report import currency_exposures, each_position, positions
 from kronevagt.models.jobs import JobReport, RiskReport
 from kronevagt.models.results import BookReport, Breach, HeldRoom, Page
 from kronevagt.streams import snapshots
 from kronevagt.streams.archive import PLACES_AN_ENTRY, TOPIC_OF_KIND, Kind, Output
 from kronevagt.streams.fold import Fold
-from kronevagt.streams.slices import in_slices
+from kronevagt.streams.slices import in_slices, listed
 
 MAX_PAGE = 1_000
 MAX_PAGE_BYTES = 16 * 1024 * 1024
@@ -61,7 +61,7 @@ def _as_they_stand(fold: Fold, closed: list[Output]) -> list[Breach]:
     return [breach for output in closed if (breach := fold.closed_breach(output.book, output.subject))]
 
 
-def book_report(fold: Fold, name: str, most: int | None = MAX_PAGE) -> BookReport:
+def book_report(fold: Fold, name: str, most: int | None = MAX_PAGE, *, with_positions: bool = True) -> BookReport:
     """With the newest `most` decisions, closed breaches and parked events, and every open breach."""
     desk = fold.desks[name]
     holdings = desk.book.holdings
@@ -76,7 +76,7 @@ def book_report(fold: Fold, name: str, most: int | None = MAX_PAGE) -> BookRepor
         market_value=round(sum(exposure["net"] for exposure in currencies.values()), 2),
         krone_duration=round(sum(exposure["krone_duration"] for exposure in currencies.values()), 2),
         currencies=currencies,
-        positions=positions(holdings),
+        positions=positions(holdings) if with_positions else [],
         limits_version=desk.limits_version,
         limits=desk.rows.report(),
         trading=desk.trading,
@@ -127,7 +127,15 @@ async def answer_in_slices(fold: Fold, query: Query) -> bytes | None:
     if query.what in ("holdings", "records", "history") and query.book in fold.desks:
         wanted = {"with_records": query.what == "records", "with_history": query.what == "history"}
         return await in_slices(snapshots.taking(fold, query.book, **wanted), is_urgent=True)
+    if query.what == "book" and query.book in fold.desks:
+        rest = {name: _fixed(part) for name, part in book_report(fold, query.book, with_positions=False).items()}
+        each = map(_fixed, each_position(fold.desks[query.book].book.holdings))
+        return orjson.dumps(rest | {"positions": await in_slices(listed(each), is_urgent=True)})
     return answer(fold, query)
+
+
+def _fixed(part: object) -> orjson.Fragment:
+    return orjson.Fragment(orjson.dumps(part))
 
 
 def answer(fold: Fold, query: Query) -> bytes | None:

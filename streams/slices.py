@@ -1,6 +1,6 @@
 """Long work on the fold's own event loop, in slices so thin that a check hardly waits for one.
 
-A thread would not do: it holds the interpreter's lock for 5 ms after each of the loop's system calls.
+A thread would not do: it takes the interpreter's lock at each of the loop's system calls, and a check makes a dozen.
 """
 
 import asyncio
@@ -24,10 +24,12 @@ def at_once(work: Work[T]) -> T:
         return end.value  # type: ignore[no-any-return]
 
 
-def listed(items: Iterable[T]) -> Work[list[T]]:
+def listed(items: Iterable[T | None]) -> Work[list[T]]:
+    """None is only a pause."""
     found = []
     for item in items:
-        found.append(item)
+        if item is not None:
+            found.append(item)
         yield
     return found
 
@@ -48,12 +50,13 @@ async def in_slices(work: Work[T], *, is_urgent: bool = False) -> T:
         while True:
             until = time.perf_counter() + seconds
             next(work)
-            while (now := time.perf_counter()) < until:
+            while time.perf_counter() < until:
                 next(work)
+            used = time.thread_time()
             if not is_urgent:
                 await asyncio.sleep(_REST_SECONDS)
             await give_way()
             # A loop that is never idle must still get it done.
-            seconds = min(max((time.perf_counter() - now) / 8, _SLICE_SECONDS), _LONGEST_SLICE_SECONDS)
+            seconds = min(max((time.thread_time() - used) / 8, _SLICE_SECONDS), _LONGEST_SLICE_SECONDS)
     except StopIteration as end:
         return end.value  # type: ignore[no-any-return]

@@ -30,12 +30,11 @@ from kronevagt.reports.catalogue import REPORTS
 from kronevagt.reports.definition import ReportError
 from kronevagt.reports.limit_review import read_proposal
 from kronevagt.streams import queries
-from kronevagt.streams.intake import Intake, utc_now
+from kronevagt.streams.intake import SMALL_BYTES, Intake, utc_now
 from kronevagt.streams.jobs import resuming
 from kronevagt.streams.monitor import Monitor, Unavailable
 from kronevagt.streams.slices import at_once, in_slices
 
-_SMALL_BYTES = 4_096
 _HEADERS = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"}
 _RETRY = {"Retry-After": "1"}
 _HEADERS_OF_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 413: {"Connection": "close"}, 429: _RETRY, 503: _RETRY}
@@ -58,7 +57,7 @@ class _Routes:
     def __init__(self, monitor: Monitor, tokens: Tokens | None, pressure: Pressure) -> None:
         self._monitor, self._tokens, self._openapi = monitor, tokens, b""
         self._pressure, self._metrics = pressure, Metrics(monitor)
-        self._reporter, self._reading = Reporter(monitor), asyncio.Lock()
+        self._reporter, self._reading, self._describing = Reporter(monitor), asyncio.Lock(), asyncio.Lock()
 
     @contextmanager
     def _admitted(self, request: Request, roles: Sequence[Role]) -> Iterator[tuple[Token | None, Share]]:
@@ -91,7 +90,7 @@ class _Routes:
             intake = Intake(self._monitor.clock, only=only, by=token.name if token else None)
             is_lines = is_whole and is_json_lines(request, body)
             reading = entries_of(intake, body, source, line, is_whole=is_whole, is_lines=is_lines)
-            if len(body) <= _SMALL_BYTES:
+            if len(body) <= SMALL_BYTES:
                 entries = at_once(reading)
             else:
                 async with self._reading:  # One at a time, since a body takes many times its size while it is read.
@@ -269,7 +268,8 @@ class _Routes:
 
     async def get_openapi(self, request: Request) -> Response:
         catalogue = await self._reporter.catalogue()
-        self._openapi = self._openapi or orjson.dumps(describe(request.app, catalogue))
+        async with self._describing:  # In a thread, since it takes a good part of a second and touches no book.
+            self._openapi = self._openapi or orjson.dumps(await asyncio.to_thread(describe, request.app, catalogue))
         return _json(self._openapi)
 
     async def get_healthz(self) -> Response:

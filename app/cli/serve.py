@@ -62,6 +62,7 @@ def serve(
         raise UserError("--fix reads a Kafka topic, so it needs --broker; `kronevagt send` takes FIX logs")
     listening = Listening(port, host, tokens, tls_cert, tls_key, max_rate)
     options.start_logging()
+    sys.setswitchinterval(0.0005)  # The longest that a thread keeps the loop waiting after each system call.
     chosen: Clock | None = None if clock is None else "wall" if clock == ClockChoice.wall else "events"
     monitor: Monitor
     if broker:

@@ -4,13 +4,12 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
-from itertools import islice
 from typing import Any
 
 from kronevagt.models.events import TOPIC_OF_TYPE
 from kronevagt.streams.conflation import QUOTE_TYPES, conflated, market_of, pieces
 from kronevagt.streams.entries import Entry, Origin
-from kronevagt.streams.intake import Intake
+from kronevagt.streams.intake import SMALL_BYTES, Intake
 from kronevagt.streams.jobs.scheduler import LOOK_SECONDS, Scheduler
 from kronevagt.streams.kafka.cluster import SOURCE_HEADER
 from kronevagt.streams.kafka.faust_patches import Batch
@@ -18,7 +17,7 @@ from kronevagt.streams.kafka.journal import Appender, header
 from kronevagt.streams.kafka.ownership import Ownership
 from kronevagt.streams.monitor import Monitor
 from kronevagt.streams.put_off import willing_to_wait
-from kronevagt.streams.slices import Work, in_slices, listed
+from kronevagt.streams.slices import Work, at_once, in_slices, listed
 
 _ENTRIES_AN_APPEND, _QUOTES_CONFLATED = 2_000, 10_000
 _LATE_SECONDS, _LARGER_WHEN_LATE = 2, 32
@@ -94,13 +93,13 @@ class Ingress:
     def _reading(self, intake: Intake, records: deque[Any]) -> Work[list[Entry]]:
         entries: list[Entry] = []
         while records and len(entries) < (_QUOTES_CONFLATED if self._has_quotes else _ENTRIES_AN_APPEND):
-            if entries:
-                yield
             record = records.popleft()
             origin = Origin(record.topic, record.partition, record.offset, 0, record.timestamp)
             source = header(record, SOURCE_HEADER) or f"{record.topic}/{record.partition}:{record.offset}"
-            found = iter((self._read or Intake.each)(intake, record.value or b"", source, origin))
-            entries += willing_to_wait([*islice(found, 1), *(yield from listed(found))])
+            found = listed((self._read or Intake.each)(intake, body := record.value or b"", source, origin))
+            entries += willing_to_wait(at_once(found) if len(body) <= SMALL_BYTES else (yield from found))
+            if records:
+                yield
         return entries
 
     async def _append(self, entries: list[Entry]) -> None:

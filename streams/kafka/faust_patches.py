@@ -13,7 +13,6 @@ import asyncio
 import math
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Iterator, MutableMapping
-from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import faust
@@ -26,7 +25,7 @@ from faust.types.tuples import Message
 
 from kronevagt.streams.kafka.aiokafka_patches import commit_once, fetch_past_waiting_records, raise_if_stalled
 from kronevagt.streams.kafka.cluster import Cluster
-from kronevagt.streams.kafka.fetching import ReadAhead, fetch
+from kronevagt.streams.kafka.fetching import ReadAhead
 
 SESSION_SECONDS = 6
 _FETCH_WAIT_MS = 100
@@ -143,10 +142,13 @@ class Flow:
         async def go_back(consumer: Any) -> None:
             consumer.seek(partition, earlier_offset)
 
+        async def fill() -> None:
+            await self._on_consumer(ahead.fill)
+
         while True:
-            ahead = ReadAhead()
+            ahead = ReadAhead(partition)
             async with asyncio.TaskGroup() as group:
-                filling = group.create_task(ahead.fill(lambda: self._on_consumer(partial(fetch, partition))))
+                filling = group.create_task(fill())
                 earlier_offset = await self._feed(partition, ahead)
                 filling.cancel()
             await self._on_consumer(go_back)

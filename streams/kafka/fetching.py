@@ -6,7 +6,6 @@ ahead, a check would wait for the agent of the prices.
 
 import asyncio
 from collections import deque
-from collections.abc import Awaitable, Callable
 from typing import Any, NamedTuple
 
 from aiokafka import TopicPartition
@@ -26,7 +25,7 @@ class Fetched(NamedTuple):
     answered_ms: int | None
 
 
-async def fetch(partition: TopicPartition, consumer: Any) -> Fetched:
+async def _fetch(partition: TopicPartition, consumer: Any) -> Fetched:
     try:
         found = await consumer.getmany(partition, timeout_ms=_POLL_MS, max_records=_BATCH_RECORDS)
     except UnicodeDecodeError:
@@ -43,36 +42,37 @@ async def fetch(partition: TopicPartition, consumer: Any) -> Fetched:
 
 
 class ReadAhead:
-    """It holds about one batch."""
+    """It holds at most two batches. `fill` runs in the consumer's thread, and all else on the loop that made it."""
 
-    def __init__(self) -> None:
+    def __init__(self, partition: TopicPartition) -> None:
+        self._partition, self._loop = partition, asyncio.get_running_loop()
         self._waiting: deque[Fetched] = deque()
-        self._records = self._bytes = 0
-        self._has_some, self._has_room = asyncio.Event(), asyncio.Event()
+        self._has_some, self._is_empty = asyncio.Event(), asyncio.Event()
 
-    async def fill(self, fetch_more: Callable[[], Awaitable[Fetched]]) -> None:
+    async def fill(self, consumer: Any) -> None:
+        count = size = 0
         while True:
-            self._add(await fetch_more())
-            if self._records >= _BATCH_RECORDS or self._bytes >= _BATCH_BYTES or len(self._waiting) > 1:
-                self._has_room.clear()
-                await self._has_room.wait()
+            fetched = await _fetch(self._partition, consumer)
+            self._loop.call_soon_threadsafe(self._add, fetched)
+            count += len(fetched.records)
+            size += sum(len(record.value or b"") for record in fetched.records)
+            if count >= _BATCH_RECORDS or size >= _BATCH_BYTES:
+                await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(self._is_empty.wait(), self._loop))
+                count = size = 0
 
     def _add(self, fetched: Fetched) -> None:
         records = fetched.records
-        self._records += len(records)
-        self._bytes += sum(len(record.value or b"") for record in records)
         # A place that has gone back tells of lost records, so it is kept apart for the worker to see.
         if self._waiting and (records[0].offset if records else fetched.position) >= self._waiting[-1].position:
-            earlier = self._waiting.pop()
-            fetched = fetched._replace(records=earlier.records + records)
+            fetched = fetched._replace(records=self._waiting.pop().records + records)
         self._waiting.append(fetched)
         self._has_some.set()
+        self._is_empty.clear()
 
     async def take(self) -> Fetched:
         await self._has_some.wait()
         fetched = self._waiting.popleft()
         if not self._waiting:
-            self._records = self._bytes = 0
             self._has_some.clear()
-            self._has_room.set()
+            self._is_empty.set()
         return fetched

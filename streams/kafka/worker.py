@@ -63,11 +63,13 @@ class KafkaMonitor:
         self.clock = self._asked_clock or await last_clock(cluster, counts["journal"])
         clients = AsyncExitStack()
         try:
-            sender = self._sender = Sender(await clients.enter_async_context(cluster.producer()), self.fail)
+            # A producer has one request in flight to a broker, and an answer should not wait for an append.
+            self._senders = [Sender(await clients.enter_async_context(cluster.producer()), self.fail) for _ in range(2)]
+            sender, of_outputs = self._senders
             relay_reader, offsets = [await clients.enter_async_context(cluster.reader()) for _ in range(2)]
             self._appender = Appender(sender, cluster, counts["journal"])
             self._relay = Relay(cluster, sender, lambda *question: self._spawn(self._requests.answer(*question)))
-            publisher = Publisher(cluster, sender)
+            publisher = Publisher(cluster, of_outputs)
             self._owned = Ownership(cluster, counts, publisher, self._relay, InputWatch(offsets), self.fail)
             self._requests = Requests(self._owned, self._relay, self._appender, offsets)
             self._quotes = QuoteQueue(self, self._requests.submit)
@@ -170,7 +172,8 @@ class KafkaMonitor:
     async def _beat(self) -> None:
         while True:
             await self._relay.beat(self._owned.claims())
-            self._sender.note_beat()
+            for sender in self._senders:
+                sender.note_beat()
             await asyncio.sleep(_BEAT_SECONDS)
 
     async def _keep_time(self) -> None:
