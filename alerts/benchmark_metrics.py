@@ -26,9 +26,7 @@ def returns_today(benchmarks: BookBenchmarks, name: str, holdings: Holdings) -> 
         return {}
     found: dict[str, float | None] = {}
     with suppress(Missing, InvalidEvent):
-        flows = sum(amount * holdings.market_rate(money) for money, amount in benchmarks.flows.get(name, {}).items())
-        flows /= holdings.market_rate(close.benchmark.currency)
-        found["portfolio"] = daily_return(close.size, benchmarks.size(name), flows)
+        found["portfolio"] = daily_return(close.size, benchmarks.size(name), benchmarks.flow(name))
         for tier, value in (within_floats(worths, close, holdings) or {}).items():
             found[tier] = daily_return(close.size, value, 0.0)
     return {tier: value for tier, value in found.items() if value is not None and math.isfinite(value)}

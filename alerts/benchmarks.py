@@ -1,6 +1,7 @@
 """A book's benchmarks as the fold keeps them: rebalanced at each close, and posted to no holdings."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
 
 from kronevagt.book.arrivals import Changes
@@ -8,11 +9,16 @@ from kronevagt.book.benchmarks.composition import Composition, compose_on
 from kronevagt.book.benchmarks.ladders import Ladder, country_of, ladder_of
 from kronevagt.book.book import Book, read_version
 from kronevagt.book.groupings import Grouping
+from kronevagt.book.lots import ONE
+from kronevagt.book.measures import OWNED
+from kronevagt.book.postings.trades import postings_of
 from kronevagt.models.benchmarks import Benchmark, Benchmarks
 from kronevagt.models.conditions import Where
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.events import Booked, Cancel
 from kronevagt.models.trades import CashTrade
+
+MOST_LOADED = 50  # In a day. Each is valued at every scrape.
 
 
 class BookBenchmarks:
@@ -23,6 +29,7 @@ class BookBenchmarks:
         self.current: dict[str, Composition] = {}  # What limits are relative to.
         self.at_close: dict[str, Composition] = {}  # What today's return is measured from.
         self.flows: dict[str, dict[str, float]] = {}  # Money put in since then, by currency.
+        self.loaded: dict[str, list[list[Any]]] = {}  # And `opening` holdings: each one's text, trade day and sign.
 
     def on(self, day: int) -> list[Benchmark]:
         """Those in force as that day ended."""
@@ -66,6 +73,7 @@ class BookBenchmarks:
     def _stop_measuring(self, name: str) -> None:
         self.at_close.pop(name, None)
         self.flows.pop(name, None)
+        self.loaded.pop(name, None)
 
     def start(self, names: set[str]) -> None:
         """One that has had no close is measured from now."""
@@ -80,7 +88,7 @@ class BookBenchmarks:
     def close(self) -> None:
         """Call it before the holdings move on to the next day."""
         self.rebalance()
-        self.at_close, self.flows = dict(self.current), {}
+        self.at_close, self.flows, self.loaded = dict(self.current), {}, {}
 
     def follow(self, changes: Changes) -> bool:
         """Quotes wait for the close; but what a benchmark lacked, or a bond that it could hold, does not."""
@@ -117,13 +125,32 @@ class BookBenchmarks:
                     if is_flow and name in self.at_close:
                         flows = self.flows.setdefault(name, {})
                         flows[trade.currency] = flows.get(trade.currency, 0.0) + sign * float(trade.amount)
-                elif is_flow := trade.opening:  # Its own gain since would be set against capital that lacks it.
-                    self._stop_measuring(name)
+                elif (is_flow := trade.opening) and name in self.at_close:
+                    self._note_loaded(name, trade, sign)
                 if is_flow or self.current[name].problems:
                     resized.add(name)
         for name in resized:
             self.current[name] = compose_on(self.definitions[name], self.current[name].ladder, self.size(name))
         return bool(resized)
+
+    def _note_loaded(self, name: str, trade: Booked, sign: int) -> None:
+        deal, loaded = self._book.deals[trade.id], self.loaded.setdefault(name, [])
+        day = trade.trade_date or datetime.fromtimestamp(deal.first_time, self._book.holdings.zone)
+        loaded.append([deal.versions[trade.version], day.toordinal(), sign])
+        if len(loaded) > MOST_LOADED:
+            self._stop_measuring(name)
+
+    def flow(self, name: str) -> float:
+        """What has been put in since the close, at its value now in the benchmark's currency. May raise Missing."""
+        holdings, amounts = self._book.holdings, list(self.flows.get(name, {}).items())
+        for text, day, sign in self.loaded.get(name, ()):
+            trade = read_version(text)
+            assert isinstance(trade, Booked)
+            for lot, quantity in postings_of(trade, self._book.booking(trade, day), holdings.today):
+                if lot.role in OWNED:
+                    amounts.append((lot.currency, sign * quantity / ONE * holdings.sheet(lot).unit(lot)[0]))
+        total = sum(amount * holdings.market_rate(currency) for currency, amount in amounts)
+        return total / holdings.market_rate(self.definitions[name].currency)
 
     def dump(self) -> list[Any]:
         def rows(compositions: dict[str, Composition]) -> list[Any]:
@@ -132,7 +159,8 @@ class BookBenchmarks:
         by_day = [[day, [each.model_dump(mode="json") for each in found]] for day, found in self._by_day.items()]
         return [list(self.definitions), rows(self.current), rows(self.at_close), self.flows, *by_day] if by_day else []
 
-    def restore(self, rows: list[Any]) -> None:
+    def restore(self, rows: list[Any], loaded: list[Any]) -> None:
+        self.loaded = dict(loaded)
         if not rows:
             return
         order, current, at_close, self.flows, *by_day = rows

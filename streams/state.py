@@ -223,6 +223,7 @@ def _dump_desk(desk: Desk) -> Dumped:
         "breaches": list(desk.breaches.open.values()),
         "jobs": desk.jobs.dump(),
         "benchmarks": desk.benchmarks.dump(),
+        "benchmark_flows": list(map(list, desk.benchmarks.loaded.items())),
     }
 
 
@@ -233,7 +234,7 @@ def _restore_desk(fold: Fold, name: str, sections: Sections) -> Desk:
     book.holdings.today = head["today"]
     book.portfolios.update(head["portfolios"])
     desk.jobs.restore(sections.get(f"jobs/{name}", []))
-    desk.benchmarks.restore(sections.get(f"benchmarks/{name}", []))
+    desk.benchmarks.restore(sections.get(f"benchmarks/{name}", []), sections.get(f"benchmark_flows/{name}", []))
     desk.lay_limits([Limit.model_validate(row) for row in sections[f"limits/{name}"]], head["limits_version"])
     for *fields, flows, quantity in sections.get(f"lots/{name}", ()):
         lot = Lot(*fields)._replace(flows=tuple(SwapFlow(*flow) for flow in flows))

@@ -46,7 +46,13 @@ def test_the_day_s_return_is_unmoved_by_flows_and_a_portfolio_like_its_benchmark
     book.trade(cash(10_000, "EUR", income=True))
     assert series(book, "daily_excess_return_ratio", "benchmark") == {"euro": pytest.approx(1e-4, abs=1e-9)}
 
-    book.trade(own(1e6, "DE10"))
+    book.trade(own(1e6, "DE10"), "LOADED")
+    book.trade(own(30e6, "DE10"), "LOADED", version=2)
+    book.send(price("DE10", 105))
+    assert series(book, "daily_excess_return_ratio", "benchmark") == {"euro": pytest.approx(1e-4, abs=1e-9)}
+    book.restores_every = 50
+    for _ in range(48):
+        book.trade(own(1, "DE10"))
     assert series(book, "daily_return_ratio") == {}
     book.tick(days=1)
     assert len(series(book, "daily_return_ratio")) == 3
