@@ -3,14 +3,11 @@
 import math
 import statistics
 import time
-from datetime import timedelta
 
-import books
 import numpy as np
 
 from kronevagt.models.capital import CpicCase
 from kronevagt.pricing.climate import cases, paper, quadrature
-from kronevagt.streams.jobs.scheduler import done_at_once
 
 TARGET_ERROR = 0.005
 STEPS_A_YEAR = 4
@@ -69,50 +66,6 @@ def _simulated(case: CpicCase) -> tuple[float, float, int]:
             return samples.mean(), error, len(samples)
 
 
-def _swap(number: int, currency: str = "EUR") -> books.Event:
-    leg = {"currency": currency, "notional": 10**7, "frequency": 1, "day_count": "ACT/360"}
-    legs = [leg | {"rate_pct": 2.5}, leg | {"index": f"{currency}-6M", "frequency": 2}][:: -1 if number % 3 == 2 else 1]
-    start = books.TODAY + timedelta(days=7 + number * 37 % 300)
-    dates = {"start": str(start), "maturity": str(start + timedelta(days=365 * (10 + number % 11)))}
-    terms = {"portfolio": "foreign", "kind": "swap", "counterparty": "K0", "calendar": "TARGET"}
-    return terms | dates | {"pay": legs[0], "receive": legs[1]}
-
-
-def _checks(held: int, currencies: tuple[str, ...]) -> dict[str, float]:
-    """Seconds for each kind of check. The swaps held take the currencies in turn."""
-    figures = {"year": 2025, "scope_1_2": 2.7, "unit": "Mt", "evic": 2.6e9, "currency": "USD"}
-    swaps = [_swap(number + 1, currencies[(number + 1) % len(currencies)]) for number in range(held)]
-    fold = books.folded(
-        [
-            *books.book(100),
-            *({"type": "fx", "pair": f"EUR{name}", "rate": rate} for name, rate in (("USD", 1.17), ("GBP", 0.87))),
-            *({"type": "curve", "currency": name, "zero_pct": {"10Y": 4}} for name in ("USD", "GBP")),
-            {"type": "company_figures", "party": "K0", **figures},
-            *({"type": "trade", "id": f"S{number}", **swap} for number, swap in enumerate(swaps)),
-            {"type": "limits", "limits": books.LIMITS[:3]},
-        ]
-    )
-
-    def median(name: str, trade: books.Event) -> float:
-        seconds = []
-        for entry in books.entries({"type": "check", "id": f"{name}{n}", "trade": trade} for n in range(15)):
-            started = time.thread_time()
-            receipt = fold.apply(entry)
-            seconds.append(time.thread_time() - started)
-            if not receipt or receipt["decision"]["decision"] != "accept":
-                raise SystemExit(f"The benchmark's check did not pass: {receipt}")
-        return statistics.median(seconds)
-
-    found = {"a swap with no limit on CPIC": median("free", _swap(0))}
-    limits = {"type": "limits", "limits": [*books.LIMITS[:3], {"id": "cpic", "measure": "cpic", "max": 5e8}]}
-    job = {"id": "cpic", "kind": "cpic", "parameters": {"paths": 1_000}}
-    books.apply(fold, books.entries([limits, {"type": "schedule", "jobs": [job]}]))
-    books.apply(fold, [done_at_once(fold, "main", "cpic")])
-    found |= {"under one": median("swap", _swap(0)), "a bond": median("bond", books.purchase(0))}
-    books.apply(fold, books.entries([{"type": "check", "id": "hold", "trade": _swap(1), "reserve": True}]))
-    return found | {"a swap beside a hold": median("later", _swap(0))}
-
-
 def run() -> None:
     case = paper.example("airline", 20)
     ours, theirs = [], []
@@ -130,6 +83,3 @@ def run() -> None:
     print(f"CPIC of a 20-year swap: {exact * to_bp:.2f} bp in {own * 1e3:.2f} ms by quadrature")
     print(f"  {mean * to_bp:.2f} +- {error * to_bp:.2f} bp in {peer * 1e3:.0f} ms by simulation, on {paths:,} paths")
     print(f"  {peer / own:.0f} times faster")
-    for held, currencies in (*((held, ("EUR",)) for held in (0, 1, 10, 100)), (100, ("EUR", "USD", "GBP"))):
-        times = "; ".join(f"{name} {seconds * 1e3:.2f} ms" for name, seconds in _checks(held, currencies).items())
-        print(f"Checks, with {held} swaps held in {', '.join(currencies)}: {times}")

@@ -15,6 +15,7 @@ BESIDE_PEERS = {
     "kafka": "check_through_kafka",
     "topic": "trades_from_topic",
     "disturbed": "disturbances",
+    "beside-cpic": "beside_cpic",
     "start": "start_up",
     "memory": "long_run",
     "workers": "two_workers",
