@@ -20,12 +20,12 @@ _WRITTEN_STEPS, _WRITTEN_STEP = 60, timedelta(minutes=1)
 
 
 class Rehearsal:
-    """Starts with the opening book folded."""
+    """Starts with the opening book folded. The past closes change nothing in it, and may be left out."""
 
-    def __init__(self, seed: int, start: datetime) -> None:
+    def __init__(self, seed: int, start: datetime, *, with_closes: bool = True) -> None:
         self.fold, self.now = Fold(Archive()), start
         self.lines: list[str] = []
-        simulation = Simulation(seed, lambda: self.now)
+        simulation = Simulation(seed, lambda: self.now, with_closes=with_closes)
         self._actions = simulation.actions()
         for event in simulation.opening:
             self.apply(event)

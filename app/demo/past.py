@@ -33,7 +33,8 @@ def first_day(today: date) -> date:
 
 def closes(market: SimulatedMarket, today: date, seed: int) -> list[Fields]:
     """They come after today's quotes, so only the daily history takes them. They are drawn back from today."""
-    past, quotes = market.twin(Random(seed)), []
+    past = market.twin(Random(seed))
+    quotes: list[Fields] = [{"type": "fixing", "index": "POLICY-DKK", "date": str(first_day(today)), "rate_pct": 1.75}]
     for day in reversed(_weekdays(today)):
         moment = datetime.combine(day, _CLOSING_TIME).isoformat()
         quotes += [quote | {"time": moment} for quote in past.another_close(day, market.instruments.debt())]

@@ -20,17 +20,17 @@ ZONE = ZoneInfo("Europe/Copenhagen")
 
 
 class Simulation:
-    def __init__(self, seed: int, clock: Callable[[], datetime], opened: datetime | None = None, run: int = 0) -> None:
+    def __init__(self, seed: int, clock: Callable[[], datetime], opened: datetime | None = None, run: int = 0, *, with_closes: bool = True) -> None:
         """A later `run` deals on, under ids of its own, in the book that was `opened` then."""
         self._clock, opened = clock, opened or clock()
         random, today = Random(seed), opened.astimezone(ZONE).date()
         self._market, dated_limits = SimulatedMarket(today, random), limits(today)
-        book = opening_book(self._market, dated_limits, today)
+        book = list(past.held_earlier(opening_book(self._market, dated_limits, today), today))
         repo = next(event for event in book if event.get("id") == MARGINED_REPO)
         self._dealers = Dealers(self._market, dated_limits, self._today, random, run)
         self._mishaps = Mishaps(self._market, repo, self._today, random, run)
-        events = with_risk_jobs([*past.held_earlier(book, today), *operational_risks()], today, seed)
-        self.opening = self._timed([*events, *past.closes(self._market, today, seed)], opened)
+        events = with_risk_jobs([*book, *operational_risks()], today, seed)
+        self.opening = self._timed(events + (past.closes(self._market, today, seed) if with_closes else []), opened)
 
     def _today(self) -> date:
         return self._clock().astimezone(ZONE).date()

@@ -128,6 +128,7 @@ def _row(run: Run[RelativeValueOptions], instrument: Instrument, quotes: dict[in
         "yield_spread_bp": figures.yield_spread_bp if figures else None,
         "spread_bp": spread,
         "sector_spread_bp": None if spread is None or over_general is None else over_general - spread,
+        "scored_bp": spreads.get(day),
         "quote_count": len(earlier),
         "mean_bp": scored.mean_bp if scored else None,
         "deviation_bp": scored.deviation_bp if scored else None,
@@ -205,7 +206,7 @@ def tables(data: Data) -> list[Table]:
         bond,
         Column("quoted", "Priced", "date"),
         amount("nominal", "Nominal held"),
-        number("yield_spread_bp", "Yield spread bp", 1),
+        number("scored_bp", "Yield spread bp", 1),
     ]
     scores += [
         number("mean_bp", "Mean bp", 1),

@@ -137,7 +137,7 @@ def _note_rates(run: Run[ResultOptions], earnings: Earnings, base: str) -> None:
     if (idle := sorted(held.intersection(_REMUNERATED))) and not any(day["income"] for day in earnings.by_day.values()):
         run.notes.append(
             f"No interest on balances was booked in the period, so the result has none, and carry is out by as much: "
-            f"{some_of(idle)}. Book it as cash with `income`."
+            f"{some_of(idle)}. Book it as cash, marked as income."
         )
 
 

@@ -37,7 +37,7 @@ def report(rehearsal):
 
 
 def rehearsed(seed, start, steps, step=SECOND):
-    rehearsal = Rehearsal(seed, start)
+    rehearsal = Rehearsal(seed, start, with_closes=False)
     for _ in range(steps):
         rehearsal.step(step)
     return rehearsal
@@ -85,7 +85,7 @@ def test_it_opens_with_the_figures_of_the_tables():
 def test_any_day_and_seed_opens_inside_the_limits_and_soon_shows_refusals_and_breaches(seed, day):
     # Every other run crosses midnight.
     rehearsal = Rehearsal(
-        seed, datetime.fromisoformat(f"{day}T{'23:59:55' if seed % 2 else '00:00'}").replace(tzinfo=ZONE)
+        seed, datetime.fromisoformat(f"{day}T{'23:59:55' if seed % 2 else '00:00'}").replace(tzinfo=ZONE), with_closes=seed % 6 == 0
     )
     book = report(rehearsal)
     assert date.fromisoformat(book["valuation_date"]) == date.fromisoformat(day)

@@ -25,7 +25,7 @@ NOON = datetime(2026, 3, 2, 12, tzinfo=ZONE)
 
 @pytest.fixture(scope="module")
 def opened():
-    return Rehearsal(0, NOON)
+    return Rehearsal(0, NOON, with_closes=False)
 
 
 @pytest.fixture(scope="module")
@@ -62,9 +62,9 @@ def test_its_market_supplies_every_kind_of_quote(demo):
     assert len({quote["rate"] for quote in of_today if quote["pair"] == "XAUUSD"}) > 10
 
 
-def test_it_has_a_past_for_the_reports_on_a_period(tmp_path):
+def test_it_has_a_past_for_the_reports_on_a_period(demo, tmp_path):
     path = tmp_path / "events.jsonl"
-    path.write_text("\n".join(Rehearsal(0, NOON).lines))
+    path.write_text("\n".join(demo.lines))
     result, scores = reporting.report("result", path), reporting.report("relative-value", path)
     assert len(result["days"]) == 14 and result["opening_value"] == pytest.approx(49.4e9, abs=1e9)
     assert result["seigniorage"] > 0 and abs(result["unexplained"]) < 1 and not result["gaps"]
