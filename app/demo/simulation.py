@@ -20,7 +20,15 @@ ZONE = ZoneInfo("Europe/Copenhagen")
 
 
 class Simulation:
-    def __init__(self, seed: int, clock: Callable[[], datetime], opened: datetime | None = None, run: int = 0, *, with_closes: bool = True) -> None:
+    def __init__(
+        self,
+        seed: int,
+        clock: Callable[[], datetime],
+        opened: datetime | None = None,
+        run: int = 0,
+        *,
+        with_closes: bool = True,
+    ) -> None:
         """A later `run` deals on, under ids of its own, in the book that was `opened` then."""
         self._clock, opened = clock, opened or clock()
         random, today = Random(seed), opened.astimezone(ZONE).date()

@@ -85,7 +85,9 @@ def test_it_opens_with_the_figures_of_the_tables():
 def test_any_day_and_seed_opens_inside_the_limits_and_soon_shows_refusals_and_breaches(seed, day):
     # Every other run crosses midnight.
     rehearsal = Rehearsal(
-        seed, datetime.fromisoformat(f"{day}T{'23:59:55' if seed % 2 else '00:00'}").replace(tzinfo=ZONE), with_closes=seed % 6 == 0
+        seed,
+        datetime.fromisoformat(f"{day}T{'23:59:55' if seed % 2 else '00:00'}").replace(tzinfo=ZONE),
+        with_closes=seed % 6 == 0,
     )
     book = report(rehearsal)
     assert date.fromisoformat(book["valuation_date"]) == date.fromisoformat(day)
