@@ -23,7 +23,8 @@ PAGES = {
     for name in ("events", "limits", "checks", "instruments", "breaches")
 }
 NAMING = PAGES | {
-    name: (DOCS / f"{name}.md").read_text(encoding="utf-8") for name in ("climate", "cpic", "benchmarks", "mortgage")
+    name: (DOCS / f"{name}.md").read_text(encoding="utf-8")
+    for name in ("climate", "cpic", "benchmarks", "mortgage", "result")
 }
 
 
@@ -65,7 +66,7 @@ def fields_of(*models):
     ("pages", "names"),
     [
         (
-            "events instruments breaches checks climate cpic benchmarks mortgage",
+            "events instruments breaches checks climate cpic benchmarks mortgage result",
             fields_of(*(m for name in TOPIC_OF_TYPE for m in models_of(name))),
         ),
         ("instruments", {*fields_of(Leg), *get_args(Product), *get_args(HoldingKind)}),
