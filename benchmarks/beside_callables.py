@@ -52,7 +52,7 @@ def _round(turn: int) -> dict[str, list[books.Event]]:
     return {
         "A krone curve that renews a table": [_krone_curve(30 + turn / 10)],
         "A krone curve": [_krone_curve(30.05 + turn / 10)],
-        "The next check, of a mortgage bond": _checks(f"first-{turn}", [_domestic(turn)]),
+        "The first check of a mortgage bond after a curve": _checks(f"first-{turn}", [_domestic(turn)]),
         "A check of a mortgage bond": _checks(f"own-{turn}", list(map(_domestic, numbers))),
         "A check of another bond": _checks(f"other-{turn}", list(map(books.purchase, numbers))),
         "A price of a mortgage bond": [{"type": "price", "instrument": f"M{n}", "clean": 99} for n in range(5, 10)],

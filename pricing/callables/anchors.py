@@ -18,7 +18,7 @@ from kronevagt.pricing.mortgage.tree import LEAST_LEVEL
 
 _SHIFTS_BP = (-400, -300, -250, -200, -150, -100, -75, -50, -25, 0, 25, 50, 75, 100, 150, 200, 250, 300, 400)
 _VOLATILITY_AT_BP = (-100, -50, 0, 50, 100)
-FAR_TWISTS_AT_BP = (-400, -200, -100, 0, 100, 200, 400)
+FAR_TWISTS_AT_BP = (-400, -300, -250, -200, -150, -100, -50, 0, 100, 200, 400)
 _TENOR_STEP = 1e-6
 _VOLATILITY_STEP = 1e-4  # Of itself.
 _MOST_TENORS = 16

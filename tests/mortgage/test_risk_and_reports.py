@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from callable_book import CONVEXITY, DURATION, FIGURES, CallableBook, curve, price, purchase, terms
 from histories import figures, table, weekdays
+from mortgages import CURVE
 from pytest import approx
 from reporting import report
 from services import write_log
@@ -17,6 +18,7 @@ from kronevagt import replay
 from kronevagt.alerts.mortgages import mortgage_samples
 from kronevagt.audit.explain import subjects
 from kronevagt.models.risk import StressParameters, VarParameters
+from kronevagt.pricing.callables.scenarios import Scenarios
 from kronevagt.pricing.risk.basis import VarBasis
 from kronevagt.reports.definition import ReportError
 from kronevagt.streams.jobs.market_risk import stress_tests, value_at_risk
@@ -74,6 +76,16 @@ def test_a_stress_scenario_gives_what_the_same_curve_gives():
     assert second["interest_rates"] == first["total"] and second["spreads"] > -second["interaction"] > 0
     for search in found["searches"]:
         assert search["total"] == approx(loss_on(book, curve(DAILY_BP)), rel=1e-3)
+
+
+def test_far_scenarios_are_as_near_the_tree_as_the_manual_says():
+    holdings = CallableBook("4", "5", "6", "7").fold.desks["main"].book.holdings
+    twist = np.interp(CURVE.years, [2, 10], [-50, 50])
+    moves = [(shift + side * twist) / 1e4 for shift in (-250, -150, -50, 50, 150, 250) for side in (-1, 1)]
+    scenarios = Scenarios(CURVE, np.array(moves))
+    for lot in holdings.lots:
+        bond = holdings.callable(lot.instrument).bond
+        assert bond.far_values(scenarios, lot.claim) == approx(bond.stressed(scenarios, lot.claim, 0), abs=0.001)
 
 
 def test_the_report_agrees_with_the_book_and_its_limit(tmp_path):
