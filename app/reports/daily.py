@@ -21,6 +21,8 @@ from kronevagt.reports.layout import Column, Table, number, table
 from kronevagt.streams.entries import Entry
 from kronevagt.streams.fold import Fold
 
+REMARK = ": "  # Between a benchmark's id and what is said of it.
+_REMARKED = ("benchmark", "composition")
 _MOST_SPANS_SHOWN = 3
 _LACKS: dict[Lack, str] = {
     "curve": "Curves with no quote on some weekdays, when the last one stood",
@@ -32,6 +34,7 @@ _LACKS: dict[Lack, str] = {
     "trade": "Trades that count only from a day after their trade date, when they could first be valued",
     "return": "Portfolios with no return on some days, as they began the day with no capital or no rate to measure it",
     "benchmark": "Benchmarks that were not in force or could not be built on some days, which are not compared",
+    "composition": "Benchmarks that were built with a remark on some days",
 }
 
 
@@ -87,7 +90,10 @@ def note_gaps(run: Run[Any], history: History) -> list[Data]:
     for (what, name), days in sorted(history.gaps.days.items(), key=lambda gap: (order.index(gap[0][0]), gap[0][1])):
         rows.append(gap_row(what, name, days))
     for what, own in grouped(rows, lambda row: row["what"]).items():
-        run.notes.append(f"{_LACKS[what]}: {some_of([row['name'] for row in own])}. The table `gaps` has the days.")
+        names = {row["name"].partition(REMARK)[0] if what in _REMARKED else row["name"] for row in own}
+        run.notes.append(f"{_LACKS[what]}: {some_of(names)}.")
+    if rows:
+        run.notes.append("The table of missing days and prices says when.")
     run.notes += [f"{caveat}." for caveat in caveats(history.holdings, history.holdings.callables_held())]
     holdings = run.desk.book.holdings
     if history.holdings.today == holdings.today:

@@ -95,7 +95,7 @@ def make(run: Run[PerformanceOptions]) -> Data:
         followed.note_gaps(history.gaps, opening.date.toordinal(), fictive)
     summaries = [figures.summary(followed, calendar) for followed in every]
     summary = summaries[every.index(chosen)]
-    _note(run, chosen, summary, fictive)
+    _note(run, chosen, summary)
     segments = [NO_MATURITY, *segment_names(edges)]
     splits = {
         f"by_{key}": figures.split(chosen, key, attrgetter(key), segments.index if key == "maturity" else _last_if_none)
@@ -122,15 +122,13 @@ def _last_if_none(name: str | None) -> tuple[bool, str]:
     return name is None, name or ""
 
 
-def _note(run: Run[PerformanceOptions], chosen: Followed, summary: Data, fictive: FictivePortfolios) -> None:
+def _note(run: Run[PerformanceOptions], chosen: Followed, summary: Data) -> None:
     if chosen.own.total is None:
         run.notes.append("There is no return: that takes a day that begins with holdings worth more than nothing.")
     elif not chosen.benchmark:
         run.notes.append(f"{chosen.path or 'The whole book'} has no benchmark, so its returns are shown alone.")
     if min(chosen.own.levels) <= 0:
         run.notes.append("One day's loss was all the capital that it began with, so the index means nothing after it.")
-    if chosen.benchmark and (notes := fictive.notes.get(chosen.name)):
-        run.notes.append(f"Of the benchmark {chosen.benchmark.id}, on some days: {some_of(notes, 4)}.")
     if abs(summary["unexplained_pct"] or 0) > _MOST_UNEXPLAINED_PCT:
         run.notes.append(f"The parts miss the return by {summary['unexplained_pct']:.3g} percentage points.")
 

@@ -15,6 +15,7 @@ from kronevagt.book.lots import Lot, Posting
 from kronevagt.models.benchmarks import Benchmark
 from kronevagt.pricing.returns.index import LEAST_CAPITAL, Index, daily_return
 from kronevagt.pricing.returns.parts import PARTS
+from kronevagt.reports.daily import REMARK
 
 WHOLE_BOOK = "(whole book)"
 Tier = Literal["strategic", "tactical"]
@@ -36,7 +37,7 @@ class FictivePortfolios:
     def __init__(self, desk: Desk) -> None:
         self._desk = desk
         self.problems: dict[tuple[str, int], str] = {}  # By portfolio and close.
-        self.notes: dict[str, dict[str, None]] = {}
+        self.notes: dict[tuple[str, int], list[str]] = {}
 
     def __call__(self, holdings: Holdings, close: Close) -> dict[Hashable, list[Posting]]:
         found: dict[Hashable, list[Posting]] = {}
@@ -46,7 +47,7 @@ class FictivePortfolios:
             composition = compose(benchmark, holdings, value / rate if rate else 0.0)
             if composition.problems:
                 self.problems[path, holdings.today] = composition.problems[0]
-            self.notes.setdefault(path, {}).update(dict.fromkeys(composition.notes))
+            self.notes[path, holdings.today] = composition.notes
             for tier in TIERS:
                 if fictive := getattr(composition, tier):
                     found[path, tier] = fictive_postings(composition, fictive, holdings)
@@ -128,11 +129,14 @@ class Followed:
         return iter((self.compared, *self.tiers.values()) if self.tiers else ())
 
     def note_gaps(self, gaps: Gaps, opened: int, fictive: FictivePortfolios) -> None:
-        """The days on which it held something and has no return, or has one that is not compared."""
+        """The days on which it held something and has no return, or has one that is not plainly compared."""
         for number, day_return in enumerate(self.own.returns):
             value, day = self.values[number], opened + number + 1
             if day_return is None and (value is None or value <= -LEAST_CAPITAL):
                 gaps.days["return", self.name].add(day)
             elif day_return is not None and self.benchmark and self.compared.returns[number] is None:
                 why = fictive.problems.get((self.name, day - 1), "Not in force")
-                gaps.days["benchmark", f"{self.benchmark.id} ({why})"].add(day)
+                gaps.days["benchmark", f"{self.benchmark.id}{REMARK}{why}"].add(day)
+            elif day_return is not None and self.benchmark:
+                for note in fictive.notes[self.name, day - 1]:
+                    gaps.days["composition", f"{self.benchmark.id}{REMARK}{note}"].add(day)

@@ -69,6 +69,28 @@ def _comparisons(data: Data, of: str) -> Table:
     )
 
 
+def _levels(data: Data, key: str, id: str, title: str) -> Table:
+    """Table 13.1."""
+    own = Parts._make(row[key] or 0.0 for row in data["parts"])
+    levels = {
+        "General curve": (own.coupon_general, own.maturity_general, own.parallel + own.shape),
+        "Sector spread": (own.coupon_sector, own.maturity_sector, own.sector),
+        "Own spread or price": (own.coupon_specific, own.maturity_specific, own.specific),
+    }
+    headings = {"coupon_pct": "Coupon", "maturity_pct": "Maturity reduction", "direct_pct": "Direct return"}
+    headings |= {"market_pct": "Market", "sum_pct": "Sum"}
+
+    def row(coupon: float, maturity: float, market: float) -> Data:
+        return dict(
+            zip(headings, (coupon, maturity, coupon + maturity, market, coupon + maturity + market), strict=True)
+        )
+
+    columns = [Column("level", "Level"), *(_pct(*each) for each in headings.items())]
+    rows = [{"level": level, **row(*figures)} for level, figures in levels.items()]
+    note = "Without fixings, other income, timing and exchange rates."
+    return table(id, title, columns, rows, row(own.coupon, own.maturity, own.market - own.fixings), note)
+
+
 def _split(data: Data, key: str, of: str) -> Table:
     def main_parts(parts: Parts) -> Data:
         return {f"{name}_pct": getattr(parts, name) for name in _MAIN_PARTS}
@@ -102,6 +124,12 @@ def tables(data: Data) -> list[Table]:
         *_summary(data),
         *([_comparisons(data, of)] if is_compared else []),
         table("parts", f"Parts of the return{of}", part_columns, parts, total),
+        _levels(data, "return_pct", "levels", f"Direct return and market development{of}"),
+        *(
+            [_levels(data, "performance_pct", "performance_levels", "The same, of the performance")]
+            if is_compared
+            else []
+        ),
         *(_split(data, key, of) for key in _SPLITS),
         table("months", f"Month by month{of}", [Column("month", "Month"), *returns], data["months"]),
         table("excess_returns", f"Excess return against duration{of}", excess, data["excess_returns"], note=zeros),

@@ -12,7 +12,9 @@ from kronevagt.models.fields import CalendarName
 from kronevagt.models.instruments import BondFuture
 from kronevagt.pricing.calendars import add_business_days, is_business_day
 
-Lack = Literal["curve", "rate", "price", "theoretical", "fixing", "parked", "trade", "return", "benchmark"]
+Lack = Literal[
+    "curve", "rate", "price", "theoretical", "fixing", "parked", "trade", "return", "benchmark", "composition"
+]
 
 
 def _last_open(calendar: CalendarName | None, day: int) -> int:

@@ -5,7 +5,10 @@ import shutil
 from pathlib import Path
 
 import openpyxl
+import orjson
 import pytest
+from daily_books import lived
+from reporting import report
 from playwright.sync_api import Error, expect, sync_playwright
 from portal_book import BN, EVENTS, MARKUP, purchase
 from programs import needs
@@ -13,6 +16,7 @@ from services import Server
 
 from kronevagt.api.tokens import create_token, revoke_token
 from kronevagt.models.trades import TRADE_KINDS
+from kronevagt.reports import making
 from kronevagt.reports.catalogue import REPORTS
 
 pytestmark = needs("chromium")
@@ -306,6 +310,18 @@ def test_a_report_that_the_portal_has_never_heard_of_gets_a_chart(door):
     }
     drawn = "async (found) => (await import('./portal/report-charts.js')).chartsOf(found)[0].textContent"
     assert door.evaluate(drawn, found) == "Fees: Feeb5.00\xa0bna2.0\xa0m"
+
+
+def test_returns_are_drawn_against_the_benchmarks(door, tmp_path):
+    benchmark = {"id": "euro", "portfolio": "foreign", "currency": "EUR", "modified_duration": 3, "fill_gaps": True}
+    book, _ = lived(1, ["opening bond"], days=17, start=[{"type": "benchmarks", "benchmarks": [benchmark]}])
+    (path := tmp_path / "log.jsonl").write_bytes(b"\n".join(book.log))
+    data = report("performance", path)
+    found = orjson.loads(orjson.dumps({"data": data, **vars(making.document(data))}))
+    drawn = """async (found) => (await import('./portal/report-charts.js')).chartsOf(found).map((panel) => panel.outerHTML)"""
+    index, relative, parts, *others = door.evaluate(drawn, found)
+    assert "Tactical benchmark" in index and "Relative to" in relative and "Market: parallel shift" in parts
+    assert len(others) == 3 and not re.search("NaN|undefined", "".join([index, relative, parts, *others]))
 
 
 def test_every_kind_of_trade_has_its_fields_and_nested_ones_are_sent(visit):

@@ -113,7 +113,7 @@ def test_what_is_missing_is_named_with_its_days():
         ("parked", "price BUND"): [["09", "09"]],
         ("trade", "KRONOR"): [["02", "06"]],
     }
-    assert len(run.notes) == 6
+    assert len(run.notes) == 7
     quoted = [(day % 7, market.marks["BUND"].time.day) for day, market in markets_of(run) if market.marks]
     assert quoted == [(1, 2), (2, 3), (5, 6), (1, 6)]
 

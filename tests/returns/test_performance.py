@@ -221,9 +221,10 @@ def test_days_that_cannot_be_compared_or_measured_are_named():
         book.send(benchmarks(defined))
     data = made(book)
     named = [(row["what"], row["name"][:30], row["from"][-2:], row["to"][-2:]) for row in data["gaps"]]
-    assert named[-2:] == [
-        ("benchmark", "euro (Not in force)", "03", "04"),
-        ("benchmark", "euro (There is no EUR governme", "05", "06"),
+    assert [gap for gap in named if gap[1].startswith(("euro: Not", "euro: There"))] == [
+        ("benchmark", "euro: Not in force", "03", "04"),
+        ("benchmark", "euro: There is no EUR governme", "05", "06"),
+        ("composition", "euro: There is no EUR governme", "07", "10"),
     ]
     growth = data["days"][-1]["index"] / data["days"][4]["index"]
     assert data["compared_pct"] == pytest.approx((growth - 1) * 100) != data["return_pct"]
@@ -260,6 +261,8 @@ def test_it_has_every_format_and_its_keys_are_documented(book, tmp_path, options
     assert {table.id for table in document.tables} <= set(workbook.sheetnames)
     assert ("Tactical" in formats.as_csv(document).decode().partition("Values and flows")[2]) == (not options)
     assert ("shown alone" in " ".join(data["notes"])) == ("whole_book" in options)
+    by_id = {table.id: table for table in document.tables}
+    assert by_id["levels"].total[-1] == pytest.approx(sum(row["return_pct"] or 0 for row in data["parts"][:10]))
     own = {key: value for key, value in data.items() if key not in ("report", "as_of", "books", "notes")}
     assert {
         name for name in (*keys_in(own), *(table.id for table in document.tables)) if f"`{name}`" not in MANUAL
