@@ -8,10 +8,10 @@ import openpyxl
 import orjson
 import pytest
 from daily_books import lived
-from reporting import report
 from playwright.sync_api import Error, expect, sync_playwright
 from portal_book import BN, EVENTS, MARKUP, purchase
 from programs import needs
+from reporting import report
 from services import Server
 
 from kronevagt.api.tokens import create_token, revoke_token
@@ -318,7 +318,7 @@ def test_returns_are_drawn_against_the_benchmarks(door, tmp_path):
     (path := tmp_path / "log.jsonl").write_bytes(b"\n".join(book.log))
     data = report("performance", path)
     found = orjson.loads(orjson.dumps({"data": data, **vars(making.document(data))}))
-    drawn = """async (found) => (await import('./portal/report-charts.js')).chartsOf(found).map((panel) => panel.outerHTML)"""
+    drawn = "async (found) => (await import('./portal/report-charts.js')).chartsOf(found).map((p) => p.outerHTML)"
     index, relative, parts, *others = door.evaluate(drawn, found)
     assert "Tactical benchmark" in index and "Relative to" in relative and "Market: parallel shift" in parts
     assert len(others) == 3 and not re.search("NaN|undefined", "".join([index, relative, parts, *others]))
