@@ -19,7 +19,7 @@ def test_the_commands_for_your_own_book_run_as_written(tmp_path):
     env = environment({"PATH": path, "KRONEVAGT_URL": f"http://127.0.0.1:{port}"})
     done = subprocess.run(["bash", "-c", script], cwd=tmp_path, env=env, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stderr
-    assert re.search(r"Events refused: 0\..*\naccept .*Verified: 1,\d\d\d entries", done.stdout, re.DOTALL)
+    assert re.search(r"Events refused: 0\..*\naccept .*Verified: 2,\d\d\d entries", done.stdout, re.DOTALL)
 
 
 def test_every_link_in_the_manual_leads_somewhere():
