@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple, get_args
 
-from kronevagt.alerts.checks import NO_WAIVER, Waiver
 from kronevagt.alerts.handling import is_among
+from kronevagt.alerts.verdicts import NO_WAIVER, Waiver
 from kronevagt.models.benchmarks import Benchmark
 from kronevagt.models.controls import Approval, Override
 from kronevagt.models.errors import InvalidEvent, some_of

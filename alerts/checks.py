@@ -1,7 +1,7 @@
 """The pre-trade check: whether a trade, or a basket of them, may be made."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
@@ -17,13 +17,13 @@ from kronevagt.alerts.reducing import eases_a_row, is_eased, times_it_could_clos
 from kronevagt.alerts.relative import faults_of
 from kronevagt.alerts.rows import LimitRows
 from kronevagt.alerts.tickets import Tickets
+from kronevagt.alerts.verdicts import NO_WAIVER, Waiver, judge
 from kronevagt.book.book import Book
-from kronevagt.book.lots import NEW_DEAL, Posting
+from kronevagt.book.lots import Posting
 from kronevagt.book.totals import IN_ORDER, Move, Row
-from kronevagt.models.errors import InvalidEvent, Missing, Need, Needed, plain, some_of
-from kronevagt.models.events import BookSettings
+from kronevagt.models.errors import InvalidEvent, Missing, Need, Needed, some_of
 from kronevagt.models.fields import MAX_AMOUNT
-from kronevagt.models.limits import FOOTPRINT_MEASURES, INTENSITIES, JobMeasure, Limit
+from kronevagt.models.limits import JobMeasure, Limit
 from kronevagt.models.results import Added, MovedRow, Reason, ReasonCode, TradingMode, Verdict
 from kronevagt.models.terms import Trade
 
@@ -47,19 +47,6 @@ class Answer(NamedTuple):
     rows: list[MovedRow]
     max_amount: float | None
     report: dict[str, Added] | None = None
-
-
-class Waiver(NamedTuple):
-    """The rows, by limit and key, that an approved override lets a trade pass."""
-
-    rows: Collection[tuple[str, str]] = ()
-    words: str = ""
-
-    def lets_pass(self, effect: Effect) -> bool:
-        return effect.bounds.is_soft or (effect.bounds.limit.id, effect.row.key) in self.rows
-
-
-NO_WAIVER = Waiver()
 
 
 def failing_closed(*reasons: Reason) -> Answer:
@@ -117,7 +104,7 @@ class Checker:
         if gauged:
             effects = sorted(effects + [e for e in gauged if e.is_moved], key=lambda e: IN_ORDER(e.row))
 
-        verdict, reasons, rows = self._judge(effects, waiver)
+        verdict, reasons, rows = judge(effects, waiver, self._book.holdings.settings)
         largest = self._max_amount(trades, reached, waiver, passes=verdict != "reject")
         if (
             gauges
@@ -213,26 +200,6 @@ class Checker:
         lines = (self._rows.line(effect.row) for effect in effects)
         return [*(effect.row for effect in effects), *(line.base for line in lines if line and line.base)]
 
-    def _judge(self, effects: list[Effect], waiver: Waiver) -> tuple[Verdict, list[Reason], list[MovedRow]]:
-        rows, blocking, warning, settings = [], [], [], self._book.holdings.settings
-        for effect in effects:
-            exceeds = effect.exceeds
-            row = effect.shown(blocks=exceeds and not waiver.lets_pass(effect))
-            is_near = row["status"] == "warning" and effect.is_outward
-            if row["blocks"]:
-                blocking.append(Reason(code="limit_exceeded", message=_exceeded(row, effect, settings)))
-            elif exceeds and effect.bounds.is_soft:
-                warning.append(Reason(code="soft_limit_exceeded", message=_exceeded(row, effect, settings)))
-            elif exceeds:
-                message = f"{_exceeded(row, effect, settings)}; {waiver.words}"
-                warning.append(Reason(code="overridden", message=message))
-            elif is_near:
-                message = f"{_named(row)} would be {row['utilisation_pct']:.1f} % used"
-                warning.append(Reason(code="limit_warning", message=message))
-            if effect.is_direct or exceeds or is_near:
-                rows.append(row)
-        return "reject" if blocking else "warn" if warning else "accept", blocking or warning, rows
-
     def _max_amount(
         self, trades: Sequence[Trade], effects: list[Effect], waiver: Waiver, *, passes: bool
     ) -> float | None:
@@ -279,40 +246,5 @@ def _rounded_down(trade: Trade, size: float) -> float:
     return numerator * steps // denominator / steps
 
 
-def _unit(limit: Limit, settings: BookSettings) -> str:
-    if limit.measure == "modified_duration":
-        return "years"
-    if limit.measure in INTENSITIES:
-        return f"t CO2e per {settings.climate.footprint_currency} million"
-    return "t CO2e" if limit.measure in FOOTPRINT_MEASURES else settings.base_currency
-
-
 def _no_fixing(name: str) -> str:
     return f"The fixing {name} has not come"
-
-
-def _named(row: MovedRow) -> str:
-    return f"{row['limit']} for {row['key'].replace(f'{NEW_DEAL})', 'this deal')}"
-
-
-def _exceeded(row: MovedRow, effect: Effect, settings: BookSettings) -> str:
-    currency = _unit(effect.bounds.limit, settings)
-    side, bound = ("above its maximum", row["max"]) if effect.upwards else ("below its minimum", row["min"])
-    held = f" (counting {abs(row['held']):,.2f} held for other checks)" if row["held"] else ""
-    after = f"{currency} {row['after']:,.2f}" if currency.isupper() else f"{row['after']:,.2f} {currency}"
-    alternatives = (where.model_dump(exclude_none=True) for where in effect.bounds.limit.require or ())
-    required = "; or ".join(
-        ", ".join(f"{name} {_listed(wanted)}" for name, wanted in each.items()) for each in alternatives
-    )
-    why = f", as it fails what the limit requires: {required[:400]}" if required else ""
-    return f"{_named(row)} would be {after}{held}, {side} of {bound:,.2f}{why}"
-
-
-def _listed(wanted: object) -> str:
-    return (
-        " or ".join(wanted)
-        if isinstance(wanted, list)
-        else str(wanted).lower()
-        if isinstance(wanted, bool)
-        else plain(wanted)
-    )

@@ -25,8 +25,8 @@ from kronevagt.models.parsing import parse_event
 from kronevagt.models.results import Receipt
 from kronevagt.streams import exports
 from kronevagt.streams.archive import Archive
-from kronevagt.streams.entries import Chain, Entry, StorageError, partition_of
-from kronevagt.streams.fold import NO_TIME, Fold
+from kronevagt.streams.entries import NO_TIME, Chain, Entry, StorageError, partition_of
+from kronevagt.streams.fold import Fold
 from kronevagt.streams.intake import Intake, tick
 from kronevagt.streams.queries import book_report
 

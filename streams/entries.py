@@ -1,6 +1,7 @@
 """The journal's entries, and the chain that numbers them. The format is described in docs/compatibility.md."""
 
 import zlib
+from datetime import UTC, datetime
 from hashlib import sha256
 from typing import Literal, NamedTuple, Required
 
@@ -13,6 +14,7 @@ from kronevagt.models.results import JournalPosition
 
 JOURNAL_FORMAT = 1
 MAX_PARTITIONS = 1_000
+NO_TIME = datetime(1899, 1, 1, tzinfo=UTC)  # The clock before the first entry that sets it.
 QUARTER_HOUR_SECONDS = 900  # Every time zone's midnight is on a multiple of it.
 
 Clock = Literal["wall", "events"]

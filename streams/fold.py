@@ -10,14 +10,10 @@ from typing import Literal
 
 import orjson
 
-from kronevagt.alerts.checks import Answer, failing_closed
 from kronevagt.alerts.controls import Control, Outcome, Sender, take_control
 from kronevagt.alerts.desk import Desk
-from kronevagt.alerts.gauges.workings import Unworked, Workings
 from kronevagt.alerts.handling import with_handling
-from kronevagt.alerts.mortgages import flags_of_trades
 from kronevagt.book.arrivals import Arrival
-from kronevagt.book.climate.netting import quotes_of
 from kronevagt.book.market import Market
 from kronevagt.models.climate import MarginAgreement
 from kronevagt.models.errors import InvalidEvent, printable
@@ -38,16 +34,15 @@ from kronevagt.models.history import HistoryTable
 from kronevagt.models.jobs import RunRequest
 from kronevagt.models.operational_risk import OperationalRisk
 from kronevagt.models.parsing import parse_event
-from kronevagt.models.results import Breach, Decision, JournalPosition, Reason, Receipt, Rejection
-from kronevagt.models.trades import basket_difference
+from kronevagt.models.results import Breach, Decision, JournalPosition, Receipt, Rejection
+from kronevagt.streams.answering import Answering
 from kronevagt.streams.archive import PLACES_AN_ENTRY, Archive, Kind, Output, output_id
-from kronevagt.streams.entries import JOURNAL_FORMAT, Chain, Entry, Record, partition_of
+from kronevagt.streams.entries import JOURNAL_FORMAT, NO_TIME, Chain, Entry, Record, partition_of
 from kronevagt.streams.jobs import results
 from kronevagt.streams.jobs.history import MarketHistory
-from kronevagt.streams.put_off import ROUTINE_TYPES, PutOff, Waiting, quote_times
+from kronevagt.streams.put_off import ROUTINE_TYPES, PutOff, quote_times
 
 MAX_BOOKS = 2_000
-NO_TIME = datetime(1899, 1, 1, tzinfo=UTC)  # The clock before the first entry that sets it.
 _NEVER = datetime.max.replace(tzinfo=UTC)
 _TIMELESS_TYPES = (
     "party",
@@ -80,16 +75,16 @@ class Fold:
         self.next_due = _NEVER  # Until then, the passing of time changes nothing.
         self.counts: Counter[tuple[str, ...]] = Counter()
         self.outputs: list[Output] = []  # Of the latest entry.
-        self._decision: Decision | None = None
+        self._answering = Answering(self)
         self._outcome = _NO_OUTCOME
-        self._record = Record(journal=JOURNAL_FORMAT, type="tick")  # Of the latest entry.
+        self.record = Record(journal=JOURNAL_FORMAT, type="tick")  # Of the latest entry.
 
     def apply(self, entry: Entry) -> Receipt | None:
         """None for an entry that was appended twice."""
-        self.outputs, self._decision, self._outcome = [], None, _NO_OUTCOME
+        self.outputs, self._answering.decision, self._outcome = [], None, _NO_OUTCOME
         if not self.chain.admit(entry):
             return None
-        record = self._record = entry.record
+        record = self.record = entry.record
         receipt = Receipt(source=record.get("source", ""), status="applied")
         try:
             receipt["status"], reason = self._handle(entry)
@@ -103,8 +98,8 @@ class Fold:
             receipt["run"] = reason
         elif reason:
             receipt["reason"] = reason
-        if self._decision:
-            receipt["decision"] = self._decision
+        if decision := self._answering.decision:
+            receipt["decision"] = decision
             if "resumes" in record:
                 self.put_off.note_answer(record["resumes"], receipt)
         if self.put_off.waiting and record["type"] not in ROUTINE_TYPES:
@@ -138,7 +133,7 @@ class Fold:
                 self.put_off.release(event.book, event.check, by_one_trade=True)
             return handled
         if isinstance(event, Check):
-            return self._check(event, record)
+            return self._answering.check(event, record)
         if isinstance(event, SharedEvent):
             if "superseded" in record:
                 self.counts["superseded_quotes", event.type] += record["superseded"]
@@ -193,7 +188,7 @@ class Fold:
     def _take(self, event: BookEvent, time: datetime, record: Record) -> Handled:
         match event:
             case Release():
-                return self._release(event)
+                return self._answering.release(event)
             case RunRequest():
                 if event.book not in self.desks:
                     raise InvalidEvent(f"book: there is no book {event.book}")
@@ -229,7 +224,7 @@ class Fold:
         if desk is None or not desk.jobs.take(result, run["version"], run["mark"], run["changed"], run["basis"]):
             return "ignored", "This run has its result"
         self.counts["job_runs", desk.name, result["job"], result["status"]] += 1
-        self._publish("result", desk.name, result["job"], result)
+        self.publish("result", desk.name, result["job"], result)
         desk.follow_results()
         return "applied", ""
 
@@ -241,103 +236,7 @@ class Fold:
                 record["trade"], record.get("version"), record["source"], record["reason"], record["event"]
             )
         elif "check" in record:
-            answer = failing_closed(Reason(code="invalid_check", message=record["reason"]))
-            self._publish_decision("reply", self._decide(book, record["check"], answer))
-
-    def _release(self, event: Release) -> Handled:
-        desk = self.desks.get(event.book)
-        if desk and (desk.holds.end(event.check) or self.put_off.release(event.book, event.check)):
-            return "applied", ""
-        if self.archive.first_answer(event.book, event.check, self.chain.sequence) is None:
-            raise InvalidEvent(f"check: the book {event.book} has answered no check {event.check}")
-        return "ignored", "The check holds nothing"
-
-    def _check(self, event: Check, record: Record) -> Handled:
-        text, resumed = record["event"], None
-        if "resumes" in record and (resumed := self.put_off.waiting.pop(record["resumes"], None)) is None:
-            return "ignored", "This check has been resumed"
-        if first := self.archive.first_answer(event.book, event.id, self.chain.sequence):
-            self._publish_decision("reply", self._answer_again(event, first))
-            return "ignored", "This check was answered before"
-        desk = self.desks.get(event.book)
-        if desk is None:
-            answer, hold = failing_closed(Reason(code="no_limits", message=f"No book {event.book}")), None
-        elif resumed:
-            resumed.workings.is_patient = False
-            answer, hold = desk.check(event, text, resumed.workings)
-            if hold and resumed.is_released:
-                desk.holds.end(event.id)
-        elif record.get("may_wait") and desk.readings.may_be_dear(event.report) and not self.put_off.is_full:
-            workings = Workings(quotes_of(desk.book.holdings))
-            try:
-                answer, hold = desk.check(event, text, workings)
-            except Unworked:
-                self.put_off.add(self.chain.sequence, Waiting(record, event, workings, self.now))
-                return "parked", str(self.chain.sequence)  # The runtime awaits the answer by this.
-        else:
-            answer, hold = desk.check(event, text)
-        decision = self._decide(event.book, event.id, answer)
-        if answer.report:
-            decision["report"] = answer.report
-        if desk and self.market.mortgages.bonds and (flags := flags_of_trades(desk.book.holdings, event.basket)):
-            decision["flags"] = flags
-        if desk and hold:
-            decision["reserved"], decision["expires"] = True, desk.local(hold.expires)
-            self.next_due = min(self.next_due, hold.expires)
-        self._publish_decision("answer", decision, text)
-        return "applied", ""
-
-    def _answer_again(self, event: Check, first: Output) -> Decision:
-        decision: Decision = orjson.loads(first.body)
-        asked, desk = parse_event(first.request, "check"), self.desks.get(event.book)
-        assert isinstance(asked, Check)
-        baskets = [asked.basket, event.basket]
-        if desk:
-            day = datetime.fromisoformat(decision["time"]).toordinal()
-            baskets = [[desk.book.with_defaults(trade, day) for trade in basket] for basket in baskets]
-        others = (
-            f"{name} differs"
-            for name in ("reserve", "override", "report")
-            if getattr(asked, name) != getattr(event, name)
-        )
-        difference = basket_difference(*baskets) or next(others, None)
-        if difference:
-            fault = Reason(
-                code="check_id_reused", message=f"Check {event.id} was asked with other content: {difference}"
-            )
-        elif decision["reserved"] and not (desk and event.id in desk.holds.active):
-            fault = Reason(code="hold_ended", message=f"The hold of check {event.id} has ended; ask with a new id")
-        else:
-            decision["id"], decision["source"], decision["repeat"] = self._next_id(), self._record["source"], True
-            return decision
-        decision = self._decide(event.book, event.id, failing_closed(fault))
-        decision["repeat"] = True
-        return decision
-
-    def _decide(self, book: str, check: str, answer: Answer) -> Decision:
-        desk = self.desks.get(book)
-        time = desk.local(self.now) if desk else self._record["at"] if self.now == NO_TIME else self.now.isoformat()
-        return {
-            "id": self._next_id(),
-            "book": book,
-            "check": check,
-            "source": self._record["source"],
-            "time": time,
-            "decision": answer.verdict,
-            "reasons": answer.reasons,
-            "limits": answer.rows,
-            "max_amount": answer.max_amount,
-            "reserved": False,
-            "expires": None,
-            "repeat": False,
-            "limits_version": desk.limits_version if desk else 0,
-            "journal": self.chain.position(),
-        }
-
-    def _publish_decision(self, kind: Kind, decision: Decision, request: str = "") -> None:
-        self._decision, book = decision, decision["book"]
-        self.counts["decisions", book if book in self.desks else "", decision["decision"]] += 1
-        self._publish(kind, book, decision["check"], decision, request)
+            self._answering.refuse(book, record["check"], record["reason"])
 
     def position(self) -> JournalPosition:
         return self.chain.position()
@@ -347,7 +246,7 @@ class Fold:
             self.counts["breaches", breach["book"], breach["cause"]] += 1
             self.counts["limit_breaches", breach["book"], breach["limit"]] += 1
         kind: Kind = "closed" if breach["change"] == "closed" else "handled" if breach["closed"] else "breach"
-        self._publish(kind, breach["book"], breach["id"], breach)
+        self.publish(kind, breach["book"], breach["id"], breach)
         self.next_due = min(self.next_due, self.desks[breach["book"]].breaches.next_too_old or _NEVER)
 
     def first_answer(self, book: str, check: str) -> tuple[Decision, str] | None:
@@ -365,10 +264,10 @@ class Fold:
         except UnicodeDecodeError:
             text = None
         rejection = Rejection(
-            id=self._next_id(),
+            id=self.next_id(),
             source=source,
             reason=printable(reason),
-            time=self._record.get("at"),
+            time=self.record.get("at"),
             book=book,
             original=text,
             original_base64=b64encode(original).decode(),
@@ -376,14 +275,14 @@ class Fold:
             journal=self.position(),
         )
         self.counts["refused_events",] += 1
-        self._publish("rejection", book or DEFAULT_BOOK, "", rejection)
+        self.publish("rejection", book or DEFAULT_BOOK, "", rejection)
 
     def _next_number(self) -> int:
         return self.chain.sequence * PLACES_AN_ENTRY + len(self.outputs)
 
-    def _next_id(self) -> str:
+    def next_id(self) -> str:
         return output_id(self.chain.partition, self._next_number())
 
-    def _publish(self, kind: Kind, book: str, subject: str, body: object, request: str = "") -> None:
+    def publish(self, kind: Kind, book: str, subject: str, body: object, request: str = "") -> None:
         self.outputs.append(Output(self._next_number(), kind, book, subject, request, orjson.dumps(body)))
         self.archive.add(self.outputs[-1])
