@@ -14,7 +14,7 @@ from table import Row
 from kronevagt.streams.kafka.cluster import Cluster
 
 ROUNDS, SECONDS, CHECKS_A_SECOND, PRICES_A_SECOND = 8, 2, 50, 50
-WARMING_SECONDS = 6  # The broker's code is compiled as it runs.
+WARMING_SECONDS = 10  # The broker's code is compiled as it runs.
 BURST_QUOTES, BURST_BONDS = 20_000, 1_000
 
 
@@ -65,7 +65,7 @@ async def _measure(cluster: Cluster, scale: int) -> list[Row]:
 
         own, peer = [], []
         async with live.meanwhile(1 / PRICES_A_SECOND, send_price):
-            await asyncio.gather(turn("bare", WARMING_SECONDS, 500), turn("checks", WARMING_SECONDS))
+            await asyncio.gather(turn("bare", WARMING_SECONDS, 500), turn("checks", WARMING_SECONDS, 200))
             for _ in range(ROUNDS):
                 peer += await turn("bare", SECONDS)
                 own += await turn("checks", SECONDS)

@@ -11,7 +11,7 @@ from kronevagt.streams.conflation import QUOTE_TYPES, conflated, market_of, piec
 from kronevagt.streams.entries import Entry, Origin
 from kronevagt.streams.intake import SMALL_BYTES, Intake
 from kronevagt.streams.jobs.scheduler import LOOK_SECONDS, Scheduler
-from kronevagt.streams.kafka.cluster import SOURCE_HEADER
+from kronevagt.streams.kafka.cluster import AWAITED_HEADER, SOURCE_HEADER
 from kronevagt.streams.kafka.faust_patches import Batch
 from kronevagt.streams.kafka.journal import Appender, header
 from kronevagt.streams.kafka.ownership import Ownership
@@ -21,6 +21,7 @@ from kronevagt.streams.slices import Work, at_once, in_slices, listed
 
 _ENTRIES_AN_APPEND, _QUOTES_CONFLATED = 2_000, 10_000
 _LATE_SECONDS, _LARGER_WHEN_LATE = 2, 32
+_GATHER_SECONDS = 0.1
 
 Handler = Callable[[Batch], Awaitable[None]]
 ReadRecord = Callable[[Intake, bytes, str, Origin], list[Entry]]
@@ -78,7 +79,7 @@ class Ingress:
 
     async def __call__(self, batch: Batch) -> None:
         intake = Intake(self._monitor.clock, topic=None if self._read else self._topic)
-        records = deque(batch.records)
+        records, started = deque(batch.records), time.monotonic()
         while records:
             # The older the backlog, the more it matters to catch up: checks stop once it is five seconds old.
             is_late = time.time() - records[0].timestamp / 1000 > _LATE_SECONDS
@@ -89,6 +90,9 @@ class Ingress:
             kept = await in_slices(conflated(entries, market_of(self._monitor)), is_urgent=True)
             for piece in pieces(list(kept.values()), _LARGER_WHEN_LATE if is_late else 1):
                 await self._append(piece)
+        if self._has_quotes and not header(batch.records[-1], AWAITED_HEADER):
+            # An append costs far more than a quote, so a trickle of them is gathered.
+            await asyncio.sleep(started + _GATHER_SECONDS - time.monotonic())
 
     def _reading(self, intake: Intake, records: deque[Any]) -> Work[list[Entry]]:
         entries: list[Entry] = []
