@@ -17,7 +17,7 @@ ROUNDS, SECONDS, CHECKS_A_SECOND = 4, 2, 200
 NEVER = 86_400
 
 _JOB = {"id": "var", "kind": "var", "parameters": {"method": "historical"}}
-_NONE = "nothing else"
+_NONE, _JOB_RUNNING = "nothing else", "a VaR job running"
 
 
 async def _scrape(http: live.Http) -> None:
@@ -56,6 +56,10 @@ async def _open_page(http: live.Http, port: int) -> AsyncIterator[None]:
     stream.close()
 
 
+async def _checks(http: live.Http, seconds: float, scale: int) -> list[float]:
+    return await live.paced(CHECKS_A_SECOND, seconds, lambda: http.timed_check(scale))
+
+
 async def _measure(calm: Any, saving: Any, scale: int) -> dict[str, list[float]]:
     http, to_saving = live.Http(calm.url), live.Http(saving.url)
     await _until_result(http)
@@ -64,15 +68,20 @@ async def _measure(calm: Any, saving: Any, scale: int) -> dict[str, list[float]]
         "a scrape each second": (http, lambda: live.meanwhile(1, lambda: _scrape(http))),
         "a checkpoint each second": (to_saving, nullcontext),
         "an open page": (http, lambda: _open_page(http, calm.http.base_url.port)),
-        "one VaR job after another": (http, lambda: live.meanwhile(0, lambda: _run_job(http))),
+        _JOB_RUNNING: (http, nullcontext),
     }
     seconds = defaultdict(list)
     for turn in range(ROUNDS + 1):
         for name, (client, disturbance) in turns.items():
             async with live.prices_by_http(client, scale), disturbance():
-                length = SECONDS if turn else 0.25  # The first warms up.
-                found = await live.paced(CHECKS_A_SECOND, length, lambda client=client: client.timed_check(scale))
-            seconds[name] += found if turn else []
+                if name == _JOB_RUNNING and turn:
+                    job = asyncio.create_task(_run_job(http))
+                    while not job.done():  # From its snapshot to its result.
+                        seconds[name] += await _checks(client, SECONDS / 2, scale)
+                    job.result()
+                else:
+                    found = await _checks(client, SECONDS if turn else 0.25, scale)  # The first warms up.
+                    seconds[name] += found if turn else []
             if client is to_saving:
                 await asyncio.sleep(1)  # Its last checkpoint must not fall in the next turn.
     http.close()

@@ -56,7 +56,10 @@ def rows(scale: int) -> list[Row]:
     with live.scratch() as directory, live.broker(directory) as address:
         asyncio.run(_make_topic(cluster := Cluster(address)))
         with live.monitor(directory, "--broker", address, "--partitions", len(BOOKS)) as first:
-            live.load(first, [*main, *other])
+            megabytes = []
+            for events in (main, other):
+                live.load(first, events)
+                megabytes.append(psutil.Process(first.process.pid).memory_info().rss / 1e6)
             one = asyncio.run(_seconds_a_trade(cluster, [first], 0, scale))
             with live.monitor(directory, "--broker", address) as second:
                 live.until(lambda: _books_held(first) == _books_held(second) == 1)
@@ -65,6 +68,7 @@ def rows(scale: int) -> list[Row]:
     trades = [trade for turn in range(2 * ROUNDS) for trade in purchases(turn, TRADES, scale)]
     if values != [expected := live.market_value([*main, *trades])] * len(BOOKS):
         raise SystemExit(f"The books are worth {values}, and a replay gives {expected}")
+    print(f"A worker with the market and one book takes {megabytes[0]:.0f} MB, and with two {megabytes[1]:.0f} MB")
     print(f"Trades a second for two books: {1 / one[0]:,.0f} on one worker, {1 / two[0]:,.0f} on two")
     return [
         Row("A trade for two books, on two workers", two[0], "one worker", one[0]),

@@ -48,7 +48,7 @@ def with_a_partition(scenario):
             held.is_loaded = True
             (entry,) = Intake("wall").entries(orjson.dumps({"type": "check", "id": "C", "trade": cash(1)}), "test")
             record = SimpleNamespace(offset=0, value=entry.line, headers=[("partitions", b"1")])
-            await scenario(held, producer, lambda: held.take(record, None, None))
+            await scenario(held, producer, lambda: held.take(record, [entry], None, None))
 
     asyncio.run(run())
 
@@ -58,8 +58,7 @@ def test_a_checkpoint_waits_for_the_outputs_that_it_covers():
         producer.held_back["decisions"] = None
         await take()
         saving = asyncio.create_task(held.save())
-        for _ in range(100):
-            await asyncio.sleep(0)
+        await asyncio.wait([saving], timeout=0.5)
         assert producer.topics == ["decisions"]
         producer.held_back["decisions"].set_result(None)
         await saving
