@@ -11,12 +11,14 @@ import orjson
 from kronevagt.imports.shapes import Shape
 from kronevagt.imports.values import tenor
 from kronevagt.models.errors import InvalidEvent, plain, shown
+from kronevagt.models.instruments import MAX_MORTGAGE_YEARS
 
 Fields = dict[str, Any]
 Note = Callable[[str], None]
 
 _CALENDARS = {"EUR": "TARGET", "GBP": "GB", "USD": "US", "DKK": "DK", "SEK": "SE"}
 _LONG_AGO = date(2000, 1, 1)
+_LATEST_ASSUMED_YEAR = 2025  # So that a mistyped maturity is refused, and not taken for a bond that is yet to come.
 _NOT_CONTENT = ("time", "meta", "version")
 _HOLDING_KEY = ("portfolio", "instrument", "kind", "account", "counterparty", "currency", "buy_currency", "maturity")
 
@@ -80,13 +82,23 @@ def _instrument(shape: Shape, fields: Fields, note: Note) -> None:
         fields["calendar"] = _CALENDARS[fields["currency"]]
         note("Where no calendar is given, it is that of the currency")
     if is_missing("issue_date"):
-        fields["issue_date"] = _LONG_AGO
+        fields["issue_date"] = _issued_long_ago(shape, fields.get("maturity"))
         note("Where no issue_date is given, the current coupon period is taken to be a regular one")
     if is_missing("day_count") and shape.kind == "bond":
         fields["day_count"] = "ACT/ACT ICMA"
         note("Where no day_count is given, it is ACT/ACT ICMA; --default day_count=30E/360 would name another")
     if is_missing("frequency") and fields.get("coupon_pct") == 0:
         fields["frequency"] = 0
+    if shape.kind == "bond" and (fields.get("currency"), fields.get("frequency")) == ("DKK", 4):
+        note(
+            "Krone bonds with quarterly coupons are valued as not callable, unless their kind is callable_mortgage_bond"
+        )
+
+
+def _issued_long_ago(shape: Shape, maturity: date | None) -> date:
+    if shape.kind != "callable_mortgage_bond" or maturity is None:
+        return _LONG_AGO
+    return date(min(max(maturity.year - MAX_MORTGAGE_YEARS, _LONG_AGO.year), _LATEST_ASSUMED_YEAR), 1, 1)
 
 
 def as_holding(shape: Shape, fields: Fields, note: Note) -> None:

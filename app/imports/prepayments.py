@@ -46,6 +46,7 @@ _OTHER_NAMES = {
     "series": "instrument",
     "payment_date": "date",
     "term_date": "date",
+    "termin": "date",
     "prepayment_pct": "prepaid_pct",
     "prepayment_rate_pct": "prepaid_pct",
     "coupon": "coupon_pct",

@@ -120,9 +120,12 @@ class Records:
     def _cell(self, column: Column | None, row: Row, name: str) -> str:
         return self._reader.values.mapped(name, row.cells[column.place]) if column else ""
 
+    def _kind(self, row: Row) -> str:
+        return self._cell(self._kinds, row, "kind") or str(self._given.get("kind", ""))
+
     def _shape(self, row: Row) -> Shape | Problem:
         event_type = self._cell(self._found.type_column, row, "type").lower()
-        kind = self._cell(self._kinds, row, "kind") or str(self._given.get("kind", ""))
+        kind = self._kind(row)
         known = (event_type, kind, *(cell.lower() not in GAPS for cell in row.cells))
         if shape := self._shapes.get(known):
             return shape
@@ -242,8 +245,7 @@ class Records:
     def _implied(self, held: Shape, holding: Fields, row: Row) -> Iterator[Draft]:
         if not self._terms:
             return
-        kind = self._cell(self._kinds, row, "kind")
-        shape = self._instrument_shape(kind or held.kind or "") or shape_of("instrument", "bond")
+        shape = self._instrument_shape(self._kind(row) or held.kind or "") or shape_of("instrument", "bond")
         assert shape
         links = self._used[shape] = self._terms[shape]
         fields, problems = self._reader.fields(shape, links, row)

@@ -117,6 +117,8 @@ class RowReader:
         if shape.type == "curve":
             options = {"currency": reading.currency, "compounding": "zero_pct" in fields and reading.compounding}
             defaults = {name: value for name, value in options.items() if value} | defaults
+            if "par_pct" not in fields:
+                defaults.pop("frequency", None)  # It was meant for the bonds of another file.
         for name, text in defaults.items():
             name = "kind" if (shape.type, name) == ("party", "issuer_kind") else name
             term = shape.terms.get(name)

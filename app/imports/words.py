@@ -148,6 +148,7 @@ _VALUES: dict[object, str] = {
     "bill": "tbill treasurybill",
     "floating_rate_bond": "frn floater floatingratenote",
     "index_linked_bond": "linker indexlinked inflationlinkedbond",
+    "callable_mortgage_bond": "callablemortgage konverterbar konverterbarrealkreditobligation",
     "deposit": "deposits depo termdeposit timedeposit indskud",
     "fx": "fxspot fxforward spot forward outright foreignexchange",
     "swap": "irs interestrateswap crosscurrencyswap",
