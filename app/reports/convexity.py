@@ -9,7 +9,7 @@ from kronevagt.book.exposures import exposures_of
 from kronevagt.book.holdings import Holdings
 from kronevagt.book.lots import ONE, Posting
 from kronevagt.book.measures import OWNED
-from kronevagt.book.mortgage.shown import caveats, figures_of
+from kronevagt.book.mortgage.shown import caveats, figures_of, oddities
 from kronevagt.models.errors import InvalidEvent, Missing, shown, some_of
 from kronevagt.models.fields import Portfolio
 from kronevagt.pricing.bonds import standard_settlement
@@ -133,7 +133,8 @@ def make(run: Run[ConvexityOptions]) -> Data:
         _require(holdings, name)
         of_bond.setdefault(name, [])
     note_doubts(run)
-    run.notes += [f"{caveat}." for caveat in caveats(holdings, of_bond.keys() - set(holdings.callables_held()))]
+    not_held = of_bond.keys() - set(holdings.callables_held())
+    run.notes += [f"{caveat}." for caveat in (*caveats(holdings, not_held), *oddities(holdings, not_held))]
     return {
         "portfolio": path,
         "shifts": _portfolio(holdings, postings),
@@ -167,6 +168,8 @@ def tables(data: Data) -> list[Table]:
     adjusted = (
         "Spread, duration and convexity are option-adjusted. A duration is the per cent lost on a rise of one point."
     )
+    if any(own["valued_by"] == "vendor" for own in data["bonds"]):
+        adjusted += " The spread of a bond that a vendor values is that of its scheduled payments, and is not adjusted."
     return [
         table("limits", "Convexity limits", LIMIT_COLUMNS, data["limits"], empty="The book has no convexity limit."),
         table("bonds", "Callable bonds", of_bonds, data["bonds"], note=adjusted, empty=none),

@@ -5,12 +5,15 @@ from typing import Any
 
 from kronevagt.book.marks import within_floats
 from kronevagt.book.valuation import Valuation
+from kronevagt.models.errors import some_of
 from kronevagt.models.mortgage import MEANINGS, MortgageFlag, in_words
 from kronevagt.pricing.bonds import standard_settlement
 from kronevagt.pricing.callables.scenarios import unmoved
 from kronevagt.pricing.yields import key_figures
 
 _CONVEXITY_SHIFT = 0.0025
+_USUAL_SPREADS_BP = (-100, 300)
+_LEAST_USUAL_VOLATILITY = 0.01
 
 
 def flags_of(valuation: Valuation, name: str) -> list[MortgageFlag]:
@@ -40,6 +43,24 @@ def by_flag(valuation: Valuation, names: Iterable[str]) -> dict[MortgageFlag, li
 
 def caveats(valuation: Valuation, names: Iterable[str]) -> list[str]:
     return in_words(by_flag(valuation, names))
+
+
+def oddities(valuation: Valuation, names: Iterable[str]) -> list[str]:
+    """Inputs that are allowed, but hardly right. They are no flags, which decisions record and replays must repeat."""
+    market, far, calm = valuation.market, [], set()
+    for name in sorted(names):
+        if market.mortgages.bonds[name].valued_by != "model":
+            continue
+        spread_bp, curve_id = (valuation.spread(name) or 0) * 10_000, market.reference.instruments[name].curve_id
+        if not _USUAL_SPREADS_BP[0] <= spread_bp <= _USUAL_SPREADS_BP[1]:
+            far.append(f"{name} ({spread_bp:.0f} bp)")
+        if market.mortgages.volatilities[curve_id][-1].volatility.short_rate < _LEAST_USUAL_VOLATILITY:
+            calm.add(curve_id)
+    found = {
+        "The model is far from the price, so doubt the duration; see to the terms, volatility and parameters": far,
+        "`volatility_pct` is below 1 %, as if it had been sent as a fraction, for the curve": calm,
+    }
+    return [f"{doubt}: {some_of(subjects)}" for doubt, subjects in found.items() if subjects]
 
 
 def figures_of(valuation: Valuation, name: str) -> dict[str, Any]:

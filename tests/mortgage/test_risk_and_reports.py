@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
-from callable_book import CONVEXITY, DURATION, FIGURES, CallableBook, curve, price, purchase, terms
+from callable_book import CONVEXITY, DURATION, FIGURES, CallableBook, curve, price, purchase, terms, volatility
 from histories import figures, table, weekdays
 from mortgages import CURVE
 from pytest import approx
@@ -142,3 +142,15 @@ def test_flags_are_counted_for_prometheus():
         ("flagged_callable_bonds", "main", "illustrative_debtors"): 1,
         ("market_data_age_seconds", "key_figures", "main"): 60,
     }
+
+
+def test_reports_doubt_a_far_spread_and_a_volatility_that_looks_like_a_fraction(tmp_path):
+    def notes():
+        return " ".join(report("convexity", write_log(tmp_path / "log.jsonl", book.log))["notes"])
+
+    book = CallableBook("5", "6")
+    assert "far from the price" not in notes()
+    assert "as a fraction" not in notes()
+    book.later(price("6", 112))
+    book.later(volatility(0.15))
+    assert re.search(r"far from the price.*: 6 \(-\d+ bp\)\..*as a fraction, for the curve: DKK", notes())
