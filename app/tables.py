@@ -9,7 +9,6 @@ from rich.table import Table
 from rich.text import Text
 
 from kronevagt.models.errors import printable
-from kronevagt.models.mortgage import MEANINGS, in_words
 
 MOST_ROWS = 60
 _STYLES = {"warning": "yellow", "warn": "yellow", "breach": "bold red", "reject": "bold red", "accept": "green"}
@@ -120,6 +119,10 @@ def _position_row(held: dict[str, Any]) -> Sequence[Cell]:
 
 
 def _caveats(flags_of: dict[str, list[str]]) -> list[Text]:
+    if not flags_of:
+        return []
+    from kronevagt.models.mortgage import MEANINGS, in_words  # Here, since `check` starts without the models.
+
     flagged = {flag: [name for name, flags in flags_of.items() if flag in flags] for flag in MEANINGS}
     return [Text(printable(caveat)) for caveat in in_words(flagged)]
 

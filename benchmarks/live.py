@@ -45,8 +45,13 @@ def body_of(events: object) -> bytes:
 def load(server: Any, events: Iterable[books.Event]) -> None:
     remaining = iter(events)
     while batch := list(itertools.islice(remaining, 1_000)):
-        answer = server.http.post("/v1/events", content=body_of(batch), timeout=600)
-        if answer.status_code != 200 or any(receipt["status"] != "applied" for receipt in answer.json()["results"]):
+        body, expected = body_of(batch), {"applied"}
+        for _ in range(10):
+            if (answer := server.http.post("/v1/events", content=body, timeout=600)).status_code != 503:
+                break
+            server.ready()  # On a busy machine a worker falls behind.
+            expected.add("ignored")
+        if answer.status_code != 200 or {receipt["status"] for receipt in answer.json()["results"]} - expected:
             raise SystemExit(f"The benchmark's own events were not applied: {answer.text[:500]}")
 
 

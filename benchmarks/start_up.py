@@ -1,5 +1,6 @@
 """How long the commands take to run, beside an interpreter that imports their two main libraries."""
 
+import os
 import statistics
 import subprocess
 import sys
@@ -25,15 +26,16 @@ def rows(scale: int) -> list[Row]:
             "check": ([command, "check", "--url", server.url, *terms], "accept"),
         }
         seconds: dict[str, list[float]] = {name: [] for name in runs}
-        for _ in range(ROUNDS):
+        usual = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+        for _ in range(ROUNDS + 1):  # The first compiles the modules.
             for name, (arguments, expected) in runs.items():
                 started = time.perf_counter()
-                done = subprocess.run(arguments, capture_output=True, text=True, check=True)
+                done = subprocess.run(arguments, capture_output=True, text=True, check=True, env=usual)
                 seconds[name].append(time.perf_counter() - started)
                 if expected.lower() not in done.stdout.lower():
                     raise SystemExit(f"kronevagt {name} said: {done.stdout}")
-    peer = statistics.median(seconds.pop("peer"))
+    peer = statistics.median(seconds.pop("peer")[1:])
     return [
-        Row(f"`kronevagt {name}`, start to end", statistics.median(found), "`import httpx, typer`", peer, within=2)
+        Row(f"`kronevagt {name}`, start to end", statistics.median(found[1:]), "`import httpx, typer`", peer, within=2)
         for name, found in seconds.items()
     ]
