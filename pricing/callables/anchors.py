@@ -17,7 +17,7 @@ from kronevagt.pricing.mortgage.terms import Volatility
 from kronevagt.pricing.mortgage.tree import LEAST_LEVEL
 
 _SHIFTS_BP = (-400, -300, -250, -200, -150, -100, -75, -50, -25, 0, 25, 50, 75, 100, 150, 200, 250, 300, 400)
-_VOLATILITY_AT_BP = (-100, -50, 0, 50, 100)
+_VOLATILITY_AT_BP = (-200, -150, -100, -50, 0, 50, 100, 200)  # Wider than a reach and a convexity shift together.
 FAR_TWISTS_AT_BP = (-400, -300, -250, -200, -150, -100, -50, 0, 100, 200, 400)
 _TENOR_STEP = 1e-6
 _VOLATILITY_STEP = 1e-4  # Of itself.

@@ -35,7 +35,7 @@ def loans_of(bonds: Sequence[tuple[Series, int]], years: Floats, prepayment: Pre
         amounts, count = series.amounts[2 * first :], len(series.pay_days) - first
         payments[:count, column] = amounts[0::2] + amounts[1::2]
         debts[:count, column] = series.prepayable[first:]
-        sizes[:count, column] = series.outstanding[first + 1 :] / series.outstanding[first]
+        sizes[:count, column] = series.scheduled[first + 1 : first + 1 + count] / series.scheduled[first]
     spread = np.exp(-prepayment.debtor_spread * years[:dates, None])
     per_debt = np.divide(1, debts * spread, out=np.zeros_like(debts), where=debts > 0)
     hurdles = behaviour.hurdles(prepayment, sizes[:, None, :] * np.stack([size for _, size in borrowers], axis=-1))

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from kronevagt.models.mortgage import Debtors, PrepaymentModel
+from kronevagt.models.mortgage import Debtors, PrepaymentModel, VolatilityQuote
 from kronevagt.pricing.bonds import CashFlows
 from kronevagt.pricing.curves import Floats, Ints
 from kronevagt.pricing.daycounts import add_months
@@ -78,6 +78,10 @@ def prepayment_of(model: PrepaymentModel) -> Prepayment:
     )
 
 
+def volatility_of(quote: VolatilityQuote) -> Volatility:
+    return Volatility(quote.volatility_pct / 100, quote.shift_pct / 100)
+
+
 def bands_of(debtors: Debtors) -> tuple[Band, ...]:
     return tuple(Band(band.debt, band.loan_size) for band in debtors.bands)
 
@@ -123,6 +127,11 @@ class Series:
     @cached_property
     def outstanding(self) -> Floats:
         return np.array(self.flows.outstanding)
+
+    @cached_property
+    def scheduled(self) -> Floats:
+        """What is left of one loan. A prepayment takes whole loans away, and makes no other smaller."""
+        return np.array(self.flows.scheduled)
 
     @cached_property
     def prepayable(self) -> Floats:

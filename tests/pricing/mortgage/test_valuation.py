@@ -191,3 +191,10 @@ def test_the_last_days(day, payments):
     assert len(analysis.flows.days) == payments
     assert analysis.flows.amounts[0, 1::2].sum() == pytest.approx(one.outstanding[-1 - payments])
     assert (analysis.spread(100) is None) == (payments < 2)
+
+
+def test_a_drawing_takes_loans_away_and_leaves_the_others_as_large():
+    small = {"debtors": (Band(1, 200_000),), "pool_factor": 1}
+    terms = bond(6)
+    few, many = (Series(CashFlows(terms, {JANUARY: pct}), drawn_pct={JANUARY: pct}, **small) for pct in (1, 60))
+    assert flows_of(many).prepaid == pytest.approx(flows_of(few).prepaid, abs=1e-12)
