@@ -2,10 +2,14 @@
 
 import statistics
 import time
+from collections.abc import Callable
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 import books
 
+from kronevagt.streams.ahead import running_ahead
+from kronevagt.streams.entries import Entry
 from kronevagt.streams.fold import Fold
 
 CALLABLES, ROUNDS, CHECKS = 100, 30, 100
@@ -34,9 +38,21 @@ def _book(*, is_callable: bool) -> Fold:
     return books.folded([*events, *[{"type": "limits", "limits": [*books.LIMITS, CONVEXITY]}] * is_callable])
 
 
-def _seconds(fold: Fold, events: list[books.Event], second: int) -> float:
+def _entries(events: list[books.Event], second: int) -> list[Entry]:
     moment = (datetime.fromisoformat(books.TIME) + timedelta(seconds=second)).isoformat()
-    batch = books.entries(event | {"time": moment} for event in events)
+    return books.entries(event | {"time": moment} for event in events)
+
+
+def _live(fold: Fold, events: list[books.Event], second: int) -> list[float]:
+    """The seconds of each step, as a live monitor takes them. Checks go in between the steps."""
+    batch, times = _entries(events, second), [time.process_time()]
+    times += (time.process_time() for _ in running_ahead([fold], batch))
+    books.apply(fold, batch)
+    return [end - start for start, end in pairwise([*times, time.process_time()])]
+
+
+def _seconds(fold: Fold, events: list[books.Event], second: int) -> float:
+    batch = _entries(events, second)
     started = time.process_time()
     books.apply(fold, batch)
     return (time.process_time() - started) / len(batch)
@@ -60,6 +76,21 @@ def _round(turn: int) -> dict[str, list[books.Event]]:
     }
 
 
+_MODEL = {
+    "type": "prepayment_model",
+    "groups": [{"loans_from": size, "required_gain_pct": 20} for size in (0, 1e6, 3e6)],
+}
+_MODEL |= {"fastest_rate_pct": 90, "slow_share_pct": 25, "slow_speed_pct": 50, "fixed_cost": 8_000, "cost_pct": 0.5}
+_RENEWING: dict[str, Callable[[int], list[books.Event]]] = {
+    "A jump of 100 bp": lambda turn: [_krone_curve(30 + turn % 2 * 100)],
+    "New parameters": lambda turn: [_MODEL | {"steepness": 3 + turn}],
+    "100 debtor distributions": lambda turn: [
+        {"type": "debtors", "instrument": f"M{n}", "bands": [{"debt": 1e9, "loan_size": turn * 1e6}]}
+        for n in range(CALLABLES)
+    ],
+}
+
+
 def run() -> None:
     folds = [_book(is_callable=False), _book(is_callable=True)]
     timings: dict[str, tuple[list[float], list[float]]] = {}
@@ -67,11 +98,15 @@ def run() -> None:
         for work, events in _round(turn).items():
             for fold, own in zip(folds, timings.setdefault(work, ([], [])), strict=True):
                 own.append(_seconds(fold, events, turn + 1))
-    jump = ([_seconds(fold, [_krone_curve(130)], ROUNDS + 1)] for fold in folds)
-    timings["A jump of 100 bp, which renews every table"] = (next(jump), next(jump))
     if folds[1].counts["decisions", "main", "accept"] != ROUNDS * (2 * CHECKS + 1):
         raise SystemExit("Not every check was accepted, so some were not made in full")
     print("| Work | Plain annuities | Callable, under the limit | Ratio |\n|---|---|---|---|")
     for work, both in timings.items():
         without, beside = map(statistics.median, both)
         print(f"| {work} | {without * 1e3:,.3f} ms | {beside * 1e3:,.3f} ms | {beside / without:,.2f} |")
+    print("\n| Renewing every table | In the fold alone | Run ahead | Its median step | Its longest |")
+    print("|---|---|---|---|---|")
+    for turn, (work, events) in enumerate(_RENEWING.items(), ROUNDS + 1):
+        alone, steps = _seconds(folds[1], events(1), turn) * len(events(1)), _live(folds[1], events(2), turn)
+        figures = (alone, sum(steps), statistics.median(steps), max(steps))
+        print(f"| {work} | {' | '.join(f'{seconds * 1e3:,.0f} ms' for seconds in figures)} |")

@@ -83,7 +83,10 @@ def _revise(reference: Reference, revised: Instrument, changes: Changes) -> str:
 
 def take_drawing(reference: Reference, event: Drawing, changes: Changes) -> list[str]:
     """Gives the instruments whose payments have changed."""
-    instrument = reference.instrument(event.instrument)
+    return [_revise(reference, after_drawing(reference, reference.instrument(event.instrument), event), changes)]
+
+
+def after_drawing(reference: Reference, instrument: Instrument, event: Drawing) -> Instrument:
     scheduled = CashFlows(instrument.bond)
     terms = dict(zip(scheduled.pay_days, scheduled.coupon_dates, strict=True))
     term = event.date if event.date in terms.values() else terms.get(event.date.toordinal())
@@ -96,8 +99,7 @@ def take_drawing(reference: Reference, event: Drawing, changes: Changes) -> list
         raise Ignored("This drawing is known")
     drawn_pct = {**instrument.drawn_pct, term.toordinal(): event.drawn_pct}
     # It has not followed the fixings of periods that an earlier drawing had ended.
-    revised = replace(instrument, drawn_pct=drawn_pct, fixings=reference.fixings_of(instrument.bond))
-    return [_revise(reference, revised, changes)]
+    return replace(instrument, drawn_pct=drawn_pct, fixings=reference.fixings_of(instrument.bond))
 
 
 def take_fixing(reference: Reference, event: Fixing, time: datetime, changes: Changes) -> list[str]:

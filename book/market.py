@@ -221,13 +221,24 @@ class Market:
             return
         self._put_aside(Parked(arrival, Need("instrument", name), ""))  # Past the cap: it is too late to refuse.
 
+    def _vetted(self, event: CurveQuote, time: datetime) -> Curve:
+        curve, curve_id = _curve_of(event), event.id or event.currency
+        if curve_id in self.curves:
+            held = self.curve(curve_id, event.currency).latest
+            ignore_if_older(time, held.time)
+            self._doubt_curve(curve, time, held.curve, self.parked.get(_subject(event)))
+        return curve
+
+    def would_take(self, event: CurveQuote, time: datetime) -> Curve | None:
+        with suppress(Ignored, InvalidEvent, _Doubted):
+            return self._vetted(event, time)
+        return None
+
     def _take_curve(self, event: CurveQuote, time: datetime, changes: Changes) -> None:
         curve_id = event.id or event.currency
-        curve = _curve_of(event)
+        curve = self._vetted(event, time)
         if curve_id in self.curves:
-            history = self.curve(curve_id, event.currency)
-            ignore_if_older(time, history.latest.time)
-            self._doubt_curve(curve, time, history.latest.curve, self.parked.get(_subject(event)))
+            history = self.curves[curve_id]
         elif len(curve_id) == 3 and curve_id.isupper() and curve_id.isalpha() and curve_id != event.currency:
             raise InvalidEvent(f"id: {curve_id} is kept for the curve of that currency")
         else:

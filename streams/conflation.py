@@ -12,6 +12,7 @@ from typing import NamedTuple
 from kronevagt.book.market import Market
 from kronevagt.models.events import CurveQuote, FxQuote, PriceQuote
 from kronevagt.models.results import Receipt
+from kronevagt.streams.ahead import run_trees_ahead
 from kronevagt.streams.entries import QUARTER_HOUR_SECONDS, Entry
 from kronevagt.streams.monitor import Monitor
 from kronevagt.streams.slices import Work, give_way, in_slices
@@ -136,6 +137,7 @@ class QuoteQueue:
     async def submit(self, entries: Sequence[Entry]) -> list[Receipt]:
         if not are_quotes(entries):
             self._is_group_open = False
+            await run_trees_ahead(self._monitor, entries)
             return await self._submit(entries)
         if not (self._groups and self._is_group_open):
             self._groups.append([])
@@ -183,6 +185,7 @@ class QuoteQueue:
         for piece in pieces(list(kept.values())):
             if receipts:
                 await give_way()
+            await run_trees_ahead(self._monitor, piece)
             receipts += await self._submit(piece)
         given = dict(zip(kept, receipts, strict=True))
         return [

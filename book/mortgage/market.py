@@ -1,7 +1,7 @@
 """What all books share about callable bonds: volatilities, borrowers, vendors' figures, and the runs of the tree."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
@@ -25,6 +25,7 @@ from kronevagt.pricing.mortgage.terms import (
     Volatility,
     bands_of,
     prepayment_of,
+    volatility_of,
 )
 
 MAX_DESCRIBED = 20_000
@@ -89,9 +90,12 @@ class Mortgages:
                 self._start_anew([name for name, b in self.bonds.items() if b.prepayment_model == event.id], changes)
                 changes.arrived.append(Need("prepayment_model", event.id))
 
+    def knows(self, event: Debtors | PrepaymentModel) -> bool:
+        subject, text = _as_kept(event)
+        return self.texts.get(subject) == text
+
     def keep(self, event: Debtors | PrepaymentModel) -> None:
-        subject = event.type, event.instrument if isinstance(event, Debtors) else event.id
-        text = event.model_dump_json(exclude={"time", "meta"})
+        subject, text = _as_kept(event)
         if self.texts.get(subject) == text:
             raise Ignored("This is known")
         if subject not in self.texts and len(self.texts) >= MAX_DESCRIBED:
@@ -110,7 +114,7 @@ class Mortgages:
             ignore_if_older(time, quotes[-1].time)
         else:
             changes.arrived.append(Need("volatility", curve_id))
-        quotes.append(TimedVolatility(time, Volatility(event.volatility_pct / 100, event.shift_pct / 100)))
+        quotes.append(TimedVolatility(time, volatility_of(event)))
         self._follow_market(curve_id)
         modelled = self._on(curve_id, "model")
         if len(quotes) == 1:
@@ -210,16 +214,7 @@ class Mortgages:
         return bond.prepayment_model == _DEFAULT_MODEL or bond.prepayment_model in self.models
 
     def series(self, name: str) -> Series:
-        instrument, bond, debtors = self._reference.instruments[name], self.bonds[name], self.debtors.get(name)
-        model, pool_pct = self.models.get(bond.prepayment_model), debtors.pool_factor_pct if debtors else None
-        return Series(
-            instrument.flows,
-            bands_of(debtors) if debtors else ILLUSTRATIVE_DEBTORS,
-            prepayment_of(model) if model else ILLUSTRATIVE,
-            bond.notice_months,
-            instrument.drawn_pct,
-            pool_pct / 100 if pool_pct else None,
-        )
+        return series_of(self._reference.instruments[name], self.debtors, self.models)
 
     def _solve(self, name: str) -> None:
         instrument, mark = self._reference.instruments[name], self._marks.get(name)
@@ -227,9 +222,12 @@ class Mortgages:
         if mark and self.bonds[name].valued_by == "vendor":
             self._marks[name] = solved(mark, instrument, None)
         elif mark and tables and name in tables.of:
-            quotes = self.volatilities[instrument.curve_id]
-            then = next((quote for quote in reversed(quotes) if quote.time <= mark.time), quotes[0])
-            self._marks[name] = solved(mark, instrument, (tables.of[name], then.volatility))
+            then = self.volatility_at(instrument.curve_id, mark.time)
+            self._marks[name] = solved(mark, instrument, (tables.of[name], then))
+
+    def volatility_at(self, curve_id: str, time: datetime) -> Volatility:
+        quotes = self.volatilities[curve_id]
+        return next((quote for quote in reversed(quotes) if quote.time <= time), quotes[0]).volatility
 
     def require(self, name: str) -> None:
         """Raises Missing or InvalidEvent unless the bond can be valued."""
@@ -260,6 +258,25 @@ class Mortgages:
             assert quote.basis is not None
             quote.curve = VendorsCurve(quote.figures, quote.basis, instrument.flows, day_of(quote.time))
         return quote.curve
+
+
+def series_of(instrument: Instrument, debtors: Mapping[str, Debtors], models: Mapping[str, PrepaymentModel]) -> Series:
+    bond = instrument.bond
+    assert isinstance(bond, MortgageBond)
+    own, model = debtors.get(bond.id), models.get(bond.prepayment_model)
+    return Series(
+        instrument.flows,
+        bands_of(own) if own else ILLUSTRATIVE_DEBTORS,
+        prepayment_of(model) if model else ILLUSTRATIVE,
+        bond.notice_months,
+        instrument.drawn_pct,
+        own.pool_factor_pct / 100 if own and own.pool_factor_pct else None,
+    )
+
+
+def _as_kept(event: Debtors | PrepaymentModel) -> tuple[tuple[str, str], str]:
+    name = event.instrument if isinstance(event, Debtors) else event.id
+    return (event.type, name), event.model_dump_json(exclude={"time", "meta"})
 
 
 def _needs(bond: MortgageBond | None) -> tuple[str, str] | None:

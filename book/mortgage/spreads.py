@@ -8,15 +8,13 @@ from kronevagt.book.marks import Mark, within_floats
 from kronevagt.book.mortgage.tables import REACH, day_of
 from kronevagt.book.reference import Instrument
 from kronevagt.pricing.bonds import standard_settlement
-from kronevagt.pricing.callables.bonds import Table, payments_of, run_trees
+from kronevagt.pricing.callables.bonds import Table, payments_of
 from kronevagt.pricing.callables.scenarios import Scenarios, unmoved
 from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats, Ints
-from kronevagt.pricing.mortgage.figures import WIDEST_SPREAD
+from kronevagt.pricing.mortgage.figures import if_reachable
 from kronevagt.pricing.mortgage.terms import Volatility
 from kronevagt.pricing.yields import solve_rate
 
-# Far below zero a spread no longer says that a bond is dear, but that the model cannot explain its price.
-LOWEST_SPREAD = -0.1
 _ZONES = (timedelta(hours=-12), timedelta(), timedelta(hours=14))
 
 
@@ -55,8 +53,7 @@ def solved(mark: Mark, instrument: Instrument, model: tuple[Table, Volatility] |
 def _expected(table: Table, volatility: Volatility, mark: Mark, basis: Scenarios, claim: int) -> tuple[Ints, Floats]:
     day = day_of(mark.time)
     if table.anchor.drift_to(mark.basis, day, volatility).exceeds(REACH):  # An old price.
-        (found,) = run_trees([table.series], mark.basis, day, volatility, np.zeros_like(basis.rates))
-        days, amounts = payments_of(found, table.series.flows, claim, 1)
+        days, amounts = payments_of(table.run_elsewhere(mark.basis, day, volatility), table.series.flows, claim, 1)
     else:
         days, amounts = table.payments(basis, volatility, claim)
     return days, amounts[0]
@@ -64,5 +61,4 @@ def _expected(table: Table, volatility: Volatility, mark: Mark, basis: Scenarios
 
 def _spread(curve: Curve, days: Ints, amounts: Floats, dirty: float, days_to_settle: int) -> float | None:
     discounts, _ = curve.factors(np.append(days, days_to_settle))
-    spread = solve_rate(days / DAYS_A_YEAR, amounts * discounts[:-1], dirty * float(discounts[-1]))
-    return spread if spread is not None and LOWEST_SPREAD <= spread <= WIDEST_SPREAD else None
+    return if_reachable(solve_rate(days / DAYS_A_YEAR, amounts * discounts[:-1], dirty * float(discounts[-1])))

@@ -25,12 +25,21 @@ class Tables:
         self.anchor, self.renewed = anchor, renewed  # The newest, which is close to the market.
         self.of: dict[str, Table] = {}
         self.failed: set[str] = set()
+        self.ready: dict[str, list[Table]] = {}  # Run ahead of the events that will need them. It only saves time.
 
     def run(self, series: Mapping[str, Series]) -> None:
         tables = {name: Table(own, self.anchor) for name, own in series.items()}
-        run_together(tables.values())
+        run_together([table for name, table in tables.items() if not self._takes_ready(name, table)])
         self.of |= tables
         self.failed = self.failed - tables.keys() | {name for name, table in tables.items() if table.runs is None}
+
+    def _takes_ready(self, name: str, table: Table) -> bool:
+        for place, ready in enumerate(own := self.ready.get(name, [])):
+            if ready.inputs == table.inputs:
+                table.take_runs(ready)
+                self.ready[name] = own[place + 1 :]
+                return True
+        return False
 
     def drop(self, name: str) -> None:
         self.of.pop(name, None)

@@ -57,10 +57,30 @@ class Table:
         years = (series.flows.pay_days[-1] - anchor.day) / DAYS_A_YEAR
         self._years_left = min(_YEARS_LEFT, key=lambda near: abs(near - years))
         self._of_claim: dict[int, tuple[Ints, Floats]] = {}
+        self._elsewhere: dict[tuple[object, ...], ExpectedFlows | None] = {}  # The last such run.
 
     @cached_property
     def runs(self) -> ExpectedFlows | None:
         return _run_on(self.anchor, [self])[0]
+
+    @property
+    def inputs(self) -> tuple[object, ...]:
+        """All that `runs` depends on."""
+        series, anchor = self.series, self.anchor
+        loans = series.debtors, series.prepayment, series.notice_months, series.drawn_pct, series.pool_factor
+        return *_key(anchor.curve, anchor.day, anchor.volatility), anchor.twists_at_bp, *loans, series.flows.bond
+
+    def take_runs(self, twin: "Table") -> None:
+        """Of one with the same inputs."""
+        self.runs, self._elsewhere = twin.runs, twin._elsewhere
+
+    def run_elsewhere(self, curve: Curve, day: int, volatility: Volatility) -> ExpectedFlows | None:
+        """On one market that is beyond the table's reach."""
+        if (key := _key(curve, day, volatility)) not in self._elsewhere:
+            self._elsewhere = {
+                key: run_trees([self.series], curve, day, volatility, np.zeros((1, len(curve.rates))))[0]
+            }
+        return self._elsewhere[key]
 
     def payments(self, scenarios: Scenarios, volatility: Volatility, claim: int) -> tuple[Ints, Floats]:
         anchor, years_left = self.anchor, self._years_left
@@ -70,6 +90,10 @@ class Table:
         days, slopes = self._of_claim[claim]
         weights = scenarios.kept((anchor, volatility, years_left), lambda s: anchor.weights(s, volatility, years_left))
         return days, weights @ slopes
+
+
+def _key(curve: Curve, day: int, volatility: Volatility) -> tuple[object, ...]:
+    return curve.years.tobytes(), curve.rates.tobytes(), day, volatility
 
 
 def _run_on(anchor: Anchor, tables: Sequence[Table]) -> list[ExpectedFlows | None]:

@@ -13,10 +13,15 @@ from kronevagt.pricing.mortgage.valuation import STEPS_A_PERIOD, ExpectedFlows, 
 from kronevagt.pricing.yields import solve_rate
 
 SHIFTS_BP = tuple(range(-200, 201, 25))
-WIDEST_SPREAD = 1.0
+# Far below zero a spread no longer says that a bond is dear, but that the model cannot explain its price.
+LOWEST_SPREAD, WIDEST_SPREAD = -0.1, 1.0
 
 _NUDGE = 1e-7  # The model is smooth, so a one-sided difference this small is the derivative to five digits.
 _PER_POINT = 0.01 / _NUDGE
+
+
+def if_reachable(spread: float | None) -> float | None:
+    return spread if spread is not None and LOWEST_SPREAD <= spread <= WIDEST_SPREAD else None
 
 
 def _purchase(flows: ExpectedFlows, moves: Floats) -> tuple[Floats, Floats, float] | None:
@@ -33,13 +38,12 @@ def _purchase(flows: ExpectedFlows, moves: Floats) -> tuple[Floats, Floats, floa
 
 
 def option_adjusted_spread(flows: ExpectedFlows, clean: float) -> float | None:
-    """Continuous, on the unmoved curve, which must be the first scenario. None if none within 100 % gives the price."""
+    """Continuous, on the unmoved curve, which must be the first scenario. None if no reachable one gives the price."""
     bought = _purchase(flows, np.zeros((1, len(flows.curve.rates))))
     if bought is None:
         return None
     years, values, accrued = bought
-    spread = solve_rate(years, values[0], clean + accrued)
-    return spread if spread is not None and abs(spread) <= WIDEST_SPREAD else None
+    return if_reachable(solve_rate(years, values[0], clean + accrued))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any
 
 from kronevagt.models.events import TOPIC_OF_TYPE
+from kronevagt.streams.ahead import run_trees_ahead
 from kronevagt.streams.conflation import QUOTE_TYPES, conflated, market_of, pieces
 from kronevagt.streams.entries import Entry, Origin
 from kronevagt.streams.intake import SMALL_BYTES, Intake
@@ -85,11 +86,11 @@ class Ingress:
             is_late = time.time() - records[0].timestamp / 1000 > _LATE_SECONDS
             entries = await in_slices(self._reading(intake, records), is_urgent=True)
             if not self._has_quotes:
-                await self._append(entries)
+                await self._append(entries, is_late=is_late)
                 continue
             kept = await in_slices(conflated(entries, market_of(self._monitor)), is_urgent=True)
             for piece in pieces(list(kept.values()), _LARGER_WHEN_LATE if is_late else 1):
-                await self._append(piece)
+                await self._append(piece, is_late=is_late)
         if self._has_quotes and not header(batch.records[-1], AWAITED_HEADER):
             # An append costs far more than a quote, so a trickle of them is gathered.
             await asyncio.sleep(started + _GATHER_SECONDS - time.monotonic())
@@ -106,7 +107,9 @@ class Ingress:
                 yield
         return entries
 
-    async def _append(self, entries: list[Entry]) -> None:
+    async def _append(self, entries: list[Entry], *, is_late: bool) -> None:
         if self._topic != "checks":  # A backlog is to wait on its own topic, and not in the journal before a check.
             await self._owned.until_folded(self._appended_to)
+            if not is_late:
+                await run_trees_ahead(self._monitor, entries)
         self._appended_to = await self._appender.append(self._appender.route(entries))

@@ -22,14 +22,6 @@ from kronevagt.tables import decision_tables
 ILLUSTRATIVE = ["illustrative_parameters", "illustrative_debtors"]
 
 
-@pytest.fixture
-def runs(monkeypatch):
-    """Each bond that the tree is run for."""
-    seen, run = [], bonds.expected_flows
-    monkeypatch.setattr(bonds, "expected_flows", lambda *given, **named: seen.extend(given[0]) or run(*given, **named))
-    return seen
-
-
 def test_a_price_sets_the_spread_and_the_figures_are_the_trees():
     book = CallableBook("6")
     held, (tree, claim, spread) = book.position("6"), book.by_the_tree("6", (-25, 0, 25))
@@ -49,18 +41,18 @@ def test_a_price_sets_the_spread_and_the_figures_are_the_trees():
 
 
 @pytest.mark.parametrize(
-    ("shift_bp", "twist_bp", "volatility_pct", "days", "price_error", "duration_error"),
+    ("shift_bp", "twist_bp", "volatility_pct", "days", "price_error", "duration_error", "change_error"),
     [
-        (14.9, 2.9, 15.14, 0, 0.01, 0.03),
-        (-14.9, -2.9, 14.86, 0, 0.01, 0.03),
-        (-59.9, 14.9, 16.49, 7, 0.15, 0.3),
-        (59.9, -14.9, 13.51, 7, 0.15, 0.3),
-        (-59.9, -14.9, 13.51, 7, 0.15, 0.3),
-        (59.9, 14.9, 16.49, 7, 0.15, 0.3),
+        (14.9, 2.9, 15.14, 0, 0.01, 0.03, 0.02),
+        (-14.9, -2.9, 14.86, 0, 0.01, 0.03, 0.02),
+        (-59.9, 14.9, 16.49, 7, 0.15, 0.3, 0.2),
+        (59.9, -14.9, 13.51, 7, 0.15, 0.3, 0.2),
+        (-59.9, -14.9, 13.51, 7, 0.15, 0.3, 0.2),
+        (59.9, 14.9, 16.49, 7, 0.15, 0.3, 0.2),
     ],
 )
 def test_the_errors_between_runs_are_those_in_the_manual(
-    shift_bp, twist_bp, volatility_pct, days, price_error, duration_error
+    shift_bp, twist_bp, volatility_pct, days, price_error, duration_error, change_error
 ):
     names = ["4", "5", "6", "7"]
     book = CallableBook("3", "3.5", *names)  # The two quotes may renew the first two.
@@ -68,10 +60,13 @@ def test_the_errors_between_runs_are_those_in_the_manual(
     book.later(curve(shift_bp, twist_bp), volatility(volatility_pct))
     for name in names:
         assert book.fold.market.mortgages.tables["DKK"].of[name].anchor.number == 0
-        held, (tree, claim, spread) = book.position(name), book.by_the_tree(name)
+        held, (tree, claim, spread) = book.position(name), book.by_the_tree(name, (0, 50, -50))
         per_100 = 100 / tree.flows.series.flows.outstanding[claim // 2]
         assert held["market_value"] / 1e7 == approx(tree.values(claim, spread)[0] * per_100, abs=price_error)
         assert held["krone_duration"] / 1e7 == approx(tree.durations(claim, spread)[0] * per_100, abs=duration_error)
+        now, *shifted = tree.durations(claim, spread) * per_100
+        changes = book.fold.desks["main"].book.holdings.callable(name).bend(claim, 0.005)
+        assert [change * per_100 for change in changes] == approx([each - now for each in shifted], abs=change_error)
 
 
 def test_the_tree_runs_for_one_bond_a_second_and_never_for_a_check(runs):
@@ -240,3 +235,9 @@ def test_a_vendors_bond_waits_for_a_price():
 def test_bad_input_is_refused_by_name(event, reason):
     receipt = CallableBook().send(event)
     assert (receipt["status"], reason in receipt["reason"]) == ("refused", True), receipt
+
+
+def test_the_book_and_the_model_agree_on_which_prices_can_be_reached():
+    book = CallableBook()
+    book.send(terms("12"), price("12", 130))
+    assert (found := book.by_the_tree("12"))[2] is found[0].spread(130) is None
