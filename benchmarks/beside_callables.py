@@ -104,9 +104,9 @@ def run() -> None:
     for work, both in timings.items():
         without, beside = map(statistics.median, both)
         print(f"| {work} | {without * 1e3:,.3f} ms | {beside * 1e3:,.3f} ms | {beside / without:,.2f} |")
-    print("\n| Renewing every table | In the fold alone | Run ahead | Its median step | Its longest |")
-    print("|---|---|---|---|---|")
+    print("\n| Renewing every table | In the fold alone | Run ahead | Its longest step |")
+    print("|---|---|---|---|")
     for turn, (work, events) in enumerate(_RENEWING.items(), ROUNDS + 1):
         alone, steps = _seconds(folds[1], events(1), turn) * len(events(1)), _live(folds[1], events(2), turn)
-        figures = (alone, sum(steps), statistics.median(steps), max(steps))
+        figures = (alone, sum(steps), max(steps))
         print(f"| {work} | {' | '.join(f'{seconds * 1e3:,.0f} ms' for seconds in figures)} |")
