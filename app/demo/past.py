@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
+from decimal import Decimal
 from random import Random
 
 from kronevagt.book.arrivals import Arrival
@@ -58,7 +59,8 @@ def _backdated(fields: Fields, trade: Booked, today: date, reference: Reference)
             yield fields | {"trade_date": since.isoformat()}
             for lot, quantity in more.items():
                 if quantity:
-                    paid_out = {"currency": lot.currency, "amount": f"{-quantity // PLACES}e-{MAX_DECIMALS}"}
+                    amount = f"{Decimal(f'{-quantity // PLACES}e-{MAX_DECIMALS}'):f}".rstrip("0").rstrip(".")
+                    paid_out = {"currency": lot.currency, "amount": amount}
                     yield {"type": "trade", **opening(lot.portfolio, "cash", id=f"{trade.id}-coupon", **paid_out)}
             return
     yield fields
