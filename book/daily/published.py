@@ -146,4 +146,6 @@ def first_market(reference: Reference) -> Market:
     market = Market()
     for arrival in _standing_terms(reference):
         take(market, arrival)
+    for name, instrument in market.reference.instruments.items():
+        instrument.stated_day = reference.instruments[name].stated_day  # No drawing is missed from before then.
     return market

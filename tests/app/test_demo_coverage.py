@@ -68,6 +68,7 @@ def test_it_has_a_past_for_the_reports_on_a_period(demo, tmp_path):
     result, scores = reporting.report("result", path), reporting.report("relative-value", path)
     assert len(result["days"]) == 14 and result["opening_value"] == pytest.approx(49.4e9, abs=1e9)
     assert result["seigniorage"] > 0 and abs(result["unexplained"]) < 1 and not result["gaps"]
+    assert not any("no drawing" in note for note in result["notes"])  # None fell due since the bonds were described.
     assert all(bond["z_score"] is not None for bond in scores["bonds"]) and len(scores["bonds"]) > 30
     assert reporting.report("operational-risk", path)["risk_count"] == 7
 
