@@ -27,6 +27,15 @@ def amount(value: float | None) -> str:
     return "" if value is None else f"{round(value):,}"
 
 
+def decimals_of_measure(value: float) -> int:
+    """A limit is mostly on money, but a duration of 3.2 years must not show as 3."""
+    return 2 if 0 < abs(value) < 100 else 0
+
+
+def measured(value: float | None) -> str:
+    return "" if value is None else f"{value:z,.{decimals_of_measure(value)}f}"
+
+
 def figure(value: float | None, decimals: int = 3) -> str:
     return "" if value is None else f"{value:.{decimals}f}"
 
@@ -70,7 +79,7 @@ def limits_table(rows: Iterable[dict[str, Any]], most: int | None = MOST_ROWS) -
             (
                 r["limit"],
                 r["key"],
-                *map(amount, (r["value"], r["min"], r["max"])),
+                *map(measured, (r["value"], r["min"], r["max"])),
                 figure(r["utilisation_pct"], 1),
                 word(r["status"]),
             )
@@ -218,7 +227,7 @@ def decision_tables(decision: dict[str, Any]) -> list[RenderableType]:
             (
                 r["limit"],
                 r["key"],
-                *map(amount, (r["before"], r["after"], r["min"], r["max"])),
+                *map(measured, (r["before"], r["after"], r["min"], r["max"])),
                 figure(r["utilisation_pct"], 1),
                 Text("blocks", style=_STYLES["reject"]) if r["blocks"] else word(r["status"]),
             )

@@ -10,7 +10,7 @@ from kronevagt.models.results import Breach
 from kronevagt.reports.common import PeriodOptions, book_column, grouped, quarter_of
 from kronevagt.reports.control_log import ControlLog
 from kronevagt.reports.definition import Data, OpenBook, Report, Run
-from kronevagt.reports.layout import Column, Table, amount, number, table
+from kronevagt.reports.layout import Column, Table, measured, number, table
 from kronevagt.streams.archive import TOPIC_OF_KIND
 
 _SETTLED = ("approved", "closed")
@@ -148,7 +148,7 @@ def _breach_tables(data: Data) -> list[Table]:
         table(
             "breaches",
             "Breaches",
-            [name, *_texts("limit", "key", "cause", "trade"), *times, amount("largest_excess", "Largest excess")],
+            [name, *_texts("limit", "key", "cause", "trade"), *times, measured("largest_excess", "Largest excess")],
             data["breaches"],
             note="The excess is in the limit's own unit, which for money is the book's base currency: the largest at "
             "the opening, at a trade that deepened the breach, at an action on it, or now. The market may have made "

@@ -11,11 +11,12 @@ from pydantic import Field, field_validator, model_validator
 from kronevagt.alerts.desk import Desk
 from kronevagt.alerts.mortgages import quote_behind
 from kronevagt.book.mortgage.shown import caveats, oddities
+from kronevagt.models.benchmarks import Benchmark
 from kronevagt.models.errors import Missing, some_of
 from kronevagt.models.fields import Currency, Day
 from kronevagt.pricing.daycounts import add_months
 from kronevagt.reports.definition import Data, Options, ReportError, Run
-from kronevagt.reports.layout import Column, amount, number
+from kronevagt.reports.layout import Column, measured, number
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
@@ -23,10 +24,10 @@ K = TypeVar("K", bound=Hashable)
 LIMIT_COLUMNS = (
     Column("limit", "Limit"),
     Column("key", "Key"),
-    amount("value", "Value"),
-    amount("min", "Min"),
-    amount("max", "Max"),
-    amount("headroom", "Headroom"),
+    measured("value", "Value"),
+    measured("min", "Min"),
+    measured("max", "Max"),
+    measured("headroom", "Headroom"),
     number("utilisation_pct", "Used %", 1),
     Column("status", "Status", "status"),
 )
@@ -37,6 +38,14 @@ def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
     for item in items:
         groups[key(item)].append(item)
     return dict(groups)
+
+
+def is_under(portfolio: str, path: str | None) -> bool:
+    return path is None or f"{portfolio}/".startswith(f"{path}/")
+
+
+def known_portfolios(desk: Desk) -> set[str]:
+    return {*desk.book.portfolios, *(desk.book.holdings.settings.portfolios or ())}
 
 
 def share_pct(part: float, whole: float) -> float | None:
@@ -102,6 +111,17 @@ def in_one_currency(run: Run[Any]) -> tuple[str | None, list[tuple[Desk, float]]
     if len({desk.book.holdings.today for desk, _ in converted}) > 1:
         run.notes.append("The books' valuation dates differ.")
     return currency, converted
+
+
+def note_unknown_portfolios(run: Run[Any], benchmarks: Iterable[Benchmark]) -> None:
+    """A benchmark for a misspelt path is built all the same, and follows nothing."""
+    known = known_portfolios(run.desk)
+    for benchmark in benchmarks:
+        if not any(is_under(portfolio, benchmark.portfolio) for portfolio in known):
+            run.notes.append(
+                f"The benchmark {benchmark.id} is for {benchmark.portfolio}, and the book has no such portfolio; "
+                f"have {some_of(known)}."
+            )
 
 
 def note_doubts(run: Run[Any]) -> None:

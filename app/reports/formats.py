@@ -19,12 +19,16 @@ _MOST_SHEET_ROWS = 1_048_000
 _FOLDED_WIDTH = 30  # Longer text may be folded in a terminal.
 
 
+def _decimals(value: float, column: Column) -> int:
+    return terminal.decimals_of_measure(value) if column.kind == "amount" and column.decimals else column.decimals
+
+
 def as_text(value: Value, column: Column) -> str:
     if value is None:
         return ""
     if isinstance(value, str):
         return terminal.moment(value) if column.kind == "time" and value[:1].isdigit() else printable(value)
-    return f"{value:z,.{column.decimals}f}"
+    return f"{value:z,.{_decimals(value, column)}f}"
 
 
 def _side_by_side(columns: Sequence[Column], rows: Sequence[Sequence[Text]], width: int) -> list[list[int]]:
@@ -151,7 +155,8 @@ def _cell(sheet: Any, value: Value, column: Column | None = None, is_bold: bool 
             cell.alignment = Alignment(horizontal="right")
     elif value is not None:
         cell.value = value
-        cell.number_format = "#,##0" + ("." + "0" * column.decimals if column and column.decimals else "")
+        decimals = _decimals(value, column) if column else 0
+        cell.number_format = "#,##0" + ("." + "0" * decimals if decimals else "")
     if is_bold:
         cell.font = Font(bold=True)
     return cell

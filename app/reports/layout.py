@@ -44,6 +44,11 @@ def amount(key: str, heading: str) -> Column:
     return Column(key, heading, "amount")
 
 
+def measured(key: str, heading: str) -> Column:
+    """In a limit's own unit: an amount whose decimals are shown only while it is small."""
+    return Column(key, heading, "amount", 2)
+
+
 def number(key: str, heading: str, decimals: int = 2) -> Column:
     return Column(key, heading, "number", decimals)
 

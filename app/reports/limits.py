@@ -7,7 +7,7 @@ from pydantic import Field
 from kronevagt.alerts.desk import Desk
 from kronevagt.reports.common import LIMIT_COLUMNS, book_column, grouped, note_doubts
 from kronevagt.reports.definition import Data, Options, Report, Run
-from kronevagt.reports.layout import Column, Table, amount, number, table
+from kronevagt.reports.layout import Column, Table, measured, number, table
 
 _WORST_FIRST = ("breach", "warning", "ok")
 
@@ -107,8 +107,8 @@ def tables(data: Data) -> list[Table]:
     limit, key, *_, used, status = LIMIT_COLUMNS
     counts = [number("row_count", "Rows", 0), number("warning_count", "Warnings", 0)]
     counts.append(number("breach_count", "Breaches", 0))
-    today = [] if is_closing else [amount("previous_close", "Previous close"), Column("breach", "Breach")]
-    bounds = [amount("min", "Min"), amount("max", "Max")]
+    today = [] if is_closing else [measured("previous_close", "Previous close"), Column("breach", "Breach")]
+    bounds = [measured("min", "Min"), measured("max", "Max")]
     shown = [
         table(
             "statements",
@@ -122,7 +122,7 @@ def tables(data: Data) -> list[Table]:
             "Rows, worst first",
             [*book, *LIMIT_COLUMNS, *today],
             data["rows"],
-            note="In the book's base currency; a limit on an exchange rate is in basis points.",
+            note="In the book's base currency; a modified duration is in years, and an exchange rate in basis points.",
             empty="No limit has a row.",
         ),
         table(

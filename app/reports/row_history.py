@@ -7,7 +7,7 @@ from kronevagt.models.errors import shown
 from kronevagt.models.results import Receipt
 from kronevagt.replay import Observer, Source
 from kronevagt.reports.definition import Data, Report, Run
-from kronevagt.reports.layout import Column, Table, amount, number, table
+from kronevagt.reports.layout import Column, Table, measured, number, table
 from kronevagt.reports.row import RowOptions
 from kronevagt.streams.entries import Entry
 from kronevagt.streams.fold import Fold
@@ -85,17 +85,17 @@ def make(run: Run[RowOptions]) -> Data:
 
 
 def tables(data: Data) -> list[Table]:
-    standing = [amount("min", "Min"), amount("max", "Max"), number("utilisation_pct", "Used %", 1)]
+    standing = [measured("min", "Min"), measured("max", "Max"), number("utilisation_pct", "Used %", 1)]
     standing.append(Column("status", "Status", "status"))
     last = [*standing[:-1], Column("status", "At day's end", "status")]
-    days = [Column("date", "Date", "date"), amount("low", "Low"), amount("high", "High"), amount("value", "Last")]
+    days = [Column("date", "Date", "date"), measured("low", "Low"), measured("high", "High"), measured("value", "Last")]
     points = [Column("time", "Time", "time"), number("entry", "Entry", 0), Column("by", "Moved by")]
     breaches = [Column("id", "Breach"), Column("cause", "Cause"), Column("opened", "Opened", "time")]
     breaches += [Column("closed", "Closed", "time"), Column("handling", "Handling")]
     return [
         table("days", "Day by day", [*days, *last], reversed(data["days"])),
         table("breaches", "Its breaches", breaches, reversed(data["breaches"])),
-        table("points", "Changes", [*points, amount("value", "Value"), *standing], reversed(data["points"])),
+        table("points", "Changes", [*points, measured("value", "Value"), *standing], reversed(data["points"])),
     ]
 
 

@@ -9,11 +9,11 @@ from kronevagt.audit.explain import subjects
 from kronevagt.audit.explain.tables import lot_name, marks_of, origin_of, terms_in_words
 from kronevagt.replay import Source
 from kronevagt.reports.definition import Data, Options, Report, ReportError, Run
-from kronevagt.reports.layout import Column, Table, amount, number, table
+from kronevagt.reports.layout import Column, Table, amount, measured, number, table
 
 _ENTRY, _TIME = number("sequence", "Entry", 0), Column("time", "Time", "time")
 _ROW, _FROM = [Column("limit", "Limit"), Column("key", "Key")], Column("origin", "From entry")
-_BOUNDS = [amount("min", "Min"), amount("max", "Max")]
+_BOUNDS = [measured("min", "Min"), measured("max", "Max")]
 
 
 class TrailOptions(Options):
@@ -126,8 +126,8 @@ def _in_force(moments: list[Data]) -> Iterator[Table]:
 
 def _moved(moments: list[Data]) -> Table:
     rows = [{**row, **moment["entry"]} for moment in moments for row in moment.get("rows", ())]
-    held = [amount("value", "Value"), amount("held", "+ held")] if any("held" in row for row in rows) else []
-    sums = [*held, amount("before", "Before"), amount("effect", "+ effect"), amount("after", "= after"), *_BOUNDS]
+    held = [measured("value", "Value"), measured("held", "+ held")] if any("held" in row for row in rows) else []
+    sums = [*held, measured("before", "Before"), measured("effect", "+ effect"), measured("after", "= after"), *_BOUNDS]
     standing = [number("utilisation_pct", "Used %", 1), Column("status", "Status", "status")]
     columns = [_ENTRY] * (len(moments) > 1) + [*_ROW, *sums, *standing] + [Column("blocks", "Blocks")] * bool(held)
     return table("rows", "Rows moved", columns, sorted(rows, key=lambda row: not row.get("blocks")))
@@ -160,7 +160,7 @@ def _of_breach(found: Data) -> Iterator[Table]:
     changes, last = found["changes"], found["changes"][-1]["breach"]
     facts = ("limit", "key", "cause", "trade", "deepened_by", "opened", "closed", "handling", "escalated")
     yield _facts("terms", "The breach", {key.replace("_", " "): last[key] or None for key in facts})
-    steps = [_ENTRY, Column("known", "Known", "time"), Column("change", "Change"), amount("value", "Value"), *_BOUNDS]
+    steps = [_ENTRY, Column("known", "Known", "time"), Column("change", "Change"), measured("value", "Value"), *_BOUNDS]
     yield table("changes", "Changes", steps, (change["breach"] | change["entry"] for change in changes))
     actions = [_TIME, Column("action", "Action"), Column("by", "By"), Column("note", "Note")]
     yield table("actions", "Handling", actions, last["actions"])
