@@ -14,7 +14,7 @@ from kronevagt.book.holdings import BY_CURRENCY
 from kronevagt.models.conditions import Where
 from kronevagt.models.errors import shown, some_of
 from kronevagt.models.limits import segment_names
-from kronevagt.reports.common import LIMIT_COLUMNS, note_doubts, share_pct
+from kronevagt.reports.common import LIMIT_COLUMNS, note_doubts, note_unknown_portfolios, share_pct
 from kronevagt.reports.definition import Data, Options, Report, ReportError, Run
 from kronevagt.reports.layout import Column, Table, amount, number, table
 
@@ -28,6 +28,7 @@ class BenchmarkOptions(Options):
 def _summary(desk: Desk, composition: Composition) -> Data:
     benchmark, tiers = composition.benchmark, composition.tiers
     returns = returns_today(desk.benchmarks, benchmark.id, desk.book.holdings)
+    is_compared = {"portfolio", "tactical"} <= returns.keys()
     return {
         "benchmark": benchmark.id,
         "portfolio": benchmark.portfolio,
@@ -41,6 +42,7 @@ def _summary(desk: Desk, composition: Composition) -> Data:
         "shifted": round(tiers["tactical"].shifted, 2) if tiers else None,
         **{f"{tier}_deposit": round(tiers[tier].deposit, 2) if tiers else None for tier in _TIERS},
         **{f"{tier}_return_pct": 100 * returns[tier] if tier in returns else None for tier in ("portfolio", *_TIERS)},
+        "performance_pct": 100 * (returns["portfolio"] - returns["tactical"]) if is_compared else None,
     }
 
 
@@ -90,6 +92,10 @@ def make(run: Run[BenchmarkOptions]) -> Data:
     for name, composition in chosen.items():
         run.notes += [f"{name} cannot be built: {problem}." for problem in composition.problems]
         run.notes += [f"{name}: {note}." for note in composition.notes]
+    note_unknown_portfolios(run, (composition.benchmark for composition in chosen.values()))
+    for limit in desk.in_force:
+        if limit.benchmark and limit.benchmark not in current:
+            run.notes.append(f"The limit {limit.id} is relative to {limit.benchmark}, which is not defined.")
     note_doubts(run)
     relative = {limit.id for limit in desk.in_force if limit.benchmark in chosen}
     data = {
@@ -106,6 +112,7 @@ def tables(data: Data) -> list[Table]:
     summary += [Column("rebalanced", "Rebalanced", "date"), amount("size", "Size")]
     summary += [amount(f"{tier}_deposit", f"Deposit, {tier}") for tier in _TIERS]
     returns = [number(f"{tier}_return_pct", f"{tier.title()} %", 4) for tier in ("portfolio", *_TIERS)]
+    returns.append(number("performance_pct", "Performance", 4))
     buckets = [name, bucket, *(amount(key, key.title()) for key in (*_TIERS, "portfolio", "deviation"))]
     buckets.append(number("deviation_pct", "% of tactical", 1))
     bonds = [name, bucket, Column("country", "Country"), Column("instrument", "Bond")]
@@ -113,9 +120,10 @@ def tables(data: Data) -> list[Table]:
     bonds += [amount(f"{tier}_nominal", f"Nominal, {tier}") for tier in _TIERS]
     bonds += [amount("tactical_value", "Value, tactical"), amount("tactical_krone_duration", "Krone duration")]
     units = "Sizes, nominals and values are in the benchmark's currency, as when it was rebalanced."
+    closed = "From the close of the book's last day before this one. Performance is against the tactical benchmark."
     return [
         table("benchmarks", "Benchmarks", summary, data["benchmarks"], note=units, empty="The book has no benchmark."),
-        table("returns", "Return since the last close", [name, *returns], data["benchmarks"]),
+        table("returns", "Return since the last close", [name, *returns], data["benchmarks"], note=closed),
         table("limits", "Limits relative to them", LIMIT_COLUMNS, data["limits"]),
         table("buckets", "Krone duration by bucket", buckets, data["buckets"]),
         table("bonds", "Bonds", bonds, data["bonds"], note=units),

@@ -62,7 +62,10 @@ def history_of(run: Run[Any], first: date | None, last: date | None, fictive: Be
         raise ReportError(f"The period starts on {first}, after the valuation date {today}")
     if last and last > today:
         run.notes.append(f"The period ends on the valuation date, {today}.")
-    return History(book, _published(run), first, last, fictive)
+    history = History(book, _published(run), first, last, fictive)
+    if history.opening.date == history.last and history.last < today and not history.opening.held:
+        run.notes.append(f"The book held nothing in the period, which ends on {history.last}.")
+    return history
 
 
 def _published(run: Run[Any]) -> Published:
@@ -102,8 +105,8 @@ def note_gaps(run: Run[Any], history: History) -> list[Data]:
         )
         if round(restated - shown, 2):
             run.notes.append(
-                f"With every quote and fixing in its place in time, the book is worth {restated - shown:+,.2f} "
-                f"{holdings.settings.base_currency} against what it shows."
+                f"The last close differs by {restated - shown:+,.2f} {holdings.settings.base_currency} from the "
+                "book's market value, since this report puts every late quote and fixing in its place in time."
             )
     return rows
 
@@ -115,6 +118,7 @@ def gaps_table(rows: list[Data]) -> Table:
         return ", ".join(named[:_MOST_SPANS_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
     columns = [Column("what", "Lacking"), Column("name", "Of"), number("days", "Days", 0), Column("dates", "Dates")]
-    shown = [row | {"dates": dates(row["spans"])} for row in rows]
+    # Prices last: there may be a row for each bond, and a long table is cut.
+    shown = [row | {"dates": dates(row["spans"])} for row in sorted(rows, key=lambda row: row["what"] == "price")]
     note = "The JSON has every date."
     return table("gaps", "Missing days and prices", columns, shown, note=note, empty="Nothing is missing.")

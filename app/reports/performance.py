@@ -14,10 +14,10 @@ from kronevagt.models.errors import shown, some_of
 from kronevagt.models.fields import Currency, Portfolio
 from kronevagt.models.limits import segment_names
 from kronevagt.reports import performance_figures as figures
-from kronevagt.reports.common import PeriodOptions
+from kronevagt.reports.common import PeriodOptions, is_under, known_portfolios, note_unknown_portfolios
 from kronevagt.reports.daily import Recorder, history_of, note_gaps
 from kronevagt.reports.definition import Data, Report, ReportError, Run
-from kronevagt.reports.performance_series import FictivePortfolios, Followed, Grouper, benchmarks_between, is_under
+from kronevagt.reports.performance_series import FictivePortfolios, Followed, Grouper, benchmarks_between
 from kronevagt.reports.performance_tables import tables
 from kronevagt.reports.segments import NO_MATURITY, SegmentOptions, segments_on
 
@@ -63,7 +63,7 @@ def _choose(run: Run[PerformanceOptions], history: History) -> tuple[list[Follow
     """The whole book and each portfolio that has a benchmark; and the one that is shown in detail."""
     options, book = run.options, run.desk.book
     benchmarks = benchmarks_between(run.desk, history.opening.date.toordinal(), history.last.toordinal())
-    known = {*book.portfolios, *(book.holdings.settings.portfolios or ()), *benchmarks}
+    known = {*known_portfolios(run.desk), *benchmarks}
     if options.portfolio and not any(is_under(portfolio, options.portfolio) for portfolio in known):
         raise ReportError(f"No portfolio {shown(options.portfolio)}; have {some_of(known)}", 404)
     if options.currency and not book.holdings.currencies.has_rate(options.currency):
@@ -96,6 +96,7 @@ def make(run: Run[PerformanceOptions]) -> Data:
     summaries = [figures.summary(followed, calendar) for followed in every]
     summary = summaries[every.index(chosen)]
     _note(run, chosen, summary)
+    note_unknown_portfolios(run, (followed.benchmark for followed in every if followed.benchmark))
     segments = [NO_MATURITY, *segment_names(edges)]
     splits = {
         f"by_{key}": figures.split(chosen, key, attrgetter(key), segments.index if key == "maturity" else _last_if_none)
@@ -127,6 +128,11 @@ def _note(run: Run[PerformanceOptions], chosen: Followed, summary: Data) -> None
         run.notes.append("There is no return: that takes a day that begins with holdings worth more than nothing.")
     elif not chosen.benchmark:
         run.notes.append(f"{chosen.path or 'The whole book'} has no benchmark, so its returns are shown alone.")
+    elif chosen.compared.total is None:
+        run.notes.append(
+            f"No day is compared with {chosen.benchmark.id}. A benchmark counts from the first close at which it is "
+            "set and can be built; to measure earlier days, send it with `since`."
+        )
     if min(chosen.own.levels) <= 0:
         run.notes.append("One day's loss was all the capital that it began with, so the index means nothing after it.")
     if abs(summary["unexplained_pct"] or 0) > _MOST_UNEXPLAINED_PCT:

@@ -15,16 +15,13 @@ from kronevagt.book.lots import Lot, Posting
 from kronevagt.models.benchmarks import Benchmark
 from kronevagt.pricing.returns.index import LEAST_CAPITAL, Index, daily_return
 from kronevagt.pricing.returns.parts import PARTS
+from kronevagt.reports.common import is_under
 from kronevagt.reports.daily import REMARK
 
 WHOLE_BOOK = "(whole book)"
 Tier = Literal["strategic", "tactical"]
 TIERS: tuple[Tier, ...] = get_args(Tier)
 Grouper = Callable[[Lot], Hashable]
-
-
-def is_under(portfolio: str, path: str | None) -> bool:
-    return path is None or f"{portfolio}/".startswith(f"{path}/")
 
 
 def _rate(holdings: Holdings, currency: str) -> float | None:

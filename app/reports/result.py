@@ -151,7 +151,7 @@ def make(run: Run[ResultOptions]) -> Data:
     flows = _money(total["flows"])
     change = _money(close.market_value - opening.market_value - flows)
     unexplained = _money(change - areas["result"])
-    if not days:
+    if not days and (opening.held or opening.date.toordinal() == run.desk.book.holdings.today):
         run.notes.append(f"No day has passed since the close of {opening.date}, so there is no result.")
     if abs(unexplained) > rounding_at(opening) + rounding_at(close) + 0.05:
         run.notes.append(

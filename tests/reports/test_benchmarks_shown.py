@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 
 import orjson
 import pytest
@@ -15,9 +16,11 @@ from kronevagt.alerts.benchmark_metrics import returns_today
 from kronevagt.alerts.metrics import Partition, families
 from kronevagt.audit.explain import subjects, tables
 from kronevagt.replay import Source
+from kronevagt.reports import formats, making
+from kronevagt.reports.daily import gap_row, gaps_table
 from kronevagt.streams import state
 from kronevagt.streams.entries import Entry
-from kronevagt.tables import console
+from kronevagt.tables import console, limits_table
 
 YEARS = limit('measure = "modified_duration"', RELATIVE[1], "band = 1", id="years")
 
@@ -70,6 +73,8 @@ def test_the_day_s_return_is_that_of_the_performance_report(tmp_path):
     data = report("performance", logged(book, tmp_path), **{"from": "2026-03-03"})
     reported = {"portfolio": data["return_pct"], **{tier: data[f"{tier}_pct"] for tier in ("strategic", "tactical")}}
     assert series(book, "daily_return_ratio") == pytest.approx({k: pct / 100 for k, pct in reported.items()}, abs=1e-9)
+    (today,) = report("benchmarks", logged(book, tmp_path))["benchmarks"]
+    assert today["performance_pct"] == pytest.approx(data["performance_pct"], abs=1e-7)
 
 
 def test_one_that_is_not_built_shows_so_and_leaves_the_portfolio_s_return_alone(tmp_path):
@@ -132,3 +137,38 @@ def test_a_stored_checkpoint_and_its_journal_open_alike():
             assert all(row[name] == pytest.approx(was[name], rel=1e-6) for name in ("value", "min", "max"))
         assert returns_today(desk.benchmarks, "euro", desk.book.holdings) == pytest.approx(stored["returns"], rel=1e-6)
         assert composition(harness).tactical.shifted > 0
+
+
+def test_years_keep_their_decimals_in_tables_and_money_has_none(tmp_path):
+    book = ladder_book(LIMITS + YEARS)
+    hold_the_benchmark(book, settlement="2026-03-02")
+    book.trade(euros(2e6, "DE-10", settlement="2026-03-02"))
+    document = making.document(report("limits", logged(book, tmp_path)))
+    for shown in (formats.for_terminal(document, 200), [limits_table(book.report()["limits"])]):
+        with (screen := console()).capture() as captured:
+            screen.print(*shown)
+        assert re.search(r"years +total +1\.20 .* 2\.00 ", captured.get())
+        assert re.search(r" 8,250,000 ", captured.get())
+
+
+def test_a_misspelt_portfolio_or_benchmark_is_named(tmp_path):
+    book = ladder_book(LIMITS + limit(RELATIVE[0], 'benchmark = "eur"', "band = 1", id="typo"))
+    define(book, EURO | {"portfolio": "foreign/EURO"})
+    notes = {name: " ".join(report(name, logged(book, tmp_path))["notes"]) for name in ("benchmarks", "performance")}
+    assert all("euro is for foreign/EURO, and the book has no such portfolio" in text for text in notes.values())
+    assert "The limit typo is relative to eur, which is not defined." in notes["benchmarks"]
+
+
+def test_a_benchmark_set_today_and_a_period_before_the_book_explain_themselves(tmp_path):
+    book = ladder_book()
+    define(book)
+    book.tick(days=2)
+    define(book, EURO)
+    assert any("send it with `since`" in note for note in report("performance", logged(book, tmp_path))["notes"])
+    notes = report("result", logged(book, tmp_path), quarter="2025Q1")["notes"]
+    assert notes == ["The book held nothing in the period, which ends on 2025-03-31."]
+
+
+def test_missing_prices_do_not_crowd_a_benchmark_s_gap_out_of_the_table():
+    rows = [gap_row("price", f"B{number}", [739_000]) for number in range(70)] + [gap_row("benchmark", "b", [739_000])]
+    assert gaps_table(rows).rows[0][:2] == ["benchmark", "b"]

@@ -129,4 +129,4 @@ def test_a_late_curve_that_changes_the_present_value_is_named():
     past = history_of(run, None, None)
     list(past.days())
     note_gaps(run, past)
-    assert "against what it shows" in run.notes[-1]
+    assert "from the book's market value" in run.notes[-1]
