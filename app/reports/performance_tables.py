@@ -26,6 +26,10 @@ _PART_NAMES = {
 }
 _SPLITS = {"currency": "Currency", "maturity": "Maturity", "country": "Country", "product": "Instrument type"}
 _SPLITS["portfolio"] = "Portfolio"
+_LEFT_OVER = {
+    "maturity": "Cash, shares and gold have none. A benchmark's deposit is in the shortest segment.",
+    "country": "A security counts under its issuer's. Cash, deposits and other deals have no issuer.",
+}
 _MAIN_PARTS = {"coupon": "Coupon", "maturity": "Maturity red.", "market": "Market", "timing": "Timing"}
 _MAIN_PARTS |= {"currency": "Exch. rates", "income": "Income"}
 
@@ -48,7 +52,7 @@ def _returns(rows: Sequence[Data]) -> list[Column]:
 def _summary(data: Data) -> Iterator[Table]:
     rows = [row | {"portfolio": row["portfolio"] or WHOLE_BOOK} for row in data["portfolios"]]
     named = [Column("portfolio", "Portfolio"), Column("currency", "In")]
-    period = f"{data['from']} to {data['to']}" if data["from"] else data["to"]
+    period = f"{data['from']} to {data['to']}" if data["from"] else f"none up to {data['to']}"
     annual = [number("annual_return_pct", "A year %")] if any(row["annual_return_pct"] for row in rows) else []
     note = "Performance is the return less the tactical benchmark's, in percentage points. " * (len(_returns(rows)) > 1)
     columns = [*named, *_returns(rows), *annual, number("volatility_pct", "Volatility %")]
@@ -59,7 +63,7 @@ def _summary(data: Data) -> Iterator[Table]:
 
 def _comparisons(data: Data, of: str) -> Table:
     columns = [Column("of", "Return of"), Column("against", "Against"), _pct("performance_pct", "Difference")]
-    columns += [number("volatility_pct", "Volatility %"), number("benchmark_volatility_pct", "The other's %")]
+    columns += [number("volatility_pct", "Volatility %"), number("benchmark_volatility_pct", "Its benchmark's %")]
     columns += [number("beta", "Beta", 3), number("tracking_error_pct", "Tracking error %", 3)]
     columns += [number("information_ratio", "Information ratio"), number("t_statistic", "t")]
     columns += [number("p_value", "p-value", 3), number("observations", "Days", 0)]
@@ -95,13 +99,15 @@ def _split(data: Data, key: str, of: str) -> Table:
     def main_parts(parts: Parts) -> Data:
         return {f"{name}_pct": getattr(parts, name) for name in _MAIN_PARTS}
 
-    rows = [row | {key: row[key] or "none"} | main_parts(Parts(**row["parts_pct"])) for row in data[f"by_{key}"]]
+    rows = [row | {key: row[key] or "no issuer"} | main_parts(Parts(**row["parts_pct"])) for row in data[f"by_{key}"]]
     total = main_parts(Parts._make(row["return_pct"] or 0.0 for row in data["parts"]))
     total |= {column.key: data[column.key] for column in _returns([data])}
     shown = [name for name in _MAIN_PARTS if name != "income" or total["income_pct"]]
     columns = [Column(key, _SPLITS[key]), *(_pct(f"{name}_pct", _MAIN_PARTS[name]) for name in shown)]
     columns += [column for column in _returns([data]) if column.key != "strategic_pct"]
-    return table(f"by_{key}", f"Contributions by {_SPLITS[key].lower()}{of}", columns, rows, total)
+    return table(
+        f"by_{key}", f"Contributions by {_SPLITS[key].lower()}{of}", columns, rows, total, _LEFT_OVER.get(key, "")
+    )
 
 
 def tables(data: Data) -> list[Table]:
@@ -112,18 +118,19 @@ def tables(data: Data) -> list[Table]:
     part_columns += [number("p_value", "p-value", 3)] * is_compared
     total = {column.key: data[column.key] for column in part_columns[1 : 2 + len(returns)]}
     excess = [Column("currency", "Currency"), Column("investment", "Investment"), number("duration", "Duration")]
-    excess += [number("excess_duration", "Over 3M"), _pct("return_pct", "Return %")]
+    excess += [number("excess_duration", "Years over 3M"), _pct("return_pct", "Return %")]
     excess += [_pct("excess_return_pct", "Excess return"), number("volatility_pct", "Its volatility %")]
     days = [Column("date", "Date", "date"), amount("value", "Value"), amount("flows", "Flows")]
     days += [_pct("return_pct", "Return %"), _pct("timing_pct", "Of it timing"), _pct("index", "Index")]
     if is_compared:
         days += [_pct("strategic_index", "Strategic"), _pct("tactical_index", "Tactical")]
         days += [_pct("relative_index", "Relative"), _pct("performance_pct", "Performance")]
+    weighed = "Gains are summed amounts. Returns weigh each day alike whatever its capital, so flows set the two apart."
     zeros = "A tenor is a zero-coupon bond on the currency's curve, renewed daily."
     return [
         *_summary(data),
         *([_comparisons(data, of)] if is_compared else []),
-        table("parts", f"Parts of the return{of}", part_columns, parts, total),
+        table("parts", f"Parts of the return{of}", part_columns, parts, total, weighed * bool(data["flows"])),
         _levels(data, "return_pct", "levels", f"Direct return and market development{of}"),
         *(
             [_levels(data, "performance_pct", "performance_levels", "The same, of the performance")]

@@ -181,7 +181,7 @@ def make(run: Run[RelativeValueOptions]) -> Data:
     quotes, nominals = _quotes(run, bonds, first.toordinal(), last.toordinal()), _nominals(run, last)
     rows: list[Data] = [_row(run, bonds[name], own) | {"nominal": nominals[name]} for name, own in quotes.items()]
     rows.sort(
-        key=lambda row: (row["z_score"] is None, -(row["z_score"] or 0), -(row["spread_bp"] or 0), row["instrument"])
+        key=lambda row: (row["z_score"] is None, -(row["z_score"] or 0), -(row["scored_bp"] or 0), row["instrument"])
     )
     histories = {row["instrument"]: row.pop("history") for row in rows}
     telling = sorted(rows, key=lambda row: -abs(row["z_score"] or 0))
@@ -189,7 +189,7 @@ def make(run: Run[RelativeValueOptions]) -> Data:
     if unscored := [row["instrument"] for row in rows if row["z_score"] is None]:
         run.notes.append(
             f"No Z-score, with fewer than {run.options.min_quotes} earlier prices in the period or a spread that has "
-            f"not moved: {some_of(unscored)}."
+            f"not moved: {some_of(unscored)}. A longer period, or a lower minimum of quotes, may give one."
         )
     return {
         "from": first,
