@@ -47,3 +47,20 @@ def push_on(sign: int, share: float, duration: Move, value: Move) -> Move:
         duration.gross + abs(share) * value.gross,
         duration.rounding + abs(share) * value.rounding,
     )
+
+
+def is_past(sign: int, share: float, duration: float, value: float) -> bool:
+    return sign * (duration - share * value) > 0 or hundredths_of_years(duration, value) == sign * _MOST
+
+
+def push_further(sign: int, share: float, totals: tuple[float, float], duration: Move, value: Move) -> Move:
+    """For a row with no room: how far the ratio moves out. The ratio as shown may hide that, being rounded or capped."""
+    before, least = hundredths_of_years(*totals), 1 / _STEPS
+    if before == sign * _MOST:  # There is no ratio to go by, so value counts at the bound's.
+        share, least = sign * abs(share), _MOST
+    elif totals[1] > 0 and is_past(sign, share, *totals):
+        share = totals[0] / totals[1]
+    push = push_on(sign, share, duration, value)
+    step = hundredths_of_years(totals[0] + duration.booked, totals[1] + value.booked) - before
+    push.booked = max(sign * step, least if push.exact > push.rounding else 0.0)
+    return push

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from kronevagt.alerts.bounds import Bounds, share_of
-from kronevagt.alerts.durations import Ratio, held_towards, hundredths_of_years, push_on, sides
+from kronevagt.alerts.durations import Ratio, held_towards, hundredths_of_years, is_past, push_further, push_on, sides
 from kronevagt.alerts.footprints import TO_HUNDREDTHS, Summed, intensity, push_and_room
 from kronevagt.alerts.holds import Holds
 from kronevagt.alerts.lines import Line
@@ -124,17 +124,21 @@ class Effects:
         """One for each bound. The row is in years, and its push and room are in money."""
         values, effects = self._rows.totals.values, []
         above, below = (moves.get(part, _UNMOVED) for part in ratio)
+        booked = values[ratio.duration.number], values[ratio.value.number]
         for sign, share in sides(bounds):
             held = held_towards(sign, share, ratio, self._holds)
-            duration, value = values[ratio.duration.number] + held[0], values[ratio.value.number] + held[1]
+            duration, value = booked[0] + held[0], booked[1] + held[1]
             before = hundredths_of_years(duration, value)
             step = hundredths_of_years(duration + above.booked, value + below.booked) - before
             push, room = push_on(sign, share, above, below), sign * (share * value - duration)
             push.booked = max(sign * step, 0.0)
+            if has_no_room := is_past(sign, share, duration, value):  # The holds may be taken up, or lapse.
+                pushes = (push_further(sign, share, totals, above, below) for totals in ((duration, value), booked))
+                push, room = max(pushes, key=lambda each: (each.booked, each.exact)), min(room, 0.0)
             if value <= 0 < value + below.booked:  # A row's first holdings must lie within its bounds.
                 push.booked = abs(step) + 1
-            if room < 0:  # Past the bound, what counts is whether the ratio moves further out.
-                push.exact = push.gross if push.booked else 0.0
+            if has_no_room and push.booked:
+                push.exact = push.gross
             effects.append(Effect(row, bounds, before, before - values[row.number], step, sign > 0, push, room))
         effects.sort(key=lambda effect: (not effect.exceeds, not effect.push.booked))
         return [replace(effect, speaks=effect is effects[0]) for effect in effects]

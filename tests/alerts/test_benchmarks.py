@@ -254,6 +254,41 @@ def test_modified_duration_is_in_years_at_market_rates_and_bounds_both_ways():
     assert book.values("L") == {"total": pytest.approx(6_930 / 993, abs=1e-3)}
 
 
+def outcome(answer):
+    return answer["decision"], answer["max_amount"]
+
+
+@pytest.mark.parametrize("tolerance", [0, 0.1])
+def test_duration_that_is_held_with_no_value_may_not_grow(tolerance):
+    book = FlatBook(f"{MANDATE}tolerance = {tolerance}", euros(1e6, "DE10"))
+    assert book.values("L") == {"total": 9_999}
+    assert outcome(book.check(euros(1e9, "DE10"))) == outcome(book.check(cash(-1e5, "EUR"))) == ("reject", 0)
+    assert book.verdict(sell(1e5, "DE10")) == "accept"
+
+
+def test_a_move_too_small_to_show_may_not_worsen_a_breach():
+    book = FlatBook(MANDATE, own(300e9, "DE10"), cash(100e9, "EUR"))
+    assert outcome(book.check(euros(1e6, "DE10"))) == ("reject", 0)
+    assert book.verdict(sell(1e6, "DE10")) == "accept"
+    assert book.basket(euros(1e9, "DE10"), cash(1.4e9, "EUR"))["decision"] == "accept"
+
+
+def test_a_hold_that_may_lapse_lets_no_trade_take_the_duration_past_its_bound():
+    book = FlatBook(MANDATE, own(300, "DE10"), cash(700, "EUR"))
+    assert book.check(euros(200, "DE10"), reserve=True)["reserved"]
+    book.trade(euros(200, "DE10"))
+    # New money at six years: from 7 to 6.5 with the hold, and from 5 to 5.5 without.
+    assert blocking(book.basket(euros(600, "DE10"), cash(1_000, "EUR"))) == [("L", "total")]
+    assert book.basket(euros(400, "DE10"), cash(1_000, "EUR"))["decision"] == "accept"
+
+
+def test_a_stale_rate_of_the_cash_behind_a_duration_stops_a_check():
+    book = FlatBook(MANDATE, own(300, "DE10"), cash(700, "USD", portfolio="foreign/EUR"), max_age_days=2)
+    book.tick(days=3)
+    book.send(flat("EUR"), rate("EURDKK", 7.5))
+    assert book.verdict(euros(10, "DE10")) == "reject stale_fx"
+
+
 def test_a_manager_s_benchmark_follows_the_size_and_gives_the_band_its_middle():
     mandate = limit('measure = "modified_duration"', RELATIVE[1], "band = 2")
     book = ladder_book(mandate, krone_duration=None, modified_duration=3.2, money_market_min=0)
