@@ -65,7 +65,7 @@ def _chosen(run: Run[RelativeValueOptions], last: int) -> dict[str, Instrument]:
 def _quotes(
     run: Run[RelativeValueOptions], bonds: dict[str, Instrument], first: int, last: int
 ) -> dict[str, dict[int, _Quote]]:
-    """By bond and day. A day with no price has none; one from before the period is kept only if it is the last."""
+    """By bond and day. A day with no price has none. Of those before the period, only the last is kept."""
     zone, found = run.desk.book.holdings.zone, defaultdict[str, dict[int, _Quote]](dict)
     seen: dict[str, Mark] = {}
 
@@ -74,7 +74,7 @@ def _quotes(
         own, general = market.curves.get(curve_id), market.curves.get(currency) if curve_id != currency else None
         day = min(mark.time.astimezone(zone).toordinal(), today)
         if own and day == today:
-            if found[name] and min(found[name]) < first:
+            if day < first:
                 found[name].clear()
             found[name][day] = _Quote(mark, own.at(mark.time), general.at(mark.time) if general else None)
 
@@ -86,6 +86,11 @@ def _quotes(
                 seen[name] = mark
                 look(market, name, mark, today)
     return {name: quotes for name, quotes in found.items() if quotes}
+
+
+def _used(quotes: dict[int, _Quote], first: int) -> dict[int, _Quote]:
+    """A price from before the period counts only if there has been none since."""
+    return {day: quote for day, quote in quotes.items() if day >= first} or quotes
 
 
 def _spread_bp(instrument: Instrument, mark: Mark, curve: TimedCurve, zone: tzinfo) -> float | None:
@@ -159,7 +164,7 @@ def _gaps(
         since, calendar = min(own), bonds[name].bond.calendar
         if lacking := [day for day in days if day > since and day not in own and is_business_day(calendar, day)]:
             rows.append(gap_row("price", name, lacking))
-        for day, quote in own.items():
+        for day, quote in _used(own, days.start).items():
             if quote.curve.time.astimezone(zone).toordinal() < day:
                 old_curves[run.options.curve or bonds[name].curve_id].add(day)
     for names, doubt in (
@@ -179,7 +184,10 @@ def make(run: Run[RelativeValueOptions]) -> Data:
         raise ReportError(f"The period starts on {first}, after the valuation date {today}")
     bonds = _chosen(run, last.toordinal())
     quotes, nominals = _quotes(run, bonds, first.toordinal(), last.toordinal()), _nominals(run, last)
-    rows: list[Data] = [_row(run, bonds[name], own) | {"nominal": nominals[name]} for name, own in quotes.items()]
+    rows: list[Data] = [
+        _row(run, bonds[name], _used(own, first.toordinal())) | {"nominal": nominals[name]}
+        for name, own in quotes.items()
+    ]
     rows.sort(
         key=lambda row: (row["z_score"] is None, -(row["z_score"] or 0), -(row["scored_bp"] or 0), row["instrument"])
     )

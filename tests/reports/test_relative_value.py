@@ -87,6 +87,12 @@ def test_an_old_price_and_an_old_curve_are_named(tmp_path):
     ]
 
 
+def test_days_with_no_price_are_named_from_the_start_of_the_period(tmp_path):
+    data = made(tmp_path, WEEK, **{"from": "2026-03-04"})
+    assert [(gap["what"], gap["spans"]) for gap in data["gaps"]] == [("price", [["2026-03-04", "2026-03-04"]])]
+    assert data["bonds"][0]["quote_count"] == 1
+
+
 @pytest.mark.parametrize(
     ("spread", "earlier", "verdict"),
     [(6, [8, 10, 12], "dear"), (12, [8, 10, 12], "usual"), (10.2, [9.99, 10.01], "usual"), (14, [10, 10], None)],
