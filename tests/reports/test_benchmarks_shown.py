@@ -123,9 +123,11 @@ def test_the_audit_trail_and_the_compliance_report_show_the_benchmark(tmp_path):
     assert (changes[-1]["kind"], changes[-1]["changes"]) == ("benchmarks", ["euro, tactical_pct: 0.0 becomes 5.0"])
 
 
-def test_a_stored_checkpoint_and_its_journal_open_alike():
-    """The sample is never made again. Its split is shifted, and it has a flow since the close."""
-    stored = json.loads(gzip.decompress((DATA / "benchmarks" / "1.json.gz").read_bytes()))
+@pytest.mark.parametrize("sample", ["1", "flows-1"])
+def test_a_stored_checkpoint_and_its_journal_open_alike(sample):
+    """The samples are never made again. Each has a shifted split and money put in since the close. The second also
+    has an `opening` holding that was loaded and amended since then, and a change that awaits approval."""
+    stored = json.loads(gzip.decompress((DATA / "benchmarks" / f"{sample}.json.gz").read_bytes()))
     restored, replayed = Harness(), Harness()
     state.restore(restored.fold, stored["sections"])
     for record in stored["journal"]:
@@ -137,6 +139,11 @@ def test_a_stored_checkpoint_and_its_journal_open_alike():
             assert all(row[name] == pytest.approx(was[name], rel=1e-6) for name in ("value", "min", "max"))
         assert returns_today(desk.benchmarks, "euro", desk.book.holdings) == pytest.approx(stored["returns"], rel=1e-6)
         assert composition(harness).tactical.shifted > 0
+        if sample == "flows-1":
+            assert [sign for *_, sign in desk.benchmarks.loaded["euro"]] == [1, -1, 1]
+            harness.now, (request,) = harness.fold.now, desk.approvals.pending
+            harness.send({"type": "approval", "request": request, "action": "approve", "by": "risk-2"})
+            assert composition(harness).benchmark.tactical_pct == 8
 
 
 def test_years_keep_their_decimals_in_tables_and_money_has_none(tmp_path):
