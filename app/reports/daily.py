@@ -26,6 +26,7 @@ _REMARKED = ("benchmark", "composition")
 _MOST_SPANS_SHOWN = 3
 _LACKS: dict[Lack, str] = {
     "curve": "Curves with no quote on some weekdays, when the last one stood",
+    "general": "Currencies with no general curve on some days, when each sector curve stood in for it",
     "rate": "Exchange rates with no quote on some weekdays, when the last one stood",
     "price": "Securities with no price on some business days, when the last spread or price stood",
     "theoretical": "Bonds that had no price yet on some days, and were valued on the curve",
@@ -54,7 +55,13 @@ class Recorder(Observer):
             published.add(arrival, desk.book.holdings.zone if desk else None)
 
 
-def history_of(run: Run[Any], first: date | None, last: date | None, fictive: Benchmarks | None = None) -> History:
+def history_of(
+    run: Run[Any],
+    first: date | None,
+    last: date | None,
+    fictive: Benchmarks | None = None,
+    measured_in: str | None = None,
+) -> History:
     """The report must have `Recorder` as its watcher."""
     book = run.desk.book
     today = date.fromordinal(book.holdings.today)
@@ -62,7 +69,7 @@ def history_of(run: Run[Any], first: date | None, last: date | None, fictive: Be
         raise ReportError(f"The period starts on {first}, after the valuation date {today}")
     if last and last > today:
         run.notes.append(f"The period ends on the valuation date, {today}.")
-    history = History(book, _published(run), first, last, fictive)
+    history = History(book, _published(run), first, last, fictive, measured_in)
     if history.opening.date == history.last and history.last < today and not history.opening.held:
         run.notes.append(f"The book held nothing in the period, which ends on {history.last}.")
     return history

@@ -80,14 +80,15 @@ def _choose(run: Run[PerformanceOptions], history: History) -> tuple[list[Follow
 @np.errstate(all="ignore")  # An index that overflows is shown as null.
 def make(run: Run[PerformanceOptions]) -> Data:
     fictive, edges = FictivePortfolios(run.desk), run.options.edges()
-    history = history_of(run, *run.options.days(), fictive=fictive)
+    history = history_of(run, *run.options.days(), fictive=fictive, measured_in=run.options.currency)
     every, chosen = _choose(run, history)
-    opening = history.opening
+    opening, held = history.opening, set[str]()
     calendar = figures.Calendar([opening.date], [False], [opening.curves])
     for followed in every:
         followed.shut(opening, history.holdings)
     for day in history.days():
         calendar.add(day)
+        held.update(each.lot.instrument for each in chosen.held)
         group_of = _grouper(day.opening.date.toordinal(), edges, history.holdings.market.reference)
         for followed in every:
             followed.follow(day, history.holdings, group_of if followed is chosen else None)
@@ -97,6 +98,7 @@ def make(run: Run[PerformanceOptions]) -> Data:
     summary = summaries[every.index(chosen)]
     _note(run, chosen, summary)
     note_unknown_portfolios(run, (followed.benchmark for followed in every if followed.benchmark))
+    _note_sectors(run, held, history.holdings.market.reference)
     segments = [NO_MATURITY, *segment_names(edges)]
     splits = {
         f"by_{key}": figures.split(chosen, key, attrgetter(key), segments.index if key == "maturity" else _last_if_none)
@@ -137,6 +139,16 @@ def _note(run: Run[PerformanceOptions], chosen: Followed, summary: Data) -> None
         run.notes.append("One day's loss was all the capital that it began with, so the index means nothing after it.")
     if abs(summary["unexplained_pct"] or 0) > _MOST_UNEXPLAINED_PCT:
         run.notes.append(f"The parts miss the return by {summary['unexplained_pct']:.3g} percentage points.")
+
+
+def _note_sectors(run: Run[PerformanceOptions], held: set[str], reference: Reference) -> None:
+    """No sector curve is fitted, so a sector part of zero may mean only that none was given."""
+    bonds = (reference.instruments[name] for name in held & reference.instruments.keys())
+    on_general = (each.bond for each in bonds if each.curve_id == each.bond.currency)
+    if names := sorted(bond.id for bond in on_general if reference.parties[bond.issuer].kind != "sovereign"):
+        run.notes.append(
+            f"These bonds are no state's and name no sector curve, so all their spread is their own: {some_of(names)}."
+        )
 
 
 REPORT = Report("Returns and performance", PerformanceOptions, make, tables, watcher=Recorder)

@@ -83,17 +83,17 @@ class Followed:
         self.values: list[float | None] = []  # At each close, the opening one included.
         self.flows: list[float] = []
         self.gains = np.zeros(len(PARTS))
+        self.held: list[Held] = []  # At the latest close.
         self._rate: float | None = None
-        self._held: list[Held] = []
 
     def shut(self, close: Close, holdings: Holdings) -> None:
-        self._held = [held for held in close.held if self._is_own(held.lot.portfolio)]
+        self.held = [held for held in close.held if self._is_own(held.lot.portfolio)]
         self._rate = _rate(holdings, self.currency)
-        value = sum(held.value for held in self._held)
-        self.values.append(value / self._rate if self._rate else None if self._held else 0.0)
+        value = sum(held.value for held in self.held)
+        self.values.append(value / self._rate if self._rate else None if self.held else 0.0)
 
     def follow(self, day: Day, holdings: Holdings, by: Grouper | None) -> None:
-        held, old_rate = self._held, self._rate
+        held, old_rate = self.held, self._rate
         self.shut(day.close, holdings)
         rate, (opening, closing) = self._rate, self.values[-2:]
         flows = sum(flow.amount for flow in day.flows if self._is_own(flow.lot.portfolio))

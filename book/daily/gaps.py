@@ -13,7 +13,17 @@ from kronevagt.models.instruments import BondFuture
 from kronevagt.pricing.calendars import add_business_days, is_business_day
 
 Lack = Literal[
-    "curve", "rate", "price", "theoretical", "fixing", "parked", "trade", "return", "benchmark", "composition"
+    "curve",
+    "general",
+    "rate",
+    "price",
+    "theoretical",
+    "fixing",
+    "parked",
+    "trade",
+    "return",
+    "benchmark",
+    "composition",
 ]
 
 
@@ -22,7 +32,9 @@ def _last_open(calendar: CalendarName | None, day: int) -> int:
 
 
 class Gaps:
-    def __init__(self) -> None:
+    def __init__(self, measured_in: str | None = None) -> None:
+        """`measured_in` is a currency whose rate is used whether or not it is held."""
+        self._measured_in = measured_in
         self.days: defaultdict[tuple[Lack, str], set[int]] = defaultdict(set)
 
     def look(self, book: Book, lots: Iterable[Lot], waiting: Iterable[str]) -> None:
@@ -36,11 +48,16 @@ class Gaps:
                 self.days[what, name].add(day)
 
         used = {(lot.curve, lot.currency, lot.instrument, lot.role in ("gold", "lent_gold")) for lot in lots}
-        for name in {curve for curve, *_ in used if curve}:
+        currencies = {currency for _, currency, *_ in used}
+        if used and self._measured_in and holdings.currencies.has_rate(self._measured_in):
+            currencies.add(self._measured_in)
+        parts = {part for currency in currencies for part in holdings.currencies.parts(currency)}
+        # A currency's own curve splits the gains on its other curves, and gives its money-market rate.
+        for name in {curve for curve, *_ in used if curve} | (parts & market.curves.keys()):
             expect("curve", name, market.curves[name].latest.time)
-        pairs = {
-            (part, base) for currency in {each[1] for each in used} for part in holdings.currencies.parts(currency)
-        }
+        for currency in {currency for curve, currency, *_ in used if curve} - market.curves.keys():
+            self.days["general", currency].add(weekday)
+        pairs = {(part, base) for part in parts}
         pairs |= {(GOLD_PAIR[:3], GOLD_PAIR[3:]) for *_, is_gold in used if is_gold}
         for pair in pairs:
             expect("rate", "".join(pair), market.fx.rate(*pair).time)

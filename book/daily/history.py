@@ -39,9 +39,10 @@ class History:
         first: date | None = None,
         last: date | None = None,
         fictive: Benchmarks | None = None,
+        measured_in: str | None = None,
     ) -> None:
         settings, today = final.holdings.settings, final.holdings.today
-        self.currency, self.gaps = settings.base_currency, Gaps()
+        self.currency, self.gaps = settings.base_currency, Gaps(measured_in)
         self.last = date.fromordinal(min(last.toordinal(), today) if last else today)
         self._final, self._fictive = final, fictive
         self._news = published.by_day(final.holdings.zone, today)

@@ -11,8 +11,8 @@ from unittest.mock import patch
 import numpy as np
 import openpyxl
 import pytest
-from daily_books import DEALS, curve, lived, quotes, run_of
-from every_instrument import WholeBook, price
+from daily_books import DEALS, SECTOR_BOND, curve, lived, quotes, run_of
+from every_instrument import WholeBook, fx, price
 from harness import Harness, bond, buy, cash, deposit
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -230,6 +230,29 @@ def test_days_that_cannot_be_compared_or_measured_are_named():
     assert data["compared_pct"] == pytest.approx((growth - 1) * 100) != data["return_pct"]
     owing = made(book, portfolio="domestic")
     assert owing["return_pct"] is None and ("return", "domestic", 8) in [tuple(r.values())[:3] for r in owing["gaps"]]
+
+
+def test_a_general_curve_and_a_measuring_rate_that_stood_still_are_named():
+    book = WholeBook()
+    book.apply(curve("COVERED", [3] * 5, "EUR"), SECTOR_BOND)
+    book.book(buy(1e6, "COVERED", opening=True))
+    for _ in range(3):
+        book.wait(days=1)
+        book.apply(curve("COVERED", [3] * 5, "EUR"), price("COVERED", 103), fx("EURDKK", 7.46))
+    lacking = {(row["what"], row["name"], row["days"]) for row in made(book, currency="USD")["gaps"]}
+    assert lacking >= {("curve", "EUR", 3), ("rate", "USDDKK", 3)}
+
+    book.apply(curve("SWEDISH", [3] * 5, "SEK"), fx("SEKDKK", 0.7), bond("SE", currency="SEK", curve="SWEDISH"))
+    book.book(buy(1e6, "SE", opening=True))
+    assert [row["name"] for row in made(book)["gaps"] if row["what"] == "general"] == ["SEK"]
+
+
+def test_bonds_whose_sector_spread_cannot_be_told_from_their_own_are_named():
+    book = WholeBook(buy(1e6, opening=True))
+    book.apply(curve("COVERED", [3] * 5, "EUR"), SECTOR_BOND, bond("SENIOR", issuer="BANK-B"))
+    book.book(buy(1e6, "COVERED", opening=True), buy(1e6, "SENIOR", opening=True))
+    book.go_to("2026-03-04")
+    assert [note.split(": ")[-1] for note in made(book)["notes"] if "no sector curve" in note] == ["SENIOR."]
 
 
 @pytest.mark.parametrize(
