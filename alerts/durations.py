@@ -54,7 +54,7 @@ def is_past(sign: int, share: float, duration: float, value: float) -> bool:
 
 
 def push_further(sign: int, share: float, totals: tuple[float, float], duration: Move, value: Move) -> Move:
-    """For a row with no room: how far the ratio moves out. The ratio as shown may hide that, being rounded or capped."""
+    """For a row with no room: how far the ratio moves out. As shown it may hide that, being rounded or capped."""
     before, least = hundredths_of_years(*totals), 1 / _STEPS
     if before == sign * _MOST:  # There is no ratio to go by, so value counts at the bound's.
         share, least = sign * abs(share), _MOST

@@ -7,6 +7,7 @@ from functools import cached_property
 from kronevagt.book.attributes import Attributes, Test, test_of
 from kronevagt.book.climate.emitters import Summand
 from kronevagt.models.conditions import Where
+from kronevagt.models.fields import is_within
 from kronevagt.models.limits import Attribute, Key, Measure, segment_names
 
 
@@ -45,5 +46,5 @@ class Grouping:
         key = tuple(self._segment(attributes) if name == "maturity" else attributes.get(name, "") for name in self.per)
         if not all(key):
             return []
-        covering = [path for path in self.named_portfolios if f"{key[0]}/".startswith(f"{path}/")]
+        covering = [path for path in self.named_portfolios if is_within(key[0], path)]
         return [(path, *key[1:]) for path in covering] or [key]

@@ -20,6 +20,7 @@ from kronevagt.models.fields import (
     Portfolio,
     SpreadBp,
     Text,
+    is_within,
     require_one_of,
 )
 
@@ -60,7 +61,7 @@ class Benchmark(Model):
         return self
 
     def covers(self, portfolio: str) -> bool:
-        return f"{portfolio}/".startswith(f"{self.portfolio}/")
+        return is_within(portfolio, self.portfolio)
 
 
 class Benchmarks(BaseEvent):

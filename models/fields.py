@@ -72,6 +72,10 @@ def _portfolio(value: str) -> str:
     return value
 
 
+def is_within(portfolio: str, parent: str) -> bool:
+    return f"{portfolio}/".startswith(f"{parent}/")
+
+
 def _tenor(value: str) -> str:
     if tenor_years(value) > 200:
         raise ValueError("should be a tenor of at most 200 years")

@@ -13,7 +13,7 @@ from kronevagt.alerts.mortgages import quote_behind
 from kronevagt.book.mortgage.shown import caveats, oddities
 from kronevagt.models.benchmarks import Benchmark
 from kronevagt.models.errors import Missing, some_of
-from kronevagt.models.fields import Currency, Day
+from kronevagt.models.fields import Currency, Day, is_within
 from kronevagt.pricing.daycounts import add_months
 from kronevagt.reports.definition import Data, Options, ReportError, Run
 from kronevagt.reports.layout import Column, measured, number
@@ -38,10 +38,6 @@ def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
     for item in items:
         groups[key(item)].append(item)
     return dict(groups)
-
-
-def is_under(portfolio: str, path: str | None) -> bool:
-    return path is None or f"{portfolio}/".startswith(f"{path}/")
 
 
 def known_portfolios(desk: Desk) -> set[str]:
@@ -117,7 +113,7 @@ def note_unknown_portfolios(run: Run[Any], benchmarks: Iterable[Benchmark]) -> N
     """A benchmark for a misspelt path is built all the same, and follows nothing."""
     known = known_portfolios(run.desk)
     for benchmark in benchmarks:
-        if not any(is_under(portfolio, benchmark.portfolio) for portfolio in known):
+        if not any(is_within(portfolio, benchmark.portfolio) for portfolio in known):
             run.notes.append(
                 f"The benchmark {benchmark.id} is for {benchmark.portfolio}, and the book has no such portfolio; "
                 f"have {some_of(known)}."

@@ -11,12 +11,12 @@ from kronevagt.book.lots import ONE, Posting
 from kronevagt.book.measures import OWNED
 from kronevagt.book.mortgage.shown import caveats, figures_of, oddities
 from kronevagt.models.errors import InvalidEvent, Missing, shown, some_of
-from kronevagt.models.fields import Portfolio
+from kronevagt.models.fields import Portfolio, is_within
 from kronevagt.pricing.bonds import standard_settlement
 from kronevagt.pricing.callables.scenarios import Scenarios, loss_on_a_point
 from kronevagt.pricing.curves import Floats
 from kronevagt.pricing.mortgage.figures import SHIFTS_BP
-from kronevagt.pricing.risk.snapshot import Exposure, is_within
+from kronevagt.pricing.risk.snapshot import Exposure
 from kronevagt.reports.common import LIMIT_COLUMNS, note_doubts
 from kronevagt.reports.definition import Data, Options, Report, ReportError, Run
 from kronevagt.reports.layout import Column, Table, amount, number, table

@@ -11,10 +11,10 @@ from kronevagt.book.daily.history import History
 from kronevagt.book.lots import Lot
 from kronevagt.book.reference import Reference
 from kronevagt.models.errors import shown, some_of
-from kronevagt.models.fields import Currency, Portfolio
+from kronevagt.models.fields import Currency, Portfolio, is_within
 from kronevagt.models.limits import segment_names
 from kronevagt.reports import performance_figures as figures
-from kronevagt.reports.common import PeriodOptions, is_under, known_portfolios, note_unknown_portfolios
+from kronevagt.reports.common import PeriodOptions, known_portfolios, note_unknown_portfolios
 from kronevagt.reports.daily import Recorder, history_of, note_gaps
 from kronevagt.reports.definition import Data, Report, ReportError, Run
 from kronevagt.reports.performance_series import FictivePortfolios, Followed, Grouper, benchmarks_between
@@ -64,7 +64,7 @@ def _choose(run: Run[PerformanceOptions], history: History) -> tuple[list[Follow
     options, book = run.options, run.desk.book
     benchmarks = benchmarks_between(run.desk, history.opening.date.toordinal(), history.last.toordinal())
     known = {*known_portfolios(run.desk), *benchmarks}
-    if options.portfolio and not any(is_under(portfolio, options.portfolio) for portfolio in known):
+    if options.portfolio and not any(is_within(portfolio, options.portfolio) for portfolio in known):
         raise ReportError(f"No portfolio {shown(options.portfolio)}; have {some_of(known)}", 404)
     if options.currency and not book.holdings.currencies.has_rate(options.currency):
         raise ReportError(f"No rate turns {history.currency} into {options.currency}")

@@ -13,9 +13,9 @@ from kronevagt.book.daily.records import Close, Day, Gains, Held
 from kronevagt.book.holdings import Holdings
 from kronevagt.book.lots import Lot, Posting
 from kronevagt.models.benchmarks import Benchmark
+from kronevagt.models.fields import is_within
 from kronevagt.pricing.returns.index import LEAST_CAPITAL, Index, daily_return
 from kronevagt.pricing.returns.parts import PARTS
-from kronevagt.reports.common import is_under
 from kronevagt.reports.daily import REMARK
 
 WHOLE_BOOK = "(whole book)"
@@ -76,7 +76,7 @@ class Followed:
 
     def __init__(self, path: str | None, currency: str, benchmark: Benchmark | None) -> None:
         self.path, self.name, self.currency, self.benchmark = path, path or WHOLE_BOOK, currency, benchmark
-        self._is_own = cache(lambda portfolio: is_under(portfolio, path))
+        self._is_own = cache(lambda portfolio: path is None or is_within(portfolio, path))
         self.own = Series()
         self.compared = Series()  # The same, on the days that the benchmark has a return too.
         self.tiers = {tier: Series() for tier in TIERS} if benchmark else {}

@@ -108,7 +108,3 @@ def netted(days: Ints, amounts: Floats) -> tuple[Ints, Floats]:
     sums = np.bincount(days, amounts).astype(np.float64)
     kept = np.flatnonzero(sums)
     return kept, sums[kept]
-
-
-def is_within(portfolio: str, parent: str) -> bool:
-    return f"{portfolio}/".startswith(f"{parent}/")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from kronevagt.models.fields import is_within
 from kronevagt.models.risk import TRADING_DAYS_A_YEAR, Variation, VarParameters
 from kronevagt.pricing.curves import Floats
 from kronevagt.pricing.risk import revaluation
@@ -15,7 +16,7 @@ from kronevagt.pricing.risk.distribution import Distribution, root_weights, simu
 from kronevagt.pricing.risk.moves import GROUPS, Moves
 from kronevagt.pricing.risk.sample import PERIODS_A_YEAR, SPANS, Sample
 from kronevagt.pricing.risk.series import iso
-from kronevagt.pricing.risk.snapshot import GOLD, Exposure, RiskError, Snapshot, is_within
+from kronevagt.pricing.risk.snapshot import GOLD, Exposure, RiskError, Snapshot
 
 Figures = dict[str, Any]
 
