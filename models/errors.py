@@ -56,6 +56,7 @@ def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
 
 
 def some_of(names: Collection[str], most: int = 8) -> str:
-    """`DKK, EUR, USD`, cut short so that the cost does not grow with the collection."""
-    listed = ", ".join(sorted(islice(names, most))) or "none"
+    """`DKK, EUR, USD`, cut short so that the cost does not grow with a list or a mapping."""
+    in_order = sorted(names) if isinstance(names, set | frozenset) else names  # A set's order differs between runs.
+    listed = ", ".join(sorted(islice(in_order, most))) or "none"
     return listed if len(names) <= most else f"{listed} and {len(names) - most} more"

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 from daily_books import DEALS, curve, history, lived, run_of
 from every_instrument import WholeBook, fixing, fx, price, swap
-from harness import Harness, buy, cash, deposit
+from harness import Harness, bond, buy, cash, deposit
 
 from kronevagt.reports.daily import history_of, markets_of, note_gaps
 
@@ -116,6 +116,15 @@ def test_what_is_missing_is_named_with_its_days():
     assert len(run.notes) == 7
     quoted = [(day % 7, market.marks["BUND"].time.day) for day, market in markets_of(run) if market.marks]
     assert quoted == [(1, 2), (2, 3), (5, 6), (1, 6)]
+
+
+def test_a_note_names_the_same_securities_in_every_run():
+    book, names = WholeBook(), [f"B{number:02}" for number in range(20)]
+    book.apply(*map(bond, names))
+    book.book(*(buy(1e6, name) for name in names))
+    run = run_of(book)
+    note_gaps(run, history_of(run, None, None))
+    assert run.notes[0].endswith(f"{', '.join(names[:8])} and 12 more.")
 
 
 def test_a_late_curve_that_changes_the_present_value_is_named():
