@@ -49,6 +49,13 @@ def push_on(sign: int, share: float, duration: Move, value: Move) -> Move:
     )
 
 
+def turns_while_worthless(sign: int, totals: tuple[float, float], duration: Move, value: Move) -> bool:
+    """Whether a larger trade would turn the duration's sign while there is no value, and so leap past this bound."""
+    if not totals[1] <= 0 < sign * duration.exact:
+        return False
+    return value.exact <= 0 or totals[1] - value.exact * totals[0] / duration.exact < 0
+
+
 def is_past(sign: int, share: float, duration: float, value: float) -> bool:
     return sign * (duration - share * value) > 0 or hundredths_of_years(duration, value) == sign * _MOST
 

@@ -5,7 +5,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from kronevagt.alerts.bounds import Bounds, share_of
-from kronevagt.alerts.durations import Ratio, held_towards, hundredths_of_years, is_past, push_further, push_on, sides
+from kronevagt.alerts.durations import (
+    Ratio,
+    held_towards,
+    hundredths_of_years,
+    is_past,
+    push_further,
+    push_on,
+    sides,
+    turns_while_worthless,
+)
 from kronevagt.alerts.footprints import TO_HUNDREDTHS, Summed, intensity, push_and_room
 from kronevagt.alerts.holds import Holds
 from kronevagt.alerts.lines import Line
@@ -131,6 +140,8 @@ class Effects:
             before = hundredths_of_years(duration, value)
             step = hundredths_of_years(duration + above.booked, value + below.booked) - before
             push, room = push_on(sign, share, above, below), sign * (share * value - duration)
+            if turns_while_worthless(sign, (duration, value), above, below):
+                push, room = push_on(sign, 0, above, below), -sign * duration
             push.booked = max(sign * step, 0.0)
             if has_no_room := is_past(sign, share, duration, value):  # The holds may be taken up, or lapse.
                 pushes = (push_further(sign, share, totals, above, below) for totals in ((duration, value), booked))

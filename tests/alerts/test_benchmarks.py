@@ -266,6 +266,14 @@ def test_duration_that_is_held_with_no_value_may_not_grow(tolerance):
     assert book.verdict(sell(1e5, "DE10")) == "accept"
 
 
+def test_with_a_negative_value_the_largest_sale_stops_short_of_a_short_position():
+    book = FlatBook(MANDATE, own(1e5, "DE10"), cash(-2e6, "EUR"))
+    largest = book.check(sell(1e3, "DE10", settlement="2026-03-02"))["max_amount"]
+    assert largest == pytest.approx(1e5, abs=1)
+    assert book.verdict(sell(largest, "DE10", settlement="2026-03-02")) == "accept"
+    assert outcome(FlatBook(MANDATE).check(own(1e5, "DE2"))) == ("accept", None)
+
+
 def test_a_move_too_small_to_show_may_not_worsen_a_breach():
     book = FlatBook(MANDATE, own(300e9, "DE10"), cash(100e9, "EUR"))
     assert outcome(book.check(euros(1e6, "DE10"))) == ("reject", 0)
