@@ -5,8 +5,11 @@ fold doubts a quote by its distance from the one before, so the run's ends then 
 """
 
 import asyncio
-from collections.abc import Awaitable, Callable, Hashable, Iterator, Sequence
+from collections import deque
+from collections.abc import Awaitable, Callable, Hashable, Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
+from itertools import islice
+from time import monotonic
 from typing import NamedTuple
 
 from kronevagt.book.market import Market
@@ -20,8 +23,10 @@ from kronevagt.streams.slices import Work, give_way, in_slices
 QUOTE_TYPES = ("price", "fx", "curve")
 CLOSE_PCT, CLOSE_BP = 1.0, 1.0
 LIVE_WITHIN = timedelta(minutes=1)
+LATE_SECONDS = 2
 
-_PRICES_A_PIECE = 32
+_OVERDUE_SECONDS = 5
+_PRICES_A_PIECE, _LARGER_WHEN_LATE = 32, 32
 _PRICES_A_CURVE = 8  # A curve or a rate revalues far more than a price does.
 _SUPERSEDED = "A later quote superseded it, so it is not in the journal"
 
@@ -107,13 +112,13 @@ def conflated(entries: Sequence[Entry], market: Market | None) -> Work[dict[int,
     return kept
 
 
-def pieces(entries: Sequence[Entry], times: int = 1) -> Iterator[list[Entry]]:
-    """Each takes the fold a few milliseconds, or so many `times` that."""
+def pieces(entries: Iterable[Entry], *, is_late: bool) -> Iterator[list[Entry]]:
+    """Each takes the fold a few milliseconds, unless they are late and must catch up."""
     piece, cost = list[Entry](), 0
     for entry in entries:
         piece.append(entry)
         cost += 1 if entry.record["type"] == "price" else _PRICES_A_CURVE
-        if cost >= _PRICES_A_PIECE * times:
+        if cost >= _PRICES_A_PIECE * (_LARGER_WHEN_LATE if is_late else 1):
             yield piece
             piece, cost = [], 0
     if piece:
@@ -123,26 +128,35 @@ def pieces(entries: Sequence[Entry], times: int = 1) -> Iterator[list[Entry]]:
 class _Request(NamedTuple):
     entries: Sequence[Entry]
     answered: "asyncio.Future[list[Receipt]]"
+    since: float
 
 
 class QuoteQueue:
-    """Requests that hold only quotes wait here while earlier ones are journalled. All others go straight on."""
+    """Requests that hold only quotes wait here while earlier ones are journalled.
+
+    All others go straight on, except that a check takes its turn behind them once they are overdue.
+    """
 
     def __init__(self, monitor: Monitor, submit: Submit) -> None:
         self._monitor, self._submit = monitor, submit
         self._groups: list[list[_Request]] = []  # Something else came between one group and the next.
         self._is_group_open = False
+        self._unanswered: deque[_Request] = deque()  # Those being journalled too.
         self._task: asyncio.Task[None] | None = None
 
     async def submit(self, entries: Sequence[Entry]) -> list[Receipt]:
         if not are_quotes(entries):
             self._is_group_open = False
+            if self._longest_wait() > _OVERDUE_SECONDS and any(entry.record["type"] == "check" for entry in entries):
+                await asyncio.wait([request.answered for request in self._unanswered])
             await run_trees_ahead(self._monitor, entries)
             return await self._submit(entries)
         if not (self._groups and self._is_group_open):
             self._groups.append([])
             self._is_group_open = True
-        self._groups[-1].append(request := _Request(entries, asyncio.get_running_loop().create_future()))
+        request = _Request(entries, asyncio.get_running_loop().create_future(), monotonic())
+        self._groups[-1].append(request)
+        self._unanswered.append(request)
         self._task = self._task or asyncio.create_task(self._drain())
         return await request.answered
 
@@ -151,44 +165,53 @@ class QuoteQueue:
             task.cancel()
             await asyncio.wait([task])
 
+    def _longest_wait(self) -> float:
+        while self._unanswered and self._unanswered[0].answered.done():
+            self._unanswered.popleft()
+        return monotonic() - self._unanswered[0].since if self._unanswered else 0.0
+
     async def _drain(self) -> None:
         try:
             while self._groups:
                 groups, self._groups = self._groups, []
-                requests = [request for group in groups for request in group]
-                try:
-                    receipts = await self._journal(groups)
-                except Exception as error:
-                    # Those behind would meet the same, each after a wait of its own.
-                    requests += (request for group in self._groups for request in group)
-                    self._groups = []
-                    for _, answered in requests:
-                        if not answered.done():
-                            answered.set_exception(error)
-                    return
-                start = 0
-                for entries, answered in requests:
-                    if not answered.done():
-                        answered.set_result(receipts[start : start + len(entries)])
-                    start += len(entries)
+                await self._journal(groups)
+        except Exception as error:
+            # Those behind would meet the same, each after a wait of its own.
+            for request in self._unanswered:
+                if not request.answered.done():
+                    request.answered.set_exception(error)
         finally:
-            self._task = None
+            self._task, self._groups = None, []
+            self._unanswered.clear()
 
-    async def _journal(self, groups: list[list[_Request]]) -> list[Receipt]:
-        sent, kept = list[Entry](), dict[int, Entry]()
+    async def _journal(self, groups: list[list[_Request]]) -> None:
+        """A request is answered as soon as it can be: were a later one's failure its own, it would be sent again."""
+        kept, end = dict[int, Entry](), 0
+        due: list[tuple[int, int, _Request]] = []  # The place after the last that it waits for, and its own first.
         for group in groups:
-            entries = [entry for request in group for entry in request.entries]
+            start, entries = end, [entry for request in group for entry in request.entries]
             found = await in_slices(conflated(entries, market_of(self._monitor)), is_urgent=True)
-            kept |= {len(sent) + place: entry for place, entry in found.items()}
-            sent += entries
-        receipts: list[Receipt] = []
-        for piece in pieces(list(kept.values())):
-            if receipts:
+            kept |= {start + place: entry for place, entry in found.items()}
+            for request in group:
+                first, end = end, end + len(request.entries)
+                is_whole = all(place in kept for place in range(first, end))
+                due.append((end if is_whole else start + len(entries), first, request))
+        due.sort(reverse=True, key=lambda each: each[:2])
+        given, places, remaining = dict[int, Receipt](), iter(kept), iter(kept.values())
+        while due:
+            if given:
                 await give_way()
-            await run_trees_ahead(self._monitor, piece)
-            receipts += await self._submit(piece)
-        given = dict(zip(kept, receipts, strict=True))
-        return [
-            given.get(place) or {"source": entry.record["source"], "status": "ignored", "reason": _SUPERSEDED}
-            for place, entry in enumerate(sent)
-        ]
+            if piece := next(pieces(remaining, is_late=self._longest_wait() > LATE_SECONDS), None):
+                await run_trees_ahead(self._monitor, piece)
+                given.update(zip(islice(places, len(piece)), await self._submit(piece), strict=True))
+            while due and due[-1][0] <= next(reversed(given), -1) + 1:
+                _, first, request = due.pop()
+                if not request.answered.done():
+                    request.answered.set_result(_receipts(request.entries, first, given))
+
+
+def _receipts(entries: Sequence[Entry], first: int, given: dict[int, Receipt]) -> list[Receipt]:
+    return [
+        given.get(place) or {"source": entry.record["source"], "status": "ignored", "reason": _SUPERSEDED}
+        for place, entry in enumerate(entries, first)
+    ]

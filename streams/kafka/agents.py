@@ -8,7 +8,7 @@ from typing import Any
 
 from kronevagt.models.events import TOPIC_OF_TYPE
 from kronevagt.streams.ahead import run_trees_ahead
-from kronevagt.streams.conflation import QUOTE_TYPES, conflated, market_of, pieces
+from kronevagt.streams.conflation import LATE_SECONDS, QUOTE_TYPES, conflated, market_of, pieces
 from kronevagt.streams.entries import Entry, Origin
 from kronevagt.streams.intake import SMALL_BYTES, Intake
 from kronevagt.streams.jobs.scheduler import LOOK_SECONDS, Scheduler
@@ -21,7 +21,6 @@ from kronevagt.streams.put_off import willing_to_wait
 from kronevagt.streams.slices import Work, at_once, in_slices, listed
 
 _ENTRIES_AN_APPEND, _QUOTES_CONFLATED = 2_000, 10_000
-_LATE_SECONDS, _LARGER_WHEN_LATE = 2, 32
 _GATHER_SECONDS = 0.1
 
 Handler = Callable[[Batch], Awaitable[None]]
@@ -83,13 +82,13 @@ class Ingress:
         records, started = deque(batch.records), time.monotonic()
         while records:
             # The older the backlog, the more it matters to catch up: checks stop once it is five seconds old.
-            is_late = time.time() - records[0].timestamp / 1000 > _LATE_SECONDS
+            is_late = time.time() - records[0].timestamp / 1000 > LATE_SECONDS
             entries = await in_slices(self._reading(intake, records), is_urgent=True)
             if not self._has_quotes:
                 await self._append(entries, is_late=is_late)
                 continue
             kept = await in_slices(conflated(entries, market_of(self._monitor)), is_urgent=True)
-            for piece in pieces(list(kept.values()), _LARGER_WHEN_LATE if is_late else 1):
+            for piece in pieces(kept.values(), is_late=is_late):
                 await self._append(piece, is_late=is_late)
         if self._has_quotes and not header(batch.records[-1], AWAITED_HEADER):
             # An append costs far more than a quote, so a trickle of them is gathered.

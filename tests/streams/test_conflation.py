@@ -1,6 +1,7 @@
 import asyncio
 import json
 import random
+import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
@@ -9,7 +10,7 @@ from harness import MARKET, PORTFOLIOS, bond, buy, cash
 
 from kronevagt.api.metrics import Metrics
 from kronevagt.book.market import Market
-from kronevagt.streams import intake
+from kronevagt.streams import conflation, intake
 from kronevagt.streams.archive import Archive
 from kronevagt.streams.conflation import conflated
 from kronevagt.streams.embedded import EmbeddedMonitor, SqliteJournal
@@ -163,3 +164,49 @@ def test_a_superseded_quote_is_not_acknowledged_unless_its_successor_is_journall
             return await asyncio.gather(*(monitor.submit(entries(P)) for _ in range(3)), return_exceptions=True)
 
     assert [type(outcome) for outcome in asyncio.run(run())] == [Unavailable] * 3
+
+
+def test_a_request_that_is_journalled_does_not_fail_with_a_later_one(tmp_path, monkeypatch):
+    append, others = SqliteJournal.append, entries(*(price(98, f"B{number}") for number in range(40)))
+
+    def append_until_full(journal, first_sequence, piece):
+        if others[-1] in piece:
+            raise sqlite3.OperationalError("database or disk is full")
+        append(journal, first_sequence, piece)
+
+    async def run():
+        monitor = EmbeddedMonitor(tmp_path)
+        async with monitor.running():
+            await asyncio.sleep(0)
+            await monitor.submit(entries(*MARKET, P))
+            monkeypatch.setattr(SqliteJournal, "append", append_until_full)
+            requests = entries(price(980)), entries(fx(7.46), fx(7.46)), [*others, *entries(fx(7.46))]
+            return await asyncio.gather(*map(monitor.submit, requests), return_exceptions=True)
+
+    (slip,), superseded, last = asyncio.run(run())
+    assert (slip["status"], type(superseded), type(last)) == ("parked", Unavailable, Unavailable)
+
+
+@pytest.mark.parametrize(("waited", "decision", "appends"), [(1, "accept", 10), (3, "accept", 3), (6, "reject", 3)])
+def test_late_quotes_catch_up_and_a_check_does_not_pass_overdue_ones(tmp_path, monkeypatch, waited, decision, appends):
+    clock, append, written = [0], SqliteJournal.append, []
+    monkeypatch.setattr(conflation, "monotonic", lambda: clock[0])
+    limit = {"id": "bonds", "measure": "market_value", "where": {"kind": "bond"}, "max": 8e6}
+    burst = [*(fx(6 + number % 2, "USDDKK") for number in range(32)), price(110)]
+
+    async def run():
+        monitor = EmbeddedMonitor(tmp_path)
+        async with monitor.running():
+            await asyncio.sleep(0)
+            await monitor.submit(entries(*BOOK[:-1], P, {"type": "limits", "limits": [limit]}))
+            monkeypatch.setattr(SqliteJournal, "append", lambda *given: written.append(append(*given)))
+            sending = asyncio.create_task(monitor.submit(entries(*burst)))
+            while not written:
+                await asyncio.sleep(0)
+            clock[0] = waited
+            (receipt,) = await monitor.submit(entries({**CHECK, "trade": buy(1_000)}))
+            await sending
+            return receipt["decision"]["decision"]
+
+    assert asyncio.run(run()) == decision
+    assert len(written) <= appends
