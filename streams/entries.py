@@ -24,6 +24,11 @@ class StorageError(UserError):
     """Stored data cannot be used; the message says which and why."""
 
 
+def json_to_keep(value: object, option: int | None = None) -> bytes:
+    """Copied to its size: orjson leaves even the shortest text in a buffer of 4 KB."""
+    return memoryview(orjson.dumps(value, option=option)).tobytes()
+
+
 def partition_of(book: str, partitions: int) -> int:
     """Stored journals depend on this; it can never change."""
     return zlib.crc32(book.encode()) % partitions
@@ -71,7 +76,7 @@ class Entry(NamedTuple):
 
     @staticmethod
     def of(record: Record, event: Event | None = None) -> "Entry":
-        return Entry(record, orjson.dumps(record, option=orjson.OPT_SORT_KEYS), event)
+        return Entry(record, json_to_keep(record, orjson.OPT_SORT_KEYS), event)
 
     @staticmethod
     def read(line: bytes) -> "Entry":

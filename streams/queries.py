@@ -11,6 +11,7 @@ from kronevagt.models.jobs import JobReport, RiskReport
 from kronevagt.models.results import BookReport, Breach, HeldRoom, Page
 from kronevagt.streams import snapshots
 from kronevagt.streams.archive import PLACES_AN_ENTRY, TOPIC_OF_KIND, Kind, Output
+from kronevagt.streams.entries import json_to_keep
 from kronevagt.streams.fold import Fold
 from kronevagt.streams.slices import in_slices, listed
 
@@ -135,7 +136,7 @@ async def answer_in_slices(fold: Fold, query: Query) -> bytes | None:
 
 
 def _fixed(part: object) -> orjson.Fragment:
-    return orjson.Fragment(orjson.dumps(part))
+    return orjson.Fragment(json_to_keep(part))
 
 
 def answer(fold: Fold, query: Query) -> bytes | None:

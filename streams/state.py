@@ -9,8 +9,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
-import orjson
-
 from kronevagt.alerts.approvals import Pending
 from kronevagt.alerts.desk import Desk
 from kronevagt.alerts.holds import Hold
@@ -27,6 +25,7 @@ from kronevagt.models.events import BookSettings
 from kronevagt.models.limits import Limit
 from kronevagt.models.parsing import parse_event
 from kronevagt.pricing.curves import Curve
+from kronevagt.streams.entries import json_to_keep
 from kronevagt.streams.fold import Fold
 
 Rows = list[Any]
@@ -62,7 +61,7 @@ def frozen(fold: Fold, books: Iterable[str] | None = None) -> dict[str, Iterator
 def encoded(sections: Mapping[str, Iterable[Any]]) -> dict[str, Iterator[bytes]]:
     """A list may share parts with the fold, so its rows are encoded now."""
     return {
-        name: iter(list(map(orjson.dumps, rows))) if isinstance(rows, list) else map(orjson.dumps, rows)
+        name: iter(list(map(json_to_keep, rows))) if isinstance(rows, list) else map(json_to_keep, rows)
         for name, rows in sections.items()
     }
 

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from importlib.metadata import version
 from typing import Annotated, Any, Literal
 
@@ -58,6 +58,8 @@ class _Routes:
         self._monitor, self._tokens, self._openapi = monitor, tokens, b""
         self._pressure, self._metrics = pressure, Metrics(monitor)
         self._reporter, self._reading, self._describing = Reporter(monitor), asyncio.Lock(), asyncio.Lock()
+        # Side by side, sliced answers would each hold their memory, and a check would wait for a slice of each.
+        self._listing, self._scraping = asyncio.Lock(), asyncio.Lock()
 
     @contextmanager
     def _admitted(self, request: Request, roles: Sequence[Role]) -> Iterator[tuple[Token | None, Share]]:
@@ -194,8 +196,9 @@ class _Routes:
                 token, None if is_rejected else query.book, "all books, which an unreadable event may be of"
             )
             share.take("readers", 1)
-            self._pressure.check_answers_are_read()
-            answer = await self._monitor.query(query) if is_book_name(query.book) else None
+            async with self._listing if query.what == "book" else nullcontext():
+                self._pressure.check_answers_are_read()
+                answer = await self._monitor.query(query) if is_book_name(query.book) else None
         if answer is None:
             raise Refused(404, f"No book {shown(query.book)}; /v1/books lists those there are")
         return _json(answer)
@@ -257,8 +260,9 @@ class _Routes:
     async def get_metrics(self, request: Request) -> Response:
         """For Prometheus: the books that this process holds."""
         with self._admitted(request, access.SCRAPERS) as (token, _):
-            self._pressure.check_answers_are_read()
-            return Response(await self._metrics.render(token), 200, _HEADERS, CONTENT_TYPE_PLAIN_0_0_4)
+            async with self._scraping:
+                self._pressure.check_answers_are_read()
+                return Response(await self._metrics.render(token), 200, _HEADERS, CONTENT_TYPE_PLAIN_0_0_4)
 
     async def get_schema(self, topic: str) -> Response:
         """The JSON Schema of a topic's records, with examples."""

@@ -3,9 +3,11 @@
 import asyncio
 import gc
 import time
+import tracemalloc
 import weakref
 from types import SimpleNamespace
 
+import httpx
 import orjson
 import pytest
 from harness import Harness, bond, buy
@@ -14,7 +16,9 @@ from whole_scenarios import WholeScenario
 
 from kronevagt.alerts.metrics import Partition, families, gathering
 from kronevagt.api.metrics import Metrics
-from kronevagt.streams import collecting, snapshots
+from kronevagt.api.pressure import Pressure
+from kronevagt.api.routes import build_app
+from kronevagt.streams import collecting, snapshots, state
 from kronevagt.streams.archive import Archive
 from kronevagt.streams.checkpoints import Checkpoints
 from kronevagt.streams.fold import Fold
@@ -96,6 +100,34 @@ def test_a_family_that_is_written_in_parts_is_whole_and_has_one_heading():
     (found,) = (each for each in text_string_to_metric_families(text) if each.name == "kronevagt_limit_value")
     assert found in families([Partition(0, 0, fold.now, fold.market, fold.desks, fold.counts)])
     assert (len(found.samples), text.count("# TYPE kronevagt_limit_value ")) == (25, 1)
+
+
+def test_rows_that_wait_to_be_written_take_little_more_room_than_their_text():
+    rows = [[f"T{number}", "x" * 100] for number in range(1_000)]
+    tracemalloc.start()
+    waiting = state.encoded({"deals": rows})
+    taken = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert taken < 2 * sum(map(len, waiting["deals"]))
+
+
+@pytest.mark.parametrize("path", ["/metrics", "/v1/books/main"])
+def test_scrapes_and_books_are_each_answered_one_at_a_time(path, monkeypatch):
+    steps = []
+
+    async def answer(*_):
+        steps.append("begun")
+        await asyncio.sleep(0.005)
+        steps.append("done")
+        return b"{}"
+
+    async def run():
+        app = build_app(SimpleNamespace(query=answer), None, Pressure(100, lambda: 0))
+        async with httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://127.0.0.1") as client:
+            return [each.status_code for each in await asyncio.gather(*(client.get(path) for _ in range(3)))]
+
+    monkeypatch.setattr(Metrics, "render", answer)
+    assert (asyncio.run(run()), steps) == ([200] * 3, ["begun", "done"] * 3)
 
 
 def test_other_tasks_run_between_the_slices():
