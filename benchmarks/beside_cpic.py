@@ -12,7 +12,7 @@ import live
 import orjson
 from table import Row
 
-ROUNDS, SECONDS, CHECKS_A_SECOND, SWAP_CHECKS_A_SECOND = 5, 2, 200, 5
+ROUNDS, SECONDS, CHECKS_A_SECOND, SWAP_CHECKS_A_SECOND = 6, 2, 100, 5
 SWAPS_HELD, CURRENCIES = 100, ("EUR", "USD", "GBP")
 
 _numbers = itertools.count()

@@ -2,7 +2,9 @@
 
 import argparse
 from importlib import import_module
+from typing import Any
 
+import psutil
 import table
 
 # Each has `rows(scale)`, which measures on the standard book beside a peer and fails unless the answers agree.
@@ -32,6 +34,15 @@ OTHERS = {
 }
 
 
+def _say_if_withheld(name: str, before: Any) -> None:
+    """A virtual machine's host can take the processor away, which shows most in the tails."""
+    spent = {kind: now - getattr(before, kind) for kind, now in psutil.cpu_times()._asdict().items()}
+    if withheld := spent.get("steal"):
+        print(
+            f"{name}: the host withheld {withheld / (withheld + spent['user'] + spent['system']):.0%} of the time wanted"
+        )
+
+
 def main() -> None:
     names = [*BESIDE_PEERS, *OTHERS, "restart"]
     parser = argparse.ArgumentParser(description=__doc__)
@@ -45,12 +56,14 @@ def main() -> None:
 
     rows: list[table.Row] = []
     for name in asked.which or BESIDE_PEERS:
+        before = psutil.cpu_times()
         if name in BESIDE_PEERS:
             rows += import_module(BESIDE_PEERS[name]).rows(asked.scale)
         elif name in OTHERS:
             import_module(OTHERS[name]).run()
         else:
             import_module("restart").run(asked.trades, asked.kafka)
+        _say_if_withheld(name, before)
     if rows:
         table.show(rows)
 

@@ -1,7 +1,10 @@
 """Does the arithmetic of the checks that a fold has put off, in another thread, and journals them again."""
 
 import asyncio
+import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import orjson
 import structlog
@@ -17,6 +20,7 @@ from kronevagt.streams.queries import Query
 
 ANSWER_SECONDS = 10
 _LOOK_SECONDS = 0.004
+_SWITCH_SECONDS = 0.00005
 _MOST_REHEARSALS = 200  # Trades with the counterparty can keep undoing the work. The fold then does the rest itself.
 
 log = structlog.get_logger()
@@ -57,6 +61,17 @@ class Resumer:
             await asyncio.wait([self._task])
 
 
+@contextmanager
+def _yielding_at_once() -> Iterator[None]:
+    """Otherwise the thread may keep the interpreter's lock for 5 ms after each of the loop's system calls."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
+
+
 async def work_ahead(fold: Fold, waiting: Waiting) -> None:
     desk, check = fold.desks[waiting.check.book], waiting.check
     try:
@@ -65,8 +80,9 @@ async def work_ahead(fold: Fold, waiting: Waiting) -> None:
             try:
                 return desk.checker.rehearse(check.basket, postings, fold.now, check.report, waiting.workings)
             except Unworked as lacking:
-                for task in lacking.tasks:
-                    await asyncio.to_thread(task)
+                with _yielding_at_once():
+                    for task in lacking.tasks:
+                        await asyncio.to_thread(task)
     except Exception as error:  # The fold meets the same, and refuses the check or halts.
         log.debug("rehearsal_ended", cause=repr(error))
 
