@@ -4,7 +4,6 @@ Values are whole hundredths of the holding's currency. Each is reached by the sa
 out alone or with its column, so the result does not depend on which happened last.
 
 Columns are `array.array`s: they grow in place, are quick to index from Python, and NumPy reads them without a copy.
-Value and krone duration travel together as the two parts of a complex number, so that one pass gives both.
 """
 
 from array import array
@@ -12,14 +11,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import scipy  # Its parts load when first used.
 
 from kronevagt.book.lots import Lot
 from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats, Ints
 
 _FIRST = np.zeros(1, dtype=np.int64)
 
-Pairs = NDArray[np.complex128]
 LineKey = tuple[str, int]  # (instrument, claim), or ("", day) for one unit on that day.
 
 
@@ -29,17 +27,6 @@ def floats(column: "array[float]") -> Floats:
 
 def ints(column: "array[int]") -> Ints:
     return np.frombuffer(column, dtype=np.int64)
-
-
-def _pairs(column: "array[float]") -> Pairs:
-    return np.frombuffer(column, dtype=np.complex128)
-
-
-def _weigh(factors: Pairs, weights: Floats, starts: Ints, out: Pairs) -> None:
-    """Sums each line's factors, which it overwrites, times their weights."""
-    parts = factors.view(np.float64)
-    parts *= weights
-    np.add.reduceat(factors, starts, out=out)
 
 
 class Sheet:
@@ -86,27 +73,28 @@ class CurveSheet(Sheet):
         self.curve, self._today, self._source = curve, today, source
         self.line = array("q")
         self._columns.append(self.line)
-        self._present: Pairs = np.empty(
-            0, np.complex128
-        )  # Kept, since fresh memory of this size costs as much as the sums.
         self._lines: dict[LineKey, int] = {}
         self._lines_of: dict[str, list[int]] = {}
         self._starts, self._ends, self._spreads = array("q"), array("q"), array("d")
-        self._units = array("d")  # A pair for each line.
+        self._unit_value, self._unit_duration = array("d"), array("d")
         self._days, self._spread_days, self._amounts = array("q"), array("q"), array("d")
-        self._weights = array("d")  # Each amount with its spread's discount, once for either part of a pair.
+        self._weights = array("d")  # Each amount with its spread's discount.
         self._read_curve(1)
         self._add_line(("", self._today))  # Free slots point at line 0.
 
     def _read_curve(self, days: int) -> None:
-        self._factors: Pairs = np.empty(days, np.complex128)
-        self._factors.real, self._factors.imag = self.curve.factors(np.arange(days, dtype=np.float64))
+        self._discount, self._sensitivity = self.curve.factors(np.arange(days, dtype=np.float64))
 
     def discounts(self, horizon: int) -> Floats:
         """Discount factors by days from today, at least as far as `horizon`."""
-        if horizon >= len(self._factors):
+        if horizon >= len(self._discount):
             self._read_curve(horizon + DAYS_A_YEAR)
-        return self._factors.real
+        return self._discount
+
+    def _units(self, weights: Floats, days: Ints, edges: Ints) -> tuple[Floats, Floats]:
+        """The value and krone duration of the lines between the edges."""
+        payments = scipy.sparse.csr_array((weights, days, edges), shape=(len(edges) - 1, len(self._discount)))
+        return payments @ self._discount, payments @ self._sensitivity
 
     def _line(self, lot: Lot) -> int:
         key = (lot.instrument, lot.claim if lot.instrument else lot.due)
@@ -121,12 +109,12 @@ class CurveSheet(Sheet):
         self._spread_days.frombytes((spread_days - self._today).tobytes())
         self._ends.append(len(self._days))
         self._amounts.frombytes(amounts.tobytes())
-        self._weights.frombytes(bytes(2 * amounts.nbytes))
-        self._spreads.append(0.0)
-        self._units.extend((0.0, 0.0))
+        self._weights.frombytes(amounts.tobytes())
+        for column in (self._spreads, self._unit_value, self._unit_duration):
+            column.append(0.0)
         if key[0]:
             self._lines_of.setdefault(key[0], []).append(line)
-        self.discounts(self._days[-1])
+        self.discounts(max(self._days[self._starts[line] :], default=0))
         self._value_line(line, spread)
         return line
 
@@ -135,17 +123,17 @@ class CurveSheet(Sheet):
         weights = floats(self._amounts)[start:end]
         if spread:
             weights = weights * np.exp(ints(self._spread_days)[start:end] / DAYS_A_YEAR * -spread)
-        weights = floats(self._weights)[2 * start : 2 * end] = weights.repeat(2)
-        self._spreads[line] = spread
-        _weigh(self._factors.take(ints(self._days)[start:end]), weights, _FIRST, _pairs(self._units)[line : line + 1])
+        floats(self._weights)[start:end], self._spreads[line] = weights, spread
+        value, duration = self._units(weights, ints(self._days)[start:end], np.array((0, end - start)))
+        self._unit_value[line], self._unit_duration[line] = value[0], duration[0]
 
     def unit(self, lot: Lot) -> tuple[float, float]:
-        place = 2 * self._line(lot)
-        return self._units[place], self._units[place + 1]
+        line = self._line(lot)
+        return self._unit_value[line], self._unit_duration[line]
 
     def unit_held(self, lot: Lot, slot: int) -> tuple[float, float]:
-        place = 2 * self.line[slot]
-        return self._units[place], self._units[place + 1]
+        line = self.line[slot]
+        return self._unit_value[line], self._unit_duration[line]
 
     def open(self, lot: Lot) -> int:
         slot = super().open(lot)
@@ -156,7 +144,7 @@ class CurveSheet(Sheet):
         """Of one unit: days from today, and amounts with the spread's discount in them."""
         line = self._line(lot)
         start, end = self._starts[line], self._ends[line]
-        return np.array(self._days[start:end], dtype=np.int64), np.array(self._weights[2 * start : 2 * end : 2])
+        return np.array(self._days[start:end], dtype=np.int64), np.array(self._weights[start:end])
 
     def has_lines(self, instrument: str) -> bool:
         return instrument in self._lines_of
@@ -172,14 +160,12 @@ class CurveSheet(Sheet):
 
     def set_curve(self, curve: Curve) -> None:
         self.curve = curve
-        self._read_curve(len(self._factors))
-        if len(self._present) != len(self._days):
-            self._present = np.empty(len(self._days), np.complex128)
-        self._factors.take(ints(self._days), out=self._present, mode="wrap")  # All are in range; "raise" would copy.
-        _weigh(self._present, floats(self._weights), ints(self._starts), _pairs(self._units))
-        units, sizes = _pairs(self._units).take(ints(self.line)), floats(self.size)
-        np.rint(sizes * units.real, out=floats(self.value))
-        np.rint(sizes * units.imag, out=floats(self.duration))
+        self._read_curve(len(self._discount))
+        edges, lines, sizes = np.append(ints(self._starts), len(self._days)), ints(self.line), floats(self.size)
+        value, duration = self._units(floats(self._weights), ints(self._days), edges)
+        floats(self._unit_value)[:], floats(self._unit_duration)[:] = value, duration
+        np.rint(sizes * value.take(lines), out=floats(self.value))
+        np.rint(sizes * duration.take(lines), out=floats(self.duration))
 
     def roll(self, today: int) -> None:
         """Moves to a new day, keeping only the lines in use. Nothing in them may have fallen due."""
@@ -206,17 +192,17 @@ class CurveSheet(Sheet):
         self._starts, self._ends = array("q", (ends - lengths[used]).tobytes()), array("q", ends.tobytes())
         self._days, self._spreads = array("q", days.tobytes()), array("d", spreads.tobytes())
         self._spread_days = array("q", spread_days.tobytes())
-        self._amounts, self._weights = array("d", amounts.tobytes()), array("d", weights.repeat(2).tobytes())
-        self._units = self._spreads * 2
-        self._factors = self._factors[: days.max() + 1]
+        self._amounts, self._weights = array("d", amounts.tobytes()), array("d", weights.tobytes())
+        self._unit_value, self._unit_duration = array("d", self._spreads), array("d", self._spreads)
+        self._discount = self._discount[: days.max() + 1]
         self.set_curve(self.curve)
 
     def key_rates(self, counted: Floats) -> Floats:
         """Krone duration by the curve's tenors; `counted` is 1 for each slot that carries duration, else 0."""
         sizes = np.bincount(ints(self.line), floats(self.size) * counted, len(self._starts))
-        flow_sizes = np.repeat(sizes, ints(self._ends) - ints(self._starts)) * floats(self._weights)[::2]
-        by_day = np.bincount(ints(self._days), flow_sizes, len(self._factors))
-        return self.curve.split_by_tenor(np.arange(len(by_day)), by_day * self._factors.imag)
+        flow_sizes = np.repeat(sizes, ints(self._ends) - ints(self._starts)) * floats(self._weights)
+        by_day = np.bincount(ints(self._days), flow_sizes, len(self._sensitivity))
+        return self.curve.split_by_tenor(np.arange(len(by_day)), by_day * self._sensitivity)
 
 
 # Gives a line's days, its amounts, the days to which its spread discounts them, and that spread.
