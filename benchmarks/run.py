@@ -38,9 +38,8 @@ def _say_if_withheld(name: str, before: Any) -> None:
     """A virtual machine's host can take the processor away, which shows most in the tails."""
     spent = {kind: now - getattr(before, kind) for kind, now in psutil.cpu_times()._asdict().items()}
     if withheld := spent.get("steal"):
-        print(
-            f"{name}: the host withheld {withheld / (withheld + spent['user'] + spent['system']):.0%} of the time wanted"
-        )
+        share = withheld / (withheld + spent["user"] + spent["system"])
+        print(f"{name}: the host withheld {share:.0%} of the processor time that was wanted")
 
 
 def main() -> None:
