@@ -6,7 +6,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -52,10 +52,10 @@ async def until_folded(http: live.Http, book: str, sequence: int = 0) -> int:
     return found
 
 
-def require_held(server: Any, book: str, nominal: float) -> None:
-    positions = server.http.get(f"/v1/books/{book}", timeout=600).json()["positions"]
-    if (held := sum(position["nominal"] for position in positions if position["kind"] == "bond")) != nominal:
-        raise SystemExit(f"The book {book} holds {held:,} of bonds, and {nominal:,} were bought")
+def require_worth(server: Any, names: Iterable[str], events: list[books.Event]) -> None:
+    values = {server.http.get(f"/v1/books/{name}/overview").json()["market_value"] for name in names}
+    if values != {expected := live.market_value(events)}:
+        raise SystemExit(f"The books are worth {values}, and a replay gives {expected}")
 
 
 @contextmanager
@@ -100,7 +100,8 @@ def rows(scale: int) -> list[Row]:
         live.broker(directory) as address,
         live.monitor(directory, "--broker", address, "--partitions", 1) as server,
     ):
-        live.load(server, books.standard_book(scale))
+        live.load(server, book := books.standard_book(scale))
         row = asyncio.run(_measure(directory, Cluster(address), server.url, scale))
-        require_held(server, "main", books.STANDARD_BONDS * scale * 1_000_000 + (ROUNDS + 1) * TRADES * NOMINAL)
+        trades = [trade for turn in range(ROUNDS + 1) for trade in purchases(turn, TRADES, scale)]
+        require_worth(server, ["main"], [*book, *trades])
     return [row]

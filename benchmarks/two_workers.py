@@ -10,7 +10,7 @@ import live
 import psutil
 from aiokafka.admin import NewTopic
 from table import Row
-from trades_from_topic import publish, purchases, until_folded
+from trades_from_topic import publish, purchases, require_worth, until_folded
 
 from kronevagt.models.events import SHARED_TYPES
 from kronevagt.streams.kafka.cluster import Cluster
@@ -64,10 +64,8 @@ def rows(scale: int) -> list[Row]:
             with live.monitor(directory, "--broker", address) as second:
                 live.until(lambda: _books_held(first) == _books_held(second) == 1)
                 two = asyncio.run(_seconds_a_trade(cluster, [first, second.ready()], ROUNDS, scale))
-                values = [first.http.get(f"/v1/books/{book}/overview").json()["market_value"] for book in BOOKS]
-    trades = [trade for turn in range(2 * ROUNDS) for trade in purchases(turn, TRADES, scale)]
-    if values != [expected := live.market_value([*main, *trades])] * len(BOOKS):
-        raise SystemExit(f"The books are worth {values}, and a replay gives {expected}")
+                trades = [trade for turn in range(2 * ROUNDS) for trade in purchases(turn, TRADES, scale)]
+                require_worth(first, BOOKS, [*main, *trades])
     print(f"A worker with the market and one book takes {megabytes[0]:.0f} MB, and with two {megabytes[1]:.0f} MB")
     print(f"Trades a second for two books: {1 / one[0]:,.0f} on one worker, {1 / two[0]:,.0f} on two")
     return [
