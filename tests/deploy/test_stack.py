@@ -141,7 +141,7 @@ def test_the_feed_takes_up_its_own_book_again(stack):
     stack.start("demo")
     stack.wait_for("demo", "accept.*desk-1|desk-1.*accept")
     assert "event refused" not in stack.log("demo")
-    assert stack.query('kronevagt_limits_version{book="main"}')[0]["value"][1] == "1"
+    assert eventually(lambda: stack.query('kronevagt_limits_version{book="main"}'))[0]["value"][1] == "1"
 
 
 def test_the_feed_refuses_topics_that_are_not_its_own(stack, kafka):
