@@ -54,6 +54,8 @@ class JobState:
     failure: Result | None = None
     # While checks use the job: all that booked trades have added, by part. A basis says what that was at its snapshot.
     tally: dict[str, dict[str, float]] | None = None
+    # By part, what the first trade that no result has yet was measured with. A run says that only of its own parts.
+    assumed: dict[str, Any] = field(default_factory=dict)
     _times: dict[tuple[object, ...], datetime] = field(default_factory=dict)
 
     @property
@@ -139,13 +141,13 @@ class Jobs:
 
     def keep_tally(self, state: JobState, is_wanted: bool) -> None:
         if not is_wanted:
-            state.tally = state.basis = None
+            state.tally, state.basis, state.assumed = None, None, {}
         elif state.tally is None:
             self.start_anew(state)
 
     def start_anew(self, state: JobState) -> None:
         """Checks wait for a run that starts from now."""
-        state.tally, state.basis = {}, None
+        state.tally, state.basis, state.assumed = {}, None, {}
         state.version = state.changed = self._next()
 
     def request(self, job: str) -> str:
@@ -174,6 +176,8 @@ class Jobs:
             state.failure = result
         elif state.result is None or state.result["journal"]["sequence"] <= result["journal"]["sequence"]:
             state.result, state.basis, state.failure = result, basis, None
+            now, then = state.tally or {}, basis["tally"] if basis else {}
+            state.assumed = {part: own for part, own in state.assumed.items() if now.get(part) != then.get(part)}
         return True
 
     def dump(self) -> list[Any]:
@@ -189,6 +193,7 @@ class Jobs:
                 s.basis,
                 s.failure,
                 s.tally,
+                *([s.assumed] if s.assumed else []),
             ]
             for s in states
         ]

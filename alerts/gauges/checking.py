@@ -114,6 +114,12 @@ class GaugeCheck:
         if why := reading.basis.lacks(parts, reading.terms(parts, *more)):
             raise Unmeasured("uncovered_risk", f"{asker} cannot be measured by the last run: {why}")
 
+    def _holds_are_whole(self, reading: Reading, parts: list[str], holds: list[ByPart], asker: str) -> None:
+        """One may be older than the limit, or than the loss of its figures."""
+        for check, held in zip(sorted(self._holds.active), holds, strict=True):
+            if why := reading.basis.lacks((), added(*(held[part] for part in held if part in parts))):
+                raise Unmeasured("uncovered_risk", f"{asker} cannot measure the hold of check {check}: {why}")
+
     def report(self, measure: JobMeasure) -> Added:
         """On the whole book, without holds."""
         asker = f"The added {measure}"
@@ -137,6 +143,7 @@ class GaugeCheck:
                     known = sorted({*reading.parts, *own, *(part for held in holds for part in held)})
                     parts = readings.rows(grouping, measure, known)[key]
                     self._whole(state, reading, parts, limit.id, own)
+                    self._holds_are_whole(reading, parts, holds, limit.id)
                     standing, value_at = self._values(measure, reading, parts, holds)
                     before = value_at(0)
                     step = value_at(1) - before

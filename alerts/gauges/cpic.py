@@ -7,6 +7,7 @@ from functools import cache, partial
 from typing import Any
 
 from kronevagt.alerts.gauges.workings import Terms, Workings
+from kronevagt.alerts.jobs import JobState
 from kronevagt.book.climate import netting
 from kronevagt.book.climate.charges import added_cpic, bounded, within_range
 from kronevagt.book.holdings import Holdings
@@ -14,6 +15,7 @@ from kronevagt.book.lots import Lot, Posting
 from kronevagt.pricing.climate.model import Unanswerable
 
 _AMOUNT = ""  # Any other term's name says why there is no amount.
+_LACKING = -1.0  # Such a term's size. It has one sign in the tally and in checks, so that none cancels another.
 
 _ByParty = dict[str, dict[str, float]]
 
@@ -32,8 +34,13 @@ class CpicBasis:
         return next((reason for reason in reasons if reason and isinstance(reason, str)), None)
 
 
+def rests_on(holdings: Holdings, party: str) -> list[Any] | None:
+    _, (emissions, _, evic) = holdings.emitters.company(party)
+    return [emissions.value, evic.value, evic.currency] if emissions and evic else None
+
+
 def change_since(
-    holdings: Holdings, figures: Mapping[str, Any], parties: Iterable[str], traded: Collection[str]
+    holdings: Holdings, figures: Mapping[str, Any], parties: Iterable[str], state: JobState
 ) -> str | None:
     """`figures` are a run's, which say what it rested on."""
     settings, rows = holdings.settings.climate.model_dump(mode="json"), figures["counterparties"]
@@ -42,13 +49,13 @@ def change_since(
     used = {row["party"]: row for row in rows}
     for party in parties:
         if (row := used.get(party)) is None:
-            if party not in traded and netting.is_in_scope(holdings, party) and netting.held_with(holdings, party):
+            is_traded, then = party in (state.tally or ()), state.assumed.get(party)
+            if not is_traded and netting.is_in_scope(holdings, party) and netting.held_with(holdings, party):
                 return f"it left out {party}"
-        elif not row["missing"]:
-            _, (emissions, _, evic) = holdings.emitters.company(party)
-            now = emissions and evic and (emissions.value, evic.value, evic.currency)
-            if now != (row["emissions_tonnes"], row["evic"], row["evic_currency"]):
-                return f"the figures of {party} have changed"
+        else:
+            then = None if row["missing"] else [row["emissions_tonnes"], row["evic"], row["evic_currency"]]
+        if then and then != rests_on(holdings, party):
+            return f"the figures of {party} have changed"
     return None
 
 
@@ -72,7 +79,7 @@ def _terms_of(
         with within_range(party):
             added = cache(partial(added_cpic, holdings, quotes, netting.model_for(holdings, quotes, party), held, new))
     except Unanswerable as error:
-        lacking = {str(error): 1.0}
+        lacking = {str(error): _LACKING}
         return lambda _: lacking
 
     def terms(times: float) -> Terms:
@@ -80,7 +87,7 @@ def _terms_of(
             with within_range(party):
                 return {_AMOUNT: bounded(added()(times))}
         except Unanswerable as error:
-            return {str(error): 1.0}
+            return {str(error): _LACKING}
 
     return terms
 
@@ -102,7 +109,9 @@ def _scaled(
 
 
 def of_booking(holdings: Holdings, postings: Sequence[Posting]) -> _ByParty:
-    return _scaled(holdings, _by_party(holdings, postings), partial(netting.held_with, holdings), None)(1)
+    """The postings undo a booking, so the tally takes these terms away."""
+    found = _scaled(holdings, _by_party(holdings, postings), partial(netting.held_with, holdings), None)(1)
+    return {party: own if _AMOUNT in own else dict.fromkeys(own, -_LACKING) for party, own in found.items()}
 
 
 def of_check(

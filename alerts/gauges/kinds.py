@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 from kronevagt.alerts.gauges import cpic
 from kronevagt.alerts.gauges.workings import Terms, Workings
+from kronevagt.alerts.jobs import JobState
 from kronevagt.book.exposures import snapshot_of_trades
 from kronevagt.book.holdings import Holdings
 from kronevagt.book.lots import Posting
@@ -40,8 +41,9 @@ class Gauge(NamedTuple):
     # trade, were some other postings held too; and those that a hold counts for.
     of_check: Callable[[Holdings, Sequence[Posting], Sequence[Posting], Workings | None], Multiples] | None = None
     of_hold: Callable[[Holdings, Sequence[Posting], Workings | None], ByPart] | None = None
-    # From a run's figures, some parts, and the parts that have been traded in: what has made the run wrong for them.
-    change_since: Callable[[Holdings, Mapping[str, Any], Iterable[str], Collection[str]], str | None] | None = None
+    # From a run's figures and some parts: what has made the run, or the terms since, wrong for them.
+    change_since: Callable[[Holdings, Mapping[str, Any], Iterable[str], JobState], str | None] | None = None
+    rests_on: Callable[[Holdings, str], Any] | None = None  # What a part's terms assume, as JSON.
 
     def multiples(self, holdings: Holdings, postings: Sequence[Posting], workings: Workings | None) -> Multiples:
         if self.of_check:
@@ -58,7 +60,7 @@ def _sensitivities(holdings: Holdings, postings: Sequence[Posting]) -> ByPart:
 
 GAUGES: dict[JobMeasure, Gauge] = {
     "var": Gauge(VarBasis, _sensitivities),
-    "cpic": Gauge(cpic.CpicBasis, cpic.of_booking, cpic.of_check, cpic.of_hold, cpic.change_since),
+    "cpic": Gauge(cpic.CpicBasis, cpic.of_booking, cpic.of_check, cpic.of_hold, cpic.change_since, cpic.rests_on),
 }
 
 

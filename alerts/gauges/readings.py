@@ -81,7 +81,7 @@ class Readings:
     def change_since_run(self, state: JobState, parts: Iterable[str]) -> str | None:
         """What makes the last result wrong for these parts, however young it is."""
         find, figures = GAUGES[state.measure].change_since, state.result and state.result["figures"]
-        return find(self._book.holdings, figures, parts, state.tally or ()) if find and figures else None
+        return find(self._book.holdings, figures, parts, state) if find and figures else None
 
     def note_regrouping(self) -> None:
         """A party with another parent, or of another kind, may have other figures."""
@@ -143,8 +143,11 @@ class Readings:
                 try:
                     # The holdings have the trade already, so what it added is what undoing it would take away.
                     undoing = [*self._postings(earlier, 1), *self._postings(now, -1)]
-                    for part, terms in GAUGES[state.measure].terms(self._book.holdings, undoing).items():
+                    gauge, holdings = GAUGES[state.measure], self._book.holdings
+                    for part, terms in gauge.terms(holdings, undoing).items():
                         tally[part] = added(tally.get(part, {}), terms, times=-1)
+                        if gauge.rests_on and (inputs := gauge.rests_on(holdings, part)):
+                            state.assumed.setdefault(part, inputs)
                         moved.add(part)
                 except (Missing, InvalidEvent):
                     self._jobs.start_anew(state)

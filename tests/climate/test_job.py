@@ -5,6 +5,8 @@ from running import owed, run
 
 from kronevagt.alerts.job_metrics import job_samples
 from kronevagt.book.climate.charges import charges
+from kronevagt.streams.archive import Archive
+from kronevagt.streams.checkpoints import Checkpoints
 
 SCHEDULE = {
     "type": "schedule",
@@ -160,3 +162,35 @@ def test_a_charge_that_overflows_is_unknown_and_stops_nothing():
     assert harness.trade(century)["status"] == "applied"
     (row,) = run(harness, "carbon")["figures"]["counterparties"]
     assert (row["cpic"], row["missing"]) == (None, "The CPIC of AIR is too large to work out")
+
+
+@pytest.mark.parametrize("per", ["party", None])
+def test_a_deal_booked_since_the_run_with_a_party_without_figures_does_not_let_the_next_pass(per):
+    harness = limited(per=per)
+    harness.trade(loan(counterparty="MANAGER"))
+    assert codes(harness.check(loan(counterparty="MANAGER"))) == ["uncovered_risk"]
+
+
+def test_a_hold_that_cannot_be_measured_is_not_taken_as_nothing():
+    harness = example({"id": "lines", "measure": "credit_exposure", "max": 1e12})
+    harness.check(loan(counterparty="MANAGER"), "HELD", reserve=True)
+    harness.limits({"id": "carbon", "measure": "cpic", "max": 1e9})
+    harness.send(SCHEDULE)
+    run(harness, "carbon")
+    (reason,) = harness.check(loan(1e6))["reasons"]
+    assert reason["code"] == "uncovered_risk" and "check HELD" in reason["message"]
+    harness.send({"type": "release", "check": "HELD"})
+    assert harness.check(loan(1e6))["decision"] == "accept"
+
+
+def test_new_figures_make_stale_what_was_booked_with_a_party_that_the_run_did_not_have():
+    harness, stores = limited(), ({}, {})
+    harness.trade(swap())
+    assert harness.check(loan(1e5))["decision"] == "accept"
+    checkpoints = Checkpoints(*stores, carries_archive=True)
+    checkpoints.commit(checkpoints.stage(harness.fold, {}))
+    harness.fold = Checkpoints(*stores, carries_archive=True).load(Archive())[0]
+    harness.send(AIRLINE[1] | {"scope_1_2": 27})
+    assert codes(harness.check(loan(1e5))) == ["stale_result"]
+    run(harness, "carbon")
+    assert codes(harness.check(loan(1e5))) == ["limit_exceeded"]
