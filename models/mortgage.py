@@ -16,14 +16,16 @@ _Duration = Annotated[float, Field(ge=-50, le=50), NOT_BOOL]
 _KEY_RATES_MAY_MISS = 0.05  # Vendors round each of them.
 
 MortgageFlag = Literal[
-    "illustrative_parameters", "illustrative_debtors", "unreachable_price", "missing_drawing", "shift_too_small",
-    "model_failed",
+    "illustrative_parameters", "illustrative_debtors", "unreachable_price", "far_spread", "missing_drawing",
+    "tiny_volatility", "shift_too_small", "model_failed",
 ]  # fmt: skip
 MEANINGS: dict[MortgageFlag, str] = {
     "illustrative_parameters": "Valued with the illustrative prepayment parameters, which are fitted to nothing",
     "illustrative_debtors": "Valued with an illustrative mix of loan sizes, for want of a debtor distribution",
     "unreachable_price": "Valued at a spread of zero, since no spread reaches the price",
+    "far_spread": "Valued at a spread outside -100 to 300 bp, so the model is far from the price; doubt the duration",
     "missing_drawing": "Held at the scheduled nominal, since the last payment date has no drawing",
+    "tiny_volatility": "Valued with a `volatility_pct` below 1, as if it had been sent as a fraction",
     "shift_too_small": "Valued with too little volatility, since rates lie near or below minus `shift_pct`",
     "model_failed": "Valued as if they could not be prepaid, since no tree fits the curve",
 }

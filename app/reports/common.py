@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from kronevagt.alerts.desk import Desk
 from kronevagt.alerts.mortgages import quote_behind
-from kronevagt.book.mortgage.shown import caveats, oddities
+from kronevagt.book.mortgage.shown import caveats
 from kronevagt.models.benchmarks import Benchmark
 from kronevagt.models.errors import Missing, some_of
 from kronevagt.models.fields import Currency, Day, is_within
@@ -146,7 +146,7 @@ def note_doubts(run: Run[Any]) -> None:
         ):
             if names:
                 run.notes.append(f"{desk.name} rests on {doubt}: {some_of(sorted(names))}.")
-        run.notes += [f"{caveat}." for caveat in (*caveats(holdings, callables), *oddities(holdings, callables))]
+        run.notes += [f"{caveat}." for caveat in caveats(holdings, callables)]
     if run.books and (parked := [f"{event['type']} {event['id']}" for event in run.fold.market.parked_events()]):
         run.notes.append(f"Parked, and so not used: {some_of(parked)}.")
         reasons = {event["reason"] for event in run.fold.market.parked_events()}

@@ -9,7 +9,7 @@ from kronevagt.book.exposures import exposures_of
 from kronevagt.book.holdings import Holdings
 from kronevagt.book.lots import ONE, Posting
 from kronevagt.book.measures import OWNED
-from kronevagt.book.mortgage.shown import caveats, figures_of, oddities
+from kronevagt.book.mortgage.shown import caveats, figures_of
 from kronevagt.models.errors import InvalidEvent, Missing, shown, some_of
 from kronevagt.models.fields import Portfolio, is_within
 from kronevagt.pricing.bonds import standard_settlement
@@ -134,7 +134,7 @@ def make(run: Run[ConvexityOptions]) -> Data:
         of_bond.setdefault(name, [])
     note_doubts(run)
     not_held = of_bond.keys() - set(holdings.callables_held())
-    run.notes += [f"{caveat}." for caveat in (*caveats(holdings, not_held), *oddities(holdings, not_held))]
+    run.notes += [f"{caveat}." for caveat in caveats(holdings, not_held)]
     return {
         "portfolio": path,
         "shifts": _portfolio(holdings, postings),

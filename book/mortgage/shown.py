@@ -5,14 +5,13 @@ from typing import Any
 
 from kronevagt.book.marks import within_floats
 from kronevagt.book.valuation import Valuation
-from kronevagt.models.errors import some_of
 from kronevagt.models.mortgage import MEANINGS, MortgageFlag, in_words
 from kronevagt.pricing.bonds import standard_settlement
 from kronevagt.pricing.callables.scenarios import unmoved
 from kronevagt.pricing.yields import key_figures
 
 _CONVEXITY_SHIFT = 0.0025
-_USUAL_SPREADS_BP = (-100, 300)
+_USUAL_SPREADS = (-0.01, 0.03)
 _LEAST_USUAL_VOLATILITY = 0.01
 
 
@@ -22,11 +21,14 @@ def flags_of(valuation: Valuation, name: str) -> list[MortgageFlag]:
     is_modelled, paid = bond.valued_by == "model", flows.unpaid_claim(valuation.today) // 2
     # One that fell due before the bond was described is taken to be in the nominals that were booked.
     last_due = flows.coupon_dates[paid - 1].toordinal() if paid else 0
+    spread, quotes = valuation.spread(name), mortgages.volatilities.get(instrument.curve_id) if is_modelled else None
     applies: dict[MortgageFlag, bool] = {
         "illustrative_parameters": is_modelled and bond.prepayment_model not in mortgages.models,
         "illustrative_debtors": is_modelled and name not in mortgages.debtors,
-        "unreachable_price": name in valuation.market.marks and valuation.spread(name) is None,
+        "unreachable_price": name in valuation.market.marks and spread is None,
+        "far_spread": is_modelled and not _USUAL_SPREADS[0] <= (spread or 0) <= _USUAL_SPREADS[1],
         "missing_drawing": last_due > instrument.stated_day and last_due not in instrument.drawn_pct,
+        "tiny_volatility": quotes is not None and quotes[-1].volatility.short_rate < _LEAST_USUAL_VOLATILITY,
         "shift_too_small": is_modelled and tables is not None and tables.anchor.is_at_the_floor,
         "model_failed": tables is not None and name in tables.failed,
     }
@@ -43,24 +45,6 @@ def by_flag(valuation: Valuation, names: Iterable[str]) -> dict[MortgageFlag, li
 
 def caveats(valuation: Valuation, names: Iterable[str]) -> list[str]:
     return in_words(by_flag(valuation, names))
-
-
-def oddities(valuation: Valuation, names: Iterable[str]) -> list[str]:
-    """Inputs that are allowed, but hardly right. They are no flags, which decisions record and replays must repeat."""
-    market, far, calm = valuation.market, [], set()
-    for name in sorted(names):
-        if market.mortgages.bonds[name].valued_by != "model":
-            continue
-        spread_bp, curve_id = (valuation.spread(name) or 0) * 10_000, market.reference.instruments[name].curve_id
-        if not _USUAL_SPREADS_BP[0] <= spread_bp <= _USUAL_SPREADS_BP[1]:
-            far.append(f"{name} ({spread_bp:.0f} bp)")
-        if market.mortgages.volatilities[curve_id][-1].volatility.short_rate < _LEAST_USUAL_VOLATILITY:
-            calm.add(curve_id)
-    found = {
-        "The model is far from the price, so doubt the duration; see to the terms, volatility and parameters": far,
-        "`volatility_pct` is below 1 %, as if it had been sent as a fraction, for the curve": calm,
-    }
-    return [f"{doubt}: {some_of(subjects)}" for doubt, subjects in found.items() if subjects]
 
 
 def figures_of(valuation: Valuation, name: str) -> dict[str, Any]:

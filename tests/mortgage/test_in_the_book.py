@@ -155,7 +155,7 @@ def test_borrowers_and_parameters_change_the_figures_and_keep_the_price():
     book = CallableBook("6")
     durations = [book.position("6")["modified_duration"]]
     small = {"type": "debtors", "instrument": "6", "bands": [{"debt": 1e9, "loan_size": 100_000}]}
-    for event, flags in ((small, ["illustrative_parameters"]), (MODEL, [])):
+    for event, flags in ((small, ["illustrative_parameters"]), (MODEL, ["far_spread"])):
         assert [book.send(event)["status"] for _ in range(2)] == ["applied", "ignored"]
         assert (book.position("6")["flags"], book.position("6")["clean"]) == (flags, approx(101.5, abs=1e-4))
         durations.append(book.position("6")["modified_duration"])

@@ -144,13 +144,17 @@ def test_flags_are_counted_for_prometheus():
     }
 
 
-def test_reports_doubt_a_far_spread_and_a_volatility_that_looks_like_a_fraction(tmp_path):
-    def notes():
-        return " ".join(report("convexity", write_log(tmp_path / "log.jsonl", book.log))["notes"])
-
-    book = CallableBook("5", "6")
-    assert "far from the price" not in notes()
-    assert "as a fraction" not in notes()
+def test_a_far_spread_and_a_volatility_that_looks_like_a_fraction_are_flagged_everywhere(tmp_path):
+    book, doubts = CallableBook("5", "6"), {"far_spread", "tiny_volatility"}
+    assert not doubts & set(book.position("6")["flags"])
     book.later(price("6", 112))
     book.later(volatility(0.15))
-    assert re.search(r"far from the price.*: 6 \(-\d+ bp\)\..*as a fraction, for the curve: DKK", notes())
+    assert doubts & set(book.position("5")["flags"]) == {"tiny_volatility"}
+    assert doubts <= set(book.check(purchase(1e6, "6"))["flags"]["6"])
+    samples = mortgage_samples("main", book.fold.desks["main"].book.holdings, book.fold.now)
+    assert {labels[-1]: count for _, labels, count in samples if labels[-1] in doubts} == {
+        "far_spread": 1,
+        "tiny_volatility": 2,
+    }
+    notes = " ".join(report("convexity", write_log(tmp_path / "log.jsonl", book.log))["notes"])
+    assert re.search(r"doubt the duration: 6\..*as a fraction: 5, 6", notes)
