@@ -23,7 +23,6 @@ from kronevagt.models.events import (
     MarketSettings,
     Party,
     PriceQuote,
-    SharedEvent,
 )
 from kronevagt.models.instruments import BondFuture, Debt, InstrumentTerms, Share
 from kronevagt.models.mortgage import Debtors, PrepaymentModel, VendorFigures, VolatilityQuote

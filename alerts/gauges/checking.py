@@ -47,7 +47,7 @@ class GaugeCheck:
         self._searches: list[tuple[Effect, Callable[[float], float], Search]] = []
         self._is_used = False
 
-    def _own(self, measure: JobMeasure, times: float = 1) -> ByPart:
+    def own(self, measure: JobMeasure, times: float = 1) -> ByPart:
         if (measure, times) not in self._terms:
             if measure not in self._multiples:
                 self._multiples[measure] = GAUGES[measure].multiples(
@@ -57,7 +57,7 @@ class GaugeCheck:
             self._terms[measure, times] = {part: own for part, own in terms.items() if any(own.values())}
         return self._terms[measure, times]
 
-    def _of_hold(self, measure: JobMeasure, hold: Hold) -> ByPart:
+    def of_hold(self, measure: JobMeasure, hold: Hold) -> ByPart:
         gauge, holdings, workings = GAUGES[measure], self._book.holdings, self._workings
         if gauge.of_hold and workings:  # On their quotes, which may not be the latest.
             key = (measure, hold.check, len(hold.taken), holdings.today)
@@ -75,7 +75,7 @@ class GaugeCheck:
         found, tasks = [], list[Callable[[], object]]()
         for _, hold in sorted(self._holds.active.items()):
             try:
-                found.append(self._of_hold(measure, hold))
+                found.append(self.of_hold(measure, hold))
             except Unworked as lacking:
                 tasks += lacking.tasks
         if tasks:
@@ -84,8 +84,8 @@ class GaugeCheck:
 
     def _once_holds_are_dealt(self, measure: JobMeasure) -> Callable[[float], ByPart] | None:
         """Two trades that each offset what is held can overshoot it together."""
-        own, book, of_check = self._own(measure), self._book, GAUGES[measure].of_check
-        holds = [hold for _, hold in sorted(self._holds.active.items()) if own.keys() & self._of_hold(measure, hold)]
+        own, book, of_check = self.own(measure), self._book, GAUGES[measure].of_check
+        holds = [hold for _, hold in sorted(self._holds.active.items()) if own.keys() & self.of_hold(measure, hold)]
         if not (of_check and holds):
             return None
         reserved = [posting for hold in holds for posting in self._holds.postings(hold)]
@@ -123,7 +123,7 @@ class GaugeCheck:
     def report(self, measure: JobMeasure) -> Added:
         """On the whole book, without holds."""
         asker = f"The added {measure}"
-        (state, reading), own = self._fresh(measure, None, asker), self._own(measure)
+        (state, reading), own = self._fresh(measure, None, asker), self.own(measure)
         parts = sorted({*reading.parts, *own})
         # One party's figure does not depend on another's.
         self._whole(state, reading, sorted(own) if PART_OF_MEASURE[measure] == "party" else parts, asker, own)
@@ -134,7 +134,7 @@ class GaugeCheck:
     def effects(self, rows: LimitRows) -> list[Effect]:
         readings = self._readings
         for grouping, limit, measure in readings.limits:
-            own = self._own(measure)
+            own = self.own(measure)
             for key in sorted(readings.rows(grouping, measure, own)):
                 row = rows.totals.row(grouping, key)
                 if (bounds := rows.bounds(row)) and not bounds.is_unlimited:
@@ -168,7 +168,7 @@ class GaugeCheck:
         def summed(places: Iterable[int]) -> ByPart:
             return {part: added(*(holds[place].get(part, {}) for place in sorted(places))) for part in parts}
 
-        standing, trade = value(), self._own(measure)
+        standing, trade = value(), self.own(measure)
         every = frozenset(place for place, terms in enumerate(holds) if any(part in terms for part in parts))
         adding = frozenset(place for place in every if value(holds[place]) > standing)
         chosen, held = {adding}, summed(adding)
@@ -178,7 +178,7 @@ class GaugeCheck:
         dealt, later = [summed(places) for places in chosen if places], self._once_holds_are_dealt(measure)
 
         def value_at(times: float) -> float:
-            own = self._own(measure, times) if times else {}
+            own = self.own(measure, times) if times else {}
             worst = max([value(own), *(value(terms, own) for terms in dealt)])
             return max(worst, value(held, later(times))) if later and times else worst
 

@@ -39,9 +39,7 @@ def rests_on(holdings: Holdings, party: str) -> list[Any] | None:
     return [emissions.value, evic.value, evic.currency] if emissions and evic else None
 
 
-def change_since(
-    holdings: Holdings, figures: Mapping[str, Any], parties: Iterable[str], state: JobState
-) -> str | None:
+def change_since(holdings: Holdings, figures: Mapping[str, Any], parties: Iterable[str], state: JobState) -> str | None:
     """`figures` are a run's, which say what it rested on."""
     settings, rows = holdings.settings.climate.model_dump(mode="json"), figures["counterparties"]
     if any(settings.get(name) != was for name, was in figures["settings"].items()):

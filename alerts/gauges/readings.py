@@ -35,6 +35,14 @@ class Reading(NamedTuple):
         return added(*(by_part[part] for part in parts for by_part in (self.since, *more) if part in by_part))
 
 
+class Origin(NamedTuple):
+    """Of one row."""
+
+    state: JobState
+    reading: Reading
+    parts: list[str]
+
+
 class Readings:
     def __init__(self, book: Book, jobs: Jobs) -> None:
         self._book, self._jobs = book, jobs
@@ -118,13 +126,13 @@ class Readings:
             totals.drop_gauge(row)
         self._shown = shown
 
-    def origin(self, row: Row) -> tuple[str, float] | None:
-        """The id of the result that a row rests on, and the row's value in it."""
+    def origin(self, row: Row, more_parts: Iterable[str] = ()) -> Origin | None:
+        """None unless the row rests on a result."""
         for grouping, limit, measure in self.limits:
             state = self.job_of(measure, limit.job)
             if grouping == row.grouping and state and state.result and (reading := self.reading(state)):
-                parts = self.rows(grouping, measure, reading.parts).get(row.parts, [])
-                return state.result["id"], round(reading.basis.value(parts, {}), 2)
+                known = sorted({*reading.parts, *more_parts})
+                return Origin(state, reading, self.rows(grouping, measure, known).get(row.parts, []))
         return None
 
     def booked(self, trade_id: str) -> Version:

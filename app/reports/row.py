@@ -7,7 +7,7 @@ from pydantic import Field
 
 from kronevagt.alerts.desk import Desk
 from kronevagt.audit.explain import sums
-from kronevagt.audit.explain.tables import terms_in_words
+from kronevagt.audit.explain.lines import terms_in_words
 from kronevagt.book.report import position_name
 from kronevagt.book.totals import Row
 from kronevagt.models.errors import InvalidEvent, Missing, shown, some_of
@@ -68,7 +68,8 @@ def make(run: Run[RowOptions]) -> Data:
     elif ratio:
         run.notes.append("The row is in years. The amounts are the krone durations that it sets against market value.")
     elif origin or limit.pair:
-        source = f"the run {origin[0]} and the trades since" if origin else f"the rate {limit.pair}"
+        result = origin and origin.state.result
+        source = f"the run {result['id']} and the trades since" if result else f"the rate {limit.pair}"
         run.notes.append(f"The row is no sum of positions. It follows {source}.")
     note_doubts(run)
     behind = summed.covered if summed else ratio.duration if ratio else row

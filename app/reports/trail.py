@@ -6,7 +6,9 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from kronevagt.audit.explain import subjects
-from kronevagt.audit.explain.tables import lot_name, marks_of, origin_of, terms_in_words
+from kronevagt.audit.explain.lines import origin_of, terms_in_words
+from kronevagt.audit.explain.run_lines import name_of_step
+from kronevagt.audit.explain.tables import lot_name, marks_of, valued_by
 from kronevagt.replay import Source
 from kronevagt.reports.definition import Data, Options, Report, ReportError, Run
 from kronevagt.reports.layout import Column, Table, amount, measured, number, table
@@ -84,11 +86,12 @@ def _lots(moment: Data, row: Data, lots: list[Data]) -> Iterator[Data]:
     if run := beside.get("run"):
         yield {**named, "what": f"the result {run['result']}", "amount": run["value"]}
         yield {**named, "what": "trades since that result", "amount": run["trades_since"]}
+        yield from ({**named, "what": f"of those, {name_of_step(s)}", "amount": s["amount"]} for s in run["trades"])
 
 
 def _in_force(moments: list[Data]) -> Iterator[Table]:
     """The arithmetic, limits and quotes of each moment that has them."""
-    lots, limits, curves, rates, prices, holds = ([] for _ in range(6))  # type: ignore[var-annotated]
+    lots, limits, curves, rates, prices, callables, jobs, holds = ([] for _ in range(8))  # type: ignore[var-annotated]
     for moment in (moment for moment in moments if "quotes" in moment):
         at, quotes = {"sequence": moment["entry"]["sequence"]}, moment["quotes"]
         rows = moment["rows"] if "rows" in moment else [moment["breach"]]
@@ -104,6 +107,11 @@ def _in_force(moments: list[Data]) -> Iterator[Table]:
         curves += ({**at, **curve, "terms": curve["annual_zero_pct"]} for curve in quotes["curves"])
         rates += ({**at, **leg, "currency": fx["currency"]} for fx in quotes["fx"] for leg in fx["legs"])
         prices += ({**at, **price} for price in quotes["prices"])
+        callables += ({**at, **p, "terms": valued_by(p["callable"])} for p in quotes["prices"] if "callable" in p)
+        used = {row["run"]["job"] for row in (*rows, moment) if "run" in row}
+        for job in (job for job in moment.get("jobs", ()) if job["job"] in used):
+            stated = {name: value for name, value in job["parameters"].items() if value not in (None, {}, [])}
+            jobs.append({**at, **job, "terms": stated, "after": job["snapshot"]["sequence"]})
         holds += ({**at, **hold, "terms": hold["trade"]} for hold in moment["holds"])
     factors = [Column("what", "What"), Column("portfolio", "Portfolio"), amount("quantity", "Quantity")]
     factors += [number("unit_value", "x unit value", 8), number("rate", "x rate", 6), amount("amount", "= amount")]
@@ -111,12 +119,15 @@ def _in_force(moments: list[Data]) -> Iterator[Table]:
     legs = [Column("currency", "For"), Column("pair", "Quote"), number("rate", "Rate", 6), _TIME, _FROM]
     marks = [Column("instrument", "Instrument"), number("clean", "Clean", 4), number("spread_bp", "Spread bp")]
     held = [Column("check", "Check"), Column("expires", "Expires", "time"), Column("terms", "Trade")]
+    results = [Column("result", "Result"), Column("terms", "Parameters"), number("after", "Of the book after entry", 0)]
     for id, title, columns, records in (
         ("lots", "The arithmetic, lot by lot", [*_ROW, *factors], lots),
         ("limits", "Limits in force", defined, limits),
         ("curves", "Curves", [Column("id", "Curve"), Column("terms", "Zero rates, %"), _TIME, _FROM], curves),
         ("rates", "Exchange rates", legs, rates),
         ("prices", "Prices", [*marks, _TIME, _FROM], prices),
+        ("callables", "Callable bonds", [marks[0], Column("terms", "Valued by")], callables),
+        ("jobs", "Results of jobs", [*results, _TIME, _FROM], jobs),
         ("holds", "Holds in force", held, holds),
     ):
         worded = (r | {"origin": origin_of(r.get("entry")), "terms": terms_in_words(r.get("terms"))} for r in records)

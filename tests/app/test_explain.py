@@ -291,3 +291,10 @@ def test_a_random_log_is_explained_and_adds_up(seed, tmp_path):
         assert trade_id in text_of(tables.of_trade(found))
         for row in (row for booking in found["bookings"] for row in booking.get("rows", ())):
             assert_lots_give(row["after"] - row["before"], row["lots"], row["rounding"])
+
+
+def test_a_limit_is_shown_whatever_its_conditions(harness, source):
+    harness.limits(LINE | {"where": {"government_backed": True, "min_rating": "AA-"}}, DURATION)
+    harness.check(buy(1e6, "UNKNOWN"), "C")
+    shown = text_of(tables.of_check(subjects.check(source(), "main", "C")))
+    assert "min_rating is AA-" in shown and "government_backed is True" in shown

@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
-from callable_book import CONVEXITY, DURATION, FIGURES, CallableBook, curve, price, purchase, terms, volatility
+from callable_book import CONVEXITY, DURATION, FIGURES, MODEL, CallableBook, curve, price, purchase, terms, volatility
 from histories import figures, table, weekdays
 from mortgages import CURVE
 from pytest import approx
@@ -16,7 +16,7 @@ from services import write_log
 
 from kronevagt import replay
 from kronevagt.alerts.mortgages import mortgage_samples
-from kronevagt.audit.explain import subjects
+from kronevagt.audit.explain import subjects, tables
 from kronevagt.models.risk import StressParameters, VarParameters
 from kronevagt.pricing.callables.scenarios import Scenarios
 from kronevagt.pricing.risk.basis import VarBasis
@@ -121,6 +121,7 @@ def test_the_manuals_example_runs(tmp_path):
 
 def test_a_check_on_convexity_is_explained(tmp_path):
     book = CallableBook("6", limits=[CONVEXITY, DURATION])
+    book.send(MODEL)
     book.check(purchase(1e8, "6"), "asked")
     found = subjects.check(replay.Source([write_log(tmp_path / "log.jsonl", book.log)]), "main", "asked")
     for row in found["rows"]:
@@ -129,6 +130,8 @@ def test_a_check_on_convexity_is_explained(tmp_path):
         )
     quoted = found["quotes"]["prices"][0]["callable"]["volatility"]
     assert (len(found["rows"]), quoted["volatility_pct"], quoted["entry"]["type"]) == (3, 15, "volatility")
+    shown = tables.valued_by(found["quotes"]["prices"][0]["callable"])
+    assert re.search(r"volatility_pct 15.* from entry \d+.*steepness 4.* from entry \d+.*illustrative mix", shown)
 
 
 def test_flags_are_counted_for_prometheus():

@@ -15,8 +15,9 @@ from kronevagt.models.benchmarks import Benchmarks
 from kronevagt.models.controls import Approval
 from kronevagt.models.errors import Missing
 from kronevagt.models.events import CurveQuote, FxQuote, Limits, PriceQuote
-from kronevagt.models.mortgage import VendorFigures, VolatilityQuote
+from kronevagt.models.mortgage import Debtors, PrepaymentModel, VendorFigures, VolatilityQuote
 from kronevagt.models.results import Receipt
+from kronevagt.pricing.curves import Curve
 from kronevagt.streams.entries import Entry
 from kronevagt.streams.fold import Fold
 
@@ -34,6 +35,10 @@ def place_of(fold: Fold, entry: Entry) -> Fields:
         "source": record.get("source"),
         "by": record.get("by"),
     }
+
+
+def zero_pct_of(curve: Curve) -> dict[str, float]:
+    return {tenor: round(100 * rate, 12) for tenor, rate in zip(curve.tenors, curve.rates.tolist(), strict=True)}
 
 
 @dataclass
@@ -77,6 +82,10 @@ def _subject(event: object) -> Subject | None:
             return "volatility", event.curve or event.currency
         case VendorFigures():
             return "key_figures", event.instrument
+        case Debtors():
+            return "debtors", event.instrument
+        case PrepaymentModel():
+            return "prepayment_model", event.id
         case Limits() | Benchmarks() | Approval():  # A change that needs approval takes effect when it gets it.
             return "limits", event.book
     return None
@@ -90,6 +99,8 @@ def _held(fold: Fold, subject: Subject) -> object:
         return quotes[-1] if (quotes := market.mortgages.volatilities.get(name)) else None
     if kind == "key_figures":
         return quote.figures if (quote := market.mortgages.vendors.get(name)) else None
+    if kind in ("debtors", "prepayment_model"):
+        return market.mortgages.texts.get(subject)
     if kind == "curve":
         return market.curves[name].latest if name in market.curves else None
     return market.fx.quotes.get(name) if kind == "fx" else market.marks.get(name)
@@ -174,12 +185,9 @@ class InForce:
 
     def _curve(self, desk: Desk, market: Market, name: str) -> Fields:
         time, curve = market.curves[name].latest
-        zero_pct = {
-            tenor: round(100 * rate, 12) for tenor, rate in zip(curve.tenors, curve.rates.tolist(), strict=True)
-        }
         return {
             "id": name,
-            "annual_zero_pct": zero_pct,
+            "annual_zero_pct": zero_pct_of(curve),
             "time": desk.local(time),
             "entry": self._place(("curve", name)),
         }
@@ -214,7 +222,7 @@ class InForce:
 
     def _callable(self, desk: Desk, market: Market, name: str) -> Fields:
         """What it is valued by, besides its curve and its price."""
-        mortgages, found = market.mortgages, {"flags": flags_of(desk.book.holdings, name)}
+        mortgages, found = market.mortgages, Fields(flags=flags_of(desk.book.holdings, name))
         if (quote := quote_behind(mortgages, name)) is None:
             return found
         kind, subject, time = quote
@@ -225,4 +233,10 @@ class InForce:
         else:
             own = mortgages.volatilities[subject][-1].volatility
             figures = {"volatility_pct": round(own.short_rate * 100, 12), "shift_pct": round(own.shift * 100, 12)}
-        return {**found, kind: {**figures, "time": desk.local(time), "entry": self._place((kind, subject))}}
+        found[kind] = {**figures, "time": desk.local(time), "entry": self._place((kind, subject))}
+        model = mortgages.bonds[name].prepayment_model
+        for event, its_name in ((mortgages.models.get(model), model), (mortgages.debtors.get(name), name)):
+            if event and kind == "volatility":
+                stated = event.model_dump(mode="json", exclude={"type", "time", "meta", "instrument"})
+                found[event.type] = {**stated, "entry": self._place((event.type, its_name))}
+        return found

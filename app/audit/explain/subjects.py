@@ -9,6 +9,7 @@ from kronevagt import replay
 from kronevagt.audit.explain import sums
 from kronevagt.audit.explain.controls import Controls, first_answer, status_of
 from kronevagt.audit.explain.quotes import Fields, InForce, place_of
+from kronevagt.audit.explain.runs import Runs
 from kronevagt.book.book import Book
 from kronevagt.book.lots import Posting
 from kronevagt.models.errors import InvalidEvent, Missing, shown, some_of
@@ -36,6 +37,7 @@ class Watcher(replay.Observer):
         self.controls = Controls()
         self.folds: list[Fold] = []
         self.in_force: dict[int, InForce] = {}
+        self.runs: Runs | None = None  # With a book.
 
     def run(self) -> Fields:
         self.folds = replay.replay(self._source, observer=self)
@@ -59,16 +61,21 @@ class Watcher(replay.Observer):
             return
         if fold.chain.partition not in self.in_force:
             self.in_force[fold.chain.partition] = InForce(fold)
+            self.runs = Runs(fold, self._book) if self._book else None
             self.begin(fold)
         self.entry, self.event = entry, None
         with suppress(InvalidEvent):  # The fold is about to refuse it for the same reason.
             self.event = replay.event_of(entry)
         self.in_force[fold.chain.partition].before(entry, self.event)
+        if self.runs:
+            self.runs.before(entry, self.event)
         self.controls.before(fold, self.event)
 
     def after(self, fold: Fold, entry: Entry, receipt: Receipt) -> None:
         if self._watches(fold):
             self.in_force[fold.chain.partition].after(receipt)
+            if self.runs:
+                self.runs.after(receipt)
             self.note(fold, receipt, self.controls.after(fold, entry, self.event, receipt))
 
     def begin(self, fold: Fold) -> None:
@@ -100,8 +107,8 @@ class CheckWatcher(Watcher):
         }
         if receipt["status"] != "applied":
             self.others.append(asked)
-        elif desk and isinstance(check, Check):
-            self.first = asked | sums.of_check(desk, self.in_force[fold.chain.partition], check, decision)
+        elif desk and self.runs and isinstance(check, Check):
+            self.first = asked | sums.of_check(desk, self.in_force[fold.chain.partition], self.runs, check, decision)
         else:
             self.first = asked
 
@@ -210,8 +217,9 @@ class BreachWatcher(Watcher):
             breach: Breach = orjson.loads(output.body)
             change = {"entry": place_of(fold, self.entry), "breach": breach}
             was_closed = bool(self.changes and self.changes[-1]["breach"]["closed"])  # Its row has gone its own way.
-            if not was_closed and (len(self.changes) < DETAILED_CHANGES or breach["closed"]):
-                change |= sums.of_breach(fold.desks[output.book], self.in_force[fold.chain.partition], breach)
+            if self.runs and not was_closed and (len(self.changes) < DETAILED_CHANGES or breach["closed"]):
+                in_force = self.in_force[fold.chain.partition]
+                change |= sums.of_breach(fold.desks[output.book], in_force, self.runs, breach)
             self.changes.append(change)
 
     def found(self) -> Fields:

@@ -12,6 +12,7 @@ from kronevagt.alerts.durations import Ratio, hundredths_of_years
 from kronevagt.alerts.footprints import Summed, intensity
 from kronevagt.alerts.holds import basket_postings
 from kronevagt.audit.explain.quotes import Feeds, Fields, InForce
+from kronevagt.audit.explain.runs import Runs, left_over
 from kronevagt.book.bends import Slot
 from kronevagt.book.holdings import Holding, Holdings
 from kronevagt.book.lots import BOND_ROLES, ONE, Lot, Posting
@@ -63,10 +64,6 @@ def _part(holdings: Holdings, lot: Lot, quantity: int, row: Row, move: Move) -> 
     return part
 
 
-def _left_over(total: float, parts: Iterable[float]) -> float:
-    return (round(total * 100) - sum(round(part * 100) for part in parts)) / 100
-
-
 def _netted(postings: Iterable[Posting]) -> list[Posting]:
     net: Counter[Lot] = Counter()
     for lot, quantity in postings:
@@ -80,7 +77,7 @@ def _effect(holdings: Holdings, postings: list[Posting], row: Row, effect: float
         for lot, quantity in postings
         if (move := holdings.moves([(lot, quantity)]).get(row))
     ]
-    return {"effect": effect, "lots": lots, "rounding": _left_over(effect, (lot["amount"] for lot in lots))}
+    return {"effect": effect, "lots": lots, "rounding": left_over(effect, [lot["amount"] for lot in lots])}
 
 
 def _intensity(holdings: Holdings, summed: Summed | Ratio, moves: dict[Row, Move] | None = None) -> Fields:
@@ -113,14 +110,6 @@ def base_of(desk: Desk, row: Row | None) -> Fields:
         return {}
     value = desk.book.holdings.totals.values[line.base.number] / 100
     return {"base": {"value": value, "min_pct": line.low_pct, "max_pct": line.high_pct}}
-
-
-def _run(desk: Desk, row: Row | None) -> Fields:
-    """For a row that a job works out."""
-    if row is None or (origin := desk.readings.origin(row)) is None:
-        return {}
-    since = _left_over(desk.book.holdings.totals.values[row.number] / 100, [origin[1]])
-    return {"run": {"result": origin[0], "value": origin[1], "trades_since": since}}
 
 
 def _limited(desk: Desk, postings: list[Posting]) -> dict[Row, Move]:
@@ -166,7 +155,7 @@ def terms_of_basket(trades: Sequence[Trade]) -> Fields:
     return terms_of(trades[0]) if len(trades) == 1 else {"trades": list(map(terms_of, trades))}
 
 
-def of_check(desk: Desk, in_force: InForce, check: Check, decision: Decision) -> Fields:
+def of_check(desk: Desk, in_force: InForce, runs: Runs, check: Check, decision: Decision) -> Fields:
     """Just after the answer, when nothing has changed but for the check's own hold."""
     holdings = desk.book.holdings
     try:
@@ -197,9 +186,11 @@ def of_check(desk: Desk, in_force: InForce, check: Check, decision: Decision) ->
         )
         if summed := sums_behind(desk, row):
             rows[-1] |= _on_an_intensity(holdings, postings, summed, moved["after"] - moved["before"])
-        elif run := _run(desk, row):
-            rows[-1] |= run | {"effect": _left_over(moved["after"], [moved["before"]])}
-    return {**_situation(desk, in_force, feeds, check.id), "rows": rows}
+        elif of_run := runs.of_checked_row(desk, row, moved, check, feeds):
+            rows[-1] |= of_run
+    if "report" in decision or any("run" in row for row in rows):  # The book's own rows know all that values a lot.
+        _add_needs(feeds, holdings, postings, list(holdings.totals.rows_of[0]))
+    return {**_situation(desk, in_force, feeds, check.id), **runs.jobs(desk), **runs.put_off(desk, feeds), "rows": rows}
 
 
 def of_booking(desk: Desk, in_force: InForce, booked: list[Posting]) -> Fields:
@@ -241,7 +232,7 @@ def lots_behind(holdings: Holdings, row: Row | None) -> Iterator[tuple[Lot, int,
             yield lot, holding.quantity, links[0], column[holding.slot] * _rate(holdings, links)
 
 
-def of_breach(desk: Desk, in_force: InForce, breach: Breach) -> Fields:
+def of_breach(desk: Desk, in_force: InForce, runs: Runs, breach: Breach) -> Fields:
     """At the moment of the change, which may be before the entry has been folded to its end."""
     holdings, row = desk.book.holdings, desk.rows.find(breach["limit"], breach["key"])
     summed = sums_behind(desk, row)
@@ -255,14 +246,13 @@ def of_breach(desk: Desk, in_force: InForce, breach: Breach) -> Fields:
     return {
         **_situation(desk, in_force, _feeds(holdings, [], [row] if row else [])),
         **base_of(desk, row),
-        **_run(desk, row),
+        **runs.jobs(desk),
+        **runs.of_row(desk, row),
         **({_name_of(summed): sums} if summed else {}),
         "holdings": largest,
         "other_holdings": {"count": len(counted) - len(largest), "amount": rest},
         # A ticket, or an exchange rate, is no sum of holdings.
-        "rounding": _left_over(
-            next(iter(sums.values()), breach["value"]), [rest, *(part["amount"] for part in largest)]
-        )
+        "rounding": left_over(next(iter(sums.values()), breach["value"]), [rest, *(part["amount"] for part in largest)])
         if counted
         else 0.0,
     }
