@@ -1,4 +1,4 @@
-"""Takes in what all books share: it orders, doubts and parks quotes, and says what each event changed."""
+"""Takes in what all books share: it orders and doubts quotes, and says what each event changed."""
 
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -10,6 +10,7 @@ from kronevagt.book import descriptions
 from kronevagt.book.arrivals import Arrival, Changes, Ignored, Parked
 from kronevagt.book.marks import Mark, within_floats
 from kronevagt.book.mortgage.market import Mortgages
+from kronevagt.book.parking import Parking, subject_of
 from kronevagt.book.quotes import ANY_FX, CurveHistory, FxRates, Rate, TimedCurve, ignore_if_older
 from kronevagt.book.reference import Instrument, Reference
 from kronevagt.models.climate import CompanyFigures, CountryFigures, FundFigures
@@ -24,38 +25,19 @@ from kronevagt.models.events import (
     Party,
     PriceQuote,
 )
-from kronevagt.models.instruments import BondFuture, Debt, InstrumentTerms, Share
+from kronevagt.models.instruments import BondFuture, Debt, Share
 from kronevagt.models.mortgage import Debtors, PrepaymentModel, VendorFigures, VolatilityQuote
 from kronevagt.models.results import ParkedEvent
 from kronevagt.pricing.curves import Curve
 from kronevagt.pricing.par_curves import bootstrap
 from kronevagt.pricing.yields import clean_price
 
-MAX_PARKED = 100_000
 _RATE_RANGE = (1e-9, 1e9)
 _NO_CURVE = Curve(["1Y"], [0.0])  # A share's price is solved against none.
 
 
 class _Doubted(Exception):
     pass
-
-
-def _subject(event: SharedEvent) -> tuple[str, str]:
-    """At most one event about a subject is parked."""
-    match event:
-        case PriceQuote():
-            return "price", event.instrument
-        case FxQuote():
-            return "fx", "".join(sorted((event.pair[:3], event.pair[3:])))
-        case CurveQuote():
-            return "curve", event.id or event.currency
-        case Drawing():
-            return "drawing", f"{event.instrument} {event.date}"
-        case VolatilityQuote():
-            return "volatility", event.curve or event.currency
-        case VendorFigures():
-            return "key_figures", event.instrument
-    return event.type, event.id if isinstance(event, InstrumentTerms) else ""
 
 
 def _curve_of(event: CurveQuote) -> Curve:
@@ -73,8 +55,8 @@ class Market:
         self.mortgages = Mortgages(self.reference, self.curves, self.marks, self.curve)
         self.max_quote_move_pct = 20.0
         self.max_curve_move_bp: float | None = None
-        self.parked: dict[tuple[str, str], Parked] = {}
-        self._waiting: dict[Need, set[tuple[str, str]]] = {}
+        self._parking = Parking()
+        self.parked = self._parking.events
         # By curve, the instruments whose price is timed at or after its latest quote: the next may still precede it.
         self._priced_since: dict[str, set[str]] = {}
 
@@ -90,9 +72,9 @@ class Market:
         changes = Changes()
         changes.status, changes.reason = self._admit(arrival, changes)
         for need in changes.arrived:  # Grows while parked instruments come in.
-            for subject in sorted(self._waiting.get(need, ())):
+            for subject in self._parking.waiting_for(need):
                 waiting = self.parked[subject].arrival
-                self._unpark(subject)
+                self._parking.take_out(subject)
                 try:
                     self._admit(waiting, changes)
                 except InvalidEvent as error:
@@ -110,40 +92,14 @@ class Market:
             self.park(Parked(arrival, why.need if isinstance(why, Missing) else None, str(why)))
             return "parked", str(why)
         if self.parked:
-            self._unpark(_subject(arrival.event))
+            self._parking.take_out(subject_of(arrival.event))
         return "applied", ""
 
     def park(self, parked: Parked) -> None:
-        if len(self.parked) >= MAX_PARKED and _subject(parked.arrival.event) not in self.parked:
-            raise InvalidEvent(f"{parked.reason}; and {MAX_PARKED:,} events are parked already")
-        self._put_aside(parked)
-
-    def _put_aside(self, parked: Parked) -> None:
-        subject = _subject(parked.arrival.event)
-        self._unpark(subject)
-        self.parked[subject] = parked
-        if parked.need:
-            self._waiting.setdefault(parked.need, set()).add(subject)
-
-    def _unpark(self, subject: tuple[str, str]) -> None:
-        parked = self.parked.pop(subject, None)
-        if parked and parked.need:
-            self._waiting[parked.need].discard(subject)
-            if not self._waiting[parked.need]:
-                del self._waiting[parked.need]
+        self._parking.park(parked)
 
     def parked_events(self) -> list[ParkedEvent]:
-        return [
-            ParkedEvent(
-                source=arrival.source,
-                type=event_type,
-                id=arrival.event.pair if isinstance(arrival.event, FxQuote) else name,
-                book=None,
-                waits_for=need.what if need else "confirmation",
-                reason=reason,
-            )
-            for (event_type, name), (arrival, need, reason) in self.parked.items()
-        ]
+        return self._parking.listed()
 
     def _take(self, arrival: Arrival, changes: Changes) -> None:
         match event := arrival.event:
@@ -172,7 +128,7 @@ class Market:
             case CountryFigures() | CompanyFigures() | FundFigures():
                 descriptions.take_figures(self.reference, event, changes)
             case VolatilityQuote() | VendorFigures() | Debtors() | PrepaymentModel():
-                if parked := self.parked.get(_subject(event)):
+                if parked := self.parked.get(subject_of(event)):
                     ignore_if_older(arrival.time, parked.arrival.time)
                 self.mortgages.take(arrival, changes)
             case MarketSettings():
@@ -218,14 +174,14 @@ class Market:
             arrival = waiting.arrival
         else:
             return
-        self._put_aside(Parked(arrival, Need("instrument", name), ""))  # Past the cap: it is too late to refuse.
+        self._parking.put_aside(Parked(arrival, Need("instrument", name), ""))  # It is too late to refuse.
 
     def _vetted(self, event: CurveQuote, time: datetime) -> Curve:
         curve, curve_id = _curve_of(event), event.id or event.currency
         if curve_id in self.curves:
             held = self.curve(curve_id, event.currency).latest
             ignore_if_older(time, held.time)
-            self._doubt_curve(curve, time, held.curve, self.parked.get(_subject(event)))
+            self._doubt_curve(curve, time, held.curve, self.parked.get(subject_of(event)))
         return curve
 
     def would_take(self, event: CurveQuote, time: datetime) -> Curve | None:
@@ -318,7 +274,7 @@ class Market:
         rate = event.rate / event.per
         if not _RATE_RANGE[0] <= rate <= _RATE_RANGE[1]:
             raise InvalidEvent(f"rate: {rate:g} for one unit is absurd")
-        held, parked = self.fx.quoted(event.pair[:3], event.pair[3:]), self.parked.get(_subject(event))
+        held, parked = self.fx.quoted(event.pair[:3], event.pair[3:]), self.parked.get(subject_of(event))
         if held:
             ignore_if_older(time, held.time)
             doubted = None

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from scenarios import EFFORT, Scenario, random_log, seeded
 from whole_scenarios import WholeScenario
 
-from kronevagt.book import market
+from kronevagt.book import parking
 from kronevagt.streams import intake
 from kronevagt.streams.queries import book_report
 
@@ -150,7 +150,7 @@ def test_absurd_trades_leave_no_trace_once_cancelled(seed):
 
 
 def test_a_bond_can_change_its_terms_while_no_more_can_be_parked(monkeypatch):
-    monkeypatch.setattr(market, "MAX_PARKED", 1)
+    monkeypatch.setattr(parking, "MAX_PARKED", 1)
     harness = Harness.with_market()
     harness.trade(buy(1e6))
     statuses = [harness.send({"type": "price", "instrument": name, "clean": 99})["status"] for name in "AAB"]
