@@ -20,7 +20,8 @@ from kronevagt.reports.daily import Recorder, gap_row, gaps_table, history_of, m
 from kronevagt.reports.definition import Data, Report, ReportError, Run
 from kronevagt.reports.layout import Column, Table, amount, number, table
 
-_USUAL_DAYS = 90
+_USUAL_DAYS, _MOST_DAYS = 90, 365
+_ENOUGH_QUOTES = 10  # On fewer, a score is rough.
 _MOST_HISTORIES = 6
 
 
@@ -29,7 +30,7 @@ class RelativeValueOptions(PeriodOptions):
         None, description="Set the bonds of its currency against this curve, such as a swap curve."
     )
     instrument: list[str] = Field([], max_length=200, description="Only this bond, with its spread day by day.")
-    min_quotes: int = Field(10, ge=2, le=10_000, description="The fewest earlier prices that a Z-score may rest on.")
+    min_quotes: int = Field(5, ge=2, le=10_000, description="The fewest earlier prices that a Z-score may rest on.")
 
 
 class _Quote(NamedTuple):
@@ -38,6 +39,31 @@ class _Quote(NamedTuple):
     mark: Mark
     curve: TimedCurve
     general: TimedCurve | None  # The currency's, where that is another.
+
+
+class _Period(NamedTuple):
+    first: int
+    last: int
+    reach: int  # How far back a bond that is seldom priced may look. A start that is stated is never passed.
+    wanted: int  # The earlier prices that it looks back for.
+
+    def used(self, quotes: dict[int, _Quote]) -> dict[int, _Quote]:
+        """A price from beyond the reach counts only if there has been none since."""
+        days = [day for day in quotes if day >= self.reach] or list(quotes)
+        start = min(self.first, days[-self.wanted - 1 :][0])
+        return {day: quotes[day] for day in days if day >= start}
+
+    def days_of(self, used: dict[int, _Quote]) -> range:
+        return range(max(min(self.first, *used), self.reach), self.last + 1)
+
+
+def _period(run: Run[RelativeValueOptions]) -> _Period:
+    today, (stated, last) = date.fromordinal(run.desk.book.holdings.today), run.options.days()
+    last = min(last or today, today)
+    if stated and stated > last:
+        raise ReportError(f"The period starts on {stated}, after the valuation date {today}")
+    first, reach = ((stated or last - timedelta(days)).toordinal() for days in (_USUAL_DAYS, _MOST_DAYS))
+    return _Period(first, last.toordinal(), reach, max(_ENOUGH_QUOTES, run.options.min_quotes))
 
 
 def _chosen(run: Run[RelativeValueOptions], last: int) -> dict[str, Instrument]:
@@ -63,9 +89,9 @@ def _chosen(run: Run[RelativeValueOptions], last: int) -> dict[str, Instrument]:
 
 
 def _quotes(
-    run: Run[RelativeValueOptions], bonds: dict[str, Instrument], first: int, last: int
+    run: Run[RelativeValueOptions], bonds: dict[str, Instrument], period: _Period
 ) -> dict[str, dict[int, _Quote]]:
-    """By bond and day. A day with no price has none. Of those before the period, only the last is kept."""
+    """By bond and day. A day with no price has none. Of those beyond the period's reach, only the last is kept."""
     zone, found = run.desk.book.holdings.zone, defaultdict[str, dict[int, _Quote]](dict)
     seen: dict[str, Mark] = {}
 
@@ -74,23 +100,18 @@ def _quotes(
         own, general = market.curves.get(curve_id), market.curves.get(currency) if curve_id != currency else None
         day = min(mark.time.astimezone(zone).toordinal(), today)
         if own and day == today:
-            if day < first:
+            if day < period.reach:
                 found[name].clear()
             found[name][day] = _Quote(mark, own.at(mark.time), general.at(mark.time) if general else None)
 
     for today, market in markets_of(run):
-        if today > last:
+        if today > period.last:
             break
         for name, mark in market.marks.items():
             if name in bonds and seen.get(name) is not mark:
                 seen[name] = mark
                 look(market, name, mark, today)
     return {name: quotes for name, quotes in found.items() if quotes}
-
-
-def _used(quotes: dict[int, _Quote], first: int) -> dict[int, _Quote]:
-    """A price from before the period counts only if there has been none since."""
-    return {day: quote for day, quote in quotes.items() if day >= first} or quotes
 
 
 def _spread_bp(instrument: Instrument, mark: Mark, curve: TimedCurve, zone: tzinfo) -> float | None:
@@ -135,6 +156,7 @@ def _row(run: Run[RelativeValueOptions], instrument: Instrument, quotes: dict[in
         "sector_spread_bp": None if spread is None or over_general is None else over_general - spread,
         "scored_bp": spreads.get(day),
         "quote_count": len(earlier),
+        "since": date.fromordinal(min(spreads)) if earlier else None,
         "mean_bp": scored.mean_bp if scored else None,
         "deviation_bp": scored.deviation_bp if scored else None,
         "z_score": scored.z_score if scored else None,
@@ -156,15 +178,16 @@ def _nominals(run: Run[RelativeValueOptions], last: date) -> dict[str, float]:
 
 
 def _gaps(
-    run: Run[RelativeValueOptions], bonds: dict[str, Instrument], quotes: dict[str, dict[int, _Quote]], days: range
+    run: Run[RelativeValueOptions], bonds: dict[str, Instrument], quotes: dict[str, dict[int, _Quote]], period: _Period
 ) -> list[Data]:
     """From a bond's first price on."""
     zone, rows, old_curves = run.desk.book.holdings.zone, [], defaultdict[str, set[int]](set)
     for name, own in sorted(quotes.items()):
-        since, calendar = min(own), bonds[name].bond.calendar
+        since, calendar, used = min(own), bonds[name].bond.calendar, period.used(own)
+        days = period.days_of(used)
         if lacking := [day for day in days if day > since and day not in own and is_business_day(calendar, day)]:
             rows.append(gap_row("price", name, lacking))
-        for day, quote in _used(own, days.start).items():
+        for day, quote in used.items():
             if quote.curve.time.astimezone(zone).toordinal() < day:
                 old_curves[run.options.curve or bonds[name].curve_id].add(day)
     for names, doubt in (
@@ -177,16 +200,33 @@ def _gaps(
     return rows + [gap_row("curve", name, own) for name, own in sorted(old_curves.items())]
 
 
+def _note_scores(run: Run[RelativeValueOptions], rows: list[Data], first: date) -> None:
+    scored = [row for row in rows if row["z_score"] is not None]
+    for concerned, note in (
+        (
+            [row for row in scored if row["since"] < first],
+            f"Seldom priced, so their Z-scores reach back before {first}, by up to a year in all",
+        ),
+        (
+            [row for row in scored if row["quote_count"] < _ENOUGH_QUOTES],
+            f"Rough Z-scores, which rest on fewer than {_ENOUGH_QUOTES} earlier prices",
+        ),
+        (
+            [row for row in rows if row["z_score"] is None],
+            f"No Z-score, with fewer than {run.options.min_quotes} earlier prices or a spread that has not moved "
+            "(a longer period, or a lower minimum of quotes, may give one)",
+        ),
+    ):
+        if concerned:
+            run.notes.append(f"{note}: {some_of([row['instrument'] for row in concerned])}.")
+
+
 def make(run: Run[RelativeValueOptions]) -> Data:
-    today, (first, last) = date.fromordinal(run.desk.book.holdings.today), run.options.days()
-    last = min(last or today, today)
-    if (first := first or last - timedelta(_USUAL_DAYS)) > last:
-        raise ReportError(f"The period starts on {first}, after the valuation date {today}")
-    bonds = _chosen(run, last.toordinal())
-    quotes, nominals = _quotes(run, bonds, first.toordinal(), last.toordinal()), _nominals(run, last)
+    period = _period(run)
+    first, last, bonds = date.fromordinal(period.first), date.fromordinal(period.last), _chosen(run, period.last)
+    quotes, nominals = _quotes(run, bonds, period), _nominals(run, last)
     rows: list[Data] = [
-        _row(run, bonds[name], _used(own, first.toordinal())) | {"nominal": nominals[name]}
-        for name, own in quotes.items()
+        _row(run, bonds[name], period.used(own)) | {"nominal": nominals[name]} for name, own in quotes.items()
     ]
     rows.sort(
         key=lambda row: (row["z_score"] is None, -(row["z_score"] or 0), -(row["scored_bp"] or 0), row["instrument"])
@@ -194,17 +234,13 @@ def make(run: Run[RelativeValueOptions]) -> Data:
     histories = {row["instrument"]: row.pop("history") for row in rows}
     telling = sorted(rows, key=lambda row: -abs(row["z_score"] or 0))
     followed = [row["instrument"] for row in telling[: None if run.options.instrument else _MOST_HISTORIES]]
-    if unscored := [row["instrument"] for row in rows if row["z_score"] is None]:
-        run.notes.append(
-            f"No Z-score, with fewer than {run.options.min_quotes} earlier prices in the period or a spread that has "
-            f"not moved: {some_of(unscored)}. A longer period, or a lower minimum of quotes, may give one."
-        )
+    _note_scores(run, rows, first)
     return {
         "from": first,
         "to": last,
         "bonds": rows,
         "history": [{"instrument": name, **point} for name in followed for point in histories[name]],
-        "gaps": _gaps(run, bonds, quotes, range(first.toordinal(), last.toordinal() + 1)),
+        "gaps": _gaps(run, bonds, quotes, period),
     }
 
 
@@ -220,6 +256,7 @@ def tables(data: Data) -> list[Table]:
         number("mean_bp", "Mean bp", 1),
         number("deviation_bp", "Deviation bp"),
         number("quote_count", "Earlier prices", 0),
+        Column("since", "Since", "date"),
     ]
     scores += [number("z_score", "Z-score"), Column("verdict", "Verdict")]
     prices = [bond, Column("curve", "Curve"), Column("maturity", "Maturity", "date"), number("clean", "Price", 3)]
@@ -234,7 +271,7 @@ def tables(data: Data) -> list[Table]:
     note = f"Cheap or dear is more than {TELLING_SCORE} deviations, and {TELLING_BP} bp, from the mean."
     empty = "No bond has a price."
     return [
-        table("bonds", f"Z-scores, over {data['from']} to {data['to']}", scores, bonds, note=note, empty=empty),
+        table("bonds", f"Z-scores of the last prices up to {data['to']}", scores, bonds, note=note, empty=empty),
         table(
             "prices", "Price against the curve", prices, bonds, note="Each on the day of its last price.", empty=empty
         ),

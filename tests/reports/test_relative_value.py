@@ -1,4 +1,5 @@
 import math
+from datetime import date, timedelta
 
 import pytest
 from harness import bond
@@ -56,7 +57,7 @@ def test_the_z_score_of_box_12_1_rests_on_the_days_with_a_price(tmp_path):
     assert {key: row[key] for key in expected} == pytest.approx(expected) and row["verdict"] == "cheap"
     assert [point["scored_bp"] for point in data["history"]] == pytest.approx([8, 10, 12, 14])
     assert [(gap["what"], gap["spans"]) for gap in data["gaps"]] == [("price", [["2026-03-04", "2026-03-04"]])]
-    assert "UNPRICED" in data["notes"][0] and undocumented(data, "result.md") == set()
+    assert "UNPRICED" in data["notes"][1] and undocumented(data, "result.md") == set()
 
 
 def test_a_late_price_fills_its_day_and_a_past_day_has_its_own_holdings(tmp_path):
@@ -91,6 +92,32 @@ def test_days_with_no_price_are_named_from_the_start_of_the_period(tmp_path):
     data = made(tmp_path, WEEK, **{"from": "2026-03-04"})
     assert [(gap["what"], gap["spans"]) for gap in data["gaps"]] == [("price", [["2026-03-04", "2026-03-04"]])]
     assert data["bonds"][0]["quote_count"] == 1
+
+
+@pytest.mark.parametrize(
+    ("days_apart", "options", "count", "notes"),
+    [
+        (7, {}, 12, []),
+        (28, {}, 10, ["Seldom priced"]),
+        (28, {"min_quotes": 12}, 12, ["Seldom priced"]),
+        (56, {}, 6, ["Seldom priced", "Rough Z-scores"]),
+        (84, {}, 4, ["No Z-score"]),
+        (28, {"from": "2025-12-02"}, 3, ["No Z-score"]),
+    ],
+)
+def test_a_bond_that_is_seldom_priced_reaches_back_unless_a_start_is_given(tmp_path, days_apart, options, count, notes):
+    days = [date(2026, 3, 2) - timedelta(days_apart * back) for back in range(14, -1, -1)]
+    events = [GERMANY, ZERO | {"issue_date": "2020-01-02"}, {"type": "book"}]
+    for number, day in enumerate(days):
+        quote = {"type": "price", "instrument": "ZERO", "clean": 95 + number / 10}
+        events += [curve(2, 2) | {"time": f"{day}T12:00:00Z"}, quote]
+    data = report("relative-value", log(tmp_path, events, "2022-01-03T12:00:00Z"), **options)
+    (row,), (gap,) = data["bonds"], data["gaps"]
+    assert (row["quote_count"], row["since"]) == (count, str(days[-count - 1]))
+    assert [point["date"] for point in data["history"]] == [str(day) for day in days[-count - 1 :]]
+    assert [note.partition(",")[0] for note in data["notes"] if "business days" not in note] == notes
+    assert (row["z_score"] is None) == ("No Z-score" in notes)
+    assert gap["from"] <= str(days[-count - 1] + timedelta(3))
 
 
 @pytest.mark.parametrize(
