@@ -15,8 +15,9 @@ from kronevagt.models.fields import Currency, Portfolio, is_within
 from kronevagt.models.limits import segment_names
 from kronevagt.reports import performance_figures as figures
 from kronevagt.reports.common import PeriodOptions, known_portfolios, note_unknown_portfolios
-from kronevagt.reports.daily import Recorder, history_of, note_gaps
+from kronevagt.reports.daily import Recorder, history_of
 from kronevagt.reports.definition import Data, Report, ReportError, Run
+from kronevagt.reports.gaps import note_gaps
 from kronevagt.reports.performance_series import FictivePortfolios, Followed, Grouper, benchmarks_between
 from kronevagt.reports.performance_tables import tables
 from kronevagt.reports.segments import NO_MATURITY, SegmentOptions, segments_on

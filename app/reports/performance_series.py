@@ -16,7 +16,7 @@ from kronevagt.models.benchmarks import Benchmark
 from kronevagt.models.fields import is_within
 from kronevagt.pricing.returns.index import LEAST_CAPITAL, Index, daily_return
 from kronevagt.pricing.returns.parts import PARTS
-from kronevagt.reports.daily import REMARK
+from kronevagt.reports.gaps import REMARK
 
 WHOLE_BOOK = "(whole book)"
 Tier = Literal["strategic", "tactical"]

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from kronevagt.pricing.returns.parts import Parts
-from kronevagt.reports.daily import gaps_table
 from kronevagt.reports.definition import Data
+from kronevagt.reports.gaps import gaps_table
 from kronevagt.reports.layout import Column, Table, amount, number, table
 from kronevagt.reports.performance_series import WHOLE_BOOK
 

@@ -16,8 +16,9 @@ from kronevagt.models.instruments import FloatingRateBond, MortgageBond
 from kronevagt.pricing.calendars import is_business_day
 from kronevagt.pricing.relative_value import TELLING_BP, TELLING_SCORE, against_curve, score
 from kronevagt.reports.common import PeriodOptions
-from kronevagt.reports.daily import Recorder, gap_row, gaps_table, history_of, markets_of
+from kronevagt.reports.daily import Recorder, history_of, markets_of
 from kronevagt.reports.definition import Data, Report, ReportError, Run
+from kronevagt.reports.gaps import gap_row, gaps_table
 from kronevagt.reports.layout import Column, Table, amount, number, table
 
 _USUAL_DAYS, _MOST_DAYS = 90, 365

@@ -14,8 +14,9 @@ from kronevagt.models.fields import MAX_AMOUNT
 from kronevagt.pricing.curves import DAYS_A_YEAR
 from kronevagt.pricing.returns.business_areas import distribute
 from kronevagt.reports.common import PeriodOptions, grouped
-from kronevagt.reports.daily import Recorder, history_of, note_gaps
+from kronevagt.reports.daily import Recorder, history_of
 from kronevagt.reports.definition import Data, Report, Run
+from kronevagt.reports.gaps import note_gaps
 from kronevagt.reports.result_tables import CORE_AREAS, RISK_AREAS, SORTS, tables
 
 # The sum that each of these areas is a rate on, and its sign.

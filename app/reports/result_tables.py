@@ -1,7 +1,7 @@
 """The tables of `report result`."""
 
-from kronevagt.reports.daily import gaps_table
 from kronevagt.reports.definition import Data
+from kronevagt.reports.gaps import gaps_table
 from kronevagt.reports.layout import Column, Table, amount, number, table
 
 CORE_AREAS = {

@@ -6,7 +6,6 @@ Their own values are the book's. Only what they would be worth on other curves i
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,14 +22,6 @@ from kronevagt.pricing.returns.parts import Coupons, Level, decompose, moved_lik
 
 _ONE_UNIT = np.ones(1)
 _COUPON_ROLES = ("bond", "debenture")
-
-
-class Due(NamedTuple):
-    """In the lot's currency."""
-
-    lot: Lot
-    interest: float
-    principal: float
 
 
 class _Payments:
@@ -81,7 +72,6 @@ class Carried:
         self._earned, self._unit_earned, self._unit_accrued = np.zeros((3, len(postings)))
         self._callables: list[tuple[int, Lot, float, CallableBond]] = []  # Each today, in yesterday's market.
         self._advanced: list[list[Posting]] = []
-        self.due: list[Due] = []
 
     def age(self) -> None:
         valuation, reference = self._valuation, self._valuation.market.reference
@@ -110,8 +100,6 @@ class Carried:
                         self._payments[lot.curve, lot.currency].add(
                             row, days + valuation.today, amounts, left_quantity / ONE
                         )
-            if 0 < lot.due <= valuation.today:
-                self._note_due(lot, flows, size, advanced)
         self._aged = np.array([value_of(advanced, valuation) for advanced in self._advanced])
 
     def _accrue(self, row: int, lot: Lot, flows: CashFlows, size: float) -> None:
@@ -120,14 +108,6 @@ class Carried:
         self._unit_earned[row] = after.unit_interest - before.unit_interest
         self._unit_accrued[row] = before.unit_interest
         self._coupons[lot.curve, lot.currency].add(row, *unit_coupons(flows, lot.claim), 1.0)
-
-    def _note_due(self, lot: Lot, flows: CashFlows | None, size: float, advanced: list[Posting]) -> None:
-        if paid := sum(quantity for left, quantity in advanced if left.role == "cash") / ONE:
-            interest = paid * lot.interest / (1 + lot.interest)
-            if flows:
-                coupons = slice(lot.claim + lot.claim % 2, flows.unpaid_claim(self._valuation.today), 2)
-                interest = size * sum(flows.amounts[coupons])
-            self.due.append(Due(lot, interest, paid - interest))
 
     def finish(self) -> tuple[Floats, Floats]:
         """In each lot's currency: its value with what it has paid, and its row of PARTS."""

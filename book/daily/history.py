@@ -11,7 +11,7 @@ from kronevagt.book.book import Book
 from kronevagt.book.daily.carrying import Carried
 from kronevagt.book.daily.gaps import Gaps
 from kronevagt.book.daily.published import Kept, News, Published, catch_up, first_market, take
-from kronevagt.book.daily.records import Close, Day, Dealt, Fictive, Flow, Gains, Held, Payment
+from kronevagt.book.daily.records import Close, Day, Fictive, Flow, Gains, Held
 from kronevagt.book.holdings import BY_CURRENCY, Holdings
 from kronevagt.book.lots import ONE, Lot, Posting
 from kronevagt.book.measures import OWNED
@@ -123,22 +123,10 @@ class History:
             for each, held, rates in zip(carried, helds, old_rates, strict=True)
         ]
         fictive = dict(zip(benchmarks, map(Fictive, helds[1:], gains[1:]), strict=True))
-        payments = [
-            Payment(
-                lot,
-                interest * self.holdings.market_rate(lot.currency),
-                principal * self.holdings.market_rate(lot.currency),
-            )
-            for lot, interest, principal in carried[0].due
-        ]
-        flows, trades = self._deal(self._trades.get(today, ()))
-        dealt = [
-            (lot, Parts(income=value) if isinstance(trade, CashTrade) else Parts(timing=value))
-            for trade, lot, value in trades
-        ]
+        flows, dealt = self._deal(self._trades.get(today, ()))
         self._shut()
         close, own = self._close, _with(gains[0], dealt)
-        return Day(close.date, opening, close, _is_quoted(news), own, flows, trades, payments, fictive)
+        return Day(close.date, opening, close, _is_quoted(news), own, flows, fictive)
 
     def _gains(self, carried: Carried, before_terms: list[Held] | None, old_rates: Floats) -> Gains:
         """Gains in a currency are converted at yesterday's rate; the rest is the rate's."""
@@ -173,8 +161,9 @@ class History:
             )
         )
 
-    def _deal(self, trade_ids: Iterable[str]) -> tuple[list[Flow], list[Dealt]]:
-        book, flows, trades = self._book, [], []
+    def _deal(self, trade_ids: Iterable[str]) -> tuple[list[Flow], list[_Row]]:
+        """Gives the flows, and what the other trades are worth at the close: their timing effect, or income."""
+        book, flows, dealt = self._book, [], []
         candidates, self._waiting = [*self._waiting, *trade_ids], []
         for trade_id in candidates:
             deal, trade = self._final.deals[trade_id], self._final.booked(trade_id)
@@ -187,11 +176,13 @@ class History:
             book.take(trade, deal.versions[deal.booked], datetime.fromtimestamp(deal.first_time, UTC), "")
             value = sum(held.value for held in self._valued(postings))
             lot = ticket_of(trade, book.booking(trade, deal.trade_day))[0]
-            if not trade.income if isinstance(trade, CashTrade) else trade.opening:
-                flows.append(Flow(trade, lot, value))
+            if isinstance(trade, CashTrade) and trade.income:
+                dealt.append((lot, Parts(income=value)))
+            elif isinstance(trade, CashTrade) or trade.opening:
+                flows.append(Flow(lot, value))
             else:
-                trades.append(Dealt(trade, lot, value))
-        return flows, trades
+                dealt.append((lot, Parts(timing=value)))
+        return flows, dealt
 
 
 def _is_quoted(news: News) -> bool:

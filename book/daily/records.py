@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from kronevagt.book.lots import Lot
-from kronevagt.models.events import Booked
 from kronevagt.pricing.curves import Curve, Floats
 from kronevagt.pricing.returns.parts import PARTS, Parts
 
@@ -60,23 +59,8 @@ class Gains(NamedTuple):
 class Flow(NamedTuple):
     """Money or a holding that was put in, or taken out if negative, at its value at the close."""
 
-    trade: Booked
     lot: Lot  # The ticket's.
     amount: float
-
-
-class Dealt(NamedTuple):
-    trade: Booked
-    lot: Lot  # The ticket's.
-    value: float  # At the close, of what was got less what was given: its timing effect, or income.
-
-
-class Payment(NamedTuple):
-    """What fell due on a lot and became cash."""
-
-    lot: Lot
-    interest: float
-    principal: float
 
 
 class Fictive(NamedTuple):
@@ -93,6 +77,4 @@ class Day(NamedTuple):
     is_quoted: bool  # Whether any curve, price or rate is of this day.
     gains: Gains
     flows: list[Flow]
-    trades: list[Dealt]
-    payments: list[Payment]
     fictive: dict[Hashable, Fictive]

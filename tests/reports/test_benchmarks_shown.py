@@ -17,7 +17,7 @@ from kronevagt.alerts.metrics import Partition, families
 from kronevagt.audit.explain import subjects, tables
 from kronevagt.replay import Source
 from kronevagt.reports import formats, making
-from kronevagt.reports.daily import gap_row, gaps_table
+from kronevagt.reports.gaps import gap_row, gaps_table
 from kronevagt.streams import state
 from kronevagt.streams.entries import Entry
 from kronevagt.tables import console, limits_table

@@ -1,13 +1,12 @@
 """The daily history gives the closes that the book showed, and a correction restates the days that it concerns."""
 
-from datetime import date
-
 import pytest
 from daily_books import DEALS, curve, history, lived, run_of
 from every_instrument import WholeBook, fixing, fx, price, swap
 from harness import Harness, bond, buy, cash, deposit
 
-from kronevagt.reports.daily import history_of, markets_of, note_gaps
+from kronevagt.reports.daily import history_of, markets_of
+from kronevagt.reports.gaps import note_gaps
 
 
 def test_each_close_is_what_the_book_showed_and_the_gains_explain_its_change():
@@ -32,13 +31,6 @@ def test_a_period_gives_the_same_days_as_the_whole_history():
     assert [day.date.day for day in part] == list(range(15, 25))
     for day in part:
         assert day.gains.total() == pytest.approx(whole[day.date].gains.total(), abs=1e-4)
-
-
-def test_coupons_and_repayments_are_listed_when_they_are_paid():
-    book, _ = lived(3, ["opening bond"], days=20)
-    ((day, paid),) = [(day, each) for day in history(book).days() for each in day.payments]
-    rate = day.close.rates["EUR"]
-    assert (day.date, paid[1:]) == (date(2026, 3, 19), pytest.approx((200_000 * rate, 8e6 * rate)))
 
 
 TUESDAY = "2026-03-03T08:00:00+01:00"
@@ -138,4 +130,4 @@ def test_a_late_curve_that_changes_the_present_value_is_named():
     past = history_of(run, None, None)
     list(past.days())
     note_gaps(run, past)
-    assert "from the book's market value" in run.notes[-1]
+    assert "from the book's market value, in BUND. " in run.notes[-1] and "callable" not in run.notes[-1]
