@@ -18,7 +18,7 @@ from kronevagt.reports.common import PeriodOptions, known_portfolios, note_unkno
 from kronevagt.reports.daily import Recorder, history_of
 from kronevagt.reports.definition import Data, Report, ReportError, Run
 from kronevagt.reports.gaps import note_gaps
-from kronevagt.reports.performance_series import FictivePortfolios, Followed, Grouper, benchmarks_between
+from kronevagt.reports.performance_series import MOST_GEARING, FictivePortfolios, Followed, Grouper, benchmarks_between
 from kronevagt.reports.performance_tables import tables
 from kronevagt.reports.segments import NO_MATURITY, SegmentOptions, segments_on
 
@@ -98,6 +98,7 @@ def make(run: Run[PerformanceOptions]) -> Data:
     summaries = [figures.summary(followed, calendar) for followed in every]
     summary = summaries[every.index(chosen)]
     _note(run, chosen, summary)
+    _note_gearing(run, every)
     note_unknown_portfolios(run, (followed.benchmark for followed in every if followed.benchmark))
     _note_sectors(run, held, history.holdings.market.reference)
     segments = [NO_MATURITY, *segment_names(edges)]
@@ -140,6 +141,14 @@ def _note(run: Run[PerformanceOptions], chosen: Followed, summary: Data) -> None
         run.notes.append("One day's loss was all the capital that it began with, so the index means nothing after it.")
     if abs(summary["unexplained_pct"] or 0) > _MOST_UNEXPLAINED_PCT:
         run.notes.append(f"The parts miss the return by {summary['unexplained_pct']:.3g} percentage points.")
+
+
+def _note_gearing(run: Run[PerformanceOptions], every: list[Followed]) -> None:
+    if names := [followed.name for followed in every if followed.is_geared]:
+        run.notes.append(
+            f"Returns that say little, since on some days holdings and debts came to over {MOST_GEARING} times the "
+            f"capital: {some_of(names)}. If purchases were not funded, book the money put in as cash."
+        )
 
 
 def _note_sectors(run: Run[PerformanceOptions], held: set[str], reference: Reference) -> None:

@@ -22,6 +22,7 @@ WHOLE_BOOK = "(whole book)"
 Tier = Literal["strategic", "tactical"]
 TIERS: tuple[Tier, ...] = get_args(Tier)
 Grouper = Callable[[Lot], Hashable]
+MOST_GEARING = 100  # Holdings, long and short, over capital.
 
 
 def _rate(holdings: Holdings, currency: str) -> float | None:
@@ -83,6 +84,7 @@ class Followed:
         self.values: list[float | None] = []  # At each close, the opening one included.
         self.flows: list[float] = []
         self.gains = np.zeros(len(PARTS))
+        self.is_geared = False  # Whether some day's return is on next to no capital.
         self.held: list[Held] = []  # At the latest close.
         self._rate: float | None = None
 
@@ -107,6 +109,8 @@ class Followed:
         values = (opening, closing, self.flows[-1])
         self.gains += gains.parts.sum(axis=0)
         self.own.add_day(held, values, gains, by)
+        if self.own.returns[-1] is not None:
+            self.is_geared |= sum(abs(each.value) for each in held) > MOST_GEARING * opening * old_rate
         if not self.tiers or (self.path, TIERS[0]) not in day.fictive or daily_return(*values) is None:
             for series in self._comparison():
                 series.stand()

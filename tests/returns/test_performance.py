@@ -232,6 +232,15 @@ def test_days_that_cannot_be_compared_or_measured_are_named():
     assert owing["return_pct"] is None and ("return", "domestic", 8) in [tuple(r.values())[:3] for r in owing["gaps"]]
 
 
+@pytest.mark.parametrize(("money", "is_named"), [(0, True), (1e6, False)])
+def test_a_return_on_purchases_that_were_not_funded_is_doubted(money, is_named):
+    book = WholeBook(buy(1e6, price=97.9), *[euros(money)] * bool(money))
+    book.go_to("2026-03-04")
+    data = made(book)
+    assert data["return_pct"] is not None
+    assert any("over 100 times the capital: (whole book)" in note for note in data["notes"]) == is_named
+
+
 def test_a_general_curve_and_a_measuring_rate_that_stood_still_are_named():
     book = WholeBook()
     book.apply(curve("COVERED", [3] * 5, "EUR"), SECTOR_BOND)
