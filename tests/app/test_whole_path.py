@@ -1,19 +1,14 @@
 """From a file to a book and back to a file, embedded and on Apache Kafka."""
 
 import json
-import os
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 
 import pytest
-from expected import assert_matches
+from expected import EXPECTED, assert_matches
 from harness import MARKET, PORTFOLIOS, cash
-from services import DATA, cli, eventually, write_log
+from services import cli, eventually, write_log
 
-# Further logs, each with its NAME.expected.json, can be tried by naming their directory.
-MORE = Path(os.environ.get("KRONEVAGT_TEST_LOGS", DATA)).glob("*.expected.json")
-EXPECTED = {path.name.split(".")[0]: path for path in (*MORE, DATA / "first-book.expected.json")}
 LINE = {"type": "limits", "limits": [{"id": "line", "measure": "market_value", "max": 1_000}]}
 
 

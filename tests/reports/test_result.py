@@ -1,7 +1,9 @@
+import json
 from datetime import date, timedelta
 
 import pytest
 from daily_books import DEALS, lived, run_of
+from expected import EXPECTED
 from harness import bond
 from reporting import log, report, undocumented
 
@@ -160,6 +162,16 @@ def test_with_every_kind_of_deal_the_areas_are_the_change_that_the_book_showed_l
     assert all(data[area] for area in AREAS if area != "dealing") and not any("miss the" in note for note in notes)
     for split in ("by_currency", "by_portfolio", "by_product", "months", "days"):
         assert sum(row["result"] for row in data[split]) == pytest.approx(data["result"], abs=1)
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_a_logs_result_is_the_change_in_its_expected_value_less_flows(name):
+    path, expected = EXPECTED[name].with_name(f"{name}.jsonl"), json.loads(EXPECTED[name].read_text())
+    data, returns = (report(each, path) for each in ("result", "performance"))
+    change = expected["books"]["main"]["market_value"] - data["opening_value"] - data["flows"]
+    assert data["result"] == pytest.approx(change, abs=5)
+    assert sum(part["gain"] for part in returns["parts"]) == pytest.approx(change, abs=5)
+    assert report("relative-value", path)["bonds"]
 
 
 def test_an_area_that_is_wrong_shows_as_unexplained(whole_book, monkeypatch):

@@ -1,8 +1,15 @@
 """Holds a book against figures from a separate implementation on QuantLib's cash flows."""
 
+import os
 from datetime import datetime
+from pathlib import Path
 
 import pytest
+from services import DATA
+
+# Further logs, each with its NAME.expected.json, can be tried by naming their directory.
+_MORE = Path(os.environ.get("KRONEVAGT_TEST_LOGS", DATA)).glob("*.expected.json")
+EXPECTED = {path.name.split(".")[0]: path for path in (*_MORE, DATA / "first-book.expected.json")}
 
 _KEYS = {
     "positions": ("portfolio", "instrument"),
