@@ -128,6 +128,7 @@ class Desk:
         book = self.book
         if changes.figures and changes.figures[0] == "company":
             self.jobs.note_change(["cpic"])
+            self.readings.note_scope(changes.figures[1])
         withdrawn = book.withdraw(changes)
         book.holdings.follow(changes)
         if any(need.name in self.rows.lines.undescribed for need in changes.arrived):
@@ -142,6 +143,7 @@ class Desk:
             self.readings.note_rebooking()
         if changes.regrouped and not changes.figures:
             self.readings.note_regrouping()
+            self.readings.note_scope()
         if changes.replaced:
             self._bind()  # An instrument with new terms may have lost its price.
         elif changes.fx:
@@ -298,6 +300,7 @@ class Desk:
         return True
 
     def follow_results(self) -> None:
+        self.readings.note_scope()
         self.readings.show()
         self._review("passive")
 

@@ -13,6 +13,7 @@ from kronevagt.models.jobs import Job, Result, RunCause
 from kronevagt.models.limits import JobMeasure
 
 MAX_REQUESTS_WAITING = 10
+LEFT_OUT = "left out"  # What is assumed of a part that has come to count, with holdings that no result has.
 _MOST_COUNTED = 1_000
 _UNSCHEDULED_AGE = timedelta(days=1)
 _NEVER = datetime.max.replace(tzinfo=UTC)

@@ -140,7 +140,7 @@ class GaugeCheck:
                 if (bounds := rows.bounds(row)) and not bounds.is_unlimited:
                     state, reading = self._fresh(measure, limit.job, limit.id)
                     holds = self._of_holds(measure)
-                    known = sorted({*reading.parts, *own, *(part for held in holds for part in held)})
+                    known = sorted({*reading.parts, *state.assumed, *own, *(part for held in holds for part in held)})
                     parts = readings.rows(grouping, measure, known)[key]
                     self._whole(state, reading, parts, limit.id, own)
                     self._holds_are_whole(reading, parts, holds, limit.id)

@@ -7,7 +7,7 @@ from functools import cache, partial
 from typing import Any
 
 from kronevagt.alerts.gauges.workings import Terms, Workings
-from kronevagt.alerts.jobs import JobState
+from kronevagt.alerts.jobs import LEFT_OUT, JobState
 from kronevagt.book.climate import netting
 from kronevagt.book.climate.charges import added_cpic, bounded, within_range
 from kronevagt.book.holdings import Holdings
@@ -39,6 +39,13 @@ def rests_on(holdings: Holdings, party: str) -> list[Any] | None:
     return [emissions.value, evic.value, evic.currency] if emissions and evic else None
 
 
+def is_counted(holdings: Holdings, party: str) -> bool:
+    """Whether a run would now have a row for it."""
+    return bool(
+        holdings.lots_with(party) and netting.is_in_scope(holdings, party) and netting.held_with(holdings, party)
+    )
+
+
 def change_since(holdings: Holdings, figures: Mapping[str, Any], parties: Iterable[str], state: JobState) -> str | None:
     """`figures` are a run's, which say what it rested on."""
     settings, rows = holdings.settings.climate.model_dump(mode="json"), figures["counterparties"]
@@ -48,7 +55,7 @@ def change_since(holdings: Holdings, figures: Mapping[str, Any], parties: Iterab
     for party in parties:
         if (row := used.get(party)) is None:
             is_traded, then = party in (state.tally or ()), state.assumed.get(party)
-            if not is_traded and netting.is_in_scope(holdings, party) and netting.held_with(holdings, party):
+            if then == LEFT_OUT or (not is_traded and is_counted(holdings, party)):
                 return f"it left out {party}"
         else:
             then = None if row["missing"] else [row["emissions_tonnes"], row["evic"], row["evic_currency"]]

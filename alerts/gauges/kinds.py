@@ -44,6 +44,7 @@ class Gauge(NamedTuple):
     # From a run's figures and some parts: what has made the run, or the terms since, wrong for them.
     change_since: Callable[[Holdings, Mapping[str, Any], Iterable[str], JobState], str | None] | None = None
     rests_on: Callable[[Holdings, str], Any] | None = None  # What a part's terms assume, as JSON.
+    is_counted: Callable[[Holdings, str], bool] | None = None  # Where a part can come to count with no trade.
 
     def multiples(self, holdings: Holdings, postings: Sequence[Posting], workings: Workings | None) -> Multiples:
         if self.of_check:
@@ -60,7 +61,9 @@ def _sensitivities(holdings: Holdings, postings: Sequence[Posting]) -> ByPart:
 
 GAUGES: dict[JobMeasure, Gauge] = {
     "var": Gauge(VarBasis, _sensitivities),
-    "cpic": Gauge(cpic.CpicBasis, cpic.of_booking, cpic.of_check, cpic.of_hold, cpic.change_since, cpic.rests_on),
+    "cpic": Gauge(
+        cpic.CpicBasis, cpic.of_booking, cpic.of_check, cpic.of_hold, cpic.change_since, cpic.rests_on, cpic.is_counted
+    ),
 }
 
 

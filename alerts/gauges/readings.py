@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from kronevagt.alerts.gauges.kinds import GAUGES, Basis, ByPart, added
 from kronevagt.alerts.gauges.workings import Terms
-from kronevagt.alerts.jobs import Jobs, JobState
+from kronevagt.alerts.jobs import LEFT_OUT, Jobs, JobState
 from kronevagt.alerts.lines import FIRST
 from kronevagt.book.attributes import attributes_of_party
 from kronevagt.book.book import Book
@@ -96,6 +96,16 @@ class Readings:
         for state in self._jobs.states.values():
             if state.job.kind in GAUGES and self.change_since_run(state, self._book.market.reference.parties):
                 self._jobs.note_change([state.job.kind])
+
+    def note_scope(self, only: str | None = None) -> None:
+        """After parties, or that one, may have come to count: by their first figures, say."""
+        for state in self._jobs.states.values():
+            if state.tally is not None and (is_counted := GAUGES[state.measure].is_counted):
+                reading = self.reading(state)
+                known = set(reading.parts if reading else state.tally)
+                for party in [only] if only else self._book.market.reference.parties:
+                    if party not in known and is_counted(self._book.holdings, party):
+                        state.assumed[party] = LEFT_OUT
 
     def rows(self, grouping: int, measure: JobMeasure, parts: Iterable[str]) -> dict[Key, list[str]]:
         """A limit's rows, each with those of the parts that count in it."""

@@ -1,7 +1,7 @@
 import pytest
 from climate_book import AIRLINE, EXAMPLE, bill, example, forward, loan, swap
 from harness import codes
-from running import owed, run
+from running import finish, owed, run, start
 
 from kronevagt.alerts.job_metrics import job_samples
 from kronevagt.book.climate.charges import charges
@@ -149,10 +149,18 @@ def test_a_result_is_stale_once_what_it_rests_on_has_changed(change, why):
     assert codes(harness.check(small)) == ["limit_exceeded"]
 
 
-def test_what_is_held_with_a_party_that_gets_its_first_figures_is_not_taken_as_nothing():
-    harness = limited(swap(1e9, counterparty="A"))
+@pytest.mark.parametrize(("per", "party"), [("party", "A"), (None, "AIR")])
+def test_what_is_held_with_a_party_that_gets_its_first_figures_is_not_taken_as_nothing(per, party):
+    harness, small = limited(swap(1e9, counterparty="A"), per=per), loan(1e5, counterparty=party)
+    harness.send({"type": "run", "job": "carbon"})
+    under_way = start(harness, "carbon")
     harness.send(AIRLINE[1] | {"party": "A"}, AIRLINE[2] | {"party": "A"})
-    assert codes(harness.check(loan(1e5, counterparty="A"))) == ["stale_result"]
+    assert codes(harness.check(small)) == ["stale_result"]
+    finish(harness, under_way)
+    harness.trade(loan(1e5, counterparty="A"))
+    assert codes(harness.check(small)) == ["stale_result"]
+    run(harness, "carbon")
+    assert codes(harness.check(small)) == ["limit_exceeded"]
 
 
 def test_a_charge_that_overflows_is_unknown_and_stops_nothing():
