@@ -1,6 +1,7 @@
 """How workers reach each other: through one topic that all of them read, so they need no address or key but Kafka's.
 
-It carries heartbeats that say who is up to date with what, questions for a book's worker, and the answers.
+It carries questions for a book's worker, the answers, and heartbeats, which say who is up to date with what and which
+questions are being worked on.
 """
 
 import asyncio

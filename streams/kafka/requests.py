@@ -13,6 +13,7 @@ from aiokafka.errors import KafkaError
 from kronevagt.models.results import Receipt
 from kronevagt.streams import queries
 from kronevagt.streams.entries import Entry, partition_of
+from kronevagt.streams.fold import Fold
 from kronevagt.streams.kafka.journal import Appender
 from kronevagt.streams.kafka.ownership import Ownership
 from kronevagt.streams.kafka.relay import Relay
@@ -24,14 +25,15 @@ ANSWER_SECONDS = 10
 class Requests:
     def __init__(self, owned: Ownership, relay: Relay, appender: Appender, offsets: Any) -> None:
         self._owned, self._relay, self._appender, self._offsets = owned, relay, appender, offsets
+        self.answering: set[str] = set()  # Heartbeats name these requests, so that their askers wait on.
 
     @asynccontextmanager
-    async def _in_time(self, partitions: Iterable[int], *, for_checks: bool = False) -> AsyncIterator[None]:
+    async def _in_time(self, partitions: Iterable[int], *, for_checks: bool = False) -> AsyncIterator[asyncio.Timeout]:
         if reasons := self._owned.why_not_ready(partitions, for_checks=for_checks):
             raise Unavailable(reasons[0])
         try:
-            async with asyncio.timeout(ANSWER_SECONDS):
-                yield
+            async with asyncio.timeout(ANSWER_SECONDS) as limit:
+                yield limit
         except TimeoutError:
             raise Unavailable(f"No answer came through Kafka within {ANSWER_SECONDS} s") from None
         except KafkaError as error:
@@ -70,25 +72,37 @@ class Requests:
 
     async def _ask(self, number: int, query: queries.Query) -> bytes:
         journal = TopicPartition(self._owned.cluster.topic("journal"), number)
-        async with self._in_time([number]):
+        async with self._in_time([number]) as limit:
             # The answer must reflect all that was journalled before the question.
             end = (await self._offsets.end_offsets([journal]))[journal]
+            if any(held.number == number for held in self._owned.current()) and (fold := await self._fold(number, end)):
+                limit.reschedule(None)  # A large book takes long, and only silence is a fault.
+                return await queries.answer_in_slices(fold, query) or b""
             with self._relay.awaiting() as (request, answer):
-                question = orjson.dumps([number, end, *query])
-                if any(held.number == number for held in self._owned.current()):
-                    await self.answer(request, question)
-                else:
-                    await self._relay.ask(request, question)
-                return await answer
+                await self._relay.ask(request, orjson.dumps([number, end, *query]))
+                limit.reschedule(None)
+                while not (await asyncio.wait([answer], timeout=ANSWER_SECONDS))[0]:
+                    if request not in self.answering and request not in self._relay.claims_of_others():
+                        raise TimeoutError
+                return answer.result()
+
+    async def _fold(self, number: int, end: int) -> Fold | None:
+        """Once it has come to that offset. None unless this worker holds the partition."""
+        async with asyncio.timeout(ANSWER_SECONDS):
+            while (held := self._owned.held.get(number)) and held.is_loaded and not held.halted:
+                if held.next_offset >= end:
+                    return held.fold
+                await asyncio.sleep(0.005)
+        return None
 
     async def answer(self, request: str, question: bytes) -> None:
         """Says nothing unless this worker holds the partition."""
         with suppress(TimeoutError, ValueError, TypeError):  # Too late, or not a worker's question.
             number, end, *query = orjson.loads(question)
-            async with asyncio.timeout(ANSWER_SECONDS):
-                while (held := self._owned.held.get(number)) and held.is_loaded and not held.halted:
-                    if held.next_offset >= end:
-                        answer = await queries.answer_in_slices(held.fold, queries.Query(*query))
-                        await self._relay.answer(request, answer or b"")
-                        return
-                    await asyncio.sleep(0.005)
+            if fold := await self._fold(number, end):
+                self.answering.add(request)
+                try:
+                    answer = await queries.answer_in_slices(fold, queries.Query(*query))
+                    await self._relay.answer(request, answer or b"")
+                finally:
+                    self.answering.discard(request)

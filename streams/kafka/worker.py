@@ -171,7 +171,7 @@ class KafkaMonitor:
 
     async def _beat(self) -> None:
         while True:
-            await self._relay.beat(self._owned.claims())
+            await self._relay.beat([*self._owned.claims(), *self._requests.answering])
             for sender in self._senders:
                 sender.note_beat()
             await asyncio.sleep(_BEAT_SECONDS)
