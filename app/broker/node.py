@@ -15,6 +15,8 @@ from kronevagt.broker.jars import BrokerError, java, kafka_jars
 
 _START_SECONDS = 120
 _STOP_SECONDS = 30
+# The optimising compiler would compete with the monitor for a core, for minutes after each start.
+_JAVA_OPTIONS = ("-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1")
 _SETTINGS = {
     "process.roles": "broker,controller",
     "node.id": "1",
@@ -94,7 +96,7 @@ class KafkaNode:
         except OSError as error:
             raise BrokerError(f"Cannot run Kafka on port {self.port} in {self.directory}: {error.strerror}") from None
         class_path = os.pathsep.join(map(str, kafka_jars(self._say)))
-        command = [str(java()), "-Xmx512m", "-XX:+UseSerialGC", "-Dorg.slf4j.simpleLogger.showDateTime=true"]
+        command = [str(java()), *_JAVA_OPTIONS, "-Dorg.slf4j.simpleLogger.showDateTime=true"]
         command += ["-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-cp", class_path]
         settings = self._write_settings().name
         with self.log_file.open("ab") as log:
