@@ -37,11 +37,6 @@ def wait_out_outages(producer: Any) -> None:
     producer._message_accumulator._batch_ttl = math.inf
 
 
-def fetch_past_waiting_records(consumer: Any) -> None:
-    """While one partition's records wait to be taken, the broker's other partitions would wait 100 ms too."""
-    consumer._fetcher._prefetch_backoff = 0.005
-
-
 class _LenientBytes(bytearray):
     def __getitem__(self, index: Any) -> Any:
         found = super().__getitem__(index)

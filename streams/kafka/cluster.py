@@ -117,10 +117,10 @@ class Cluster:
         options = {"enable_idempotence": True, "max_request_size": MAX_RECORD_BYTES, "max_batch_size": 1024 * 1024}
         return self._started(AIOKafkaProducer(**self._options(), **options))
 
-    def reader(self) -> Any:
+    def reader(self, **others: Any) -> Any:
         """A consumer outside any group."""
         options = {"enable_auto_commit": False, "auto_offset_reset": "earliest", "fetch_max_wait_ms": 100}
-        return self._started(AIOKafkaConsumer(**self._options(), **options))
+        return self._started(AIOKafkaConsumer(**self._options(), **options | others))
 
     def admin(self) -> Any:
         return self._started(AIOKafkaAdminClient(**self._options()))

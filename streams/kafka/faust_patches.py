@@ -2,17 +2,17 @@
 
 Faust keeps the group membership, the assignment, the agents and the tables. These parts are replaced:
 
-- Isolation. It is fixed at read_uncommitted, so aborted transactions would count.
 - Recovery. It resumes fetching before it has sought and cleared the queues, which skips records.
-- Fetching. Agents get whole batches, one at a time, and no more than the next is fetched meanwhile.
+- Fetching. It is fixed at read_uncommitted, so aborted transactions would count. Its consumer is therefore kept paused,
+  and the agents get whole batches, one at a time, from consumers outside the group.
 - Commits. Faust commits what an agent failed on, and sticks on transactional topics; the worker commits instead.
 - Table writes. Faust only logs a failed one, and its memory store would hold every checkpoint a second time.
 """
 
 import asyncio
 import math
-import time
 from collections.abc import Awaitable, Callable, Coroutine, Iterator, MutableMapping
+from contextlib import closing
 from typing import Any, Protocol, TypeVar
 
 import faust
@@ -23,27 +23,16 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 from faust.types.tuples import Message
 
-from kronevagt.streams.kafka.aiokafka_patches import commit_once, fetch_past_waiting_records, raise_if_stalled
+from kronevagt.streams.kafka.aiokafka_patches import commit_once, raise_if_stalled
 from kronevagt.streams.kafka.cluster import Cluster
-from kronevagt.streams.kafka.fetching import ReadAhead
+from kronevagt.streams.kafka.fetching import Fetched, TopicReader
 
 SESSION_SECONDS = 6
-_FETCH_WAIT_MS = 100
 
 T = TypeVar("T")
 
 
-class _ConsumerThread(driver.AIOKafkaConsumerThread):
-    def _create_worker_consumer(self, transport: Any) -> Any:
-        consumer = super()._create_worker_consumer(transport)
-        consumer._isolation_level, consumer._fetch_max_wait_ms = "read_committed", _FETCH_WAIT_MS
-        return consumer
-
-
 class _Consumer(driver.Consumer):
-    def _new_consumer_thread(self) -> _ConsumerThread:
-        return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
-
     def verify_event_path(self, now: float, tp: TP) -> None:
         """Faust's watchdog would complain of the commits that it is not making."""
 
@@ -78,6 +67,7 @@ class Flow:
     def __init__(self, app: Any, owner: Owner) -> None:
         self._app, self._owner = app, owner
         self._task: asyncio.Task[None] | None = None
+        self.consumers: dict[str, Any] = {}  # By topic.
         self.lag: dict[TopicPartition, int] = {}
         self.in_transaction: dict[TopicPartition, bool] = {}
         # For each partition, a moment (monotonic) such that all it held then has been handled.
@@ -92,7 +82,7 @@ class Flow:
         await self._on_consumer(lambda consumer: commit_once(consumer, offsets))
 
     async def raise_if_stalled(self) -> None:
-        """Nothing else would, during a rebalance or on a worker that holds no partition."""
+        """Nothing else would, since nothing is fetched through the group's consumer."""
 
         async def look(consumer: Any) -> None:
             raise_if_stalled(consumer)
@@ -113,71 +103,54 @@ class Flow:
             consumer.pause(*assigned)
             return {partition: at for partition in assigned if (at := await consumer.committed(partition)) is not None}
 
-        async def resume(consumer: Any) -> None:
-            for partition, offset in starts.items():
-                consumer.seek(partition, offset)
-            fetch_past_waiting_records(consumer)
-            consumer.resume(*starts)
-
         app, rebalances = self._app, self._app.rebalancing_count
         try:
             if earlier:
                 await asyncio.wait([earlier])
             starts = await self._owner.recover(assigned, await self._on_consumer(pause))
-            await self._on_consumer(resume)
             app.flow_control.resume()  # Also empties the agents' queues.
             app.tables.recovery.completed.set()
             app.on_rebalance_end()
             self.current_as_of = dict.fromkeys(starts, -math.inf)
             async with asyncio.TaskGroup() as pumps:
-                for partition in starts:
-                    pumps.create_task(self._pump(partition))
+                for topic in {partition.topic for partition in starts}:
+                    own = {partition: offset for partition, offset in starts.items() if partition.topic == topic}
+                    pumps.create_task(self._pump(self.consumers[topic], own))
         except Exception as error:
             while isinstance(error, ExceptionGroup):
                 error = error.exceptions[0]
             if app.rebalancing_count == rebalances:  # Otherwise the partitions were taken away meanwhile.
                 self._owner.fail(error)
 
-    async def _pump(self, partition: TopicPartition) -> None:
-        async def go_back(consumer: Any) -> None:
-            consumer.seek(partition, earlier_offset)
+    async def _pump(self, consumer: Any, starts: dict[TopicPartition, int]) -> None:
+        goals: dict[TopicPartition, Fetched] = {}  # Each is current as of that answer once it has reached its end.
+        with closing(TopicReader(consumer, starts)) as reader:
+            while True:
+                for partition, fetched in (await reader.take()).items():
+                    earlier_offset = await self._owner.go_back_to(partition, fetched.records, fetched.position)
+                    if earlier_offset is not None:
+                        self.current_as_of[partition] = -math.inf
+                        goals.pop(partition, None)
+                        reader.seek(partition, earlier_offset)
+                        continue
+                    await self._feed(partition, fetched)
+                    goal = goals.pop(partition, fetched)
+                    goal = fetched if goal.end > fetched.end else goal
+                    if goal.asked_after is not None and fetched.position >= goal.end:
+                        self.current_as_of[partition] = goal.asked_after
+                    elif goal.asked_after is not None:
+                        goals[partition] = goal
 
-        async def fill() -> None:
-            await self._on_consumer(ahead.fill)
-
-        while True:
-            ahead = ReadAhead(partition)
-            async with asyncio.TaskGroup() as group:
-                filling = group.create_task(fill())
-                earlier_offset = await self._feed(partition, ahead)
-                filling.cancel()
-            await self._on_consumer(go_back)
-
-    async def _feed(self, partition: TopicPartition, ahead: ReadAhead) -> int:
-        """Until reading must go back, to the offset that it gives."""
-        generation, goal, goal_time = self._app.consumer_generation_id, None, 0.0
-        # An answer may have waited in the socket of a frozen process, but was asked for after the one before it came.
-        asked_after, answered_ms = time.time(), None
-        while True:
-            fetched = await ahead.take()
-            records, position, end = fetched.records, fetched.position, fetched.end
-            if (earlier_offset := await self._owner.go_back_to(partition, records, position)) is not None:
-                self.current_as_of[partition] = -math.inf
-                return earlier_offset
-            if fetched.answered_ms != answered_ms:
-                asked_after, answered_ms = answered_ms / 1000 if answered_ms else asked_after, fetched.answered_ms
-            if answered_ms and (goal is None or goal > end):
-                goal, goal_time = end, time.monotonic() - max(time.time() - asked_after, 0)
-            if records:
-                self.lag[partition] = max(end, position) - records[0].offset
-                batch = Batch(records, generation)
-                await self._app.topics.on_message(batch)
-                await batch.done
-            self._owner.on_progress(partition, position, records)
-            self.lag[partition] = max(end - position, 0)
-            self.in_transaction[partition] = fetched.stable_end <= position < end
-            if goal is not None and position >= goal:
-                self.current_as_of[partition], goal = goal_time, None
+    async def _feed(self, partition: TopicPartition, fetched: Fetched) -> None:
+        records, position, end = fetched.records, fetched.position, fetched.end
+        if records:
+            self.lag[partition] = max(end, position) - records[0].offset
+            batch = Batch(records, self._app.consumer_generation_id)
+            await self._app.topics.on_message(batch)
+            await batch.done
+        self._owner.on_progress(partition, position, records)
+        self.lag[partition] = max(end - position, 0)
+        self.in_transaction[partition] = fetched.stable_end <= position < end
 
 
 class _Tables(TableManager):
@@ -259,7 +232,7 @@ def new_app(cluster: Cluster, owner: Owner) -> tuple[Any, Flow]:
         broker_credentials=credentials,
         broker_session_timeout=SESSION_SECONDS,
         broker_heartbeat_interval=1,
-        broker_max_poll_interval=1e10,  # A spare worker never fetches, and would leave the group for good.
+        broker_max_poll_interval=1e10,  # Its consumer never fetches, and would leave the group for good.
         consumer_auto_offset_reset="earliest",
         consumer_metadata_max_age_ms=5_000,  # To notice soon that a topic was made anew or given partitions.
         key_serializer="raw",

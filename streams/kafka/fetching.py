@@ -1,19 +1,22 @@
-"""Reading one partition ahead of its agent.
+"""Reading the partitions of one topic for its agent.
 
-The consumer fetches nothing from a broker while any partition's records from it wait to be taken. Without reading
-ahead, a check would wait for the agent of the prices.
+Each topic has a consumer of its own. A shared one fetches nothing from a broker while any topic's records wait to be
+taken, so a check would wait for the agent of the prices.
 """
 
-import asyncio
-from collections import deque
+import time
 from typing import Any, NamedTuple
 
 from aiokafka import TopicPartition
 
-from kronevagt.streams.kafka.aiokafka_patches import read_any_header_name
+from kronevagt.streams.kafka.aiokafka_patches import raise_if_stalled, read_any_header_name
+from kronevagt.streams.kafka.cluster import Cluster
 
-_POLL_MS = 250
-_BATCH_RECORDS, _BATCH_BYTES = 2_000, 1024 * 1024
+_FETCH_WAIT_MS, _POLL_MS = 200, 250
+
+
+def new_consumer(cluster: Cluster) -> Any:
+    return cluster.reader(isolation_level="read_committed", fetch_max_wait_ms=_FETCH_WAIT_MS)
 
 
 class Fetched(NamedTuple):
@@ -22,57 +25,58 @@ class Fetched(NamedTuple):
     # As the broker last said:
     end: int
     stable_end: int  # Where the first open transaction starts. It hides everything after it, whoever wrote that.
-    answered_ms: int | None
+    asked_after: float | None  # It said so after this moment (monotonic). None until it has answered.
 
 
-async def _fetch(partition: TopicPartition, consumer: Any) -> Fetched:
-    try:
-        found = await consumer.getmany(partition, timeout_ms=_POLL_MS, max_records=_BATCH_RECORDS)
-    except UnicodeDecodeError:
-        read_any_header_name()
-        consumer.seek(partition, await consumer.position(partition))
-        found = {}
-    return Fetched(
-        found.get(partition, []),
-        await consumer.position(partition),
-        consumer.highwater(partition) or 0,
-        consumer.last_stable_offset(partition) or 0,
-        consumer.last_poll_timestamp(partition),
-    )
+class TopicReader:
+    """Nothing is fetched while records are being handled, so the next fetch gathers all that came meanwhile."""
 
+    def __init__(self, consumer: Any, starts: dict[TopicPartition, int]) -> None:
+        self._consumer, self._positions = consumer, dict(starts)
+        self._started_ms = time.time() * 1000
+        self._answers_ms: dict[TopicPartition, tuple[float, float]] = {}  # When the last two came.
+        consumer.assign(list(starts))
+        for partition, offset in starts.items():
+            self.seek(partition, offset)
 
-class ReadAhead:
-    """It holds at most two batches. `fill` runs in the consumer's thread, and all else on the loop that made it."""
+    def close(self) -> None:
+        self._consumer.unsubscribe()
 
-    def __init__(self, partition: TopicPartition) -> None:
-        self._partition, self._loop = partition, asyncio.get_running_loop()
-        self._waiting: deque[Fetched] = deque()
-        self._has_some, self._is_empty = asyncio.Event(), asyncio.Event()
+    def seek(self, partition: TopicPartition, offset: int) -> None:
+        self._positions[partition] = offset
+        self._consumer.seek(partition, offset)
 
-    async def fill(self, consumer: Any) -> None:
-        count = size = 0
-        while True:
-            fetched = await _fetch(self._partition, consumer)
-            self._loop.call_soon_threadsafe(self._add, fetched)
-            count += len(fetched.records)
-            size += sum(len(record.value or b"") for record in fetched.records)
-            if count >= _BATCH_RECORDS or size >= _BATCH_BYTES:
-                await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(self._is_empty.wait(), self._loop))
-                count = size = 0
+    async def take(self) -> dict[TopicPartition, Fetched]:
+        """For every partition, with or without records."""
+        consumer = self._consumer
+        raise_if_stalled(consumer)
+        consumer.resume(*consumer.paused())
+        try:
+            found = await consumer.getmany(timeout_ms=_POLL_MS)
+        except UnicodeDecodeError:
+            read_any_header_name()
+            found = {}
+            for partition, offset in self._positions.items():  # What it had read of the others is gone too.
+                consumer.seek(partition, offset)
+        self._positions = {partition: await consumer.position(partition) for partition in self._positions}
+        if found:
+            consumer.pause(*self._positions)
+        return {
+            partition: Fetched(
+                found.get(partition, []),
+                position,
+                consumer.highwater(partition) or 0,
+                consumer.last_stable_offset(partition) or 0,
+                self._asked_after(partition),
+            )
+            for partition, position in self._positions.items()
+        }
 
-    def _add(self, fetched: Fetched) -> None:
-        records = fetched.records
-        # A place that has gone back tells of lost records, so it is kept apart for the worker to see.
-        if self._waiting and (records[0].offset if records else fetched.position) >= self._waiting[-1].position:
-            fetched = fetched._replace(records=self._waiting.pop().records + records)
-        self._waiting.append(fetched)
-        self._has_some.set()
-        self._is_empty.clear()
-
-    async def take(self) -> Fetched:
-        await self._has_some.wait()
-        fetched = self._waiting.popleft()
-        if not self._waiting:
-            self._has_some.clear()
-            self._is_empty.set()
-        return fetched
+    def _asked_after(self, partition: TopicPartition) -> float | None:
+        """An answer may have waited in the socket of a frozen process, but was asked for after the one before came."""
+        if not (answered_ms := self._consumer.last_poll_timestamp(partition)):
+            return None
+        before_ms, last_ms = self._answers_ms.get(partition, (0, self._started_ms))
+        if answered_ms != last_ms:
+            before_ms, _ = self._answers_ms[partition] = last_ms, answered_ms
+        return time.monotonic() - max(time.time() - before_ms / 1000, 0)

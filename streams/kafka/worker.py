@@ -21,6 +21,7 @@ from kronevagt.streams.jobs.scheduler import Scheduler
 from kronevagt.streams.kafka.agents import Handler, Ingress, ReadRecord, add_agent, add_scheduled_agent
 from kronevagt.streams.kafka.cluster import FIX_TOPIC, INPUT_TOPICS, Cluster, ClusterError
 from kronevagt.streams.kafka.faust_patches import Batch, new_app, new_table
+from kronevagt.streams.kafka.fetching import new_consumer
 from kronevagt.streams.kafka.inputs import InputWatch
 from kronevagt.streams.kafka.journal import Appender, last_clock
 from kronevagt.streams.kafka.ownership import Ownership
@@ -75,6 +76,9 @@ class KafkaMonitor:
             self._quotes = QuoteQueue(self, self._requests.submit)
             clients.push_async_callback(self._quotes.close)
             self._build_app(clients.enter_context(closing(open_shelves(None))))
+            for topic in map(cluster.topic, counts.keys() & {*INPUT_TOPICS, FIX_TOPIC, "journal"}):
+                self._owned.flow.consumers[topic] = await clients.enter_async_context(new_consumer(cluster))
+            clients.callback(self._owned.flow.stop)
             for job in (self._relay.listen(relay_reader), self._beat(), self._keep_time(), self._keep_checkpoints()):
                 self._spawn(job)
             self._spawn(self._owned.keep_committing(inputs=True))

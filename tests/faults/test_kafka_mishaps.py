@@ -1,5 +1,6 @@
 """What operators and producers can do to the topics under a running worker."""
 
+import asyncio
 import json
 import signal
 from contextlib import closing
@@ -9,6 +10,7 @@ from confluent_kafka import KafkaException, Producer
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
 from fault_topics import PATIENCE, Topics, settings
 from harness import cash
+from odd_records import send_with_latin1_header
 from services import eventually
 
 ELSEWHERE = "gold"  # In partition 1; `main` is in 0.
@@ -96,9 +98,9 @@ def test_an_input_topic_made_anew_is_read_from_its_start(worker, topics, admin, 
     worker.ready()
 
 
-def test_a_header_name_that_is_not_utf8_stops_nothing(worker, topics):
+def test_a_header_name_that_is_not_utf8_stops_nothing(worker, topics, kafka, prefix):
     topics.send("trades", json.dumps(trade("before", 1)))
-    topics.send("trades", json.dumps(trade("odd", 20)), headers=[("bel\u00f8b".encode("latin-1"), b"x")])
+    asyncio.run(send_with_latin1_header(kafka, prefix + "trades", json.dumps(trade("odd", 20)).encode()))
     topics.send("trades", json.dumps(trade("after", 300)))
     eventually(lambda: value(worker) == 321, what=worker.output)
 

@@ -17,7 +17,6 @@ from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from kronevagt.streams.kafka.aiokafka_patches import (
     commit_once,
-    fetch_past_waiting_records,
     raise_if_stalled,
     read_any_header_name,
     wait_out_outages,
@@ -42,7 +41,6 @@ SOURCE_DIGESTS = {
     "faust.transport.conductor:Conductor._compile_message_handler": "9fbc0538097a",
     "faust.transport.conductor:ConductorCompiler": "f8bedb3d7dc2",
     "faust.transport.drivers.aiokafka:AIOKafkaConsumerThread._create_worker_consumer": "c2701bfc3e6f",
-    "faust.transport.drivers.aiokafka:Consumer._new_consumer_thread": "0870ec53dea7",
     "faust.transport.drivers.aiokafka:Consumer.verify_event_path": "a17e8f0610e1",
     "faust.transport.drivers.aiokafka:ConsumerRebalanceListener": "f3d04f29dfb3",
     "faust.types.tuples:Message": "e8c4626e9919",
@@ -67,18 +65,13 @@ def test_a_private_part_is_as_it_was_read(part):
     assert sha256(source.encode()).hexdigest()[:12] == SOURCE_DIGESTS[part]
 
 
-def test_the_workers_consumer_reads_committed_records_and_is_watched(kafka, prefix):
+def test_the_groups_consumer_never_leaves_and_is_watched(kafka, prefix):
     async def run():
         app, _ = new_app(Cluster(kafka, prefix), None)
         consumer = app.consumer._thread._create_worker_consumer(app.transport)
         await consumer.start()
         try:
-            assert consumer._fetcher._isolation_level == fetcher.READ_COMMITTED
-            assert consumer._fetcher._fetch_max_wait_ms == 100
             assert consumer._coordinator._max_poll_interval > 100 * 365 * 86_400
-            assert consumer._fetcher._prefetch_backoff == 0.1
-            fetch_past_waiting_records(consumer)
-            assert consumer._fetcher._prefetch_backoff < 0.01
             raise_if_stalled(consumer)
             consumer._coordinator._push_error_to_user(KafkaError("cannot join")).close()
             with pytest.raises(KafkaError, match="cannot join"):
