@@ -143,7 +143,7 @@ def _table_1(data: Data) -> Table:
         "waci": f"WACI, tonnes of CO2e per {million} of GDP or revenue",
         "footprint": f"Footprint, tonnes per {million} invested",
         "financed_tonnes": "Financed emissions, tonnes",
-        "share_of_book_pct": "Share of the book's market value, %",
+        "share_of_book_pct": "Share of the book's net market value, %",
         "value": f"Holdings, {data['currency']}",
         "waci_coverage_pct": "Coverage of WACI, %",
         "footprint_coverage_pct": "Coverage of footprint and financed emissions, %",

@@ -3,7 +3,7 @@ import re
 import tomllib
 
 import pytest
-from climate_book import EXAMPLE, PAGE, bill, example, logged, shares
+from climate_book import AS_PRINTED, EXAMPLE, PAGE, bill, example, logged, shares
 from harness import codes
 from reporting import report
 from services import cli
@@ -40,8 +40,9 @@ def company(party, year=2025, **given):
     return {"type": "company_figures", "party": party, "year": year, "unit": "t", "currency": "EUR", **given}
 
 
-def test_the_manuals_worked_example(climate):
-    data = climate(example())
+def test_the_manuals_worked_example(tmp_path):
+    (tmp_path / "book.jsonl").write_text(AS_PRINTED)
+    data = report("climate", tmp_path / "book.jsonl")
     assert figures(data["government"]) == pytest.approx([142_500 / 900, 285_000, 285_000 / 900, 90])
     assert figures(data["corporate"]) == pytest.approx([21_400 / 90, 10_140, 10_140 / 90, 90])
     for name in ("government", "corporate"):
