@@ -97,7 +97,8 @@ def valued_by(own: Fields) -> str:
     for kind, stated in own.items():
         if kind != "flags":
             figures = {name: value for name, value in stated.items() if name != "entry" and value is not None}
-            parts.append(f"{kind} ({terms_in_words(figures)}) from entry {origin_of(stated['entry'])}")
+            quoted = f" of {timed(stated['time'])}" if "time" in stated else ""
+            parts.append(f"{kind} ({terms_in_words(figures)}){quoted} from entry {origin_of(stated['entry'])}")
     return "; ".join([*parts, *(MEANINGS[flag] for flag in own["flags"])])
 
 
