@@ -161,11 +161,12 @@ function inBands(book, measures, most) {
       : own;
   });
   const kept = new Set(rows.toSorted(fullestFirst).slice(0, most));
-  return rows.filter((row) => kept.has(row));
+  const cut = rows.length > most && remark(`The ${most} fullest rows. The page of limits has the rest.`);
+  return [rows.filter((row) => kept.has(row)), cut];
 }
 
 function duration(book) {
-  const rows = inBands(book, ["krone_duration"], 14);
+  const [rows, cut] = inBands(book, ["krone_duration"], 14);
   const hasCurrencies = book.limits.some(
     (limit) => limit.measure === "krone_duration" && limit.per.includes("currency"),
   );
@@ -176,6 +177,7 @@ function duration(book) {
     "Duration against its bands",
     { aside: link("report/exposure", {}, "Key rates and maturities") },
     limitRows(rows, book.base_currency, { empty: "No limit is set on duration." }),
+    cut,
     !hasCurrencies && barChart("Krone duration by currency", items, (value) => money(value, book.base_currency)),
   );
 }
@@ -184,7 +186,7 @@ function currencies(book) {
   const foreign = book.currencies
     .filter((each) => each.currency !== book.base_currency)
     .sort((a, b) => Math.abs(b.gross) - Math.abs(a.gross));
-  const rows = inBands(book, ["net_currency", "gross_currency", "fx_deviation_bp"], 8);
+  const [rows, cut] = inBands(book, ["net_currency", "gross_currency", "fx_deviation_bp"], 8);
   const bars = (key) =>
     h(
       "figure",
@@ -202,6 +204,7 @@ function currencies(book) {
       ? h("div", { class: "pair" }, bars("gross"), bars("net"))
       : remark("The book holds no foreign currency."),
     rows.length > 0 && limitRows(rows, book.base_currency),
+    cut,
   );
 }
 
