@@ -9,7 +9,7 @@ from typing import NamedTuple
 from kronevagt.book.arrivals import Arrival, Changes, Ignored
 from kronevagt.book.marks import Mark
 from kronevagt.book.mortgage.spreads import SolvedMark, solved
-from kronevagt.book.mortgage.tables import Tables, day_of
+from kronevagt.book.mortgage.tables import CLOSE, Tables, day_of
 from kronevagt.book.quotes import CURVES_KEPT, NEVER_STALE, CurveHistory, ignore_if_older
 from kronevagt.book.reference import Instrument, Reference
 from kronevagt.models.errors import InvalidEvent, Missing, Need, some_of
@@ -193,7 +193,12 @@ class Mortgages:
         if day_of(time) != tables.anchor.day:
             for name in [name for name in tables.of if self._is_repaid(name, day_of(time))]:
                 tables.drop(name)
-        tables.follow(curve, volatility, time)
+        for name in tables.follow(curve, volatility, time):
+            # A price that came while its table waited for its turn has that table's error in its spread.
+            if mark := self._marks.get(name):
+                then = self.volatility_at(curve_id, mark.time)
+                if not tables.anchor.drift_to(mark.basis, day_of(mark.time), then).exceeds(CLOSE):
+                    self._solve(name)
 
     def _is_repaid(self, name: str, day: int) -> bool:
         return self._reference.instruments[name].flows.pay_days[-1] + _DAYS_KEPT < day

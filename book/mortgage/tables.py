@@ -45,18 +45,20 @@ class Tables:
         self.of.pop(name, None)
         self.failed.discard(name)
 
-    def follow(self, curve: Curve, volatility: Volatility, time: datetime) -> None:
+    def follow(self, curve: Curve, volatility: Volatility, time: datetime) -> list[str]:
+        """Gives the bonds whose tables it renewed."""
         day = day_of(time)
         if self.anchor.drift_to(curve, day, volatility).exceeds(CLOSE):
             self.anchor = Anchor(self.anchor.number + 1, curve, day, volatility)
         behind = {table.anchor for table in self.of.values()} - {self.anchor}
         if not behind:
-            return
+            return []
         too_far = {anchor for anchor in behind if anchor.drift_to(curve, day, volatility).exceeds(REACH)}
         due = [name for name, table in self.of.items() if table.anchor in too_far]
         if not due and time - self.renewed >= _BETWEEN_RENEWALS:
             due, self.renewed = [min(self.of, key=lambda name: (self.of[name].anchor.number, name))], time
         self.run({name: self.of[name].series for name in due})
+        return due
 
 
 def day_of(time: datetime) -> int:

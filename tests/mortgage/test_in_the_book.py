@@ -97,6 +97,15 @@ def test_a_new_volatility_keeps_the_spread_and_a_late_one_the_price():
     assert book.send(volatility(30, time="2003-10-08T09:00:00+02:00"))["status"] == "ignored"
 
 
+def test_a_price_that_came_before_its_tables_turn_stands_when_the_table_is_renewed():
+    book = CallableBook("5", "6")
+    book.later(curve(-40, 12), price("5", 97.3), price("6", 102), seconds=86_400)
+    waiting = book.position("6")["spread_bp"]
+    book.later(curve(-40, 12), seconds=2)
+    assert book.position("6")["spread_bp"] != waiting
+    assert book.position("6")["clean"] == approx(102, abs=1e-6)
+
+
 def test_a_drawing_reduces_the_holding_and_pays_cash():
     book = CallableBook("5", "6")
     book.send({"type": "drawing", "instrument": "6", "date": "2004-01-01", "drawn_pct": 30})

@@ -1,5 +1,6 @@
 """The daily history gives the closes that the book showed, and a correction restates the days that it concerns."""
 
+import callable_book
 import pytest
 from daily_books import DEALS, curve, history, lived, run_of
 from every_instrument import WholeBook, fixing, fx, price, swap
@@ -131,3 +132,13 @@ def test_a_late_curve_that_changes_the_present_value_is_named():
     list(past.days())
     note_gaps(run, past)
     assert "from the book's market value, in BUND. " in run.notes[-1] and "callable" not in run.notes[-1]
+
+
+def test_late_past_closes_leave_callable_bonds_at_the_books_value():
+    """In the history, the second bond's price meets a table of the day before. In the book it met today's."""
+    book = callable_book.CallableBook("5", "6")
+    before = {"time": "2003-10-07T16:00:00+02:00"}
+    book.send(callable_book.curve(-40, 12) | before, callable_book.volatility() | before)
+    book.later(callable_book.curve(2), seconds=2)
+    book.later(callable_book.curve(3), seconds=2)
+    assert history(book).opening.market_value == book.report()["market_value"]
