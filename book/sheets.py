@@ -79,22 +79,20 @@ class CurveSheet(Sheet):
         self._unit_value, self._unit_duration = array("d"), array("d")
         self._days, self._spread_days, self._amounts = array("q"), array("q"), array("d")
         self._weights = array("d")  # Each amount with its spread's discount.
+        self._alone = scipy.sparse.csr_array((1, 1))  # For one line's payments.
         self._read_curve(1)
         self._add_line(("", self._today))  # Free slots point at line 0.
 
     def _read_curve(self, days: int) -> None:
         self._discount, self._sensitivity = self.curve.factors(np.arange(days, dtype=np.float64))
+        if self._alone.shape[1] != days:
+            self._alone = scipy.sparse.csr_array((1, days))
 
     def discounts(self, horizon: int) -> Floats:
         """Discount factors by days from today, at least as far as `horizon`."""
         if horizon >= len(self._discount):
             self._read_curve(horizon + DAYS_A_YEAR)
         return self._discount
-
-    def _units(self, weights: Floats, days: Ints, edges: Ints) -> tuple[Floats, Floats]:
-        """The value and krone duration of the lines between the edges."""
-        payments = scipy.sparse.csr_array((weights, days, edges), shape=(len(edges) - 1, len(self._discount)))
-        return payments @ self._discount, payments @ self._sensitivity
 
     def _line(self, lot: Lot) -> int:
         key = (lot.instrument, lot.claim if lot.instrument else lot.due)
@@ -124,8 +122,10 @@ class CurveSheet(Sheet):
         if spread:
             weights = weights * np.exp(ints(self._spread_days)[start:end] / DAYS_A_YEAR * -spread)
         floats(self._weights)[start:end], self._spreads[line] = weights, spread
-        value, duration = self._units(weights, ints(self._days)[start:end], np.array((0, end - start)))
-        self._unit_value[line], self._unit_duration[line] = value[0], duration[0]
+        alone = self._alone  # Filling it takes a fraction of the time that making one does.
+        alone.data, alone.indices = weights.copy(), np.array(self._days[start:end], dtype=alone.indptr.dtype)
+        alone.indptr[1] = end - start
+        self._unit_value[line], self._unit_duration[line] = (alone @ self._discount)[0], (alone @ self._sensitivity)[0]
 
     def unit(self, lot: Lot) -> tuple[float, float]:
         line = self._line(lot)
@@ -162,7 +162,9 @@ class CurveSheet(Sheet):
         self.curve = curve
         self._read_curve(len(self._discount))
         edges, lines, sizes = np.append(ints(self._starts), len(self._days)), ints(self.line), floats(self.size)
-        value, duration = self._units(floats(self._weights), ints(self._days), edges)
+        shape = (len(self._starts), len(self._discount))
+        payments = scipy.sparse.csr_array((floats(self._weights), ints(self._days), edges), shape=shape)
+        value, duration = payments @ self._discount, payments @ self._sensitivity
         floats(self._unit_value)[:], floats(self._unit_duration)[:] = value, duration
         np.rint(sizes * value.take(lines), out=floats(self.value))
         np.rint(sizes * duration.take(lines), out=floats(self.duration))
