@@ -79,7 +79,7 @@ export function age(seconds) {
   return seconds < 172_800 ? `${Math.round(seconds / 3600)}\u00a0h` : `${fixed(seconds / 86_400, 1)}\u00a0days`;
 }
 
-const SPELLED = { pct: "%", fx: "FX", var: "VaR", waci: "WACI", imf: "IMF" };
+const SPELLED = { pct: "%", fx: "FX", var: "VaR", cpic: "CPIC", waci: "WACI", imf: "IMF" };
 
 /** For the monitor's own names, such as `krone_duration`; never for a user's. */
 export function words(name) {

@@ -25,6 +25,8 @@ import {
 import { place } from "./place.js";
 import { repeated, TradeForms } from "./trade-form.js";
 
+const REPORTED = ["var", "cpic"];
+
 const VERDICTS = { accept: "Accepted", warn: "Accepted with a warning", reject: "Refused" };
 // The field that `max_amount` speaks of is the first of these that a trade has.
 const SIZES = ["amount", "buy_amount", "quantity", "ounces", "contracts", "nominal"];
@@ -108,7 +110,6 @@ function movedRows(decision, book) {
     ],
   ];
   const rows = decision.limits.toSorted((a, b) => b.blocks - a.blocks || fullestFirst(a, b));
-  const risk = decision.report?.var;
   const inBase = (value) => figure(value, "", book?.base_currency);
   return panel(
     "Before and after",
@@ -119,9 +120,9 @@ function movedRows(decision, book) {
     Object.entries(decision.flags ?? {}).map(([name, flags]) =>
       remark(`${name} is valued with: ${flags.map(words).join(", ").toLowerCase()}.`),
     ),
-    risk &&
+    Object.entries(decision.report ?? {}).map(([measure, risk]) =>
       remark(
-        "Value-at-Risk goes from ",
+        `${words(measure)} goes from `,
         inBase(risk.before),
         " to ",
         inBase(risk.after),
@@ -129,6 +130,7 @@ function movedRows(decision, book) {
         inBase(risk.added),
         ".",
       ),
+    ),
   );
 }
 
@@ -238,8 +240,9 @@ export async function checkPage(view, { feed, signal }) {
   const onsubmit = attempt(outcome, async () => {
     const trades = basket.read().map((trade) => ({ ...trade, dealer: session.name || undefined }));
     const asked = { book, ...(trades.length > 1 ? { trades } : { trade: trades[0] }), reserve: form.reserve.checked };
+    const reported = REPORTED.filter((measure) => form[measure].checked);
     Object.assign(asked, {
-      report: form.risk.checked ? ["var"] : undefined,
+      report: reported.length ? reported : undefined,
       override: form.override.value.trim() || undefined,
     });
     if (unanswered?.text !== JSON.stringify(asked)) unanswered = { id: newId(), text: JSON.stringify(asked) };
@@ -264,7 +267,12 @@ export async function checkPage(view, { feed, signal }) {
     h(
       "div",
       { class: "asking" },
-      h("div", null, tick("reserve", "Hold the room if it passes"), tick("risk", "Show its effect on VaR")),
+      h(
+        "div",
+        null,
+        tick("reserve", "Hold the room if it passes"),
+        REPORTED.map((measure) => tick(measure, `Show its effect on ${words(measure)}`)),
+      ),
       field("Approved override (optional)", h("input", { name: "override" })),
     ),
     h("button", { class: "primary" }, "Check"),

@@ -209,6 +209,14 @@ def test_a_breach_appears_without_a_reload_and_takes_two_people(visit, monitor):
     assert done == [("acknowledge", "risk-2"), ("explain", "risk-1"), ("approve", "risk-2"), ("close", "risk-1")]
 
 
+@pytest.mark.parametrize("measure", ["VaR", "CPIC"])
+def test_an_effect_that_no_job_has_measured_refuses_the_check(visit, measure):
+    dealer = visit("desk-1", "check")
+    dealer.get_by_label(f"Show its effect on {measure}").check()
+    ask(dealer, portfolio="foreign/securities", side="buy", instrument="IT-1Y", nominal="1m", price="100")
+    expect(dealer.get_by_role("main")).to_contain_text(f"The added {measure.lower()}")
+
+
 def test_an_override_is_approved_by_another_and_its_hold_shows_behind_the_row(visit):
     dealer, risk = visit("desk-1", "check"), visit("risk-1", "breaches")
     ask(dealer, portfolio="foreign/securities", side="buy", instrument="IT-1Y", nominal="600m", price="100")
