@@ -97,6 +97,8 @@ def document(data: Data, only_table: str | None = None) -> Document:
     report = load(data["report"])
     tables = report.tables(data) if data["books"] else []
     if only_table is not None:
+        if not data["books"]:
+            raise ReportError(f"No table {shown(only_table)} can be made. {' '.join(data['notes'])}")
         by_id = {table.id: table for table in tables}
         if only_table not in by_id:
             raise ReportError(f"No table {shown(only_table)} in this report; have {some_of(by_id, 40)}")

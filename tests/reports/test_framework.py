@@ -89,6 +89,7 @@ def test_a_reports_options_become_flags_and_it_can_observe_the_replay(sample, tm
         (("sample", LOG, "--url", "127.0.0.1:1"), "files or --url, not both"),
         (("sample", LOG, "--xlsx", "events.jsonl"), "ends in .xlsx"),
         (("curves", LOG, "--table", "x"), "No table 'x'"),
+        (("curves", LOG, "--as-of", "1999-01-01", "--table", "x"), "No book was known then"),
         (("curve", LOG), "No report 'curve'; have "),
     ],
 )
