@@ -90,7 +90,7 @@ class Ingress:
             kept = await in_slices(conflated(entries, market_of(self._monitor)), is_urgent=True)
             for piece in pieces(kept.values(), is_late=is_late):
                 await self._append(piece, is_late=is_late)
-        if self._has_quotes and not header(batch.records[-1], AWAITED_HEADER):
+        if self._has_quotes and batch.ends_round and not header(batch.records[-1], AWAITED_HEADER):
             # An append costs far more than a quote, so a trickle of them is gathered.
             await asyncio.sleep(started + _GATHER_SECONDS - time.monotonic())
 

@@ -1,6 +1,8 @@
 """Where aiokafka, as shipped, could stall or stop a worker. Everything here leans on its private parts."""
 
+import asyncio
 import math
+import time
 from typing import Any
 
 from aiokafka.consumer import fetcher
@@ -8,6 +10,8 @@ from aiokafka.errors import KafkaError, RebalanceInProgressError
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import _MemoryRecordsPy
 from aiokafka.structs import OffsetAndMetadata, TopicPartition
+
+_METADATA_SECONDS = 0.1
 
 
 def raise_if_stalled(consumer: Any) -> None:
@@ -35,6 +39,19 @@ async def commit_once(consumer: Any, offsets: dict[TopicPartition, int]) -> None
 def wait_out_outages(producer: Any) -> None:
     """A batch that expires has used up its sequence numbers, so the broker would refuse every later one."""
     producer._message_accumulator._batch_ttl = math.inf
+
+
+def space_out_metadata_requests(consumer: Any) -> None:
+    """While a partition has no leader it would ask again at once, without end, on the loop that answers checks."""
+    update, due = consumer._client._metadata_update, 0.0
+
+    async def in_turn(*arguments: Any) -> Any:
+        nonlocal due
+        await asyncio.sleep(due - time.monotonic())
+        due = time.monotonic() + _METADATA_SECONDS
+        return await update(*arguments)
+
+    consumer._client._metadata_update = in_turn
 
 
 class _LenientBytes(bytearray):

@@ -25,7 +25,7 @@ from faust.types.tuples import Message
 
 from kronevagt.streams.kafka.aiokafka_patches import commit_once, raise_if_stalled
 from kronevagt.streams.kafka.cluster import Cluster
-from kronevagt.streams.kafka.fetching import Fetched, TopicReader
+from kronevagt.streams.kafka.fetching import METADATA_AGE_MS, Fetched, TopicReader
 
 SESSION_SECONDS = 6
 
@@ -40,12 +40,13 @@ class _Consumer(driver.Consumer):
 class Batch(Message):
     """Records of one partition, as one message. The agent sets `done` to be given the next."""
 
-    def __init__(self, records: list[Any], generation: int) -> None:
+    def __init__(self, records: list[Any], generation: int, *, ends_round: bool) -> None:
         last = records[-1]
         super().__init__(
             last.topic, last.partition, last.offset, 0.0, 0, None, None, b"", None, generation_id=generation
         )
         self.records = records
+        self.ends_round = ends_round  # No other partition's records wait behind these.
         self.done: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
 
@@ -126,14 +127,16 @@ class Flow:
         goals: dict[TopicPartition, Fetched] = {}  # Each is current as of that answer once it has reached its end.
         with closing(TopicReader(consumer, starts)) as reader:
             while True:
-                for partition, fetched in (await reader.take()).items():
+                taken = await reader.take()
+                last = next((partition for partition in reversed(taken) if taken[partition].records), None)
+                for partition, fetched in taken.items():
                     earlier_offset = await self._owner.go_back_to(partition, fetched.records, fetched.position)
                     if earlier_offset is not None:
                         self.current_as_of[partition] = -math.inf
                         goals.pop(partition, None)
                         reader.seek(partition, earlier_offset)
                         continue
-                    await self._feed(partition, fetched)
+                    await self._feed(partition, fetched, ends_round=partition == last)
                     goal = goals.pop(partition, fetched)
                     goal = fetched if goal.end > fetched.end else goal
                     if goal.asked_after is not None and fetched.position >= goal.end:
@@ -141,11 +144,11 @@ class Flow:
                     elif goal.asked_after is not None:
                         goals[partition] = goal
 
-    async def _feed(self, partition: TopicPartition, fetched: Fetched) -> None:
+    async def _feed(self, partition: TopicPartition, fetched: Fetched, *, ends_round: bool) -> None:
         records, position, end = fetched.records, fetched.position, fetched.end
         if records:
             self.lag[partition] = max(end, position) - records[0].offset
-            batch = Batch(records, self._app.consumer_generation_id)
+            batch = Batch(records, self._app.consumer_generation_id, ends_round=ends_round)
             await self._app.topics.on_message(batch)
             await batch.done
         self._owner.on_progress(partition, position, records)
@@ -234,7 +237,7 @@ def new_app(cluster: Cluster, owner: Owner) -> tuple[Any, Flow]:
         broker_heartbeat_interval=1,
         broker_max_poll_interval=1e10,  # Its consumer never fetches, and would leave the group for good.
         consumer_auto_offset_reset="earliest",
-        consumer_metadata_max_age_ms=5_000,  # To notice soon that a topic was made anew or given partitions.
+        consumer_metadata_max_age_ms=METADATA_AGE_MS,  # To notice soon that a topic was made anew or given partitions.
         key_serializer="raw",
         value_serializer="raw",
         stream_wait_empty=False,

@@ -5,18 +5,31 @@ taken, so a check would wait for the agent of the prices.
 """
 
 import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from typing import Any, NamedTuple
 
 from aiokafka import TopicPartition
 
-from kronevagt.streams.kafka.aiokafka_patches import raise_if_stalled, read_any_header_name
+from kronevagt.streams.kafka.aiokafka_patches import raise_if_stalled, read_any_header_name, space_out_metadata_requests
 from kronevagt.streams.kafka.cluster import Cluster
 
+METADATA_AGE_MS = 5_000
 _FETCH_WAIT_MS, _POLL_MS = 200, 250
+# Of each partition, in one round. The other partitions wait meanwhile; but the more quotes, the more are conflated.
+_JOURNAL_BYTES, _INPUT_BYTES = 256 * 1024, 512 * 1024
 
 
-def new_consumer(cluster: Cluster) -> Any:
-    return cluster.reader(isolation_level="read_committed", fetch_max_wait_ms=_FETCH_WAIT_MS)
+@asynccontextmanager
+async def new_consumer(cluster: Cluster, name: str) -> AsyncIterator[Any]:
+    async with cluster.reader(
+        isolation_level="read_committed",
+        fetch_max_wait_ms=_FETCH_WAIT_MS,
+        max_partition_fetch_bytes=_JOURNAL_BYTES if name == "journal" else _INPUT_BYTES,
+        metadata_max_age_ms=METADATA_AGE_MS,  # A deposed leader may go on answering, without the new records.
+    ) as consumer:
+        space_out_metadata_requests(consumer)
+        yield consumer
 
 
 class Fetched(NamedTuple):

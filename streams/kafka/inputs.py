@@ -2,13 +2,14 @@
 
 import asyncio
 import time
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import structlog
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
-_IDLE_SECONDS = 2
+_IDLE_SECONDS, _IDLE_LOOK_SECONDS = 2, 0.25
 _LOG_APPEND_TIME = 1
 
 log = structlog.get_logger()
@@ -31,7 +32,11 @@ class InputWatch:
         """Ask before handling `records`: once they are journalled, those before them would pass for repeats."""
         mark, now = self._marks.get(partition), time.monotonic()
         if mark and (records or now - mark.looked_at > _IDLE_SECONDS):
-            newer = await self._first_after(partition, mark.timestamp_ms)
+            newer = None
+            # With no records nothing can be lost yet, and a partition with no leader must not hold up the others.
+            with suppress(TimeoutError):
+                async with asyncio.timeout(None if records else _IDLE_LOOK_SECONDS):
+                    newer = await self._first_after(partition, mark.timestamp_ms)
             if newer and newer.offset <= mark.offset:
                 log.warning("input_made_anew", topic=partition.topic, partition=partition.partition)
                 del self._marks[partition]

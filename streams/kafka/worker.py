@@ -76,8 +76,9 @@ class KafkaMonitor:
             self._quotes = QuoteQueue(self, self._requests.submit)
             clients.push_async_callback(self._quotes.close)
             self._build_app(clients.enter_context(closing(open_shelves(None))))
-            for topic in map(cluster.topic, counts.keys() & {*INPUT_TOPICS, FIX_TOPIC, "journal"}):
-                self._owned.flow.consumers[topic] = await clients.enter_async_context(new_consumer(cluster))
+            for name in counts.keys() & {*INPUT_TOPICS, FIX_TOPIC, "journal"}:
+                consumer = await clients.enter_async_context(new_consumer(cluster, name))
+                self._owned.flow.consumers[cluster.topic(name)] = consumer
             clients.callback(self._owned.flow.stop)
             for job in (self._relay.listen(relay_reader), self._beat(), self._keep_time(), self._keep_checkpoints()):
                 self._spawn(job)

@@ -44,6 +44,7 @@ SOURCE_DIGESTS = {
     "faust.transport.drivers.aiokafka:Consumer.verify_event_path": "a17e8f0610e1",
     "faust.transport.drivers.aiokafka:ConsumerRebalanceListener": "f3d04f29dfb3",
     "faust.types.tuples:Message": "e8c4626e9919",
+    "aiokafka.client:AIOKafkaClient._md_synchronizer": "e0421bffa9a7",
     "aiokafka.consumer.consumer:AIOKafkaConsumer.start": "2f1ba7044332",
     "aiokafka.consumer.fetcher:Fetcher": "2b011d9164fa",
     "aiokafka.consumer.group_coordinator:GroupCoordinator": "3cc75f875a23",

@@ -1,14 +1,16 @@
 import asyncio
 import time
 from contextlib import closing
+from types import SimpleNamespace
 
-from aiokafka import TopicPartition
+from aiokafka import AIOKafkaClient, TopicPartition
 from aiokafka.consumer import fetcher
 from odd_records import send_with_latin1_header
 
-from kronevagt.streams.kafka import fetching
+from kronevagt.streams.kafka import fetching, inputs
 from kronevagt.streams.kafka.cluster import Cluster
 from kronevagt.streams.kafka.fetching import TopicReader, new_consumer
+from kronevagt.streams.kafka.inputs import InputWatch
 from kronevagt.streams.kafka.topics import ensure_topics
 
 PARTITIONS = 8
@@ -20,7 +22,7 @@ def reading(kafka, prefix, fill, read):
         await ensure_topics(cluster, PARTITIONS, 1)
         if fill:
             await fill(cluster, topic)
-        async with asyncio.timeout(60), new_consumer(cluster) as consumer:
+        async with asyncio.timeout(60), new_consumer(cluster, "journal") as consumer:
             starts = {TopicPartition(topic, number): 0 for number in range(PARTITIONS)}
             with closing(TopicReader(consumer, starts)) as reader:
                 return await read(reader)
@@ -63,3 +65,39 @@ def test_an_answer_that_waited_for_a_frozen_worker_is_not_taken_for_fresh(kafka,
             pass  # Later answers are fresh, or this runs out of time.
 
     reading(kafka, prefix, None, read)
+
+
+def test_a_partition_with_no_leader_is_not_asked_for_without_pause(kafka, prefix, monkeypatch):
+    update, asked = AIOKafkaClient._metadata_update, []
+
+    async def counted(*arguments):
+        asked.append(time.monotonic())
+        return await update(*arguments)
+
+    async def run():
+        async with asyncio.timeout(60), new_consumer(Cluster(kafka, prefix), "trades") as consumer:
+            asked.clear()
+            with closing(TopicReader(consumer, {TopicPartition(prefix + "missing", 0): 0})) as reader:
+                while len(asked) < 5:
+                    await reader.take()
+
+    monkeypatch.setattr(AIOKafkaClient, "_metadata_update", counted)
+    asyncio.run(run())
+    assert asked[4] - asked[0] > 0.3
+
+
+def test_only_records_wait_for_word_that_their_topic_is_the_same(monkeypatch):
+    async def never(timestamps):
+        await asyncio.Future()
+
+    async def run():
+        watch, partition = InputWatch(SimpleNamespace(offsets_for_times=never)), TopicPartition("checks", 0)
+        first, second = (SimpleNamespace(offset=at, timestamp=at, timestamp_type=1) for at in range(2))
+        await watch.go_back_to(partition, [first])
+        waiting = asyncio.create_task(watch.go_back_to(partition, [second]))
+        for _ in range(2):
+            assert await asyncio.wait_for(watch.go_back_to(partition, []), 60) is None
+        assert not waiting.done()
+
+    monkeypatch.setattr(inputs, "_IDLE_SECONDS", -1)
+    asyncio.run(run())
