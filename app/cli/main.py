@@ -1,5 +1,6 @@
 """The `kronevagt` command. Subcommands import what they need when they run, so that it starts quickly."""
 
+import gc
 import io
 import os
 import sys
@@ -83,3 +84,5 @@ def main() -> None:
         # Python's own status, 1, is what a rejected check and a failed verification exit with.
         sys.excepthook(*sys.exc_info())
         sys.exit(2)
+    finally:
+        gc.freeze()  # Or Python looks for garbage as it ends, for a fifth of a check's whole time.
