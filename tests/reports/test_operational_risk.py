@@ -7,6 +7,7 @@ from harness import Harness
 from importing import save, sent
 from reporting import log, report, undocumented
 from services import DATA
+from stored_samples import restored_and_replayed
 
 from kronevagt.alerts import register
 from kronevagt.reports import formats, making
@@ -105,3 +106,11 @@ def test_a_snapshot_has_the_register_and_a_stored_one_opens():
     assert making.from_folds(request, [restored]) == making.from_folds(request, [harness.fold])
     restored.desks["main"].register.restore(json.loads((DATA / "operational-risks-1.json").read_text()))
     assert ranking(making.from_folds(request, [restored])) == [(1, "OR-1", 12, 3)]
+
+
+def test_a_stored_checkpoint_and_its_journal_have_the_register():
+    """The sample is never made again. A third risk was retired."""
+    request, sample = making.Request("operational-risk", Options()), DATA / "operational-risks-checkpoint-1.json.gz"
+    restored, replayed = (making.from_folds(request, [each.fold]) for each in restored_and_replayed(sample))
+    assert restored["risks"] == replayed["risks"]
+    assert [(risk["id"], risk["factor"]) for risk in restored["risks"]] == [("OR-2", 8), ("OR-1", 12)]
