@@ -12,10 +12,12 @@ from kronevagt.book.groupings import Grouping
 from kronevagt.book.lots import ONE
 from kronevagt.book.measures import OWNED
 from kronevagt.book.postings.trades import postings_of
+from kronevagt.book.totals import Row
 from kronevagt.models.benchmarks import Benchmark, Benchmarks
 from kronevagt.models.conditions import Where
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.events import Booked, Cancel
+from kronevagt.models.terms import Trade
 from kronevagt.models.trades import CashTrade
 
 MOST_LOADED = 50  # In a day. Each is valued at every scrape.
@@ -39,14 +41,23 @@ class BookBenchmarks:
         """Each portfolio's value. They must be the last of the holdings' groupings."""
         return [Grouping("market_value", where=Where(portfolio=[b.portfolio])) for b in self.definitions.values()]
 
-    def size(self, name: str) -> float:
-        """The portfolio's value now, in the benchmark's currency."""
+    def size_row(self, name: str) -> Row:
+        totals = self._book.holdings.totals
+        return totals.row(len(totals.groupings) - len(self.definitions) + list(self.definitions).index(name), ())
+
+    def size(self, name: str, added: float = 0.0) -> float:
+        """The portfolio's value now, in the benchmark's currency. `added` is in hundredths of the base currency."""
         holdings, currency = self._book.holdings, self.definitions[name].currency
         if not holdings.currencies.has_rate(currency):
             return 0.0
-        totals = holdings.totals
-        row = totals.row(len(totals.groupings) - len(self.definitions) + list(self.definitions).index(name), ())
-        return totals.values[row.number] / 100 / holdings.market_rate(currency)
+        return (holdings.totals.values[self.size_row(name).number] + added) / 100 / holdings.market_rate(currency)
+
+    def resizes(self, name: str, trade: Trade) -> bool:
+        """A flow does; and any trade in the portfolio, while the benchmark may have too small a size."""
+        return (trade.is_flow or bool(self.current[name].problems)) and self.definitions[name].covers(trade.portfolio)
+
+    def resized(self, name: str, added: float = 0.0) -> Composition:
+        return compose_on(self.definitions[name], self.current[name].ladder, self.size(name, added))
 
     def restates(self, event: Benchmarks) -> bool:
         """Whether it changes what was in force on a day that is over."""
@@ -120,17 +131,16 @@ class BookBenchmarks:
         resized = set[str]()
         for trade, sign in self._versions(trade_id, earlier_version, at_hand):
             for name in (name for name, benchmark in self.definitions.items() if benchmark.covers(trade.portfolio)):
-                if isinstance(trade, CashTrade):
-                    is_flow = not trade.income
-                    if is_flow and name in self.at_close:
+                if trade.is_flow and name in self.at_close:
+                    if isinstance(trade, CashTrade):
                         flows = self.flows.setdefault(name, {})
                         flows[trade.currency] = flows.get(trade.currency, 0.0) + sign * float(trade.amount)
-                elif (is_flow := trade.opening) and name in self.at_close:
-                    self._note_loaded(name, trade, sign)
-                if is_flow or self.current[name].problems:
+                    else:
+                        self._note_loaded(name, trade, sign)
+                if self.resizes(name, trade):
                     resized.add(name)
         for name in resized:
-            self.current[name] = compose_on(self.definitions[name], self.current[name].ladder, self.size(name))
+            self.current[name] = self.resized(name)
         return bool(resized)
 
     def _note_loaded(self, name: str, trade: Booked, sign: int) -> None:

@@ -16,6 +16,7 @@ from kronevagt.alerts.jobs import Jobs
 from kronevagt.alerts.lines import groupings_of
 from kronevagt.alerts.register import Register
 from kronevagt.alerts.relative import in_figures, unmeasured
+from kronevagt.alerts.resizing import Resizing
 from kronevagt.alerts.rows import LimitRows
 from kronevagt.book import replacements
 from kronevagt.book.arrivals import Changes
@@ -74,6 +75,7 @@ class Desk:
         self.readings.bind(self.in_force)
         self.checker = Checker(self.book, self.rows, self.holds, self.readings)
         self.checker.without_benchmark = unmeasured(self.in_force, self.benchmarks.current)
+        self._resizing = Resizing(self.book, self.rows, self.holds, self.benchmarks, self._stated)
         self.holds.market_moved()
 
     def local(self, moment: datetime) -> str:
@@ -311,6 +313,8 @@ class Desk:
         except InvalidEvent as error:
             return failing_closed(Reason(code="invalid_override", message=str(error))), None
         answer = self.checker.answer(event.basket, now, self.trading, waiver, event.report, workings)
+        if self._resizing.limits:
+            answer = self._resizing.amended(answer, event.basket, now, waiver)
         if answer.verdict != "reject" and event.override:
             del self.approvals.pending[event.override]
         if not event.reserve or answer.verdict == "reject":

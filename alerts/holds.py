@@ -64,6 +64,7 @@ class Holds:
         self._book = book
         self.active: dict[str, Hold] = {}
         self.rows: dict[Row, set[str]] = {}  # The checks that hold room in each.
+        self.flows: set[str] = set()  # The checks with a flow among their trades.
         self._expiries: list[tuple[datetime, str]] = []
         self._on_instrument: dict[str, set[str]] = {}
         self._room: dict[tuple[Row, bool], int] = {}  # By row, and whether it is held upwards.
@@ -75,6 +76,8 @@ class Holds:
         self.active[hold.check] = hold
         heapq.heappush(self._expiries, (hold.expires, hold.check))
         self._unvalued.add(hold.check)
+        if any(trade.is_flow for trade in hold.basket):
+            self.flows.add(hold.check)
         for name in hold.instruments:
             self._on_instrument.setdefault(name, set()).add(hold.check)
 
@@ -98,6 +101,7 @@ class Holds:
             return False
         self._set_steps(hold, {})
         self._unvalued.discard(check)
+        self.flows.discard(check)
         for name in hold.instruments:
             self._on_instrument[name].discard(check)
         return True

@@ -7,6 +7,7 @@ from typing import Any
 from kronevagt.alerts.lines import FIRST
 from kronevagt.book.benchmarks.composition import Composition
 from kronevagt.book.totals import Move, Row
+from kronevagt.models.benchmarks import Benchmark
 from kronevagt.models.conditions import Where
 from kronevagt.models.errors import some_of
 from kronevagt.models.limits import Limit, segment_names
@@ -53,6 +54,13 @@ def in_figures(limit: Limit, current: Current) -> Limit:
         if limit.band_pct is not None and limit.band_of != "row":
             stated |= {"band_pct": None, "band": round(abs(total) * limit.band_pct / 100, 2)}
     return limit.model_copy(update=stated)
+
+
+def follows_size(limit: Limit, benchmark: Benchmark) -> bool:
+    """Whether its bounds depend on what the portfolio is worth."""
+    if limit.measure == "modified_duration":
+        return benchmark.modified_duration is None
+    return benchmark.modified_duration is not None or bool(limit.segments and benchmark.money_market_min is not None)
 
 
 def why_unmeasured(limit: Limit, current: Current) -> str | None:

@@ -27,6 +27,11 @@ class Trade(Model):
         return abs(Decimal(getattr(self, self.size_fields[0])))
 
     @property
+    def is_flow(self) -> bool:
+        """Whether it puts something into its portfolio, or takes it out, for nothing in return."""
+        return self.opening
+
+    @property
     def subject(self) -> tuple[object, ...]:
         """Tells the trades of a basket apart, whatever their size and price."""
         names = ("kind", "portfolio", "instrument", "side", "currency", "buy_currency", "sell_currency")

@@ -65,6 +65,10 @@ class CashTrade(Trade):
     amount: SignedAmount = Field(description="Put into the book if positive, taken out if negative.")
     income: StrictBool = Field(False, description="It was earned, or is a cost, and so counts in the return.")
 
+    @property
+    def is_flow(self) -> bool:
+        return not self.income
+
 
 _AnyTrade = (
     BondTrade

@@ -305,3 +305,54 @@ def test_a_manager_s_benchmark_follows_the_size_and_gives_the_band_its_middle():
     assert sum(bond.duration for bond in composition(book).tactical.bonds) == pytest.approx(200e6 * 0.032)
     hold_the_benchmark(book, settlement="2026-03-02")
     assert (book.values("L"), book.open_breaches()) == ({"total": pytest.approx(3.2)}, {})
+
+
+def sized_book(**settings):
+    """One year on EUR 100 million, ± 10 %: the portfolio's DKK 7.5 million suits a size from 90.9 to 111.1 million."""
+    total = limit(*RELATIVE, "band_pct = 10", id="total")
+    book = ladder_book(total, krone_duration=None, modified_duration=1, settings=settings)
+    book.trade(euros(10e6, "DE10", settlement="2026-03-02"))
+    return book
+
+
+@pytest.mark.parametrize(("sign", "room"), [(1, 100e6 / 0.9 - 100e6), (-1, 100e6 - 100e6 / 1.1)])
+def test_a_check_of_a_flow_foresees_the_benchmark_s_new_size(sign, room):
+    book = sized_book()
+    over, within = (book.check(cash(sign * amount, "EUR")) for amount in (12e6, 1e3))
+    assert (blocking(over), within["decision"]) == ([("total", "total")], "accept")
+    assert all(room * 0.9998 < answer["max_amount"] <= room for answer in (over, within))
+    assert outcome(book.check(cash(sign * 12e6, "EUR", income=True))) == ("accept", None)
+    book.trade(cash(sign * over["max_amount"], "EUR"), id="FLOW")
+    assert book.open_breaches() == {}
+    book.trade(cash(sign * 12e6, "EUR"), id="FLOW", version=2)
+    assert bounds(book, "total") == {"total": (over["limits"][0]["min"], over["limits"][0]["max"])}
+    assert outcome(book.check(cash(sign * 1e3, "EUR"))) == ("reject", 0)
+    assert book.verdict(cash(-sign * 1e3, "EUR")) == "accept"
+
+
+def test_a_flow_that_is_held_takes_room_from_flows_and_purchases():
+    book = sized_book()
+    assert book.check(cash(-6e6, "EUR"), id="OUT", reserve=True)["reserved"]
+    assert outcome(book.check(cash(-6e6, "EUR"))) == ("reject", near(3.091e6))
+    assert outcome(book.check(euros(0.5e6, "DE10"))) == ("reject", near(0.34e6))
+    book.send({"type": "release", "check": "OUT"})
+    assert book.verdict(euros(0.5e6, "DE10")) == "accept"
+
+
+def test_a_check_of_a_flow_foresees_a_shift_and_the_years_of_a_fixed_target():
+    book = ladder_book(money_market_min=7.5 * 60e6)
+    hold_the_benchmark(book)
+    assert book.verdict(cash(-20e6, "EUR")) == "accept"
+    assert blocking(book.check(cash(-23e6, "EUR"))) == [("segments", "0-2Y"), ("segments", "8Y+")]
+    book = ladder_book(limit('measure = "modified_duration"', RELATIVE[1], "band = 0.5"))
+    book.trade(euros(6e6, "DE10"))  # 0.6 years against 1; on 70 million, 0.86 against 1.43.
+    assert (book.verdict(cash(-10e6, "EUR")), book.verdict(cash(-30e6, "EUR"))) == ("accept", "reject limit_exceeded")
+
+
+def test_a_stale_rate_behind_a_benchmark_s_size_stops_a_check():
+    book = sized_book(max_age_days=2)
+    book.trade(cash(1e6, "USD", portfolio="foreign/EUR"))
+    book.tick(days=3)
+    book.send(flat("EUR"), flat("DKK"), rate("EURDKK", 7.5))
+    assert book.verdict(euros(1e3, "DE10")) == book.verdict(cash(1e3, "EUR")) == "reject stale_fx"
+    assert book.verdict(cash(1e3)) == "accept"
