@@ -97,7 +97,7 @@ class Checker:
         if self.without_benchmark:
             faults += faults_of(moves, self.without_benchmark)
         if not self._freshness.is_all_fresh(now):
-            relied_on = {*self._relied_on(effects), *(gauges.relied_on() if gauges else ())}
+            relied_on = {*self._relied_on(reached), *(gauges.relied_on() if gauges else ())}
             faults += self._freshness.faults(relied_on, postings, now)
         if faults:
             return failing_closed(*faults)
@@ -197,8 +197,13 @@ class Checker:
 
     def _relied_on(self, effects: list[Effect]) -> list[Row]:
         """The rows that the trade moves, and the bases of their bounds."""
-        lines = (self._rows.line(effect.row) for effect in effects)
-        return [*(effect.row for effect in effects), *(line.base for line in lines if line and line.base)]
+        rows = []
+        for effect in effects:
+            line, push = self._rows.line(effect.row), effect.push
+            # A duration is rounded, and on stale data nobody knows whether the move would show.
+            if (effect.speaks and effect.is_moved) or (line and line.ratio and abs(push.exact) > push.rounding):
+                rows += [effect.row, line.base] if line and line.base else [effect.row]
+        return rows
 
     def _max_amount(
         self, trades: Sequence[Trade], effects: list[Effect], waiver: Waiver, *, passes: bool

@@ -297,6 +297,14 @@ def test_a_stale_rate_of_the_cash_behind_a_duration_stops_a_check():
     assert book.verdict(euros(10, "DE10")) == "reject stale_fx"
 
 
+def test_a_trade_too_small_to_show_in_a_duration_is_stopped_by_stale_data_too():
+    book = FlatBook(MANDATE, own(3e9, "DE10"), cash(7e9, "USD", portfolio="foreign/EUR"), max_age_days=2)
+    assert book.check(euros(1_000, "DE10"))["limits"] == []
+    book.tick(days=3)
+    book.send(flat("EUR"), rate("EURDKK", 7.5))
+    assert book.verdict(euros(1_000, "DE10")) == "reject stale_fx"
+
+
 def test_a_manager_s_benchmark_follows_the_size_and_gives_the_band_its_middle():
     mandate = limit('measure = "modified_duration"', RELATIVE[1], "band = 2")
     book = ladder_book(mandate, krone_duration=None, modified_duration=3.2, money_market_min=0)
