@@ -62,12 +62,17 @@ class HttpSender:
                 if "refused" in str(error) and time.monotonic() < self._starts_by:
                     time.sleep(0.1)
                     continue
-                raise SendError(
-                    f"No answer from {self.address} ({error}). Is `kronevagt serve` running there?"
-                ) from None
+                raise SendError(f"No answer from {self.address} ({error}). {self._advice(error)}") from None
             if response.status_code not in (429, 503) or time.monotonic() > deadline:
                 return response
             time.sleep(0.25)
+
+    def _advice(self, error: httpx.HTTPError) -> str:
+        if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            return "Its certificate is not trusted for that name; --ca-file names certificates to trust"
+        if self._client.base_url.scheme == "http" and isinstance(error, httpx.RemoteProtocolError | httpx.ReadError):
+            return "It closed the connection; if it serves TLS, use https://"
+        return "Is `kronevagt serve` running there?"
 
     def time_zone(self, book: str) -> str | None:
         """None if the monitor has no such book."""
@@ -85,7 +90,8 @@ class HttpSender:
             response = self.post("/v1/events", body, params=place, headers={"Content-Type": "application/x-ndjson"})
             answer = json_of(response)
             if "results" not in answer:
-                raise SendError(f"Stopped at {first.source}: {response.status_code}, {answer.get('error')}")
+                earlier = f". The {count:,} before that line were sent" if count else ""
+                raise SendError(f"Stopped at {first.source}: {response.status_code}, {answer.get('error')}{earlier}")
             count += len(batch)
             for receipt in answer["results"]:
                 self.statuses[receipt["status"]] += 1

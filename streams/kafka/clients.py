@@ -77,7 +77,10 @@ class TopicClient:
                 seen, waiting_since = committed, time.monotonic()
             waited = time.monotonic() - waiting_since
             if waited > self._patience_seconds:
-                raise ClusterError(f"No worker took {what} within {self._patience_seconds:g} s; is one running?")
+                raise ClusterError(
+                    f"No worker took {what} within {self._patience_seconds:g} s; is one running? "
+                    "What was sent stays on its topic, and takes effect when a worker reads it"
+                )
             await asyncio.sleep(min(0.001 + waited / 10, 0.25))
 
     async def publish(self, records: Iterable[Outgoing]) -> None:

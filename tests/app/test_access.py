@@ -147,7 +147,8 @@ def test_https_with_a_token_from_the_shell(serve, tmp_path):
     server = serve(*options, verify=ssl.create_default_context(cafile=tmp_path / "ca.pem")).ready()
     send = ("send", write_log(tmp_path / "log.jsonl", [TRADE]), "--url", server.url)
     cli(*send, "--ca-file", tmp_path / "ca.pem", env=env)
-    assert "CERTIFICATE_VERIFY_FAILED" in cli(*send, env=env, status=2).stderr
+    assert "--ca-file names" in cli(*send, env=env, status=2).stderr
+    assert "use https://" in cli(*send[:-1], server.url.replace("https", "http"), env=env, status=2).stderr
     assert "CERTIFICATE_VERIFY_FAILED" in cli(*send[:-1], server.url.upper(), env=env, status=2).stderr
     assert "401" in cli(*send, "--ca-file", tmp_path / "ca.pem", status=2).stderr
     with pytest.raises(httpx.TransportError):
