@@ -54,17 +54,19 @@ def main() -> None:
         parser.error(f"there is no benchmark {unknown[0]}; have {', '.join(names)}")
 
     rows: list[table.Row] = []
-    for name in asked.which or BESIDE_PEERS:
-        before = psutil.cpu_times()
-        if name in BESIDE_PEERS:
-            rows += import_module(BESIDE_PEERS[name]).rows(asked.scale)
-        elif name in OTHERS:
-            import_module(OTHERS[name]).run()
-        else:
-            import_module("restart").run(asked.trades, asked.kafka)
-        _say_if_withheld(name, before)
-    if rows:
-        table.show(rows)
+    try:
+        for name in asked.which or BESIDE_PEERS:
+            before = psutil.cpu_times()
+            if name in BESIDE_PEERS:
+                rows += import_module(BESIDE_PEERS[name]).rows(asked.scale)
+            elif name in OTHERS:
+                import_module(OTHERS[name]).run()
+            else:
+                import_module("restart").run(asked.trades, asked.kafka)
+            _say_if_withheld(name, before)
+    finally:
+        if rows:  # Those that were finished, if a later one fails.
+            table.show(rows)
 
 
 if __name__ == "__main__":

@@ -63,7 +63,8 @@ def rows(scale: int) -> list[Row]:
             one = asyncio.run(_seconds_a_trade(cluster, [first], 0, scale))
             with live.monitor(directory, "--broker", address) as second:
                 live.until(lambda: _books_held(first) == _books_held(second) == 1)
-                two = asyncio.run(_seconds_a_trade(cluster, [first, second.ready()], ROUNDS, scale))
+                # Each must also have heard the other's heartbeat.
+                two = asyncio.run(_seconds_a_trade(cluster, [first.ready(), second.ready()], ROUNDS, scale))
                 trades = [trade for turn in range(2 * ROUNDS) for trade in purchases(turn, TRADES, scale)]
                 require_worth(first, BOOKS, [*main, *trades])
     print(f"A worker with the market and one book takes {megabytes[0]:.0f} MB, and with two {megabytes[1]:.0f} MB")
