@@ -53,6 +53,7 @@ def load(server: Any, events: Iterable[books.Event]) -> None:
             expected.add("ignored")
         if answer.status_code != 200 or {receipt["status"] for receipt in answer.json()["results"]} - expected:
             raise SystemExit(f"The benchmark's own events were not applied: {answer.text[:500]}")
+    server.ready()  # Laying limits over a large book takes so long that a worker counts as behind.
 
 
 @contextmanager
