@@ -178,7 +178,7 @@ class History:
             lot = ticket_of(trade, book.booking(trade, deal.trade_day))[0]
             if isinstance(trade, CashTrade) and trade.income:
                 dealt.append((lot, Parts(income=value)))
-            elif isinstance(trade, CashTrade) or trade.opening:
+            elif trade.is_flow:
                 flows.append(Flow(lot, value))
             else:
                 dealt.append((lot, Parts(timing=value)))
