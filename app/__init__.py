@@ -1,1 +1,1 @@
-"""Kronevagt, a streaming risk monitor. Its public surface is listed in docs/compatibility.md."""
+"""Kronevagt, a streaming risk monitor. Its public surface is listed in docs/reference/compatibility.md."""

@@ -1,4 +1,4 @@
-"""Runs the benchmarks. Their methods and current figures are in docs/performance.md."""
+"""Runs the benchmarks. Their methods and current figures are in docs/reference/performance.md."""
 
 import argparse
 from importlib import import_module

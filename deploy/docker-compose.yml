@@ -1,4 +1,4 @@
-# Kafka, two workers, the demo's feed, Prometheus, Alertmanager and Grafana. See docs/deployment.md.
+# Kafka, two workers, the demo's feed, Prometheus, Alertmanager and Grafana. See docs/how-to/deployment.md.
 
 x-service: &service
   restart: unless-stopped

@@ -1,6 +1,6 @@
 """Bursts of quotes, before the journal: those that add nothing are left out, and the rest go in between the checks.
 
-The rule is in docs/operations.md. It drops only from the middle of a run of quotes that are close to each other. The
+See docs/how-to/operations.md. It drops only from the middle of a run of quotes that are close to each other. The
 fold doubts a quote by its distance from the one before, so the run's ends then meet what they would have met anyway.
 """
 

@@ -1,4 +1,4 @@
-"""The journal's entries, and the chain that numbers them. The format is described in docs/compatibility.md."""
+"""The journal's entries, and the chain that numbers them. Their format is in docs/reference/compatibility.md."""
 
 import zlib
 from datetime import UTC, datetime

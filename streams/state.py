@@ -1,4 +1,4 @@
-"""A fold's state as plain JSON rows, and back. This is part of the checkpoint format: see docs/compatibility.md.
+"""A fold's state as plain JSON rows, and back. Part of the checkpoint format: see docs/reference/compatibility.md.
 
 Only what cannot be worked out is stored. Values and totals are not: they follow from the lots and the market.
 Format 1 lacks the sections and fields that are read with `get`, and its lots are of an older layout: they are left

@@ -1,4 +1,4 @@
-"""Named access tokens. The file holds only their hashes; its format is in docs/compatibility.md."""
+"""Named access tokens. The file holds only their hashes; its format is in docs/reference/compatibility.md."""
 
 import os
 import secrets

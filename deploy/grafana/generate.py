@@ -77,7 +77,9 @@ def alerts(title: str, severity: str, colour: str) -> Panel:
     # With no rules loaded this gives no data, not a zero.
     firing = f'count(ALERTS{{alertstate="firing", severity="{severity}"}})'
     query = f"{firing} or 0 * count(partition:kronevagt_refused_events:max)"
-    return figure(title, query, "Firing in Prometheus, silenced or not. See docs/runbook.md.", steps=[(1, colour)])
+    return figure(
+        title, query, "Firing in Prometheus, silenced or not. See docs/how-to/runbook.md.", steps=[(1, colour)]
+    )
 
 
 def currency() -> Panel:
@@ -104,7 +106,7 @@ def limits() -> Iterator[Panel]:
     rates = 'sum by (decision) (rate(kronevagt_decisions_total{book="$book"}[$__rate_interval])) * 60'
     yield graph("Checks a minute", {"{{decision}}": rates}, "Repeats included.", COUNT, width=8)
     counted = {"{{alertname}}": 'count by (alertname) (ALERTS{alertstate="firing", book="$book"})'}
-    yield graph("Alerts firing", counted, "Each has an entry in docs/runbook.md.", COUNT, width=24)
+    yield graph("Alerts firing", counted, "Each has an entry in docs/how-to/runbook.md.", COUNT, width=24)
 
 
 def exposure() -> Iterator[Panel]:

@@ -1,4 +1,4 @@
-# Each alert has an entry in docs/runbook.md. A book moves between workers, so rules take the `max` over them, and
+# Each alert has an entry in docs/how-to/runbook.md. A book moves between workers, so rules take the `max` over them, and
 # `keep_firing_for` spans the scrapes in which no worker shows it.
 groups:
   - name: limits
@@ -15,7 +15,7 @@ groups:
         labels: {severity: critical, number: "{{ $value }}"}
         annotations:
           summary: "{{ $labels.book }}: {{ $labels.limit }} has had a new breach, which may have closed again"
-          runbook: docs/runbook.md#breachopened
+          runbook: docs/how-to/runbook.md#breachopened
           portal: "{{ $externalLabels.portal }}/#/breaches?book={{ $labels.book | urlquery }}"
 
       - alert: LimitBreached
@@ -24,7 +24,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.book }}: {{ $labels.limit }} is in breach for {{ $labels.key }}"
-          runbook: docs/runbook.md#limitbreached
+          runbook: docs/how-to/runbook.md#limitbreached
           portal: "{{ $externalLabels.portal }}/#/row?book={{ $labels.book | urlquery }}&limit={{ $labels.limit | urlquery }}&key={{ $labels.key | urlquery }}"
 
       - alert: LimitNear
@@ -36,7 +36,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.book }}: {{ $labels.limit }} is {{ $value | humanizePercentage }} used for {{ $labels.key }}"
-          runbook: docs/runbook.md#limitnear
+          runbook: docs/how-to/runbook.md#limitnear
           portal: "{{ $externalLabels.portal }}/#/row?book={{ $labels.book | urlquery }}&limit={{ $labels.limit | urlquery }}&key={{ $labels.key | urlquery }}"
 
       - alert: BreachUnhandled
@@ -45,7 +45,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.book }}: no one has acknowledged a breach for {{ $value | humanizeDuration }}"
-          runbook: docs/runbook.md#breachunhandled
+          runbook: docs/how-to/runbook.md#breachunhandled
           portal: "{{ $externalLabels.portal }}/#/breaches?book={{ $labels.book | urlquery }}"
 
       - alert: BreachEscalated
@@ -54,7 +54,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.book }}: escalated breaches that wait for approval: {{ $value }}"
-          runbook: docs/runbook.md#breachescalated
+          runbook: docs/how-to/runbook.md#breachescalated
           portal: "{{ $externalLabels.portal }}/#/breaches?book={{ $labels.book | urlquery }}"
 
   - name: data
@@ -70,7 +70,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The {{ $labels.kind }} {{ $labels.name }} is {{ $value | humanizeDuration }} old, and will soon be too old for checks"
-          runbook: docs/runbook.md#marketdataageing
+          runbook: docs/how-to/runbook.md#marketdataageing
 
       - alert: MarketDataStale
         expr: |
@@ -80,7 +80,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The {{ $labels.kind }} {{ $labels.name }} is {{ $value | humanizeDuration }} old, so checks that rest on it are rejected"
-          runbook: docs/runbook.md#marketdatastale
+          runbook: docs/how-to/runbook.md#marketdatastale
 
       - alert: PricesStale
         expr: max by (book) (kronevagt_stale_prices) > 0
@@ -88,7 +88,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.book }}: prices that are too old for checks: {{ $value }}"
-          runbook: docs/runbook.md#pricesstale
+          runbook: docs/how-to/runbook.md#pricesstale
 
       - alert: FixingsMissing
         expr: max by (book) (kronevagt_missing_fixings) > 0
@@ -97,7 +97,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.book }}: fixings that are overdue: {{ $value }}"
-          runbook: docs/runbook.md#fixingsmissing
+          runbook: docs/how-to/runbook.md#fixingsmissing
 
       - alert: BenchmarkNotBuilt
         expr: min by (book, benchmark) (kronevagt_benchmark_built) == 0
@@ -106,7 +106,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.book }}: the benchmark {{ $labels.benchmark }} cannot be built"
-          runbook: docs/runbook.md#benchmarknotbuilt
+          runbook: docs/how-to/runbook.md#benchmarknotbuilt
 
       - alert: EventsParked
         expr: max by (waits_for) (kronevagt_parked_events) > 0
@@ -115,7 +115,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Events are parked until their {{ $labels.waits_for }} comes"
-          runbook: docs/runbook.md#eventsparked
+          runbook: docs/how-to/runbook.md#eventsparked
 
       - alert: TradesUnbooked
         expr: max by (book) (kronevagt_unbooked_trades) > 0
@@ -124,7 +124,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.book }} rejects every check; trades that are not booked: {{ $value }}"
-          runbook: docs/runbook.md#tradesunbooked
+          runbook: docs/how-to/runbook.md#tradesunbooked
 
       - alert: EventsRefused
         expr: |
@@ -133,7 +133,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Partition {{ $labels.partition }} has refused events in the last ten minutes"
-          runbook: docs/runbook.md#eventsrefused
+          runbook: docs/how-to/runbook.md#eventsrefused
 
   - name: jobs
     rules:
@@ -143,7 +143,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.book }}: the job {{ $labels.job_id }} is {{ $value | humanizeDuration }} overdue"
-          runbook: docs/runbook.md#runmissed
+          runbook: docs/how-to/runbook.md#runmissed
 
       - alert: RunFailed
         expr: max by (book, job_id) (kronevagt_job_failed) == 1
@@ -151,7 +151,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.book }}: the latest run of {{ $labels.job_id }} failed"
-          runbook: docs/runbook.md#runfailed
+          runbook: docs/how-to/runbook.md#runfailed
 
       - alert: ResultStale
         expr: max by (book, job_id) (kronevagt_job_stale) == 1
@@ -160,7 +160,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.book }}: the job {{ $labels.job_id }} has no result that checks may use"
-          runbook: docs/runbook.md#resultstale
+          runbook: docs/how-to/runbook.md#resultstale
 
       - alert: RiskUncovered
         expr: max by (book, job_id) (kronevagt_uncovered_series) > 0
@@ -169,7 +169,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.book }}: series that {{ $labels.job_id }} leaves out for want of history: {{ $value }}"
-          runbook: docs/runbook.md#riskuncovered
+          runbook: docs/how-to/runbook.md#riskuncovered
           portal: "{{ $externalLabels.portal }}/#/report/var?book={{ $labels.book | urlquery }}"
 
   - name: monitor
@@ -180,7 +180,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "No worker can answer checks"
-          runbook: docs/runbook.md#monitordown
+          runbook: docs/how-to/runbook.md#monitordown
 
       - alert: WorkerDown
         expr: up{job="kronevagt"} == 0
@@ -188,7 +188,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} cannot be scraped"
-          runbook: docs/runbook.md#workerdown
+          runbook: docs/how-to/runbook.md#workerdown
 
       - alert: WorkerNotReady
         expr: kronevagt_ready == 0
@@ -196,7 +196,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} cannot answer checks"
-          runbook: docs/runbook.md#workernotready
+          runbook: docs/how-to/runbook.md#workernotready
 
       - alert: BookMissing
         expr: max by (book) (last_over_time(kronevagt_book_info[1d])) unless max by (book) (kronevagt_book_info)
@@ -204,7 +204,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "No worker shows the book {{ $labels.book }}, so its alerts are blind"
-          runbook: docs/runbook.md#bookmissing
+          runbook: docs/how-to/runbook.md#bookmissing
 
       - alert: ConsumerLag
         expr: max by (topic, partition) (kronevagt_consumer_lag_records) > 1000
@@ -213,4 +213,4 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} records wait on partition {{ $labels.partition }} of {{ $labels.topic }}"
-          runbook: docs/runbook.md#consumerlag
+          runbook: docs/how-to/runbook.md#consumerlag

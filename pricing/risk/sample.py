@@ -1,4 +1,4 @@
-"""The days that a figure is drawn from, and what was wrong with them. docs/risk.md states the rules."""
+"""The days that a figure is drawn from, and what was wrong with them. docs/reference/risk.md states the rules."""
 
 from collections.abc import Callable, Sequence
 from datetime import date

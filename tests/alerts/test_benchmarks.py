@@ -28,7 +28,7 @@ from kronevagt.book.lots import ONE
 from kronevagt.models.benchmarks import Benchmark, Benchmarks
 
 BONDS_COST = sum(10e6 / years for years in range(1, 11))
-PAGE = (Path(__file__).parents[2] / "docs" / "benchmarks.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/reference/benchmarks.md").read_text(encoding="utf-8")
 
 
 def near(value):

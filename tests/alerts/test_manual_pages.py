@@ -19,11 +19,11 @@ from kronevagt.models.results import Cause, Change, Decision, MovedRow, ReasonCo
 
 DOCS = Path(__file__).parents[2] / "docs"
 PAGES = {
-    name: (DOCS / f"{name}.md").read_text(encoding="utf-8")
+    name: next(DOCS.glob(f"*/{name}.md")).read_text(encoding="utf-8")
     for name in ("events", "limits", "checks", "instruments", "breaches")
 }
 NAMING = PAGES | {
-    name: (DOCS / f"{name}.md").read_text(encoding="utf-8")
+    name: next(DOCS.glob(f"*/{name}.md")).read_text(encoding="utf-8")
     for name in ("climate", "cpic", "benchmarks", "mortgage", "result")
 }
 

@@ -140,5 +140,5 @@ def test_prometheus_lints_and_scrapes_the_metrics_with_a_token(serve, tmp_path):
 
 def test_the_manual_lists_exactly_the_metrics_there_are(serve, tmp_path):
     served = re.findall(r"# TYPE kronevagt_(\w+)", serve("--data", tmp_path / "data").ready().http.get("/metrics").text)
-    listed = re.findall(r"^\| `(\w+)`", (DATA.parents[1] / "docs" / "metrics.md").read_text(), re.MULTILINE)
+    listed = re.findall(r"^\| `(\w+)`", (DATA.parents[1] / "docs/reference/metrics.md").read_text(), re.MULTILINE)
     assert sorted(listed) == sorted(name for name in served if not name.startswith("process_"))

@@ -1,4 +1,4 @@
-"""The examples in docs/integration.md, run as written and in their order, against one worker on Kafka."""
+"""The examples in docs/how-to/integration.md, run as written and in their order, against one worker on Kafka."""
 
 import os
 import re
@@ -13,7 +13,7 @@ import kronevagt.client
 from kronevagt.broker.jars import kafka_jars
 from kronevagt.fix.settings import Settings
 
-PAGE = (Path(__file__).parents[2] / "docs" / "integration.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs/how-to/integration.md").read_text()
 
 
 @needs("curl", "javac")

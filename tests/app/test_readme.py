@@ -23,7 +23,7 @@ def test_the_commands_for_your_own_book_run_as_written(tmp_path):
 
 
 def test_every_link_in_the_manual_leads_somewhere():
-    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+    for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
         for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
             text = (page.parent / (target or page.name)).read_text(errors="replace")  # It may be a picture.
             headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)

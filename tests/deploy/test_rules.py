@@ -112,7 +112,7 @@ CASES = [
 
 
 def as_test(case):
-    told = {"summary": case.summary, "runbook": f"docs/runbook.md#{case.alert.lower()}"}
+    told = {"summary": case.summary, "runbook": f"docs/how-to/runbook.md#{case.alert.lower()}"}
     told |= {"portal": f"http://portal/#/{case.page}"} if case.page else {}
     alert = {
         "exp_labels": case.labels | {"severity": ALERTS[case.alert]["labels"]["severity"]},
@@ -140,5 +140,7 @@ def test_the_rules_use_only_series_that_exist():
 
 
 def test_the_runbook_has_each_alert_with_its_severity():
-    entries = re.findall(r"^### (\w+)\n\n\*\*(\w+)", (DEPLOY.parent / "docs" / "runbook.md").read_text(), re.MULTILINE)
+    entries = re.findall(
+        r"^### (\w+)\n\n\*\*(\w+)", (DEPLOY.parent / "docs/how-to/runbook.md").read_text(), re.MULTILINE
+    )
     assert entries == [(name, rule["labels"]["severity"].capitalize()) for name, rule in ALERTS.items()]

@@ -19,7 +19,7 @@ from kronevagt.streams import snapshots
 from kronevagt.streams.queries import book_report
 
 OWN_REPORTS = ("exposure", "credit", "liquidity", "turnover", "limits", "breaches", "curves")
-MANUAL = (Path(__file__).parents[2] / "docs" / "reports.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs/reference/reports.md").read_text()
 SLOPED = [{"type": "curve", "currency": name, "zero_pct": {"1M": 1.7, "5Y": 3.3}} for name in ("DKK", "EUR", "USD")]
 LOGS = {
     "nothing": [],

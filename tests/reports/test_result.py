@@ -90,7 +90,7 @@ def test_each_area_of_one_night_worked_by_hand(tmp_path):
     assert data["closing_value"] == pytest.approx(after * 7.4 + 61e6 + 1000 * 2100 * 6.1 - 650e6 - 30e3, abs=0.05)
     assert [row["currency"] for row in data["by_currency"]] == ["DKK", "EUR", "USD", "XAU"]
     assert data["bonds"][0]["premium"] < 0 and not any("No interest on balances" in note for note in data["notes"])
-    assert undocumented(data, "result.md") == set()
+    assert undocumented(data, "reference/result.md") == set()
 
 
 def test_the_bond_of_box_c_1_is_pulled_1_59_towards_par_and_the_reserve_covers_it(tmp_path):
@@ -140,7 +140,7 @@ def test_a_backdated_correction_restates_a_past_period(tmp_path):
 def test_a_book_with_no_past_says_so(tmp_path):
     data = made(tmp_path, [cash("in", 1)], None)
     assert (data["from"], data["result"], data["days"]) == (None, 0, []) and "No day has passed" in data["notes"][0]
-    assert undocumented(data, "result.md") == set()
+    assert undocumented(data, "reference/result.md") == set()
 
 
 @pytest.fixture(scope="module")

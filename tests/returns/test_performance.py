@@ -27,7 +27,7 @@ from kronevagt.reports.definition import ReportError, parse
 
 SPLITS = ("by_currency", "by_maturity", "by_country", "by_product", "by_portfolio")
 EURO = {"id": "euro", "portfolio": "foreign/EUR", "currency": "EUR", "modified_duration": 3, "fill_gaps": True}
-MANUAL = (Path(__file__).parents[2] / "docs" / "returns.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs/reference/returns.md").read_text()
 
 
 def made(book, **options):

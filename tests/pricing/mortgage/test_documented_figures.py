@@ -1,4 +1,4 @@
-"""The tables of docs/mortgage-model.md are what the code gives."""
+"""The tables of docs/explanation/mortgage-model.md are what the code gives."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from mortgages import CURVE, TODAY, VOLATILITY, ZERO_PCT, series
 from kronevagt.pricing.mortgage.figures import analyse
 from kronevagt.pricing.mortgage.terms import ILLUSTRATIVE, Volatility
 
-PAGE = (Path(__file__).parents[3] / "docs" / "mortgage-model.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs/explanation/mortgage-model.md").read_text(encoding="utf-8")
 
 
 def table(first_heading):
