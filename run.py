@@ -18,7 +18,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
-ROOMS = ("app", "models", "pricing", "book", "alerts", "streams")
+ROOMS = ("app", "models", "pricing", "book", "alerts", "streams", "connectors")
 IN_PARALLEL = ("-n", "3", "--dist", "loadfile", "--no-loadscope-reorder")  # Much of the time goes on waiting.
 LINTERS = (("ruff", "check", "."), ("ruff", "format", "--check", "."), ("mypy",), ("lint-imports",))
 # What some tests run, and the Debian package that has it.

@@ -8,7 +8,7 @@ import numpy as np
 
 from kronevagt.models.limits import Limit
 from kronevagt.models.results import Status
-from kronevagt.pricing.curves import Floats
+from kronevagt.pricing.rates.curves import Floats
 
 # Stands in for an infinite utilisation, such as that of any exposure against a line of zero.
 MAX_UTILISATION_PCT = 9_999.0

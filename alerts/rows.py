@@ -17,7 +17,7 @@ from kronevagt.book.totals import IN_ORDER, Row
 from kronevagt.models.errors import Missing
 from kronevagt.models.limits import FOOTPRINT_MEASURES, INTENSITIES, Limit
 from kronevagt.models.results import LimitRow
-from kronevagt.pricing.curves import Floats, Ints
+from kronevagt.pricing.rates.curves import Floats, Ints
 
 
 class LimitRows:

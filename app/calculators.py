@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from rich.console import RenderableType
 from rich.text import Text
 
-from kronevagt.files import FileError, open_text
+from kronevagt.connectors.files import FileError, open_text
 from kronevagt.models.capital import CpicCase, SaccrSet
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.fields import Model
@@ -105,7 +105,7 @@ def paper_tables(data: Data) -> list[RenderableType]:
     def compared(title: str, columns: list[tuple[str, str, int]]) -> RenderableType:
         headings, rows = ["Example", ">Years"], [[row["example"], str(row["years"])] for row in data["examples"]]
         for heading, key, decimals in columns:
-            is_published = key in paper.Published._fields
+            is_published = key in paper.PaperFigures._fields
             headings += [f">{heading}\npaper", ">\nours"] if is_published else [f">\n{heading}"]
             for cells, row in zip(rows, data["examples"], strict=True):
                 cells += [f"{row['paper'][key]:g}"] if is_published else []

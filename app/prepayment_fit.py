@@ -7,16 +7,16 @@ from typing import Any
 from rich.console import RenderableType
 from rich.text import Text
 
-from kronevagt.files import FileError, Reading
-from kronevagt.files.documents import documents
-from kronevagt.imports import prepayments, reporting
-from kronevagt.imports.contents import Contents, as_drafts
+from kronevagt.connectors.files import FileError, ReadOptions
+from kronevagt.connectors.files.documents import documents
+from kronevagt.connectors.imports import prepayments, reporting
+from kronevagt.connectors.imports.contents import FileContents, as_drafts
+from kronevagt.connectors.publishers import debtors
 from kronevagt.models.failures import UserError
 from kronevagt.models.mortgage import Debtors, PrepaymentModel
 from kronevagt.models.parsing import validate_as
-from kronevagt.pricing.mortgage.fitting import Estimate, Fit, fit
-from kronevagt.pricing.mortgage.terms import Band, Prepayment, bands_of
-from kronevagt.publishers import debtors
+from kronevagt.pricing.mortgage.fitting import Fit, ParameterEstimate, fit
+from kronevagt.pricing.mortgage.inputs import DebtorBand, Prepayment, bands_of
 from kronevagt.tables import figure, table
 
 Data = dict[str, Any]
@@ -37,7 +37,7 @@ _STATUSES = {
 }
 
 
-def _checked(contents: Contents, reading: Reading, say: Say) -> None:
+def _checked(contents: FileContents, reading: ReadOptions, say: Say) -> None:
     # The import's last line would send the user to another command.
     listed = [line.partition("; `send")[0] for line in reporting.refusals(contents)]
     if listed and not reading.skip_errors:
@@ -46,19 +46,21 @@ def _checked(contents: Contents, reading: Reading, say: Say) -> None:
         say(line)
 
 
-def read_debtors(path: Path, reading: Reading, say: Say) -> dict[str, tuple[Band, ...]]:
+def read_debtors(path: Path, reading: ReadOptions, say: Say) -> dict[str, tuple[DebtorBand, ...]]:
     events = []
     for document in documents(path, reading):
         if (found := debtors.read(document)) is None:
             raise FileError(f"{document.name} is no debtor distribution, whose entries are <debitormasse>")
-        contents = Contents(document, "table")
+        contents = FileContents(document, "table")
         contents.add(as_drafts(found))
         _checked(contents, reading, say)
         events += [validate_as(Debtors, record.event) for record in contents.records]
     return {event.instrument: bands_of(event) for event in events}
 
 
-def read_rates(path: Path, reading: Reading, debtor_spread: float, say: Say) -> list[prepayments.Seen]:
+def read_rates(
+    path: Path, reading: ReadOptions, debtor_spread: float, say: Say
+) -> list[prepayments.ObservedPrepayment]:
     every = documents(path, reading)
     tables = [found for document in every if (found := prepayments.read(document, debtor_spread))]
     if not tables:
@@ -75,7 +77,7 @@ def read_rates(path: Path, reading: Reading, debtor_spread: float, say: Say) -> 
     return rows
 
 
-def _estimate(estimate: Estimate, loans_from: float | None) -> Data:
+def _estimate(estimate: ParameterEstimate, loans_from: float | None) -> Data:
     scale, error = (100 if FIELDS[estimate.name].endswith("_pct") else 1), estimate.standard_error
     return {
         "parameter": FIELDS[estimate.name],
@@ -102,7 +104,7 @@ def _event(name: str, model: Prepayment, estimates: list[Data], about: Data) -> 
     return event
 
 
-def _notes(rows: list[prepayments.Seen], mixes: Collection[str], found: Fit) -> list[str]:
+def _notes(rows: list[prepayments.ObservedPrepayment], mixes: Collection[str], found: Fit) -> list[str]:
     notes = ["Costs and the debtor spread are not fitted: rates cannot tell them from the required gains."]
     if unsized := {row.instrument for row in rows if not row.loan_size and row.instrument not in mixes}:
         notes.append(
@@ -121,7 +123,11 @@ def _notes(rows: list[prepayments.Seen], mixes: Collection[str], found: Fit) -> 
 
 
 def fitted(
-    rows: list[prepayments.Seen], mixes: dict[str, tuple[Band, ...]], start: Prepayment, hold: list[str], name: str
+    rows: list[prepayments.ObservedPrepayment],
+    mixes: dict[str, tuple[DebtorBand, ...]],
+    start: Prepayment,
+    hold: list[str],
+    name: str,
 ) -> Data:
     held = [own for own, field in FIELDS.items() if field in hold]
     try:

@@ -7,9 +7,9 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
-from kronevagt.files import FileError, Reading
-from kronevagt.imports import reporting
-from kronevagt.imports.readers import Readers, Watch
+from kronevagt.connectors.files import FileError, ReadOptions
+from kronevagt.connectors.imports import reporting
+from kronevagt.connectors.imports.detection import Readers, Watch
 from kronevagt.models.errors import some_of
 from kronevagt.reports.custody import entry_of
 from kronevagt.reports.definition import Data
@@ -29,7 +29,7 @@ class Statement:
     notes: list[str]
 
 
-def read_statement(path: Path, reading: Reading, watch: Watch | None = None) -> Statement:
+def read_statement(path: Path, reading: ReadOptions, watch: Watch | None = None) -> Statement:
     defaults = {"portfolio": _ANY, "price": 1, **reading.mapping.defaults}  # Only sizes are compared.
     reading = replace(reading, kind="holdings", mapping=reading.mapping.model_copy(update={"defaults": defaults}))
     files = Readers(reading, watch).contents(path)

@@ -13,12 +13,12 @@ from zoneinfo import ZoneInfo
 
 import orjson
 
-from kronevagt import files
-from kronevagt.files import FileError, Line, Reading
-from kronevagt.imports import histories, reporting, timing
-from kronevagt.imports.batch import Batch
-from kronevagt.imports.logs import Log
-from kronevagt.imports.readers import Watch
+from kronevagt.connectors import files
+from kronevagt.connectors.files import EventLine, FileError, ReadOptions
+from kronevagt.connectors.imports import local_times, quote_histories, reporting
+from kronevagt.connectors.imports.batch import ImportBatch
+from kronevagt.connectors.imports.detection import Watch
+from kronevagt.connectors.imports.logs import EventLog
 from kronevagt.models.errors import printable
 from kronevagt.models.events import BookSettings, Limits
 from kronevagt.models.parsing import parse_event
@@ -67,13 +67,13 @@ class Source:
     warnings: list[str] = field(default_factory=list)
     partitions: int = 1
 
-    reading: Reading | None = None  # In the place of `encoding`.
+    reading: ReadOptions | None = None  # In the place of `encoding`.
     watch: Watch | None = None
     with_history: bool = False  # Publishers' files count as history too.
 
     def __post_init__(self) -> None:
-        reading = self.reading or Reading(self.encoding)
-        self.encoding, self._batch = reading.encoding, Batch(self.paths, reading, self.watch)
+        reading = self.reading or ReadOptions(self.encoding)
+        self.encoding, self._batch = reading.encoding, ImportBatch(self.paths, reading, self.watch)
         self.is_export = any(log.is_export for log in self._batch.logs.values())
         if self.is_export and len(self._batch.files) > 1:
             raise FileError("An exported journal is replayed alone; give other limits with --limits")
@@ -94,21 +94,21 @@ class Source:
     def _logged(self, as_of: datetime | None) -> Iterator[tuple[int, Entry]]:
         intake = Intake("events", live=False)
 
-        def entries(line: Line, log: Log | None) -> list[Entry]:
+        def entries(line: EventLine, log: EventLog | None) -> list[Entry]:
             found = intake.entries(line.body, line.source)
             if line.fault:
                 return [Entry.of({**entry.record, "reason": printable(line.fault)}) for entry in found]
             if len(found) == 1 and found[0].event:
                 return found
-            if log and not all(entry.event for entry in found) and (mended := log.mended(line)) is not line:
-                return intake.entries(mended.body, line.source)
+            if log and not all(entry.event for entry in found) and (repaired := log.repaired(line)) is not line:
+                return intake.entries(repaired.body, line.source)
             return found
 
-        def others(lines: Iterable[Line]) -> Iterator[tuple[int, Entry]]:
+        def others(lines: Iterable[EventLine]) -> Iterator[tuple[int, Entry]]:
             return ((0, entry) for line in lines for entry in entries(line, None))
 
         for contents in self._batch.files if self.with_history else ():
-            yield from others(histories.as_history(contents))
+            yield from others(quote_histories.as_history(contents))
         pieces = self._batch.pieces(as_of, is_live=False, on_progress=self.on_progress)
         for lines, clock, log in pieces:
             for entry in (entry for line in lines for entry in entries(line, log)):
@@ -155,7 +155,7 @@ class Source:
             named = (settings for settings in books if book in (None, settings.book))
             return ZoneInfo(next(named, BookSettings(type="book")).time_zone)
 
-        return timing.as_of(text, zone)
+        return local_times.as_of(text, zone)
 
 
 def _under_limits(source: Source, as_of: datetime | None, path: Path) -> Iterator[tuple[int, Entry]]:

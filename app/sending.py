@@ -15,7 +15,7 @@ from kronevagt.connecting import http_options
 from kronevagt.models.failures import UserError
 
 if TYPE_CHECKING:  # `kronevagt check` starts without the readers and the models.
-    from kronevagt.files import Line
+    from kronevagt.connectors.files import EventLine
     from kronevagt.streams.kafka.cluster import Cluster
 
 _START_SECONDS, _PARKED_LISTED = 10, 10
@@ -80,7 +80,7 @@ class HttpSender:
         zone = json_of(self.request("GET", f"/v1/books/{quote(book, safe='')}")).get("time_zone")
         return zone if isinstance(zone, str) else None
 
-    def send(self, lines: Iterable[Line], on_refusal: Callable[[Remark], None]) -> int:
+    def send(self, lines: Iterable[EventLine], on_refusal: Callable[[Remark], None]) -> int:
         count, self._starts_by = 0, time.monotonic() + min(self._patience_seconds, _START_SECONDS)
         for batch in _batches(lines):
             first = batch[0]
@@ -118,8 +118,8 @@ def answer_of(response: httpx.Response) -> dict[str, Any]:
     return answer
 
 
-def _batches(lines: Iterable[Line]) -> Iterator[list[Line]]:
-    batch: list[Line] = []
+def _batches(lines: Iterable[EventLine]) -> Iterator[list[EventLine]]:
+    batch: list[EventLine] = []
     size = 0
     for line in lines:
         if batch:
@@ -144,9 +144,9 @@ def _topic_of(fields: dict[str, Any], otherwise: str) -> str:
 
 
 async def send_by_topics(
-    cluster: Cluster, lines: Iterable[Line], on_refusal: Callable[[Remark], None], patience_seconds: float
+    cluster: Cluster, lines: Iterable[EventLine], on_refusal: Callable[[Remark], None], patience_seconds: float
 ) -> int:
-    from kronevagt.files import objects_in
+    from kronevagt.connectors.files import objects_in
     from kronevagt.models.parsing import MAX_BODY_BYTES, split_json
     from kronevagt.streams.kafka.clients import Outgoing, topic_client
 

@@ -6,9 +6,9 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from kronevagt.imports.layouts import Fields, as_json
-from kronevagt.imports.recognition import HOLDINGS, PLURALS
-from kronevagt.imports.shapes import Shape, Term, event_shapes
+from kronevagt.connectors.imports.tables.conventions import Fields, as_json
+from kronevagt.connectors.imports.tables.recognition import HOLDINGS, PLURALS
+from kronevagt.connectors.imports.tables.schemas import FieldSpec, RecordSchema, event_shapes
 from kronevagt.models.parsing import split_json
 from kronevagt.reports.layout import Column, Document, Table, Value
 
@@ -83,9 +83,9 @@ def examples() -> dict[tuple[str, str | None], Fields]:
 
 
 @cache
-def _shapes() -> dict[str, list[Shape]]:
+def _shapes() -> dict[str, list[RecordSchema]]:
     """`trades` has the commonest kinds, and `repo-trades` one."""
-    found: dict[str, list[Shape]] = {}
+    found: dict[str, list[RecordSchema]] = {}
     for shape in event_shapes():
         plural = PLURALS.get(shape.type, shape.type).replace("_", "-")
         if shape.kind in (None, *_COMMON_KINDS):
@@ -108,7 +108,7 @@ def _cell(value: Any) -> Value:
     return float(value) if isinstance(value, Decimal | int) else value
 
 
-def _cells(term: Term, example: Any) -> Iterator[tuple[str, Value]]:
+def _cells(term: FieldSpec, example: Any) -> Iterator[tuple[str, Value]]:
     for step in term.path:
         example = example.get(step) if example else None
     if term.sort == "parts":
@@ -120,7 +120,7 @@ def _cells(term: Term, example: Any) -> Iterator[tuple[str, Value]]:
         yield term.name, _cell(example)
 
 
-def _note(term: Term) -> str:
+def _note(term: FieldSpec) -> str:
     choices = f"One of {', '.join(map(str, term.choices))}." * bool(term.choices)
     return " ".join(
         filter(None, (f"{term.name}:", "required." if term.is_required else "optional.", choices, term.description))
@@ -133,7 +133,7 @@ def document(name: str) -> Document:
         rows = [dict(zip(str(titles).split(), row, strict=True)) for row in given]
         notes = ["A negative nominal is a short position. The price is clean, per 100, and may be left out."]
     else:
-        rows, terms = [], dict[str, Term]()
+        rows, terms = [], dict[str, FieldSpec]()
         for shape in _shapes()[name]:
             example = examples().get((shape.type, shape.kind), {})
             own = [term for term in shape.terms.values() if term.name not in _LEFT_OUT]

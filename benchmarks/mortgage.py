@@ -10,10 +10,10 @@ import numpy as np
 import QuantLib as ql
 import table
 
-from kronevagt.pricing.bonds import CashFlows
-from kronevagt.pricing.curves import Curve
-from kronevagt.pricing.mortgage.terms import ILLUSTRATIVE, Series
+from kronevagt.pricing.mortgage.inputs import ILLUSTRATIVE, MortgageSeries
 from kronevagt.pricing.mortgage.valuation import expected_flows
+from kronevagt.pricing.rates.bonds import CashFlows
+from kronevagt.pricing.rates.curves import Curve
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 
@@ -30,15 +30,16 @@ def _curve(turn: int) -> Curve:
     return Curve.from_quotes({tenor: rate + turn / 1_000 for tenor, rate in ZERO_PCT.items()})
 
 
-def _values(series: list[Series], curve: Curve) -> list[float]:
+def _values(series: list[MortgageSeries], curve: Curve) -> list[float]:
     return [100 * flows.values(0, 0)[0] for flows in expected_flows(series, curve, TODAY, VOLATILITY)]
 
 
 def run() -> None:
-    annuities = [Series(CashFlows(bond(*terms))) for terms in TERMS]
+    annuities = [MortgageSeries(CashFlows(bond(*terms))) for terms in TERMS]
     rational = replace(ILLUSTRATIVE, rational=True)
     bullets = [
-        Series(CashFlows(bond(*terms, amortisation="bullet")), prepayment=rational, notice_months=0) for terms in TERMS
+        MortgageSeries(CashFlows(bond(*terms, amortisation="bullet")), prepayment=rational, notice_months=0)
+        for terms in TERMS
     ]
     peers = [oracle.callable_bullet(each.flows, TODAY) for each in bullets]
     days = [[due.toordinal() - TODAY for due in each.flows.coupon_dates if due.toordinal() > TODAY] for each in bullets]
@@ -59,7 +60,7 @@ def run() -> None:
 
         return values
 
-    def ours(series: list[Series], offset: int) -> Callable[[int], Callable[[], Any]]:
+    def ours(series: list[MortgageSeries], offset: int) -> Callable[[int], Callable[[], Any]]:
         return lambda turn: lambda: _values(series, _curve(turn + offset))
 
     found = np.array(_values(bullets, _curve(-1)))

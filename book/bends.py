@@ -16,7 +16,7 @@ from kronevagt.book.timing import Timer, Timing
 from kronevagt.book.totals import Route, Step, Totals
 from kronevagt.book.valuation import Valuation
 from kronevagt.models.limits import shift_names
-from kronevagt.pricing.curves import Curve, Floats, Ints
+from kronevagt.pricing.rates.curves import Curve, Floats, Ints
 
 _COUNTS_NOTHING = Grouping("convexity")
 
@@ -65,7 +65,7 @@ class Bend:
     def _by_formula(self, lot: Lot) -> tuple[float, float]:
         if self._valuation.is_callable(lot):
             return self._valuation.callable(lot.instrument).bend(lot.claim, self._shift)
-        _, days, amounts = self._valuation.replica(lot)
+        _, days, amounts = self._valuation.equivalent(lot)
         up, down = self._bent(lot.curve).factors(days)
         return float((amounts * up).sum()), float((amounts * down).sum())
 

@@ -24,7 +24,7 @@ from kronevagt.models.parsing import parse_event
 from kronevagt.models.results import ParkedEvent, UnbookedTrade
 from kronevagt.models.terms import Trade
 from kronevagt.models.trades import BondTrade, SharesTrade, first_difference
-from kronevagt.pricing.bonds import standard_settlement
+from kronevagt.pricing.rates.bonds import standard_settlement
 
 MAX_DAYS_AHEAD = 7
 

@@ -13,7 +13,7 @@ import numpy as np
 from kronevagt.book.lots import Lot
 from kronevagt.book.sheets import CurveSheet, Sheet, floats, ints
 from kronevagt.models.events import BookSettings
-from kronevagt.pricing.curves import DAYS_A_YEAR, Floats
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Floats
 
 _ADD_ON_QUANTILE = 2.326  # The normal distribution's 99th percentile.
 # A rate's spread grows as sqrt(t) while the swap's duration falls as T - t. Their product peaks at this times T^1.5.

@@ -9,8 +9,8 @@ from kronevagt.models.climate import ClimateFigures, CompanyFigures
 from kronevagt.models.errors import InvalidEvent, Need
 from kronevagt.models.events import Drawing, Fixing
 from kronevagt.models.instruments import STANDING_FIELDS, BondFuture, Debt, IndexLinkedBond, InstrumentTerms, Share
-from kronevagt.pricing.bonds import CashFlows, roll_anchor
-from kronevagt.pricing.indexed import FloatingFlows, month_number
+from kronevagt.pricing.rates.bonds import CashFlows, roll_anchor
+from kronevagt.pricing.rates.indexed import FloatingFlows, month_number
 
 MAX_FIXINGS = 20_000  # Of one index: 75 years of business days.
 

@@ -11,8 +11,8 @@ from kronevagt.book.holdings import Holdings
 from kronevagt.book.lots import ONE, Lot, Posting
 from kronevagt.book.measures import OWNED
 from kronevagt.models.instruments import Share
-from kronevagt.pricing.curves import Floats, Ints
-from kronevagt.pricing.risk.snapshot import GOLD, Exposure, HistoryTexts, Option, Snapshot, netted
+from kronevagt.pricing.rates.curves import Floats, Ints
+from kronevagt.pricing.risk.snapshot import GOLD, CallablePosition, Exposure, HistoryTexts, Snapshot, netted
 
 _TODAY = np.zeros(1, dtype=np.int64)
 
@@ -31,7 +31,7 @@ class _Kind(NamedTuple):
 
 def _payments(holdings: Holdings, lot: Lot) -> Iterator[tuple[_Kind, Ints, Floats, Ints]]:
     """Of one unit: the days that they are discounted from, the amounts, and the days that they are paid on."""
-    value, days, amounts = holdings.replica(lot)
+    value, days, amounts = holdings.equivalent(lot)
     kind, market = _Kind(lot.portfolio, lot.currency, is_hedge=lot.role == "forward_leg"), holdings.market
     if not len(days):
         price = GOLD if lot.role in ("gold", "lent_gold") else f"price/{lot.instrument}" if lot.role == "share" else ""
@@ -51,13 +51,13 @@ def _payments(holdings: Holdings, lot: Lot) -> Iterator[tuple[_Kind, Ints, Float
 
 def _callable(holdings: Holdings, lot: Lot, size: float) -> Iterator[Exposure]:
     valued, issuer = holdings.callable(lot.instrument), holdings.market.reference.parties.get(lot.party)
-    value, days, amounts = valued.replica(lot.claim)
+    value, days, amounts = valued.equivalent(lot.claim)
     rest = value - valued.moved.curve.factors(days)[0] @ amounts
     days, amounts = netted(np.append(days, 0), np.append(amounts, rest))
     for currency, units in holdings.currencies.parts(lot.currency).items():
         exposure = Exposure(lot.portfolio, currency, days, amounts * size * units, lot.curve)
-        option = Option(valued.bond, lot.claim, size * units)
-        yield exposure._replace(issuer=(issuer.country, issuer.kind) if issuer else (), option=option)
+        option = CallablePosition(valued.bond, lot.claim, size * units)
+        yield exposure._replace(issuer=(issuer.country, issuer.kind) if issuer else (), callable_position=option)
 
 
 def exposures_of(holdings: Holdings, postings: Iterable[Posting]) -> list[Exposure]:

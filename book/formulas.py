@@ -7,8 +7,8 @@ from kronevagt.book.lots import Lot, Role
 from kronevagt.book.market import Market
 from kronevagt.book.marks import Mark, within_floats
 from kronevagt.models.errors import Missing, Need
-from kronevagt.pricing import replicas
-from kronevagt.pricing.replicas import Replica
+from kronevagt.pricing.rates import equivalents
+from kronevagt.pricing.rates.equivalents import CashFlowEquivalent
 
 FORMULA_ROLES: frozenset[Role] = frozenset(
     {"share", "gold", "lent_gold", "future", "delivered_future", "right_to_prepay", "secured_cash"}
@@ -25,29 +25,29 @@ def elapsed(lot: Lot, today: int) -> float:
     return max(today - lot.start, 0) / (lot.matures - lot.start)
 
 
-def replica_of(lot: Lot, market: Market, today: int, zone: tzinfo) -> Replica:
+def equivalent_of(lot: Lot, market: Market, today: int, zone: tzinfo) -> CashFlowEquivalent:
     """Raises Missing if it cannot be valued yet."""
     reference = market.reference
     if lot.role == "secured_cash":
-        return Replica(1 + lot.interest * elapsed(lot, today))
+        return CashFlowEquivalent(1 + lot.interest * elapsed(lot, today))
     if lot.role in ("gold", "lent_gold"):
         price = market.fx.rate(GOLD_PAIR[:3], GOLD_PAIR[3:]).value
         # Its interest is a payment of its own, so gold that is lent is discounted at that same rate.
-        return Replica(price / (1 + lot.interest * (1 - elapsed(lot, today))) if lot.matures else price)
+        return CashFlowEquivalent(price / (1 + lot.interest * (1 - elapsed(lot, today))) if lot.matures else price)
     if lot.role == "delivered_future":
-        return Replica(_mark(market, lot.instrument).clean / 100)
+        return CashFlowEquivalent(_mark(market, lot.instrument).clean / 100)
     if not lot.curve:
-        return Replica(_mark(market, lot.instrument).clean)
+        return CashFlowEquivalent(_mark(market, lot.instrument).clean)
     curve = market.curve(lot.curve, lot.currency).latest.curve
     if lot.role == "right_to_prepay":
         instrument, mark = reference.instruments[lot.instrument], market.marks.get(lot.instrument)
         spread = mark.spread(instrument, zone) if mark else None
-        return replicas.of_right_to_prepay(instrument.flows, lot.claim, curve, today, spread or 0.0)
+        return equivalents.of_right_to_prepay(instrument.flows, lot.claim, curve, today, spread or 0.0)
     mark = _mark(market, lot.instrument)
     if lot.role == "share":
         duration = reference.share(lot.instrument).modified_duration
-        return within_floats(replicas.of_bond_fund, mark.clean, duration, curve) or Replica(mark.clean)
+        return within_floats(equivalents.of_bond_fund, mark.clean, duration, curve) or CashFlowEquivalent(mark.clean)
     future, price_day = reference.future(lot.instrument), mark.time.astimezone(zone).toordinal()
     flows = reference.instruments[future.underlying].flows
-    found = within_floats(replicas.of_future, future, flows, mark.clean, mark.basis, price_day, curve, today)
-    return found or Replica(mark.clean / 100)
+    found = within_floats(equivalents.of_future, future, flows, mark.clean, mark.basis, price_day, curve, today)
+    return found or CashFlowEquivalent(mark.clean / 100)

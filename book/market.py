@@ -28,9 +28,9 @@ from kronevagt.models.events import (
 from kronevagt.models.instruments import BondFuture, Debt, Share
 from kronevagt.models.mortgage import Debtors, PrepaymentModel, VendorFigures, VolatilityQuote
 from kronevagt.models.results import ParkedEvent
-from kronevagt.pricing.curves import Curve
-from kronevagt.pricing.par_curves import bootstrap
-from kronevagt.pricing.yields import clean_price
+from kronevagt.pricing.rates.curves import Curve
+from kronevagt.pricing.rates.par_curves import bootstrap
+from kronevagt.pricing.rates.yields import clean_price
 
 _RATE_RANGE = (1e-9, 1e9)
 _NO_CURVE = Curve(["1Y"], [0.0])  # A share's price is solved against none.

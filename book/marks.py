@@ -7,8 +7,8 @@ from typing import ParamSpec, TypeVar
 import numpy as np
 
 from kronevagt.book.reference import Instrument
-from kronevagt.pricing.curves import Curve
-from kronevagt.pricing.yields import solve_spread
+from kronevagt.pricing.rates.curves import Curve
+from kronevagt.pricing.rates.yields import solve_spread
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from kronevagt.book.arrivals import Ignored
 from kronevagt.models.errors import InvalidEvent, Missing, Need, some_of
-from kronevagt.pricing.crosses import CROSSES
-from kronevagt.pricing.curves import Curve
+from kronevagt.pricing.basics.crosses import CROSSES
+from kronevagt.pricing.rates.curves import Curve
 
 CURVES_KEPT = 1_000
 ANY_FX = Need("fx", "")  # Any new pair may complete a cross.

@@ -21,8 +21,8 @@ from kronevagt.models.instruments import (
     InstrumentTerms,
     Share,
 )
-from kronevagt.pricing.bonds import CashFlows, standard_settlement
-from kronevagt.pricing.indexed import FloatingFlows, IndexedFlows, month_number
+from kronevagt.pricing.rates.bonds import CashFlows, standard_settlement
+from kronevagt.pricing.rates.indexed import FloatingFlows, IndexedFlows, month_number
 
 MAX_GROUP_DEPTH = 32
 MAX_BASKETS = 200

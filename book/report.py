@@ -15,9 +15,9 @@ from kronevagt.book.reference import Instrument
 from kronevagt.models.fields import tenor_years
 from kronevagt.models.products import KIND_OF_PRODUCT
 from kronevagt.models.results import CurrencyExposure, Position
-from kronevagt.pricing.bonds import standard_settlement
-from kronevagt.pricing.curves import Curve, Floats
-from kronevagt.pricing.yields import clean_price, key_figures
+from kronevagt.pricing.rates.bonds import standard_settlement
+from kronevagt.pricing.rates.curves import Curve, Floats
+from kronevagt.pricing.rates.yields import clean_price, key_figures
 
 _NET, _, _DURATION = range(len(BY_CURRENCY))
 _NO_NOMINAL = ("future_cost", "delivered_future", "reset", "swap_leg")
@@ -52,7 +52,7 @@ def _key_rates(holdings: Holdings) -> defaultdict[str, dict[str, float]]:
             if holdings.is_callable(lot):
                 by_tenor[lot.curve] += size * holdings.callable(lot.instrument).key_rates(lot.claim)
             else:
-                curve, (_, days, amounts) = curves[lot.curve].latest.curve, holdings.replica(lot)
+                curve, (_, days, amounts) = curves[lot.curve].latest.curve, holdings.equivalent(lot)
                 by_tenor[lot.curve] += curve.split_by_tenor(days, size * amounts * curve.factors(days)[1])
     by_currency: defaultdict[str, dict[str, float]] = defaultdict(dict)
     for curve_id, durations_by_formula in sorted(by_tenor.items()):

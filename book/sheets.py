@@ -14,7 +14,7 @@ import numpy as np
 import scipy  # Its parts load when first used.
 
 from kronevagt.book.lots import Lot
-from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats, Ints
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats, Ints
 
 _FIRST = np.zeros(1, dtype=np.int64)
 

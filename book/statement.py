@@ -10,7 +10,7 @@ from kronevagt.book.lots import HUNDREDTH, Lot
 from kronevagt.book.routing import Conversion, Router
 from kronevagt.book.timing import Timer
 from kronevagt.models.limits import Measure
-from kronevagt.pricing.curves import DAYS_A_YEAR
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR
 
 
 class Line(NamedTuple):
@@ -47,7 +47,7 @@ def lines(holdings: Holdings, measure: Measure, liquidity_days: int | None = Non
 
 def value_years(holdings: Holdings, line: Line) -> float:
     """For a line of market value: each payment's present value times the years until it, in hundredths."""
-    _, days, amounts = holdings.replica(line.lot)
+    _, days, amounts = holdings.equivalent(line.lot)
     if not len(days):
         return 0.0
     discounts, _ = holdings.market.curves[line.lot.curve].latest.curve.factors(days)

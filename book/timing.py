@@ -9,10 +9,10 @@ from kronevagt.book.lots import Lot
 from kronevagt.book.measures import ALWAYS_LIQUID
 from kronevagt.book.reference import Reference
 from kronevagt.models.instruments import BondFuture
-from kronevagt.pricing.bonds import settlement_lag
-from kronevagt.pricing.calendars import SPOT_DAYS, add_business_days
-from kronevagt.pricing.curves import DAYS_A_YEAR
-from kronevagt.pricing.daycounts import add_months
+from kronevagt.pricing.basics.calendars import SPOT_DAYS, add_business_days
+from kronevagt.pricing.basics.daycounts import add_months
+from kronevagt.pricing.rates.bonds import settlement_lag
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR
 
 
 class Timing(NamedTuple):

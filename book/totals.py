@@ -21,7 +21,7 @@ from kronevagt.book.measures import COLUMNS
 from kronevagt.book.routing import Conversion, Needs, Share
 from kronevagt.book.sheets import Sheet, floats, ints
 from kronevagt.models.limits import Key, key_name
-from kronevagt.pricing.curves import Floats
+from kronevagt.pricing.rates.curves import Floats
 
 # Floats hold whole numbers exactly up to 2**53. Adding to a sum near that could leave a residue, so it is recounted.
 _SAFE_SQUARED = 2.0 ** (2 * 51)

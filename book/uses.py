@@ -11,14 +11,14 @@ from kronevagt.models.derivatives import FutureTrade, SwapTrade
 from kronevagt.models.financing import Secured
 from kronevagt.models.terms import Trade
 from kronevagt.models.trades import BondTrade
-from kronevagt.pricing.bonds import Awaited, standard_settlement
-from kronevagt.pricing.indexed import awaited_rate
+from kronevagt.pricing.rates.bonds import MissingFixing, standard_settlement
+from kronevagt.pricing.rates.indexed import awaited_rate
 
 
 class Use(NamedTuple):
     instruments: frozenset[str] = frozenset()
     fixings: frozenset[tuple[str, int]] = frozenset()
-    awaited: tuple[tuple[Awaited, str], ...] = ()  # Each with the bond that needs it, if it is one.
+    awaited: tuple[tuple[MissingFixing, str], ...] = ()  # Each with the bond that needs it, if it is one.
 
 
 def instruments_of(trade: Trade) -> list[str]:
@@ -59,8 +59,8 @@ def use_of(trade: Trade, trade_day: int, reference: Reference) -> Use | None:
 class Uses:
     def __init__(self) -> None:
         self.of_deal: dict[str, Use] = {}
-        self._awaited: Counter[tuple[Awaited, str]] = Counter()
-        self._overdue: set[tuple[Awaited, str]] = set()
+        self._awaited: Counter[tuple[MissingFixing, str]] = Counter()
+        self._overdue: set[tuple[MissingFixing, str]] = set()
         self._day = 0  # That `_overdue` is for.
 
     def add(self, trade_id: str, use: Use) -> None:

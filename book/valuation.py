@@ -7,14 +7,14 @@ import numpy as np
 
 from kronevagt.book.credit_sheets import CreditSheet, ForwardSheet, SwapSheet
 from kronevagt.book.currencies import Currencies
-from kronevagt.book.formulas import FORMULA_ROLES, replica_of
+from kronevagt.book.formulas import FORMULA_ROLES, equivalent_of
 from kronevagt.book.lots import BOND_ROLES, Lot
 from kronevagt.book.market import Market
 from kronevagt.book.mortgage.values import Callables, Valued
 from kronevagt.book.sheets import CurveSheet, FormulaSheet, LineKey, Sheet
 from kronevagt.models.events import BookSettings
-from kronevagt.pricing.curves import Floats, Ints
-from kronevagt.pricing.replicas import Replica
+from kronevagt.pricing.rates.curves import Floats, Ints
+from kronevagt.pricing.rates.equivalents import CashFlowEquivalent
 
 _CreditKey = tuple[str, str, str]  # The role, and the currencies bought and sold.
 
@@ -54,23 +54,23 @@ class Valuation:
             return self.market.reference.instruments[lot.instrument].flows.outstanding[lot.claim // 2]
         return 1.0
 
-    def replica(self, lot: Lot) -> Replica:
+    def equivalent(self, lot: Lot) -> CashFlowEquivalent:
         """One unit's value in the lot's currency, and the payments on `lot.curve` that carry its interest-rate risk."""
         sheet = self.sheet(lot)
         if self.is_callable(lot):
-            return self.callable(lot.instrument).replica(lot.claim)
+            return self.callable(lot.instrument).equivalent(lot.claim)
         if sheet is self.formula_sheet:
-            return replica_of(lot, self.market, self.today, self.zone)
+            return equivalent_of(lot, self.market, self.today, self.zone)
         return (
-            Replica(sheet.unit(lot)[0], *sheet.payments(lot))
+            CashFlowEquivalent(sheet.unit(lot)[0], *sheet.payments(lot))
             if isinstance(sheet, CurveSheet)
-            else Replica(sheet.unit(lot)[0])
+            else CashFlowEquivalent(sheet.unit(lot)[0])
         )
 
     def _by_formula(self, lot: Lot) -> tuple[float, float]:
         if self.is_callable(lot):
             return self.callable(lot.instrument).unit(lot.claim)
-        value, days, amounts = replica_of(lot, self.market, self.today, self.zone)
+        value, days, amounts = equivalent_of(lot, self.market, self.today, self.zone)
         if not len(days):
             return value, 0.0
         return value, float((amounts * self.market.curves[lot.curve].latest.curve.factors(days)[1]).sum())

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from kronevagt.book.mortgage.rehearsal import Rehearsal, Renewing
-from kronevagt.pricing.callables.bonds import Table, run_together
+from kronevagt.pricing.mortgage.callables import PaymentTable, run_together
 from kronevagt.streams.entries import Entry
 from kronevagt.streams.fold import Fold
 from kronevagt.streams.monitor import Monitor
@@ -38,7 +38,7 @@ def running_ahead(folds: Sequence[Fold], entries: Sequence[Entry]) -> Work[None]
                 break
         if len(rehearsal.needed) < _FEWEST_TABLES:
             continue
-        ready: dict[str, list[Table]] = {}
+        ready: dict[str, list[PaymentTable]] = {}
         # Longest first, since shorter bonds can then use its tree.
         for table in sorted(rehearsal.needed, key=lambda own: (own.anchor.number, -own.series.flows.pay_days[-1])):
             run_together([table])

@@ -17,7 +17,7 @@ from kronevagt.book.market import Market
 from kronevagt.models.events import Check
 from kronevagt.models.parsing import parse_event
 from kronevagt.models.results import Receipt
-from kronevagt.pricing.curves import Curve
+from kronevagt.pricing.rates.curves import Curve
 from kronevagt.streams.entries import Entry, Record
 
 MAX_PUT_OFF = 100  # In a partition. Further ones are answered in turn.

@@ -24,7 +24,7 @@ from kronevagt.models.errors import Need
 from kronevagt.models.events import BookSettings
 from kronevagt.models.limits import Limit
 from kronevagt.models.parsing import parse_event
-from kronevagt.pricing.curves import Curve
+from kronevagt.pricing.rates.curves import Curve
 from kronevagt.streams.entries import json_to_keep
 from kronevagt.streams.fold import Fold
 

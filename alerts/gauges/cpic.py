@@ -12,7 +12,7 @@ from kronevagt.book.climate import netting
 from kronevagt.book.climate.charges import added_cpic, bounded, within_range
 from kronevagt.book.holdings import Holdings
 from kronevagt.book.lots import Lot, Posting
-from kronevagt.pricing.climate.model import Unanswerable
+from kronevagt.pricing.climate.model import CpicError
 
 _AMOUNT = ""  # Any other term's name says why there is no amount.
 _LACKING = -1.0  # Such a term's size. It has one sign in the tally and in checks, so that none cancels another.
@@ -83,7 +83,7 @@ def _terms_of(
     try:
         with within_range(party):
             added = cache(partial(added_cpic, holdings, quotes, netting.model_for(holdings, quotes, party), held, new))
-    except Unanswerable as error:
+    except CpicError as error:
         lacking = {str(error): _LACKING}
         return lambda _: lacking
 
@@ -91,7 +91,7 @@ def _terms_of(
         try:
             with within_range(party):
                 return {_AMOUNT: bounded(added()(times))}
-        except Unanswerable as error:
+        except CpicError as error:
             return {str(error): _LACKING}
 
     return terms

@@ -14,7 +14,7 @@ from typing import Literal
 import structlog
 from pydantic import Field, ValidationError
 
-from kronevagt.files import FileError
+from kronevagt.connectors.files import FileError
 from kronevagt.models.errors import some_of
 from kronevagt.models.fields import BookName, Id, Model
 

@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import IO
 
-from kronevagt.files import FileError
+from kronevagt.connectors.files import FileError
 from kronevagt.streams.archive import PLACES_AN_ENTRY, TOPIC_OF_KIND, Archive
 from kronevagt.streams.embedded import JOURNAL_FILE, OUTPUTS_FILE, SqliteJournal
 from kronevagt.streams.entries import StorageError

@@ -9,7 +9,7 @@ from typing import Any
 import orjson
 
 from kronevagt.audit.comparing import difference
-from kronevagt.files import Line, read_lines
+from kronevagt.connectors.files import EventLine, read_lines
 from kronevagt.models.errors import shown
 from kronevagt.models.results import JournalPosition
 from kronevagt.streams.archive import TOPIC_OF_KIND, Archive, output_id
@@ -37,7 +37,7 @@ def _named(position: JournalPosition) -> str:
 
 
 class _Verifier:
-    def __init__(self, lines: Iterator[Line], digests: list[str]) -> None:
+    def __init__(self, lines: Iterator[EventLine], digests: list[str]) -> None:
         self._lines, self._digests = lines, {digest.lower() for digest in digests}
         self._unmet = set(self._digests)
         self.result = Verified()
@@ -72,7 +72,7 @@ class _Verifier:
         return _named(ends[-1]) if ends else "the heading"
 
     @staticmethod
-    def _read(line: Line, subject: str) -> Heading | Placed | Published | Sealed:
+    def _read(line: EventLine, subject: str) -> Heading | Placed | Published | Sealed:
         try:
             return read_line(line.body)
         except StorageError as error:
@@ -94,7 +94,7 @@ class _Verifier:
             self.result.unpublished += len(self._unmatched)
         self._derived, self._unmatched = {}, set()
 
-    def _take_entry(self, placed: Placed, line: Line) -> None:
+    def _take_entry(self, placed: Placed, line: EventLine) -> None:
         position, chain = placed.position, self._chain
         if not chain.partition <= position["partition"] < self._partitions:
             raise Fault(f"{_named(position).capitalize()} is out of place, at line {line.number}")
@@ -137,7 +137,7 @@ class _Verifier:
                 return "reordered"
         return "removed"
 
-    def _take_recorded(self, recorded: dict[str, Any], line: Line) -> None:
+    def _take_recorded(self, recorded: dict[str, Any], line: EventLine) -> None:
         self._recorded.add(recorded)
         name, what = recorded["id"], f"The output {shown(recorded['id'])} at line {line.number}"
         if name not in self._derived:

@@ -26,8 +26,8 @@ _TERMS = (
 
 def _given(argument: str, mapping: Path | None, ignore_checksums: bool) -> dict[str, Any]:
     """A check, a bare trade or a FIX order: written out, or in a file."""
-    from kronevagt.files import read_lines
-    from kronevagt.fix.log import is_fix
+    from kronevagt.connectors.files import read_lines
+    from kronevagt.connectors.fix.log import is_fix
     from kronevagt.models.parsing import check_shape, split_json
 
     try:
@@ -38,7 +38,7 @@ def _given(argument: str, mapping: Path | None, ignore_checksums: bool) -> dict[
                 texts = [line.body.decode(errors="surrogateescape") for line in read_lines(path)]
         whole = "\n".join(texts).encode(errors="surrogateescape")
         if is_fix(whole):
-            from kronevagt.fix.orders import check_of
+            from kronevagt.connectors.fix.orders import check_of
 
             return check_of(texts, options.fix_reading(mapping, ignore_checksums))
         whole.decode()  # JSON must be UTF-8.

@@ -12,7 +12,7 @@ from kronevagt.cli.report import check_workbook, made, show
 from kronevagt.models.failures import UserError
 
 if TYPE_CHECKING:
-    from kronevagt.files import Reading
+    from kronevagt.connectors.files import ReadOptions
 
 
 def template(
@@ -69,7 +69,7 @@ def reconcile(
     ca_file: options.CaFile = None,
     timeout: options.Timeout = 150,
     *,
-    reading: "Reading",
+    reading: "ReadOptions",
 ) -> None:
     """Compare the book with a table of holdings, and list the breaks. Exit 1 if there are any."""
     from kronevagt import reconciling

@@ -11,28 +11,28 @@ from kronevagt.cli.reading import reads_files
 from kronevagt.models.failures import UserError
 
 if TYPE_CHECKING:
-    from kronevagt.files import Line, Reading
+    from kronevagt.connectors.files import EventLine, ReadOptions
 
 app = typer.Typer(help="Load earlier years' rates, yields and prices for the risk jobs.", no_args_is_help=True)
 
 
-def _read(paths: list[Path], reading: "Reading", prices: bool, replace: bool) -> list["Line"]:
+def _read(paths: list[Path], reading: "ReadOptions", prices: bool, replace: bool) -> list["EventLine"]:
     """All of them, so that a fault in the last is found before the first is sent."""
-    from kronevagt.files.documents import documents
-    from kronevagt.imports import histories, reporting
-    from kronevagt.publishers.history import history_lines
-    from kronevagt.publishers.reading import is_published
+    from kronevagt.connectors.files.documents import documents
+    from kronevagt.connectors.imports import quote_histories, reporting
+    from kronevagt.connectors.publishers.history import history_lines
+    from kronevagt.connectors.publishers.quote_files import is_published
     from kronevagt.streams.intake import Intake
 
     found = []
     for path in paths:
         # A workbook or an archive may hold notes beside its tables.
         every = documents(path, reading)
-        found += [histories.read(document, prices) for document in [*filter(is_published, every)] or every]
+        found += [quote_histories.read(document, prices) for document in [*filter(is_published, every)] or every]
     faulty = [each for each in found if each.problems]
     if faulty and not reading.skip_errors:
         raise reporting.stop(faulty, "nothing is sent")
-    lines: list[Line] = []
+    lines: list[EventLine] = []
     for contents in found:
         document, table = contents.document, contents.history
         if not table or not table.rows:
@@ -65,7 +65,7 @@ def load(
     timeout: options.Timeout = 60,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would be taken, and send nothing.")] = False,
     *,
-    reading: "Reading",
+    reading: "ReadOptions",
 ) -> None:
     """Journal the files as history. They value nothing, and a fault in one stops all before any is sent."""
     from kronevagt import sending

@@ -27,7 +27,7 @@ def validate(
     as_json: options.AsJson = False,
 ) -> None:
     """Explain each mistake, and warn of limits that guard nothing. Exit 0 if the file is valid, and 1 if not."""
-    from kronevagt.files.limits import InvalidLimits, limits_event
+    from kronevagt.connectors.files.limits import InvalidLimits, limits_event
     from kronevagt.tables import console, limits_table
 
     if logs and url:
@@ -89,7 +89,7 @@ def send(
     """Put a limits file in force, or propose it where a second person must approve."""
     import json
 
-    from kronevagt.files.limits import limits_event
+    from kronevagt.connectors.files.limits import limits_event
 
     with options.seekable([file]) as (path,):
         event = json.loads(limits_event(path, encoding).body)

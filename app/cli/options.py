@@ -13,7 +13,7 @@ import typer
 from kronevagt.models.failures import UserError
 
 if TYPE_CHECKING:
-    from kronevagt.files import Reading
+    from kronevagt.connectors.files import ReadOptions
     from kronevagt.sending import HttpSender
     from kronevagt.streams.kafka.cluster import Cluster
 
@@ -54,11 +54,11 @@ def cluster(broker: str, prefix: str) -> "Cluster":
     return Cluster(broker, prefix)
 
 
-def fix_reading(mapping: Path | None, ignore_checksums: bool) -> "Reading":
-    from kronevagt.files import Reading
-    from kronevagt.files.mapping import Mapping, load_mapping
+def fix_reading(mapping: Path | None, ignore_checksums: bool) -> "ReadOptions":
+    from kronevagt.connectors.files import ReadOptions
+    from kronevagt.connectors.files.mapping import NameMapping, load_mapping
 
-    return Reading(ignore_checksums=ignore_checksums, mapping=load_mapping(mapping) if mapping else Mapping())
+    return ReadOptions(ignore_checksums=ignore_checksums, mapping=load_mapping(mapping) if mapping else NameMapping())
 
 
 def http_sender(url: str | None, ca_file: Path | None, timeout: float) -> "HttpSender":
@@ -129,7 +129,7 @@ def seekable(paths: list[Path]) -> Iterator[list[Path]]:
     import shutil
     import tempfile
 
-    from kronevagt.files import PIPED
+    from kronevagt.connectors.files import PIPED
 
     with tempfile.TemporaryDirectory(prefix=PIPED) as scratch:
         copies = list(paths)

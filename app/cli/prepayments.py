@@ -12,7 +12,7 @@ from kronevagt.cli.reading import reads_files
 from kronevagt.models.failures import UserError
 
 if TYPE_CHECKING:
-    from kronevagt.files import Reading
+    from kronevagt.connectors.files import ReadOptions
 
 _Parameter = StrEnum("_Parameter", "required_gain_pct steepness fastest_rate_pct slow_share_pct slow_speed_pct")
 
@@ -34,7 +34,7 @@ def fit_prepayments(
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the event here, for `send`.")] = None,
     as_json: options.AsJson = False,
     *,
-    reading: "Reading",
+    reading: "ReadOptions",
 ) -> None:
     """Fit the mortgage model's prepayment parameters to observed prepayment rates."""
     import orjson
@@ -42,7 +42,7 @@ def fit_prepayments(
     from kronevagt import calculators, prepayment_fit
     from kronevagt.models.fields import is_id
     from kronevagt.models.mortgage import PrepaymentModel
-    from kronevagt.pricing.mortgage.terms import ILLUSTRATIVE, prepayment_of
+    from kronevagt.pricing.mortgage.inputs import ILLUSTRATIVE, prepayment_of
     from kronevagt.tables import console
 
     held, say = [each.value for each in hold or ()], partial(typer.echo, err=True)

@@ -14,8 +14,8 @@ from kronevagt.cli import options
 from kronevagt.models.failures import UserError
 
 if TYPE_CHECKING:
-    from kronevagt.files import Reading
-    from kronevagt.files.documents import Document
+    from kronevagt.connectors.files import ReadOptions
+    from kronevagt.connectors.files.documents import InputDocument
     from kronevagt.replay import Source
 
 _Mark = StrEnum("_Mark", "point comma")
@@ -54,11 +54,11 @@ def _reading(
     ] = None,
     skip_errors: Annotated[bool, typer.Option("--skip-errors", help="Take the good rows of a faulty file.")] = False,
     ignore_checksums: options.IgnoreChecksums = False,
-) -> "Reading":
+) -> "ReadOptions":
     from pydantic import TypeAdapter, ValidationError
 
-    from kronevagt.files import Reading, check_encoding
-    from kronevagt.files.mapping import Mapping, load_mapping
+    from kronevagt.connectors.files import ReadOptions, check_encoding
+    from kronevagt.connectors.files.mapping import NameMapping, load_mapping
     from kronevagt.models.fields import TimeZone
 
     check_encoding(encoding)
@@ -68,9 +68,9 @@ def _reading(
         time_zone = time_zone and TypeAdapter(TimeZone).validate_python(time_zone)
     except ValidationError:
         raise UserError(f"--time-zone should be a zone such as Europe/London or UTC; got {time_zone!r}") from None
-    names = load_mapping(mapping) if mapping else Mapping()
+    names = load_mapping(mapping) if mapping else NameMapping()
     columns, defaults = _pairs("--column", column), _pairs("--default", default)
-    return Reading(
+    return ReadOptions(
         encoding=encoding,
         decimal=decimal and decimal.value,
         dates=dates and dates.value,
@@ -107,7 +107,7 @@ def reads_files(*only: str) -> Callable[[Callable[..., None]], Callable[..., Non
     return decorate
 
 
-def watch(rows: Iterator[Any], document: "Document") -> Iterator[Any]:
+def watch(rows: Iterator[Any], document: "InputDocument") -> Iterator[Any]:
     """Shows how far a long table has been read."""
     last = document.rows[-1].number
     with options.meter(f"Reading {document.name}", last if last >= _PROGRESS_FROM_ROWS else 0) as on_progress:
@@ -117,7 +117,7 @@ def watch(rows: Iterator[Any], document: "Document") -> Iterator[Any]:
             yield row
 
 
-def source(paths: list[Path], reading: "Reading", on_progress: Callable[[int], None] | None) -> "Source":
+def source(paths: list[Path], reading: "ReadOptions", on_progress: Callable[[int], None] | None) -> "Source":
     from kronevagt.replay import Source
 
     return Source(paths, on_progress=on_progress, reading=reading, watch=watch)

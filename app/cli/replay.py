@@ -11,7 +11,7 @@ from kronevagt.cli.reading import source as source_of
 from kronevagt.models.failures import UserError
 
 if TYPE_CHECKING:
-    from kronevagt.files import Reading
+    from kronevagt.connectors.files import ReadOptions
 
 
 @reads_files()
@@ -25,7 +25,7 @@ def replay(
     ] = None,
     as_json: options.AsJson = False,
     *,
-    reading: "Reading",
+    reading: "ReadOptions",
 ) -> None:
     """Fold files offline, as the monitor would, and print the books. Exit 0 if it ran through, refused lines or not."""
     from kronevagt import replay as offline

@@ -15,7 +15,7 @@ from kronevagt.models.failures import UserError
 from kronevagt.reports.catalogue import REPORTS, load
 
 if TYPE_CHECKING:
-    from kronevagt.files import Reading
+    from kronevagt.connectors.files import ReadOptions
     from kronevagt.reports.definition import Data, Given, Option
     from kronevagt.reports.layout import Document
 
@@ -96,7 +96,7 @@ def _command(name: str) -> Any:
 
 
 def _texts(option: "Option", value: Any, encoding: str | None) -> list[str]:
-    from kronevagt import files
+    from kronevagt.connectors import files
 
     texts = [str(each) for each in value] if option.is_repeated else [str(value)]
     if not option.is_file:
@@ -131,7 +131,7 @@ def _report(
     url: options.Url = None,
     ca_file: options.CaFile = None,
     timeout: options.Timeout = 150,
-    reading: "Reading",
+    reading: "ReadOptions",
 ) -> None:
     from kronevagt.reports import making
 
@@ -152,7 +152,7 @@ def made(
     files: list[Path],
     books: list[str],
     as_of: str | None,
-    reading: "Reading",
+    reading: "ReadOptions",
     monitor: tuple[str | None, Path | None, float],
 ) -> "Data":
     """From the files, or if there are none from the monitor: its address, certificates and time-out."""
@@ -195,8 +195,8 @@ def show(document: "Document", table: str | None, as_csv: bool, xlsx: Path | Non
 
 def check_workbook(path: Path, inputs: list[Path]) -> None:
     """`--xlsx events.jsonl`, with the workbook's name forgotten, must not cost the log, nor `--xlsx holdings.xlsx`."""
-    from kronevagt.files import FileError
-    from kronevagt.files.workbooks import is_report
+    from kronevagt.connectors.files import FileError
+    from kronevagt.connectors.files.workbooks import is_report
 
     if path.suffix.lower() != ".xlsx":
         raise UserError(f"--xlsx takes the workbook to write, whose name ends in .xlsx; got {path}")

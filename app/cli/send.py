@@ -11,13 +11,13 @@ from kronevagt.cli import options
 from kronevagt.cli.reading import reads_files, watch
 
 if TYPE_CHECKING:
-    from kronevagt.files import Line, Reading
-    from kronevagt.imports.batch import Batch, Piece
+    from kronevagt.connectors.files import EventLine, ReadOptions
+    from kronevagt.connectors.imports.batch import BatchSegment, ImportBatch
 
 
-def _try_out(pieces: list["Piece"]) -> int:
+def _try_out(pieces: list["BatchSegment"]) -> int:
     """Notes what a monitor would refuse in the logs; the other files have been validated. Gives the count of lines."""
-    from kronevagt.files.documents import Problem
+    from kronevagt.connectors.files.documents import Problem
     from kronevagt.streams.intake import Intake
 
     intake, count = Intake("wall"), 0
@@ -33,8 +33,8 @@ def _try_out(pieces: list["Piece"]) -> int:
     return count
 
 
-def _say(batch: "Batch", outcome: dict[str, Any], sentence: str, as_json: bool) -> None:
-    from kronevagt.imports import reporting
+def _say(batch: "ImportBatch", outcome: dict[str, Any], sentence: str, as_json: bool) -> None:
+    from kronevagt.connectors.imports import reporting
 
     if as_json:
         options.print_json({**outcome, "files": [each.report() for each in batch.files]})
@@ -65,13 +65,13 @@ def send(
     ca_file: options.CaFile = None,
     timeout: options.Timeout = 60,
     *,
-    reading: "Reading",
+    reading: "ReadOptions",
 ) -> None:
     """Publish files, and return once they are journalled. A fault in a table stops all; one in a log stops nothing."""
     from kronevagt import sending
-    from kronevagt.files import FileError
-    from kronevagt.imports import reporting, timing
-    from kronevagt.imports.batch import Batch
+    from kronevagt.connectors.files import FileError
+    from kronevagt.connectors.imports import local_times, reporting
+    from kronevagt.connectors.imports.batch import ImportBatch
 
     options.at_most_one(url=url, broker=broker)
     refusals: list[dict[str, str]] = []
@@ -82,7 +82,7 @@ def send(
             refusals.append(refusal._asdict())
             typer.echo(f"{refusal.source}: {refusal.reason}", err=True)
 
-    def lines() -> Iterator["Line"]:
+    def lines() -> Iterator["EventLine"]:
         for line in (line for piece in pieces for line in piece.lines):
             stand_ins.update([line.source[-300:]] if line.fault else ())
             yield line
@@ -90,12 +90,12 @@ def send(
     with ExitStack() as stack:
         paths = stack.enter_context(options.seekable(files))
         sender = None if broker or dry_run else stack.enter_context(closing(options.http_sender(url, ca_file, timeout)))
-        batch = Batch(paths, reading, watch, sender.time_zone if sender else None)
+        batch = ImportBatch(paths, reading, watch, sender.time_zone if sender else None)
         for log in batch.logs.values():
             if log.is_export:
                 name = log.contents.document.name
                 raise FileError(f"{name} is an exported journal, which `kronevagt replay` reads; it cannot be sent")
-        moment = timing.as_of(as_of, lambda: batch.zone_of_book(None)) if as_of else None
+        moment = local_times.as_of(as_of, lambda: batch.zone_of_book(None)) if as_of else None
         on_progress = stack.enter_context(options.progress("Trying" if dry_run else "Sending", paths))
         pieces = batch.pieces(moment, is_live=True, on_progress=on_progress)
         is_stopped = bool(batch.faulty) and not reading.skip_errors

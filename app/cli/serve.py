@@ -66,7 +66,7 @@ def serve(
     chosen: Clock | None = None if clock is None else "wall" if clock == ClockChoice.wall else "events"
     monitor: Monitor
     if broker:
-        from kronevagt.fix.topic import FixRecords
+        from kronevagt.connectors.fix.topic import FixRecords
         from kronevagt.streams.kafka.worker import KafkaMonitor
 
         read_fix = FixRecords(options.fix_reading(mapping, ignore_checksums)) if fix else None

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from kronevagt.demo.instruments import mid_month
 from kronevagt.demo.sizing import Sizer, business_day, opening, rounded
 from kronevagt.demo.universe import BILLION, FORWARD_BANKS, LINKER, SDR_BASKET, Fields
-from kronevagt.pricing import replicas
+from kronevagt.pricing.rates import equivalents
 
 GOLD = 5.2
 _SDR, _IMF_COMMITMENT, _GOLD_LENT = 6.5, 25, 2.8
@@ -62,7 +62,9 @@ def _index_linked_loans(sizer: Sizer) -> Iterator[Fields]:
     yield opening(_INDEX_LINKED, "debenture", instrument=bond.id, nominal=rounded(owed))
 
     prepayable = rounded(_PREPAYABLE * BILLION / bond.flows.index_ratio(today))
-    right = replicas.of_right_to_prepay(bond.flows, sizer.claim(bond), market.curve("DKK"), today, market.spread(bond))
+    right = equivalents.of_right_to_prepay(
+        bond.flows, sizer.claim(bond), market.curve("DKK"), today, market.spread(bond)
+    )
     before = sizer.value["DKK"]
     sizer.add("DKK", right, prepayable / sizer.face(bond))
     yield opening(_INDEX_LINKED, "ship_loan", instrument=bond.id, nominal=prepayable)

@@ -12,7 +12,7 @@ from kronevagt.demo.market import SimulatedMarket
 from kronevagt.demo.sizing import business_day
 from kronevagt.demo.universe import BANKS, BILLION, CENTRAL_BANK, FORWARD_BANKS, Fields, portfolio_of
 from kronevagt.models.results import Decision
-from kronevagt.pricing.calendars import add_business_days
+from kronevagt.pricing.basics.calendars import add_business_days
 
 # Their lines have little enough room that filling one breaks no other limit.
 _TEMPTING_ISSUERS = ("IT", "FI", "AT", "IE")

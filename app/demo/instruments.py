@@ -7,14 +7,14 @@ from kronevagt.book.reference import Instrument
 from kronevagt.demo import universe
 from kronevagt.demo.universe import BILLION, CURRENCIES, STAKES, Fields, Stake
 from kronevagt.models.instruments import INSTRUMENT_KINDS, Debt
-from kronevagt.pricing.bonds import CashFlows
-from kronevagt.pricing.calendars import add_business_days
-from kronevagt.pricing.callables.anchors import Anchor
-from kronevagt.pricing.callables.bonds import Table
-from kronevagt.pricing.curves import Curve
-from kronevagt.pricing.daycounts import add_months
-from kronevagt.pricing.indexed import month_number
-from kronevagt.pricing.mortgage.terms import Series, Volatility
+from kronevagt.pricing.basics.calendars import add_business_days
+from kronevagt.pricing.basics.daycounts import add_months
+from kronevagt.pricing.mortgage.anchors import Anchor
+from kronevagt.pricing.mortgage.callables import PaymentTable
+from kronevagt.pricing.mortgage.inputs import MortgageSeries, Volatility
+from kronevagt.pricing.rates.bonds import CashFlows
+from kronevagt.pricing.rates.curves import Curve
+from kronevagt.pricing.rates.indexed import month_number
 
 RATE_INDEX, PRICE_INDEX = "EUR-3M", "DK-CPI"
 FUTURE, CONTRACT_SIZE, CONVERSION_FACTOR = "DE-FUTURE", 100_000, 0.85
@@ -30,7 +30,7 @@ class Security(NamedTuple):
     is_long: bool
     event: Fields
     flows: CashFlows
-    table: Table | None = None  # Of a callable bond.
+    table: PaymentTable | None = None  # Of a callable bond.
 
 
 class Listing(NamedTuple):
@@ -116,7 +116,7 @@ class Instruments:
         drawn_pct = {self._drawn_on.toordinal(): _DRAWN_PCT[coupon_pct]}
         terms = {"kind": "callable_mortgage_bond", "coupon_pct": coupon_pct, "drawn_pct": drawn_pct}
         security = self._security(stake, f"{coupon_pct:g}PCT", 325, **terms)
-        return security._replace(table=Table(Series(security.flows, drawn_pct=drawn_pct), anchor))
+        return security._replace(table=PaymentTable(MortgageSeries(security.flows, drawn_pct=drawn_pct), anchor))
 
     def _rung(self, stake: Stake, years: int) -> Security:
         coupon_pct = round(4 * (CURRENCIES[stake.currency].zero_pct[3] + stake.spread_bp / 100)) / 4

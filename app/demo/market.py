@@ -10,13 +10,13 @@ from random import Random
 from kronevagt.demo import instruments
 from kronevagt.demo.instruments import LISTINGS, Instruments, Listing, Security
 from kronevagt.demo.universe import CURRENCIES, SDR_BASKET, SHIFT_PCT, TENORS, VOLATILITY_PCT, Fields
-from kronevagt.pricing.calendars import is_business_day
-from kronevagt.pricing.callables.bonds import Modelled
-from kronevagt.pricing.callables.scenarios import unmoved
-from kronevagt.pricing.curves import Curve
-from kronevagt.pricing.indexed import month_number
-from kronevagt.pricing.par_curves import bootstrap
-from kronevagt.pricing.yields import clean_price
+from kronevagt.pricing.basics.calendars import is_business_day
+from kronevagt.pricing.mortgage.callables import ModelledBond
+from kronevagt.pricing.rates.curves import Curve
+from kronevagt.pricing.rates.indexed import month_number
+from kronevagt.pricing.rates.par_curves import bootstrap
+from kronevagt.pricing.rates.scenarios import unmoved
+from kronevagt.pricing.rates.yields import clean_price
 
 _KEPT = 0.95  # Of a deviation, from one move to the next.
 # Standard deviations in the long run.
@@ -66,10 +66,10 @@ class SimulatedMarket:
     def spread(self, security: Security) -> float:
         return (security.stake.spread_bp + self._deviation["spread", security.id]) / 10_000
 
-    def callable(self, security: Security, today: date) -> Modelled | None:
+    def callable(self, security: Security, today: date) -> ModelledBond | None:
         if security.table is None:
             return None
-        return Modelled(
+        return ModelledBond(
             security.flows, today.toordinal(), self.spread(security), security.table, instruments.VOLATILITY
         )
 

@@ -4,11 +4,11 @@ import json
 from datetime import datetime, timedelta
 from pathlib import Path
 
+from kronevagt.connectors.files import FileError
 from kronevagt.demo.actions import Ask, Look, Pause
 from kronevagt.demo.framework import LIMITS_FILE, limits_text
 from kronevagt.demo.simulation import ZONE, Simulation
 from kronevagt.demo.universe import Fields
-from kronevagt.files import FileError
 from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.models.results import Receipt
 from kronevagt.streams.archive import Archive

@@ -11,8 +11,8 @@ from kronevagt.demo.market import SimulatedMarket
 from kronevagt.demo.sizing import Sizer, business_day, opening, rounded
 from kronevagt.demo.universe import BANKS, CURRENCIES, FORWARD_BANKS, INVESTED, Fields, portfolio_of
 from kronevagt.models.instruments import BondFuture
-from kronevagt.pricing import replicas
-from kronevagt.pricing.calendars import add_business_days
+from kronevagt.pricing.basics.calendars import add_business_days
+from kronevagt.pricing.rates import equivalents
 
 MARGINED_REPO = "REPO-1"
 BOARD = "board-1"
@@ -77,13 +77,13 @@ def _shares_and_derivatives(sizer: Sizer) -> Iterator[Fields]:
     curve = market.curve("EUR")
     for listing in LISTINGS:
         price = market.per_share(listing)
-        unit = replicas.of_bond_fund(price, listing.modified_duration, curve)
+        unit = equivalents.of_bond_fund(price, listing.modified_duration, curve)
         quantity = round(sizer.place("EUR", listing.value, unit))
         yield opening(_EURO, "shares", instrument=listing.id, side="buy", quantity=quantity, price=price)
 
     price, day = market.future(today), today.toordinal()
     future = BondFuture.model_validate(known.future)
-    unit = replicas.of_future(future, known.deliverable.flows, price, curve, day, curve, day)
+    unit = equivalents.of_future(future, known.deliverable.flows, price, curve, day, curve, day)
     sizer.add("EUR", unit._replace(value=0.0), _CONTRACTS * instruments.CONTRACT_SIZE)
     yield opening(_EURO, "future", instrument=future.id, side="buy", contracts=_CONTRACTS, price=price)
 

@@ -9,8 +9,8 @@ from kronevagt.demo import climate
 from kronevagt.demo.universe import Fields
 from kronevagt.models.fields import tenor_years
 from kronevagt.models.jobs import RiskReport
-from kronevagt.pricing.curves import Floats
-from kronevagt.pricing.par_curves import bootstrap
+from kronevagt.pricing.rates.curves import Floats
+from kronevagt.pricing.rates.par_curves import bootstrap
 
 _DAYS = 400
 # Standard deviations of a day's change, near those of Table 6.1 of Financial Management for the exchange rates.

@@ -9,11 +9,11 @@ from kronevagt.demo.instruments import Security
 from kronevagt.demo.market import SimulatedMarket
 from kronevagt.demo.universe import BILLION, CURRENCIES, Fields, portfolio_of
 from kronevagt.models.derivatives import SwapTrade
-from kronevagt.pricing import replicas
-from kronevagt.pricing.calendars import add_business_days
-from kronevagt.pricing.callables.scenarios import Scenarios, unmoved
-from kronevagt.pricing.replicas import Replica
-from kronevagt.pricing.swaps import leg_flows, periods_of
+from kronevagt.pricing.basics.calendars import add_business_days
+from kronevagt.pricing.rates import equivalents
+from kronevagt.pricing.rates.equivalents import CashFlowEquivalent
+from kronevagt.pricing.rates.scenarios import CurveScenarios, unmoved
+from kronevagt.pricing.rates.swaps import leg_flows, periods_of
 
 
 def business_day(currency: str, today: date, days_ahead: int) -> date:
@@ -37,18 +37,18 @@ class Sizer:
     def units(self, currency: str, value: float) -> float:
         return value * BILLION / self.market.in_kroner(currency)
 
-    def risk(self, currency: str, unit: Replica) -> float:
+    def risk(self, currency: str, unit: CashFlowEquivalent) -> float:
         """The krone duration of one unit, in its own currency."""
         return float(unit.amounts @ self.market.curve(currency).factors(unit.days)[1])
 
-    def add(self, currency: str, unit: Replica, units: float) -> None:
+    def add(self, currency: str, unit: CashFlowEquivalent, units: float) -> None:
         in_billions = units / self.units(currency, 1)
         self.value[currency] += in_billions * unit.value
         self.duration[currency] += in_billions * self.risk(currency, unit)
 
-    def place(self, currency: str, value: float, unit: Replica | None = None) -> float:
+    def place(self, currency: str, value: float, unit: CashFlowEquivalent | None = None) -> float:
         """Adds as many units as are worth `value`, and says how many. By default a unit is cash."""
-        unit = unit or Replica(1.0)
+        unit = unit or CashFlowEquivalent(1.0)
         units = self.units(currency, value) / unit.value
         self.add(currency, unit, units)
         return units
@@ -56,7 +56,7 @@ class Sizer:
     def due(self, currency: str, value: float, day: date) -> float:
         """Adds the payment on that day that is worth `value` now."""
         days = np.array([(day - self.today).days])
-        return self.place(currency, value, replicas.of_payments(self.market.curve(currency), days, np.ones(1)))
+        return self.place(currency, value, equivalents.of_payments(self.market.curve(currency), days, np.ones(1)))
 
     def loan(self, kind: str, party: str, currency: str, value: float, days_left: int) -> Fields:
         """Money lent, or borrowed if `value` is negative."""
@@ -75,12 +75,12 @@ class Sizer:
         """What is outstanding of one unit of original nominal."""
         return security.flows.outstanding[self.claim(security) // 2]
 
-    def unit(self, security: Security) -> Replica:
+    def unit(self, security: Security) -> CashFlowEquivalent:
         curve, spread = self.market.curve(security.stake.currency), self.market.spread(security)
         if bond := self.market.callable(security, self.today):
             (value,) = bond.values(unmoved(curve), self.claim(security)).tolist()
-            return bond.replica(Scenarios.nudged_by_tenor(curve), self.claim(security), value)
-        return replicas.of_bond(security.flows, self.claim(security), curve, self.today.toordinal(), spread)
+            return bond.equivalent(CurveScenarios.nudged_by_tenor(curve), self.claim(security), value)
+        return equivalents.of_bond(security.flows, self.claim(security), curve, self.today.toordinal(), spread)
 
     def nominal(self, security: Security, value: float) -> int:
         """That is worth `value`. Nothing is added."""
@@ -94,10 +94,10 @@ class Sizer:
             portfolio or portfolio_of(currency), "bond", **terms, price=self.market.clean(security, self.today)
         )
 
-    def leg(self, swap: Fields, side: str) -> Replica:
+    def leg(self, swap: Fields, side: str) -> CashFlowEquivalent:
         """One unit of its notional, to whoever receives it."""
         trade, today = SwapTrade.model_validate(swap), self.today.toordinal()
         leg, is_exchanged = getattr(trade, side), trade.receive.currency != trade.pay.currency
         flows = leg_flows(leg, periods_of(trade, leg), self.market.instruments.rates_pct, with_principal=is_exchanged)
         days, shares = zip(*((flow.day - today, flow.share) for flow in flows if flow.until > today), strict=True)
-        return replicas.of_payments(self.market.curve(leg.currency), np.array(days), np.array(shares))
+        return equivalents.of_payments(self.market.curve(leg.currency), np.array(days), np.array(shares))

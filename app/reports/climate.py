@@ -11,7 +11,7 @@ from kronevagt.book.climate.figures import Subject
 from kronevagt.book.climate.footprints import CLASSES, Position, metrics_of, paris_test, years_of
 from kronevagt.book.holdings import Holdings
 from kronevagt.book.report import currency_exposures
-from kronevagt.files import FileError
+from kronevagt.connectors.files import FileError
 from kronevagt.models.climate import ClimateSettings
 from kronevagt.models.events import BookSettings
 from kronevagt.pricing.climate.footprint import CAUSES, change

@@ -14,7 +14,7 @@ from kronevagt.book.mortgage.shown import caveats
 from kronevagt.models.benchmarks import Benchmark
 from kronevagt.models.errors import Missing, some_of
 from kronevagt.models.fields import Currency, Day, is_within
-from kronevagt.pricing.daycounts import add_months
+from kronevagt.pricing.basics.daycounts import add_months
 from kronevagt.reports.definition import Data, Options, ReportError, Run
 from kronevagt.reports.layout import Column, measured, number
 

@@ -12,10 +12,10 @@ from kronevagt.book.measures import OWNED
 from kronevagt.book.mortgage.shown import caveats, figures_of
 from kronevagt.models.errors import InvalidEvent, Missing, shown, some_of
 from kronevagt.models.fields import Portfolio, is_within
-from kronevagt.pricing.bonds import standard_settlement
-from kronevagt.pricing.callables.scenarios import Scenarios, loss_on_a_point
-from kronevagt.pricing.curves import Floats
 from kronevagt.pricing.mortgage.figures import SHIFTS_BP
+from kronevagt.pricing.rates.bonds import standard_settlement
+from kronevagt.pricing.rates.curves import Floats
+from kronevagt.pricing.rates.scenarios import CurveScenarios, loss_on_a_point
 from kronevagt.pricing.risk.snapshot import Exposure
 from kronevagt.reports.common import LIMIT_COLUMNS, note_doubts
 from kronevagt.reports.definition import Data, Options, Report, ReportError, Run
@@ -34,9 +34,9 @@ def _across_shifts(holdings: Holdings, exposure: Exposure) -> Floats:
     """Its values and its krone durations, in the base currency."""
     if not exposure.curve:
         figures = np.outer([exposure.amounts.sum(), 0], np.ones(len(_SHIFTS)))
-    elif option := exposure.option:
+    elif option := exposure.callable_position:
         curve = holdings.market.curves[exposure.curve].latest.curve
-        values = option.bond.values(Scenarios.nudged(curve, _SHIFTS), option.claim) * option.size
+        values = option.bond.values(CurveScenarios.nudged(curve, _SHIFTS), option.claim) * option.size
         figures = np.array([values.reshape(-1, 2).mean(axis=1), loss_on_a_point(values)])
     else:
         curve = holdings.market.curves[exposure.curve].latest.curve
@@ -53,7 +53,7 @@ def _portfolio(holdings: Holdings, postings: list[Posting]) -> list[Data]:
     for exposure in exposures_of(holdings, postings):
         figures = _across_shifts(holdings, exposure)
         whole += figures
-        callables += figures * bool(exposure.option)
+        callables += figures * bool(exposure.callable_position)
     (values, durations), of_callables = whole.round(2).tolist(), callables[1].round(2).tolist()
     return [
         {
@@ -83,7 +83,7 @@ def _bond(holdings: Holdings, name: str, postings: list[Posting]) -> Data:
         for shift_bp, own in zip(SHIFTS_BP, krone_durations.tolist(), strict=True)
     ]
     bought, if_not_callable = bond.flows.buyers_claim(standard_settlement(terms, holdings.today)), None
-    if bought is not None and (prices := bond.clean_prices(Scenarios.shifted(curve, _SHIFTS))) is not None:
+    if bought is not None and (prices := bond.clean_prices(CurveScenarios.shifted(curve, _SHIFTS))) is not None:
         values = bond.values(nudged, bought)
         for point, clean, loss, value in zip(points, prices, loss_on_a_point(values), values[::2], strict=True):
             point["clean"], point["duration"] = float(clean), float(loss / value * 100) if value > 0 else None

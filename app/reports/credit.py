@@ -9,7 +9,7 @@ from kronevagt.book.attributes import attributes_of_party
 from kronevagt.models.errors import some_of
 from kronevagt.models.limits import PARTY_ATTRIBUTES, Measure
 from kronevagt.models.ratings import LETTERS, UNRATED
-from kronevagt.pricing import migration
+from kronevagt.pricing.risk import rating_migration
 from kronevagt.reports.common import (
     LIMIT_COLUMNS,
     SummingOptions,
@@ -84,11 +84,11 @@ def _split(claims: Sequence[_Claim], *keys: str) -> list[Data]:
 def _migration(by_party: Sequence[Data]) -> list[Data]:
     """A short position in one name does not make up for another's default, so only claims count."""
     owed = [row for row in by_party if row["credit_exposure"] > 0]
-    groups = grouped(owed, lambda row: migration.category_of(row["rating"]) or UNRATED)
+    groups = grouped(owed, lambda row: rating_migration.category_of(row["rating"]) or UNRATED)
     rows = []
-    for category in (name for name in (*migration.CATEGORIES, UNRATED) if name in groups):
+    for category in (name for name in (*rating_migration.CATEGORIES, UNRATED) if name in groups):
         exposure = round(sum(row["credit_exposure"] for row in groups[category]), 2)
-        chances = (None, None) if category == UNRATED else migration.downgrade_and_default_pct(category)
+        chances = (None, None) if category == UNRATED else rating_migration.downgrade_and_default_pct(category)
         row: Data = {"category": category, "credit_exposure": exposure}
         for name, pct in zip(("downgrade", "default"), chances, strict=True):
             row |= {f"{name}_pct": pct, f"expected_{name}": None if pct is None else round(exposure * pct / 100, 2)}
@@ -139,10 +139,10 @@ def make(run: Run[SummingOptions]) -> Data:
         "transitions": [
             {
                 "from": start,
-                "to_pct": dict(zip(migration.CATEGORIES, row, strict=True)),
-                "inferred": [end for first, end in migration.INFERRED if first == start],
+                "to_pct": dict(zip(rating_migration.CATEGORIES, row, strict=True)),
+                "inferred": [end for first, end in rating_migration.INFERRED if first == start],
             }
-            for start, row in migration.TRANSITIONS_PCT.items()
+            for start, row in rating_migration.TRANSITIONS_PCT.items()
         ],
     }
 
@@ -195,7 +195,7 @@ def _migration_tables(data: Data, unit: str) -> list[Table]:
             "One-year transition probabilities, per cent",
             [
                 Column("from", "From"),
-                *(number(end, end) for end in migration.CATEGORIES),
+                *(number(end, end) for end in rating_migration.CATEGORIES),
                 Column("inferred", "Inferred"),
             ],
             (

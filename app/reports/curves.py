@@ -7,7 +7,7 @@ from pydantic import Field
 
 from kronevagt.models.errors import shown, some_of
 from kronevagt.models.fields import Tenor, tenor_years
-from kronevagt.pricing.curves import Curve
+from kronevagt.pricing.rates.curves import Curve
 from kronevagt.reports.definition import Data, Options, Report, ReportError, Run
 from kronevagt.reports.layout import Column, Table, number, table
 

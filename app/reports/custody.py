@@ -9,8 +9,8 @@ from kronevagt.book.book import Book
 from kronevagt.book.report import positions
 from kronevagt.models.events import Booked
 from kronevagt.models.parsing import parse_event
-from kronevagt.pricing.bonds import standard_settlement
-from kronevagt.pricing.calendars import SPOT_DAYS, add_business_days
+from kronevagt.pricing.basics.calendars import SPOT_DAYS, add_business_days
+from kronevagt.pricing.rates.bonds import standard_settlement
 from kronevagt.reports.definition import Data, Options, Report, Run
 from kronevagt.reports.layout import Column, Table, number, table
 

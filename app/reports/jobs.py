@@ -4,7 +4,7 @@ from typing import Any
 
 import orjson
 
-from kronevagt.files import FileError
+from kronevagt.connectors.files import FileError
 from kronevagt.models.failures import UserError
 from kronevagt.pricing.risk.snapshot import RiskError
 from kronevagt.reports import formats, making

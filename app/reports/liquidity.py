@@ -5,7 +5,7 @@ from datetime import date
 
 from kronevagt.book.statement import Line, lines
 from kronevagt.models.conditions import Where
-from kronevagt.pricing.calendars import add_business_days
+from kronevagt.pricing.basics.calendars import add_business_days
 from kronevagt.reports.common import LIMIT_COLUMNS, grouped, note_doubts
 from kronevagt.reports.definition import Data, Options, Report, Run
 from kronevagt.reports.layout import Column, Table, amount, number, table

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kronevagt.book.daily.records import Day
-from kronevagt.pricing.calendars import is_business_day
-from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats
+from kronevagt.pricing.basics.calendars import is_business_day
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats
 from kronevagt.pricing.returns import statistics
-from kronevagt.pricing.returns.index import Index, returns_between
+from kronevagt.pricing.returns.index import ReturnIndex, returns_between
 from kronevagt.pricing.returns.parts import PARTS, Parts
 from kronevagt.reports.definition import Data
 from kronevagt.reports.performance_series import Followed, Series
@@ -132,7 +132,7 @@ def comparisons(followed: Followed, calendar: Calendar) -> Iterator[Data]:
 def split(followed: Followed, key: str, name_of: Callable[[Any], Hashable], order: Callable[[Any], Any]) -> list[Data]:
     """Each group's contribution to the return, and to the performance."""
 
-    def summed(series: Index) -> dict[Hashable, Floats]:
+    def summed(series: ReturnIndex) -> dict[Hashable, Floats]:
         sums: dict[Hashable, Floats] = {}
         for group, contribution in series.groups.items():
             sums[name_of(group)] = sums.get(name_of(group), 0) + contribution

@@ -14,7 +14,7 @@ from kronevagt.book.holdings import Holdings
 from kronevagt.book.lots import Lot, Posting
 from kronevagt.models.benchmarks import Benchmark
 from kronevagt.models.fields import is_within
-from kronevagt.pricing.returns.index import LEAST_CAPITAL, Index, daily_return
+from kronevagt.pricing.returns.index import LEAST_CAPITAL, ReturnIndex, daily_return
 from kronevagt.pricing.returns.parts import PARTS
 from kronevagt.reports.gaps import REMARK
 
@@ -57,7 +57,7 @@ def benchmarks_between(desk: Desk, first: int, last: int) -> dict[str, Benchmark
     return {each.portfolio: each for day in range(first, last + 1) for each in desk.benchmarks.on(day)}
 
 
-class Series(Index):
+class Series(ReturnIndex):
     """An index with the modified duration that each day began with."""
 
     def __init__(self) -> None:

@@ -13,8 +13,8 @@ from kronevagt.book.reference import Instrument
 from kronevagt.book.report import positions
 from kronevagt.models.errors import shown, some_of
 from kronevagt.models.instruments import FloatingRateBond, MortgageBond
-from kronevagt.pricing.calendars import is_business_day
-from kronevagt.pricing.relative_value import TELLING_BP, TELLING_SCORE, against_curve, score
+from kronevagt.pricing.basics.calendars import is_business_day
+from kronevagt.pricing.rates.relative_value import TELLING_BP, TELLING_SCORE, against_curve, score
 from kronevagt.reports.common import PeriodOptions
 from kronevagt.reports.daily import Recorder, history_of, markets_of
 from kronevagt.reports.definition import Data, Report, ReportError, Run

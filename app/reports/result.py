@@ -11,7 +11,7 @@ from kronevagt.book.daily.history import History
 from kronevagt.book.report import positions
 from kronevagt.models.errors import some_of
 from kronevagt.models.fields import MAX_AMOUNT
-from kronevagt.pricing.curves import DAYS_A_YEAR
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR
 from kronevagt.pricing.returns.business_areas import distribute
 from kronevagt.reports.common import PeriodOptions, grouped
 from kronevagt.reports.daily import Recorder, history_of

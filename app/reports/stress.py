@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from kronevagt.files.toml import parse_toml
+from kronevagt.connectors.files.toml import parse_toml
 from kronevagt.models.risk import StressParameters
 from kronevagt.pricing.risk.moves import GROUPS
 from kronevagt.reports.definition import FROM_FILE, Data, Report, ReportError, Run

@@ -9,7 +9,7 @@ from kronevagt.book.lots import PLACES, Lot, Posting, factor
 from kronevagt.book.postings.common import bond_posting
 from kronevagt.book.valuation import Valuation
 from kronevagt.models.benchmarks import Benchmark
-from kronevagt.pricing.curves import DAYS_A_YEAR
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR
 
 Split = dict[int, float]  # Krone duration by bucket, in the base currency.
 

@@ -12,8 +12,8 @@ from kronevagt.book.reference import Instrument, Reference
 from kronevagt.book.valuation import Valuation
 from kronevagt.models.benchmarks import Benchmark
 from kronevagt.models.errors import InvalidEvent, Missing, some_of
-from kronevagt.pricing.curves import DAYS_A_YEAR
-from kronevagt.pricing.daycounts import add_months
+from kronevagt.pricing.basics.daycounts import add_months
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR
 
 ANY_COUNTRY = ""
 

@@ -16,10 +16,10 @@ from kronevagt.book.lots import ONE, Lot, Posting
 from kronevagt.models.capital import Derivative, Margin
 from kronevagt.pricing.climate import quadrature
 from kronevagt.pricing.climate.assessment import assess
-from kronevagt.pricing.climate.model import Model, Unanswerable
+from kronevagt.pricing.climate.model import CpicError, CpicModel
 from kronevagt.pricing.climate.saccr import exposure_at_default
 from kronevagt.pricing.climate.settings import tax_hazard
-from kronevagt.pricing.curves import DAYS_A_YEAR
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR
 
 Data = dict[str, Any]
 _MOST = 1e100
@@ -33,7 +33,7 @@ def within_range(party: str) -> Iterator[None]:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
             yield
     except ArithmeticError:
-        raise Unanswerable(f"The CPIC of {party} is too large to work out") from None
+        raise CpicError(f"The CPIC of {party} is too large to work out") from None
 
 
 def bounded(amount: float) -> float:
@@ -105,7 +105,7 @@ def _counterparty(book: Book, party: str, derivatives: list[Derivative], paths: 
     try:
         with within_range(party):
             row |= _charge(holdings, party, postings, paths, seed)
-    except Unanswerable as error:
+    except CpicError as error:
         row["missing"] = str(error)
     amounts = {"el": row.get("el"), "cpic": row["cpic"], "q975": row.get("q975"), "saccr": saccr and saccr["capital"]}
     for name, amount in amounts.items():
@@ -131,7 +131,7 @@ def charges(book: Book, paths: int, seed: int, only: Collection[str] = ()) -> Da
     notional, has_total = math.fsum(row["notional"] for row in rows), bool(known) or not rows
     try:
         hazard_bp = tax_hazard(settings, date.fromordinal(holdings.today)) * 1e4
-    except Unanswerable:
+    except CpicError:
         hazard_bp = None
     return {
         "cpic": math.fsum(row["cpic"] for row in known) if has_total else None,
@@ -161,7 +161,7 @@ def _life_left(holdings: Holdings, postings: list[Posting]) -> float:
 
 
 def added_cpic(
-    holdings: Holdings, quotes: netting.Quotes, model: Model, held: list[Posting], postings: list[Posting]
+    holdings: Holdings, quotes: netting.Quotes, model: CpicModel, held: list[Posting], postings: list[Posting]
 ) -> Callable[[float], float]:
     """What so many times the postings add to the CPIC of what is held, in the base currency. Raises Unanswerable."""
     before = netting.netting_set(holdings, quotes, held)

@@ -9,7 +9,7 @@ from kronevagt.book.currencies import Currencies
 from kronevagt.book.lots import Lot
 from kronevagt.book.reference import Reference
 from kronevagt.models.climate import ClimateSettings
-from kronevagt.pricing.climate.footprint import MILLION, Line, Ratio, Sums, sums_of
+from kronevagt.pricing.climate.footprint import MILLION, EmissionRatio, EmitterHolding, FootprintSums, sums_of
 
 AssetClass = Literal["government", "corporate"]
 # What a footprint limit's totals sum. An intensity is `weighted` over `covered`, per thousand.
@@ -77,7 +77,7 @@ class Emitters:
         self._reference, self._currencies, self.figures = reference, currencies, reference.figures
         self.settings, self.year = settings, year
         self._profiles: dict[Subject, tuple[Profile, list[Part]]] = {}
-        self._per_unit: dict[Subject, Sums] = {}
+        self._per_unit: dict[Subject, FootprintSums] = {}
 
     def forget(self, revised: Subject | None) -> None:
         """After new figures for that subject; with None, after a new exchange rate."""
@@ -142,14 +142,14 @@ class Emitters:
             return None
         return currencies.market_rate(currency) / currencies.market_rate(own)
 
-    def line(self, part: Part, units: float, price: float) -> Line:
-        def converted(quotient: Quotient | None) -> Ratio | None:
+    def line(self, part: Part, units: float, price: float) -> EmitterHolding:
+        def converted(quotient: Quotient | None) -> EmissionRatio | None:
             rate = quotient and self.rate(quotient.money.currency)
-            return Ratio(quotient.emissions.value, quotient.money.value * rate) if quotient and rate else None
+            return EmissionRatio(quotient.emissions.value, quotient.money.value * rate) if quotient and rate else None
 
-        return Line(units * part.weight, price, converted(part.over_output), converted(part.over_capital))
+        return EmitterHolding(units * part.weight, price, converted(part.over_output), converted(part.over_capital))
 
-    def per_unit(self, subject: Subject) -> Sums:
+    def per_unit(self, subject: Subject) -> FootprintSums:
         if subject not in self._per_unit:
             self.profile(subject)
             self._per_unit[subject] = sums_of(self.line(part, 1, 1) for part in self._profiles[subject][1])

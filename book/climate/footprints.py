@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from kronevagt.book.climate.emitters import AssetClass, Part, class_of
 from kronevagt.book.climate.figures import Subject
 from kronevagt.book.holdings import Holdings
-from kronevagt.pricing.climate.footprint import Line, Sums, added_up, is_paris_aligned
+from kronevagt.pricing.climate.footprint import EmitterHolding, FootprintSums, added_up, is_paris_aligned
 
 CLASSES: tuple[AssetClass, ...] = ("government", "corporate")
 Data = dict[str, Any]
@@ -44,7 +44,7 @@ def positions(holdings: Holdings) -> list[Position] | None:
     return found
 
 
-def by_subject(holdings: Holdings, held: Iterable[Position]) -> dict[Subject, Sums]:
+def by_subject(holdings: Holdings, held: Iterable[Position]) -> dict[Subject, FootprintSums]:
     amounts: defaultdict[Subject, list[float]] = defaultdict(list)
     for position in held:
         amounts[position.subject].append(position.amount)
@@ -53,11 +53,11 @@ def by_subject(holdings: Holdings, held: Iterable[Position]) -> dict[Subject, Su
     }
 
 
-def by_class(subjects: dict[Subject, Sums]) -> dict[AssetClass, Sums]:
+def by_class(subjects: dict[Subject, FootprintSums]) -> dict[AssetClass, FootprintSums]:
     return {name: added_up(sums for held, sums in subjects.items() if class_of(held) == name) for name in CLASSES}
 
 
-def lines(holdings: Holdings, held: Iterable[Position], asset_class: AssetClass) -> dict[Hashable, Line]:
+def lines(holdings: Holdings, held: Iterable[Position], asset_class: AssetClass) -> dict[Hashable, EmitterHolding]:
     emitters = holdings.emitters
     return {
         (instrument, part.name if subject[0] == "fund" else ""): emitters.line(part, units, amount / units)
@@ -67,7 +67,7 @@ def lines(holdings: Holdings, held: Iterable[Position], asset_class: AssetClass)
     }
 
 
-def metrics_of(sums: Sums) -> Data:
+def metrics_of(sums: FootprintSums) -> Data:
     names = ("value", "waci", "footprint", "financed_tonnes", "waci_coverage_pct", "footprint_coverage_pct")
     return {name: getattr(sums, name) for name in names}
 
@@ -83,8 +83,8 @@ def years_of(parts: Iterable[Part]) -> dict[str, list[int]]:
     return {name: sorted(found) for name, found in years.items()}
 
 
-def paris_test(holdings: Holdings, sums: Sums, parent_index: str | None) -> Data:
-    parent = holdings.emitters.per_unit(("fund", parent_index)) if parent_index else Sums()
+def paris_test(holdings: Holdings, sums: FootprintSums, parent_index: str | None) -> Data:
+    parent = holdings.emitters.per_unit(("fund", parent_index)) if parent_index else FootprintSums()
     own, parents = sums.footprint, parent.footprint
     return {
         "parent_index": parent_index,

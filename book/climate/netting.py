@@ -13,10 +13,10 @@ from kronevagt.book.holdings import Holdings
 from kronevagt.book.lots import ONE, Lot, Posting, SwapFlow
 from kronevagt.models.capital import Derivative
 from kronevagt.models.derivatives import Leg, SwapTrade
-from kronevagt.pricing.climate.model import Claims, Model, Unanswerable
+from kronevagt.pricing.climate.model import Claims, CpicError, CpicModel
 from kronevagt.pricing.climate.settings import model_of
-from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats
-from kronevagt.pricing.swaps import periods_of
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats
+from kronevagt.pricing.rates.swaps import periods_of
 
 
 class Quotes(NamedTuple):
@@ -100,16 +100,16 @@ def netting_set(holdings: Holdings, quotes: Quotes, postings: Iterable[Posting],
     return found
 
 
-def model_for(holdings: Holdings, quotes: Quotes, party: str) -> Model:
+def model_for(holdings: Holdings, quotes: Quotes, party: str) -> CpicModel:
     """Raises Unanswerable where a figure or an exchange rate is missing."""
     _, (emissions, _, evic) = holdings.emitters.company(party)
     if emissions is None or evic is None:
         lacking = [name for name, figure in (("emissions", emissions), ("EVIC", evic)) if figure is None]
-        raise Unanswerable(f"{party} has no {' or '.join(lacking)}")
+        raise CpicError(f"{party} has no {' or '.join(lacking)}")
     dollars = evic.value
     if evic.currency != "USD":  # As the carbon price is.
         if not {evic.currency, "USD"} <= quotes.rates.keys():
-            raise Unanswerable(f"No rate turns the EVIC of {party} from {evic.currency} into USD")
+            raise CpicError(f"No rate turns the EVIC of {party} from {evic.currency} into USD")
         dollars *= quotes.rates[evic.currency] / quotes.rates["USD"]
     settings, today = holdings.settings, date.fromordinal(holdings.today)
     return model_of(settings.climate, today, party, emissions.value / dollars, settings.forward_volatility_pct)

@@ -13,12 +13,12 @@ from kronevagt.book.formulas import elapsed
 from kronevagt.book.lots import ONE, Lot, Posting, advance
 from kronevagt.book.sheets import CurveSheet
 from kronevagt.book.valuation import Valuation
-from kronevagt.pricing.bonds import CashFlows
-from kronevagt.pricing.callables.bonds import CallableBond
-from kronevagt.pricing.callables.scenarios import Scenarios
-from kronevagt.pricing.curves import Curve, Floats, Ints
+from kronevagt.pricing.mortgage.callables import CallableBond
+from kronevagt.pricing.rates.bonds import CashFlows
+from kronevagt.pricing.rates.curves import Curve, Floats, Ints
+from kronevagt.pricing.rates.scenarios import CurveScenarios
 from kronevagt.pricing.returns.accrual import earned, unit_coupons
-from kronevagt.pricing.returns.parts import Coupons, Level, decompose, moved_like, shifted_in_parallel
+from kronevagt.pricing.returns.parts import Coupons, CurveValues, decompose, moved_like, shifted_in_parallel
 
 _ONE_UNIT = np.ones(1)
 _COUPON_ROLES = ("bond", "debenture")
@@ -95,7 +95,7 @@ class Carried:
                 ]
             elif lot.curve:
                 for left, left_quantity in advanced:
-                    _, days, amounts = valuation.replica(left)
+                    _, days, amounts = valuation.equivalent(left)
                     if len(days):
                         self._payments[lot.curve, lot.currency].add(
                             row, days + valuation.today, amounts, left_quantity / ONE
@@ -134,20 +134,20 @@ class Carried:
             )
             curves = (own_curve, moved, own_curve, today[sector], shifted)
             values[[1, 2, 4, 5, 6], row] += [
-                size * bond.values(Scenarios.shifted(c, [0]), lot.claim)[0] for c in curves
+                size * bond.values(CurveScenarios.shifted(c, [0]), lot.claim)[0] for c in curves
             ]
         for key, payments in self._coupons.items():
             annuities += payments.values(
                 count, [(self._curves[name], then) for name in _general_and_sector(*key, self._curves)]
             )
         # What is not plain payments has no value without its spread, only changes of value with a curve.
-        others, own = ~self._is_plain, Level(self.before, self._aged, after)
+        others, own = ~self._is_plain, CurveValues(self.before, self._aged, after)
         values[6, others] += (own.aged - values[1])[others]
         for first in (0, 3):
             moved = values[first + 2] - values[first + 1]
             values[first : first + 3, others] = np.array([own.before, own.aged, own.aged + moved])[:, others]
         coupons = Coupons(self._earned, self._unit_earned, *(annuities - self._unit_accrued))
-        return after, decompose(Level(*values[:3]), Level(*values[3:6]), own, values[6], coupons)
+        return after, decompose(CurveValues(*values[:3]), CurveValues(*values[3:6]), own, values[6], coupons)
 
 
 def _general_and_sector(curve: str, currency: str, curves: Mapping[str, Curve]) -> tuple[str, str]:

@@ -10,7 +10,7 @@ from kronevagt.book.currencies import GOLD_PAIR
 from kronevagt.book.lots import Lot
 from kronevagt.models.fields import CalendarName
 from kronevagt.models.instruments import BondFuture
-from kronevagt.pricing.calendars import add_business_days, is_business_day
+from kronevagt.pricing.basics.calendars import add_business_days, is_business_day
 
 Lack = Literal[
     "curve",

@@ -18,7 +18,7 @@ from kronevagt.book.measures import OWNED
 from kronevagt.book.postings.trades import ticket_of
 from kronevagt.models.errors import InvalidEvent, Missing
 from kronevagt.models.trades import CashTrade
-from kronevagt.pricing.curves import Floats
+from kronevagt.pricing.rates.curves import Floats
 from kronevagt.pricing.returns.parts import PARTS, Parts
 
 # Given a close, what each fictive portfolio holds until the next.

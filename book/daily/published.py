@@ -24,7 +24,7 @@ from kronevagt.models.events import (
 from kronevagt.models.instruments import InstrumentTerms
 from kronevagt.models.mortgage import VendorFigures, VolatilityQuote
 from kronevagt.models.parsing import parse_event
-from kronevagt.pricing.daycounts import add_months
+from kronevagt.pricing.basics.daycounts import add_months
 
 # Of one price or rate on one day: the close, the quote that may confirm it, and one to fall back on.
 _KEPT_A_DAY = 3

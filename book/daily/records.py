@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kronevagt.book.lots import Lot
-from kronevagt.pricing.curves import Curve, Floats
+from kronevagt.pricing.rates.curves import Curve, Floats
 from kronevagt.pricing.returns.parts import PARTS, Parts
 
 _AT_CLOSE = [PARTS.index("income"), PARTS.index("timing")]

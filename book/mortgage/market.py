@@ -15,18 +15,18 @@ from kronevagt.book.reference import Instrument, Reference
 from kronevagt.models.errors import InvalidEvent, Missing, Need, some_of
 from kronevagt.models.instruments import MortgageBond
 from kronevagt.models.mortgage import Debtors, PrepaymentModel, VendorFigures, VolatilityQuote
-from kronevagt.pricing.callables.anchors import Anchor
-from kronevagt.pricing.callables.bonds import VendorsCurve, run_together
-from kronevagt.pricing.curves import Curve
-from kronevagt.pricing.mortgage.terms import (
+from kronevagt.pricing.mortgage.anchors import Anchor
+from kronevagt.pricing.mortgage.callables import VendorPriceCurve, run_together
+from kronevagt.pricing.mortgage.inputs import (
     ILLUSTRATIVE,
     ILLUSTRATIVE_DEBTORS,
-    Series,
+    MortgageSeries,
     Volatility,
     bands_of,
     prepayment_of,
     volatility_of,
 )
+from kronevagt.pricing.rates.curves import Curve
 
 MAX_DESCRIBED = 20_000
 _DEFAULT_MODEL = PrepaymentModel.model_fields["id"].default
@@ -43,7 +43,7 @@ class VendorQuote:
     figures: VendorFigures
     time: datetime
     basis: Curve | None  # The bond's curve at that time; None while it has none.
-    curve: VendorsCurve | None = None  # Worked out when it is first asked for.
+    curve: VendorPriceCurve | None = None  # Worked out when it is first asked for.
 
 
 class Mortgages:
@@ -218,7 +218,7 @@ class Mortgages:
     def _has_model(self, bond: MortgageBond) -> bool:
         return bond.prepayment_model == _DEFAULT_MODEL or bond.prepayment_model in self.models
 
-    def series(self, name: str) -> Series:
+    def series(self, name: str) -> MortgageSeries:
         return series_of(self._reference.instruments[name], self.debtors, self.models)
 
     def _solve(self, name: str) -> None:
@@ -257,19 +257,21 @@ class Mortgages:
         for tables in self.tables.values():
             run_together(tables.of.values())
 
-    def vendors_curve(self, instrument: Instrument) -> VendorsCurve:
+    def vendors_curve(self, instrument: Instrument) -> VendorPriceCurve:
         quote = self.vendors[instrument.bond.id]
         if quote.curve is None:
             assert quote.basis is not None
-            quote.curve = VendorsCurve(quote.figures, quote.basis, instrument.flows, day_of(quote.time))
+            quote.curve = VendorPriceCurve(quote.figures, quote.basis, instrument.flows, day_of(quote.time))
         return quote.curve
 
 
-def series_of(instrument: Instrument, debtors: Mapping[str, Debtors], models: Mapping[str, PrepaymentModel]) -> Series:
+def series_of(
+    instrument: Instrument, debtors: Mapping[str, Debtors], models: Mapping[str, PrepaymentModel]
+) -> MortgageSeries:
     bond = instrument.bond
     assert isinstance(bond, MortgageBond)
     own, model = debtors.get(bond.id), models.get(bond.prepayment_model)
-    return Series(
+    return MortgageSeries(
         instrument.flows,
         bands_of(own) if own else ILLUSTRATIVE_DEBTORS,
         prepayment_of(model) if model else ILLUSTRATIVE,

@@ -15,8 +15,8 @@ from kronevagt.book.reference import Instrument
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.events import CurveQuote, Drawing
 from kronevagt.models.mortgage import Debtors, PrepaymentModel, VolatilityQuote
-from kronevagt.pricing.callables.bonds import Table
-from kronevagt.pricing.mortgage.terms import Series, volatility_of
+from kronevagt.pricing.mortgage.callables import PaymentTable
+from kronevagt.pricing.mortgage.inputs import MortgageSeries, volatility_of
 
 Renewing = CurveQuote | VolatilityQuote | Debtors | PrepaymentModel | Drawing
 
@@ -27,11 +27,11 @@ class _Planned(Tables):
     def __init__(self, real: Tables) -> None:
         super().__init__(real.anchor, real.renewed)
         self.of = dict(real.of)
-        self.new: list[Table] = []
+        self.new: list[PaymentTable] = []
 
-    def run(self, series: Mapping[str, Series]) -> None:
+    def run(self, series: Mapping[str, MortgageSeries]) -> None:
         for name, own in series.items():
-            self.of[name] = Table(own, self.anchor)
+            self.of[name] = PaymentTable(own, self.anchor)
             self.new.append(self.of[name])
 
 
@@ -46,10 +46,10 @@ class Rehearsal:
         self._instruments = {name: market.reference.instruments[name] for name in self._tables.of}
         self._models_named = {name: mortgages.bonds[name].prepayment_model for name in self._tables.of}
         self._debtors, self._models = ChainMap({}, mortgages.debtors), ChainMap({}, mortgages.models)
-        self._solved_again: dict[Table, Instrument] = {}
+        self._solved_again: dict[PaymentTable, Instrument] = {}
 
     @property
-    def needed(self) -> list[Table]:
+    def needed(self) -> list[PaymentTable]:
         return self._tables.new
 
     def take(self, event: Renewing, time: datetime) -> None:
@@ -81,7 +81,7 @@ class Rehearsal:
         self._tables.run(series)
         self._solved_again |= {self._tables.of[name]: self._instruments[name] for name in series}
 
-    def solve(self, table: Table) -> None:
+    def solve(self, table: PaymentTable) -> None:
         """A standing price that is beyond the new table's reach takes a run of its own, which the table keeps."""
         if (instrument := self._solved_again.get(table)) and (mark := self._market.marks.get(instrument.bond.id)):
             then = self._market.mortgages.volatility_at(self._curve_id, mark.time)

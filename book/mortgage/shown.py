@@ -6,9 +6,9 @@ from typing import Any
 from kronevagt.book.marks import within_floats
 from kronevagt.book.valuation import Valuation
 from kronevagt.models.mortgage import MEANINGS, MortgageFlag, in_words
-from kronevagt.pricing.bonds import standard_settlement
-from kronevagt.pricing.callables.scenarios import unmoved
-from kronevagt.pricing.yields import key_figures
+from kronevagt.pricing.rates.bonds import standard_settlement
+from kronevagt.pricing.rates.scenarios import unmoved
+from kronevagt.pricing.rates.yields import key_figures
 
 _CONVEXITY_SHIFT = 0.0025
 _USUAL_SPREADS = (-0.01, 0.03)

@@ -7,13 +7,13 @@ import numpy as np
 from kronevagt.book.marks import Mark, within_floats
 from kronevagt.book.mortgage.tables import REACH, day_of
 from kronevagt.book.reference import Instrument
-from kronevagt.pricing.bonds import standard_settlement
-from kronevagt.pricing.callables.bonds import Table, payments_of
-from kronevagt.pricing.callables.scenarios import Scenarios, unmoved
-from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats, Ints
+from kronevagt.pricing.mortgage.callables import PaymentTable, payments_of
 from kronevagt.pricing.mortgage.figures import if_reachable
-from kronevagt.pricing.mortgage.terms import Volatility
-from kronevagt.pricing.yields import solve_rate
+from kronevagt.pricing.mortgage.inputs import Volatility
+from kronevagt.pricing.rates.bonds import standard_settlement
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats, Ints
+from kronevagt.pricing.rates.scenarios import CurveScenarios, unmoved
+from kronevagt.pricing.rates.yields import solve_rate
 
 _ZONES = (timedelta(hours=-12), timedelta(), timedelta(hours=14))
 
@@ -34,7 +34,7 @@ class SolvedMark(Mark):
         return self.spreads.get(self.time.astimezone(zone).toordinal(), self.spreads.get(day_of(self.time)))
 
 
-def solved(mark: Mark, instrument: Instrument, model: tuple[Table, Volatility] | None) -> SolvedMark:
+def solved(mark: Mark, instrument: Instrument, model: tuple[PaymentTable, Volatility] | None) -> SolvedMark:
     """With no model, over the scheduled payments."""
     flows, basis, spreads = instrument.flows, unmoved(mark.basis), dict[int, float | None]()
     expected: dict[int, tuple[Ints, Floats]] = {}
@@ -50,7 +50,9 @@ def solved(mark: Mark, instrument: Instrument, model: tuple[Table, Volatility] |
     return SolvedMark(mark.clean, mark.time, mark.basis, spreads)
 
 
-def _expected(table: Table, volatility: Volatility, mark: Mark, basis: Scenarios, claim: int) -> tuple[Ints, Floats]:
+def _expected(
+    table: PaymentTable, volatility: Volatility, mark: Mark, basis: CurveScenarios, claim: int
+) -> tuple[Ints, Floats]:
     day = day_of(mark.time)
     if table.anchor.drift_to(mark.basis, day, volatility).exceeds(REACH):  # An old price.
         days, amounts = payments_of(table.run_elsewhere(mark.basis, day, volatility), table.series.flows, claim, 1)

@@ -11,10 +11,10 @@ from kronevagt.book.mortgage.tables import Tables
 from kronevagt.book.quotes import CURVES_KEPT
 from kronevagt.models.instruments import MortgageBond
 from kronevagt.models.mortgage import Debtors, PrepaymentModel, VendorFigures
-from kronevagt.pricing.callables.anchors import Anchor
-from kronevagt.pricing.callables.bonds import Table
-from kronevagt.pricing.curves import Curve
-from kronevagt.pricing.mortgage.terms import Volatility
+from kronevagt.pricing.mortgage.anchors import Anchor
+from kronevagt.pricing.mortgage.callables import PaymentTable
+from kronevagt.pricing.mortgage.inputs import Volatility
+from kronevagt.pricing.rates.curves import Curve
 
 FORMAT = 1
 _time = datetime.fromisoformat
@@ -67,7 +67,9 @@ def restore(market: Market, rows: list[list[Any]]) -> None:
             case ["tables", curve_id, renewed, kept, numbers, failed]:
                 anchors = {n: Anchor(n, Curve(*curve), day, Volatility(*own)) for n, curve, day, *own in kept}
                 tables = mortgages.tables[curve_id] = Tables(anchors[kept[0][0]], _time(renewed))
-                tables.of = {name: Table(mortgages.series(name), anchors[number]) for name, number in numbers.items()}
+                tables.of = {
+                    name: PaymentTable(mortgages.series(name), anchors[number]) for name, number in numbers.items()
+                }
                 tables.failed = set(failed)
             case ["spreads", name, spreads]:
                 mark = market.marks[name]

@@ -8,10 +8,10 @@ Both go by the quotes alone, so a replay renews the same tables at the same entr
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 
-from kronevagt.pricing.callables.anchors import Anchor, Drift
-from kronevagt.pricing.callables.bonds import Table, run_together
-from kronevagt.pricing.curves import Curve
-from kronevagt.pricing.mortgage.terms import Series, Volatility
+from kronevagt.pricing.mortgage.anchors import Anchor, Drift
+from kronevagt.pricing.mortgage.callables import PaymentTable, run_together
+from kronevagt.pricing.mortgage.inputs import MortgageSeries, Volatility
+from kronevagt.pricing.rates.curves import Curve
 
 CLOSE = Drift(shift_bp=15, twist_bp=3, volatility_pct=1, days=0)
 REACH = Drift(shift_bp=60, twist_bp=15, volatility_pct=10, days=7)
@@ -23,17 +23,19 @@ class Tables:
 
     def __init__(self, anchor: Anchor, renewed: datetime) -> None:
         self.anchor, self.renewed = anchor, renewed  # The newest, which is close to the market.
-        self.of: dict[str, Table] = {}
+        self.of: dict[str, PaymentTable] = {}
         self.failed: set[str] = set()
-        self.ready: dict[str, list[Table]] = {}  # Run ahead of the events that will need them. It only saves time.
+        self.ready: dict[
+            str, list[PaymentTable]
+        ] = {}  # Run ahead of the events that will need them. It only saves time.
 
-    def run(self, series: Mapping[str, Series]) -> None:
-        tables = {name: Table(own, self.anchor) for name, own in series.items()}
+    def run(self, series: Mapping[str, MortgageSeries]) -> None:
+        tables = {name: PaymentTable(own, self.anchor) for name, own in series.items()}
         run_together([table for name, table in tables.items() if not self._takes_ready(name, table)])
         self.of |= tables
         self.failed = self.failed - tables.keys() | {name for name, table in tables.items() if table.runs is None}
 
-    def _takes_ready(self, name: str, table: Table) -> bool:
+    def _takes_ready(self, name: str, table: PaymentTable) -> bool:
         for place, ready in enumerate(own := self.ready.get(name, [])):
             if ready.inputs == table.inputs:
                 table.take_runs(ready)

@@ -6,10 +6,10 @@ from functools import cached_property
 
 from kronevagt.book.market import Market
 from kronevagt.models.limits import CONVEXITY_SHIFT_BP
-from kronevagt.pricing.callables.bonds import CallableBond, Modelled, Quoted
-from kronevagt.pricing.callables.scenarios import Scenarios, loss_on_a_point, unmoved
-from kronevagt.pricing.curves import Curve, Floats
-from kronevagt.pricing.replicas import Replica
+from kronevagt.pricing.mortgage.callables import CallableBond, ModelledBond, VendorPricedBond
+from kronevagt.pricing.rates.curves import Curve, Floats
+from kronevagt.pricing.rates.equivalents import CashFlowEquivalent
+from kronevagt.pricing.rates.scenarios import CurveScenarios, loss_on_a_point, unmoved
 
 
 class _Moved:
@@ -17,16 +17,16 @@ class _Moved:
 
     def __init__(self, curve: Curve) -> None:
         self.curve = curve
-        self._nudged: dict[tuple[float, ...], Scenarios] = {}
+        self._nudged: dict[tuple[float, ...], CurveScenarios] = {}
 
-    def nudged(self, *shifts: float) -> Scenarios:
+    def nudged(self, *shifts: float) -> CurveScenarios:
         if shifts not in self._nudged:
-            self._nudged[shifts] = Scenarios.nudged(self.curve, shifts)
+            self._nudged[shifts] = CurveScenarios.nudged(self.curve, shifts)
         return self._nudged[shifts]
 
     @cached_property
-    def by_tenor(self) -> Scenarios:
-        return Scenarios.nudged_by_tenor(self.curve)
+    def by_tenor(self) -> CurveScenarios:
+        return CurveScenarios.nudged_by_tenor(self.curve)
 
 
 @dataclass(slots=True)
@@ -37,7 +37,7 @@ class Valued:
     bond: CallableBond
     moved: _Moved
     _figures: dict[tuple[int, float], tuple[float, float, float, float]] = field(default_factory=dict)
-    _replicas: dict[int, Replica] = field(default_factory=dict)
+    _equivalents: dict[int, CashFlowEquivalent] = field(default_factory=dict)
 
     def _at(self, claim: int, shift: float) -> tuple[float, float, float, float]:
         """The value; and the krone duration now, after a rise and after a fall. Together they cost as one does."""
@@ -59,10 +59,10 @@ class Valued:
     def key_rates(self, claim: int) -> Floats:
         return loss_on_a_point(self.bond.values(self.moved.by_tenor, claim))
 
-    def replica(self, claim: int) -> Replica:
-        if claim not in self._replicas:
-            self._replicas[claim] = self.bond.replica(self.moved.by_tenor, claim, self.unit(claim)[0])
-        return self._replicas[claim]
+    def equivalent(self, claim: int) -> CashFlowEquivalent:
+        if claim not in self._equivalents:
+            self._equivalents[claim] = self.bond.equivalent(self.moved.by_tenor, claim, self.unit(claim)[0])
+        return self._equivalents[claim]
 
 
 class Callables:
@@ -89,8 +89,8 @@ class Callables:
         spread = (mark.spread(instrument, self._zone) if mark else None) or 0.0
         if is_quoted:
             vendor, basis = mortgages.vendors_curve(instrument), unmoved(market.marks[name].basis)
-            bond: CallableBond = Quoted(instrument.flows, today, spread, vendor, basis)
+            bond: CallableBond = VendorPricedBond(instrument.flows, today, spread, vendor, basis)
         else:
-            bond = Modelled(instrument.flows, today, spread, table, volatility)
+            bond = ModelledBond(instrument.flows, today, spread, table, volatility)
         known = self._valued[name] = Valued(rests_on, bond, self._moved[curve_id])
         return known

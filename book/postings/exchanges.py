@@ -8,8 +8,8 @@ from kronevagt.book.postings.common import Booking, settlement, settlement_day
 from kronevagt.models.derivatives import Exchange, FxSwapTrade, FxTrade, Leg, SwapTrade
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.products import Product
-from kronevagt.pricing.calendars import SPOT_DAYS, add_business_days
-from kronevagt.pricing.swaps import Period, leg_flows, periods_of
+from kronevagt.pricing.basics.calendars import SPOT_DAYS, add_business_days
+from kronevagt.pricing.rates.swaps import AccrualPeriod, leg_flows, periods_of
 
 
 class _Money(NamedTuple):
@@ -52,7 +52,7 @@ def swap_product(trade: SwapTrade) -> Product:
     return "interest_rate_swap" if trade.receive.currency == trade.pay.currency else "cross_currency_swap"
 
 
-def paid_periods(trade: SwapTrade, leg: Leg, trade_day: int) -> list[Period]:
+def paid_periods(trade: SwapTrade, leg: Leg, trade_day: int) -> list[AccrualPeriod]:
     """An opening swap has only what is paid after its trade date."""
     return [period for period in periods_of(trade, leg) if not trade.opening or period.end > trade_day]
 

@@ -16,7 +16,7 @@ from kronevagt.models.financing import (
     SecuritiesLoanTrade,
 )
 from kronevagt.models.trades import CashTrade
-from kronevagt.pricing.daycounts import year_fraction
+from kronevagt.pricing.basics.daycounts import year_fraction
 
 _CashLoan = DepositTrade | BorrowingTrade | RepoTrade | ReverseRepoTrade
 _Tags = tuple[tuple[str, str], ...]

@@ -19,8 +19,8 @@ from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.fields import MAX_AMOUNT
 from kronevagt.models.financing import DebentureTrade, ShipLoanTrade
 from kronevagt.models.trades import BondTrade, GoldTrade, Outright, SharesTrade
-from kronevagt.pricing.bonds import standard_settlement
-from kronevagt.pricing.calendars import SPOT_DAYS, add_business_days
+from kronevagt.pricing.basics.calendars import SPOT_DAYS, add_business_days
+from kronevagt.pricing.rates.bonds import standard_settlement
 
 _PAR = Decimal(100)
 

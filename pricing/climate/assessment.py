@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from kronevagt.pricing.climate import quadrature
-from kronevagt.pricing.climate.model import Model, NettingSet, life_years
-from kronevagt.pricing.climate.simulation import Estimate, simulate
+from kronevagt.pricing.climate.model import CpicModel, NettingSet, life_years
+from kronevagt.pricing.climate.simulation import SimulatedFigure, simulate
 
 
 class Assessment(NamedTuple):
@@ -12,18 +12,18 @@ class Assessment(NamedTuple):
 
     is_simulated: bool
     life_years: float
-    cpic: Estimate
-    profile: list[tuple[float, Estimate]]  # The expected loss from each horizon on; the first is today's.
-    coverage: Estimate | None  # These three are None with no paths.
-    percentile: Estimate | None
+    cpic: SimulatedFigure
+    profile: list[tuple[float, SimulatedFigure]]  # The expected loss from each horizon on; the first is today's.
+    coverage: SimulatedFigure | None  # These three are None with no paths.
+    percentile: SimulatedFigure | None
     alpha_needed: float | None  # For CPIC to reach that percentile; None too where CPIC is 0.
 
 
-def assess(netting_set: NettingSet, model: Model, paths: int, seed: int) -> Assessment:
+def assess(netting_set: NettingSet, model: CpicModel, paths: int, seed: int) -> Assessment:
     """`paths` may be 0 only for a set that quadrature can do."""
-    life, nothing = life_years(netting_set), Estimate(0.0, 0.0)
+    life, nothing = life_years(netting_set), SimulatedFigure(0.0, 0.0)
     if life <= 0:
-        return Assessment(False, 0.0, nothing, [(0.0, nothing)], Estimate(1.0, 0.0), nothing, None)
+        return Assessment(False, 0.0, nothing, [(0.0, nothing)], SimulatedFigure(1.0, 0.0), nothing, None)
     horizons, is_simulated = quadrature.profile_years(life), not quadrature.is_exact(netting_set)
     simulation = simulate(netting_set, model, horizons, paths, seed) if paths else None
     if is_simulated:
@@ -32,7 +32,7 @@ def assess(netting_set: NettingSet, model: Model, paths: int, seed: int) -> Asse
     else:
         today, charge = quadrature.charge(netting_set, model)
         later = quadrature.expected_losses(netting_set, model, horizons[1:]).tolist()
-        cpic, losses = Estimate(charge, 0.0), [Estimate(loss, 0.0) for loss in (today, *later)]
+        cpic, losses = SimulatedFigure(charge, 0.0), [SimulatedFigure(loss, 0.0) for loss in (today, *later)]
     profile = list(zip(horizons.tolist(), losses, strict=True))
     if simulation is None:
         return Assessment(False, life, cpic, profile, None, None, None)

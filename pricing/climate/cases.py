@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from kronevagt.models.capital import CpicCase, Derivative
-from kronevagt.pricing.climate.model import Claims, Model, Path
-from kronevagt.pricing.climate.rates import HullWhite
-from kronevagt.pricing.curves import Floats
+from kronevagt.pricing.climate.hull_white import HullWhite
+from kronevagt.pricing.climate.model import Claims, CpicModel, PiecewiseLinear
+from kronevagt.pricing.rates.curves import Floats
 
 
 def _discount(knots: Floats, logs: Floats, years: Floats) -> Floats:
@@ -41,17 +41,17 @@ def claims_of(case: CpicCase) -> Claims:
     )
 
 
-def model_of(case: CpicCase) -> Model:
-    return Model(
+def model_of(case: CpicCase) -> CpicModel:
+    return CpicModel(
         rates=HullWhite(case.mean_reversion_pct / 100, case.rate_volatility_pct / 100),
-        carbon_price=Path.through(case.carbon_price),
+        carbon_price=PiecewiseLinear.through(case.carbon_price),
         carbon_volatility=case.carbon_volatility_pct / 100,
         correlation=case.correlation_pct / 100,
         tonnes_per_unit=case.emissions_tonnes / case.balance_sheet,
         balance_sheet_growth=case.balance_sheet_growth_pct / 100,
         balance_sheet_volatility=case.balance_sheet_volatility_pct / 100,
-        phase_in=Path.through(case.phase_in_pct, 0.01),
-        emissions_left=Path.through(case.emissions_left_pct, 0.01),
+        phase_in=PiecewiseLinear.through(case.phase_in_pct, 0.01),
+        emissions_left=PiecewiseLinear.through(case.emissions_left_pct, 0.01),
         tax_hazard=case.tax_hazard_bp / 1e4,
         discount_spread=(case.default_hazard_bp + case.funding_spread_bp) / 1e4,
         alpha=case.alpha,

@@ -11,21 +11,21 @@ CAUSES = ("holdings", "emissions", "prices")
 PARIS_ALIGNED_SHARE = 0.5
 
 
-class Ratio(NamedTuple):
+class EmissionRatio(NamedTuple):
     tonnes: float
     money: float
 
 
-class Line(NamedTuple):
+class EmitterHolding(NamedTuple):
     """So much of one emitter, held through one instrument. A ratio is None where a figure is missing."""
 
     units: float
     price: float
-    over_output: Ratio | None  # Emissions, and GDP or revenue.
-    over_capital: Ratio | None  # Emissions, and debt or EVIC.
+    over_output: EmissionRatio | None  # Emissions, and GDP or revenue.
+    over_capital: EmissionRatio | None  # Emissions, and debt or EVIC.
 
 
-class Sums(NamedTuple):
+class FootprintSums(NamedTuple):
     """Those of several holdings add up."""
 
     value: float = 0.0
@@ -56,20 +56,20 @@ class Sums(NamedTuple):
     def footprint_coverage_pct(self) -> float | None:
         return 100 * self.value_with_capital / self.value if self.value > 0 else None
 
-    def times(self, factor: float) -> "Sums":
-        return Sums(*(part * factor for part in self))
+    def times(self, factor: float) -> "FootprintSums":
+        return FootprintSums(*(part * factor for part in self))
 
 
-def added_up(sums: Iterable[Sums]) -> Sums:
-    return Sums(*map(math.fsum, zip(*sums, strict=True)))
+def added_up(sums: Iterable[FootprintSums]) -> FootprintSums:
+    return FootprintSums(*map(math.fsum, zip(*sums, strict=True)))
 
 
-def sums_of(lines: Iterable[Line]) -> Sums:
-    def covered(value: float, ratio: Ratio | None) -> tuple[float, float]:
+def sums_of(lines: Iterable[EmitterHolding]) -> FootprintSums:
+    def covered(value: float, ratio: EmissionRatio | None) -> tuple[float, float]:
         return (value, value * ratio.tonnes / ratio.money) if ratio else (0.0, 0.0)
 
     return added_up(
-        Sums(units * price, *covered(units * price, over_output), *covered(units * price, over_capital))
+        FootprintSums(units * price, *covered(units * price, over_output), *covered(units * price, over_capital))
         for units, price, over_output, over_capital in lines
     )
 
@@ -78,20 +78,22 @@ def is_paris_aligned(footprint: float | None, parents: float | None) -> bool | N
     return None if footprint is None or parents is None else footprint <= PARIS_ALIGNED_SHARE * parents * (1 + 1e-12)
 
 
-def _mixed(pair: tuple[Line, Line], holdings: int, emissions: int, prices: int) -> Line:
+def _mixed(pair: tuple[EmitterHolding, EmitterHolding], holdings: int, emissions: int, prices: int) -> EmitterHolding:
     """Takes each cause from the earlier date (0) or the later (1). A figure that one date lacks is the other's."""
 
-    def ratio(earlier: Ratio | None, later: Ratio | None) -> Ratio | None:
+    def ratio(earlier: EmissionRatio | None, later: EmissionRatio | None) -> EmissionRatio | None:
         if earlier and later:
-            return Ratio((earlier, later)[emissions].tonnes, (earlier, later)[prices].money)
+            return EmissionRatio((earlier, later)[emissions].tonnes, (earlier, later)[prices].money)
         return earlier or later
 
     earlier, later = pair
     ratios = ratio(earlier.over_output, later.over_output), ratio(earlier.over_capital, later.over_capital)
-    return Line(pair[holdings].units, pair[prices].price, *ratios)
+    return EmitterHolding(pair[holdings].units, pair[prices].price, *ratios)
 
 
-def change(earlier: Mapping[Hashable, Line], later: Mapping[Hashable, Line]) -> dict[str, dict[str, float | None]]:
+def change(
+    earlier: Mapping[Hashable, EmitterHolding], later: Mapping[Hashable, EmitterHolding]
+) -> dict[str, dict[str, float | None]]:
     """Each metric's change, by cause. A cause's part is its effect averaged over the six orders of the causes.
 
     What is left over comes from figures that only one of the dates has, and is called `coverage`.

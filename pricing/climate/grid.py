@@ -5,23 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kronevagt.pricing.climate.model import Model, NettingSet, check_range, life_years
-from kronevagt.pricing.curves import Floats
+from kronevagt.pricing.climate.model import CpicModel, NettingSet, check_range, life_years
+from kronevagt.pricing.rates.curves import Floats
 
 # Exposure starts as the root of time, so the first panels are shorter still.
 _MONTHS = (0, 1 / 256, 1 / 48, *(month / 12 for month in range(1, 13)))
 
 
-class Fineness(NamedTuple):
+class GridResolution(NamedTuple):
     nodes: int  # On each panel.
     most_dates: int  # Past this many, only the dates of the largest payments end a panel.
     starts_a_year: int  # Past this many floating periods that run at once, they are moved to so many starts.
     first_year: tuple[float, ...] = _MONTHS
 
 
-FINE = Fineness(3, 1_000, 24)
-FOR_PATHS = Fineness(2, 200, 12)
-FOR_CHECKS = Fineness(2, 20, 4, (0, 1 / 16, 1 / 4, 1 / 2, 3 / 4, 1))
+FINE = GridResolution(3, 1_000, 24)
+FOR_PATHS = GridResolution(2, 200, 12)
+FOR_CHECKS = GridResolution(2, 20, 4, (0, 1 / 16, 1 / 4, 1 / 2, 3 / 4, 1))
 
 
 class Grid(NamedTuple):
@@ -49,7 +49,7 @@ def _jumps(netting_set: NettingSet, most: int) -> Floats:
     return dates[np.argsort(-sizes, kind="stable")[:most]]
 
 
-def grid_of(netting_set: NettingSet, model: Model, fineness: Fineness, also: Floats | None = None) -> Grid:
+def grid_of(netting_set: NettingSet, model: CpicModel, fineness: GridResolution, also: Floats | None = None) -> Grid:
     """Panels end at the times in `also` too, and go on to the last of them."""
     also = np.zeros(1) if also is None else also
     own_life = life_years(netting_set)

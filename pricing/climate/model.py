@@ -6,15 +6,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from kronevagt.models.failures import UserError
-from kronevagt.pricing.climate.rates import HullWhite
-from kronevagt.pricing.curves import Floats
+from kronevagt.pricing.climate.hull_white import HullWhite
+from kronevagt.pricing.rates.curves import Floats
 
 # Past this many standard deviations in a log price, the mean lies in a tail that neither method reaches.
 _WIDEST = 6
 _NONE: Floats = np.empty((0, 3))
 
 
-class Path(NamedTuple):
+class PiecewiseLinear(NamedTuple):
     """Linear between its knots, and flat outside them."""
 
     years: Floats
@@ -58,18 +58,18 @@ def life_years(netting_set: NettingSet) -> float:
     return max((float(claims.dates.max(initial=0)) for claims in netting_set), default=0.0)
 
 
-class Model(NamedTuple):
+class CpicModel(NamedTuple):
     """Rates, volatilities and shares are fractions: 0.05 is 5 %."""
 
     rates: HullWhite
-    carbon_price: Path
+    carbon_price: PiecewiseLinear
     carbon_volatility: float
     correlation: float  # Of the carbon price with each currency's short rate.
     tonnes_per_unit: float  # Emissions a year over today's balance sheet, in the carbon price's currency.
     balance_sheet_growth: float
     balance_sheet_volatility: float
-    phase_in: Path
-    emissions_left: Path
+    phase_in: PiecewiseLinear
+    emissions_left: PiecewiseLinear
     tax_hazard: float
     discount_spread: float  # The default hazard and the funding spread.
     alpha: float = 1
@@ -92,16 +92,16 @@ class Model(NamedTuple):
         return -np.expm1(-self.tax_hazard * years)
 
 
-class Unanswerable(UserError):
+class CpicError(UserError):
     """The model cannot give this figure; the message says why."""
 
 
-def check_range(model: Model, life: float) -> None:
+def check_range(model: CpicModel, life: float) -> None:
     now = np.linspace(0, life, 21)
     if (model.rates.duration(life - now) * np.sqrt(model.rates.factor_variance(now))).max() > _WIDEST:
-        raise Unanswerable(f"rate_volatility_pct is too high for {life:.0f} years at this mean_reversion_pct")
+        raise CpicError(f"rate_volatility_pct is too high for {life:.0f} years at this mean_reversion_pct")
     if model.fx_volatility * life**0.5 > _WIDEST:
-        raise Unanswerable(f"forward_volatility_pct is too high for {life:.0f} years")
+        raise CpicError(f"forward_volatility_pct is too high for {life:.0f} years")
 
 
 def capital(horizons: Floats, expected_losses: Floats, alpha: float) -> float:

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from kronevagt.models.capital import CaseTrade, CpicCase
-from kronevagt.pricing.climate.scenarios import REBASED_YEAR, nominal_prices
+from kronevagt.pricing.climate.carbon_prices import REBASED_YEAR, nominal_prices
 
 # The paper gives no carbon volatility. This one makes the airline's 20-year CPIC the paper's.
 FITTED_VOLATILITY_PCT = 26.7
@@ -12,7 +12,7 @@ UNFITTED_VOLATILITY_PCT = 20
 _COMPANIES = {"airline": (2.7e6, 2.6e9), "shipping": (10.8e6, 3.7e9)}
 
 
-class Published(NamedTuple):
+class PaperFigures(NamedTuple):
     cpic_bp: float
     cpic_bp_a_year: float
     saccr_bp: float
@@ -24,12 +24,12 @@ class Published(NamedTuple):
 
 
 PUBLISHED = {
-    ("airline", 5): Published(2, 0, 25, 5, 0.08, 91, 25, 13),
-    ("airline", 10): Published(33, 3, 44, 4, 0.75, 86, 319, 10),
-    ("airline", 20): Published(379, 19, 71, 4, 5.35, 82, 2990, 8),
-    ("shipping", 5): Published(6, 1, 25, 5, 0.24, 90, 70, 12),
-    ("shipping", 10): Published(92, 9, 44, 4, 2.09, 86, 897, 10),
-    ("shipping", 20): Published(1066, 53, 71, 4, 15.06, 82, 8404, 8),
+    ("airline", 5): PaperFigures(2, 0, 25, 5, 0.08, 91, 25, 13),
+    ("airline", 10): PaperFigures(33, 3, 44, 4, 0.75, 86, 319, 10),
+    ("airline", 20): PaperFigures(379, 19, 71, 4, 5.35, 82, 2990, 8),
+    ("shipping", 5): PaperFigures(6, 1, 25, 5, 0.24, 90, 70, 12),
+    ("shipping", 10): PaperFigures(92, 9, 44, 4, 2.09, 86, 897, 10),
+    ("shipping", 20): PaperFigures(1066, 53, 71, 4, 15.06, 82, 8404, 8),
 }
 
 

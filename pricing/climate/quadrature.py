@@ -14,9 +14,9 @@ import numpy as np
 import scipy  # Its parts load when first used, so a book with no CPIC does not wait for them.
 
 from kronevagt.pricing.climate.grid import FINE, FOR_CHECKS, Grid, grid_of
-from kronevagt.pricing.climate.model import Claims, Model, NettingSet, capital, life_years
+from kronevagt.pricing.climate.model import Claims, CpicModel, NettingSet, capital, life_years
 from kronevagt.pricing.climate.terms import terms_of
-from kronevagt.pricing.curves import Floats
+from kronevagt.pricing.rates.curves import Floats
 
 _ACROSS, _ACROSS_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 _ACROSS_WEIGHTS /= _ACROSS_WEIGHTS.sum()
@@ -62,7 +62,7 @@ def _positive_part(means: Floats, along: Floats, across: Floats) -> Floats:
 class _Exposure:
     """A netting set at the nodes of a grid."""
 
-    def __init__(self, netting_set: NettingSet, model: Model, grid: Grid, currencies: Sequence[int] = ()) -> None:
+    def __init__(self, netting_set: NettingSet, model: CpicModel, grid: Grid, currencies: Sequence[int] = ()) -> None:
         self.model, self.grid, self.discount = model, grid, netting_set[0].discount
         self.terms = terms = terms_of(netting_set, model, grid, currencies)
         self.count = count = int(terms.integral_currencies.max()) + 1
@@ -136,7 +136,7 @@ def is_exact(netting_set: NettingSet) -> bool:
     )
 
 
-def charge(netting_set: NettingSet, model: Model) -> Charge:
+def charge(netting_set: NettingSet, model: CpicModel) -> Charge:
     if life_years(netting_set) <= 0:
         return Charge(0.0, 0.0)
     grid = grid_of(netting_set, model, FINE)
@@ -153,7 +153,7 @@ def charge(netting_set: NettingSet, model: Model) -> Charge:
 
 
 def added_by(
-    held: Mapping[str, Claims], new: Mapping[str, Claims], model: Model, life_after: float
+    held: Mapping[str, Claims], new: Mapping[str, Claims], model: CpicModel, life_after: float
 ) -> Callable[[float], float]:
     """What so many times the new claims add to CPIC, quickly. Both are by currency, with rates in the first held.
 
@@ -183,7 +183,7 @@ def profile_years(life: float) -> Floats:
     return np.append(np.arange(0, max(life - step / 10, 1e-9), step), life)
 
 
-def expected_losses(netting_set: NettingSet, model: Model, horizons: Floats) -> Floats:
+def expected_losses(netting_set: NettingSet, model: CpicModel, horizons: Floats) -> Floats:
     """What is expected today of the loss from each horizon on."""
     grid = grid_of(netting_set, model, FINE, horizons)
     exposure = _Exposure(netting_set, model, grid)

@@ -19,7 +19,7 @@ _OPTION_VOLATILITIES = {"rates": 0.5, "fx": 0.15}
 _SCALES = {"plain": 1.0, "basis": 0.5, "volatility": 5.0}
 
 
-class Exposure(NamedTuple):
+class SaccrExposure(NamedTuple):
     replacement_cost: float
     add_on: float
     multiplier: float
@@ -71,12 +71,14 @@ def _add_on(trades: Sequence[Derivative], maturity_factor: float | None) -> floa
     return total
 
 
-def _exposure(surplus: float, replacement_cost: float, add_on: float, is_margined: bool) -> Exposure:
+def _exposure(surplus: float, replacement_cost: float, add_on: float, is_margined: bool) -> SaccrExposure:
     multiplier = 1.0
     if surplus < 0 and add_on:
         kept = 1 - _MULTIPLIER_FLOOR
         multiplier = _MULTIPLIER_FLOOR + kept * math.exp(surplus / (2 * kept * add_on))
-    return Exposure(replacement_cost, add_on, multiplier, ALPHA * (replacement_cost + multiplier * add_on), is_margined)
+    return SaccrExposure(
+        replacement_cost, add_on, multiplier, ALPHA * (replacement_cost + multiplier * add_on), is_margined
+    )
 
 
 def margin_period_days(margin: Margin, trades: int) -> int:
@@ -86,7 +88,7 @@ def margin_period_days(margin: Margin, trades: int) -> int:
     return max(floor * (2 if margin.disputed else 1), margin.margin_period_days or 0)
 
 
-def exposure_at_default(trades: Sequence[Derivative], margin: Margin | None = None) -> Exposure:
+def exposure_at_default(trades: Sequence[Derivative], margin: Margin | None = None) -> SaccrExposure:
     """Every amount is in one currency."""
     held = margin.variation_margin + margin.independent_collateral if margin else 0
     surplus = math.fsum(trade.value for trade in trades) - held

@@ -6,21 +6,21 @@ from collections.abc import Mapping
 from datetime import date
 
 from kronevagt.models.climate import ClimateSettings, chance_and_year
-from kronevagt.pricing.climate.model import Model, Path, Unanswerable
-from kronevagt.pricing.climate.rates import HullWhite
-from kronevagt.pricing.climate.scenarios import nominal_prices
+from kronevagt.pricing.climate.carbon_prices import nominal_prices
+from kronevagt.pricing.climate.hull_white import HullWhite
+from kronevagt.pricing.climate.model import CpicError, CpicModel, PiecewiseLinear
 
 
 def _year_of(today: date) -> float:
     return today.year + (today.timetuple().tm_yday - 1) / (365 + calendar.isleap(today.year))
 
 
-def _path(knots: Mapping[str, float], now: float, scale: float = 1) -> Path:
+def _path(knots: Mapping[str, float], now: float, scale: float = 1) -> PiecewiseLinear:
     """A year means its first day. The knot `today` lapses once a dated one has passed."""
     points = sorted((float(year) - now, value) for year, value in knots.items() if year != "today")
     if "today" in knots and not (points and points[0][0] <= 0):
         points.insert(0, (0, knots["today"]))
-    return Path.through(points, scale)
+    return PiecewiseLinear.through(points, scale)
 
 
 def tax_hazard(settings: ClimateSettings, today: date) -> float:
@@ -28,16 +28,16 @@ def tax_hazard(settings: ClimateSettings, today: date) -> float:
         return settings.tax_hazard_bp / 1e4
     chance, year = chance_and_year(settings.tax_chance)
     if year <= today.year:
-        raise Unanswerable(f"tax_chance speaks of {year}, which has begun")
+        raise CpicError(f"tax_chance speaks of {year}, which has begun")
     return -math.log1p(-chance) / (year - _year_of(today))
 
 
 def model_of(
     settings: ClimateSettings, today: date, party: str, tonnes_per_dollar: float, fx_volatility_pct: float
-) -> Model:
+) -> CpicModel:
     now, scenario = _year_of(today), nominal_prices(settings.carbon_scenario, settings.inflation_pct)
     hazard_bp = settings.party_default_hazard_bp.get(party, settings.default_hazard_bp)
-    return Model(
+    return CpicModel(
         rates=HullWhite(settings.mean_reversion_pct / 100, settings.rate_volatility_pct / 100),
         carbon_price=_path(settings.carbon_price or {str(year): price for year, price in scenario}, now),
         carbon_volatility=settings.carbon_volatility_pct / 100,

@@ -5,35 +5,35 @@ from typing import NamedTuple
 import numpy as np
 
 from kronevagt.pricing.climate.grid import FOR_PATHS, Grid, grid_of
-from kronevagt.pricing.climate.model import Model, NettingSet, capital
-from kronevagt.pricing.climate.rates import HullWhite
+from kronevagt.pricing.climate.hull_white import HullWhite
+from kronevagt.pricing.climate.model import CpicModel, NettingSet, capital
 from kronevagt.pricing.climate.terms import terms_of
-from kronevagt.pricing.curves import Floats
+from kronevagt.pricing.rates.curves import Floats
 
 CONFIDENCE = 0.975
 _BATCH = 5_000
 
 
-class Estimate(NamedTuple):
+class SimulatedFigure(NamedTuple):
     value: float
     standard_error: float
 
 
-class Simulation(NamedTuple):
-    cpic: Estimate
-    profile: list[Estimate]  # The expected loss from each horizon that was asked for.
+class CpicSimulation(NamedTuple):
+    cpic: SimulatedFigure
+    profile: list[SimulatedFigure]  # The expected loss from each horizon that was asked for.
     costs: Floats  # The tax on each path, discounted to today; sorted.
 
-    def coverage(self, held: float) -> Estimate:
+    def coverage(self, held: float) -> SimulatedFigure:
         """The share of paths on which so much capital pays the tax."""
         share = int(np.searchsorted(self.costs, held, "right")) / len(self.costs)
-        return Estimate(share, (share * (1 - share) / len(self.costs)) ** 0.5)
+        return SimulatedFigure(share, (share * (1 - share) / len(self.costs)) ** 0.5)
 
-    def percentile(self) -> Estimate:
+    def percentile(self) -> SimulatedFigure:
         """Its error is a quarter of the gap between the costs two standard errors of rank to either side."""
         reach = 2 * (CONFIDENCE * (1 - CONFIDENCE) / len(self.costs)) ** 0.5
         low, middle, high = np.quantile(self.costs, [CONFIDENCE - reach, CONFIDENCE, min(CONFIDENCE + reach, 1)])
-        return Estimate(float(middle), float(high - low) / 4)
+        return SimulatedFigure(float(middle), float(high - low) / 4)
 
 
 def _step_loadings(rates: HullWhite, steps: Floats) -> Floats:
@@ -54,7 +54,7 @@ def _step_loadings(rates: HullWhite, steps: Floats) -> Floats:
 class _Paths:
     """Steps are exact, so the only error besides chance is the grid's."""
 
-    def __init__(self, netting_set: NettingSet, model: Model, grid: Grid, horizons: Floats) -> None:
+    def __init__(self, netting_set: NettingSet, model: CpicModel, grid: Grid, horizons: Floats) -> None:
         self.model, self.grid, self.horizons, self.count = model, grid, horizons, len(netting_set)
         self.terms = terms_of(netting_set, model, grid)
         self.times = np.unique(np.concatenate([[0], self.terms.integral_years.ravel(), horizons]))
@@ -103,11 +103,11 @@ class _Paths:
         return losses, costs
 
 
-def _mean(samples: Floats) -> Estimate:
-    return Estimate(float(samples.mean()), float(samples.std(ddof=1) / len(samples) ** 0.5))
+def _mean(samples: Floats) -> SimulatedFigure:
+    return SimulatedFigure(float(samples.mean()), float(samples.std(ddof=1) / len(samples) ** 0.5))
 
 
-def simulate(netting_set: NettingSet, model: Model, profile_years: Floats, paths: int, seed: int) -> Simulation:
+def simulate(netting_set: NettingSet, model: CpicModel, profile_years: Floats, paths: int, seed: int) -> CpicSimulation:
     """The set has something left to pay."""
     grid = grid_of(netting_set, model, FOR_PATHS, profile_years)
     first_year = len(grid.horizons)
@@ -118,5 +118,5 @@ def simulate(netting_set: NettingSet, model: Model, profile_years: Floats, paths
     means = losses[:first_year].mean(axis=1)
     peaks = np.maximum.accumulate(np.where(means == np.maximum.accumulate(means), np.arange(first_year), 0))
     error = _mean(model.alpha * np.trapezoid(losses[peaks], grid.horizons, axis=0)).standard_error
-    cpic = Estimate(capital(grid.horizons, means, model.alpha), error)
-    return Simulation(cpic, [_mean(row) for row in losses[first_year:]], np.sort(costs))
+    cpic = SimulatedFigure(capital(grid.horizons, means, model.alpha), error)
+    return CpicSimulation(cpic, [_mean(row) for row in losses[first_year:]], np.sort(costs))

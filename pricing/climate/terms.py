@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kronevagt.pricing.climate.grid import Grid
-from kronevagt.pricing.climate.model import Claims, Model, NettingSet
-from kronevagt.pricing.climate.rates import HullWhite
-from kronevagt.pricing.curves import Floats, Ints
+from kronevagt.pricing.climate.hull_white import HullWhite
+from kronevagt.pricing.climate.model import Claims, CpicModel, NettingSet
+from kronevagt.pricing.rates.curves import Floats, Ints
 
 # A discount factor is smooth in its date, so many payments act as a few, on the Chebyshev nodes of each span of years.
 _SPAN_YEARS = 4
@@ -79,7 +79,7 @@ def _accruals(claims: Claims, years: Floats, most: int) -> tuple[Floats, Floats]
     return _running(np.vstack([periods, periods]), np.concatenate([early, early + 1]) / most, shared, years)
 
 
-def terms_of(netting_set: NettingSet, model: Model, grid: Grid, currencies: Sequence[int] = ()) -> Terms:
+def terms_of(netting_set: NettingSet, model: CpicModel, grid: Grid, currencies: Sequence[int] = ()) -> Terms:
     """`currencies` numbers those of the claims, from 0, if any two have the same."""
     currencies, years = currencies or range(len(netting_set)), grid.years
     rates, count, now = model.rates, max(currencies) + 1, years[:, None]

@@ -12,8 +12,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from kronevagt.pricing.curves import Floats
-from kronevagt.pricing.mortgage.terms import Band, LoanGroup, Prepayment
+from kronevagt.pricing.mortgage.inputs import DebtorBand, LoanGroup, Prepayment
+from kronevagt.pricing.rates.curves import Floats
 
 _GAINS = (1e-20, 1e3)  # Within these, no power of a gain leaves the range of floats.
 _HALVINGS = 60
@@ -58,7 +58,7 @@ def slow_shares(slow_share: float, slow_speed: float, pool_factors: Floats) -> F
     return shares
 
 
-def grouped(debtors: Sequence[Band], groups: Sequence[LoanGroup]) -> tuple[Floats, Floats]:
+def grouped(debtors: Sequence[DebtorBand], groups: Sequence[LoanGroup]) -> tuple[Floats, Floats]:
     """Each group's share of the debt, and its mean loan size."""
     bounds = [group.loans_from for group in groups[1:]]
     debts, loans = np.zeros(len(groups)), np.zeros(len(groups))
@@ -70,7 +70,7 @@ def grouped(debtors: Sequence[Band], groups: Sequence[LoanGroup]) -> tuple[Float
 
 
 @lru_cache(maxsize=4096)
-def borrowers(prepayment: Prepayment, debtors: tuple[Band, ...], pool_factor: float) -> tuple[Floats, Floats]:
+def borrowers(prepayment: Prepayment, debtors: tuple[DebtorBand, ...], pool_factor: float) -> tuple[Floats, Floats]:
     """Shares of today's debt, alert and slow by group, and each group's loan size."""
     shares, sizes = grouped(debtors, prepayment.groups)
     slow = prepayment.slow_share

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kronevagt.pricing.bonds import standard_settlement
-from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats
+from kronevagt.pricing.mortgage.inputs import MortgageSeries, Volatility
 from kronevagt.pricing.mortgage.lattice import discount_factors
-from kronevagt.pricing.mortgage.terms import Series, Volatility
 from kronevagt.pricing.mortgage.valuation import STEPS_A_PERIOD, ExpectedFlows, expected_flows
-from kronevagt.pricing.yields import solve_rate
+from kronevagt.pricing.rates.bonds import standard_settlement
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats
+from kronevagt.pricing.rates.yields import solve_rate
 
 SHIFTS_BP = tuple(range(-200, 201, 25))
 # Far below zero a spread no longer says that a bond is dear, but that the model cannot explain its price.
@@ -117,7 +117,7 @@ def _parallel(curve: Curve, shifts_bp: Sequence[float]) -> Floats:
 
 
 def analyse(
-    series: Sequence[Series],
+    series: Sequence[MortgageSeries],
     curve: Curve,
     today: int,
     volatility: Volatility,

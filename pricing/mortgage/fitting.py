@@ -8,9 +8,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats, Ints
 from kronevagt.pricing.mortgage import behaviour
-from kronevagt.pricing.mortgage.terms import LoanGroup, Prepayment, Series
+from kronevagt.pricing.mortgage.inputs import LoanGroup, MortgageSeries, Prepayment
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats, Ints
 
 Status = Literal["fitted", "at_bound", "not_identified", "held"]
 
@@ -54,7 +54,7 @@ class Observations:
         return np.split(np.argsort(depths, kind="stable"), np.bincount(depths).cumsum()[:-1])
 
 
-class Estimate(NamedTuple):
+class ParameterEstimate(NamedTuple):
     name: str
     value: float
     standard_error: float | None
@@ -63,12 +63,12 @@ class Estimate(NamedTuple):
 
 class Fit(NamedTuple):
     prepayment: Prepayment
-    estimates: list[Estimate]  # Each group's required gain, and then those in `SHARED`.
+    estimates: list[ParameterEstimate]  # Each group's required gain, and then those in `SHARED`.
     error: float  # The root of the weighted mean squared error in the rates.
     error_at_start: float
 
 
-def gain_before_costs(series: Series, period: int, curve: Curve, debtor_spread: float) -> float:
+def gain_before_costs(series: MortgageSeries, period: int, curve: Curve, debtor_spread: float) -> float:
     """The later payments' value over the debt, less 1, on the curve of that payment's notice day."""
     days, amounts = series.flows.payments(2 * period)
     ahead = days - series.notice_days[period]
@@ -152,6 +152,6 @@ def fit(seen: Observations, start: Prepayment, hold: Collection[str] = ()) -> Fi
         status: Status = "fitted" if place in free else "held" if name in hold else "not_identified"
         if place in free and min(value - low[place], high[place] - value) < 1e-3 * widest[place]:
             status = "at_bound"
-        estimates.append(Estimate(name, value, float(errors[place]) if status == "fitted" else None, status))
+        estimates.append(ParameterEstimate(name, value, float(errors[place]) if status == "fitted" else None, status))
     error, error_at_start = (float(np.sqrt(np.mean(misses(each) ** 2))) for each in (chosen, first[free]))
     return Fit(_with(start, filled(chosen)), estimates, error, error_at_start)

@@ -7,16 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats
-from kronevagt.pricing.mortgage.terms import Volatility
+from kronevagt.pricing.mortgage.inputs import Volatility
 from kronevagt.pricing.mortgage.tree import Tree, fit_tree
-from kronevagt.pricing.risk.moves import interpolated
-from kronevagt.pricing.risk.revaluation import LEAST_GROWTH
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR, LEAST_GROWTH, Curve, Floats, interpolated
 
 _MOST_CURVES_KEPT = 64
 
 
-class Market(NamedTuple):
+class TreeMarket(NamedTuple):
     curve: Curve
     today: int
     volatility: Volatility
@@ -69,7 +67,7 @@ def _grid(timetable: Timetable, today: int, usual_days: float) -> tuple[Floats, 
     return np.array(days), steps[:-1]
 
 
-def fit_lattice(timetable: Timetable, market: Market, steps_a_period: int) -> Lattice:
+def fit_lattice(timetable: Timetable, market: TreeMarket, steps_a_period: int) -> Lattice:
     """Bonds are often valued one by one in the same market, so the last few small lattices are kept."""
     curve, today, volatility, moves, factors = market
     if len(moves) > _MOST_CURVES_KEPT:
@@ -83,7 +81,7 @@ def fit_lattice(timetable: Timetable, market: Market, steps_a_period: int) -> La
     return lattice
 
 
-def _fitted(timetable: Timetable, market: Market, steps_a_period: int) -> Lattice:
+def _fitted(timetable: Timetable, market: TreeMarket, steps_a_period: int) -> Lattice:
     curve, today, volatility, moves, volatility_factors = market
     usual_years = 1 / timetable.frequency / steps_a_period
     days, steps = _grid(timetable, today, usual_years * DAYS_A_YEAR)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kronevagt.pricing.curves import Floats, Ints
 from kronevagt.pricing.mortgage import behaviour
+from kronevagt.pricing.mortgage.inputs import MortgageSeries, Prepayment
 from kronevagt.pricing.mortgage.lattice import Lattice
-from kronevagt.pricing.mortgage.terms import Prepayment, Series
+from kronevagt.pricing.rates.curves import Floats, Ints
 
 _Picker = Callable[[Floats], Floats]
 
@@ -26,7 +26,7 @@ class Loans(NamedTuple):
     shares: Floats  # By speed and group.
 
 
-def loans_of(bonds: Sequence[tuple[Series, int]], years: Floats, prepayment: Prepayment) -> Loans:
+def loans_of(bonds: Sequence[tuple[MortgageSeries, int]], years: Floats, prepayment: Prepayment) -> Loans:
     """Each series comes with the number of its next payment."""
     dates = max(len(series.pay_days) - first for series, first in bonds)
     payments, debts, sizes = np.zeros((3, dates, len(bonds)))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kronevagt.pricing.curves import Floats
+from kronevagt.pricing.rates.curves import Floats
 
 LEAST_LEVEL = 0.0025  # Where a forward rate plus the shift falls below this, that step's shift is widened.
 

@@ -10,10 +10,10 @@ from itertools import product
 
 import numpy as np
 
-from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats, Ints
-from kronevagt.pricing.mortgage.lattice import Lattice, Market, Timetable, fit_lattice
+from kronevagt.pricing.mortgage.inputs import MortgageSeries, Prepayment, Volatility
+from kronevagt.pricing.mortgage.lattice import Lattice, Timetable, TreeMarket, fit_lattice
 from kronevagt.pricing.mortgage.passes import Loans, loans_of, survival
-from kronevagt.pricing.mortgage.terms import Prepayment, Series, Volatility
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats, Ints
 
 STEPS_A_PERIOD = 1
 
@@ -25,7 +25,7 @@ _COLUMNS_AT_ONCE = 128  # Their arrays stay in the processor's cache.
 class ExpectedFlows:
     """A row for each scenario. Discounted on that scenario's curve, its amounts give the bond's value in the tree."""
 
-    series: Series
+    series: MortgageSeries
     curve: Curve
     today: int
     first_claim: int
@@ -73,7 +73,7 @@ class ExpectedFlows:
         return total
 
 
-def _families(bonds: Sequence[tuple[Series, int]]) -> dict[Timetable, dict[Prepayment, list[int]]]:
+def _families(bonds: Sequence[tuple[MortgageSeries, int]]) -> dict[Timetable, dict[Prepayment, list[int]]]:
     """The bonds' places by the lattice that they can share and by behaviour, longest first."""
     families: dict[Timetable, dict[Prepayment, list[int]]] = {}
     for place in sorted(range(len(bonds)), key=lambda place: bonds[place][1] - len(bonds[place][0].pay_days)):
@@ -93,7 +93,7 @@ def _two_or_more(rows: Ints) -> Ints:
 
 
 def _survivals(
-    lattice: Lattice, curves: int, bonds: Sequence[tuple[Series, int]], prepayment: Prepayment
+    lattice: Lattice, curves: int, bonds: Sequence[tuple[MortgageSeries, int]], prepayment: Prepayment
 ) -> Iterator[Floats]:
     """For each bond: before and after, by curve and date."""
     at_once = max(_COLUMNS_AT_ONCE // curves, 1)
@@ -107,7 +107,7 @@ def _survivals(
 
 
 def expected_flows(
-    series: Sequence[Series],
+    series: Sequence[MortgageSeries],
     curve: Curve,
     today: int,
     volatility: Volatility,
@@ -122,7 +122,7 @@ def expected_flows(
     results = [np.empty((3, len(moves), len(each.pay_days) - first)) for each, first in bonds]
     for (timetable, family), start in product(_families(bonds).items(), range(0, len(moves), _CURVES_AT_ONCE)):
         rows = np.arange(start, min(start + _CURVES_AT_ONCE, len(moves)))
-        market = Market(curve, today, volatility, moves[_two_or_more(rows)], factors[_two_or_more(rows)])
+        market = TreeMarket(curve, today, volatility, moves[_two_or_more(rows)], factors[_two_or_more(rows)])
         lattice = fit_lattice(timetable, market, steps_a_period)
         for prepayment, places in family.items():
             members = [bonds[place] for place in places]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kronevagt.pricing.bonds import CashFlows
-from kronevagt.pricing.curves import Floats, Ints
+from kronevagt.pricing.rates.bonds import CashFlows
+from kronevagt.pricing.rates.curves import Floats, Ints
 
 
 class Earned(NamedTuple):

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from kronevagt.pricing.curves import DAYS_A_YEAR, Curve
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve
 
 # Banknotes bear no interest. All else is either at home, or part of the reserve.
 Side = Literal["notes", "domestic", "reserve"]
@@ -17,7 +17,7 @@ class Funding(NamedTuple):
     money_market: float  # What it would have earned on deposit. Carry is its direct return above that.
 
 
-class Distribution(NamedTuple):
+class ProfitDistribution(NamedTuple):
     profit: float
     to_reserve: float  # Negative if the reserve covers a loss.
     closing_reserve: float
@@ -47,7 +47,7 @@ def funding(side: Side, value: float, policy_rate: float, money_market_rate: flo
     return Funding(0.0, abroad - at_home, abroad)
 
 
-def distribute(profit: float, value_adjustments: float, reserve: float, government_share: float) -> Distribution:
+def distribute(profit: float, value_adjustments: float, reserve: float, government_share: float) -> ProfitDistribution:
     """`profit` includes the value adjustments. The reserve takes them all, and covers them as far as it reaches.
 
     What is left is shared with the government. A loss falls on the general reserves alone.
@@ -55,4 +55,4 @@ def distribute(profit: float, value_adjustments: float, reserve: float, governme
     to_reserve = max(value_adjustments, -reserve)
     left = profit - to_reserve
     to_government = round(max(left, 0.0) * government_share, 2)
-    return Distribution(profit, to_reserve, reserve + to_reserve, left, to_government, left - to_government)
+    return ProfitDistribution(profit, to_reserve, reserve + to_reserve, left, to_government, left - to_government)

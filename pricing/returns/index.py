@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from kronevagt.pricing.curves import Floats
+from kronevagt.pricing.rates.curves import Floats
 from kronevagt.pricing.returns.parts import PARTS
 
 LEAST_CAPITAL = 0.005  # Less than this is dust.
@@ -19,7 +19,7 @@ def daily_return(opening: float, closing: float, flows: float) -> float | None:
     return (closing - flows - opening) / opening if opening >= LEAST_CAPITAL else None
 
 
-class Index:
+class ReturnIndex:
     """Starts at 1. It follows values and flows alone, so that its parts can be held against it."""
 
     def __init__(self) -> None:

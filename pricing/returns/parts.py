@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kronevagt.pricing.curves import Curve, Floats
+from kronevagt.pricing.rates.curves import Curve, Floats
 
 _PARALLEL_YEARS = (2, 5, 10)
 _LOWEST_RATE = -0.99
@@ -49,7 +49,7 @@ class Parts(NamedTuple):
 PARTS: tuple[str, ...] = Parts._fields
 
 
-class Level(NamedTuple):
+class CurveValues(NamedTuple):
     """What holdings are worth on one curve, with accrued interest and with what they pay during the day."""
 
     before: Floats  # Yesterday, in yesterday's market.
@@ -85,7 +85,9 @@ def _premium(coupons: Coupons, on_curve: Floats, own: Floats, annuity: Floats) -
     return np.asarray(rate * coupons.unit_earned)
 
 
-def decompose(general: Level, sector: Level, own: Level, parallel: Floats, coupons: Coupons) -> Floats:
+def decompose(
+    general: CurveValues, sector: CurveValues, own: CurveValues, parallel: Floats, coupons: Coupons
+) -> Floats:
     """A row of PARTS for each holding, with equation 15's filled in. `parallel` is today's value on the shifted curve.
 
     Equation 13 as printed prices yesterday's sector curve at t. It must be at t - 1, or the parts do not add up.

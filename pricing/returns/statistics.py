@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtr
 
-from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats
 
 WEEKDAYS_A_YEAR = 365.25 * 5 / 7
 _NOISE = 1e-10  # Returns that differ by less differ only by rounding.

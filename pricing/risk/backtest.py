@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from kronevagt.models.risk import TRADING_DAYS_A_YEAR, BacktestParameters
-from kronevagt.pricing.risk.distribution import Distribution, simulated, tail_share
+from kronevagt.pricing.risk.distribution import LossDistribution, simulated, tail_share
 from kronevagt.pricing.risk.revaluation import total
-from kronevagt.pricing.risk.sample import Sample, daily
+from kronevagt.pricing.risk.sample import HistorySample, daily
 from kronevagt.pricing.risk.series import iso
 from kronevagt.pricing.risk.snapshot import RiskError, Snapshot
 from kronevagt.pricing.risk.var import require_history
@@ -53,7 +53,7 @@ def _test(ratio: float, degrees: int = 1) -> dict[str, float]:
 
 
 def backtest(snapshot: Snapshot, parameters: BacktestParameters) -> dict[str, Any]:
-    sample = Sample(snapshot, snapshot.held_series(), parameters, daily)
+    sample = HistorySample(snapshot, snapshot.held_series(), parameters, daily)
     require_history(sample)
     method, window, exposures = parameters.method, parameters.window, snapshot.exposures
     if method != "historical":
@@ -64,7 +64,9 @@ def backtest(snapshot: Snapshot, parameters: BacktestParameters) -> dict[str, An
         raise RiskError(f"A backtest needs more than the window's {window} changes to start from; have {moves.size}")
     gains = total(snapshot, exposures, moves)
     estimated = total(snapshot, exposures, moves, is_linear=True) if method == "analytical" else gains
-    distribution = Distribution(parameters.confidence_pct, decay=parameters.decay if method == "analytical" else None)
+    distribution = LossDistribution(
+        parameters.confidence_pct, decay=parameters.decay if method == "analytical" else None
+    )
 
     def var_before(day: int) -> float:
         if method == "monte_carlo":

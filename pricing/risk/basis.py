@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from kronevagt.models.fields import tenor_years
-from kronevagt.pricing.curves import Floats
-from kronevagt.pricing.risk.distribution import Distribution
-from kronevagt.pricing.risk.moves import Moves, interpolated
+from kronevagt.pricing.rates.curves import Floats, interpolated
+from kronevagt.pricing.risk.distribution import LossDistribution
+from kronevagt.pricing.risk.moves import Moves
 from kronevagt.pricing.risk.snapshot import Snapshot
 
 
@@ -28,7 +28,7 @@ def unpack(packed: Mapping[str, Any]) -> Floats:
 
 
 def basis_of(
-    snapshot: Snapshot, moves: Moves, gains: Mapping[str, Floats], distribution: Distribution
+    snapshot: Snapshot, moves: Moves, gains: Mapping[str, Floats], distribution: LossDistribution
 ) -> dict[str, Any]:
     """`gains` are by portfolio."""
     uncovered: dict[str, set[str]] = {}
@@ -50,7 +50,7 @@ def series_of(factor: str) -> str:
 
 class VarBasis:
     def __init__(self, basis: Mapping[str, Any]) -> None:
-        self._distribution, changes = Distribution(*basis["distribution"]), unpack(basis["changes"])
+        self._distribution, changes = LossDistribution(*basis["distribution"]), unpack(basis["changes"])
         self._size, self._changes = changes.shape[1], dict(zip(basis["factors"], changes, strict=True))
         self._gains = dict(zip(basis["portfolios"], unpack(basis["gains"]), strict=True))
         self._uncovered: Mapping[str, list[str]] = basis["uncovered"]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kronevagt.models.risk import Estimate
-from kronevagt.pricing.curves import Floats
+from kronevagt.pricing.rates.curves import Floats
 from kronevagt.pricing.risk.moves import Moves
 
 _PATHS_AT_ONCE = 2_000
@@ -25,7 +25,7 @@ def root_weights(count: int, decay: float) -> Floats:
     return np.sqrt(weights / weights.sum())  # type: ignore[no-any-return]
 
 
-class Distribution(NamedTuple):
+class LossDistribution(NamedTuple):
     """With `decay` the results are past days of a normal distribution with zero mean; with none they are all of it."""
 
     confidence_pct: float

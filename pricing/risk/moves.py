@@ -1,13 +1,12 @@
 """Scenarios: a change in every factor. Rates move by differences, everything else by ratios."""
 
 from collections.abc import Callable
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from kronevagt.pricing.curves import Floats, Ints
-from kronevagt.pricing.risk.series import Series
+from kronevagt.pricing.rates.curves import Floats, Ints, interpolated
+from kronevagt.pricing.risk.series import QuoteSeries
 from kronevagt.pricing.risk.snapshot import GOLD
 
 GROUPS = ("interest_rates", "currencies", "gold", "equities")
@@ -43,23 +42,7 @@ class Moves(NamedTuple):
         return Moves(self.size, self.of | rebased)
 
 
-def interpolated(values: Floats, years: Floats, at: Floats, outside: float | None = None) -> Floats:
-    """Each row, from the tenors that it has, linearly; beyond them flat, or `outside`. A row with none stays NaN."""
-    result = np.full((len(values), len(at)), np.nan)
-    has = ~np.isnan(values)
-    edges = [0, *(np.flatnonzero((has[1:] != has[:-1]).any(axis=1)) + 1).tolist(), len(values)]
-    for start, end in pairwise(edges):
-        if end > start and (known := has[start]).any():
-            place = np.interp(at, years[known], np.arange(known.sum()))
-            lower, upper = np.floor(place).astype(np.int64), np.ceil(place).astype(np.int64)
-            rows = values[start:end, known]
-            result[start:end] = rows[:, lower] + (rows[:, upper] - rows[:, lower]) * (place - lower)
-            if outside is not None:
-                result[start:end, (at < years[known][0]) | (at > years[known][-1])] = outside
-    return result
-
-
-def changes(series: Series, starts: Ints, ends: Ints, tenor_years: Floats | None) -> Floats:
+def changes(series: QuoteSeries, starts: Ints, ends: Ints, tenor_years: Floats | None) -> Floats:
     """A curve's are taken where both days quote it, so a tenor that comes or goes is no change."""
     before, after = series.on(starts), series.on(ends)
     if tenor_years is None:

@@ -7,8 +7,8 @@ import numpy as np
 
 from kronevagt.models.errors import some_of
 from kronevagt.models.risk import PcaParameters
-from kronevagt.pricing.curves import Curve
-from kronevagt.pricing.risk.sample import SPANS, Sample, history_of
+from kronevagt.pricing.rates.curves import Curve
+from kronevagt.pricing.risk.sample import SPANS, HistorySample, history_of
 from kronevagt.pricing.risk.snapshot import RiskError, Snapshot
 
 
@@ -28,7 +28,7 @@ def _of_curve(snapshot: Snapshot, parameters: PcaParameters, name: str) -> dict[
     if name not in snapshot.curves:
         snapshot = replace(snapshot, curves=snapshot.curves | {name: _as_last_quoted(snapshot, parameters, name)})
     series = f"curve/{name}"
-    sample = Sample(snapshot, [series], parameters, SPANS[parameters.changes])
+    sample = HistorySample(snapshot, [series], parameters, SPANS[parameters.changes])
     history, components = sample.report(), []
     if not sample.uncovered:
         changes = sample.moves().of[series]

@@ -12,9 +12,9 @@ from typing import TypeVar
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from kronevagt.pricing.callables.scenarios import Scenarios
-from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats, Ints
-from kronevagt.pricing.risk.moves import Moves, interpolated
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR, LEAST_GROWTH, Curve, Floats, Ints, interpolated
+from kronevagt.pricing.rates.scenarios import CurveScenarios
+from kronevagt.pricing.risk.moves import Moves
 from kronevagt.pricing.risk.snapshot import Exposure, Snapshot
 
 _NODES = chebyshev.chebpts1(10)
@@ -22,7 +22,6 @@ _TO_NODES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _LONGEST_YEARS = 4
 _CELLS_AT_ONCE = 1_000_000
 _OPTION_SCENARIOS_AT_ONCE = 500
-LEAST_GROWTH = 0.01  # No scenario takes a rate below -99 %.
 
 K = TypeVar("K", bound=Hashable)
 
@@ -66,10 +65,10 @@ def _on_one_curve(
     values = np.zeros((len(days), len(bundles)))
     for column, bundle in enumerate(bundles):
         for exposure in bundle:
-            if not exposure.option:
+            if not exposure.callable_position:
                 np.add.at(values[:, column], np.searchsorted(days, exposure.days), snapshot.present_values(exposure))
     gains = _curve_gains(snapshot.curves[name], days, values, shifts).T
-    if any(exposure.option for bundle in bundles for exposure in bundle):
+    if any(exposure.callable_position for bundle in bundles for exposure in bundle):
         gains = gains + _option_gains(snapshot, snapshot.curves[name], bundles, shifts)
     return iter(gains)
 
@@ -79,10 +78,10 @@ def _option_gains(snapshot: Snapshot, curve: Curve, bundles: list[list[Exposure]
     gains = np.zeros((len(bundles), len(shifts)))
     for start in range(0, len(shifts), _OPTION_SCENARIOS_AT_ONCE):
         some = slice(start, start + _OPTION_SCENARIOS_AT_ONCE)
-        scenarios = Scenarios(curve, np.vstack((np.zeros(len(curve.rates)), shifts[some] * snapshot.reach)))
+        scenarios = CurveScenarios(curve, np.vstack((np.zeros(len(curve.rates)), shifts[some] * snapshot.reach)))
         for row, bundle in zip(gains, bundles, strict=True):
             for exposure in bundle:
-                if option := exposure.option:
+                if option := exposure.callable_position:
                     values = option.bond.far_values(scenarios, option.claim)
                     row[some] += (values[1:] - values[0]) * (option.size * snapshot.rates[exposure.currency])
     return gains / snapshot.reach
@@ -121,7 +120,10 @@ def linear(
 
 def curvature(snapshot: Snapshot, exposures: Iterable[Exposure], moves: Moves) -> Floats:
     """What the callable bonds gain beyond first order: the mean of their gains under each change and its opposite."""
-    options, rates = [exposure for exposure in exposures if exposure.option], moves.of_group("interest_rates")
+    options, rates = (
+        [exposure for exposure in exposures if exposure.callable_position],
+        moves.of_group("interest_rates"),
+    )
     opposite = Moves(rates.size, {name: -changes for name, changes in rates.of.items()})
     return (total(snapshot, options, rates) + total(snapshot, options, opposite)) / 2
 

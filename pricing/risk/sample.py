@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from kronevagt.models.risk import TRADING_DAYS_A_YEAR, HistoryRules, Period
-from kronevagt.pricing.curves import Floats, Ints
+from kronevagt.pricing.rates.curves import Floats, Ints
 from kronevagt.pricing.risk.moves import Moves, changes
-from kronevagt.pricing.risk.series import EMPTY, History, Series, Tick, iso
+from kronevagt.pricing.risk.series import EMPTY, MarketHistory, QuoteSeries, Tick, iso
 from kronevagt.pricing.risk.snapshot import Snapshot
 
 PERIODS_A_YEAR: dict[Period, int] = {"daily": TRADING_DAYS_A_YEAR, "monthly": 12}
@@ -53,13 +53,13 @@ def lasting(length: int) -> Spans:
 SPANS: dict[Period, Spans] = {"daily": daily, "monthly": monthly}
 
 
-def history_of(snapshot: Snapshot, rules: HistoryRules) -> History:
+def history_of(snapshot: Snapshot, rules: HistoryRules) -> MarketHistory:
     last = min(snapshot.today, (rules.until or date.max).toordinal())
     first = max((rules.since or date.min).toordinal(), last - (rules.lookback_days or last))
-    return History(snapshot.history, first, last, rules.suspect_ticks == "drop")
+    return MarketHistory(snapshot.history, first, last, rules.suspect_ticks == "drop")
 
 
-class Sample:
+class HistorySample:
     """The changes of the series `names` between the days on which all of them are quoted."""
 
     def __init__(
@@ -70,7 +70,7 @@ class Sample:
         self._longest_step = rules.max_gap_days + (31 if spans is monthly else 0)
         self._history = history_of(snapshot, rules)
         self._ticks: set[Tick] = set()
-        self._read: dict[str, Series] = {}
+        self._read: dict[str, QuoteSeries] = {}
         self.uncovered: dict[str, str] = {}
         self._covered = list(names)
         self._is_whole = True  # Earlier changes would be used if there were any.
@@ -88,13 +88,13 @@ class Sample:
         proxy = self._rules.proxies.get(name)
         self.uncovered[name] = f"{reason}, even with its proxy {proxy}" if proxy else reason
 
-    def _own(self, name: str) -> Series:
+    def _own(self, name: str) -> QuoteSeries:
         if name not in self._read:
             self._read[name], ticks = self._history.series(name, self._snapshot.base_currency)
             self._ticks.update(ticks)
         return self._read[name]
 
-    def _proxy(self, name: str) -> Series:
+    def _proxy(self, name: str) -> QuoteSeries:
         return self._own(self._rules.proxies[name]) if name in self._rules.proxies else EMPTY
 
     def _days(self, name: str) -> Ints:
@@ -116,7 +116,7 @@ class Sample:
         self._is_whole = len(self.ends) < count
         self.starts, self.ends = self.starts[-count:], self.ends[-count:]
 
-    def _reaches(self, series: Series) -> np.ndarray:
+    def _reaches(self, series: QuoteSeries) -> np.ndarray:
         """Which changes the series has a recent quote for at both ends."""
         if not len(series.days):
             return np.zeros(len(self.ends), bool)

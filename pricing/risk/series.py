@@ -12,8 +12,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from kronevagt.models.fields import tenor_years
 from kronevagt.models.history import HistoryTable
-from kronevagt.pricing.crosses import CROSSES
-from kronevagt.pricing.curves import Floats, Ints, to_annual
+from kronevagt.pricing.basics.crosses import CROSSES
+from kronevagt.pricing.rates.curves import Floats, Ints, to_annual
 from kronevagt.pricing.risk.snapshot import GOLD, HistoryTexts
 
 # A suspect tick jumps by more than both of the first two, and comes back to within the third's share of the jump.
@@ -24,15 +24,15 @@ _NEIGHBOURS = 10  # On each side; the usual move is the median of theirs.
 _Key = tuple[str, str]  # The kind, and the curve, pair or instrument.
 
 
-class Series(NamedTuple):
+class QuoteSeries(NamedTuple):
     """For a curve, annual zero rates by `years`, NaN where not quoted. Otherwise one column: the level's logarithm."""
 
     days: Ints
     values: Floats
     years: tuple[float, ...] = (0.0,)
 
-    def part(self, kept: np.ndarray) -> "Series":
-        return Series(self.days[kept], self.values[kept], self.years)
+    def part(self, kept: np.ndarray) -> "QuoteSeries":
+        return QuoteSeries(self.days[kept], self.values[kept], self.years)
 
     def on(self, days: Ints) -> Floats:
         """The latest row at or before each day."""
@@ -45,10 +45,10 @@ class Tick(NamedTuple):
     value: float  # As it would be quoted.
 
 
-EMPTY = Series(np.empty(0, np.int64), np.empty((0, 1)))
+EMPTY = QuoteSeries(np.empty(0, np.int64), np.empty((0, 1)))
 
 
-def joined(parts: list[Series]) -> Series:
+def joined(parts: list[QuoteSeries]) -> QuoteSeries:
     """Where several have a day, the last of them stands."""
     if not parts:
         return EMPTY
@@ -59,19 +59,19 @@ def joined(parts: list[Series]) -> Series:
         rows = np.searchsorted(days, part.days)
         values[rows] = np.nan
         values[np.ix_(rows, np.searchsorted(years, part.years))] = part.values
-    return Series(days, values, tuple(years))
+    return QuoteSeries(days, values, tuple(years))
 
 
-def _levels(key: _Key, days: Ints, levels: Floats) -> tuple[_Key, Series]:
+def _levels(key: _Key, days: Ints, levels: Floats) -> tuple[_Key, QuoteSeries]:
     """A pair is kept in alphabetical order, so that its inverse is the same series."""
     kind, name = key
     is_inverted = kind == "fx" and name[3:] < name[:3]
-    series = Series(days, np.log(levels)[:, None] * (-1 if is_inverted else 1))
+    series = QuoteSeries(days, np.log(levels)[:, None] * (-1 if is_inverted else 1))
     return (kind, name[3:] + name[:3] if is_inverted else name), series.part(~np.isnan(levels))
 
 
 @lru_cache(maxsize=2_048)
-def _read_loaded(text: str) -> tuple[bool, list[tuple[_Key, Series]]]:
+def _read_loaded(text: str) -> tuple[bool, list[tuple[_Key, QuoteSeries]]]:
     table = HistoryTable.model_validate_json(text)
     days, values = np.array([day.toordinal() for day in table.rows]), np.array(list(table.rows.values()), np.float64)
     if not table.curve:
@@ -80,12 +80,12 @@ def _read_loaded(text: str) -> tuple[bool, list[tuple[_Key, Series]]]:
         ]
     with np.errstate(invalid="ignore"):
         rates = np.vectorize(to_annual)(values / 100, table.compounding)
-    series = Series(days, rates, tuple(map(tenor_years, table.columns)))
+    series = QuoteSeries(days, rates, tuple(map(tenor_years, table.columns)))
     return table.replace, [(("curve", table.curve), series.part(np.isfinite(values).sum(axis=1) > 0))]
 
 
 @lru_cache(maxsize=2_048)
-def _read_recorded(text: str) -> list[tuple[_Key, Series]]:
+def _read_recorded(text: str) -> list[tuple[_Key, QuoteSeries]]:
     grouped: dict[tuple[_Key, tuple[str, ...]], dict[int, object]] = {}
     for kind, name, day, value in orjson.loads(text):
         tenors, value = value if kind == "curve" else ((), value)
@@ -94,7 +94,7 @@ def _read_recorded(text: str) -> list[tuple[_Key, Series]]:
     for (key, tenors), rows in grouped.items():
         days, values = np.array(list(rows)), np.array(list(rows.values()), np.float64)
         parts.append(
-            (key, Series(days, values, tuple(map(tenor_years, tenors)))) if tenors else _levels(key, days, values)
+            (key, QuoteSeries(days, values, tuple(map(tenor_years, tenors)))) if tenors else _levels(key, days, values)
         )
     return parts
 
@@ -111,13 +111,13 @@ def _suspects(values: Floats, least_jump: float) -> Ints:
     return found[jumps[found] > _TIMES_USUAL * usual] + 1
 
 
-class History:
+class MarketHistory:
     """From day `first` to day `last`."""
 
     def __init__(self, texts: HistoryTexts, first: int, last: int, drops_suspects: bool = True) -> None:
         self._first, self._last, self._drops_suspects = first, last, drops_suspects
-        self._parts: dict[_Key, list[Series]] = {}
-        self._joined: dict[_Key, tuple[Series, list[Tick]]] = {}
+        self._parts: dict[_Key, list[QuoteSeries]] = {}
+        self._joined: dict[_Key, tuple[QuoteSeries, list[Tick]]] = {}
         for replaces, parts in map(_read_loaded, texts.loaded):
             for key, part in parts:
                 self._parts[key] = [part] if replaces else [*self._parts.get(key, ()), part]
@@ -130,13 +130,13 @@ class History:
     def curve_names(self) -> list[str]:
         return sorted(name for kind, name in self._parts if kind == "curve")
 
-    def series(self, name: str, base_currency: str) -> tuple[Series, list[Tick]]:
+    def series(self, name: str, base_currency: str) -> tuple[QuoteSeries, list[Tick]]:
         kind, _, subject = name.partition("/")
         if name == GOLD:
             return self._rate("XAU", "USD")
         return self._rate(subject, base_currency) if kind == "fx" else self._quoted((kind, subject))
 
-    def _quoted(self, key: _Key) -> tuple[Series, list[Tick]]:
+    def _quoted(self, key: _Key) -> tuple[QuoteSeries, list[Tick]]:
         if key not in self._joined:
             series = joined(self._parts.get(key, []))
             series = series.part((self._first <= series.days) & (series.days <= self._last))
@@ -146,9 +146,9 @@ class History:
             self._joined[key] = series, ticks
         return self._joined[key]
 
-    def _rate(self, currency: str, base: str) -> tuple[Series, list[Tick]]:
+    def _rate(self, currency: str, base: str) -> tuple[QuoteSeries, list[Tick]]:
         """Each day's is found as a live rate is, from that day's quotes alone."""
-        found: list[Series] = []
+        found: list[QuoteSeries] = []
         ticks: list[Tick] = []
         for through in CROSSES:
             path = (currency, *through, base)
@@ -160,13 +160,13 @@ class History:
             days = reduce(np.intersect1d, (leg.days for leg, _ in legs))
             signs = [1 if one < other else -1 for one, other in steps]
             found.append(
-                Series(days, np.sum([leg.on(days) * sign for (leg, _), sign in zip(legs, signs, strict=True)], 0))
+                QuoteSeries(days, np.sum([leg.on(days) * sign for (leg, _), sign in zip(legs, signs, strict=True)], 0))
             )
             ticks += [tick for _, suspects in legs for tick in suspects]
         return joined(found[::-1]), ticks
 
 
-def _ticks(key: _Key, series: Series) -> Iterator[Tick]:
+def _ticks(key: _Key, series: QuoteSeries) -> Iterator[Tick]:
     kind, name = key
     for years, column in zip(series.years, series.values.T, strict=True):
         quoted = np.flatnonzero(~np.isnan(column))

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from kronevagt.models.failures import UserError
-from kronevagt.pricing.curves import Curve, Floats, Ints
+from kronevagt.pricing.rates.curves import Curve, Floats, Ints
 
 if TYPE_CHECKING:
-    from kronevagt.pricing.callables.bonds import CallableBond
+    from kronevagt.pricing.mortgage.callables import CallableBond
 
 GOLD = "gold"
 
@@ -19,7 +19,7 @@ class RiskError(UserError):
     """A figure cannot be given; the message says what is lacking."""
 
 
-class Option(NamedTuple):
+class CallablePosition(NamedTuple):
     """A holding of a callable bond, whose payments change with the curve."""
 
     bond: "CallableBond"
@@ -39,7 +39,7 @@ class Exposure(NamedTuple):
     is_hedge: bool = False
     issuer: tuple[str, ...] = ()  # Of a security: its country and its kind.
     paid: Ints | None = None  # For a floating rate, not netted: the days on which the spread is earned.
-    option: Option | None = None  # With one, the payments give only its value and its key rates.
+    callable_position: CallablePosition | None = None  # With one, the payments give only its value and its key rates.
 
 
 class HistoryTexts(NamedTuple):

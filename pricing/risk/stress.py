@@ -6,13 +6,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from kronevagt.models.risk import Scenario, StressParameters
-from kronevagt.pricing.callables.scenarios import Scenarios
-from kronevagt.pricing.curves import DAYS_A_YEAR, Curve, Floats
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR, LEAST_GROWTH, Curve, Floats
+from kronevagt.pricing.rates.scenarios import CurveScenarios
 from kronevagt.pricing.risk.moves import GROUPS, Moves
-from kronevagt.pricing.risk.revaluation import LEAST_GROWTH, revalued, total
-from kronevagt.pricing.risk.sample import Sample, lasting
+from kronevagt.pricing.risk.revaluation import revalued, total
+from kronevagt.pricing.risk.sample import HistorySample, lasting
 from kronevagt.pricing.risk.series import iso
-from kronevagt.pricing.risk.snapshot import GOLD, Exposure, Option, RiskError, Snapshot
+from kronevagt.pricing.risk.snapshot import GOLD, CallablePosition, Exposure, RiskError, Snapshot
 
 KRONE_CENTRAL_RATE = 7.46038
 _STANDARD = (
@@ -29,7 +29,7 @@ Figures = dict[str, Any]
 def _by_year(exposures: list[Exposure]) -> Iterator[Exposure]:
     """Each one-year segment apart, named in place of the portfolio."""
     for exposure in exposures:
-        if exposure.option:  # Its payments move from year to year.
+        if exposure.callable_position:  # Its payments move from year to year.
             yield exposure._replace(portfolio=f"{exposure.currency} callable bonds")
             continue
         years = np.maximum(exposure.days - 1, 0) // DAYS_A_YEAR
@@ -38,7 +38,7 @@ def _by_year(exposures: list[Exposure]) -> Iterator[Exposure]:
             yield exposure._replace(portfolio=name, days=exposure.days[kept], amounts=exposure.amounts[kept])
 
 
-def _searches(snapshot: Snapshot, sample: Sample, moves: Moves) -> list[Figures]:
+def _searches(snapshot: Snapshot, sample: HistorySample, moves: Moves) -> list[Figures]:
     exposures = snapshot.exposures
 
     def period(group: str, part: str, gains: Floats, place: int | None = None) -> Figures:
@@ -78,7 +78,7 @@ class _Stressed:
         self._matched.update((id(table), name) for name in names)
         return next((table[name] for name in (*names, "all") if name in table), None)
 
-    def _of_option(self, exposure: Exposure, option: Option) -> dict[str, float]:
+    def _of_option(self, exposure: Exposure, option: CallablePosition) -> dict[str, float]:
         """By the tree itself. `interaction` makes the product of the others exact."""
         scenario, names = self._scenario, (exposure.curve, exposure.currency)
         curve = self._snapshot.curves[exposure.curve]
@@ -92,7 +92,7 @@ class _Stressed:
         wider = (self._look_up(scenario.spread_bp, *exposure.issuer) or 0) / 1e4 if exposure.issuer else 0
         if not shifts.any() and not wider:
             return {}
-        both = Scenarios(finer, np.outer([0, 1], shifts))
+        both = CurveScenarios(finer, np.outer([0, 1], shifts))
         now, shifted = option.bond.stressed(both, option.claim, 0).tolist()
         widened, whole = option.bond.stressed(both, option.claim, wider).tolist() if wider else (now, shifted)
         if not (now and shifted and widened):
@@ -107,8 +107,8 @@ class _Stressed:
         """What each group's change multiplies its payments' values by."""
         scenario, years = self._scenario, exposure.days / DAYS_A_YEAR
         ratios: dict[str, Floats | float] = {}
-        if exposure.option:
-            ratios |= self._of_option(exposure, exposure.option)
+        if exposure.callable_position:
+            ratios |= self._of_option(exposure, exposure.callable_position)
         elif exposure.curve:
             curve, names = self._snapshot.curves[exposure.curve], (exposure.curve, exposure.currency)
             shifts = np.full(len(years), (self._look_up(scenario.shift_bp, *names) or 0) / 1e4)
@@ -117,7 +117,7 @@ class _Stressed:
                 shifts += np.interp(years, twist.years, twist.rates) / 100
             growth = 1 + np.interp(years, curve.years, curve.rates)
             ratios["interest_rates"] = np.maximum(1 + shifts / growth, LEAST_GROWTH) ** -years
-        if exposure.issuer and not exposure.option:
+        if exposure.issuer and not exposure.callable_position:
             paid = years if exposure.paid is None else exposure.paid / DAYS_A_YEAR
             ratios["spreads"] = np.exp(paid * -(self._look_up(scenario.spread_bp, *exposure.issuer) or 0) / 1e4)
         if exposure.currency != self._snapshot.base_currency:
@@ -171,7 +171,7 @@ def stress(snapshot: Snapshot, parameters: StressParameters) -> Figures:
             *_STANDARD,
             *([Scenario(id="erm2-full-band", erm2="full_band")] * (snapshot.base_currency == "DKK")),
         ]
-    sample = Sample(snapshot, snapshot.held_series(), parameters, lasting(parameters.period_days), least=1)
+    sample = HistorySample(snapshot, snapshot.held_series(), parameters, lasting(parameters.period_days), least=1)
     moves, history = sample.moves([f"fx/{peg}"]), sample.report()
     stressed = [_Stressed(snapshot, parameters, scenario).figures() for scenario in scenarios]
     has_peg = peg != snapshot.base_currency and f"fx/{peg}" in moves.of

@@ -9,19 +9,19 @@ import numpy as np
 
 from kronevagt.models.fields import is_within
 from kronevagt.models.risk import TRADING_DAYS_A_YEAR, Variation, VarParameters
-from kronevagt.pricing.curves import Floats
+from kronevagt.pricing.rates.curves import Floats
 from kronevagt.pricing.risk import revaluation
 from kronevagt.pricing.risk.basis import basis_of
-from kronevagt.pricing.risk.distribution import Distribution, root_weights, simulated
+from kronevagt.pricing.risk.distribution import LossDistribution, root_weights, simulated
 from kronevagt.pricing.risk.moves import GROUPS, Moves
-from kronevagt.pricing.risk.sample import PERIODS_A_YEAR, SPANS, Sample
+from kronevagt.pricing.risk.sample import PERIODS_A_YEAR, SPANS, HistorySample
 from kronevagt.pricing.risk.series import iso
 from kronevagt.pricing.risk.snapshot import GOLD, Exposure, RiskError, Snapshot
 
 Figures = dict[str, Any]
 
 
-def require_history(sample: Sample) -> None:
+def require_history(sample: HistorySample) -> None:
     if sample.uncovered and not len(sample.ends):
         lacks = "; ".join(f"{name}: {why}" for name, why in list(sample.uncovered.items())[:5])
         raise RiskError(f"Too little history ({lacks}). `kronevagt history load` adds more, or set a proxy")
@@ -37,10 +37,10 @@ class ValueAtRisk:
             {f"fx/{name}" for name in (vary.currency, vary.against) if name != snapshot.base_currency} if vary else ()
         )
         names = sorted({*snapshot.held_series(), *varied})
-        self.sample = Sample(snapshot, names, parameters, SPANS[parameters.changes])
+        self.sample = HistorySample(snapshot, names, parameters, SPANS[parameters.changes])
         require_history(self.sample)
         if not names and also:  # Nothing is at risk yet, but the first trade must be measured.
-            self.sample = Sample(snapshot, also, parameters, SPANS[parameters.changes])
+            self.sample = HistorySample(snapshot, also, parameters, SPANS[parameters.changes])
             self.sample.uncovered.clear()
         if parameters.method != "historical":
             self.sample.keep_last(parameters.window)
@@ -50,9 +50,9 @@ class ValueAtRisk:
         self.moves = simulated(self.past, parameters) if is_simulated else self.past
         periods = parameters.horizon_days * PERIODS_A_YEAR[parameters.changes] / TRADING_DAYS_A_YEAR
         self._is_linear = parameters.method == "analytical"
-        has_options = any(exposure.option for exposure in snapshot.exposures)
+        has_options = any(exposure.callable_position for exposure in snapshot.exposures)
         is_curved = self._is_linear and has_options and self.past.size > 0 and parameters.confidence_pct > 50
-        self.distribution = Distribution(
+        self.distribution = LossDistribution(
             parameters.confidence_pct, math.sqrt(periods), parameters.decay if self._is_linear else None, is_curved
         )
         reach = self.distribution.scale * (self.distribution.quantile if is_curved else 1)

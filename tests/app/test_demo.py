@@ -11,10 +11,10 @@ import httpx
 import pytest
 from services import Process, cli
 
+from kronevagt.connectors.files import limits_event
 from kronevagt.demo.live import TopicsAndApi
 from kronevagt.demo.offline import Rehearsal
 from kronevagt.demo.simulation import ZONE
-from kronevagt.files import limits_event
 from kronevagt.streams.kafka.cluster import INPUT_TOPICS
 from kronevagt.streams.queries import book_report
 

@@ -11,7 +11,7 @@ from services import environment, eventually
 
 import kronevagt.client
 from kronevagt.broker.jars import kafka_jars
-from kronevagt.fix.settings import Settings
+from kronevagt.connectors.fix.settings import Settings
 
 PAGE = (Path(__file__).parents[2] / "docs/how-to/integration.md").read_text()
 

@@ -10,7 +10,7 @@ import pytest
 from services import Server, cli, environment
 
 from kronevagt.api.schemas import TOPICS, published_schema
-from kronevagt.fix.wire import frames
+from kronevagt.connectors.fix.wire import frames
 from kronevagt.models import events
 from kronevagt.streams.kafka import topics
 

@@ -12,13 +12,13 @@ from typer.testing import CliRunner
 
 from kronevagt import prepayment_fit
 from kronevagt.cli.main import app
-from kronevagt.imports.prepayments import observations
+from kronevagt.connectors.imports.prepayments import observations
 from kronevagt.models.failures import UserError
 from kronevagt.models.mortgage import PrepaymentModel
-from kronevagt.pricing.bonds import CashFlows
 from kronevagt.pricing.mortgage.fitting import predicted
-from kronevagt.pricing.mortgage.terms import ILLUSTRATIVE, Series, prepayment_of
+from kronevagt.pricing.mortgage.inputs import ILLUSTRATIVE, MortgageSeries, prepayment_of
 from kronevagt.pricing.mortgage.valuation import expected_flows
+from kronevagt.pricing.rates.bonds import CashFlows
 
 TRUE = [16, 12, 7, 3, 70, 40, 15]
 HEADER = "instrument,date,coupon_pct,maturity,rate_pct,prepaid_pct\n"
@@ -66,7 +66,7 @@ def test_what_is_fitted_is_the_rate_that_the_tree_uses(tmp_path):
     text = f"instrument,date,coupon_pct,maturity,interest_only_until,pool_factor_pct,prepaid_pct,{','.join(ZERO_PCT)}\n"
     text += f"S,2004-01-02,6.5,2035-10-01,2010-01-01,60,5,{','.join(map(str, ZERO_PCT.values()))}\n"
     (rate,) = predicted(observations(rows_of(tmp_path, text), ILLUSTRATIVE, {}), ILLUSTRATIVE)
-    one = Series(CashFlows(bond(6.5, interest_only_until="2010-01-01")), pool_factor=0.6)
+    one = MortgageSeries(CashFlows(bond(6.5, interest_only_until="2010-01-01")), pool_factor=0.6)
     (flows,) = expected_flows([one], CURVE, date(2003, 10, 31).toordinal(), VOLATILITY)
     assert 0.1 < rate == pytest.approx(flows.prepaid[0, 0], abs=1e-12)
 

@@ -10,8 +10,8 @@ from kronevagt import calculators
 from kronevagt.models.capital import CpicCase
 from kronevagt.pricing.climate import cases, quadrature, terms
 from kronevagt.pricing.climate.assessment import assess
+from kronevagt.pricing.climate.hull_white import HullWhite
 from kronevagt.pricing.climate.model import Claims
-from kronevagt.pricing.climate.rates import HullWhite
 from kronevagt.pricing.climate.simulation import simulate
 
 MODEL = cases.model_of(CpicCase.model_validate(case(phase_in_pct=[[0, 100]])))._replace(fx_volatility=0.1)

@@ -1,10 +1,12 @@
 import pytest
 
-from kronevagt.pricing.climate.footprint import Line, Ratio, change, is_paris_aligned, sums_of
+from kronevagt.pricing.climate.footprint import EmissionRatio, EmitterHolding, change, is_paris_aligned, sums_of
 
 
 def line(units=10, price=1e6, tonnes=500, revenue=5e6, evic=20e6):
-    return Line(units, price, revenue and Ratio(tonnes, revenue), evic and Ratio(tonnes, evic))
+    return EmitterHolding(
+        units, price, revenue and EmissionRatio(tonnes, revenue), evic and EmissionRatio(tonnes, evic)
+    )
 
 
 def test_missing_figures_lower_the_coverage_and_not_the_averages():

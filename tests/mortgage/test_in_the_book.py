@@ -16,7 +16,7 @@ from callable_book import (
 from harness import cash, codes
 from pytest import approx
 
-from kronevagt.pricing.callables import bonds
+from kronevagt.pricing.mortgage import callables
 from kronevagt.tables import decision_tables
 
 ILLUSTRATIVE = ["illustrative_parameters", "illustrative_debtors"]
@@ -192,7 +192,7 @@ def test_rates_below_the_shift_are_flagged():
 def test_a_curve_that_no_tree_fits_fails_checks_until_the_next(monkeypatch):
     book = CallableBook("5")
     with monkeypatch.context() as patched:
-        patched.setattr(bonds, "expected_flows", lambda *_, **__: 1 / 0)
+        patched.setattr(callables, "expected_flows", lambda *_, **__: 1 / 0)
         book.later(curve(200))
     assert book.position("5")["flags"][-1] == "model_failed"
     assert codes(book.check(purchase(1e6))) == ["model_failed"]

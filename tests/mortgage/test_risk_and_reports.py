@@ -18,7 +18,7 @@ from kronevagt import replay
 from kronevagt.alerts.mortgages import mortgage_samples
 from kronevagt.audit.explain import subjects, tables
 from kronevagt.models.risk import StressParameters, VarParameters
-from kronevagt.pricing.callables.scenarios import Scenarios
+from kronevagt.pricing.rates.scenarios import CurveScenarios
 from kronevagt.pricing.risk.basis import VarBasis
 from kronevagt.reports.definition import ReportError
 from kronevagt.streams.jobs.market_risk import stress_tests, value_at_risk
@@ -82,7 +82,7 @@ def test_far_scenarios_are_as_near_the_tree_as_the_manual_says():
     holdings = CallableBook("4", "5", "6", "7").fold.desks["main"].book.holdings
     twist = np.interp(CURVE.years, [2, 10], [-50, 50])
     moves = [(shift + side * twist) / 1e4 for shift in (-250, -150, -50, 50, 150, 250) for side in (-1, 1)]
-    scenarios = Scenarios(CURVE, np.array(moves))
+    scenarios = CurveScenarios(CURVE, np.array(moves))
     for lot in holdings.lots:
         bond = holdings.callable(lot.instrument).bond
         assert bond.far_values(scenarios, lot.claim) == approx(bond.stressed(scenarios, lot.claim, 0), abs=0.001)

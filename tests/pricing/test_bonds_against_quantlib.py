@@ -12,9 +12,9 @@ from harness import bond as bond_event
 
 from kronevagt.models.fields import DayCount
 from kronevagt.models.instruments import Bond
-from kronevagt.pricing.bonds import CashFlows, standard_settlement
-from kronevagt.pricing.curves import Curve
-from kronevagt.pricing.yields import clean_price, key_figures, solve_spread
+from kronevagt.pricing.rates.bonds import CashFlows, standard_settlement
+from kronevagt.pricing.rates.curves import Curve
+from kronevagt.pricing.rates.yields import clean_price, key_figures, solve_spread
 
 BONDS_A_CASE = 8
 SHAPES = ["regular", "short first", "long first", "short last", "long last", "odd both", "rolled forward"]

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 import QuantLib as ql
 
-from kronevagt.pricing.calendars import add_business_days, is_business_day
+from kronevagt.pricing.basics.calendars import add_business_days, is_business_day
 
 ORACLES = {
     "TARGET": ql.TARGET(),

@@ -7,8 +7,8 @@ import QuantLib as ql
 from every_instrument import WholeBook
 from harness import bond, buy
 
-from kronevagt.pricing.curves import Curve
-from kronevagt.pricing.par_curves import bootstrap
+from kronevagt.pricing.rates.curves import Curve
+from kronevagt.pricing.rates.par_curves import bootstrap
 
 SHAPES = {
     "rising": {"1Y": 2.0, "2Y": 2.2, "3Y": 2.3, "5Y": 2.6, "7Y": 2.8, "10Y": 3.1, "20Y": 3.5, "30Y": 3.4},

@@ -6,11 +6,11 @@ import pytest
 from harness import bond as bond_event
 
 from kronevagt.models.instruments import Bond
-from kronevagt.pricing.bonds import CashFlows, standard_settlement
-from kronevagt.pricing.calendars import is_business_day
-from kronevagt.pricing.curves import Curve
-from kronevagt.pricing.daycounts import days_30_360, year_fraction
-from kronevagt.pricing.yields import clean_price, key_figures
+from kronevagt.pricing.basics.calendars import is_business_day
+from kronevagt.pricing.basics.daycounts import days_30_360, year_fraction
+from kronevagt.pricing.rates.bonds import CashFlows, standard_settlement
+from kronevagt.pricing.rates.curves import Curve
+from kronevagt.pricing.rates.yields import clean_price, key_figures
 
 GILT = {"frequency": 2, "calendar": "GB", "settlement_days": 1, "ex_dividend_days": 7}
 TREASURY = {"frequency": 2, "calendar": "US", "settlement_days": 1}

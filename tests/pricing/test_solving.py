@@ -6,8 +6,8 @@ from harness import bond as bond_event
 
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.instruments import Bond
-from kronevagt.pricing.bonds import CashFlows
-from kronevagt.pricing.yields import key_figures, solve_rate
+from kronevagt.pricing.rates.bonds import CashFlows
+from kronevagt.pricing.rates.yields import key_figures, solve_rate
 
 
 @pytest.mark.parametrize("count", [1, 5, 30, 100])

@@ -9,7 +9,7 @@ import QuantLib as ql
 from every_instrument import EURDKK, USDDKK, WholeBook, fixed_leg, fixing, floating_leg, swap, swap_loan
 
 from kronevagt.models.derivatives import SwapTrade
-from kronevagt.pricing.swaps import periods_of
+from kronevagt.pricing.rates.swaps import periods_of
 
 IN_KRONER = {"EUR": EURDKK, "USD": USDDKK, "DKK": 1}
 DOLLARS = floating_leg(currency="USD", notional=117e6, index="USD3M", spread_bp=-12)

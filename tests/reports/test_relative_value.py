@@ -5,7 +5,7 @@ import pytest
 from harness import bond
 from reporting import log, report, undocumented
 
-from kronevagt.pricing.relative_value import score
+from kronevagt.pricing.rates.relative_value import score
 from kronevagt.reports.definition import ReportError
 
 # It pays 100 on 2027-03-02 and settles at once, so its price and yields need only one power.

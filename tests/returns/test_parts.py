@@ -11,8 +11,8 @@ from harness import Harness, bond, buy, cash, deposit
 from scipy.optimize import brentq
 
 from kronevagt.models.instruments import INSTRUMENT_KINDS
-from kronevagt.pricing.bonds import CashFlows
-from kronevagt.pricing.returns.index import Index
+from kronevagt.pricing.rates.bonds import CashFlows
+from kronevagt.pricing.returns.index import ReturnIndex
 from kronevagt.pricing.returns.parts import PARTS, Parts
 
 EUR, COVERED = np.array([2.0, 2.1, 2.4, 2.8, 3.3]), np.array([2.3, 2.5, 3.0, 3.5, 4.1])
@@ -23,7 +23,7 @@ def test_box_13_2_from_its_bonds_returns():
     bank = Parts(2.2 / 365)
 
     def held(in_bond):
-        index = Index()
+        index = ReturnIndex()
         closing = in_bond * 100.70629 / 101.93623 + (100 - in_bond) * (1 + 0.022 / 365)
         index.add(100, closing, 0, np.array([oat, bank]) * [[in_bond / 100], [1 - in_bond / 100]])
         part = Parts._make(index.linked[-1] * 100)

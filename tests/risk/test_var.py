@@ -8,8 +8,8 @@ from harness import Harness, cash, forward
 from histories import TODAY, figures, history, reserve, table, walk, weekdays
 from pytest import approx
 
-from kronevagt.pricing.curves import Curve
-from kronevagt.pricing.risk.distribution import Distribution
+from kronevagt.pricing.rates.curves import Curve
+from kronevagt.pricing.risk.distribution import LossDistribution
 from kronevagt.pricing.risk.moves import Moves
 from kronevagt.pricing.risk.revaluation import total
 from kronevagt.pricing.risk.snapshot import Exposure, Snapshot
@@ -86,7 +86,7 @@ def test_monthly_changes_run_between_month_ends_and_leave_out_the_month_under_wa
 
 
 def test_shortfall_takes_a_share_of_the_loss_that_is_var():
-    losses = Distribution(95)
+    losses = LossDistribution(95)
     gains = -np.arange(1.0, 31)  # The tail is one and a half scenarios.
     assert (losses.var(gains), losses.shortfall(gains)) == (29, approx((30 + 29 / 2) / 1.5))
 

@@ -14,8 +14,8 @@ from whole_scenarios import WholeScenario
 
 from kronevagt.models.events import SHARED_TYPES
 from kronevagt.models.parsing import parse_event
-from kronevagt.pricing.bonds import standard_settlement
-from kronevagt.pricing.daycounts import year_fraction
+from kronevagt.pricing.basics.daycounts import year_fraction
+from kronevagt.pricing.rates.bonds import standard_settlement
 
 FIGURES = ("valuation_date", "market_value", "krone_duration", "currencies", "positions", "limits", "missing_fixings")
 SCENARIOS = pytest.mark.parametrize(("scenario", "seed"), seeded(Scenario, 12) + seeded(WholeScenario, 3))

@@ -13,7 +13,7 @@ from confluent_kafka import Producer
 from harness import cash
 from services import DATA, cli
 
-from kronevagt.files import limits_event
+from kronevagt.connectors.files import limits_event
 
 pytestmark = pytest.mark.parametrize("sample", sorted((DATA / "formats").glob("[0-9]*")), ids=lambda path: path.name)
 

@@ -3,9 +3,9 @@
 import mortgages
 from harness import Harness, buy
 
-from kronevagt.pricing.curves import Curve
 from kronevagt.pricing.mortgage.figures import analyse
-from kronevagt.pricing.mortgage.terms import Volatility
+from kronevagt.pricing.mortgage.inputs import Volatility
+from kronevagt.pricing.rates.curves import Curve
 
 ISSUER = {"type": "party", "id": "I", "kind": "mortgage_institute", "country": "DK"}
 PRICES = {"5": 95.5, "6": 101.5}

@@ -11,7 +11,7 @@ from whole_scenarios import LIMITS
 
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.parsing import parse_event
-from kronevagt.pricing.bonds import coupon_dates
+from kronevagt.pricing.rates.bonds import coupon_dates
 
 
 class Extremes:

@@ -5,10 +5,10 @@ from itertools import count
 
 import simplefix
 
-from kronevagt.files import Reading
-from kronevagt.files.mapping import Mapping
-from kronevagt.fix.topic import as_json
-from kronevagt.fix.translator import Refusal, Translator
+from kronevagt.connectors.files import ReadOptions
+from kronevagt.connectors.files.mapping import NameMapping
+from kronevagt.connectors.fix.topic import as_json
+from kronevagt.connectors.fix.translator import Refusal, Translator
 
 _NUMBERS = count(1)
 
@@ -40,7 +40,9 @@ def message(*parts):
 
 
 def translator(fix=None, mapping=None, **reading):
-    return Translator(Reading(mapping=Mapping(**(MAPPING if mapping is None else mapping), fix=fix or {}), **reading))
+    return Translator(
+        ReadOptions(mapping=NameMapping(**(MAPPING if mapping is None else mapping), fix=fix or {}), **reading)
+    )
 
 
 def translated(text, using=None, notes=None, **fix):

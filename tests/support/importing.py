@@ -4,10 +4,10 @@ import json
 from decimal import Decimal
 
 from kronevagt import replay
-from kronevagt.files import Reading
-from kronevagt.files.mapping import Mapping
-from kronevagt.imports import reporting
-from kronevagt.imports.batch import Batch
+from kronevagt.connectors.files import ReadOptions
+from kronevagt.connectors.files.mapping import NameMapping
+from kronevagt.connectors.imports import reporting
+from kronevagt.connectors.imports.batch import ImportBatch
 
 HOLDINGS = """\
 Portfolio,ISIN,Issuer,Issuer kind,Country,Currency,Coupon,Frequency,Maturity,Nominal,Price
@@ -27,12 +27,12 @@ def save(folder, **texts):
 
 
 def reading(columns=None, defaults=None, **options):
-    return Reading(**{"mapping": Mapping(columns=columns or {}, defaults=defaults or {}), **options})
+    return ReadOptions(**{"mapping": NameMapping(columns=columns or {}, defaults=defaults or {}), **options})
 
 
 def sent(paths, **options):
     """The events that `send` would send, and the refusals that it would list."""
-    batch = Batch(paths, reading(**options))
+    batch = ImportBatch(paths, reading(**options))
     lines = [line for piece in batch.pieces(is_live=True) for line in piece.lines if not line.fault]
     refusals = [line.removeprefix(f"{paths[0].parent}/") for each in batch.files for line in reporting.refusals(each)]
     return [json.loads(line.body, parse_float=Decimal) for line in lines], refusals

@@ -3,9 +3,9 @@
 from datetime import date
 
 from kronevagt.models.instruments import MortgageBond
-from kronevagt.pricing.bonds import CashFlows
-from kronevagt.pricing.curves import Curve
-from kronevagt.pricing.mortgage.terms import Series, Volatility
+from kronevagt.pricing.mortgage.inputs import MortgageSeries, Volatility
+from kronevagt.pricing.rates.bonds import CashFlows
+from kronevagt.pricing.rates.curves import Curve
 
 TODAY = date(2003, 10, 8).toordinal()
 ZERO_PCT = {
@@ -38,4 +38,4 @@ def bond(coupon_pct, maturity="2035-10-01", **terms):
 
 
 def series(coupon_pct, maturity="2035-10-01", **more):
-    return Series(CashFlows(bond(coupon_pct, maturity), more.get("drawn_pct")), **more)
+    return MortgageSeries(CashFlows(bond(coupon_pct, maturity), more.get("drawn_pct")), **more)

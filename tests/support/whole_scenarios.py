@@ -7,7 +7,7 @@ from scenarios import BONDS, CURVES, DAY_COUNTS, IN_KRONER, PARTIES, PORTFOLIOS,
 from kronevagt.models.instruments import INSTRUMENT_KINDS
 from kronevagt.models.parsing import parse_event
 from kronevagt.models.trades import TRADE_KINDS
-from kronevagt.pricing.bonds import coupon_dates
+from kronevagt.pricing.rates.bonds import coupon_dates
 
 SHARES, FUTURES, RATES = ["S0", "S1"], ["F0", "F1"], ["IBOR-A", "IBOR-B"]
 UNDERLYING = BONDS[:2]  # These mostly stay fixed-rate bonds.

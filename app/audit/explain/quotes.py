@@ -17,7 +17,7 @@ from kronevagt.models.errors import Missing
 from kronevagt.models.events import CurveQuote, FxQuote, Limits, PriceQuote
 from kronevagt.models.mortgage import Debtors, PrepaymentModel, VendorFigures, VolatilityQuote
 from kronevagt.models.results import Receipt
-from kronevagt.pricing.curves import Curve
+from kronevagt.pricing.rates.curves import Curve
 from kronevagt.streams.entries import Entry
 from kronevagt.streams.fold import Fold
 

@@ -7,7 +7,7 @@ import pytest
 from mortgages import CURVE, TODAY, VOLATILITY, ZERO_PCT, series
 
 from kronevagt.pricing.mortgage.figures import analyse
-from kronevagt.pricing.mortgage.terms import ILLUSTRATIVE, Volatility
+from kronevagt.pricing.mortgage.inputs import ILLUSTRATIVE, Volatility
 
 PAGE = (Path(__file__).parents[3] / "docs/explanation/mortgage-model.md").read_text(encoding="utf-8")
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from mortgages import CURVE, TODAY, series
 
-from kronevagt.pricing.curves import Curve
-from kronevagt.pricing.mortgage.lattice import Market, Timetable, fit_lattice
-from kronevagt.pricing.mortgage.terms import Volatility
+from kronevagt.pricing.mortgage.inputs import Volatility
+from kronevagt.pricing.mortgage.lattice import Timetable, TreeMarket, fit_lattice
 from kronevagt.pricing.mortgage.tree import fit_to_yield_volatilities, yield_volatility
+from kronevagt.pricing.rates.curves import Curve
 
 NEGATIVE = Curve.from_quotes({"3M": -0.75, "2Y": -0.8, "10Y": -0.3, "30Y": 0.2})
 
@@ -17,7 +17,7 @@ def lattice_of(curve, volatility, today=TODAY, steps_a_period=1):
     first = bond.flows.unpaid_claim(today) // 2
     timetable = Timetable(4, bond.notice_days[first:], tuple(bond.flows.pay_days[first:]))
     return fit_lattice(
-        timetable, Market(curve, today, volatility, np.zeros((1, len(curve.rates))), np.ones(1)), steps_a_period
+        timetable, TreeMarket(curve, today, volatility, np.zeros((1, len(curve.rates))), np.ones(1)), steps_a_period
     )
 
 

@@ -7,12 +7,20 @@ import numpy as np
 import pytest
 from mortgages import CURVE, TODAY, VOLATILITY, bond, series
 
-from kronevagt.pricing.bonds import CashFlows
-from kronevagt.pricing.curves import Curve
 from kronevagt.pricing.mortgage.figures import SHIFTS_BP, analyse
-from kronevagt.pricing.mortgage.terms import ILLUSTRATIVE, Band, LoanGroup, Prepayment, Series, Volatility, notice_day
+from kronevagt.pricing.mortgage.inputs import (
+    ILLUSTRATIVE,
+    DebtorBand,
+    LoanGroup,
+    MortgageSeries,
+    Prepayment,
+    Volatility,
+    notice_day,
+)
 from kronevagt.pricing.mortgage.valuation import expected_flows
-from kronevagt.pricing.yields import clean_price
+from kronevagt.pricing.rates.bonds import CashFlows
+from kronevagt.pricing.rates.curves import Curve
+from kronevagt.pricing.rates.yields import clean_price
 
 NOBODY = replace(ILLUSTRATIVE, fastest_rate=0)
 RATIONAL = replace(ILLUSTRATIVE, rational=True)
@@ -52,7 +60,7 @@ def test_with_no_prepayment_it_is_the_plain_annuity():
 def test_rational_borrowers_give_quantlibs_callable_bond(coupon_pct, maturity, volatility):
     flows = CashFlows(bond(coupon_pct, maturity, amortisation="bullet"))
     theirs = oracle.value(oracle.callable_bullet(flows, TODAY), oracle.model(CURVE, TODAY, volatility), 512)
-    one = Series(flows, prepayment=RATIONAL, notice_months=0)
+    one = MortgageSeries(flows, prepayment=RATIONAL, notice_months=0)
     assert value_of(one, volatility=Volatility(volatility), steps_a_period=4) == pytest.approx(theirs, abs=0.05)
     assert value_of(one, volatility=Volatility(volatility)) == pytest.approx(theirs, abs=0.1)
     assert value_of(replace(one, prepayment=NOBODY)) > theirs + 3
@@ -61,7 +69,7 @@ def test_rational_borrowers_give_quantlibs_callable_bond(coupon_pct, maturity, v
 def test_with_no_volatility_it_is_the_annexs_steps_done_by_hand():
     groups = (LoanGroup(0, 0.06), LoanGroup(1e6, 0.03))
     behaviour = Prepayment(groups, 2.5, 0.7, 0.4, 0.2, fixed_cost=9_000, cost_rate=0.004, debtor_spread=0.005)
-    one = series(8, "2010-10-01", prepayment=behaviour, debtors=(Band(1, 4e5), Band(3, 2e6)))
+    one = series(8, "2010-10-01", prepayment=behaviour, debtors=(DebtorBand(1, 4e5), DebtorBand(3, 2e6)))
     days, payments = one.flows.payments(8)
     years, debts = (days - TODAY) / 365, one.flows.outstanding[4:]
     discounts = CURVE.factors(days - TODAY)[0]
@@ -99,7 +107,7 @@ def test_small_loans_a_debtor_spread_and_burn_out_each_slow_prepayment():
         return flows_of(series(7, **more)).prepaid[0, 0]
 
     usual = first_rate()
-    assert first_rate(debtors=(Band(1, 150_000),)) < usual < first_rate(debtors=(Band(1, 2e7),))
+    assert first_rate(debtors=(DebtorBand(1, 150_000),)) < usual < first_rate(debtors=(DebtorBand(1, 2e7),))
     assert first_rate(prepayment=replace(ILLUSTRATIVE, debtor_spread=0.005)) < usual
     # With half of the alert and sqrt(1/2) of the slow left.
     alert, slow = 0.75 * 0.5, 0.25 * 0.5**0.5
@@ -122,7 +130,7 @@ def test_an_interest_only_period_defers_the_annuity_but_not_prepayment():
     flows = CashFlows(bond(7, interest_only_until="2012-10-01"))
     payments = flows.payments(0)[1]
     assert payments == pytest.approx([0.0175] * 40 + [0.0175 / (1 - 1.0175**-92)] * 92)
-    assert flows_of(Series(flows)).amounts[0, 1] > 0.3
+    assert flows_of(MortgageSeries(flows)).amounts[0, 1] > 0.3
     assert CashFlows(bond(7, interest_only_until="2035-10-01")).outstanding == [1] * 132 + [0]
 
 
@@ -194,7 +202,7 @@ def test_the_last_days(day, payments):
 
 
 def test_a_drawing_takes_loans_away_and_leaves_the_others_as_large():
-    small = {"debtors": (Band(1, 200_000),), "pool_factor": 1}
+    small = {"debtors": (DebtorBand(1, 200_000),), "pool_factor": 1}
     terms = bond(6)
-    few, many = (Series(CashFlows(terms, {JANUARY: pct}), drawn_pct={JANUARY: pct}, **small) for pct in (1, 60))
+    few, many = (MortgageSeries(CashFlows(terms, {JANUARY: pct}), drawn_pct={JANUARY: pct}, **small) for pct in (1, 60))
     assert flows_of(many).prepaid == pytest.approx(flows_of(few).prepaid, abs=1e-12)

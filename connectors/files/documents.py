@@ -1,0 +1,195 @@
+"""What a reader is given, and what it gives back."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
+from xml.parsers import expat
+
+from kronevagt.connectors.files import cells, workbooks
+from kronevagt.connectors.files.cells import CellRow, key
+from kronevagt.connectors.files.dates import DateParser
+from kronevagt.connectors.files.numbers import NumberParser
+from kronevagt.connectors.files.opening import (
+    ZIP,
+    FileError,
+    InputFile,
+    check_encoding,
+    decode,
+    encoding_of,
+    open_bytes,
+    parts,
+    read_whole,
+)
+from kronevagt.connectors.files.options import ReadOptions
+from kronevagt.models.errors import printable
+
+TITLE_ROWS = 50
+LINE = " line"
+
+_START_BYTES = 64 * 1024
+_SPLIT_NUMBER = re.compile(r"(^|,)-?[0-9]+,[0-9.]+(,|$)")
+_TOTAL = re.compile(
+    r"((grand |sub-? ?)?totals?|sum|i alt|summa|summe|gesamt)( .{0,60}|:)?|.{1,60} (total|i alt):?", re.I
+)
+_UNITS = re.compile(
+    r"[-(\[ ]*([A-Z]{3}|[$€£%]|pct|bps?|per cent|years?|days?)? ?('?000s?|k|mn?|mio\.?|bn|millions?|thousands)?[)\]]?"
+)
+_WORD = re.compile(r"[^\W\d]{4}|\d[-/]\d|[A-Z]\d{3}")
+_UNREADABLE = {
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls), or one with a password; save it as .xlsx or CSV",
+    b"%PDF": "a PDF; ask for the same as .xlsx or CSV",
+}
+
+
+class FileRecord(NamedTuple):
+    """An event's fields. Decimals, dates and datetimes may stay as they are, and `time` may be a date."""
+
+    line: int
+    event: dict[str, Any]
+    is_implied: bool = False  # It gives way to a record of the same type and id in any other file.
+
+
+class Problem(NamedTuple):
+    line: int
+    column: str | None
+    reason: str
+    trade: tuple[str, str, int] | None = None  # The book, id and version of a trade that is now missing.
+
+
+class CellTable(NamedTuple):
+    names: list[str]  # As `key` gives them.
+    titles: list[str]  # As written.
+    rows: list[CellRow]  # Those below the header, each as wide, or wider if it has too many cells.
+    line: int
+
+
+def _without_end(found: list[str]) -> list[str]:
+    return found[: max(place for place, cell in enumerate(found) if cell) + 1]
+
+
+class InputDocument:
+    """A file, a member of an archive or a sheet. Nothing but its start is read until it is asked for."""
+
+    def __init__(
+        self, part: InputFile, reading: ReadOptions, sheet: str | None = None, rows: list[CellRow] | None = None
+    ) -> None:
+        self.part, self.reading, self.sheet, self._rows = part, reading, sheet, rows
+        self.name = part.name if sheet is None else f"{part.name}[{printable(sheet)}]"
+        self.notes: list[str] = []  # What was assumed or left out, for the user to see.
+        self.delimiter: str | None = None
+
+    @cached_property
+    def start(self) -> bytes:
+        """In UTF-8 as far as it could be decoded; empty for a sheet."""
+        if self.sheet is not None:
+            return b""
+        with open_bytes(self.part) as (data, _):
+            start: bytes = data.read(_START_BYTES)
+        return start.decode(encoding_of(start, self.reading.encoding), errors="replace").encode()
+
+    @cached_property
+    def text(self) -> str:
+        if self.sheet is not None:
+            return ""
+        return decode(read_whole(self.part), self.name, self.reading.encoding, self.notes)
+
+    @cached_property
+    def xml(self) -> ElementTree.Element | None:
+        """Tags lose their namespaces, and each element gets the attribute `LINE`."""
+        if not self.start.lstrip().startswith(b"<"):
+            return None
+        body = self.text.lstrip()
+        above = self.text.count("\n", 0, len(self.text) - len(body))
+        builder, parser = ElementTree.TreeBuilder(), expat.ParserCreate("utf-8")
+
+        def start(tag: str, attributes: dict[str, str]) -> None:
+            given = {name: cells.clean(value) for name, value in attributes.items()}
+            builder.start(tag.rpartition(":")[2], {**given, LINE: str(above + parser.CurrentLineNumber)})
+
+        def refuse_doctype(*_: object) -> None:
+            raise FileError(f"{self.name} has a DOCTYPE, as a web page does; save the data as CSV or .xlsx")
+
+        parser.StartElementHandler, parser.EndElementHandler = start, builder.end
+        parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = builder.data, refuse_doctype
+        try:
+            parser.Parse(body.rstrip("\x1a\0").encode(errors="replace"), True)
+        except expat.ExpatError as error:
+            cause = expat.ErrorString(error.code)
+            raise FileError(f"{self.name}:{above + error.lineno}: not valid XML: {cause}") from None
+        return builder.close()
+
+    @cached_property
+    def rows(self) -> list[CellRow]:
+        """Without empty rows, or empty columns at the left. None at all for XML and JSON."""
+        rows = self._rows
+        if rows is None:
+            if self.start.lstrip().startswith((b"<", b"{", b"[")):
+                return []
+            rows, self.delimiter = cells.split(self.text, self.name)
+        margin = min((next(place for place, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+        return [CellRow(row.number, row.cells[margin:]) for row in rows] if margin else rows
+
+    def header(self, is_header: Callable[[list[str]], object]) -> CellTable | None:
+        """The table under the first row whose names pass the test."""
+        for place, row in enumerate(self.rows[:TITLE_ROWS]):
+            titles = _without_end(row.cells)
+            if is_header(names := [key(title) for title in titles]):
+                # The header comes again at the top of each page, or of each file that was joined.
+                below = [other for other in self.rows[place + 1 :] if other.cells != row.cells]
+                usual = Counter(len(other.cells) for other in (row, *below)).most_common(1)[0][0]
+                cells.check_size(len(below) * len(names), self.name)
+                fitted = [self._fitted(other, len(names), max(usual, len(row.cells))) for other in below]
+                return CellTable(names, titles, fitted, row.number)
+        return None
+
+    def _fitted(self, row: CellRow, width: int, usual: int) -> CellRow:
+        if len(row.cells) == width:
+            return row
+        # An unquoted 1,000 shifts the cells after it, which shows only in the count if the last is empty.
+        if len(row.cells) > usual and self.delimiter == "," and _SPLIT_NUMBER.search(",".join(row.cells)):
+            return row
+        found = _without_end(row.cells)
+        return CellRow(row.number, found + [""] * (width - len(found)))
+
+    def numbers(self, found: Iterable[str]) -> NumberParser:
+        """Where commas part the cells, a point is taken to be the decimal mark until a cell shows otherwise."""
+        return NumberParser(found, self.reading.decimal, "." if self.delimiter == "," else None)
+
+    def dates(self, found: Iterable[str], usual: str | None = None) -> DateParser:
+        return DateParser(found, self.reading.dates, usual)
+
+
+def is_units(row: CellRow) -> bool:
+    """Whether it is a row such as `-, EUR m, %`."""
+    return all(map(_UNITS.fullmatch, row.cells))
+
+
+def is_total(row: CellRow) -> bool:
+    """Whether the row starts with a word such as Total, and has nothing but figures after it."""
+    label, *rest = filter(None, row.cells)
+    return bool(_TOTAL.fullmatch(label)) and not any(_WORD.search(cell) for cell in rest)
+
+
+Reader = Callable[[InputDocument], Iterable[FileRecord | Problem] | None]
+
+
+def documents(path: Path, reading: ReadOptions | None = None) -> list[InputDocument]:
+    reading, found = reading or ReadOptions(), []
+    check_encoding(reading.encoding)
+    for part in parts(path):
+        with open_bytes(part) as (data, _):
+            start = data.read(4)
+        if start in _UNREADABLE:
+            raise FileError(f"{part.name} is {_UNREADABLE[start]}")
+        if start != ZIP:
+            found.append(InputDocument(part, reading))
+            continue
+        for title, rows in workbooks.sheets(read_whole(part), part.name, reading.sheet).items():
+            found.append(InputDocument(part, reading, title, rows or []))
+            if rows is None:
+                found[-1].notes.append("Hidden, so left out; --sheet reads it")
+    return found

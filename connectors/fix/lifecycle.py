@@ -1,0 +1,90 @@
+"""What a report does, and to which trade.
+
+FIX gives a correction an id of its own and has the next one refer to that. So a correction cancels the trade that it
+names and books its own, which needs no memory of earlier messages. Where a venue names the first fill again, the book
+finds what has replaced it.
+"""
+
+from typing import Literal, NamedTuple
+
+from kronevagt.connectors.fix.message import FixError, Message
+from kronevagt.connectors.fix.settings import Settings
+from kronevagt.connectors.fix.tags import Tag
+from kronevagt.models.errors import shown
+
+EXECUTION_REPORT, TRADE_CAPTURE_REPORT = "8", "AE"
+
+Action = Literal["new", "correct", "cancel", "end_order", "nothing"]
+
+_BY_EXEC_TYPE: dict[str, Action] = {
+    **dict.fromkeys("F12", "new"),  # The digits are fills before FIX 4.3.
+    "G": "correct",
+    "H": "cancel",
+    **dict.fromkeys("348C", "end_order"),
+    **dict.fromkeys("05679ABDEIJKL", "nothing"),
+}
+_BY_EXEC_TRANS_TYPE: dict[str, Action | None] = {"0": None, "1": "cancel", "2": "correct", "3": "nothing"}
+_BY_REPORT_TRANS_TYPE: dict[str, Action | None] = {"0": None, "1": "cancel", "2": "correct"}
+_BY_REPORT_TYPE: dict[str, Action | None] = {
+    **dict.fromkeys("02"),
+    **dict.fromkeys("13", "nothing"),  # Alleged, and declined.
+    **dict.fromkeys("45", "correct"),
+    **dict.fromkeys("67", "cancel"),
+}
+
+
+class Change(NamedTuple):
+    """The id to cancel and the id to book, either of which may be None, each with its version."""
+
+    cancels: tuple[str, int] | None
+    books: tuple[str, int] | None
+
+
+def action_of(message: Message) -> Action:
+    is_capture = message.text(Tag.MsgType) == TRADE_CAPTURE_REPORT
+    if not is_capture:
+        message.text(Tag.ExecType)
+    said = set()
+    for tag, actions in (
+        (Tag.TradeReportType, _BY_REPORT_TYPE),
+        (Tag.TradeReportTransType, _BY_REPORT_TRANS_TYPE),
+        (Tag.ExecTransType, _BY_EXEC_TRANS_TYPE),
+        (Tag.ExecType, {**_BY_EXEC_TYPE, "0": None, "4": "cancel", "5": "correct"} if is_capture else _BY_EXEC_TYPE),
+    ):
+        if value := message.get(tag):
+            if value not in actions:
+                raise FixError(f"{tag.label} is {shown(value)}, which is not read")
+            said.add(actions[value])
+    if message.get(Tag.TradeReportType) == "2" and Tag.TradeReportRefID in message and Tag.TradeID not in message:
+        said.add("correct")  # It accepts a report that may have been booked under its own id.
+    order: tuple[Action, ...] = ("cancel", "nothing", "correct", "end_order")
+    return next((action for action in order if action in said), "new")
+
+
+def _version(message: Message) -> int:
+    """Orders one trade's amendments by when they were first sent, so a resend cannot overtake a later one."""
+    first_sent = Tag.TransactTime if message.get(Tag.PossResend) == "Y" else Tag.OrigSendingTime
+    seconds = int(message.time(first_sent, Tag.SendingTime, Tag.TransactTime).timestamp())
+    return min(max(seconds, 1) * 10**6 + int(message.number_or_zero(Tag.MsgSeqNum)) % 10**6, 2**53)
+
+
+def change_of(message: Message, action: Action, settings: Settings) -> Change:
+    prefix = f"{message.text(Tag.SenderCompID)}:"
+    if settings.daily_ids:
+        prefix += f"{message.day(Tag.TradeDate):%Y%m%d}:"
+    own_tags: tuple[Tag, ...] = (Tag.ExecID,)
+    reference_tags: tuple[Tag, ...] = (Tag.ExecRefID,)
+    if message.text(Tag.MsgType) == TRADE_CAPTURE_REPORT:
+        own_tags = (Tag.TradeID, Tag.TradeReportID, Tag.ExecID)
+        reference_tags = (Tag.OrigTradeID, Tag.TradeID, Tag.TradeReportRefID)
+        # Trades that are booked under their reports' ids would not be found by an ExecRefID, and so would stay.
+        reference_tags += () if Tag.TradeReportID in message else (Tag.ExecRefID,)
+    own = prefix + message.text(*own_tags)
+    if action == "new":
+        return Change(None, (own, 1))
+    named, version = prefix + message.text(*reference_tags), _version(message)
+    if action == "cancel":
+        return Change((named, version), None)
+    if own == named or settings.references == "original":
+        return Change(None, (named, version))
+    return Change((named, version), (own, 1))

@@ -1,0 +1,238 @@
+"""The files of one command, as lines of events in the order in which they count.
+
+Logs keep their places. Each run of other files between them is merged by time, so their order does not matter.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date, datetime, tzinfo
+from functools import cached_property, partial
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from kronevagt.connectors.files import EventLine, ReadOptions, limits_event
+from kronevagt.connectors.files.documents import FileRecord, Problem
+from kronevagt.connectors.imports import quote_histories
+from kronevagt.connectors.imports.clock import FIRST, RANKS, REFERENCE, ImportClock, OrderedLine, TimedRecord, rank_of
+from kronevagt.connectors.imports.contents import FileContents
+from kronevagt.connectors.imports.detection import Readers, Watch
+from kronevagt.connectors.imports.local_times import last_close, local
+from kronevagt.connectors.imports.logs import EventLog
+from kronevagt.connectors.imports.tables.conventions import Fields, as_json
+from kronevagt.models.errors import shown
+from kronevagt.models.events import BookSettings
+from kronevagt.models.fields import DEFAULT_BOOK
+from kronevagt.streams.checkpoints import without_collection
+from kronevagt.streams.intake import MAX_TIME_AHEAD, utc_now
+
+_REFUSED = (FIRST, -1)  # Before any check among the files, which must not pass while a trade is missing.
+
+
+class BatchSegment(NamedTuple):
+    """A log, or a run of other files."""
+
+    lines: Iterator[EventLine]
+    clock: ImportClock
+    log: EventLog | None = None
+
+
+class ImportBatch:
+    """`zone_of_book` asks a monitor, for a book that the files do not set up."""
+
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        reading: ReadOptions,
+        watch: Watch | None = None,
+        zone_of_book: Callable[[str], str | None] | None = None,
+    ) -> None:
+        self.reading, self._ask, self._zones = reading, zone_of_book, dict[str, tzinfo]()
+        self._paths, readers = list(paths), Readers(reading, watch)
+        with without_collection():
+            self.files = [contents for path in paths for contents in readers.contents(path)]
+        self.logs = {id(each): EventLog(each, self._stated_zone) for each in self.files if each.form == "log"}
+        self.has_tables = any(each.is_imported for each in self.files)
+        self._own: dict[int, list[TimedRecord]] = {}
+        if self.has_tables:
+            self._settle_implied()
+            self._own = {id(each): list(self._items(each, each.records)) for each in self.files}
+
+    @cached_property
+    def _reference(self) -> list[Fields]:
+        stated = [record.event for each in self.files for record in each.records if rank_of(record.event) < REFERENCE]
+        return stated + [fields for log in self.logs.values() for fields in log.reference()]
+
+    def zone_of_book(self, book: str | None) -> tzinfo:
+        """Of the first book, if none is named."""
+        books = (each.get("book", DEFAULT_BOOK) for each in self._reference if each["type"] == "book")
+        return self.zone_for({"book": book or next(books, DEFAULT_BOOK), "portfolio": None})
+
+    def zone_for(self, fields: Fields) -> tzinfo:
+        """That of the event's book. Market data has that of `main`, or else of the first book."""
+        book = str(fields.get("book", DEFAULT_BOOK))
+        if book not in self._zones:
+            books = [each for each in self._reference if each["type"] == "book"]
+            own = [each for each in books if each.get("book", DEFAULT_BOOK) == book] or books * (
+                "portfolio" not in fields
+            )
+            default = BookSettings(type="book").time_zone
+            name = own[0].get("time_zone", default) if own else self._ask and self._ask(book)
+            self._zones[book] = ZoneInfo(name or default)
+        return self._zones[book]
+
+    def _stated_zone(self, fields: Fields) -> tzinfo:
+        return ZoneInfo(self.reading.time_zone) if self.reading.time_zone else self.zone_for(fields)
+
+    def _settle_implied(self) -> None:
+        if not any(each.implied for each in self.files):
+            return
+        stated = {(fields["type"], fields.get("id")) for fields in self._reference}
+        for each in self.files:
+            for draft in each.implied:
+                if (draft.fields.get("type"), draft.fields.get("id")) in stated:
+                    continue
+                if draft.problems:
+                    each.refuse(draft)
+                else:
+                    each.records.append(FileRecord(draft.line, draft.fields))
+
+    def require_issuers(self) -> None:
+        """Offline no other source can bring them, and holdings that wait for one would give a report of nothing."""
+        implied = [(each, draft) for each in self.files for draft in each.implied if not draft.problems]
+        if not implied:
+            return
+        stated = {(fields["type"], fields.get("id")) for fields in self._reference}
+        parties = stated | {("party", draft.fields.get("id")) for each in self.files for draft in each.implied}
+        for each, draft in implied:
+            issuer = draft.fields.get("issuer")
+            if issuer and ("instrument", draft.fields["id"]) not in stated and ("party", issuer) not in parties:
+                reason = (
+                    f"{shown(issuer)} is in no file of parties; add the columns country and issuer_kind. One "
+                    "that is the same in every row can be an option, as in --default issuer_kind=sovereign"
+                )
+                each.problems.append(Problem(draft.line, "issuer", reason))
+
+    def _items(self, contents: FileContents, records: Sequence[FileRecord]) -> Iterator[TimedRecord]:
+        latest, zones = utc_now() + MAX_TIME_AHEAD, set()
+        for record in records:
+            fields, moment = record.event, None
+            when = datetime.fromisoformat(when) if isinstance(when := fields.get("time"), str) else when
+            try:
+                if when:
+                    is_local = isinstance(when, datetime) and not when.tzinfo
+                    moment = local(when, self._stated_zone(fields) if is_local else self.zone_for(fields))
+                    zones.update([str(moment.tzinfo)] * is_local)
+                if moment and moment > latest:
+                    raise ValueError(f"{when} lies in the future")
+            except ValueError as error:
+                contents.refuse_record(record, "trade_date" if when == fields.get("trade_date") else "time", str(error))
+                continue
+            yield TimedRecord(
+                moment, rank_of(fields), contents, record, bool(moment and type(when) is date and not moment.hour)
+            )
+        if zones and not self.reading.time_zone:
+            contents.document.notes.append(
+                f"Times with no zone are read in {', '.join(sorted(zones))}; --time-zone names another"
+            )
+
+    @property
+    def faulty(self) -> list[FileContents]:
+        return [each for each in self.files if each.problems and each.form != "log"]
+
+    def _first_logged(self) -> datetime | None:
+        return next(filter(None, (log.first_time for log in self.logs.values())), None)
+
+    def _all_items(self, as_of: datetime | None, is_live: bool) -> dict[int, list[TimedRecord]]:
+        """A history is taken from the first dated deal or price on. Offline it ends where the other files do."""
+        items, zone = dict(self._own), self.zone_for({})
+        if histories_of := [(each, each.history) for each in self.files if each.history]:
+            own = [item for found in items.values() for item in found if item.time]
+            needing = (item.time for item in own if item.rank >= RANKS["price"])
+            start = min(filter(None, (*needing, self._first_logged())), default=None)
+            times = (
+                () if is_live or as_of else (*(i.time for i in own), *(log.last_time() for log in self.logs.values()))
+            )
+            end = as_of or max(filter(None, times), default=None)
+            until = end and last_close(end, zone)
+            since = self.reading.since or (start and last_close(start, zone))
+            for each, table in histories_of:
+                # One that starts after them gives its first day, rather than nothing.
+                last = max(until, min(table.rows, default=until)) if until and not as_of else until
+                items[id(each)] = list(self._items(each, list(quote_histories.quotes(each, table, since, last))))
+        return {key: [i for i in found if not (as_of and i.time and i.time > as_of)] for key, found in items.items()}
+
+    def pieces(
+        self, as_of: datetime | None = None, *, is_live: bool, on_progress: Callable[[int], None] | None = None
+    ) -> list[BatchSegment]:
+        """Live, what has no time is left for the monitor to date, unless dated events depend on it."""
+        items = self._all_items(as_of, is_live) if self.has_tables else {}
+        every = [item for found in items.values() for item in found]
+        clock = ImportClock(every, self._first_logged, list(self.logs.values()), self.zone_for, as_of, is_live)
+        pieces: list[BatchSegment] = []
+        # Offline, the quotes of a history fall among the events of a dated log, wherever its file was given.
+        beside = [each for each in self.files if each.history and not is_live and self._first_logged()]
+        clock.waiting.extend(self._placed(beside, items, clock, False))
+        others = [each for each in self.files if not any(each is other for other in beside)]
+        for is_log, group in groupby(others, lambda each: each.form == "log"):
+            for run in [[each] for each in group] if is_log else [list(group)]:
+                report = on_progress and partial(self._report, on_progress, run[0])
+                if is_log:
+                    log = self.logs[id(run[0])]
+                    pieces.append(BatchSegment(log.lines(clock.for_log, report, is_live), clock, log))
+                else:
+                    pieces.append(BatchSegment(self._run(run, items, clock, not pieces, report), clock))
+        for each in self.files:
+            if each.is_imported:
+                each.taken = Counter(_title(item.record.event) for item in items[id(each)])
+        return pieces
+
+    def _report(self, on_progress: Callable[[int], None], first: FileContents, read: int) -> None:
+        before = self._paths[: self._paths.index(first.document.part.path)]
+        on_progress(sum(path.stat().st_size for path in before) + read)
+
+    def _placed(
+        self, files: list[FileContents], items: dict[int, list[TimedRecord]], clock: ImportClock, is_ahead: bool
+    ) -> list[OrderedLine]:
+        placed: list[OrderedLine] = []
+        for each in files:
+            name = each.document.name
+            if each.form == "limits":
+                # Limits come into force after what the files before them hold.
+                last = max(placed, key=lambda found: found.key, default=None)
+                key, time = last[:2] if last and last.key > _REFUSED else ((FIRST, 0), clock.for_limits(is_ahead))
+                placed.append(OrderedLine(key, time, limits_event(each.document.part, self.reading.encoding, time)))
+            latest = FIRST
+            for item in items.get(id(each), ()):
+                place, time = clock.of(item, is_ahead)
+                latest = max(latest, place) if each.form == "messages" else place  # Messages keep their order.
+                fields = {name: value for name, value in item.record.event.items() if name != "time"}
+                line = EventLine(name, item.record.line, as_json({**fields, "time": time} if time else fields))
+                placed.append(OrderedLine((latest, item.rank), time, line))
+            placed += (OrderedLine(_REFUSED, None, line) for line in each.refused_lines(only_trades=clock.is_live))
+        return sorted(placed, key=lambda found: found.key)
+
+    def _run(
+        self,
+        files: list[FileContents],
+        items: dict[int, list[TimedRecord]],
+        clock: ImportClock,
+        is_ahead: bool,
+        on_progress: Callable[[int], None] | None,
+    ) -> Iterator[EventLine]:
+        placed = self._placed(files, items, clock, is_ahead)
+        size = sum(path.stat().st_size for path in {each.document.part.path for each in files})
+        for count, (_, time, line) in enumerate(placed, 1):
+            yield line
+            clock.passed(time)
+            if on_progress and count % 500 == 0:
+                on_progress(size * count // len(placed))
+
+
+def _title(fields: Fields) -> str:
+    if fields.get("opening"):
+        return "holding"
+    return (
+        f"{fields['kind']} trade" if fields["type"] == "trade" else "rate" if fields["type"] == "fx" else fields["type"]
+    )

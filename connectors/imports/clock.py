@@ -1,0 +1,132 @@
+"""Dating what has no time of its own. It goes by the files alone, so that a replay gives the same on any day."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from datetime import UTC, date, datetime, tzinfo
+from functools import cached_property
+from typing import NamedTuple
+
+from kronevagt.connectors.files import EventLine, FileError
+from kronevagt.connectors.files.documents import FileRecord
+from kronevagt.connectors.imports.contents import FileContents
+from kronevagt.connectors.imports.local_times import local
+from kronevagt.connectors.imports.logs import EventLog
+from kronevagt.connectors.imports.tables.conventions import Fields
+from kronevagt.models.events import TOPIC_OF_TYPE
+from kronevagt.streams.intake import utc_now
+
+_ANY_DAY = date(2000, 1, 1)  # For files that hold nothing to value.
+# At one moment, what is needed comes before what needs it.
+RANKS = {"book": 0, "market": 0, "party": 1, "instrument": 2, "curve": 4, "fx": 5, "fixing": 5, "price": 6}
+RANKS |= {"volatility": 5, "key_figures": 5}
+REFERENCE, DEALS = 3, 7
+FIRST, LAST = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
+
+
+class TimedRecord(NamedTuple):
+    time: datetime | None
+    rank: int
+    contents: FileContents
+    record: FileRecord
+    is_of_today: bool = False  # It gave today's date and no more.
+
+
+def rank_of(fields: Fields) -> int:
+    return RANKS.get(fields["type"], REFERENCE if TOPIC_OF_TYPE.get(fields["type"]) == "reference" else DEALS)
+
+
+class OrderedLine(NamedTuple):
+    key: tuple[datetime, int]
+    time: datetime | None
+    line: EventLine
+
+
+class ImportClock:
+    def __init__(
+        self,
+        items: list[TimedRecord],
+        first_logged: Callable[[], datetime | None],
+        logs: list[EventLog],
+        zone_for: Callable[[Fields], tzinfo],
+        as_of: datetime | None,
+        is_live: bool,
+    ) -> None:
+        self._items, self._first_logged, self._logs, self._zone_for = items, first_logged, logs, zone_for
+        self.is_live, self._times = is_live, [item.time for item in items if item.time]
+        self._last, self._as_of = max(self._times, default=FIRST), as_of
+        self._latest: datetime | None = None
+        self.waiting: deque[OrderedLine] = deque()
+        if as_of and as_of > utc_now():  # Nothing may be dated in the future.
+            self._as_of = max(self._last, local(utc_now().astimezone(zone_for({})).date(), zone_for({})))
+
+    def due(self, time: datetime = LAST) -> Iterator[EventLine]:
+        while self.waiting and self.waiting[0].key[0] <= time:
+            yield self.waiting.popleft().line
+
+    def passed(self, time: datetime | None) -> None:
+        self._latest = time or self._latest
+
+    @cached_property
+    def _opening(self) -> datetime | None:
+        """Just before the first deal, or else on the day that is asked for, or else the last that the files know."""
+        deals = (item.time for item in self._items if item.rank == DEALS and not item.record.event.get("opening"))
+        start = min(filter(None, (*deals, self._first_logged(), self._as_of)), default=None)
+        return start or (None if self.is_live else max(self._times, default=None))
+
+    @cached_property
+    def _first(self) -> datetime | None:
+        return min(filter(None, (*self._times, self._opening)), default=None)
+
+    @cached_property
+    def _last_resort(self) -> datetime | None:
+        """For files with no time at all: the last day on which a trade was dealt or started."""
+        trades = [item.record.event for item in self._items if item.record.event["type"] == "trade"]
+        trades += [fields for log in self._logs for fields in log.undated_trades()]
+        days = [] if trades else [_ANY_DAY]
+        for fields in trades:
+            with suppress(ValueError):
+                days.append(date.fromisoformat(str(fields.get("trade_date") or fields.get("start"))))
+        times = (local(day, self._zone_for({})) for day in days if _ANY_DAY <= day <= utc_now().date())
+        return max(times, default=None)
+
+    def _offline(self, time: datetime | None, contents: FileContents) -> datetime | None:
+        if time or self.is_live:
+            return time
+        if self._last_resort:
+            contents.note(f"No file has a time, so it is taken to be {self._last_resort.date()}; --as-of names the day")
+        elif contents.form == "log":
+            contents.note("No file has a date; give the day with --as-of")
+        else:
+            raise FileError(f"{contents.document.name} has no date, nor has any other file; give the day with --as-of")
+        return self._last_resort
+
+    def for_limits(self, is_ahead: bool) -> datetime | None:
+        """Ahead of dated events, limits start with them. Anywhere else a monitor's clock dates them."""
+        first = self._first if self._times else self._first_logged() or self._as_of
+        if self.is_live:
+            return first if is_ahead else None
+        return self._latest or first or ((self._items or self._logs) and self._last_resort) or utc_now()
+
+    def for_log(self, contents: FileContents) -> datetime | None:
+        """Only a log with no times at all is dated; in any other, a missing time is a fault."""
+        return self._as_of if self.is_live else self._offline(self._latest or self._opening, contents)
+
+    def of(self, item: TimedRecord, is_ahead: bool) -> tuple[datetime, datetime | None]:
+        """Its place in the order, and its time."""
+        if item.is_of_today:
+            return (LAST, None) if self.is_live else (self._last, self._last)
+        if item.time:
+            return item.time, item.time
+        if item.rank <= REFERENCE:
+            later = None if self.is_live else self._latest or self._first
+            return FIRST, self._offline(self._first if is_ahead else later, item.contents)
+        if self.is_live:
+            # The prices of a holdings table go with its holdings.
+            is_opening = is_ahead and item.contents.layout == "holdings"
+            time = self._opening if is_opening else self._as_of
+        else:
+            time = self._offline((None if is_ahead else self._latest) or self._opening, item.contents)
+        if time and item.record.event.get("opening"):
+            item.contents.note(f"With no date of their own, the holdings are those of {time.date()}")
+        return time or LAST, time

@@ -1,0 +1,76 @@
+"""JSON as people write it: a refused event gets a second reading, in which its values are read as cells would be."""
+
+import re
+from collections.abc import Callable
+from datetime import datetime, tzinfo
+from typing import Any
+
+from kronevagt.connectors.files.cells import clean
+from kronevagt.connectors.files.dates import DateParser
+from kronevagt.connectors.files.mapping import NameMapping
+from kronevagt.connectors.files.numbers import NumberParser
+from kronevagt.connectors.files.options import ReadOptions
+from kronevagt.connectors.imports.local_times import local
+from kronevagt.connectors.imports.tables.conventions import Fields, as_json
+from kronevagt.connectors.imports.tables.schemas import event_shapes, shape_of
+from kronevagt.connectors.imports.tables.values import CellParser, choice
+from kronevagt.models.errors import InvalidEvent
+from kronevagt.models.parsing import MAX_EVENT_BYTES, check_shape, split_json, validate_event
+
+_LAST_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+"?)|,(?=\s*+(?:[}\]]|$))')  # Strings are matched to be left alone.
+_PLAIN_SORTS = ("text", "code", "choice", "number", "whole", "day", "flag")
+
+
+class LenientParser:
+    def __init__(self, reading: ReadOptions, dates: DateParser) -> None:
+        self._values = CellParser(NumberParser((), reading.decimal), dates, NameMapping())
+
+    def repaired(self, body: bytes, zone_of: Callable[[Fields], tzinfo], time: datetime | None = None) -> bytes | None:
+        """None unless that makes a valid event of it. `time` is for one that states none."""
+        if len(body) > MAX_EVENT_BYTES:
+            return None
+        try:
+            found = split_json(_LAST_COMMA.sub(lambda found: found[1] or "", body.decode().removeprefix("\ufeff")))
+            for fields, text in found:
+                check_shape(fields, text)
+            events = [self._event(fields, zone_of, time) for fields, _ in found]
+            return as_json(events[0] if len(events) == 1 else events)
+        except (InvalidEvent, ValueError, TypeError):
+            return None
+
+    def _event(self, fields: Any, zone_of: Callable[[Fields], tzinfo], time: datetime | None) -> Fields:
+        if not isinstance(fields, dict):
+            raise ValueError
+        if isinstance(fields.get("type"), str):
+            fields["type"] = clean(fields["type"]).lower().rstrip(".")
+        if isinstance(stated := fields.get("time"), str):
+            fields["time"] = local(self._values.dates(clean(stated)), zone_of(fields))
+        elif stated is None and time:
+            fields["time"] = time
+        self._fields(fields, fields.get("type"))
+        basket = fields.get("trades")
+        for trade in (fields.get("trade"), *(basket if isinstance(basket, list) else ())):
+            if isinstance(trade, dict):
+                self._fields(trade, "trade")
+        validate_event(split_json(as_json(fields).decode())[0][0])
+        return fields
+
+    def _fields(self, fields: Fields, event_type: Any) -> None:
+        kinds = tuple(shape.kind for shape in event_shapes() if shape.type == event_type and shape.kind)
+        if kinds and isinstance(fields.get("kind"), str):
+            fields["kind"] = choice(fields["kind"], kinds)
+        shape = shape_of(event_type, fields.get("kind"))
+        for term in shape.terms.values() if shape else ():
+            holder = fields if len(term.path) == 1 else fields.get(str(term.path[0]))
+            value = holder.get(str(term.path[-1])) if isinstance(holder, dict) else None
+            if holder and isinstance(value, str) and term.sort in _PLAIN_SORTS:
+                if term.sort == "number" and _is_plain(value):
+                    continue
+                if not clean(value) or (read := self._values.read(term, clean(value))) is None:
+                    raise ValueError
+                holder[str(term.path[-1])] = read.date() if isinstance(read, datetime) else read
+
+
+def _is_plain(number: str) -> bool:
+    """As JSON would have it, where a point is always the decimal mark."""
+    return number.lstrip("-").replace(".", "", 1).isdigit()

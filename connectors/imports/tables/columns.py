@@ -1,0 +1,122 @@
+"""Which column gives which field, and so which kind of record a table holds."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from typing import NamedTuple
+
+from kronevagt.connectors.files.cells import key
+from kronevagt.connectors.files.mapping import NameMapping
+from kronevagt.connectors.imports.tables import vocabulary
+from kronevagt.connectors.imports.tables.schemas import FieldSpec, RecordSchema
+from kronevagt.connectors.imports.tables.values import tenor
+
+_CURRENCIES = frozenset(
+    {"dkk", "eur", "usd", "gbp", "sek", "nok", "chf", "jpy", "cad", "aud", "nzd", "cny", "pln", "czk", "xdr", "isk"}
+)
+_UNITS = {"pct": "pct", "percent": "pct", "bp": "bp", "bps": "bp", "fraction": "fraction"}
+_PART = re.compile(r"(?:(\d{1,3})_)?(\D+?)(?:_(\d{1,3}))?")
+# What is assumed, or made from other fields, if it is left out.
+_SUPPLIED = {"trade": ("id",), "instrument": ("calendar", "issue_date"), "operational_risk": ("id",)}
+
+
+class InputColumn(NamedTuple):
+    place: int
+    title: str
+    name: str
+    stem: str  # The name without the scale, unit or currency that ends it.
+    power: int = 0
+    unit: str | None = None
+    unread: str = ""  # What a row of units says of it, if that was not understood.
+
+
+class ColumnMatch(NamedTuple):
+    column: InputColumn
+    term: FieldSpec
+    is_named: bool = False  # By the field's own name, which states its unit.
+
+
+ColumnMatches = dict[str, ColumnMatch]  # By the term's name.
+
+
+def column(place: int, title: str, mapping: NameMapping, units: str = "") -> InputColumn:
+    """`units` is what a row of units has below the title. A column that the mapping leaves out has no name."""
+    name, power, unit = key(title), 0, None
+    ours = next((ours for theirs, ours in mapping.columns.items() if key(theirs) == name), None) if name else None
+    steps = key(f"{title} {units}").split("_")
+    while len(steps) > 1 and (last := steps[-1]) in (*vocabulary.SCALES, *_UNITS, *_CURRENCIES, "in"):
+        if tenor("_".join(steps[-2:])):
+            break
+        power, unit = (
+            vocabulary.SCALES.get(last, power),
+            _UNITS.get(last, last.upper() if last in _CURRENCIES else unit),
+        )
+        steps.pop()
+    if ours is None:
+        unread = units if len(steps) > name.count("_") + 1 else ""
+        return InputColumn(place, title, name, "_".join(steps), power, unit, unread)
+    own = column(place, ours, NameMapping())
+    return own._replace(title=title, power=own.power or power, unit=own.unit or unit)
+
+
+@cache
+def _names(shape: RecordSchema) -> list[tuple[str, FieldSpec]]:
+    """All the fields' own names, and then their synonyms, the likeliest first."""
+    ranked = [
+        (rank, name, term)
+        for term in shape.terms.values()
+        for rank, name in enumerate([term.name, *vocabulary.synonyms(shape.type, term.name)])
+    ]
+    return [(name, term) for _, name, term in sorted(ranked, key=lambda found: found[0])]
+
+
+def _within(term: FieldSpec, column: InputColumn, is_curve: bool) -> Iterator[ColumnMatch]:
+    """For a column that gives one entry of a table or one field of a part, as `ratings_fitch` does."""
+    rest = column.name.removeprefix(term.name + "_") if column.name.startswith(term.name + "_") else None
+    if term.sort == "parts" and rest and (found := _PART.fullmatch(rest)):
+        for inner in term.inner:
+            if found[2] in (inner.name, *vocabulary.synonyms("", inner.name)):
+                path = (*term.path, int(found[1] or found[3] or 1) - 1, *inner.path)
+                yield ColumnMatch(column, inner._replace(path=path, is_required=False), found[2] == inner.name)
+    elif term.sort == "table":
+        if term.is_rate:
+            stem = column.stem.removeprefix(term.name + "_").removeprefix(term.name.removesuffix("pct"))
+            entry = tenor(stem) if stem != column.stem or (is_curve and term.name == "zero_pct") else None
+        elif term.name == "ratings":
+            agency = re.sub("^ratings?_|_ratings?$", "", column.name)
+            entry = vocabulary.AGENCIES.get(agency, rest)
+        else:
+            entry = rest and (rest.upper() if term.inner[0].sort == "code" else rest.replace("_", "-"))
+        if entry:
+            yield ColumnMatch(column, term.inner[1]._replace(path=(*term.path, entry)), rest is not None)
+
+
+def match_columns(shape: RecordSchema, columns: Sequence[InputColumn]) -> ColumnMatches:
+    links: ColumnMatches = {}
+    free = {column.place: column for column in columns if column.name}
+    by_name = {column.name: column for column in reversed(free.values())}
+    by_stem = {column.stem: column for column in reversed(free.values())}
+    for name, term in _names(shape):
+        found = by_name.get(name) or (by_stem.get(name) if term.sort == "number" else None)
+        if found and found.place in free and term.name not in links:
+            links[term.name] = ColumnMatch(free.pop(found.place), term, found.name == term.name)
+    if "time" in links and (day := by_name.get("date") or by_name.get("dato")) and day.place in free:
+        links["day"] = ColumnMatch(
+            free.pop(day.place), FieldSpec(("day",), "day")
+        )  # For a time of day in a column of its own.
+    for term in shape.terms.values():
+        for column in list(free.values()) if term.sort in ("table", "parts") else ():
+            for inner in _within(term, column, shape.type == "curve"):
+                if links.setdefault(inner.term.name, inner) is inner:
+                    free.pop(column.place, None)
+    return links
+
+
+def lacking(shape: RecordSchema, links: Iterable[ColumnMatch], given: Iterable[str] = ()) -> list[str]:
+    """The required fields that neither the links nor `given` supply."""
+    had = {*given, *_SUPPLIED.get(shape.type, ())}
+    for found in links:
+        had.update((found.term.name, str(found.term.path[0])))
+    missing = [name for name, term in shape.terms.items() if term.is_required and name not in had]
+    either = {"curve": ("zero_pct", "par_pct"), "price": ("clean", "per_share")}.get(shape.type)
+    return [*missing, either[0]] if either and not had & {*either} and either[0] not in missing else missing

@@ -1,0 +1,164 @@
+"""Finding a table's header, and the kinds of record that its columns fit."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from kronevagt.connectors.files import FileError, ReadOptions
+from kronevagt.connectors.files.cells import key
+from kronevagt.connectors.files.documents import TITLE_ROWS, CellTable, InputDocument, is_units
+from kronevagt.connectors.imports.tables import vocabulary
+from kronevagt.connectors.imports.tables.columns import ColumnMatches, InputColumn, column, lacking, match_columns
+from kronevagt.connectors.imports.tables.schemas import RecordSchema, shapes
+from kronevagt.models.errors import printable
+
+HOLDINGS = "holdings"
+# What `--kind` and `kronevagt template` call the types that people know by another word.
+PLURALS = {"trade": "trades", "instrument": "instruments", "party": "parties", "price": "prices", "curve": "curves"}
+
+_NAMED_HOLDINGS = re.compile(r"holding|position|opening|beholdning", re.IGNORECASE)
+_SCALE_OF_SCORE = re.compile(r"_1_[3-5]$")
+_SCORES = ("probability", "impact", "residual_probability", "residual_impact")
+_OF_A_DEAL = ("id", "trade_date", "settlement", "version")
+
+
+class RecognisedTable(NamedTuple):
+    table: CellTable
+    columns: list[InputColumn]
+    links: dict[RecordSchema, ColumnMatches]  # For every shape that a row may have.
+    type_column: InputColumn | None
+    is_holdings: bool
+
+
+def given_fields(reading: ReadOptions) -> dict[str, object]:
+    return {key(name): value for name, value in reading.mapping.defaults.items()}
+
+
+def _columns(titles: Sequence[str], reading: ReadOptions, units: Sequence[str] = ()) -> list[InputColumn]:
+    columns = [
+        column(place, title, reading.mapping, "".join(units[place : place + 1])) for place, title in enumerate(titles)
+    ]
+    return _with_scores(columns)
+
+
+def _with_scores(columns: list[InputColumn]) -> list[InputColumn]:
+    """A risk register may give the scale in a score's title, and repeat its titles for the scores after measures."""
+    bare = [_SCALE_OF_SCORE.sub("", found.name) for found in columns]
+    pairs = [
+        [place for place, name in enumerate(bare) if name in own.split()]
+        for own in (vocabulary.PROBABILITY, vocabulary.IMPACT)
+    ]
+    if all(len(places) == 2 and bare[places[0]] == bare[places[1]] for places in pairs):
+        for _, later in pairs:
+            bare[later] += "_after"
+    scores = {word for name in _SCORES for word in (name, *vocabulary.synonyms("operational_risk", name))}
+    return [
+        found._replace(name=name, stem=name) if name in scores else found
+        for found, name in zip(columns, bare, strict=True)
+    ]
+
+
+def _known_words() -> set[str]:
+    names = {name for shape in shapes() for name in shape.terms}
+    return names | {
+        word for shape in shapes() for name in shape.terms for word in vocabulary.synonyms(shape.type, name)
+    }
+
+
+def find_table(document: InputDocument) -> CellTable | None:
+    """Under the row with the most titles that we know."""
+    known, best, most = _known_words() | {"type"}, None, 0
+    for row in document.rows[:TITLE_ROWS]:
+        found = _columns(row.cells, document.reading)
+        count = len({c.name for c in found if c.name in known or c.stem in known})
+        if count > most and sum(map(bool, row.cells)) > 1:
+            best, most = row, count
+    wanted = best and [key(title) for title in best.cells]
+    return document.header(
+        lambda names: wanted is not None and names == wanted[: len(names)] and not any(wanted[len(names) :])
+    )
+
+
+def titled(document: InputDocument, table: CellTable) -> tuple[CellTable, list[InputColumn]]:
+    if len(table.rows) > 1 and is_units(table.rows[0]):
+        return table._replace(rows=table.rows[1:]), _columns(table.titles, document.reading, table.rows[0].cells)
+    return table, _columns(table.titles, document.reading)
+
+
+def _type_column(table: CellTable, columns: list[InputColumn]) -> InputColumn | None:
+    """`type` may as well head the kinds of trade; `fx` is both, and settles nothing."""
+    found = next((column for column in columns if column.name == "type"), None)
+    types = {shape.type for shape in shapes()} - {shape.kind for shape in shapes()}
+    return found if found and any(row.cells[found.place].lower() in types for row in table.rows) else None
+
+
+def _lacks(shape: RecordSchema, links: ColumnMatches, reading: ReadOptions) -> list[str]:
+    given = [*given_fields(reading), *["currency"] * bool(reading.currency and shape.type == "curve")]
+    if shape.type == "trade" and "side" not in links and not any(name in links for name in _OF_A_DEAL):
+        given += ["side", "portfolio", "price"]
+    return lacking(shape, links.values(), given)
+
+
+def recognise(document: InputDocument) -> RecognisedTable | None:
+    """None if its columns are like those of no kind of record."""
+    reading = document.reading
+    if (table := find_table(document)) is None:
+        return None
+    table, columns = titled(document, table)
+    links = {shape: match_columns(shape, columns) for shape in shapes()}
+    if type_column := _type_column(table, columns):
+        return RecognisedTable(table, columns, links, type_column, False)
+
+    def fit(shape: RecordSchema) -> tuple[float, ...]:
+        used, lacks = links[shape], _lacks(shape, links[shape], reading)
+        has_kind = shape.kind is not None and any(column.name in vocabulary.KIND_COLUMNS for column in columns)
+        own = sum(found.term.is_required or len(found.term.path) > 1 for found in used.values())
+        is_asked = PLURALS.get(shape.type, shape.type) == reading.kind or (shape.type, reading.kind) == (
+            "trade",
+            HOLDINGS,
+        )
+        # A size is what makes a row a trade, whatever else it says of the instrument.
+        is_sized = shape.type == "trade" and any(found.term.is_amount for found in used.values()) and len(lacks) < 3
+        is_likely = (own > len(lacks) and len(used) > 1) or (not lacks and own > 0 and len(used) > 1)
+        is_likely |= not lacks and sum(found.is_named for found in used.values()) > max(1, len(columns) / 2)
+        return (
+            is_likely,
+            is_asked,
+            is_sized and "instrument" in used,
+            len(used) + has_kind - 1.5 * len(lacks),
+            -len(lacks),
+        )
+
+    best = max(shapes(), key=fit)
+    if not fit(best)[0]:
+        return None
+    links = {shape: found for shape, found in links.items() if shape.type == best.type}
+    return RecognisedTable(
+        table, columns, links, None, best.type == "trade" and _is_holdings(document, table, links, best)
+    )
+
+
+def _is_holdings(
+    document: InputDocument, table: CellTable, links: dict[RecordSchema, ColumnMatches], best: RecordSchema
+) -> bool:
+    """Holdings are loaded without payment, so the two must never be confused."""
+    linked = {name for found in links.values() for name in found}
+    if "side" in linked:
+        return False
+    if opening := links[best].get("opening"):
+        said = {vocabulary.FLAGS.get(row.cells[opening.column.place].lower()) for row in table.rows}
+        return True in said and False not in said and (None not in said or "id" not in linked)
+    name = f"{document.sheet or ''} {document.part.member or document.part.path.name}"
+    if _NAMED_HOLDINGS.search(name) or document.reading.kind == HOLDINGS:
+        return True
+    of_a_deal = [
+        name for name in _OF_A_DEAL if name in links[best] and links[best][name].column.name not in ("date", "dato")
+    ]
+    if of_a_deal or document.reading.kind == "trades":
+        return False
+    if "instrument" not in linked:
+        raise FileError(
+            printable(f"{document.name} may be trades, which are paid for, or opening holdings, which are not; ")
+            + "say which with --kind trades or --kind holdings"
+        )
+    return True

@@ -1,0 +1,297 @@
+"""A table of trades, holdings, instruments, parties, quotes or any other kind of record, as events."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from kronevagt.connectors.files import FileError
+from kronevagt.connectors.files.cells import CellRow, key
+from kronevagt.connectors.files.documents import InputDocument, Problem, is_total
+from kronevagt.connectors.files.numbers import GAPS
+from kronevagt.connectors.imports.tables import conventions, vocabulary
+from kronevagt.connectors.imports.tables.columns import ColumnMatches, InputColumn, lacking, match_columns
+from kronevagt.connectors.imports.tables.conventions import Fields
+from kronevagt.connectors.imports.tables.recognition import RecognisedTable, given_fields
+from kronevagt.connectors.imports.tables.rows import RowReader, faults
+from kronevagt.connectors.imports.tables.scales import check_scale
+from kronevagt.connectors.imports.tables.schemas import RecordSchema, event_shapes, shape_of
+from kronevagt.connectors.imports.tables.values import choice, not_one_of
+from kronevagt.models.errors import InvalidEvent, nearest, printable, shown, some_of
+
+_LENDING = ("buy", "b", "lend", "loan", "place", "placement", "placed", "deposit", "long")
+_COMMONEST = (None, "bond", "deposit", "fx", "cash", "bill")  # Taken where another kind has the same fields.
+_OF_ISSUER = {"issuer_kind": "kind", "issuer_type": "kind", "party_kind": "kind", "issuer_parent": "parent"}
+_OF_THE_ISSUE = {"outstanding", "issue", "issued", "minimum", "min", "unit", "cirkulerende"}
+
+
+class Draft(NamedTuple):
+    """A row's event, not yet validated."""
+
+    line: int
+    fields: Fields
+    problems: list[Problem]
+    links: ColumnMatches | None = None
+    is_implied: bool = False  # By a holding, so that it gives way to the same record from any other file.
+
+
+class TableReader:
+    def __init__(self, document: InputDocument, found: RecognisedTable) -> None:
+        self._document, self._found, self._links = document, found, dict(found.links)
+        self._given = given_fields(document.reading)
+        self._kinds = self._named(vocabulary.KIND_COLUMNS) if any(shape.kind for shape in self._links) else None
+        self._status = self._named(vocabulary.STATUS_COLUMNS)
+        self._side = self._named(("side", *vocabulary.synonyms("trade", "side")))
+        self._terms = self._bond_terms() if found.is_holdings else {}
+        remarks = {row.number: row for row in found.table.rows if self._is_remark(row)}
+        self._rows = [row for row in found.table.rows if row.number not in remarks]
+        if remarks:
+            listed = [f"line {number} ({shown(next(filter(None, row.cells)))})" for number, row in remarks.items()]
+            document.notes.append(f"Left out, as totals or remarks: {some_of(listed)}")
+        every = (each for links in (*self._links.values(), *self._terms.values()) for each in links.values())
+        self._reader = RowReader(document, self._rows, every)
+        self._shapes: dict[tuple[object, ...], RecordSchema] = {}
+        self._used: dict[RecordSchema, ColumnMatches] = {}
+        self._cancelled: dict[tuple[object, ...], Draft] = {}
+        self._ids: Counter[tuple[object, str]] = Counter()
+
+    def _named(self, names: tuple[str, ...]) -> InputColumn | None:
+        columns = [column for column in self._found.columns if column != self._found.type_column]
+        return next((column for name in names for column in columns if column.name == name), None)
+
+    def _is_remark(self, row: CellRow) -> bool:
+        """A total or a footnote. A lone word may be what is left of a record, and so is an error."""
+        filled = list(filter(None, row.cells))
+        is_text = len(filled) == 1 and len(row.cells) > 2 and (filled[0].count(" ") > 1 or filled[0][0] in "#*")
+        # A whole record in one cell, as when a spreadsheet has quoted its line.
+        is_text = is_text and max(map(filled[0].count, ",;|")) < max(len(row.cells) - 2, 3)
+        may_sum = self._found.is_holdings or len(filled) < len(row.cells)  # TOTAL may be a share with a price.
+        return is_text or (may_sum and is_total(row))
+
+    def _bond_terms(self) -> dict[RecordSchema, ColumnMatches]:
+        """The columns of a holdings table that describe each instrument and its issuer."""
+        columns = [column for column in self._found.columns if column.name not in ("id", "time", "meta")]
+        terms = {shape: match_columns(shape, columns) for shape in event_shapes() if shape.type == "instrument"}
+        had = {name for links in terms.values() for name in links} | self._given.keys()
+        if lacks := sorted({"issuer", "maturity", "currency"} - had):
+            if "coupon_pct" in had:
+                self._document.notes.append(
+                    f"With no {lacks[0]}, it defines no instrument; add the column, or --default"
+                )
+            return {}
+        party = shape_of("party")
+        assert party
+        renamed = [
+            column._replace(name=_OF_ISSUER.get(column.name, column.name))
+            for column in columns
+            if column != self._kinds
+        ]
+        of_party = {
+            name: found for name, found in match_columns(party, renamed).items() if name not in ("id", "name", "time")
+        }
+        taken = {found.column.place for found in of_party.values() if found.term.path[0] == "ratings"}
+        terms = {
+            shape: {
+                name: found
+                for name, found in links.items()
+                if found.column.place not in taken and name not in ("id", "time")
+            }
+            for shape, links in terms.items()
+        }
+        if "country" in of_party or "country" in self._given:
+            return terms | {party: of_party}
+        return terms
+
+    def drafts(self) -> Iterator[Draft]:
+        check_scale(self._document, self._found, self._rows)
+        width = len(self._found.columns)
+        for row in self._rows:
+            if len(row.cells) > width:
+                reason = f"has {len(row.cells)} cells, and the header {width}; is a separator within a cell?"
+                yield Draft(row.number, {}, [Problem(row.number, None, reason)])
+            elif isinstance(shape := self._shape(row), Problem):
+                yield Draft(row.number, self._subject(row), [shape])
+            else:
+                yield from self._drafts(shape, row)
+        self._check_columns()
+
+    def _subject(self, row: CellRow) -> Fields:
+        """Enough of a row of no known kind to say which trade is missing."""
+        shape = next(iter(self._links))
+        return {} if self._found.type_column else self._reader.fields(shape, self._links[shape], row)[0]
+
+    def _cell(self, column: InputColumn | None, row: CellRow, name: str) -> str:
+        return self._reader.values.mapped(name, row.cells[column.place]) if column else ""
+
+    def _kind(self, row: CellRow) -> str:
+        return self._cell(self._kinds, row, "kind") or str(self._given.get("kind", ""))
+
+    def _shape(self, row: CellRow) -> RecordSchema | Problem:
+        event_type = self._cell(self._found.type_column, row, "type").lower()
+        kind = self._kind(row)
+        known = (event_type, kind, *(cell.lower() not in GAPS for cell in row.cells))
+        if shape := self._shapes.get(known):
+            return shape
+        shapes = list(self._links)
+        column = self._found.type_column
+        if column and not (shapes := [shape for shape in shapes if shape.type == event_type]):
+            types = list(dict.fromkeys(shape.type for shape in self._links))
+            return Problem(row.number, column.title, str(not_one_of(event_type, types)))
+        if kind and (kinds := tuple(dict.fromkeys(shape.kind for shape in shapes if shape.kind))):
+            chosen = choice(kind, kinds)
+            if chosen is None and shapes[0].type == "trade" and (held := self._instrument_shape(kind)):
+                chosen = "future" if "underlying" in held.terms else "bond"
+            if chosen is None:
+                cause = f"{not_one_of(kind, kinds)}; a mapping file's [values.kind] can say which it is"
+                return Problem(row.number, self._kinds and self._kinds.title, cause)
+            shapes = [shape for shape in shapes if shape.kind == chosen]
+        fits = {shape: self._fit(shape, self._links[shape], row) for shape in shapes}
+        best, *equal = (shape for shape, fit in fits.items() if fit == max(fits.values()))
+        if equal and best.kind not in _COMMONEST:
+            kinds_left = " or ".join(str(shape.kind) for shape in (best, *equal))
+            return Problem(
+                row.number, "kind", f"is missing, and may be {kinds_left}; add the column, or give --default kind=KIND"
+            )
+        return self._shapes.setdefault(known, best)
+
+    def _instrument_shape(self, kind: str) -> RecordSchema | None:
+        kinds = {shape.kind: shape for shape in event_shapes() if shape.type == "instrument"}
+        return kinds.get(choice(kind, tuple(kinds)))
+
+    def _fit(self, shape: RecordSchema, links: ColumnMatches, row: CellRow) -> tuple[int, ...]:
+        """The kind that has a use for most of the row, so that a deposit which lacks its rate is not taken for cash."""
+        filled = [found for found in links.values() if row.cells[found.column.place].lower() not in GAPS]
+        given = [*self._given, *("side", "price", "portfolio") * self._found.is_holdings]
+        is_whole = not lacking(shape, filled, given)
+        is_held = is_whole and any(found.term.name == "instrument" for found in filled)
+        return is_held and shape.kind in ("bond", "shares", "future"), len(filled), is_whole
+
+    def _drafts(self, shape: RecordSchema, row: CellRow) -> Iterator[Draft]:
+        links = self._used[shape] = self._links[shape]
+        fields, problems = self._reader.fields(shape, links, row)
+        is_holding = shape.type == "trade" and fields.get("opening", self._found.is_holdings)
+        price = fields.get("price")
+        if (
+            is_holding
+            and any(fields.get(name) == 0 for name, term in shape.terms.items() if term.is_amount)
+            and not problems
+        ):
+            self._reader.note("Holdings of zero are left out")
+            return
+        try:
+            if is_holding:
+                conventions.as_holding(shape, fields, self._reader.note)
+            conventions.finish(shape, fields, self._reader.note)
+            if shape.type == "trade" and "id" not in fields and (is_holding or not problems):
+                fields["id"] = self._made_id(fields, "id" in links and not is_holding)
+        except InvalidEvent as error:
+            problems += faults(str(error), row.number, links)
+        if shape.type == "trade":
+            fields, problems = self._by_status(shape, fields, problems, row)
+        if self._found.is_holdings and "instrument" in fields:
+            yield from self._implied(shape, fields, row)
+            if price is not None and not problems:
+                quote = {
+                    "type": "price",
+                    "instrument": fields["instrument"],
+                    "per_share" if shape.kind == "shares" else "clean": price,
+                }
+                yield Draft(
+                    row.number,
+                    quote | {name: fields[name] for name in ("time",) if name in fields},
+                    [],
+                    {"clean": links["price"]} if "price" in links else {},
+                )
+        yield Draft(row.number, fields, problems, links)
+
+    def _made_id(self, fields: Fields, is_expected: bool) -> str:
+        if is_expected:
+            raise InvalidEvent("id: is missing")
+        if not fields.get("opening"):
+            self._reader.note("No column gives ids, so each is made from its row: a row that is changed is a new trade")
+        made = conventions.made_id(fields)
+        self._ids[fields.get("book"), made] += 1
+        return made if (count := self._ids[fields.get("book"), made]) == 1 else f"{made}#{count}"
+
+    def _by_status(
+        self, shape: RecordSchema, fields: Fields, problems: list[Problem], row: CellRow
+    ) -> tuple[Fields, list[Problem]]:
+        status, side = key(self._cell(self._status, row, "status")), self._cell(self._side, row, "side")
+        identity = fields.get("book"), fields.get("id"), fields.get("version", 1)
+        if self._status and status in vocabulary.CANCELLED and "id" in fields:
+            self._cancelled[identity] = Draft(row.number, fields, [])
+            kept: Fields = {name: fields[name] for name in ("time", "book", "id") if name in fields}
+            version = fields.get("version", 1)
+            return {"type": "cancel", **kept, "version": version + 1}, []
+        if (gone := self._cancelled.get(identity)) and any(
+            fields.get(name, was) != was for name, was in gone.fields.items() if name not in ("time", "meta")
+        ):
+            reason = (
+                f"has the id that line {gone.line} cancels, but other terms; give it a new id, or a version 2 higher"
+            )
+            problems.append(Problem(row.number, None, reason))
+        if self._status and (status in vocabulary.CANCELLED or vocabulary.NOT_DONE.search(status)):
+            reason = f"{shown(status)} does not say that the trade was done; a mapping file's [values.status] can"
+            problems.append(Problem(row.number, self._status.title, reason))
+        elif status and status not in vocabulary.DONE:
+            self._reader.note(f"Trades with the status {shown(status)} are taken to be done")
+        if self._side and "side" not in shape.terms and side.lower() not in GAPS:
+            # The fields of an exchange say which way it goes; those of a loan or of cash do not.
+            is_plain = key(side) in _LENDING or "buy_currency" in fields or shape.kind not in ("deposit", "cash")
+            if not is_plain and fields.get("amount", 0) > 0:
+                reason = (
+                    f"{shown(side)} does not go with a {shape.kind} trade, whose kind and sign say which way it goes"
+                )
+                problems.append(Problem(row.number, self._side.title, reason))
+        return fields, problems
+
+    def _implied(self, held: RecordSchema, holding: Fields, row: CellRow) -> Iterator[Draft]:
+        if not self._terms:
+            return
+        shape = self._instrument_shape(self._kind(row) or held.kind or "") or shape_of("instrument", "bond")
+        assert shape
+        links = self._used[shape] = self._terms[shape]
+        fields, problems = self._reader.fields(shape, links, row)
+        fields["id"] = holding["instrument"]
+        conventions.finish(shape, fields, self._reader.note)
+        if (party := shape_of("party")) in self._terms and party and "issuer" in fields:
+            self._used[party] = self._terms[party]
+            issuer, faulty = self._reader.fields(party, self._terms[party], row)
+            if "kind" not in issuer and "kind" not in self._terms[party]:
+                reason = "is missing; add the column, or give --default issuer_kind=sovereign, or a file of parties"
+                faulty.append(Problem(row.number, "issuer_kind", reason))
+            yield Draft(row.number, {**issuer, "id": fields["issuer"]}, faulty, self._terms[party], True)
+        yield Draft(row.number, fields, problems, links, True)
+
+    def _check_columns(self) -> None:
+        """A column that is left out must not be a second of the same name, or a field's name misspelt."""
+        used = {found.column.place: found.column for links in self._used.values() for found in links.values()}
+        used |= {c.place: c for c in (self._kinds, self._status, self._side, self._found.type_column) if c}
+        free = {name for shape, links in self._used.items() for name in shape.terms if name not in links}
+        every = {name for shape in event_shapes() for name in shape.terms}
+        unused = [
+            c for c in self._found.columns if c.place not in used and any(row.cells[c.place] for row in self._rows)
+        ]
+        line, names = self._found.table.line, {column.name: column for column in used.values()}
+        is_terms = all(shape.type == "instrument" for shape in self._links)
+        for column in unused if self._used else ():
+            way_out = f'--column "{column.title}=" leaves it out'
+            if (twin := names.get(column.name)) and any(
+                row.cells[twin.place] != row.cells[column.place] for row in self._rows
+            ):
+                raise FileError(
+                    printable(f"{self._document.name}:{line}: two columns give {column.name}, and they differ")
+                )
+            if is_terms and (steps := {*column.name.split("_")}) & vocabulary.SIZES and not steps & _OF_THE_ISSUE:
+                # Holdings that were read as bonds' terms alone would give a report of nothing.
+                reason = f'may be what is held; --column "{column.title}=nominal" reads it so, and {way_out}'
+                raise FileError(printable(f"{self._document.name}:{line}: the column {column.title} {reason}"))
+            if (
+                len(column.name) > 4
+                and column.name != "rating"  # Of no agency, so it cannot be one of `ratings`.
+                and column.name not in every
+                and (meant := nearest(column.name, sorted(free), 0.86))
+            ):
+                reason = f'is unknown; --column "{column.title}={meant}" reads it as {meant}, and {way_out}'
+                raise FileError(printable(f"{self._document.name}:{line}: the column {column.title} {reason}"))
+        if unused and self._used:
+            self._reader.note(f"Columns not used: {', '.join(c.title or f'number {c.place + 1}' for c in unused)}")

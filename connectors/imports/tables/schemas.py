@@ -1,0 +1,151 @@
+"""The columns of each kind of record. They are derived from the event models, so a new kind needs no code here."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from functools import cache
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from kronevagt.models import events
+from kronevagt.models.fields import MAX_AMOUNT
+
+Sort = Literal["text", "code", "choice", "number", "whole", "day", "time", "flag", "list", "table", "parts", "json"]
+
+# They hold other records, or are done in a person's name.
+_NOT_IN_TABLES = ("limits", "benchmarks", "check", "schedule", "run", "history", *events.PERSONAL_TYPES)
+_SORT_OF_TYPE: dict[object, Sort] = {
+    str: "text", Decimal: "number", float: "number", int: "whole", date: "day", datetime: "time", bool: "flag",
+}  # fmt: skip
+
+
+class FieldSpec(NamedTuple):
+    """A field, as a column gives it."""
+
+    path: tuple[str | int, ...]
+    sort: Sort
+    is_required: bool = False
+    choices: tuple[Any, ...] = ()
+    most: float | None = None
+    inner: tuple["FieldSpec", ...] = ()  # What a list, a table or each of several parts is made of.
+    description: str = ""
+
+    @property
+    def name(self) -> str:
+        return "_".join(str(step + 1) if isinstance(step, int) else step for step in self.path)
+
+    @property
+    def is_amount(self) -> bool:
+        return self.sort == "number" and (self.most or 0) >= MAX_AMOUNT
+
+    @property
+    def is_rate(self) -> bool:
+        return any(str(step).endswith("_pct") for step in self.path)
+
+
+@dataclass(frozen=True, eq=False)
+class RecordSchema:
+    type: str
+    kind: str | None  # Where it decides the other fields.
+    terms: dict[str, FieldSpec]
+
+    @property
+    def title(self) -> str:
+        return f"{self.kind} {self.type}" if self.kind else self.type
+
+
+def _bare(annotation: Any) -> tuple[Any, list[Any]]:
+    """The type within `Annotated` and `| None`, and its constraints."""
+    if get_origin(annotation) is Annotated:
+        inner, *notes = get_args(annotation)
+        bare, more = _bare(inner)
+        return bare, more + [
+            each for note in notes for each in (note.metadata if isinstance(note, FieldInfo) else [note])
+        ]
+    if get_origin(annotation) in (Union, UnionType):
+        members = [member for member in get_args(annotation) if member is not NoneType]
+        return _bare(members[0]) if len(members) == 1 else (Any, [])
+    return annotation, []
+
+
+def _is_model(annotation: Any) -> bool:
+    return get_origin(annotation) is None and isinstance(annotation, type) and issubclass(annotation, BaseModel)
+
+
+def _term(term: FieldSpec, annotation: Any, notes: list[Any]) -> FieldSpec:
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Literal:
+        return term._replace(sort="choice", choices=arguments)
+    if origin is list and _is_model(arguments[0]):
+        return term._replace(sort="parts", inner=tuple(_terms(arguments[0])))
+    if origin in (list, dict) and arguments[-1] is not Any:
+        inner = tuple(_term(FieldSpec(term.path, "json"), *_bare(argument)) for argument in arguments)
+        return term._replace(sort="list" if origin is list else "table", inner=inner)
+    is_code = any(str(getattr(note, "pattern", "")).startswith("^[A-Z]") for note in notes)
+    most = min((note.le for note in notes if hasattr(note, "le")), default=None)
+    return term._replace(sort="code" if is_code else _SORT_OF_TYPE.get(annotation, "json"), most=most)
+
+
+def _terms(model: type[BaseModel], path: tuple[str, ...] = (), is_required: bool = True) -> Iterator[FieldSpec]:
+    for name, field in model.model_fields.items():
+        annotation, notes = _bare(field.annotation)
+        is_needed = is_required and field.is_required()
+        if _is_model(annotation):
+            yield from _terms(annotation, (*path, name), is_needed)
+        elif path or name != "type":
+            plain = FieldSpec((*path, name), "json", is_needed, description=field.description or "")
+            yield _term(plain, annotation, notes + field.metadata)
+
+
+def _shape(event_type: str, kind: str | None, model: type[BaseModel]) -> RecordSchema:
+    return RecordSchema(
+        event_type, kind, {term.name: term for term in _terms(model) if not (kind and term.name == "kind")}
+    )
+
+
+def _with(shape: RecordSchema, without: tuple[str, ...], *more: FieldSpec) -> RecordSchema:
+    kept = {name: term for name, term in shape.terms.items() if name not in without}
+    return RecordSchema(shape.type, shape.kind, kept | {term.name: term for term in more})
+
+
+@cache
+def event_shapes() -> tuple[RecordSchema, ...]:
+    by_kind = events.MODELS_BY_KIND
+    plain = {name: model for name, model in events.EVENT_MODELS.items() if name not in (*_NOT_IN_TABLES, *by_kind)}
+    return (
+        *(_shape(name, kind, model) for name, models in by_kind.items() for kind, model in models.items()),
+        *(_shape(name, None, model) for name, model in plain.items()),
+    )
+
+
+def shape_of(event_type: str, kind: str | None = None) -> RecordSchema | None:
+    return next((s for s in event_shapes() if s.type == event_type and s.kind in (None, kind)), None)
+
+
+@cache
+def shapes() -> tuple[RecordSchema, ...]:
+    """Those of the events, and three that people use: see `layouts`."""
+    deal, quote, curve = shape_of("trade", "fx"), shape_of("fx"), shape_of("curve")
+    assert deal and quote and curve
+    pair, rate, currency = quote.terms["pair"], quote.terms["rate"], curve.terms["currency"]
+    return (
+        *event_shapes(),
+        _with(
+            deal,
+            ("buy_currency", "buy_amount", "sell_currency", "sell_amount"),
+            *(pair, rate, quote.terms["per"], currency._replace(is_required=False)),
+            FieldSpec(("side",), "choice", True, ("buy", "sell")),
+            deal.terms["buy_amount"]._replace(path=("amount",)),
+        ),
+        _with(quote, ("pair",), currency._replace(path=("from",)), currency._replace(path=("to",))),
+        _with(
+            curve,
+            ("zero_pct", "par_pct"),
+            FieldSpec(("tenor",), "text", True),
+            *(FieldSpec((name,), "number", most=1_000) for name in ("zero_pct", "par_pct")),
+        ),
+    )

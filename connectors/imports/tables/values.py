@@ -1,0 +1,214 @@
+"""From a cell to a field's value."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
+
+from kronevagt.connectors.files.cells import key
+from kronevagt.connectors.files.dates import DateParser
+from kronevagt.connectors.files.mapping import NameMapping
+from kronevagt.connectors.files.numbers import GAPS, Ambiguous, NumberParser, NumericCell
+from kronevagt.connectors.files.workbooks import UNCALCULATED
+from kronevagt.connectors.imports.tables import vocabulary
+from kronevagt.connectors.imports.tables.schemas import FieldSpec
+from kronevagt.models.errors import InvalidEvent, nearest, shown
+from kronevagt.models.parsing import split_json
+
+_DRESSED = re.compile(
+    r"(-?) ?([A-Z]{3}|[€$£¥]|kr\.?)? ?([-+(\u2212]?[\d.,' \u2019]*\d[.,]?\)?-?) ?([A-Za-z]{1,8}\.?|[€$£¥%])?"
+)
+_SIGNS = {"€": "EUR", "£": "GBP", "¥": "JPY", "$": None, "kr": None}
+_SHEET_ERROR = re.compile(r"#(N/A|I/T|[A-ZÆ/0]{3,12}[!?]|#{2,})")
+_TENOR = re.compile(r"(\d{1,5}(?:[.,_]\d{1,4})?)[ _]?(d|days?|w|wk|weeks?|m|mo|mths?|months?|y|yrs?|years?|år)")
+_ROUNDED_CODE = re.compile(r"\d[.,]\d+E\+\d\d")
+_AHEAD = ("maturity", "last_coupon", "far_settlement", "delivery")
+_PARTIES = ("counterparty", "issuer", "parent", "custodian")
+
+
+class NumberWithUnit(NamedTuple):
+    digits: str
+    power: int = 0
+    unit: str | None = None  # pct, bp or a currency.
+
+
+def figure(cell: str) -> NumberWithUnit:
+    """Parts a number from what is typed beside it, as in `EUR 5m` or `2.5 %`."""
+    if type(cell) is NumericCell:
+        return NumberWithUnit(NumericCell(cell[:-1]), 0, "pct") if cell.endswith("%") else NumberWithUnit(cell)
+    if (cell[:1].isdigit() and cell[-1:].isdigit()) or not (found := _DRESSED.fullmatch(cell[:80])) or len(cell) > 80:
+        return NumberWithUnit(cell)
+    sign, before, digits, after = (part or "" for part in found.groups())
+    if (word := after.rstrip(".")).lower() in vocabulary.SCALES:
+        power, word = vocabulary.SCALES[word.lower()], ""
+    else:
+        power = 0
+    unit = word or before.rstrip(".")
+    if unit in ("%", "pct", "bp", "bps") and not before:
+        return NumberWithUnit(sign + digits, power, "bp" if "b" in unit else "pct")
+    if (word and before) or (unit and unit not in _SIGNS and unit not in vocabulary.CURRENCIES):
+        return NumberWithUnit(cell)
+    return NumberWithUnit(sign + digits, power, _SIGNS.get(unit, unit or None))
+
+
+def tenor(text: str) -> str | None:
+    found = _TENOR.fullmatch(text.lower())
+    return found and re.sub("[,_]", ".", found[1]) + found[2][0].replace("å", "y").upper()
+
+
+@lru_cache(4096)
+def _letters(text: str) -> str:
+    return key(text).replace("_", "").replace("actual", "act")
+
+
+@cache
+def _by_word(choices: tuple[Any, ...]) -> dict[str, Any]:
+    others = {word: choice for choice in choices for word in vocabulary.other_words(choice)}
+    return others | {_letters(str(choice)): choice for choice in choices}
+
+
+def choice(cell: str, choices: tuple[Any, ...]) -> Any:
+    """None if it is none of them."""
+    if isinstance(choices[0], int) and cell[:1] in "-0123456789":
+        whole = re.fullmatch(r"(\d{1,9})([.,]0*)?", cell)
+        if whole or not cell[-1].isalpha():
+            return int(whole[1]) if whole and int(whole[1]) in choices else None
+    return _by_word(choices).get(_letters(cell))
+
+
+def not_one_of(cell: str, choices: Sequence[Any]) -> ValueError:
+    alike = nearest(cell, map(str, choices))
+    meant = f" (did you mean {alike}?)" if alike else ""
+    return ValueError(f"{shown(cell)} is not one of {', '.join(map(str, choices))}{meant}")
+
+
+@cache
+def _countries() -> dict[str, str]:
+    from holidays.registry import COUNTRIES
+
+    names = {name: codes[1] for own, codes in COUNTRIES.items() for name in (_letters(own), codes[2].lower())}
+    return names | {name: code for code, others in vocabulary.COUNTRIES.items() for name in others.split()}
+
+
+def _code(name: str, cell: str) -> str:
+    code = unicodedata.normalize("NFKC", cell).upper().rstrip(".")
+    if name == "country" and (len(code) != 2 or code == "UK"):
+        return _countries().get(_letters(cell), cell)
+    return re.sub(r"[-/ ._]", "", code) if name == "pair" else code
+
+
+def _pieces(cell: str, is_figures: bool = False) -> list[str]:
+    between = ";" if ";" in cell or (is_figures and cell.count("=") + cell.count(":") < 2) else ","
+    return [piece.strip() for piece in cell.split(between) if piece.strip()]
+
+
+@dataclass
+class CellParser:
+    """For one table."""
+
+    numbers: NumberParser
+    dates: DateParser
+    mapping: NameMapping
+
+    def __post_init__(self) -> None:
+        names = {"portfolio": self.mapping.portfolios, **dict.fromkeys(_PARTIES, self.mapping.parties)}
+        names |= dict.fromkeys(("instrument", "underlying"), self.mapping.instruments)
+        names |= {"party.id": self.mapping.parties, "instrument.id": self.mapping.instruments}
+        self._ours: dict[str, dict[str, str]] = {}
+        for name, table in (*names.items(), *self.mapping.values.items()):
+            self._ours.setdefault(name, {}).update({theirs.casefold(): str(ours) for theirs, ours in table.items()})
+
+    def mapped(self, name: str, cell: str) -> str:
+        table = self._ours.get(name)
+        return table.get(cell.casefold(), cell) if table else cell
+
+    def read(self, term: FieldSpec, cell: str, power: int = 0, unit: str | None = None) -> Any:
+        """None for a gap. `power` and `unit` are the column's. Raises ValueError."""
+        name, sort = str(term.path[-1]), term.sort
+        if cell[0] == "#" and _SHEET_ERROR.fullmatch(cell):
+            if cell == UNCALCULATED:
+                raise ValueError("holds a formula with no result; open the workbook and save it again")
+            raise ValueError(f"holds the spreadsheet error {cell}")
+        cell = self.mapped(name, cell)
+        if len(cell) < 5 and cell.lower() in GAPS and cell != "NA" * (name == "country"):
+            return None
+        if sort == "text":
+            return self._text(name, cell)
+        if sort == "code":
+            return _code(name, cell)
+        if sort == "choice":
+            if (chosen := choice(cell, term.choices)) is None:
+                raise not_one_of(cell, term.choices)
+            return chosen
+        if sort in ("number", "whole"):
+            number = self._number(term, cell, power, unit)
+            return int(number) if sort == "whole" and number is not None and number == number.to_integral() else number
+        if sort in ("day", "time"):
+            day = self.dates(cell, name in _AHEAD)
+            return day.date() if sort == "day" and name != "trade_date" and isinstance(day, datetime) else day
+        if sort == "flag":
+            if cell.lower() not in vocabulary.FLAGS:
+                raise not_one_of(cell, ("yes", "no"))
+            return vocabulary.FLAGS[cell.lower()]
+        return self._nested(term, cell)
+
+    def _text(self, name: str, cell: str) -> str:
+        if _ROUNDED_CODE.fullmatch(cell):
+            raise ValueError(f"{shown(cell)} is a code that a spreadsheet has rounded; format its column as text")
+        if name == "portfolio" and " " in cell:
+            return "/".join(part.strip() for part in cell.split("/"))
+        return cell.upper() if len(cell) == 12 and not cell.isupper() and is_isin(cell.upper()) else str(cell)
+
+    def _number(self, term: FieldSpec, cell: str, power: int, unit: str | None) -> Decimal | None:
+        digits, own_power, own_unit = figure(cell)
+        if (number := self.numbers(digits, None if term.is_amount else term.most)) is None:
+            return None
+        unit, power, is_bp = own_unit or unit, own_power or power, str(term.path[-1]).endswith("_bp")
+        if term.is_rate or is_bp:
+            if unit == "unknown":
+                raise Ambiguous(
+                    f"{shown(cell)} may be per cent or a fraction; say which with --unit pct or --unit fraction"
+                    if term.is_rate
+                    else f"{shown(cell)} may be basis points or per cent; end the column's title with bp or %"
+                )
+            if power or unit not in (None, "pct", "bp", "fraction"):
+                raise ValueError(f"{shown(cell)} is not a rate")
+            power = {"pct": 0, "bp": -2, "fraction": 2}[unit] + 2 * is_bp if unit else 0
+        elif unit == "bp" or (unit == "pct" and term.path[-1] not in ("price", "clean")):
+            raise ValueError(f"{shown(cell)} is a rate, where {'an amount' if term.is_amount else 'none'} is wanted")
+        return number.scaleb(power) if power else number
+
+    def _nested(self, term: FieldSpec, cell: str) -> Any:
+        if cell[0] in "[{":
+            try:
+                found = [value for value, _ in split_json(cell)]
+            except InvalidEvent as error:
+                raise ValueError(str(error)) from None
+            return found if cell[0] == "[" else found[0]
+        if term.sort == "list":
+            return [self.read(term.inner[0], piece) for piece in _pieces(cell)]
+        if term.sort == "json":
+            return {"note": str(cell)} if term.path == ("meta",) else str(cell)
+        names, values = term.inner[:2]
+        pairs = [re.split(r" ?[=:] ?", piece) for piece in _pieces(cell, values.sort == "number")]
+        if any(len(pair) != 2 or not all(pair) for pair in pairs):
+            raise ValueError(f"{shown(cell)} should be pairs, as in A=1; B=2")
+        if term.sort == "parts":
+            return [{names.name: self.read(names, a), values.name: self.read(values, b)} for a, b in pairs]
+        return {self.entry(term, name): self.read(values, value) for name, value in pairs}
+
+    def entry(self, term: FieldSpec, name: str) -> str:
+        """A key of the table that `term` is."""
+        found = (term.is_rate and tenor(name)) or self.read(term.inner[0], name)
+        return found.isoformat() if isinstance(found, date) else str(found)
+
+
+def is_isin(text: str) -> bool:
+    if not re.fullmatch("[A-Z]{2}[A-Z0-9]{9}[0-9]", text):
+        return False
+    digits = "".join(str(int(character, 36)) for character in text)
+    return sum(sum(divmod(int(digit) * (1 + place % 2), 10)) for place, digit in enumerate(digits[::-1])) % 10 == 0

@@ -1,0 +1,1 @@
+"""Market conventions: business-day calendars, day counts and the routes of cross rates."""

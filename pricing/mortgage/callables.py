@@ -1,0 +1,244 @@
+"""A callable bond's value on any curve, by the model or by a vendor's figures, per unit of original nominal."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from kronevagt.models.fields import tenor_years
+from kronevagt.models.mortgage import VendorFigures
+from kronevagt.pricing.mortgage.anchors import FAR_TWISTS_AT_BP, Anchor
+from kronevagt.pricing.mortgage.inputs import MortgageSeries, Volatility
+from kronevagt.pricing.mortgage.valuation import ExpectedFlows, expected_flows
+from kronevagt.pricing.rates.bonds import CashFlows, standard_settlement
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats, Ints
+from kronevagt.pricing.rates.equivalents import CashFlowEquivalent
+from kronevagt.pricing.rates.scenarios import CurveScenarios, loss_on_a_point, unmoved
+
+_YEARS_LEFT = (1, 2, 5, 10, 15, 20, 30)  # Few, so that bonds share their weights.
+_VENDORS_REACH = 1.0  # Percentage points. Beyond them the duration stays as it is.
+
+
+def run_trees(
+    series: Sequence[MortgageSeries],
+    curve: Curve,
+    day: int,
+    volatility: Volatility,
+    moves: Floats,
+    factors: Floats | None = None,
+) -> list[ExpectedFlows | None]:
+    """None where a curve that is valid, but absurd, overflows the tree. A result is the same alone or with others."""
+    try:
+        with np.errstate(all="ignore"):
+            found = expected_flows(series, curve, day, volatility, moves, volatility_factors=factors)
+    except (ArithmeticError, ValueError):
+        alone = (run_trees([one], curve, day, volatility, moves, factors)[0] for one in series)
+        return list(alone) if len(series) > 1 else [None]
+    return [own if np.isfinite(own.before).all() and np.isfinite(own.after).all() else None for own in found]
+
+
+def payments_of(found: ExpectedFlows | None, flows: CashFlows, claim: int, rows: int) -> tuple[Ints, Floats]:
+    """A row for each run. What falls due before the tree starts, or all if there is no tree, is paid as scheduled."""
+    days, scheduled = flows.payments(claim)
+    amounts = np.tile(scheduled, (rows, 1))
+    if found and len(found.days):
+        expected = found.payments(claim)[1]
+        amounts[:, len(days) - expected.shape[1] :] = expected
+    return days, amounts
+
+
+class PaymentTable:
+    """One bond's expected payments in each of an anchor's runs. The tree is run when they are first asked for."""
+
+    def __init__(self, series: MortgageSeries, anchor: Anchor) -> None:
+        self.series, self.anchor = series, anchor
+        years = (series.flows.pay_days[-1] - anchor.day) / DAYS_A_YEAR
+        self._years_left = min(_YEARS_LEFT, key=lambda near: abs(near - years))
+        self._of_claim: dict[int, tuple[Ints, Floats]] = {}
+        self._elsewhere: dict[tuple[object, ...], ExpectedFlows | None] = {}  # The last such run.
+
+    @cached_property
+    def runs(self) -> ExpectedFlows | None:
+        return _run_on(self.anchor, [self])[0]
+
+    @property
+    def inputs(self) -> tuple[object, ...]:
+        """All that `runs` depends on."""
+        series, anchor = self.series, self.anchor
+        loans = series.debtors, series.prepayment, series.notice_months, series.drawn_pct, series.pool_factor
+        return *_key(anchor.curve, anchor.day, anchor.volatility), anchor.twists_at_bp, *loans, series.flows.bond
+
+    def take_runs(self, twin: "PaymentTable") -> None:
+        """Of one with the same inputs."""
+        self.runs, self._elsewhere = twin.runs, twin._elsewhere
+
+    def run_elsewhere(self, curve: Curve, day: int, volatility: Volatility) -> ExpectedFlows | None:
+        """On one market that is beyond the table's reach."""
+        if (key := _key(curve, day, volatility)) not in self._elsewhere:
+            self._elsewhere = {
+                key: run_trees([self.series], curve, day, volatility, np.zeros((1, len(curve.rates))))[0]
+            }
+        return self._elsewhere[key]
+
+    def payments(self, scenarios: CurveScenarios, volatility: Volatility, claim: int) -> tuple[Ints, Floats]:
+        anchor, years_left = self.anchor, self._years_left
+        if claim not in self._of_claim:
+            days, amounts = payments_of(self.runs, self.series.flows, claim, len(anchor.runs[1]))
+            self._of_claim[claim] = days, anchor.slopes(amounts)
+        days, slopes = self._of_claim[claim]
+        weights = scenarios.kept((anchor, volatility, years_left), lambda s: anchor.weights(s, volatility, years_left))
+        return days, weights @ slopes
+
+
+def _key(curve: Curve, day: int, volatility: Volatility) -> tuple[object, ...]:
+    return curve.years.tobytes(), curve.rates.tobytes(), day, volatility
+
+
+def _run_on(anchor: Anchor, tables: Sequence[PaymentTable]) -> list[ExpectedFlows | None]:
+    return run_trees([table.series for table in tables], anchor.curve, anchor.day, anchor.volatility, *anchor.runs)
+
+
+def run_together(tables: Iterable[PaymentTable]) -> None:
+    """It takes less time than each would by itself."""
+    by_anchor: dict[Anchor, list[PaymentTable]] = {}
+    for table in tables:
+        by_anchor.setdefault(table.anchor, []).append(table)
+    for anchor, own in by_anchor.items():
+        for table, runs in zip(own, _run_on(anchor, own), strict=True):
+            table.runs = runs
+
+
+@lru_cache(maxsize=4)
+def _far_anchor(curve: Curve, day: int, volatility: Volatility) -> Anchor:
+    return Anchor(0, curve, day, volatility, FAR_TWISTS_AT_BP)
+
+
+def _value(scenarios: CurveScenarios, days: Ints, amounts: Floats, spread: float) -> Floats:
+    """`days` are from today."""
+    values: Floats = (amounts * scenarios.discounts(days)) @ np.exp(days * (-spread / DAYS_A_YEAR))
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class CallableBond(ABC):
+    """As it stands on one day, at one spread."""
+
+    flows: CashFlows
+    today: int
+    spread: float
+
+    @abstractmethod
+    def values(self, scenarios: CurveScenarios, claim: int) -> Floats:
+        """In each scenario."""
+
+    def far_values(self, scenarios: CurveScenarios, claim: int) -> Floats:
+        """The same, for many scenarios that may be far off. It may run the tree."""
+        return self.values(scenarios, claim)
+
+    @abstractmethod
+    def stressed(self, scenarios: CurveScenarios, claim: int, wider: float) -> Floats:
+        """The same with a spread that is so much wider, for a few scenarios that may be far off."""
+
+    @abstractmethod
+    def payments(self, curve: Curve, claim: int) -> tuple[Ints, Floats]:
+        """Those that are expected, on days from today."""
+
+    def clean_prices(self, scenarios: CurveScenarios) -> Floats | None:
+        """For standard settlement. None when nothing is left to buy."""
+        settlement = standard_settlement(self.flows.bond, self.today)
+        claim = self.flows.buyers_claim(settlement)
+        if claim is None:
+            return None
+        discounts = scenarios.discounts(np.array([settlement - self.today]))[:, 0]
+        dirty = self.values(scenarios, claim) / discounts * (100 / self.flows.outstanding[claim // 2])
+        return dirty - self.flows.accrued(settlement, claim)
+
+    def equivalent(self, by_tenor: CurveScenarios, claim: int, value: float) -> CashFlowEquivalent:
+        """The expected payments, and one at each tenor that makes up what they lack of its key rate."""
+        curve = by_tenor.curve
+        days, amounts = self.payments(curve, claim)
+        amounts = amounts * np.exp(days * (-self.spread / DAYS_A_YEAR))
+        lacking = loss_on_a_point(self.values(by_tenor, claim))
+        lacking -= curve.split_by_tenor(days, amounts * curve.factors(days)[1])
+        tenor_days = np.maximum(np.rint(curve.years * DAYS_A_YEAR), 1).astype(np.int64)
+        sensitivities = curve.factors(tenor_days)[1]
+        extra = np.divide(lacking, sensitivities, out=np.zeros(len(lacking)), where=sensitivities > 1e-200)
+        return CashFlowEquivalent(value, np.concatenate((days, tenor_days)), np.concatenate((amounts, extra)))
+
+
+@dataclass(frozen=True, eq=False)
+class ModelledBond(CallableBond):
+    table: PaymentTable
+    volatility: Volatility
+
+    def values(self, scenarios: CurveScenarios, claim: int) -> Floats:
+        days, amounts = self.table.payments(scenarios, self.volatility, claim)
+        return _value(scenarios, days - self.today, amounts, self.spread)
+
+    @cached_property
+    def _far_tables(self) -> dict[Curve, PaymentTable]:
+        return {}
+
+    def far_values(self, scenarios: CurveScenarios, claim: int) -> Floats:
+        if (curve := scenarios.curve) not in self._far_tables:
+            self._far_tables[curve] = PaymentTable(self.table.series, _far_anchor(curve, self.today, self.volatility))
+        return replace(self, table=self._far_tables[curve]).values(scenarios, claim)
+
+    def stressed(self, scenarios: CurveScenarios, claim: int, wider: float) -> Floats:
+        curve, moves = scenarios.curve, scenarios.rates - scenarios.curve.rates
+        (found,) = run_trees([self.table.series], curve, self.today, self.volatility, moves)
+        days, amounts = payments_of(found, self.flows, claim, len(moves))
+        return _value(scenarios, days - self.today, amounts, self.spread + wider)
+
+    def payments(self, curve: Curve, claim: int) -> tuple[Ints, Floats]:
+        days, amounts = self.table.payments(unmoved(curve), self.volatility, claim)
+        return days - self.today, amounts[0]
+
+
+class VendorPriceCurve:
+    """A bond's price on other curves, over that on the curve that the vendor's figures were given for."""
+
+    def __init__(self, figures: VendorFigures, curve: Curve, flows: CashFlows, day: int) -> None:
+        self.figures, self.curve = figures, curve
+        days, amounts = flows.payments(min(flows.unpaid_claim(day), len(flows.amounts) - 2))
+        days = np.maximum(days - day, 1)
+        self._years, shares = curve.years, curve.split_by_tenor(days, amounts * curve.factors(days)[1])
+        self._level = shares / shares.sum()
+        self._key_years, self._key_rates = self._years, np.zeros(len(shares))
+        if figures.key_rates:
+            self._key_years = np.array([tenor_years(tenor) for tenor in figures.key_rates])
+            self._key_rates = np.array(list(figures.key_rates.values()))
+
+    def ratios(self, scenarios: CurveScenarios, wider: float = 0.0) -> Floats:
+        """What the key rates leave of the duration is shared out as that of the scheduled payments is."""
+        shifts = (scenarios.moves_from(self.curve, self._years) @ self._level) * 100
+        falls = scenarios.moves_from(self.curve, self._key_years) @ self._key_rates * 100
+        falls += shifts * (self.figures.duration - self._key_rates.sum()) + wider * 100 * self.figures.duration
+        near = shifts.clip(-_VENDORS_REACH, _VENDORS_REACH)
+        ratios: Floats = np.maximum(1 + (self.figures.convexity * near * (shifts - near / 2) - falls) / 100, 1e-6)
+        return ratios
+
+
+@dataclass(frozen=True, eq=False)
+class VendorPricedBond(CallableBond):
+    """The spread is that of the scheduled payments on `basis`, the price's curve. It only carries the price in time."""
+
+    vendor: VendorPriceCurve
+    basis: CurveScenarios
+
+    def values(self, scenarios: CurveScenarios, claim: int) -> Floats:
+        return self.stressed(scenarios, claim, 0.0)
+
+    def stressed(self, scenarios: CurveScenarios, claim: int, wider: float) -> Floats:
+        on_basis = _value(self.basis, *self.payments(scenarios.curve, claim), self.spread)
+        return self.vendor.ratios(scenarios, wider) * float(on_basis[0] / self._ratio_on_basis)
+
+    @cached_property
+    def _ratio_on_basis(self) -> float:
+        return float(self.vendor.ratios(self.basis)[0])
+
+    def payments(self, curve: Curve, claim: int) -> tuple[Ints, Floats]:
+        days, amounts = self.flows.payments(claim)
+        return days - self.today, amounts

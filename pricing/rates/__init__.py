@@ -1,0 +1,1 @@
+"""Zero curves, and the valuation of bonds, swaps and futures on them."""

@@ -1,0 +1,99 @@
+"""Bonds whose payments follow an index: a reference rate, or a price level."""
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from datetime import date
+from itertools import pairwise
+
+import numpy as np
+
+from kronevagt.models.instruments import FloatingRateBond, IndexLinkedBond
+from kronevagt.pricing.basics.calendars import add_business_days
+from kronevagt.pricing.basics.daycounts import days_in_month
+from kronevagt.pricing.rates.bonds import CashFlows, MissingFixing
+from kronevagt.pricing.rates.curves import Floats, Ints
+
+_RATIO_DECIMALS = 5  # As the debt offices publish it.
+_RATIO_RANGE = (1e-5, 1e5)
+
+
+def month_number(day: date) -> int:
+    return day.year * 12 + day.month - 1
+
+
+def awaited_rate(index: str, fixing_day: int) -> MissingFixing:
+    """It has all of its own day to arrive."""
+    return MissingFixing(fixing_day + 1, f"{index} of {date.fromordinal(fixing_day)}")
+
+
+class FloatingFlows(CashFlows):
+    """`amounts` has only the spread of a coupon that is not fixed; `projected` has the rest."""
+
+    def __init__(self, bond: FloatingRateBond, drawn_pct: Mapping[int, float], rates_pct: Mapping[int, float]) -> None:
+        self._terms, self._rates_pct = bond, rates_pct
+        super().__init__(bond, drawn_pct)
+
+    def _coupons_pct(self) -> list[float]:
+        bond = self._terms
+        self._starts = [add_business_days(bond.calendar, day.toordinal(), 0) for day in self.dates[:-1]]
+        self.fixing_days = [add_business_days(bond.calendar, start, -bond.fixing_days) for start in self._starts]
+        return [self._rates_pct.get(day, 0.0) + bond.coupon_pct for day in self.fixing_days]
+
+    def _unfixed(self, first: int) -> list[int]:
+        return [period for period in range(first, len(self._starts)) if self.fixing_days[period] not in self._rates_pct]
+
+    def awaited(self, claim: int, settlement: int | None) -> MissingFixing | None:
+        unfixed = self._unfixed(claim // 2)
+        return awaited_rate(self._terms.index, self.fixing_days[unfixed[0]]) if unfixed else None
+
+    def projected(self, claim: int) -> tuple[Ints, Floats, Ints]:
+        """The forward rate's interest is worth the principal at the period's start less the principal at its end."""
+        flows = []
+        for period in self._unfixed((claim + 1) // 2):
+            start, end = self._starts[period], self.pay_days[period]
+            if (lent_years := self._years(date.fromordinal(start), date.fromordinal(end))) > 0:
+                principal = self.outstanding[period] * self.period_years[period] / lent_years
+                flows += [(start, principal, end), (end, -principal, end)]
+        flows += [(day, amount, day) for day, amount in zip(*self.payments(claim), strict=True)]
+        days, amounts, pay_days = zip(*flows, strict=True)
+        return np.array(days, dtype=np.int64), np.array(amounts), np.array(pay_days, dtype=np.int64)
+
+
+class IndexedFlows(CashFlows):
+    """`amounts` are indexed: by the levels known, and after them at the bond's assumed inflation."""
+
+    def __init__(self, bond: IndexLinkedBond, drawn_pct: Mapping[int, float], levels: Mapping[int, float]) -> None:
+        super().__init__(bond, drawn_pct)
+        self._terms, self._levels, self._months_known = bond, levels, sorted(levels)
+        self.amounts = []
+        for period, (_, end) in enumerate(pairwise(self.dates)):
+            coupon, repayment = self._quoted_amounts[2 * period : 2 * period + 2]
+            ratio = self.index_ratio(end.toordinal())
+            self.amounts += (coupon * ratio, repayment * (max(ratio, 1.0) if bond.deflation_floor else ratio))
+
+    def _weights(self, ordinal: int) -> dict[int, float]:
+        """The months whose levels make up the day's."""
+        day = date.fromordinal(ordinal)
+        month = month_number(day) - self._terms.lag_months
+        later = (day.day - 1) / days_in_month(day.year, day.month) if self._terms.interpolated else 0
+        return {month: 1 - later, month + 1: later} if later else {month: 1.0}
+
+    def _level(self, month: int) -> float:
+        known = self._months_known[max(bisect_right(self._months_known, month) - 1, 0)]
+        return float(self._levels[known] * (1 + self._terms.inflation_pct / 100) ** ((month - known) / 12))
+
+    def index_ratio(self, day: int) -> float:
+        weights = self._weights(day)
+        ratio = sum(weight * self._level(month) for month, weight in weights.items()) / self._terms.base_level
+        ratio = min(max(ratio, _RATIO_RANGE[0]), _RATIO_RANGE[1])
+        return round(ratio, _RATIO_DECIMALS) if weights.keys() <= self._levels.keys() else ratio
+
+    def awaited(self, claim: int, settlement: int | None) -> MissingFixing | None:
+        year, month = divmod(self._months_known[-1] + self._terms.lag_months + 1 - self._terms.interpolated, 12)
+        beyond_the_last = date(year, month + 1, 1 + self._terms.interpolated).toordinal()
+        days = [*self._ends[claim // 2 :], min(beyond_the_last, self._ends[-1]), *([settlement] if settlement else [])]
+        for day in sorted(days):
+            if lacking := self._weights(day).keys() - self._levels.keys():
+                year, month = divmod(min(lacking), 12)
+                return MissingFixing(day, f"{self._terms.index} of {year}-{month + 1:02}")
+        return None

@@ -1,0 +1,51 @@
+"""Whether a bond is cheap or dear against a zero curve: chapter 12 of *Financial Management*."""
+
+from collections.abc import Sequence
+from statistics import fmean, stdev
+from typing import Literal, NamedTuple
+
+from kronevagt.pricing.rates.bonds import CashFlows, standard_settlement
+from kronevagt.pricing.rates.curves import Curve
+from kronevagt.pricing.rates.yields import clean_price, key_figures
+
+TELLING_SCORE = 1.5  # The chapter's.
+TELLING_BP = 0.5  # A spread that hardly moves gets a high score from a move that no one could trade on.
+_LEAST_DEVIATION_BP = 0.001  # Below it, a score would measure rounding.
+
+
+class AgainstCurve(NamedTuple):
+    theoretical: float  # The clean price with no spread.
+    yield_pct: float | None
+    theoretical_yield_pct: float | None
+
+    @property
+    def yield_spread_bp(self) -> float | None:
+        if self.yield_pct is None or self.theoretical_yield_pct is None:
+            return None
+        return (self.yield_pct - self.theoretical_yield_pct) * 100
+
+
+class Score(NamedTuple):
+    mean_bp: float
+    deviation_bp: float
+    z_score: float | None
+    verdict: Literal["cheap", "dear", "usual"] | None
+
+
+def against_curve(flows: CashFlows, curve: Curve, day: int, clean: float) -> AgainstCurve | None:
+    """None once the bond can no longer be bought."""
+    if (theoretical := clean_price(flows, curve, day, 0.0)) is None:
+        return None
+    settlement = standard_settlement(flows.bond, day)
+    own, on_curve = (key_figures(flows, settlement, price) for price in (clean, theoretical))
+    return AgainstCurve(theoretical, own.yield_pct if own else None, on_curve.yield_pct if on_curve else None)
+
+
+def score(spread_bp: float, earlier_bp: Sequence[float]) -> Score:
+    """Box 12.1, of at least two earlier spreads: 14 after 8, 10 and 12 is two standard deviations above their mean."""
+    mean, deviation = fmean(earlier_bp), stdev(earlier_bp)
+    if deviation < _LEAST_DEVIATION_BP:
+        return Score(mean, deviation, None, None)
+    above = spread_bp - mean
+    is_telling = abs(above) > max(TELLING_SCORE * deviation, TELLING_BP)
+    return Score(mean, deviation, above / deviation, "usual" if not is_telling else "cheap" if above > 0 else "dear")

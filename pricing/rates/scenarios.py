@@ -1,0 +1,72 @@
+"""Several versions of one zero curve, which many bonds are then valued on."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats, Ints
+
+NUDGE = 1e-5  # Either way. The difference that it makes is the slope to about eight digits.
+_LOWEST_RATE = -0.99
+_MOST_KEPT = 1_000
+
+
+def loss_on_a_point(values: Floats) -> Floats:
+    """Krone durations, from values on curves that are nudged down and up in turn."""
+    return (values[0::2] - values[1::2]) * (0.01 / (2 * NUDGE))
+
+
+class CurveScenarios:
+    """`moves` has a row for each scenario, and a column for each of the curve's tenors or one for all."""
+
+    def __init__(self, curve: Curve, moves: Floats) -> None:
+        self.curve, self.rates = curve, np.maximum(curve.rates + moves, _LOWEST_RATE)
+        self._discounts: dict[bytes, tuple[bytes, Floats]] = {}
+        self._kept: dict[Hashable, Floats] = {}
+
+    @classmethod
+    def shifted(cls, curve: Curve, shifts: Sequence[float]) -> Self:
+        return cls(curve, np.array(shifts)[:, None])
+
+    @classmethod
+    def nudged(cls, curve: Curve, shifts: Sequence[float]) -> Self:
+        return cls.shifted(curve, [shift + nudge for shift in shifts for nudge in (-NUDGE, NUDGE)])
+
+    @classmethod
+    def nudged_by_tenor(cls, curve: Curve) -> Self:
+        return cls(curve, np.kron(np.eye(len(curve.years)), np.array([[-NUDGE], [NUDGE]])))
+
+    def rates_at(self, years: Floats) -> Floats:
+        count = len(self.curve.years)
+        place = np.interp(years, self.curve.years, np.arange(count, dtype=np.float64))
+        lower = place.astype(np.int64)
+        low, high = self.rates.take(lower, axis=1), self.rates.take(np.minimum(lower + 1, count - 1), axis=1)
+        rates: Floats = low + (high - low) * (place - lower)
+        return rates
+
+    def moves_from(self, curve: Curve, years: Floats) -> Floats:
+        return self.rates_at(years) - np.interp(years, curve.years, curve.rates)
+
+    def discounts(self, days: Ints) -> Floats:
+        """Mortgage bonds pay on the same days, so a shorter one's are the start of a longer one's."""
+        wanted = days.tobytes()
+        known = self._discounts.get(wanted[:16])
+        if known is None or not known[0].startswith(wanted):
+            years = days / DAYS_A_YEAR
+            known = self._discounts[wanted[:16]] = wanted, np.exp(-years * np.log(1 + self.rates_at(years)))
+        return known[1][:, : len(days)]
+
+    def kept(self, key: Hashable, make: Callable[[Self], Floats]) -> Floats:
+        """What several bonds would each work out from these scenarios."""
+        if key not in self._kept:
+            if len(self._kept) >= _MOST_KEPT:  # A curve may outlast many volatilities.
+                self._kept.clear()
+            self._kept[key] = make(self)
+        return self._kept[key]
+
+
+@lru_cache(maxsize=4)
+def unmoved(curve: Curve) -> CurveScenarios:
+    return CurveScenarios.shifted(curve, [0])

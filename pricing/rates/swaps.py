@@ -1,0 +1,90 @@
+"""A swap leg's terms, resolved to dated flows.
+
+Dates keep month ends and are moved by modified following; interest runs between the moved dates, except that
+ACT/ACT ICMA pays equal coupons, as a bond does. One curve both projects and discounts.
+"""
+
+from collections.abc import Mapping
+from datetime import date
+from itertools import count, pairwise
+from typing import Literal, NamedTuple
+
+from kronevagt.models.derivatives import Leg, SwapTrade
+from kronevagt.models.errors import InvalidEvent
+from kronevagt.pricing.basics.calendars import add_business_days, modified_following
+from kronevagt.pricing.basics.daycounts import add_months, year_fraction
+from kronevagt.pricing.rates.bonds import outstanding_shares
+
+MAX_YEARS = 100
+_DAYS_A_MONTH = 365.25 / 12
+
+
+class AccrualPeriod(NamedTuple):
+    start: int
+    end: int
+    years: float
+    fixing_day: int
+    outstanding: float  # As a share of the notional.
+    repaid: float
+
+
+class LegFlow(NamedTuple):
+    """Per unit of notional, for whoever receives the leg. A `reset` is never paid: a pair of them is a coupon."""
+
+    what: Literal["interest", "principal", "reset"]
+    day: int
+    share: float
+    until: int  # When what it belongs to is paid.
+
+
+def _roll_anchor(swap: SwapTrade, months: int) -> date:
+    """Maturity, unless only the start gives whole periods: a maturity is often stated as it has been moved."""
+    apart = round((swap.maturity - swap.start).days / _DAYS_A_MONTH / months) * months
+    for anchor, other, step in ((swap.maturity, swap.start, -apart), (swap.start, swap.maturity, apart)):
+        if modified_following(swap.calendar, add_months(anchor, step)) == modified_following(swap.calendar, other):
+            return anchor
+    return swap.maturity
+
+
+def periods_of(swap: SwapTrade, leg: Leg) -> list[AccrualPeriod]:
+    if swap.maturity.year - swap.start.year > MAX_YEARS:
+        raise InvalidEvent(f"maturity: a swap can run for at most {MAX_YEARS} years")
+    months = 12 // leg.frequency
+    anchor = _roll_anchor(swap, months)
+    first, last = (modified_following(swap.calendar, day) for day in (swap.start, swap.maturity))
+    if first == last:
+        raise InvalidEvent("maturity: it is the same business day as start")
+    unmoved = {first: swap.start, last: swap.maturity}
+    for step in count(0, months if anchor == swap.start else -months):
+        regular = add_months(anchor, step)
+        if not first <= (day := modified_following(swap.calendar, regular)) <= last:
+            break
+        unmoved[day] = regular
+    days = sorted(unmoved)
+    accrual = pairwise(unmoved[day] if leg.day_count == "ACT/ACT ICMA" else date.fromordinal(day) for day in days)
+    shares = outstanding_shares(leg.amortisation, (leg.rate_pct or 0) / 100 / leg.frequency, len(days) - 1)
+    return [
+        AccrualPeriod(
+            start,
+            end,
+            year_fraction(leg.day_count, *dates, anchor, months),
+            add_business_days(swap.calendar, start, -leg.fixing_days),
+            before,
+            before - after,
+        )
+        for (start, end), dates, (before, after) in zip(pairwise(days), accrual, pairwise(shares), strict=True)
+    ]
+
+
+def leg_flows(
+    leg: Leg, periods: list[AccrualPeriod], rates_pct: Mapping[int, float], *, with_principal: bool
+) -> list[LegFlow]:
+    flows = [LegFlow("principal", periods[0].start, -1.0, periods[0].start)] if with_principal else []
+    for start, end, years, fixing_day, outstanding, repaid in periods:
+        rate_pct = rates_pct.get(fixing_day) if leg.index else leg.rate_pct
+        if rate_pct is None:  # The forward rate's interest is worth the notional at the start less that at the end.
+            flows += (LegFlow("reset", start, outstanding, end), LegFlow("reset", end, -outstanding, end))
+        flows.append(LegFlow("interest", end, outstanding * ((rate_pct or 0) + leg.spread_bp / 100) / 100 * years, end))
+        if with_principal:
+            flows.append(LegFlow("principal", end, repaid, end))
+    return [flow for flow in flows if flow.share]
