@@ -8,7 +8,7 @@ from typing import Any
 
 from kronevagt.connectors.imports.tables.conventions import Fields, as_json
 from kronevagt.connectors.imports.tables.recognition import HOLDINGS, PLURALS
-from kronevagt.connectors.imports.tables.schemas import FieldSpec, RecordSchema, event_shapes
+from kronevagt.connectors.imports.tables.schemas import FieldSpec, RecordSchema, event_schemas
 from kronevagt.models.parsing import split_json
 from kronevagt.reports.layout import Column, Document, Table, Value
 
@@ -83,20 +83,20 @@ def examples() -> dict[tuple[str, str | None], Fields]:
 
 
 @cache
-def _shapes() -> dict[str, list[RecordSchema]]:
+def _schemas() -> dict[str, list[RecordSchema]]:
     """`trades` has the commonest kinds, and `repo-trades` one."""
     found: dict[str, list[RecordSchema]] = {}
-    for shape in event_shapes():
-        plural = PLURALS.get(shape.type, shape.type).replace("_", "-")
-        if shape.kind in (None, *_COMMON_KINDS):
-            found.setdefault(plural, []).append(shape)
-        if shape.kind:
-            found[f"{shape.kind.replace('_', '-')}-{plural}"] = [shape]
+    for schema in event_schemas():
+        plural = PLURALS.get(schema.type, schema.type).replace("_", "-")
+        if schema.kind in (None, *_COMMON_KINDS):
+            found.setdefault(plural, []).append(schema)
+        if schema.kind:
+            found[f"{schema.kind.replace('_', '-')}-{plural}"] = [schema]
     return dict(sorted(found.items(), key=lambda item: "-" in item[0]))
 
 
 def names() -> list[str]:
-    return [HOLDINGS, *TEXTS, *_shapes()]
+    return [HOLDINGS, *TEXTS, *_schemas()]
 
 
 def _cell(value: Any) -> Value:
@@ -108,22 +108,22 @@ def _cell(value: Any) -> Value:
     return float(value) if isinstance(value, Decimal | int) else value
 
 
-def _cells(term: FieldSpec, example: Any) -> Iterator[tuple[str, Value]]:
-    for step in term.path:
+def _cells(spec: FieldSpec, example: Any) -> Iterator[tuple[str, Value]]:
+    for step in spec.path:
         example = example.get(step) if example else None
-    if term.sort == "parts":
+    if spec.sort == "parts":
         for number, part in enumerate(example or [{}], 1):
-            yield from ((f"{term.name}_{number}_{inner.name}", _cell(part.get(inner.name))) for inner in term.inner)
-    elif term.sort == "table" and example:
-        yield from ((f"{term.name}_{name}", _cell(value)) for name, value in example.items())
+            yield from ((f"{spec.name}_{number}_{inner.name}", _cell(part.get(inner.name))) for inner in spec.inner)
+    elif spec.sort == "table" and example:
+        yield from ((f"{spec.name}_{name}", _cell(value)) for name, value in example.items())
     else:
-        yield term.name, _cell(example)
+        yield spec.name, _cell(example)
 
 
-def _note(term: FieldSpec) -> str:
-    choices = f"One of {', '.join(map(str, term.choices))}." * bool(term.choices)
+def _note(spec: FieldSpec) -> str:
+    choices = f"One of {', '.join(map(str, spec.choices))}." * bool(spec.choices)
     return " ".join(
-        filter(None, (f"{term.name}:", "required." if term.is_required else "optional.", choices, term.description))
+        filter(None, (f"{spec.name}:", "required." if spec.is_required else "optional.", choices, spec.description))
     )
 
 
@@ -134,17 +134,17 @@ def document(name: str) -> Document:
         notes = ["A negative nominal is a short position. The price is clean, per 100, and may be left out."]
     else:
         rows, terms = [], dict[str, FieldSpec]()
-        for shape in _shapes()[name]:
-            example = examples().get((shape.type, shape.kind), {})
-            own = [term for term in shape.terms.values() if term.name not in _LEFT_OUT]
-            own.sort(key=lambda term: (term.name != "id", not term.is_required))
-            is_dated = shape.type in ("curve", "price", "fx")
-            row: dict[str, Any] = {"type": shape.type} if shape.type not in PLURALS and not is_dated else {}
+        for schema in _schemas()[name]:
+            example = examples().get((schema.type, schema.kind), {})
+            own = [spec for spec in schema.terms.values() if spec.name not in _LEFT_OUT]
+            own.sort(key=lambda spec: (spec.name != "id", not spec.is_required))
+            is_dated = schema.type in ("curve", "price", "fx")
+            row: dict[str, Any] = {"type": schema.type} if schema.type not in PLURALS and not is_dated else {}
             row |= {"date": str(example.get("time", ""))[:10]} if is_dated else {}
-            row |= {"kind": shape.kind} if shape.kind else {}
-            rows.append(row | dict(cell for term in own for cell in _cells(term, example)))
-            terms |= {term.name: term for term in own}
-        notes = [_note(term) for term in terms.values()]
+            row |= {"kind": schema.kind} if schema.kind else {}
+            rows.append(row | dict(cell for spec in own for cell in _cells(spec, example)))
+            terms |= {spec.name: spec for spec in own}
+        notes = [_note(spec) for spec in terms.values()]
     keys = list(dict.fromkeys(key for row in rows for key in row))
     is_figure = {key: any(isinstance(row.get(key), int | float) for row in rows) for key in keys}
     columns = [

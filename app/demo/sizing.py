@@ -79,7 +79,7 @@ class Sizer:
         curve, spread = self.market.curve(security.stake.currency), self.market.spread(security)
         if bond := self.market.callable(security, self.today):
             (value,) = bond.values(unmoved(curve), self.claim(security)).tolist()
-            return bond.equivalent(CurveScenarios.nudged_by_tenor(curve), self.claim(security), value)
+            return bond.equivalent(CurveScenarios.bumped_by_tenor(curve), self.claim(security), value)
         return equivalents.of_bond(security.flows, self.claim(security), curve, self.today.toordinal(), spread)
 
     def nominal(self, security: Security, value: float) -> int:

@@ -15,7 +15,7 @@ from kronevagt.models.fields import Portfolio, is_within
 from kronevagt.pricing.mortgage.figures import SHIFTS_BP
 from kronevagt.pricing.rates.bonds import standard_settlement
 from kronevagt.pricing.rates.curves import Floats
-from kronevagt.pricing.rates.scenarios import CurveScenarios, loss_on_a_point
+from kronevagt.pricing.rates.scenarios import CurveScenarios, durations_from_bumps
 from kronevagt.pricing.risk.snapshot import Exposure
 from kronevagt.reports.common import LIMIT_COLUMNS, note_doubts
 from kronevagt.reports.definition import Data, Options, Report, ReportError, Run
@@ -36,8 +36,8 @@ def _across_shifts(holdings: Holdings, exposure: Exposure) -> Floats:
         figures = np.outer([exposure.amounts.sum(), 0], np.ones(len(_SHIFTS)))
     elif option := exposure.callable_position:
         curve = holdings.market.curves[exposure.curve].latest.curve
-        values = option.bond.values(CurveScenarios.nudged(curve, _SHIFTS), option.claim) * option.size
-        figures = np.array([values.reshape(-1, 2).mean(axis=1), loss_on_a_point(values)])
+        values = option.bond.values(CurveScenarios.bumped(curve, _SHIFTS), option.claim) * option.size
+        figures = np.array([values.reshape(-1, 2).mean(axis=1), durations_from_bumps(values)])
     else:
         curve = holdings.market.curves[exposure.curve].latest.curve
         figures = np.array(
@@ -72,12 +72,12 @@ def _portfolio(holdings: Holdings, postings: list[Posting]) -> list[Data]:
 def _bond(holdings: Holdings, name: str, postings: list[Posting]) -> Data:
     valued, terms = holdings.callable(name), holdings.market.mortgages.bonds[name]
     bond, curve, rate = valued.bond, valued.moved.curve, holdings.duration_rate(terms.currency)
-    nudged, sizes = valued.moved.nudged(*_SHIFTS), Counter[int]()
+    nudged, sizes = valued.moved.bumped(*_SHIFTS), Counter[int]()
     for lot, quantity in postings:
         sizes[lot.claim] += quantity
     krone_durations = np.zeros(len(_SHIFTS))
     for claim, quantity in sorted(sizes.items()):
-        krone_durations += loss_on_a_point(bond.values(nudged, claim)) * (quantity / ONE * rate)
+        krone_durations += durations_from_bumps(bond.values(nudged, claim)) * (quantity / ONE * rate)
     points: list[Data] = [
         {"shift_bp": shift_bp, "clean": None, "duration": None, "krone_duration": round(own, 2)}
         for shift_bp, own in zip(SHIFTS_BP, krone_durations.tolist(), strict=True)
@@ -85,7 +85,7 @@ def _bond(holdings: Holdings, name: str, postings: list[Posting]) -> Data:
     bought, if_not_callable = bond.flows.buyers_claim(standard_settlement(terms, holdings.today)), None
     if bought is not None and (prices := bond.clean_prices(CurveScenarios.shifted(curve, _SHIFTS))) is not None:
         values = bond.values(nudged, bought)
-        for point, clean, loss, value in zip(points, prices, loss_on_a_point(values), values[::2], strict=True):
+        for point, clean, loss, value in zip(points, prices, durations_from_bumps(values), values[::2], strict=True):
             point["clean"], point["duration"] = float(clean), float(loss / value * 100) if value > 0 else None
         days, amounts = bond.flows.payments(bought)
         value, loss = np.dot(curve.factors(days - holdings.today), amounts)

@@ -14,7 +14,7 @@ from kronevagt.book.report import positions
 from kronevagt.models.errors import shown, some_of
 from kronevagt.models.instruments import FloatingRateBond, MortgageBond
 from kronevagt.pricing.basics.calendars import is_business_day
-from kronevagt.pricing.rates.relative_value import TELLING_BP, TELLING_SCORE, against_curve, score
+from kronevagt.pricing.rates.relative_value import SIGNIFICANT_BP, SIGNIFICANT_Z_SCORE, against_curve, score
 from kronevagt.reports.common import PeriodOptions
 from kronevagt.reports.daily import Recorder, history_of, markets_of
 from kronevagt.reports.definition import Data, Report, ReportError, Run
@@ -269,7 +269,7 @@ def tables(data: Data) -> list[Table]:
     prices += [number("spread_bp", "Spread bp", 1)]
     prices += [number("sector_spread_bp", "Sector bp", 1)] * any(row["sector_spread_bp"] is not None for row in bonds)
     history = [bond, Column("date", "Date", "date"), number("scored_bp", "Spread bp", 1)]
-    note = f"Cheap or dear is more than {TELLING_SCORE} deviations, and {TELLING_BP} bp, from the mean."
+    note = f"Cheap or dear is more than {SIGNIFICANT_Z_SCORE} deviations, and {SIGNIFICANT_BP} bp, from the mean."
     empty = "No bond has a price."
     return [
         table("bonds", f"Z-scores of the last prices up to {data['to']}", scores, bonds, note=note, empty=empty),

@@ -55,7 +55,7 @@ def _expected(
 ) -> tuple[Ints, Floats]:
     day = day_of(mark.time)
     if table.anchor.drift_to(mark.basis, day, volatility).exceeds(REACH):  # An old price.
-        days, amounts = payments_of(table.run_elsewhere(mark.basis, day, volatility), table.series.flows, claim, 1)
+        days, amounts = payments_of(table.run_on_market(mark.basis, day, volatility), table.series.flows, claim, 1)
     else:
         days, amounts = table.payments(basis, volatility, claim)
     return days, amounts[0]

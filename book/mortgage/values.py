@@ -9,7 +9,7 @@ from kronevagt.models.limits import CONVEXITY_SHIFT_BP
 from kronevagt.pricing.mortgage.callables import CallableBond, ModelledBond, VendorPricedBond
 from kronevagt.pricing.rates.curves import Curve, Floats
 from kronevagt.pricing.rates.equivalents import CashFlowEquivalent
-from kronevagt.pricing.rates.scenarios import CurveScenarios, loss_on_a_point, unmoved
+from kronevagt.pricing.rates.scenarios import CurveScenarios, durations_from_bumps, unmoved
 
 
 class _Moved:
@@ -19,14 +19,14 @@ class _Moved:
         self.curve = curve
         self._nudged: dict[tuple[float, ...], CurveScenarios] = {}
 
-    def nudged(self, *shifts: float) -> CurveScenarios:
+    def bumped(self, *shifts: float) -> CurveScenarios:
         if shifts not in self._nudged:
-            self._nudged[shifts] = CurveScenarios.nudged(self.curve, shifts)
+            self._nudged[shifts] = CurveScenarios.bumped(self.curve, shifts)
         return self._nudged[shifts]
 
     @cached_property
     def by_tenor(self) -> CurveScenarios:
-        return CurveScenarios.nudged_by_tenor(self.curve)
+        return CurveScenarios.bumped_by_tenor(self.curve)
 
 
 @dataclass(slots=True)
@@ -42,8 +42,8 @@ class Valued:
     def _at(self, claim: int, shift: float) -> tuple[float, float, float, float]:
         """The value; and the krone duration now, after a rise and after a fall. Together they cost as one does."""
         if (claim, shift) not in self._figures:
-            values = self.bond.values(self.moved.nudged(0.0, shift, -shift), claim)
-            now, up, down = loss_on_a_point(values).tolist()
+            values = self.bond.values(self.moved.bumped(0.0, shift, -shift), claim)
+            now, up, down = durations_from_bumps(values).tolist()
             self._figures[claim, shift] = float(values[0] + values[1]) / 2, now, up, down
         return self._figures[claim, shift]
 
@@ -57,7 +57,7 @@ class Valued:
         return up - now, down - now
 
     def key_rates(self, claim: int) -> Floats:
-        return loss_on_a_point(self.bond.values(self.moved.by_tenor, claim))
+        return durations_from_bumps(self.bond.values(self.moved.by_tenor, claim))
 
     def equivalent(self, claim: int) -> CashFlowEquivalent:
         if claim not in self._equivalents:

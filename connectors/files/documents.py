@@ -75,9 +75,9 @@ class InputDocument:
     """A file, a member of an archive or a sheet. Nothing but its start is read until it is asked for."""
 
     def __init__(
-        self, part: InputFile, reading: ReadOptions, sheet: str | None = None, rows: list[CellRow] | None = None
+        self, part: InputFile, options: ReadOptions, sheet: str | None = None, rows: list[CellRow] | None = None
     ) -> None:
-        self.part, self.reading, self.sheet, self._rows = part, reading, sheet, rows
+        self.part, self.options, self.sheet, self._rows = part, options, sheet, rows
         self.name = part.name if sheet is None else f"{part.name}[{printable(sheet)}]"
         self.notes: list[str] = []  # What was assumed or left out, for the user to see.
         self.delimiter: str | None = None
@@ -89,13 +89,13 @@ class InputDocument:
             return b""
         with open_bytes(self.part) as (data, _):
             start: bytes = data.read(_START_BYTES)
-        return start.decode(encoding_of(start, self.reading.encoding), errors="replace").encode()
+        return start.decode(encoding_of(start, self.options.encoding), errors="replace").encode()
 
     @cached_property
     def text(self) -> str:
         if self.sheet is not None:
             return ""
-        return decode(read_whole(self.part), self.name, self.reading.encoding, self.notes)
+        return decode(read_whole(self.part), self.name, self.options.encoding, self.notes)
 
     @cached_property
     def xml(self) -> ElementTree.Element | None:
@@ -157,10 +157,10 @@ class InputDocument:
 
     def numbers(self, found: Iterable[str]) -> NumberParser:
         """Where commas part the cells, a point is taken to be the decimal mark until a cell shows otherwise."""
-        return NumberParser(found, self.reading.decimal, "." if self.delimiter == "," else None)
+        return NumberParser(found, self.options.decimal, "." if self.delimiter == "," else None)
 
     def dates(self, found: Iterable[str], usual: str | None = None) -> DateParser:
-        return DateParser(found, self.reading.dates, usual)
+        return DateParser(found, self.options.dates, usual)
 
 
 def is_units(row: CellRow) -> bool:
@@ -177,19 +177,19 @@ def is_total(row: CellRow) -> bool:
 Reader = Callable[[InputDocument], Iterable[FileRecord | Problem] | None]
 
 
-def documents(path: Path, reading: ReadOptions | None = None) -> list[InputDocument]:
-    reading, found = reading or ReadOptions(), []
-    check_encoding(reading.encoding)
+def documents(path: Path, options: ReadOptions | None = None) -> list[InputDocument]:
+    options, found = options or ReadOptions(), []
+    check_encoding(options.encoding)
     for part in parts(path):
         with open_bytes(part) as (data, _):
             start = data.read(4)
         if start in _UNREADABLE:
             raise FileError(f"{part.name} is {_UNREADABLE[start]}")
         if start != ZIP:
-            found.append(InputDocument(part, reading))
+            found.append(InputDocument(part, options))
             continue
-        for title, rows in workbooks.sheets(read_whole(part), part.name, reading.sheet).items():
-            found.append(InputDocument(part, reading, title, rows or []))
+        for title, rows in workbooks.sheets(read_whole(part), part.name, options.sheet).items():
+            found.append(InputDocument(part, options, title, rows or []))
             if rows is None:
                 found[-1].notes.append("Hidden, so left out; --sheet reads it")
     return found

@@ -6,7 +6,7 @@ from decimal import ROUND_HALF_UP, Decimal, localcontext
 from typing import Any, NamedTuple
 
 from kronevagt.connectors.fix.message import FixError, Message
-from kronevagt.connectors.fix.quantities import is_buy, price_of, quantity_of, units_a_contract
+from kronevagt.connectors.fix.quantities import is_buy, price_of, quantity_of, units_per_contract
 from kronevagt.connectors.fix.settings import Settings
 from kronevagt.connectors.fix.tags import Tag
 from kronevagt.models.errors import shown
@@ -82,7 +82,7 @@ def _listed_leg(message: Message, leg: Message, settings: Settings) -> _Leg:
         raise FixError(f"{Tag.LegLastQty.label} is missing, so the size of this partial fill is not known")
     return pair.leg(
         is_buy(leg, Tag.LegSide) != (message.get(Tag.Side) == "C"),  # C is the opposite of the legs as defined.
-        leg.positive(Tag.LegLastQty, Tag.LegQty) * units_a_contract(message),
+        leg.positive(Tag.LegLastQty, Tag.LegQty) * units_per_contract(message),
         leg.positive(Tag.LegLastPx, Tag.LegPrice),
         leg.number_or_zero(Tag.LegCalculatedCcyLastQty),
         leg.day(Tag.LegSettlDate),
@@ -107,7 +107,7 @@ def _implied_legs(message: Message, settings: Settings) -> list[_Leg]:
             f"{Tag.OrderQty2.label} is that of the whole order, so the size of this partial fill is not known"
         )
     buys_near = buys == (settings.swap_side == "near")
-    far_amount = message.positive(Tag.OrderQty2) * units_a_contract(message) if Tag.OrderQty2 in message else amount
+    far_amount = message.positive(Tag.OrderQty2) * units_per_contract(message) if Tag.OrderQty2 in message else amount
     return [
         pair.leg(buys_near, amount, rate, stated, message.day(Tag.SettlDate)),
         pair.leg(not buys_near, far_amount, _far_rate(message, rate), Decimal(0), message.day(Tag.SettlDate2)),

@@ -35,7 +35,7 @@ def _lines(text: IO[str]) -> Iterator[tuple[int, str]]:
 
 def read(document: InputDocument, translator: Translator | None = None) -> Iterator[FileRecord | Problem] | None:
     """None if it is no FIX log."""
-    return _records(document, translator or Translator(document.reading)) if is_fix(document.start) else None
+    return _records(document, translator or Translator(document.options)) if is_fix(document.start) else None
 
 
 def _problem(number: int, refusal: Refusal) -> Problem:
@@ -53,7 +53,7 @@ def _records(document: InputDocument, translator: Translator) -> Iterator[FileRe
             document.notes.append(f"Line {number}: {text}")
 
     translator.passed_over.clear()
-    with open_text(document.part, document.reading.encoding) as (text, _):
+    with open_text(document.part, document.options.encoding) as (text, _):
         for number, line in _lines(text):
             for found in translator.translate(line, partial(note, number)):
                 yield _problem(number, found) if isinstance(found, Refusal) else FileRecord(number, found)

@@ -7,9 +7,9 @@ from kronevagt.connectors.fix.translator import Fields, Refusal, Translator
 from kronevagt.models.errors import InvalidEvent
 
 
-def check_of(lines: Iterable[str], reading: ReadOptions) -> Fields:
+def check_of(lines: Iterable[str], options: ReadOptions) -> Fields:
     """Undated, since it is asked now."""
-    translator = Translator(reading, dates_orders=False)
+    translator = Translator(options, dates_orders=False)
     found = [event for line in lines for event in translator.translate(line, lambda _: None)]
     for event in found:
         if isinstance(event, Refusal):

@@ -19,7 +19,7 @@ def is_buy(message: Message, tag: Tag = Tag.Side) -> bool:
     return side == "1"
 
 
-def units_a_contract(message: Message) -> Decimal:
+def units_per_contract(message: Message) -> Decimal:
     return message.positive(Tag.ContractMultiplier) if message.get(Tag.QtyType) == "1" else Decimal(1)
 
 
@@ -28,7 +28,9 @@ def quantity_of(message: Message) -> Decimal:
     is_whole = message.get(Tag.OrdStatus) == "2" and not (
         message.number_or_zero(Tag.LastQty) or message.number_or_zero(Tag.CumQty)
     )
-    return message.positive(Tag.OrderQty if is_order(message) or is_whole else Tag.LastQty) * units_a_contract(message)
+    return message.positive(Tag.OrderQty if is_order(message) or is_whole else Tag.LastQty) * units_per_contract(
+        message
+    )
 
 
 def price_of(message: Message) -> Decimal:

@@ -24,8 +24,8 @@ def as_json(event: Fields) -> bytes:
 
 
 class FixRecords:
-    def __init__(self, reading: ReadOptions) -> None:
-        self._translator = Translator(reading)
+    def __init__(self, options: ReadOptions) -> None:
+        self._translator = Translator(options)
 
     def __call__(self, intake: Intake, body: bytes, source: str, origin: Origin) -> list[Entry]:
         if len(body) > MAX_RECORD_BYTES or body.count(b"8=FIX") > MAX_RECORD_MESSAGES:

@@ -32,11 +32,11 @@ class Refusal(NamedTuple):
 
 
 class Translator:
-    def __init__(self, reading: ReadOptions, *, dates_orders: bool = True) -> None:
+    def __init__(self, options: ReadOptions, *, dates_orders: bool = True) -> None:
         self._dates_orders = dates_orders
-        self._reading, self._mapping = reading, reading.mapping
-        self._common, self._by_venue = read_settings(reading.mapping.fix)
-        self._book = reading.mapping.defaults.get("book", DEFAULT_BOOK)
+        self._options, self._mapping = options, options.mapping
+        self._common, self._by_venue = read_settings(options.mapping.fix)
+        self._book = options.mapping.defaults.get("book", DEFAULT_BOOK)
         if not is_book_name(self._book):
             raise FileError("In the mapping file, defaults.book is no name of a book")
         self.passed_over: Counter[str] = Counter()  # By message type.
@@ -46,8 +46,8 @@ class Translator:
         for frame in frames(text):
             try:
                 frame.check_is_whole()
-                if not self._reading.ignore_checksums:
-                    frame.check_sums(self._reading.encoding)
+                if not self._options.ignore_checksums:
+                    frame.check_sums(self._options.encoding)
                 events = self._events(frame.message(), note) if frame.type in _READ_TYPES else []
             except FixError as error:
                 yield Refusal(str(error), frame.without_secrets, self._subject(frame))

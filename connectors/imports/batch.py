@@ -44,12 +44,12 @@ class ImportBatch:
     def __init__(
         self,
         paths: Sequence[Path],
-        reading: ReadOptions,
+        options: ReadOptions,
         watch: Watch | None = None,
         zone_of_book: Callable[[str], str | None] | None = None,
     ) -> None:
-        self.reading, self._ask, self._zones = reading, zone_of_book, dict[str, tzinfo]()
-        self._paths, readers = list(paths), Readers(reading, watch)
+        self.options, self._ask, self._zones = options, zone_of_book, dict[str, tzinfo]()
+        self._paths, readers = list(paths), Readers(options, watch)
         with without_collection():
             self.files = [contents for path in paths for contents in readers.contents(path)]
         self.logs = {id(each): EventLog(each, self._stated_zone) for each in self.files if each.form == "log"}
@@ -83,7 +83,7 @@ class ImportBatch:
         return self._zones[book]
 
     def _stated_zone(self, fields: Fields) -> tzinfo:
-        return ZoneInfo(self.reading.time_zone) if self.reading.time_zone else self.zone_for(fields)
+        return ZoneInfo(self.options.time_zone) if self.options.time_zone else self.zone_for(fields)
 
     def _settle_implied(self) -> None:
         if not any(each.implied for each in self.files):
@@ -132,7 +132,7 @@ class ImportBatch:
             yield TimedRecord(
                 moment, rank_of(fields), contents, record, bool(moment and type(when) is date and not moment.hour)
             )
-        if zones and not self.reading.time_zone:
+        if zones and not self.options.time_zone:
             contents.document.notes.append(
                 f"Times with no zone are read in {', '.join(sorted(zones))}; --time-zone names another"
             )
@@ -156,7 +156,7 @@ class ImportBatch:
             )
             end = as_of or max(filter(None, times), default=None)
             until = end and last_close(end, zone)
-            since = self.reading.since or (start and last_close(start, zone))
+            since = self.options.since or (start and last_close(start, zone))
             for each, table in histories_of:
                 # One that starts after them gives its first day, rather than nothing.
                 last = max(until, min(table.rows, default=until)) if until and not as_of else until
@@ -202,7 +202,7 @@ class ImportBatch:
                 # Limits come into force after what the files before them hold.
                 last = max(placed, key=lambda found: found.key, default=None)
                 key, time = last[:2] if last and last.key > _REFUSED else ((FIRST, 0), clock.for_limits(is_ahead))
-                placed.append(OrderedLine(key, time, limits_event(each.document.part, self.reading.encoding, time)))
+                placed.append(OrderedLine(key, time, limits_event(each.document.part, self.options.encoding, time)))
             latest = FIRST
             for item in items.get(id(each), ()):
                 place, time = clock.of(item, is_ahead)

@@ -119,7 +119,7 @@ def _faults(draft: Draft) -> list[Problem]:
     except TypeError:
         return [Problem(draft.line, "meta", "cannot be written as JSON")]
     except InvalidEvent as error:
-        return faults(str(error), draft.line, draft.links)
+        return faults(str(error), draft.line, draft.matches)
     return []
 
 
@@ -142,7 +142,7 @@ def _merge(first: Draft, second: Draft) -> list[Problem]:
             differs = next((tenor for tenor in now if was.setdefault(tenor, now[tenor]) != now[tenor]), None)
             was, now = (was[differs], now[differs]) if differs else (None, None)
         if was != now and not (name == "version" and {was, now} == {1, None}):
-            found = (second.links or {}).get(name)
+            found = (second.matches or {}).get(name)
             reason = f"is {shown(plain(now))} here and {shown(plain(was))} on line {first.line}, for the same record"
             return [Problem(second.line, found.column.title if found else name, reason)]
     return []

@@ -36,12 +36,12 @@ _LOG_NAME = re.compile(r"\.(jsonl|ndjson|json)(\.gz)?$", re.IGNORECASE)
 class Readers:
     """For the files of one command."""
 
-    def __init__(self, reading: ReadOptions, watch: Watch | None = None) -> None:
-        self._reading, self._watch = reading, watch or (lambda rows, _: rows)
+    def __init__(self, options: ReadOptions, watch: Watch | None = None) -> None:
+        self._options, self._watch = options, watch or (lambda rows, _: rows)
         self._translator: Translator | None = None
 
     def contents(self, path: Path) -> list[FileContents]:
-        found = [self._contents(document) for document in documents(path, self._reading)]
+        found = [self._contents(document) for document in documents(path, self._options)]
         if all(each.form == "nothing" for each in found):
             document = max((each.document for each in found), key=lambda document: len(document.rows))
             if not document.rows and document.xml is None:
@@ -58,15 +58,15 @@ class Readers:
         name = part.member or part.path.name
         if document.sheet is None:
             if fix.is_fix(start):
-                self._translator = self._translator or Translator(self._reading)
+                self._translator = self._translator or Translator(self._options)
                 contents = FileContents(document, "messages", "FIX")
                 contents.add(as_drafts(fix.read(document, self._translator) or ()))
                 return contents
             if is_limits_file(Path(name)) or (_LIMITS.search(start) and not _JSON.search(start)):
-                limits_event(part, self._reading.encoding)
+                limits_event(part, self._options.encoding)
                 return FileContents(document, "limits", "limits")
             if self._is_log(name, start):
-                laid_out(part, self._reading.encoding)
+                laid_out(part, self._options.encoding)
                 return FileContents(document, "log", "JSON Lines")
         for layout, reader in READERS:
             if (found := reader(document)) is not None:
@@ -76,7 +76,7 @@ class Readers:
         if is_published(document) and not self._is_own_curve(document):
             return quote_histories.read(document)
         if table := recognise(document):
-            types = dict.fromkeys(PLURALS.get(shape.type, shape.type) for shape in table.links)
+            types = dict.fromkeys(PLURALS.get(schema.type, schema.type) for schema in table.matches)
             layout = "events" if table.type_column else HOLDINGS if table.is_holdings else next(iter(types))
             contents = FileContents(document, "table", layout)
             contents.add(self._watch(TableReader(document, table).drafts(), document))

@@ -12,7 +12,7 @@ from kronevagt.connectors.files.numbers import NumberParser
 from kronevagt.connectors.files.options import ReadOptions
 from kronevagt.connectors.imports.local_times import local
 from kronevagt.connectors.imports.tables.conventions import Fields, as_json
-from kronevagt.connectors.imports.tables.schemas import event_shapes, shape_of
+from kronevagt.connectors.imports.tables.schemas import event_schemas, schema_of
 from kronevagt.connectors.imports.tables.values import CellParser, choice
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.parsing import MAX_EVENT_BYTES, check_shape, split_json, validate_event
@@ -22,8 +22,8 @@ _PLAIN_SORTS = ("text", "code", "choice", "number", "whole", "day", "flag")
 
 
 class LenientParser:
-    def __init__(self, reading: ReadOptions, dates: DateParser) -> None:
-        self._values = CellParser(NumberParser((), reading.decimal), dates, NameMapping())
+    def __init__(self, options: ReadOptions, dates: DateParser) -> None:
+        self._values = CellParser(NumberParser((), options.decimal), dates, NameMapping())
 
     def repaired(self, body: bytes, zone_of: Callable[[Fields], tzinfo], time: datetime | None = None) -> bytes | None:
         """None unless that makes a valid event of it. `time` is for one that states none."""
@@ -56,19 +56,19 @@ class LenientParser:
         return fields
 
     def _fields(self, fields: Fields, event_type: Any) -> None:
-        kinds = tuple(shape.kind for shape in event_shapes() if shape.type == event_type and shape.kind)
+        kinds = tuple(schema.kind for schema in event_schemas() if schema.type == event_type and schema.kind)
         if kinds and isinstance(fields.get("kind"), str):
             fields["kind"] = choice(fields["kind"], kinds)
-        shape = shape_of(event_type, fields.get("kind"))
-        for term in shape.terms.values() if shape else ():
-            holder = fields if len(term.path) == 1 else fields.get(str(term.path[0]))
-            value = holder.get(str(term.path[-1])) if isinstance(holder, dict) else None
-            if holder and isinstance(value, str) and term.sort in _PLAIN_SORTS:
-                if term.sort == "number" and _is_plain(value):
+        schema = schema_of(event_type, fields.get("kind"))
+        for spec in schema.terms.values() if schema else ():
+            holder = fields if len(spec.path) == 1 else fields.get(str(spec.path[0]))
+            value = holder.get(str(spec.path[-1])) if isinstance(holder, dict) else None
+            if holder and isinstance(value, str) and spec.sort in _PLAIN_SORTS:
+                if spec.sort == "number" and _is_plain(value):
                     continue
-                if not clean(value) or (read := self._values.read(term, clean(value))) is None:
+                if not clean(value) or (read := self._values.read(spec, clean(value))) is None:
                     raise ValueError
-                holder[str(term.path[-1])] = read.date() if isinstance(read, datetime) else read
+                holder[str(spec.path[-1])] = read.date() if isinstance(read, datetime) else read
 
 
 def _is_plain(number: str) -> bool:

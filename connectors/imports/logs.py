@@ -24,10 +24,10 @@ _TIME = re.compile(rb'"time"\s*:\s*"([^"]{0,40})')
 class EventLog:
     def __init__(self, contents: FileContents, zone_for: Callable[[Fields], tzinfo]) -> None:
         self.contents, self._zone_for, self._is_noted = contents, zone_for, False
-        self._part, self._reading = contents.document.part, contents.document.reading
+        self._part, self._options = contents.document.part, contents.document.options
 
     def _lines(self) -> Iterator[EventLine]:
-        return read_lines(self._part, self._reading.encoding)
+        return read_lines(self._part, self._options.encoding)
 
     @cached_property
     def is_export(self) -> bool:
@@ -45,9 +45,9 @@ class EventLog:
                     continue
 
     @cached_property
-    def _mender(self) -> LenientParser:
+    def _lenient_parser(self) -> LenientParser:
         dates = (found.decode() for line in self._lines() for found in _DOUBTFUL_DATE.findall(line.body))
-        return LenientParser(self._reading, DateParser(dates, self._reading.dates))
+        return LenientParser(self._options, DateParser(dates, self._options.dates))
 
     @cached_property
     def _is_undated(self) -> bool:
@@ -65,7 +65,7 @@ class EventLog:
 
     def repaired(self, line: EventLine, time: datetime | None = None) -> EventLine:
         """The line itself if it is past mending."""
-        if (body := self._mender.repaired(line.body, self._zone_for, time)) is None:
+        if (body := self._lenient_parser.repaired(line.body, self._zone_for, time)) is None:
             return line
         if not time and not self._is_noted:
             self._is_noted = True
@@ -102,7 +102,7 @@ class EventLog:
     ) -> Iterator[EventLine]:
         """Offline, the caller validates each line anyway, and asks for it to be mended if it is refused."""
         time = undated(self.contents) if self._is_undated else None
-        for line in read_lines(self._part, self._reading.encoding, on_progress):
+        for line in read_lines(self._part, self._options.encoding, on_progress):
             yield self.repaired(line, time) if time or (is_live and not _is_valid(line.body)) else line
 
 

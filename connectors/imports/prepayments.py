@@ -88,15 +88,15 @@ def _series(
 
 class _PrepaymentTable:
     def __init__(self, document: InputDocument, table: CellTable, fields: list[str], debtor_spread: float) -> None:
-        self._table, self._reading, self._spread = table, document.reading, debtor_spread
+        self._table, self._options, self._spread = table, document.options, debtor_spread
         self._tenors = [name for name in fields if name not in _FIELDS and name]
         self._places = {name: place for place, name in enumerate(fields) if name}
         self.rows = [row for row in table.rows if not (is_total(row) or is_units(row))]
         if twice := [name for name, count in Counter(filter(None, fields)).items() if count > 1]:
             raise FileError(f"{document.name}:{table.line}: two columns are read as {twice[0]}")
-        if unknown := [name for name in self._reading.mapping.defaults if key(name) not in _FIELDS]:
+        if unknown := [name for name in self._options.mapping.defaults if key(name) not in _FIELDS]:
             raise FileError(f"--default: {shown(unknown[0])} is none of {', '.join(_FIELDS)}")
-        self._defaults = {key(name): str(value) for name, value in self._reading.mapping.defaults.items()}
+        self._defaults = {key(name): str(value) for name, value in self._options.mapping.defaults.items()}
         self._numbers = document.numbers(self._column(*_FIGURES, *self._tenors))
         self._dates = document.dates(self._column(*_DATES))
         self._to_pct = self._tenors_unit(document)
@@ -113,9 +113,9 @@ class _PrepaymentTable:
             except ValueError:
                 continue  # Its row says so.
         titled = all("%" in self._table.titles[self._places[name]] for name in self._tenors)
-        if titled or is_per_cent(rates) or self._reading.unit == "pct":
+        if titled or is_per_cent(rates) or self._options.unit == "pct":
             return 1
-        if self._reading.unit is None:
+        if self._options.unit is None:
             raise FileError(f"{document.name}: its zero rates may be either; say --unit pct or --unit fraction")
         return 100
 
@@ -155,7 +155,7 @@ class _PrepaymentTable:
         if not rates:
             raise self._fault("rate_pct", "is missing; give it, zero rates under tenors such as 10Y, or gain_pct")
         compoundings: dict[str | None, Compounding] = {"continuous": "continuous", "semiannual": "semiannual"}
-        return Curve.from_quotes(rates, compoundings.get(self._reading.compounding, "annual"))
+        return Curve.from_quotes(rates, compoundings.get(self._options.compounding, "annual"))
 
     def _gain(self, row: CellRow, day: date) -> float:
         if (given := self._figure(row, "gain_pct")) is not None:
@@ -200,7 +200,7 @@ def _field(name: str, renamed: Mapping[str, str]) -> str:
 
 def read(document: InputDocument, debtor_spread: float) -> tuple[FileContents, list[ObservedPrepayment]] | None:
     """None if it has no such table."""
-    renamed = {key(title): key(name) for title, name in document.reading.mapping.columns.items()}
+    renamed = {key(title): key(name) for title, name in document.options.mapping.columns.items()}
     table = document.header(lambda names: {"date", "prepaid_pct"} <= {_field(name, renamed) for name in names})
     if table is None:
         return None

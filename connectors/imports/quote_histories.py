@@ -16,13 +16,13 @@ _GONE_AFTER_DAYS = 30  # A currency that has not been quoted for so long is left
 
 
 def read(document: InputDocument, prices: bool = False) -> FileContents:
-    reading, contents = document.reading, FileContents(document, "history")
+    options, contents = document.options, FileContents(document, "history")
     try:
         # What is known of a publisher counts before options, which may be meant for another file.
-        table = read_table(document, Hints(curve=reading.curve, prices=prices), contents.problems.append)
+        table = read_table(document, Hints(curve=options.curve, prices=prices), contents.problems.append)
     except LayoutError:
         contents.problems.clear()
-        hints = Hints(reading.currency, reading.curve, cast(Any, reading.unit), cast(Any, reading.compounding), prices)
+        hints = Hints(options.currency, options.curve, cast(Any, options.unit), cast(Any, options.compounding), prices)
         table = read_table(document, hints, contents.problems.append)
     contents.layout, contents.history = table.layout, table
     return contents

@@ -177,7 +177,7 @@ def _companies(doc: InputDocument, table: CellTable) -> Found:
 
 def _portfolio(doc: InputDocument, table: CellTable) -> Found:
     (column, name), *_ = [found for found in enumerate(table.names) if found[1].startswith("investment_value")]
-    currency = name.removeprefix("investment_value").strip("_").upper() or doc.reading.currency
+    currency = name.removeprefix("investment_value").strip("_").upper() or doc.options.currency
     if not currency:
         raise FileError(f"{doc.name}:{table.line}: say the currency, as in investment_value [USD], or with --currency")
 

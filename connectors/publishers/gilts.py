@@ -64,7 +64,7 @@ _INDEXED: tuple[_Field, ...] = (("base_level", "BASE_RPI_87", NumberParser((), u
 
 def _records(document: InputDocument) -> Iterator[FileRecord | Problem]:
     assert document.xml is not None
-    issuer = str(document.reading.mapping.defaults.get("issuer", _ISSUER["id"]))
+    issuer = str(document.options.mapping.defaults.get("issuer", _ISSUER["id"]))
     gilts = list(document.xml.iter("View_GILTS_IN_ISSUE"))
     yield FileRecord(int(document.xml.attrib[LINE]), {**_ISSUER, "id": issuer}, is_implied=True)
     for gilt in gilts:

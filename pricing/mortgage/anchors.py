@@ -85,7 +85,7 @@ class Anchor:
         return np.array([np.interp(years, self._moved_years, row) for row in np.eye(len(self._moved_years))])
 
     @cached_property
-    def _nudged_from(self) -> list[int]:
+    def _bumped_from(self) -> list[int]:
         """For each run after the shifts, the shift that it starts from."""
         starts = [shift for shift in self.twists_at_bp for _ in self._moved_years] + list(_VOLATILITY_AT_BP)
         return [_SHIFTS_BP.index(shift) for shift in starts]
@@ -94,7 +94,7 @@ class Anchor:
     def runs(self) -> tuple[Floats, Floats]:
         """For each run, the moves of the curve's rates, and what the volatility is multiplied by."""
         shifts = np.outer(_SHIFTS_BP, np.ones(len(self.curve.years))) / 10_000
-        moves, last = np.vstack((shifts, shifts[self._nudged_from])), -len(_VOLATILITY_AT_BP)
+        moves, last = np.vstack((shifts, shifts[self._bumped_from])), -len(_VOLATILITY_AT_BP)
         moves[len(shifts) : last] += np.tile(self._shares(self.curve.years) * _TENOR_STEP, (len(self.twists_at_bp), 1))
         factors = np.ones(len(moves))
         factors[last:] += _VOLATILITY_STEP
@@ -102,10 +102,10 @@ class Anchor:
 
     def slopes(self, results: Floats) -> Floats:
         """From a row for each run to the rows that `weights` mix."""
-        shifted, nudged = results[: len(_SHIFTS_BP)], results[len(_SHIFTS_BP) :]
-        steps = np.full((len(nudged), 1), _TENOR_STEP)
+        shifted, bumped = results[: len(_SHIFTS_BP)], results[len(_SHIFTS_BP) :]
+        steps = np.full((len(bumped), 1), _TENOR_STEP)
         steps[-len(_VOLATILITY_AT_BP) :] = _VOLATILITY_STEP
-        return np.vstack((shifted, (nudged - shifted[self._nudged_from]) / steps))
+        return np.vstack((shifted, (bumped - shifted[self._bumped_from]) / steps))
 
     @cached_property
     def _levels(self) -> dict[int, Floats]:

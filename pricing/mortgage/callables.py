@@ -15,7 +15,7 @@ from kronevagt.pricing.mortgage.valuation import ExpectedFlows, expected_flows
 from kronevagt.pricing.rates.bonds import CashFlows, standard_settlement
 from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats, Ints
 from kronevagt.pricing.rates.equivalents import CashFlowEquivalent
-from kronevagt.pricing.rates.scenarios import CurveScenarios, loss_on_a_point, unmoved
+from kronevagt.pricing.rates.scenarios import CurveScenarios, durations_from_bumps, unmoved
 
 _YEARS_LEFT = (1, 2, 5, 10, 15, 20, 30)  # Few, so that bonds share their weights.
 _VENDORS_REACH = 1.0  # Percentage points. Beyond them the duration stays as it is.
@@ -74,7 +74,7 @@ class PaymentTable:
         """Of one with the same inputs."""
         self.runs, self._elsewhere = twin.runs, twin._elsewhere
 
-    def run_elsewhere(self, curve: Curve, day: int, volatility: Volatility) -> ExpectedFlows | None:
+    def run_on_market(self, curve: Curve, day: int, volatility: Volatility) -> ExpectedFlows | None:
         """On one market that is beyond the table's reach."""
         if (key := _key(curve, day, volatility)) not in self._elsewhere:
             self._elsewhere = {
@@ -160,7 +160,7 @@ class CallableBond(ABC):
         curve = by_tenor.curve
         days, amounts = self.payments(curve, claim)
         amounts = amounts * np.exp(days * (-self.spread / DAYS_A_YEAR))
-        lacking = loss_on_a_point(self.values(by_tenor, claim))
+        lacking = durations_from_bumps(self.values(by_tenor, claim))
         lacking -= curve.split_by_tenor(days, amounts * curve.factors(days)[1])
         tenor_days = np.maximum(np.rint(curve.years * DAYS_A_YEAR), 1).astype(np.int64)
         sensitivities = curve.factors(tenor_days)[1]

@@ -16,8 +16,8 @@ SHIFTS_BP = tuple(range(-200, 201, 25))
 # Far below zero a spread no longer says that a bond is dear, but that the model cannot explain its price.
 LOWEST_SPREAD, WIDEST_SPREAD = -0.1, 1.0
 
-_NUDGE = 1e-7  # The model is smooth, so a one-sided difference this small is the derivative to five digits.
-_PER_POINT = 0.01 / _NUDGE
+_BUMP = 1e-7  # The model is smooth, so a one-sided difference this small is the derivative to five digits.
+_PER_POINT = 0.01 / _BUMP
 
 
 def if_reachable(spread: float | None) -> float | None:
@@ -129,6 +129,6 @@ def analyse(
     if 0 not in shifts_bp:
         raise ValueError("The shifts should include 0")
     shifted, tenors = _parallel(curve, shifts_bp), len(curve.rates)
-    moves = np.concatenate((shifted, shifted + _NUDGE, np.eye(tenors * key_rates, tenors) * _NUDGE))
+    moves = np.concatenate((shifted, shifted + _BUMP, np.eye(tenors * key_rates, tenors) * _BUMP))
     found = expected_flows(series, curve, today, volatility, moves, steps_a_period=steps_a_period)
     return [Analysis(flows, tuple(shifts_bp)) for flows in found]

@@ -8,8 +8,8 @@ from kronevagt.pricing.rates.bonds import CashFlows, standard_settlement
 from kronevagt.pricing.rates.curves import Curve
 from kronevagt.pricing.rates.yields import clean_price, key_figures
 
-TELLING_SCORE = 1.5  # The chapter's.
-TELLING_BP = 0.5  # A spread that hardly moves gets a high score from a move that no one could trade on.
+SIGNIFICANT_Z_SCORE = 1.5  # The chapter's.
+SIGNIFICANT_BP = 0.5  # A spread that hardly moves gets a high score from a move that no one could trade on.
 _LEAST_DEVIATION_BP = 0.001  # Below it, a score would measure rounding.
 
 
@@ -47,5 +47,5 @@ def score(spread_bp: float, earlier_bp: Sequence[float]) -> Score:
     if deviation < _LEAST_DEVIATION_BP:
         return Score(mean, deviation, None, None)
     above = spread_bp - mean
-    is_telling = abs(above) > max(TELLING_SCORE * deviation, TELLING_BP)
+    is_telling = abs(above) > max(SIGNIFICANT_Z_SCORE * deviation, SIGNIFICANT_BP)
     return Score(mean, deviation, above / deviation, "usual" if not is_telling else "cheap" if above > 0 else "dear")

@@ -8,14 +8,14 @@ import numpy as np
 
 from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats, Ints
 
-NUDGE = 1e-5  # Either way. The difference that it makes is the slope to about eight digits.
+BUMP = 1e-5  # Either way. The difference that it makes is the slope to about eight digits.
 _LOWEST_RATE = -0.99
 _MOST_KEPT = 1_000
 
 
-def loss_on_a_point(values: Floats) -> Floats:
+def durations_from_bumps(values: Floats) -> Floats:
     """Krone durations, from values on curves that are nudged down and up in turn."""
-    return (values[0::2] - values[1::2]) * (0.01 / (2 * NUDGE))
+    return (values[0::2] - values[1::2]) * (0.01 / (2 * BUMP))
 
 
 class CurveScenarios:
@@ -31,12 +31,12 @@ class CurveScenarios:
         return cls(curve, np.array(shifts)[:, None])
 
     @classmethod
-    def nudged(cls, curve: Curve, shifts: Sequence[float]) -> Self:
-        return cls.shifted(curve, [shift + nudge for shift in shifts for nudge in (-NUDGE, NUDGE)])
+    def bumped(cls, curve: Curve, shifts: Sequence[float]) -> Self:
+        return cls.shifted(curve, [shift + bump for shift in shifts for bump in (-BUMP, BUMP)])
 
     @classmethod
-    def nudged_by_tenor(cls, curve: Curve) -> Self:
-        return cls(curve, np.kron(np.eye(len(curve.years)), np.array([[-NUDGE], [NUDGE]])))
+    def bumped_by_tenor(cls, curve: Curve) -> Self:
+        return cls(curve, np.kron(np.eye(len(curve.years)), np.array([[-BUMP], [BUMP]])))
 
     def rates_at(self, years: Floats) -> Floats:
         count = len(self.curve.years)

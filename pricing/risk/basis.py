@@ -35,11 +35,13 @@ def basis_of(
     for exposure in snapshot.exposures:
         uncovered.setdefault(exposure.portfolio, set()).update(set(snapshot.series_of(exposure)) - moves.of.keys())
     return {
-        "distribution": list(distribution)[: 3 + distribution.is_curved],
+        "distribution": list(distribution)[: 3 + distribution.has_convexity],
         "factors": [factor for series in moves.of for factor in snapshot.factors_of(series)],
         "changes": pack(np.hstack([np.empty((moves.size, 0)), *moves.of.values()]).T, "<f4"),
         "portfolios": list(gains),
-        "gains": pack(np.array(list(gains.values())).reshape(len(gains), moves.size + distribution.is_curved), "<f8"),
+        "gains": pack(
+            np.array(list(gains.values())).reshape(len(gains), moves.size + distribution.has_convexity), "<f8"
+        ),
         "uncovered": {portfolio: sorted(names) for portfolio, names in uncovered.items() if names},
     }
 
@@ -69,7 +71,7 @@ class VarBasis:
 
     def value(self, parts: Collection[str], terms: Mapping[str, float]) -> float:
         """The VaR of these portfolios, with further sensitivities."""
-        gains = np.zeros(self._size + self._distribution.is_curved)
+        gains = np.zeros(self._size + self._distribution.has_convexity)
         for portfolio in filter(self._gains.__contains__, parts):
             gains += self._gains[portfolio]
         for factor, sensitivity in terms.items():

@@ -32,14 +32,14 @@ class LossDistribution(NamedTuple):
     scale: float = 1.0  # To the horizon.
     decay: float | None = None
     # With `decay`: the results end with one more, the gain beyond first order at the horizon and confidence.
-    is_curved: bool = False
+    has_convexity: bool = False
 
     def _deviation(self, gains: Floats) -> float:
-        days = gains[: len(gains) - self.is_curved]
+        days = gains[: len(gains) - self.has_convexity]
         return float(np.linalg.norm(days * root_weights(len(days), self.decay or 1)))
 
     def _curved_loss(self, gains: Floats) -> float:
-        return -float(gains[-1]) if self.is_curved else 0.0
+        return -float(gains[-1]) if self.has_convexity else 0.0
 
     @property
     def quantile(self) -> float:
@@ -68,7 +68,9 @@ class LossDistribution(NamedTuple):
         if self.decay:
             mean = NormalDist().pdf(self.quantile) / tail
             # That loss goes with the square of the move, whose mean in the tail is 1 + quantile x mean.
-            curved = self._curved_loss(gains) * (1 + self.quantile * mean) / self.quantile**2 if self.is_curved else 0.0
+            curved = (
+                self._curved_loss(gains) * (1 + self.quantile * mean) / self.quantile**2 if self.has_convexity else 0.0
+            )
             return mean * self._deviation(gains) * self.scale + curved
         worst, mass = np.sort(gains)[: self.rank(len(gains))], len(gains) * tail
         return 0.0 - float(worst[:-1].sum() + (mass - len(worst) + 1) * worst[-1]) / mass * self.scale
@@ -91,11 +93,11 @@ class LossDistribution(NamedTuple):
         """Times a part's results, they give its share of VaR. The shares of all parts sum to VaR."""
         weights = np.zeros(len(gains))
         if self.decay and (deviation := self._deviation(gains)):
-            days = len(gains) - self.is_curved
+            days = len(gains) - self.has_convexity
             weights[:days] = (
                 gains[:days] * root_weights(days, self.decay) ** 2 * (self.quantile * self.scale / deviation)
             )
-        if self.is_curved:
+        if self.has_convexity:
             weights[-1] = -1
         if not self.decay and len(gains):
             weights[self.scenario(gains)] = -self.scale

@@ -78,13 +78,15 @@ def _option_gains(snapshot: Snapshot, curve: Curve, bundles: list[list[Exposure]
     gains = np.zeros((len(bundles), len(shifts)))
     for start in range(0, len(shifts), _OPTION_SCENARIOS_AT_ONCE):
         some = slice(start, start + _OPTION_SCENARIOS_AT_ONCE)
-        scenarios = CurveScenarios(curve, np.vstack((np.zeros(len(curve.rates)), shifts[some] * snapshot.reach)))
+        scenarios = CurveScenarios(
+            curve, np.vstack((np.zeros(len(curve.rates)), shifts[some] * snapshot.horizon_scale))
+        )
         for row, bundle in zip(gains, bundles, strict=True):
             for exposure in bundle:
                 if option := exposure.callable_position:
                     values = option.bond.far_values(scenarios, option.claim)
                     row[some] += (values[1:] - values[0]) * (option.size * snapshot.rates[exposure.currency])
-    return gains / snapshot.reach
+    return gains / snapshot.horizon_scale
 
 
 def revalued(

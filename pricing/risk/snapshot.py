@@ -58,7 +58,7 @@ class Snapshot:
     exposures: list[Exposure]
     history: HistoryTexts = field(default_factory=HistoryTexts)
     prices: tuple[str, ...] = ()  # The price series that are quoted, held or not.
-    reach: float = 1.0  # What gains will be multiplied by. An option is revalued under changes so much larger.
+    horizon_scale: float = 1.0  # What gains will be multiplied by. An option is revalued under changes so much larger.
 
     def present_values(self, exposure: Exposure) -> Floats:
         """Of each payment, in the base currency."""

@@ -51,12 +51,12 @@ class ValueAtRisk:
         periods = parameters.horizon_days * PERIODS_A_YEAR[parameters.changes] / TRADING_DAYS_A_YEAR
         self._is_linear = parameters.method == "analytical"
         has_options = any(exposure.callable_position for exposure in snapshot.exposures)
-        is_curved = self._is_linear and has_options and self.past.size > 0 and parameters.confidence_pct > 50
+        has_convexity = self._is_linear and has_options and self.past.size > 0 and parameters.confidence_pct > 50
         self.distribution = LossDistribution(
-            parameters.confidence_pct, math.sqrt(periods), parameters.decay if self._is_linear else None, is_curved
+            parameters.confidence_pct, math.sqrt(periods), parameters.decay if self._is_linear else None, has_convexity
         )
-        reach = self.distribution.scale * (self.distribution.quantile if is_curved else 1)
-        self.snapshot = replace(snapshot, reach=reach)
+        horizon_scale = self.distribution.scale * (self.distribution.quantile if has_convexity else 1)
+        self.snapshot = replace(snapshot, horizon_scale=horizon_scale)
         self._gains = self.gains(snapshot.exposures)
         self._weights = self.distribution.component_weights(self._gains)
 
@@ -66,9 +66,9 @@ class ValueAtRisk:
 
     def _curved(self, gains: Floats, exposures: Iterable[Exposure], moves: Moves) -> Floats:
         """The analytical method adds the callable bonds' convexity, under changes of the size that VaR stands for."""
-        if not self.distribution.is_curved:
+        if not self.distribution.has_convexity:
             return gains
-        beyond = revaluation.curvature(self.snapshot, exposures, moves) * self.snapshot.reach
+        beyond = revaluation.curvature(self.snapshot, exposures, moves) * self.snapshot.horizon_scale
         return np.append(gains, beyond @ root_weights(moves.size, self.parameters.decay) ** 2)
 
     def _gains_by(self, key: Callable[[Exposure], str]) -> dict[str, Floats]:
@@ -154,9 +154,9 @@ class ValueAtRisk:
             if name in self.sample.uncovered:
                 raise RiskError(f"vary: {name} is not covered, since {self.sample.uncovered[name]}")
         held = snapshot.value(exposure for exposure in snapshot.exposures if exposure.currency == vary.currency)
-        reach = max(abs(held), abs(snapshot.value(snapshot.exposures)) / 10, 1)
-        low = vary.low if vary.low is not None else min(held, vary.high if vary.high is not None else held) - reach
-        high = vary.high if vary.high is not None else max(held, low) + reach
+        margin = max(abs(held), abs(snapshot.value(snapshot.exposures)) / 10, 1)
+        low = vary.low if vary.low is not None else min(held, vary.high if vary.high is not None else held) - margin
+        high = vary.high if vary.high is not None else max(held, low) + margin
         unit = self.moves.ratio(f"fx/{vary.currency}") - self.moves.ratio(f"fx/{vary.against}")
         unit = np.pad(unit, (0, len(self._gains) - len(unit)))
         points = [

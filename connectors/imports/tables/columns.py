@@ -32,7 +32,7 @@ class InputColumn(NamedTuple):
 
 class ColumnMatch(NamedTuple):
     column: InputColumn
-    term: FieldSpec
+    spec: FieldSpec
     is_named: bool = False  # By the field's own name, which states its unit.
 
 
@@ -60,63 +60,63 @@ def column(place: int, title: str, mapping: NameMapping, units: str = "") -> Inp
 
 
 @cache
-def _names(shape: RecordSchema) -> list[tuple[str, FieldSpec]]:
+def _names(schema: RecordSchema) -> list[tuple[str, FieldSpec]]:
     """All the fields' own names, and then their synonyms, the likeliest first."""
     ranked = [
-        (rank, name, term)
-        for term in shape.terms.values()
-        for rank, name in enumerate([term.name, *vocabulary.synonyms(shape.type, term.name)])
+        (rank, name, spec)
+        for spec in schema.terms.values()
+        for rank, name in enumerate([spec.name, *vocabulary.synonyms(schema.type, spec.name)])
     ]
-    return [(name, term) for _, name, term in sorted(ranked, key=lambda found: found[0])]
+    return [(name, spec) for _, name, spec in sorted(ranked, key=lambda found: found[0])]
 
 
-def _within(term: FieldSpec, column: InputColumn, is_curve: bool) -> Iterator[ColumnMatch]:
+def _within(spec: FieldSpec, column: InputColumn, is_curve: bool) -> Iterator[ColumnMatch]:
     """For a column that gives one entry of a table or one field of a part, as `ratings_fitch` does."""
-    rest = column.name.removeprefix(term.name + "_") if column.name.startswith(term.name + "_") else None
-    if term.sort == "parts" and rest and (found := _PART.fullmatch(rest)):
-        for inner in term.inner:
+    rest = column.name.removeprefix(spec.name + "_") if column.name.startswith(spec.name + "_") else None
+    if spec.sort == "parts" and rest and (found := _PART.fullmatch(rest)):
+        for inner in spec.inner:
             if found[2] in (inner.name, *vocabulary.synonyms("", inner.name)):
-                path = (*term.path, int(found[1] or found[3] or 1) - 1, *inner.path)
+                path = (*spec.path, int(found[1] or found[3] or 1) - 1, *inner.path)
                 yield ColumnMatch(column, inner._replace(path=path, is_required=False), found[2] == inner.name)
-    elif term.sort == "table":
-        if term.is_rate:
-            stem = column.stem.removeprefix(term.name + "_").removeprefix(term.name.removesuffix("pct"))
-            entry = tenor(stem) if stem != column.stem or (is_curve and term.name == "zero_pct") else None
-        elif term.name == "ratings":
+    elif spec.sort == "table":
+        if spec.is_rate:
+            stem = column.stem.removeprefix(spec.name + "_").removeprefix(spec.name.removesuffix("pct"))
+            entry = tenor(stem) if stem != column.stem or (is_curve and spec.name == "zero_pct") else None
+        elif spec.name == "ratings":
             agency = re.sub("^ratings?_|_ratings?$", "", column.name)
             entry = vocabulary.AGENCIES.get(agency, rest)
         else:
-            entry = rest and (rest.upper() if term.inner[0].sort == "code" else rest.replace("_", "-"))
+            entry = rest and (rest.upper() if spec.inner[0].sort == "code" else rest.replace("_", "-"))
         if entry:
-            yield ColumnMatch(column, term.inner[1]._replace(path=(*term.path, entry)), rest is not None)
+            yield ColumnMatch(column, spec.inner[1]._replace(path=(*spec.path, entry)), rest is not None)
 
 
-def match_columns(shape: RecordSchema, columns: Sequence[InputColumn]) -> ColumnMatches:
-    links: ColumnMatches = {}
+def match_columns(schema: RecordSchema, columns: Sequence[InputColumn]) -> ColumnMatches:
+    matches: ColumnMatches = {}
     free = {column.place: column for column in columns if column.name}
     by_name = {column.name: column for column in reversed(free.values())}
     by_stem = {column.stem: column for column in reversed(free.values())}
-    for name, term in _names(shape):
-        found = by_name.get(name) or (by_stem.get(name) if term.sort == "number" else None)
-        if found and found.place in free and term.name not in links:
-            links[term.name] = ColumnMatch(free.pop(found.place), term, found.name == term.name)
-    if "time" in links and (day := by_name.get("date") or by_name.get("dato")) and day.place in free:
-        links["day"] = ColumnMatch(
+    for name, spec in _names(schema):
+        found = by_name.get(name) or (by_stem.get(name) if spec.sort == "number" else None)
+        if found and found.place in free and spec.name not in matches:
+            matches[spec.name] = ColumnMatch(free.pop(found.place), spec, found.name == spec.name)
+    if "time" in matches and (day := by_name.get("date") or by_name.get("dato")) and day.place in free:
+        matches["day"] = ColumnMatch(
             free.pop(day.place), FieldSpec(("day",), "day")
         )  # For a time of day in a column of its own.
-    for term in shape.terms.values():
-        for column in list(free.values()) if term.sort in ("table", "parts") else ():
-            for inner in _within(term, column, shape.type == "curve"):
-                if links.setdefault(inner.term.name, inner) is inner:
+    for spec in schema.terms.values():
+        for column in list(free.values()) if spec.sort in ("table", "parts") else ():
+            for inner in _within(spec, column, schema.type == "curve"):
+                if matches.setdefault(inner.spec.name, inner) is inner:
                     free.pop(column.place, None)
-    return links
+    return matches
 
 
-def lacking(shape: RecordSchema, links: Iterable[ColumnMatch], given: Iterable[str] = ()) -> list[str]:
+def lacking(schema: RecordSchema, matches: Iterable[ColumnMatch], given: Iterable[str] = ()) -> list[str]:
     """The required fields that neither the links nor `given` supply."""
-    had = {*given, *_SUPPLIED.get(shape.type, ())}
-    for found in links:
-        had.update((found.term.name, str(found.term.path[0])))
-    missing = [name for name, term in shape.terms.items() if term.is_required and name not in had]
-    either = {"curve": ("zero_pct", "par_pct"), "price": ("clean", "per_share")}.get(shape.type)
+    had = {*given, *_SUPPLIED.get(schema.type, ())}
+    for found in matches:
+        had.update((found.spec.name, str(found.spec.path[0])))
+    missing = [name for name, spec in schema.terms.items() if spec.is_required and name not in had]
+    either = {"curve": ("zero_pct", "par_pct"), "price": ("clean", "per_share")}.get(schema.type)
     return [*missing, either[0]] if either and not had & {*either} and either[0] not in missing else missing

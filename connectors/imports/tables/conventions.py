@@ -28,18 +28,18 @@ def as_json(fields: Any) -> bytes:
     return orjson.dumps(fields, default=lambda value: orjson.Fragment(plain(value)))
 
 
-def finish(shape: RecordSchema, fields: Fields, note: Note) -> None:
+def finish(schema: RecordSchema, fields: Fields, note: Note) -> None:
     """Raises InvalidEvent, with the field's name first."""
-    if shape.type == "trade":
+    if schema.type == "trade":
         _trade(fields)
-    elif shape.type == "instrument":
-        _instrument(shape, fields, note)
-    elif shape.type == "operational_risk" and "id" not in fields and "name" in fields:
+    elif schema.type == "instrument":
+        _instrument(schema, fields, note)
+    elif schema.type == "operational_risk" and "id" not in fields and "name" in fields:
         fields["id"] = " ".join(fields["name"].split())
         note("A risk with no id is known by its name, so under another name it is another risk")
-    elif shape.type == "fx" and {"from", "to"} <= fields.keys():
+    elif schema.type == "fx" and {"from", "to"} <= fields.keys():
         fields["pair"] = fields.pop("from") + fields.pop("to")
-    elif shape.type == "curve" and "tenor" in fields:
+    elif schema.type == "curve" and "tenor" in fields:
         cell = fields.pop("tenor")
         if not (name := tenor(cell)):
             raise InvalidEvent(f"tenor: {shown(cell)} should be a tenor with its unit, such as 3M or 10Y")
@@ -74,43 +74,43 @@ def _exchange(fields: Fields) -> None:
     fields[f"{other}_amount"] = round(counter, 0 if currency == "JPY" else 2)
 
 
-def _instrument(shape: RecordSchema, fields: Fields, note: Note) -> None:
+def _instrument(schema: RecordSchema, fields: Fields, note: Note) -> None:
     def is_missing(name: str) -> bool:
-        return name not in fields and name in shape.terms and shape.terms[name].is_required
+        return name not in fields and name in schema.terms and schema.terms[name].is_required
 
     if is_missing("calendar") and fields.get("currency") in _CALENDARS:
         fields["calendar"] = _CALENDARS[fields["currency"]]
         note("Where no calendar is given, it is that of the currency")
     if is_missing("issue_date"):
-        fields["issue_date"] = _issued_long_ago(shape, fields.get("maturity"))
+        fields["issue_date"] = _issued_long_ago(schema, fields.get("maturity"))
         note("Where no issue_date is given, the current coupon period is taken to be a regular one")
-    if is_missing("day_count") and shape.kind == "bond":
+    if is_missing("day_count") and schema.kind == "bond":
         fields["day_count"] = "ACT/ACT ICMA"
         note("Where no day_count is given, it is ACT/ACT ICMA; --default day_count=30E/360 would name another")
     if is_missing("frequency") and fields.get("coupon_pct") == 0:
         fields["frequency"] = 0
-    if shape.kind == "bond" and (fields.get("currency"), fields.get("frequency")) == ("DKK", 4):
+    if schema.kind == "bond" and (fields.get("currency"), fields.get("frequency")) == ("DKK", 4):
         note(
             "Krone bonds with quarterly coupons are valued as not callable, unless their kind is callable_mortgage_bond"
         )
 
 
-def _issued_long_ago(shape: RecordSchema, maturity: date | None) -> date:
-    if shape.kind != "callable_mortgage_bond" or maturity is None:
+def _issued_long_ago(schema: RecordSchema, maturity: date | None) -> date:
+    if schema.kind != "callable_mortgage_bond" or maturity is None:
         return _LONG_AGO
     return date(min(max(maturity.year - MAX_MORTGAGE_YEARS, _LONG_AGO.year), _LATEST_ASSUMED_YEAR), 1, 1)
 
 
-def as_holding(shape: RecordSchema, fields: Fields, note: Note) -> None:
+def as_holding(schema: RecordSchema, fields: Fields, note: Note) -> None:
     """A signed size, and no payment."""
     fields["opening"] = True
     if "portfolio" not in fields:
         fields["portfolio"] = "main"
         note("Where no portfolio is given, it is main; --default portfolio=NAME names another")
-    size = next((name for name, term in shape.terms.items() if term.is_amount and name in fields), None)
-    if size and "side" not in fields and "side" in shape.terms and "sell" in shape.terms["side"].choices:
+    size = next((name for name, spec in schema.terms.items() if spec.is_amount and name in fields), None)
+    if size and "side" not in fields and "side" in schema.terms and "sell" in schema.terms["side"].choices:
         fields["side"], fields[size] = "sell" if fields[size] < 0 else "buy", abs(fields[size])
-    if shape.kind == "bond" and "price" not in fields:
+    if schema.kind == "bond" and "price" not in fields:
         fields["price"] = Decimal(100)  # Nothing is paid, so it counts for nothing.
         note("A bond with no price is valued on the curve until one comes")
 

@@ -9,7 +9,7 @@ from kronevagt.connectors.files.cells import key
 from kronevagt.connectors.files.documents import TITLE_ROWS, CellTable, InputDocument, is_units
 from kronevagt.connectors.imports.tables import vocabulary
 from kronevagt.connectors.imports.tables.columns import ColumnMatches, InputColumn, column, lacking, match_columns
-from kronevagt.connectors.imports.tables.schemas import RecordSchema, shapes
+from kronevagt.connectors.imports.tables.schemas import RecordSchema, schemas
 from kronevagt.models.errors import printable
 
 HOLDINGS = "holdings"
@@ -25,18 +25,18 @@ _OF_A_DEAL = ("id", "trade_date", "settlement", "version")
 class RecognisedTable(NamedTuple):
     table: CellTable
     columns: list[InputColumn]
-    links: dict[RecordSchema, ColumnMatches]  # For every shape that a row may have.
+    matches: dict[RecordSchema, ColumnMatches]  # For every shape that a row may have.
     type_column: InputColumn | None
     is_holdings: bool
 
 
-def given_fields(reading: ReadOptions) -> dict[str, object]:
-    return {key(name): value for name, value in reading.mapping.defaults.items()}
+def given_fields(options: ReadOptions) -> dict[str, object]:
+    return {key(name): value for name, value in options.mapping.defaults.items()}
 
 
-def _columns(titles: Sequence[str], reading: ReadOptions, units: Sequence[str] = ()) -> list[InputColumn]:
+def _columns(titles: Sequence[str], options: ReadOptions, units: Sequence[str] = ()) -> list[InputColumn]:
     columns = [
-        column(place, title, reading.mapping, "".join(units[place : place + 1])) for place, title in enumerate(titles)
+        column(place, title, options.mapping, "".join(units[place : place + 1])) for place, title in enumerate(titles)
     ]
     return _with_scores(columns)
 
@@ -59,9 +59,9 @@ def _with_scores(columns: list[InputColumn]) -> list[InputColumn]:
 
 
 def _known_words() -> set[str]:
-    names = {name for shape in shapes() for name in shape.terms}
+    names = {name for schema in schemas() for name in schema.terms}
     return names | {
-        word for shape in shapes() for name in shape.terms for word in vocabulary.synonyms(shape.type, name)
+        word for schema in schemas() for name in schema.terms for word in vocabulary.synonyms(schema.type, name)
     }
 
 
@@ -69,7 +69,7 @@ def find_table(document: InputDocument) -> CellTable | None:
     """Under the row with the most titles that we know."""
     known, best, most = _known_words() | {"type"}, None, 0
     for row in document.rows[:TITLE_ROWS]:
-        found = _columns(row.cells, document.reading)
+        found = _columns(row.cells, document.options)
         count = len({c.name for c in found if c.name in known or c.stem in known})
         if count > most and sum(map(bool, row.cells)) > 1:
             best, most = row, count
@@ -81,44 +81,44 @@ def find_table(document: InputDocument) -> CellTable | None:
 
 def titled(document: InputDocument, table: CellTable) -> tuple[CellTable, list[InputColumn]]:
     if len(table.rows) > 1 and is_units(table.rows[0]):
-        return table._replace(rows=table.rows[1:]), _columns(table.titles, document.reading, table.rows[0].cells)
-    return table, _columns(table.titles, document.reading)
+        return table._replace(rows=table.rows[1:]), _columns(table.titles, document.options, table.rows[0].cells)
+    return table, _columns(table.titles, document.options)
 
 
 def _type_column(table: CellTable, columns: list[InputColumn]) -> InputColumn | None:
     """`type` may as well head the kinds of trade; `fx` is both, and settles nothing."""
     found = next((column for column in columns if column.name == "type"), None)
-    types = {shape.type for shape in shapes()} - {shape.kind for shape in shapes()}
+    types = {schema.type for schema in schemas()} - {schema.kind for schema in schemas()}
     return found if found and any(row.cells[found.place].lower() in types for row in table.rows) else None
 
 
-def _lacks(shape: RecordSchema, links: ColumnMatches, reading: ReadOptions) -> list[str]:
-    given = [*given_fields(reading), *["currency"] * bool(reading.currency and shape.type == "curve")]
-    if shape.type == "trade" and "side" not in links and not any(name in links for name in _OF_A_DEAL):
+def _lacks(schema: RecordSchema, matches: ColumnMatches, options: ReadOptions) -> list[str]:
+    given = [*given_fields(options), *["currency"] * bool(options.currency and schema.type == "curve")]
+    if schema.type == "trade" and "side" not in matches and not any(name in matches for name in _OF_A_DEAL):
         given += ["side", "portfolio", "price"]
-    return lacking(shape, links.values(), given)
+    return lacking(schema, matches.values(), given)
 
 
 def recognise(document: InputDocument) -> RecognisedTable | None:
     """None if its columns are like those of no kind of record."""
-    reading = document.reading
+    options = document.options
     if (table := find_table(document)) is None:
         return None
     table, columns = titled(document, table)
-    links = {shape: match_columns(shape, columns) for shape in shapes()}
+    matches = {schema: match_columns(schema, columns) for schema in schemas()}
     if type_column := _type_column(table, columns):
-        return RecognisedTable(table, columns, links, type_column, False)
+        return RecognisedTable(table, columns, matches, type_column, False)
 
-    def fit(shape: RecordSchema) -> tuple[float, ...]:
-        used, lacks = links[shape], _lacks(shape, links[shape], reading)
-        has_kind = shape.kind is not None and any(column.name in vocabulary.KIND_COLUMNS for column in columns)
-        own = sum(found.term.is_required or len(found.term.path) > 1 for found in used.values())
-        is_asked = PLURALS.get(shape.type, shape.type) == reading.kind or (shape.type, reading.kind) == (
+    def fit(schema: RecordSchema) -> tuple[float, ...]:
+        used, lacks = matches[schema], _lacks(schema, matches[schema], options)
+        has_kind = schema.kind is not None and any(column.name in vocabulary.KIND_COLUMNS for column in columns)
+        own = sum(found.spec.is_required or len(found.spec.path) > 1 for found in used.values())
+        is_asked = PLURALS.get(schema.type, schema.type) == options.kind or (schema.type, options.kind) == (
             "trade",
             HOLDINGS,
         )
         # A size is what makes a row a trade, whatever else it says of the instrument.
-        is_sized = shape.type == "trade" and any(found.term.is_amount for found in used.values()) and len(lacks) < 3
+        is_sized = schema.type == "trade" and any(found.spec.is_amount for found in used.values()) and len(lacks) < 3
         is_likely = (own > len(lacks) and len(used) > 1) or (not lacks and own > 0 and len(used) > 1)
         is_likely |= not lacks and sum(found.is_named for found in used.values()) > max(1, len(columns) / 2)
         return (
@@ -129,34 +129,34 @@ def recognise(document: InputDocument) -> RecognisedTable | None:
             -len(lacks),
         )
 
-    best = max(shapes(), key=fit)
+    best = max(schemas(), key=fit)
     if not fit(best)[0]:
         return None
-    links = {shape: found for shape, found in links.items() if shape.type == best.type}
+    matches = {schema: found for schema, found in matches.items() if schema.type == best.type}
     return RecognisedTable(
-        table, columns, links, None, best.type == "trade" and _is_holdings(document, table, links, best)
+        table, columns, matches, None, best.type == "trade" and _is_holdings(document, table, matches, best)
     )
 
 
 def _is_holdings(
-    document: InputDocument, table: CellTable, links: dict[RecordSchema, ColumnMatches], best: RecordSchema
+    document: InputDocument, table: CellTable, matches: dict[RecordSchema, ColumnMatches], best: RecordSchema
 ) -> bool:
     """Holdings are loaded without payment, so the two must never be confused."""
-    linked = {name for found in links.values() for name in found}
-    if "side" in linked:
+    matched = {name for found in matches.values() for name in found}
+    if "side" in matched:
         return False
-    if opening := links[best].get("opening"):
+    if opening := matches[best].get("opening"):
         said = {vocabulary.FLAGS.get(row.cells[opening.column.place].lower()) for row in table.rows}
-        return True in said and False not in said and (None not in said or "id" not in linked)
+        return True in said and False not in said and (None not in said or "id" not in matched)
     name = f"{document.sheet or ''} {document.part.member or document.part.path.name}"
-    if _NAMED_HOLDINGS.search(name) or document.reading.kind == HOLDINGS:
+    if _NAMED_HOLDINGS.search(name) or document.options.kind == HOLDINGS:
         return True
     of_a_deal = [
-        name for name in _OF_A_DEAL if name in links[best] and links[best][name].column.name not in ("date", "dato")
+        name for name in _OF_A_DEAL if name in matches[best] and matches[best][name].column.name not in ("date", "dato")
     ]
-    if of_a_deal or document.reading.kind == "trades":
+    if of_a_deal or document.options.kind == "trades":
         return False
-    if "instrument" not in linked:
+    if "instrument" not in matched:
         raise FileError(
             printable(f"{document.name} may be trades, which are paid for, or opening holdings, which are not; ")
             + "say which with --kind trades or --kind holdings"

@@ -14,7 +14,7 @@ from kronevagt.connectors.imports.tables.conventions import Fields
 from kronevagt.connectors.imports.tables.recognition import RecognisedTable, given_fields
 from kronevagt.connectors.imports.tables.rows import RowReader, faults
 from kronevagt.connectors.imports.tables.scales import check_scale
-from kronevagt.connectors.imports.tables.schemas import RecordSchema, event_shapes, shape_of
+from kronevagt.connectors.imports.tables.schemas import RecordSchema, event_schemas, schema_of
 from kronevagt.connectors.imports.tables.values import choice, not_one_of
 from kronevagt.models.errors import InvalidEvent, nearest, printable, shown, some_of
 
@@ -30,15 +30,15 @@ class Draft(NamedTuple):
     line: int
     fields: Fields
     problems: list[Problem]
-    links: ColumnMatches | None = None
+    matches: ColumnMatches | None = None
     is_implied: bool = False  # By a holding, so that it gives way to the same record from any other file.
 
 
 class TableReader:
     def __init__(self, document: InputDocument, found: RecognisedTable) -> None:
-        self._document, self._found, self._links = document, found, dict(found.links)
-        self._given = given_fields(document.reading)
-        self._kinds = self._named(vocabulary.KIND_COLUMNS) if any(shape.kind for shape in self._links) else None
+        self._document, self._found, self._matches = document, found, dict(found.matches)
+        self._given = given_fields(document.options)
+        self._kinds = self._named(vocabulary.KIND_COLUMNS) if any(schema.kind for schema in self._matches) else None
         self._status = self._named(vocabulary.STATUS_COLUMNS)
         self._side = self._named(("side", *vocabulary.synonyms("trade", "side")))
         self._terms = self._bond_terms() if found.is_holdings else {}
@@ -47,9 +47,9 @@ class TableReader:
         if remarks:
             listed = [f"line {number} ({shown(next(filter(None, row.cells)))})" for number, row in remarks.items()]
             document.notes.append(f"Left out, as totals or remarks: {some_of(listed)}")
-        every = (each for links in (*self._links.values(), *self._terms.values()) for each in links.values())
+        every = (each for matches in (*self._matches.values(), *self._terms.values()) for each in matches.values())
         self._reader = RowReader(document, self._rows, every)
-        self._shapes: dict[tuple[object, ...], RecordSchema] = {}
+        self._schemas: dict[tuple[object, ...], RecordSchema] = {}
         self._used: dict[RecordSchema, ColumnMatches] = {}
         self._cancelled: dict[tuple[object, ...], Draft] = {}
         self._ids: Counter[tuple[object, str]] = Counter()
@@ -70,15 +70,15 @@ class TableReader:
     def _bond_terms(self) -> dict[RecordSchema, ColumnMatches]:
         """The columns of a holdings table that describe each instrument and its issuer."""
         columns = [column for column in self._found.columns if column.name not in ("id", "time", "meta")]
-        terms = {shape: match_columns(shape, columns) for shape in event_shapes() if shape.type == "instrument"}
-        had = {name for links in terms.values() for name in links} | self._given.keys()
+        terms = {schema: match_columns(schema, columns) for schema in event_schemas() if schema.type == "instrument"}
+        had = {name for matches in terms.values() for name in matches} | self._given.keys()
         if lacks := sorted({"issuer", "maturity", "currency"} - had):
             if "coupon_pct" in had:
                 self._document.notes.append(
                     f"With no {lacks[0]}, it defines no instrument; add the column, or --default"
                 )
             return {}
-        party = shape_of("party")
+        party = schema_of("party")
         assert party
         renamed = [
             column._replace(name=_OF_ISSUER.get(column.name, column.name))
@@ -88,14 +88,14 @@ class TableReader:
         of_party = {
             name: found for name, found in match_columns(party, renamed).items() if name not in ("id", "name", "time")
         }
-        taken = {found.column.place for found in of_party.values() if found.term.path[0] == "ratings"}
+        taken = {found.column.place for found in of_party.values() if found.spec.path[0] == "ratings"}
         terms = {
-            shape: {
+            schema: {
                 name: found
-                for name, found in links.items()
+                for name, found in matches.items()
                 if found.column.place not in taken and name not in ("id", "time")
             }
-            for shape, links in terms.items()
+            for schema, matches in terms.items()
         }
         if "country" in of_party or "country" in self._given:
             return terms | {party: of_party}
@@ -108,16 +108,16 @@ class TableReader:
             if len(row.cells) > width:
                 reason = f"has {len(row.cells)} cells, and the header {width}; is a separator within a cell?"
                 yield Draft(row.number, {}, [Problem(row.number, None, reason)])
-            elif isinstance(shape := self._shape(row), Problem):
-                yield Draft(row.number, self._subject(row), [shape])
+            elif isinstance(schema := self._schema(row), Problem):
+                yield Draft(row.number, self._subject(row), [schema])
             else:
-                yield from self._drafts(shape, row)
+                yield from self._drafts(schema, row)
         self._check_columns()
 
     def _subject(self, row: CellRow) -> Fields:
         """Enough of a row of no known kind to say which trade is missing."""
-        shape = next(iter(self._links))
-        return {} if self._found.type_column else self._reader.fields(shape, self._links[shape], row)[0]
+        schema = next(iter(self._matches))
+        return {} if self._found.type_column else self._reader.fields(schema, self._matches[schema], row)[0]
 
     def _cell(self, column: InputColumn | None, row: CellRow, name: str) -> str:
         return self._reader.values.mapped(name, row.cells[column.place]) if column else ""
@@ -125,83 +125,83 @@ class TableReader:
     def _kind(self, row: CellRow) -> str:
         return self._cell(self._kinds, row, "kind") or str(self._given.get("kind", ""))
 
-    def _shape(self, row: CellRow) -> RecordSchema | Problem:
+    def _schema(self, row: CellRow) -> RecordSchema | Problem:
         event_type = self._cell(self._found.type_column, row, "type").lower()
         kind = self._kind(row)
         known = (event_type, kind, *(cell.lower() not in GAPS for cell in row.cells))
-        if shape := self._shapes.get(known):
-            return shape
-        shapes = list(self._links)
+        if schema := self._schemas.get(known):
+            return schema
+        schemas = list(self._matches)
         column = self._found.type_column
-        if column and not (shapes := [shape for shape in shapes if shape.type == event_type]):
-            types = list(dict.fromkeys(shape.type for shape in self._links))
+        if column and not (schemas := [schema for schema in schemas if schema.type == event_type]):
+            types = list(dict.fromkeys(schema.type for schema in self._matches))
             return Problem(row.number, column.title, str(not_one_of(event_type, types)))
-        if kind and (kinds := tuple(dict.fromkeys(shape.kind for shape in shapes if shape.kind))):
+        if kind and (kinds := tuple(dict.fromkeys(schema.kind for schema in schemas if schema.kind))):
             chosen = choice(kind, kinds)
-            if chosen is None and shapes[0].type == "trade" and (held := self._instrument_shape(kind)):
+            if chosen is None and schemas[0].type == "trade" and (held := self._instrument_schema(kind)):
                 chosen = "future" if "underlying" in held.terms else "bond"
             if chosen is None:
                 cause = f"{not_one_of(kind, kinds)}; a mapping file's [values.kind] can say which it is"
                 return Problem(row.number, self._kinds and self._kinds.title, cause)
-            shapes = [shape for shape in shapes if shape.kind == chosen]
-        fits = {shape: self._fit(shape, self._links[shape], row) for shape in shapes}
-        best, *equal = (shape for shape, fit in fits.items() if fit == max(fits.values()))
+            schemas = [schema for schema in schemas if schema.kind == chosen]
+        fits = {schema: self._fit(schema, self._matches[schema], row) for schema in schemas}
+        best, *equal = (schema for schema, fit in fits.items() if fit == max(fits.values()))
         if equal and best.kind not in _COMMONEST:
-            kinds_left = " or ".join(str(shape.kind) for shape in (best, *equal))
+            kinds_left = " or ".join(str(schema.kind) for schema in (best, *equal))
             return Problem(
                 row.number, "kind", f"is missing, and may be {kinds_left}; add the column, or give --default kind=KIND"
             )
-        return self._shapes.setdefault(known, best)
+        return self._schemas.setdefault(known, best)
 
-    def _instrument_shape(self, kind: str) -> RecordSchema | None:
-        kinds = {shape.kind: shape for shape in event_shapes() if shape.type == "instrument"}
+    def _instrument_schema(self, kind: str) -> RecordSchema | None:
+        kinds = {schema.kind: schema for schema in event_schemas() if schema.type == "instrument"}
         return kinds.get(choice(kind, tuple(kinds)))
 
-    def _fit(self, shape: RecordSchema, links: ColumnMatches, row: CellRow) -> tuple[int, ...]:
+    def _fit(self, schema: RecordSchema, matches: ColumnMatches, row: CellRow) -> tuple[int, ...]:
         """The kind that has a use for most of the row, so that a deposit which lacks its rate is not taken for cash."""
-        filled = [found for found in links.values() if row.cells[found.column.place].lower() not in GAPS]
+        filled = [found for found in matches.values() if row.cells[found.column.place].lower() not in GAPS]
         given = [*self._given, *("side", "price", "portfolio") * self._found.is_holdings]
-        is_whole = not lacking(shape, filled, given)
-        is_held = is_whole and any(found.term.name == "instrument" for found in filled)
-        return is_held and shape.kind in ("bond", "shares", "future"), len(filled), is_whole
+        is_whole = not lacking(schema, filled, given)
+        is_held = is_whole and any(found.spec.name == "instrument" for found in filled)
+        return is_held and schema.kind in ("bond", "shares", "future"), len(filled), is_whole
 
-    def _drafts(self, shape: RecordSchema, row: CellRow) -> Iterator[Draft]:
-        links = self._used[shape] = self._links[shape]
-        fields, problems = self._reader.fields(shape, links, row)
-        is_holding = shape.type == "trade" and fields.get("opening", self._found.is_holdings)
+    def _drafts(self, schema: RecordSchema, row: CellRow) -> Iterator[Draft]:
+        matches = self._used[schema] = self._matches[schema]
+        fields, problems = self._reader.fields(schema, matches, row)
+        is_holding = schema.type == "trade" and fields.get("opening", self._found.is_holdings)
         price = fields.get("price")
         if (
             is_holding
-            and any(fields.get(name) == 0 for name, term in shape.terms.items() if term.is_amount)
+            and any(fields.get(name) == 0 for name, spec in schema.terms.items() if spec.is_amount)
             and not problems
         ):
             self._reader.note("Holdings of zero are left out")
             return
         try:
             if is_holding:
-                conventions.as_holding(shape, fields, self._reader.note)
-            conventions.finish(shape, fields, self._reader.note)
-            if shape.type == "trade" and "id" not in fields and (is_holding or not problems):
-                fields["id"] = self._made_id(fields, "id" in links and not is_holding)
+                conventions.as_holding(schema, fields, self._reader.note)
+            conventions.finish(schema, fields, self._reader.note)
+            if schema.type == "trade" and "id" not in fields and (is_holding or not problems):
+                fields["id"] = self._made_id(fields, "id" in matches and not is_holding)
         except InvalidEvent as error:
-            problems += faults(str(error), row.number, links)
-        if shape.type == "trade":
-            fields, problems = self._by_status(shape, fields, problems, row)
+            problems += faults(str(error), row.number, matches)
+        if schema.type == "trade":
+            fields, problems = self._by_status(schema, fields, problems, row)
         if self._found.is_holdings and "instrument" in fields:
-            yield from self._implied(shape, fields, row)
+            yield from self._implied(schema, fields, row)
             if price is not None and not problems:
                 quote = {
                     "type": "price",
                     "instrument": fields["instrument"],
-                    "per_share" if shape.kind == "shares" else "clean": price,
+                    "per_share" if schema.kind == "shares" else "clean": price,
                 }
                 yield Draft(
                     row.number,
                     quote | {name: fields[name] for name in ("time",) if name in fields},
                     [],
-                    {"clean": links["price"]} if "price" in links else {},
+                    {"clean": matches["price"]} if "price" in matches else {},
                 )
-        yield Draft(row.number, fields, problems, links)
+        yield Draft(row.number, fields, problems, matches)
 
     def _made_id(self, fields: Fields, is_expected: bool) -> str:
         if is_expected:
@@ -213,7 +213,7 @@ class TableReader:
         return made if (count := self._ids[fields.get("book"), made]) == 1 else f"{made}#{count}"
 
     def _by_status(
-        self, shape: RecordSchema, fields: Fields, problems: list[Problem], row: CellRow
+        self, schema: RecordSchema, fields: Fields, problems: list[Problem], row: CellRow
     ) -> tuple[Fields, list[Problem]]:
         status, side = key(self._cell(self._status, row, "status")), self._cell(self._side, row, "side")
         identity = fields.get("book"), fields.get("id"), fields.get("version", 1)
@@ -234,12 +234,12 @@ class TableReader:
             problems.append(Problem(row.number, self._status.title, reason))
         elif status and status not in vocabulary.DONE:
             self._reader.note(f"Trades with the status {shown(status)} are taken to be done")
-        if self._side and "side" not in shape.terms and side.lower() not in GAPS:
+        if self._side and "side" not in schema.terms and side.lower() not in GAPS:
             # The fields of an exchange say which way it goes; those of a loan or of cash do not.
-            is_plain = key(side) in _LENDING or "buy_currency" in fields or shape.kind not in ("deposit", "cash")
+            is_plain = key(side) in _LENDING or "buy_currency" in fields or schema.kind not in ("deposit", "cash")
             if not is_plain and fields.get("amount", 0) > 0:
                 reason = (
-                    f"{shown(side)} does not go with a {shape.kind} trade, whose kind and sign say which way it goes"
+                    f"{shown(side)} does not go with a {schema.kind} trade, whose kind and sign say which way it goes"
                 )
                 problems.append(Problem(row.number, self._side.title, reason))
         return fields, problems
@@ -247,32 +247,32 @@ class TableReader:
     def _implied(self, held: RecordSchema, holding: Fields, row: CellRow) -> Iterator[Draft]:
         if not self._terms:
             return
-        shape = self._instrument_shape(self._kind(row) or held.kind or "") or shape_of("instrument", "bond")
-        assert shape
-        links = self._used[shape] = self._terms[shape]
-        fields, problems = self._reader.fields(shape, links, row)
+        schema = self._instrument_schema(self._kind(row) or held.kind or "") or schema_of("instrument", "bond")
+        assert schema
+        matches = self._used[schema] = self._terms[schema]
+        fields, problems = self._reader.fields(schema, matches, row)
         fields["id"] = holding["instrument"]
-        conventions.finish(shape, fields, self._reader.note)
-        if (party := shape_of("party")) in self._terms and party and "issuer" in fields:
+        conventions.finish(schema, fields, self._reader.note)
+        if (party := schema_of("party")) in self._terms and party and "issuer" in fields:
             self._used[party] = self._terms[party]
             issuer, faulty = self._reader.fields(party, self._terms[party], row)
             if "kind" not in issuer and "kind" not in self._terms[party]:
                 reason = "is missing; add the column, or give --default issuer_kind=sovereign, or a file of parties"
                 faulty.append(Problem(row.number, "issuer_kind", reason))
             yield Draft(row.number, {**issuer, "id": fields["issuer"]}, faulty, self._terms[party], True)
-        yield Draft(row.number, fields, problems, links, True)
+        yield Draft(row.number, fields, problems, matches, True)
 
     def _check_columns(self) -> None:
         """A column that is left out must not be a second of the same name, or a field's name misspelt."""
-        used = {found.column.place: found.column for links in self._used.values() for found in links.values()}
+        used = {found.column.place: found.column for matches in self._used.values() for found in matches.values()}
         used |= {c.place: c for c in (self._kinds, self._status, self._side, self._found.type_column) if c}
-        free = {name for shape, links in self._used.items() for name in shape.terms if name not in links}
-        every = {name for shape in event_shapes() for name in shape.terms}
+        free = {name for schema, matches in self._used.items() for name in schema.terms if name not in matches}
+        every = {name for schema in event_schemas() for name in schema.terms}
         unused = [
             c for c in self._found.columns if c.place not in used and any(row.cells[c.place] for row in self._rows)
         ]
         line, names = self._found.table.line, {column.name: column for column in used.values()}
-        is_terms = all(shape.type == "instrument" for shape in self._links)
+        is_terms = all(schema.type == "instrument" for schema in self._matches)
         for column in unused if self._used else ():
             way_out = f'--column "{column.title}=" leaves it out'
             if (twin := names.get(column.name)) and any(

@@ -36,38 +36,40 @@ def _text(value: object) -> str:
 class RowReader:
     """Settles, from the whole table, how its numbers, dates and rates are written."""
 
-    def __init__(self, document: InputDocument, rows: list[CellRow], links: Iterable[ColumnMatch]) -> None:
+    def __init__(self, document: InputDocument, rows: list[CellRow], matches: Iterable[ColumnMatch]) -> None:
         self._document, self._rows, self._notes = document, rows, set[str]()
         self._units: dict[tuple[int, ...], str] = {}
-        sorts = {(found.column.place, found.term.sort) for found in links}
+        sorts = {(found.column.place, found.spec.sort) for found in matches}
 
         def cells(*wanted: str) -> Iterator[str]:
             places = {place for place, sort in sorts if sort in wanted}
             return (row.cells[place] for place in places for row in rows if row.cells[place])
 
         numbers = document.numbers(figure(cell).digits for cell in cells("number"))
-        self.values = CellParser(numbers, document.dates(cells("day", "time")), document.reading.mapping)
-        self._defaults = {name: _text(value) for name, value in given_fields(document.reading).items()}
+        self.values = CellParser(numbers, document.dates(cells("day", "time")), document.options.mapping)
+        self._defaults = {name: _text(value) for name, value in given_fields(document.options).items()}
 
     def note(self, text: str) -> None:
         if text not in self._notes:
             self._notes.add(text)
             self._document.notes.append(text)
 
-    def _unit(self, found: ColumnMatch, links: ColumnMatches) -> str | None:
+    def _unit(self, found: ColumnMatch, matches: ColumnMatches) -> str | None:
         """Rates with no stated unit are in per cent if any in their column or curve is too large for a fraction."""
-        term, column = found.term, found.column
-        if column.unit or found.is_named or not (term.is_rate or term.name.endswith("_bp")):
+        spec, column = found.spec, found.column
+        if column.unit or found.is_named or not (spec.is_rate or spec.name.endswith("_bp")):
             return column.unit
-        if not term.is_rate:
+        if not spec.is_rate:
             return "unknown"
         places = tuple(
-            other.column.place for other in links.values() if other.term.path[0] == term.path[0] and other.term.is_rate
+            other.column.place
+            for other in matches.values()
+            if other.spec.path[0] == spec.path[0] and other.spec.is_rate
         )
         if places not in self._units:
             sizes = (self._size(row.cells[place]) for row in self._rows for place in places)
-            is_pct = is_per_cent(sizes, 0.25 if term.name == "coupon_pct" else 1)
-            self._units[places] = "pct" if is_pct else self._document.reading.unit or "unknown"
+            is_pct = is_per_cent(sizes, 0.25 if spec.name == "coupon_pct" else 1)
+            self._units[places] = "pct" if is_pct else self._document.options.unit or "unknown"
         return self._units[places]
 
     def _size(self, cell: str) -> Decimal:
@@ -76,69 +78,69 @@ class RowReader:
         except ValueError:
             return Decimal(0)
 
-    def fields(self, shape: RecordSchema, links: ColumnMatches, row: CellRow) -> tuple[Fields, list[Problem]]:
-        fields: Fields = {"type": shape.type, "kind": shape.kind} if shape.kind else {"type": shape.type}
+    def fields(self, schema: RecordSchema, matches: ColumnMatches, row: CellRow) -> tuple[Fields, list[Problem]]:
+        fields: Fields = {"type": schema.type, "kind": schema.kind} if schema.kind else {"type": schema.type}
         problems, clock, currencies = [], None, []
-        for name, found in links.items():
-            column, term, _ = found
+        for name, found in matches.items():
+            column, spec, _ = found
             if not (cell := row.cells[column.place]):
                 continue
             if name == "time" and cell[1:3].count(":") and (clock := time_of_day(cell)) is not None:
                 continue
             try:
-                cell = self.values.mapped(f"{shape.type}.id", cell) if name == "id" else cell
-                unit = self._unit(found, links) if term.sort == "number" else None
-                if (value := self.values.read(term, cell, column.power, unit)) is not None:
-                    _put(fields, term.path, value)
-                    if term.is_amount and (currency := figure(cell).unit or unit):
+                cell = self.values.mapped(f"{schema.type}.id", cell) if name == "id" else cell
+                unit = self._unit(found, matches) if spec.sort == "number" else None
+                if (value := self.values.read(spec, cell, column.power, unit)) is not None:
+                    _put(fields, spec.path, value)
+                    if spec.is_amount and (currency := figure(cell).unit or unit):
                         currencies.append((found, currency))
             except ValueError as error:
                 problems.append(Problem(row.number, column.title, str(error)))
-        self._complete(shape, fields)
-        for (column, term, _), currency in currencies:
-            own = _CURRENCY_FIELDS.get(term.name, "currency")
-            if own in shape.terms and len(term.path) == 1 and fields.setdefault(own, currency) != currency:
+        self._complete(schema, fields)
+        for (column, spec, _), currency in currencies:
+            own = _CURRENCY_FIELDS.get(spec.name, "currency")
+            if own in schema.terms and len(spec.path) == 1 and fields.setdefault(own, currency) != currency:
                 problems.append(Problem(row.number, column.title, f"is in {currency}, but {own} is {fields[own]}"))
         if clock is not None:
             if day := fields.get("trade_date") or fields.get("day"):
                 fields["time"] = datetime.combine(day, clock)
             elif not problems:
-                problems.append(Problem(row.number, links["time"].column.title, "is a time with no date"))
+                problems.append(Problem(row.number, matches["time"].column.title, "is a time with no date"))
         elif "day" in fields:
             fields.setdefault("time", fields["day"])
         fields.pop("day", None)
         return fields, problems
 
-    def _complete(self, shape: RecordSchema, fields: Fields) -> None:
+    def _complete(self, schema: RecordSchema, fields: Fields) -> None:
         for name, value in fields.items():
-            if isinstance(value, dict) and name in shape.terms and shape.terms[name].sort == "parts":
+            if isinstance(value, dict) and name in schema.terms and schema.terms[name].sort == "parts":
                 fields[name] = [part for _, part in sorted(value.items())]
-        defaults, reading = self._defaults, self._document.reading
-        if shape.type == "curve":
-            options = {"currency": reading.currency, "compounding": "zero_pct" in fields and reading.compounding}
-            defaults = {name: value for name, value in options.items() if value} | defaults
+        defaults, options = self._defaults, self._document.options
+        if schema.type == "curve":
+            given = {"currency": options.currency, "compounding": "zero_pct" in fields and options.compounding}
+            defaults = {name: value for name, value in given.items() if value} | defaults
             if "par_pct" not in fields:
                 defaults.pop("frequency", None)  # It was meant for the bonds of another file.
         for name, text in defaults.items():
-            name = "kind" if (shape.type, name) == ("party", "issuer_kind") else name
-            term = shape.terms.get(name)
-            if term and text and name not in fields and len(term.path) == 1:
+            name = "kind" if (schema.type, name) == ("party", "issuer_kind") else name
+            spec = schema.terms.get(name)
+            if spec and text and name not in fields and len(spec.path) == 1:
                 try:
-                    fields[name] = self.values.read(term, text)
+                    fields[name] = self.values.read(spec, text)
                 except ValueError as error:
                     raise FileError(f"The default for {name}: {error}") from None
 
 
-def faults(message: str, line: int, links: ColumnMatches | None = None) -> list[Problem]:
+def faults(message: str, line: int, matches: ColumnMatches | None = None) -> list[Problem]:
     """What is said of an invalid event, field by field, each under the title of the field's column."""
     problems = []
     for fault in _NEXT_FAULT.split(re.sub(r"; and \d+ more$", "", message)):
         path, _, cause = fault.partition(": ")
         if not re.fullmatch(r"[a-z_]+(\.[\w.]+)?", path):
             problems.append(Problem(line, None, fault))
-        elif links is None or (found := links.get(path.replace(".", "_"))):
-            title = path if links is None or not found else found.column.title
-            problems.append(Problem(line, title, "is empty" if cause == "is missing" and links else cause))
+        elif matches is None or (found := matches.get(path.replace(".", "_"))):
+            title = path if matches is None or not found else found.column.title
+            problems.append(Problem(line, title, "is empty" if cause == "is missing" and matches else cause))
         elif (path, cause) == ("side", "is missing"):
             problems.append(Problem(line, path, "is missing; add the column, or for holdings give --kind holdings"))
         elif cause == "is missing":

@@ -20,8 +20,8 @@ _SCALED = re.compile(
 def check_scale(document: InputDocument, found: RecognisedTable, records: list[CellRow]) -> None:
     """Raises FileError if a title, a footnote or a row of units may give a scale that no column has taken."""
     way_out = '--column "Nominal=nominal millions"'
-    for column, term, _ in (link for links in found.links.values() for link in links.values()):
-        if column.unread and term.is_amount:
+    for column, spec, _ in (match for matches in found.matches.values() for match in matches.values()):
+        if column.unread and spec.is_amount:
             raise FileError(
                 printable(f"{document.name}: the unit {shown(column.unread)} of {column.title} is not known; ")
                 + f"name the column's field, with its scale if it has one, as in {way_out}"

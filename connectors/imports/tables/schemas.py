@@ -76,18 +76,18 @@ def _is_model(annotation: Any) -> bool:
     return get_origin(annotation) is None and isinstance(annotation, type) and issubclass(annotation, BaseModel)
 
 
-def _term(term: FieldSpec, annotation: Any, notes: list[Any]) -> FieldSpec:
+def _spec(spec: FieldSpec, annotation: Any, notes: list[Any]) -> FieldSpec:
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Literal:
-        return term._replace(sort="choice", choices=arguments)
+        return spec._replace(sort="choice", choices=arguments)
     if origin is list and _is_model(arguments[0]):
-        return term._replace(sort="parts", inner=tuple(_terms(arguments[0])))
+        return spec._replace(sort="parts", inner=tuple(_terms(arguments[0])))
     if origin in (list, dict) and arguments[-1] is not Any:
-        inner = tuple(_term(FieldSpec(term.path, "json"), *_bare(argument)) for argument in arguments)
-        return term._replace(sort="list" if origin is list else "table", inner=inner)
+        inner = tuple(_spec(FieldSpec(spec.path, "json"), *_bare(argument)) for argument in arguments)
+        return spec._replace(sort="list" if origin is list else "table", inner=inner)
     is_code = any(str(getattr(note, "pattern", "")).startswith("^[A-Z]") for note in notes)
     most = min((note.le for note in notes if hasattr(note, "le")), default=None)
-    return term._replace(sort="code" if is_code else _SORT_OF_TYPE.get(annotation, "json"), most=most)
+    return spec._replace(sort="code" if is_code else _SORT_OF_TYPE.get(annotation, "json"), most=most)
 
 
 def _terms(model: type[BaseModel], path: tuple[str, ...] = (), is_required: bool = True) -> Iterator[FieldSpec]:
@@ -98,42 +98,42 @@ def _terms(model: type[BaseModel], path: tuple[str, ...] = (), is_required: bool
             yield from _terms(annotation, (*path, name), is_needed)
         elif path or name != "type":
             plain = FieldSpec((*path, name), "json", is_needed, description=field.description or "")
-            yield _term(plain, annotation, notes + field.metadata)
+            yield _spec(plain, annotation, notes + field.metadata)
 
 
-def _shape(event_type: str, kind: str | None, model: type[BaseModel]) -> RecordSchema:
+def _schema(event_type: str, kind: str | None, model: type[BaseModel]) -> RecordSchema:
     return RecordSchema(
-        event_type, kind, {term.name: term for term in _terms(model) if not (kind and term.name == "kind")}
+        event_type, kind, {spec.name: spec for spec in _terms(model) if not (kind and spec.name == "kind")}
     )
 
 
-def _with(shape: RecordSchema, without: tuple[str, ...], *more: FieldSpec) -> RecordSchema:
-    kept = {name: term for name, term in shape.terms.items() if name not in without}
-    return RecordSchema(shape.type, shape.kind, kept | {term.name: term for term in more})
+def _with(schema: RecordSchema, without: tuple[str, ...], *more: FieldSpec) -> RecordSchema:
+    kept = {name: spec for name, spec in schema.terms.items() if name not in without}
+    return RecordSchema(schema.type, schema.kind, kept | {spec.name: spec for spec in more})
 
 
 @cache
-def event_shapes() -> tuple[RecordSchema, ...]:
+def event_schemas() -> tuple[RecordSchema, ...]:
     by_kind = events.MODELS_BY_KIND
     plain = {name: model for name, model in events.EVENT_MODELS.items() if name not in (*_NOT_IN_TABLES, *by_kind)}
     return (
-        *(_shape(name, kind, model) for name, models in by_kind.items() for kind, model in models.items()),
-        *(_shape(name, None, model) for name, model in plain.items()),
+        *(_schema(name, kind, model) for name, models in by_kind.items() for kind, model in models.items()),
+        *(_schema(name, None, model) for name, model in plain.items()),
     )
 
 
-def shape_of(event_type: str, kind: str | None = None) -> RecordSchema | None:
-    return next((s for s in event_shapes() if s.type == event_type and s.kind in (None, kind)), None)
+def schema_of(event_type: str, kind: str | None = None) -> RecordSchema | None:
+    return next((s for s in event_schemas() if s.type == event_type and s.kind in (None, kind)), None)
 
 
 @cache
-def shapes() -> tuple[RecordSchema, ...]:
+def schemas() -> tuple[RecordSchema, ...]:
     """Those of the events, and three that people use: see `layouts`."""
-    deal, quote, curve = shape_of("trade", "fx"), shape_of("fx"), shape_of("curve")
+    deal, quote, curve = schema_of("trade", "fx"), schema_of("fx"), schema_of("curve")
     assert deal and quote and curve
     pair, rate, currency = quote.terms["pair"], quote.terms["rate"], curve.terms["currency"]
     return (
-        *event_shapes(),
+        *event_schemas(),
         _with(
             deal,
             ("buy_currency", "buy_amount", "sell_currency", "sell_amount"),

@@ -126,9 +126,9 @@ class CellParser:
         table = self._ours.get(name)
         return table.get(cell.casefold(), cell) if table else cell
 
-    def read(self, term: FieldSpec, cell: str, power: int = 0, unit: str | None = None) -> Any:
+    def read(self, spec: FieldSpec, cell: str, power: int = 0, unit: str | None = None) -> Any:
         """None for a gap. `power` and `unit` are the column's. Raises ValueError."""
-        name, sort = str(term.path[-1]), term.sort
+        name, sort = str(spec.path[-1]), spec.sort
         if cell[0] == "#" and _SHEET_ERROR.fullmatch(cell):
             if cell == UNCALCULATED:
                 raise ValueError("holds a formula with no result; open the workbook and save it again")
@@ -141,11 +141,11 @@ class CellParser:
         if sort == "code":
             return _code(name, cell)
         if sort == "choice":
-            if (chosen := choice(cell, term.choices)) is None:
-                raise not_one_of(cell, term.choices)
+            if (chosen := choice(cell, spec.choices)) is None:
+                raise not_one_of(cell, spec.choices)
             return chosen
         if sort in ("number", "whole"):
-            number = self._number(term, cell, power, unit)
+            number = self._number(spec, cell, power, unit)
             return int(number) if sort == "whole" and number is not None and number == number.to_integral() else number
         if sort in ("day", "time"):
             day = self.dates(cell, name in _AHEAD)
@@ -154,7 +154,7 @@ class CellParser:
             if cell.lower() not in vocabulary.FLAGS:
                 raise not_one_of(cell, ("yes", "no"))
             return vocabulary.FLAGS[cell.lower()]
-        return self._nested(term, cell)
+        return self._nested(spec, cell)
 
     def _text(self, name: str, cell: str) -> str:
         if _ROUNDED_CODE.fullmatch(cell):
@@ -163,47 +163,47 @@ class CellParser:
             return "/".join(part.strip() for part in cell.split("/"))
         return cell.upper() if len(cell) == 12 and not cell.isupper() and is_isin(cell.upper()) else str(cell)
 
-    def _number(self, term: FieldSpec, cell: str, power: int, unit: str | None) -> Decimal | None:
+    def _number(self, spec: FieldSpec, cell: str, power: int, unit: str | None) -> Decimal | None:
         digits, own_power, own_unit = figure(cell)
-        if (number := self.numbers(digits, None if term.is_amount else term.most)) is None:
+        if (number := self.numbers(digits, None if spec.is_amount else spec.most)) is None:
             return None
-        unit, power, is_bp = own_unit or unit, own_power or power, str(term.path[-1]).endswith("_bp")
-        if term.is_rate or is_bp:
+        unit, power, is_bp = own_unit or unit, own_power or power, str(spec.path[-1]).endswith("_bp")
+        if spec.is_rate or is_bp:
             if unit == "unknown":
                 raise Ambiguous(
                     f"{shown(cell)} may be per cent or a fraction; say which with --unit pct or --unit fraction"
-                    if term.is_rate
+                    if spec.is_rate
                     else f"{shown(cell)} may be basis points or per cent; end the column's title with bp or %"
                 )
             if power or unit not in (None, "pct", "bp", "fraction"):
                 raise ValueError(f"{shown(cell)} is not a rate")
             power = {"pct": 0, "bp": -2, "fraction": 2}[unit] + 2 * is_bp if unit else 0
-        elif unit == "bp" or (unit == "pct" and term.path[-1] not in ("price", "clean")):
-            raise ValueError(f"{shown(cell)} is a rate, where {'an amount' if term.is_amount else 'none'} is wanted")
+        elif unit == "bp" or (unit == "pct" and spec.path[-1] not in ("price", "clean")):
+            raise ValueError(f"{shown(cell)} is a rate, where {'an amount' if spec.is_amount else 'none'} is wanted")
         return number.scaleb(power) if power else number
 
-    def _nested(self, term: FieldSpec, cell: str) -> Any:
+    def _nested(self, spec: FieldSpec, cell: str) -> Any:
         if cell[0] in "[{":
             try:
                 found = [value for value, _ in split_json(cell)]
             except InvalidEvent as error:
                 raise ValueError(str(error)) from None
             return found if cell[0] == "[" else found[0]
-        if term.sort == "list":
-            return [self.read(term.inner[0], piece) for piece in _pieces(cell)]
-        if term.sort == "json":
-            return {"note": str(cell)} if term.path == ("meta",) else str(cell)
-        names, values = term.inner[:2]
+        if spec.sort == "list":
+            return [self.read(spec.inner[0], piece) for piece in _pieces(cell)]
+        if spec.sort == "json":
+            return {"note": str(cell)} if spec.path == ("meta",) else str(cell)
+        names, values = spec.inner[:2]
         pairs = [re.split(r" ?[=:] ?", piece) for piece in _pieces(cell, values.sort == "number")]
         if any(len(pair) != 2 or not all(pair) for pair in pairs):
             raise ValueError(f"{shown(cell)} should be pairs, as in A=1; B=2")
-        if term.sort == "parts":
+        if spec.sort == "parts":
             return [{names.name: self.read(names, a), values.name: self.read(values, b)} for a, b in pairs]
-        return {self.entry(term, name): self.read(values, value) for name, value in pairs}
+        return {self.entry(spec, name): self.read(values, value) for name, value in pairs}
 
-    def entry(self, term: FieldSpec, name: str) -> str:
-        """A key of the table that `term` is."""
-        found = (term.is_rate and tenor(name)) or self.read(term.inner[0], name)
+    def entry(self, spec: FieldSpec, name: str) -> str:
+        """A key of the table that `spec` is."""
+        found = (spec.is_rate and tenor(name)) or self.read(spec.inner[0], name)
         return found.isoformat() if isinstance(found, date) else str(found)
 
 
