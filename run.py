@@ -18,6 +18,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
+COMPOSE = VENV / "compose"  # Where Docker Compose goes if the system has none, or only version 1.
 ROOMS = ("app", "models", "pricing", "book", "alerts", "streams", "connectors")
 IN_PARALLEL = ("-n", "3", "--dist", "loadfile", "--no-loadscope-reorder")  # Much of the time goes on waiting.
 LINTERS = (("ruff", "check", "."), ("ruff", "format", "--check", "."), ("mypy",), ("lint-imports",))
@@ -59,8 +60,25 @@ def install(extras: str) -> None:
     stamp.write_text(" ".join([state, *sorted(wanted)]))
 
 
+def is_installed(program: str) -> bool:
+    """Version 1 of Docker Compose, which Debian 12 has, cannot read the compose files, and so does not count."""
+    if not shutil.which(program):
+        return False
+    if program != "docker-compose":
+        return True
+    return not subprocess.run([program, "version", "--short"], capture_output=True, text=True).stdout.startswith("1.")
+
+
 def missing_packages() -> list[str]:
-    return sorted({package for program, package in PROGRAMS.items() if not shutil.which(program)})
+    return sorted({package for program, package in PROGRAMS.items() if not is_installed(program)})
+
+
+def install_compose() -> None:
+    """From conda-forge, where micromamba is at hand."""
+    if not os.environ.get("KRONEVAGT_NO_INSTALL") and shutil.which("micromamba"):
+        print("Installing docker-compose with micromamba...", file=sys.stderr, flush=True)
+        create = ["micromamba", "create", "--yes", "--quiet", "--prefix", COMPOSE, "--channel", "conda-forge"]
+        subprocess.call([*create, "docker-compose"], stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
 
 
 def install_packages(packages: list[str]) -> None:
@@ -82,6 +100,8 @@ def install_packages(packages: list[str]) -> None:
 
 
 def provide_programs() -> None:
+    if not is_installed("docker-compose"):
+        install_compose()
     if missing_packages():
         install_packages(missing_packages())
     if missing := ", ".join(missing_packages()):
@@ -102,6 +122,7 @@ def main(command: str = "--help", *options: str) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("Kronevagt needs Python 3.11 or later.")
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # The tests start hundreds of commands, each compiled anew.
+    os.environ["PATH"] = f"{COMPOSE / 'bin'}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
     if command == "programs":
         provide_programs()
         return

@@ -1,5 +1,5 @@
 #!/bin/sh
-# tokens.sh DIRECTORY TOPIC_PREFIX: makes those of the stack's own tokens that are missing.
+# tokens.sh DIRECTORY TOPIC_PREFIX: makes those of the stack's own tokens and passwords that are missing.
 set -eu
 secrets=$1 prefix=$2
 tokens=$secrets/workers/tokens.json
@@ -13,6 +13,15 @@ create() { # NAME ROLE FILE
         chmod 644 "$3" # Prometheus is another user. Only the service that uses a token mounts its volume.
     fi
 }
+
+# There is no default password: it is GRAFANA_PASSWORD, or else a random one that is made once.
+password=$secrets/grafana/password
+if [ -n "${GRAFANA_PASSWORD:-}" ]; then
+    printf '%s\n' "$GRAFANA_PASSWORD" >"$password"
+elif [ ! -s "$password" ]; then
+    python -c 'import secrets; print(secrets.token_hex(16))' >"$password"
+fi
+chmod 644 "$password" # Grafana is another user.
 
 create prometheus metrics "$secrets/prometheus/token"
 for person in risk-1 board-1; do

@@ -46,3 +46,10 @@ def test_one_package_that_is_not_to_be_had_does_not_keep_the_others_out(machine,
     machine("javac")  # The script installs only programs that are named like their package.
     RUN["provide_programs"]()
     assert "left out: chromium." in capsys.readouterr().err
+
+
+def test_version_1_of_compose_counts_as_missing(machine):
+    machine("docker-compose", "echo 1.29.2")
+    assert "docker-compose" in RUN["missing_packages"]()
+    machine("docker-compose", "echo 2.26.1")
+    assert "docker-compose" not in RUN["missing_packages"]()

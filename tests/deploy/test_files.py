@@ -1,6 +1,7 @@
 """What can be said of the compose file, the image and the boards without Docker's engine or Grafana."""
 
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -15,15 +16,36 @@ from stack import DEPLOY, boards, compose_config
 from kronevagt.broker.jars import KAFKA_VERSION
 from kronevagt.reports.catalogue import REPORTS
 
-SERVICES = yaml.safe_load((DEPLOY / "docker-compose.yml").read_text())["services"]
+SERVICES = yaml.safe_load((DEPLOY.parent / "docker-compose.yml").read_text())["services"]
 DOCKERFILE = (DEPLOY / "Dockerfile").read_text()
 
 
+@pytest.fixture
+def clone(tmp_path):
+    """The two compose files, with no .env."""
+    (tmp_path / "deploy").mkdir()
+    for name in ("docker-compose.yml", "deploy/docker-compose.yml"):
+        shutil.copy(DEPLOY.parent / name, tmp_path / name)
+    return tmp_path
+
+
 @needs("docker-compose")
-def test_the_stack_has_no_default_password():
-    done = compose_config()
-    assert done.returncode == 1
-    assert "put a password" in done.stderr
+def test_a_clone_needs_no_settings_and_gives_the_same_stack_from_either_directory(clone):
+    at_the_top, in_deploy = compose_config(clone), compose_config(clone / "deploy", "--project-name", "kronevagt")
+    assert at_the_top["volumes"]["kafka"]["name"] == "kronevagt_kafka"
+    assert at_the_top["services"].keys() == SERVICES.keys()
+    assert all(in_deploy[part] == at_the_top[part] for part in ("name", "services", "volumes", "networks"))
+
+
+@needs("docker-compose")
+@pytest.mark.parametrize(("named", "project"), [("COMPOSE_PROJECT_NAME=kronevagt\n", "kronevagt"), ("", "deploy")])
+def test_an_installation_in_deploy_keeps_its_settings_and_volumes(clone, named, project):
+    (clone / "deploy" / ".env").write_text(f"{named}GRAFANA_PASSWORD=chosen\nTOPIC_PREFIX=real.\n")
+    (clone / ".env").write_text("TOPIC_PREFIX=other.\n")
+    stack = compose_config(clone / "deploy")
+    assert stack["volumes"]["kafka"]["name"] == f"{project}_kafka"
+    assert stack["services"]["tokens"]["environment"]["GRAFANA_PASSWORD"] == "chosen"
+    assert "--topic-prefix=real." in stack["services"]["worker-1"]["command"]
 
 
 def test_services_are_pinned_checked_and_on_loopback():
@@ -31,7 +53,8 @@ def test_services_are_pinned_checked_and_on_loopback():
         assert "build" in service or re.fullmatch(r"\w+/\w+:v?\d+\.\d+\.\d+", service["image"]), name
         assert "healthcheck" in service or service["restart"] == "no", name
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ())), name
-        assert all((DEPLOY / volume.split(":")[0]).is_dir() for volume in service["volumes"] if volume[0] == "."), name
+        mounted = [volume.split(":")[0] for volume in service["volumes"] if volume[0] == "."]
+        assert all((DEPLOY.parent / directory).is_dir() for directory in mounted), name
     assert SERVICES["kafka"]["image"] == f"apache/kafka:{KAFKA_VERSION}"
     assert f"kafka:{SERVICES['kafka']['environment']['KAFKA_LOG_DIRS']}" in SERVICES["kafka"]["volumes"]
 
@@ -62,7 +85,7 @@ def test_grafana_is_given_the_boards_and_their_source_of_data():
     grafana, given = SERVICES["grafana"], DEPLOY / "grafana" / "provisioning"
     sources = yaml.safe_load((given / "datasources" / "kronevagt.yml").read_text())["datasources"]
     (provider,) = yaml.safe_load((given / "dashboards" / "kronevagt.yml").read_text())["providers"]
-    assert f"./grafana/boards:{provider['options']['path']}:ro" in grafana["volumes"]
+    assert f"./deploy/grafana/boards:{provider['options']['path']}:ro" in grafana["volumes"]
     home = Path(grafana["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"])
     assert str(home.parent) == provider["options"]["path"] and home.stem in boards()
     for source in sources:

@@ -155,6 +155,19 @@ def test_the_feed_refuses_topics_that_are_not_its_own(stack, kafka):
     assert "would mix made-up data into it" in stack.log("demo")
 
 
+def test_grafana_s_password_is_random_and_kept_unless_one_is_chosen(stack):
+    def password_after(*variables):
+        assert stack.run("tokens", "env", *variables, *stack.services["tokens"]["command"]).returncode == 0
+        return (stack.directory / "volumes/grafana-password/password").read_text()
+
+    first = password_after()
+    assert re.fullmatch(r"[0-9a-f]{32}\n", first) and password_after() == first
+    assert password_after("GRAFANA_PASSWORD=chosen") == "chosen\n"
+    grafana = stack.services["grafana"]
+    (mount,) = [volume["target"] for volume in grafana["volumes"] if volume["source"] == "grafana-password"]
+    assert grafana["environment"]["GF_SECURITY_ADMIN_PASSWORD__FILE"] == f"{mount}/password"
+
+
 def test_tokens_are_made_once_and_the_demo_s_are_revoked_for_real_books(stack):
     def in_force():
         return {one.name: one for one in read_tokens(stack.directory / "volumes/tokens/tokens.json") if not one.revoked}

@@ -6,7 +6,6 @@ import re
 import shutil
 import subprocess
 import sys
-import tempfile
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -22,12 +21,12 @@ _PORTS = {"worker-1": 8460, "worker-2": 8460, "prometheus": 9090, "alertmanager"
 _WAITS = re.compile(r"((?:scrape|evaluation|group)_(?:interval|wait)): \w+")
 
 
-def compose_config(**variables):
-    """Whatever deploy/.env may hold is left out."""
-    with tempfile.NamedTemporaryFile() as empty:
-        command = ["docker-compose", "--env-file", empty.name, "--file", DEPLOY / "docker-compose.yml", "config"]
-        env = {"PATH": os.environ["PATH"], **variables}
-        return subprocess.run(command, env=env, capture_output=True, text=True, timeout=120)
+def compose_config(directory, *options, **variables):
+    """The stack as Compose sees it when run in that directory."""
+    command, env = ["docker-compose", *options, "config"], {"PATH": os.environ["PATH"], **variables}
+    done = subprocess.run(command, cwd=directory, env=env, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+    return yaml.safe_load(done.stdout.replace("$$", "$"))
 
 
 def boards():
@@ -59,9 +58,8 @@ class Stack:
     """Beyond paths and addresses, only the waits between scrapes and between notifications differ: each is 1 s."""
 
     def __init__(self, directory, kafka, webhook):
-        config = compose_config(GRAFANA_PASSWORD="unused", ALERT_WEBHOOK=webhook)
-        assert config.returncode == 0, config.stderr
-        self.services = yaml.safe_load(config.stdout.replace("$$", "$"))["services"]
+        # Whatever the developer's own .env may hold is left out.
+        self.services = compose_config(DEPLOY.parent, "--env-file", os.devnull, ALERT_WEBHOOK=webhook)["services"]
         self.directory, self.processes = directory, {}
         self.addresses = {name: f"127.0.0.1:{free_port()}" for name in _PORTS}
         self._names = {f"{name}:{port}": self.addresses[name] for name, port in _PORTS.items()}
@@ -74,7 +72,7 @@ class Stack:
     def _mount(self, name):
         """Each service gets a root of its own, which has only what the compose file mounts in it."""
         root, copies = self.directory / name, []
-        for source, target, *_ in (volume.split(":") for volume in self.services[name]["volumes"]):
+        for source, target in ((volume["source"], volume["target"]) for volume in self.services[name]["volumes"]):
             place = root / target[1:]
             place.parent.mkdir(parents=True, exist_ok=True)
             if source.startswith("/"):
@@ -98,7 +96,7 @@ class Stack:
     def start(self, name):
         self._mount(name)
         service = self.services[name]
-        entrypoint = service.get("entrypoint", ["prometheus"] if name == "prometheus" else [])
+        entrypoint = service.get("entrypoint") or (["prometheus"] if name == "prometheus" else [])
         command = [self._local(name, word) for word in (*entrypoint, *service["command"])]
         if address := self.addresses.get(name):
             command.append(
