@@ -6,19 +6,20 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple, get_args
 
-from kronevagt.alerts.handling import is_among
-from kronevagt.alerts.verdicts import NO_WAIVER, Waiver
-from kronevagt.models.benchmarks import Benchmark
-from kronevagt.models.controls import Approval, Override
+from kronevagt.alerts.breaches.handling import is_among
+from kronevagt.alerts.checks.verdicts import NO_WAIVER, Waiver
 from kronevagt.models.errors import InvalidEvent, some_of
-from kronevagt.models.events import BookSettings, Check
+from kronevagt.models.events.benchmarks import Benchmark
+from kronevagt.models.events.controls import Approval, Override
+from kronevagt.models.events.jobs import PARAMETERS, Job
+from kronevagt.models.events.parsing import parse_event
+from kronevagt.models.events.settings import BookSettings
+from kronevagt.models.events.trading import Check
 from kronevagt.models.fields import Model
-from kronevagt.models.jobs import PARAMETERS, Job
-from kronevagt.models.limits import Limit
-from kronevagt.models.parsing import parse_event
+from kronevagt.models.limits.limit import Limit
+from kronevagt.models.products.differences import basket_difference
+from kronevagt.models.products.terms import Trade
 from kronevagt.models.results import Decision, Request
-from kronevagt.models.terms import Trade
-from kronevagt.models.trades import basket_difference
 
 MAX_REQUESTS = 1_000
 PRICE_LEEWAY_PCT = 2  # A deal is seldom struck at the very price that was checked.

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from kronevagt.models.limits import Limit
+from kronevagt.models.limits.limit import Limit
 from kronevagt.models.results import Status
 from kronevagt.pricing.rates.curves import Floats
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 
-from kronevagt.book.book import Book
-from kronevagt.book.lots import NEW_DEAL, Posting
-from kronevagt.book.totals import Row
-from kronevagt.book.uses import instruments_of
+from kronevagt.book.postings import NEW_DEAL, Posting
+from kronevagt.book.totals.running import Row
+from kronevagt.book.trades.book import Book
+from kronevagt.book.trades.dependencies import instruments_of
 from kronevagt.models.errors import InvalidEvent, Missing
-from kronevagt.models.events import Booked
-from kronevagt.models.terms import Trade
+from kronevagt.models.events.trading import TradeEvent
+from kronevagt.models.products.terms import Trade
 
 
 def trade_day_of(trade: Trade, otherwise: int) -> int:
@@ -38,7 +38,7 @@ def _unlikeness(checked: Trade, booked: Trade) -> tuple[bool, int, Decimal]:
 
 
 @dataclass(slots=True)
-class Hold:
+class ActiveHold:
     check: str
     text: str
     basket: list[Trade]
@@ -62,7 +62,7 @@ class Hold:
 class Holds:
     def __init__(self, book: Book) -> None:
         self._book = book
-        self.active: dict[str, Hold] = {}
+        self.active: dict[str, ActiveHold] = {}
         self.rows: dict[Row, set[str]] = {}  # The checks that hold room in each.
         self.flows: set[str] = set()  # The checks with a flow among their trades.
         self._expiries: list[tuple[datetime, str]] = []
@@ -72,7 +72,7 @@ class Holds:
         self._unvalued: set[str] = set()
         self._all_unvalued = False
 
-    def add(self, hold: Hold) -> None:
+    def add(self, hold: ActiveHold) -> None:
         self.active[hold.check] = hold
         heapq.heappush(self._expiries, (hold.expires, hold.check))
         self._unvalued.add(hold.check)
@@ -81,7 +81,7 @@ class Holds:
         for name in hold.instruments:
             self._on_instrument.setdefault(name, set()).add(hold.check)
 
-    def take_up(self, trade: Booked) -> None:
+    def take_up(self, trade: TradeEvent) -> None:
         """A basket's hold stays for its other trades, each until one like it is booked."""
         hold = self.active.get(trade.check or "")
         if hold is None or trade.id in hold.taken:
@@ -124,7 +124,7 @@ class Holds:
         for hold in () if only_quotes else self.active.values():
             hold.postings = None
 
-    def postings(self, hold: Hold) -> list[Posting]:
+    def postings(self, hold: ActiveHold) -> list[Posting]:
         if hold.postings is None:
             hold.postings = basket_postings(self._book, hold.trades, hold.day)
         return hold.postings
@@ -145,7 +145,7 @@ class Holds:
             self._set_steps(hold, {row: round(moves[row].exact) for row in shared})
             self._unvalued.discard(check)
 
-    def _set_steps(self, hold: Hold, steps: dict[Row, int]) -> None:
+    def _set_steps(self, hold: ActiveHold, steps: dict[Row, int]) -> None:
         for sign, changed in ((-1, hold.steps), (1, steps)):
             for row, step in changed.items():
                 side = (row, step > 0)

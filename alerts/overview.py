@@ -6,18 +6,18 @@ from datetime import date, datetime, timedelta
 from itertools import islice
 from operator import itemgetter
 
-from kronevagt.alerts.desk import Desk
-from kronevagt.alerts.mortgages import quote_behind
-from kronevagt.book.holdings import BY_CURRENCY, Holdings
-from kronevagt.book.measures import OWNED
-from kronevagt.book.totals import Row
+from kronevagt.alerts.checks.mortgages import quote_behind
+from kronevagt.alerts.monitor import BookMonitor
+from kronevagt.book.positions.holdings import BY_CURRENCY, Holdings
+from kronevagt.book.totals.measures import OWNED
+from kronevagt.book.totals.running import Row
 from kronevagt.models.errors import Missing
-from kronevagt.models.limits import Limit
+from kronevagt.models.limits.limit import Limit
 from kronevagt.models.overview import CurrencyTotals, JobAge, LimitInForce, Overview, QuoteAge
 
 MOST_ROWS = 50  # Of each limit.
 MOST_LISTED = 200
-MOST_LOTS_FOR_PRICES = 2_000
+MOST_POSITIONS_FOR_PRICES = 2_000
 
 
 def _currency_rows(holdings: Holdings) -> dict[str, list[Row | None]]:
@@ -30,8 +30,8 @@ def _currency_rows(holdings: Holdings) -> dict[str, list[Row | None]]:
     return {currency: rows for currency, rows in found.items() if any(row and row.routes for row in rows)}
 
 
-def _limit(desk: Desk, limit: Limit) -> LimitInForce:
-    rows, is_cut = desk.rows.tightest(limit, MOST_ROWS)
+def _limit(book_monitor: BookMonitor, limit: Limit) -> LimitInForce:
+    rows, is_cut = book_monitor.rows.tightest(limit, MOST_ROWS)
     return LimitInForce(
         id=limit.id,
         measure=limit.measure,
@@ -69,7 +69,7 @@ def _rates_and_curves(holdings: Holdings, rows: list[Row], now: datetime) -> Ite
 def _prices(holdings: Holdings, now: datetime) -> tuple[list[QuoteAge], int]:
     """The oldest price that would stop a check, or else the oldest; and how many instruments have none."""
     marks, reference, settings = holdings.market.marks, holdings.market.reference, holdings.settings
-    held = {lot.instrument for lot in holdings.lots if lot.instrument and lot.role in OWNED}
+    held = {position.instrument for position in holdings.positions if position.instrument and position.role in OWNED}
     held = {name for name in held if not reference.has_stopped_trading(name, holdings.today)}
     oldest = now - timedelta(days=settings.max_price_age_days or settings.max_age_days)
 
@@ -82,15 +82,15 @@ def _prices(holdings: Holdings, now: datetime) -> tuple[list[QuoteAge], int]:
     return ages, len(held) - len(priced)
 
 
-def _jobs(desk: Desk, now: datetime) -> Iterator[JobAge]:
-    for name, state in desk.jobs.states.items():
+def _jobs(book_monitor: BookMonitor, now: datetime) -> Iterator[JobAge]:
+    for name, state in book_monitor.jobs.states.items():
         result = state.result
         of_var = {**result["parameters"], **(result["figures"] or {})} if result and result["kind"] == "var" else {}
         yield JobAge(
             job=name,
             kind=state.job.kind,
             age_seconds=_age(datetime.fromisoformat(result["time"]), now) if result else None,
-            is_stale=state.is_stale(now, desk.book.holdings.zone),
+            is_stale=state.is_stale(now, book_monitor.book.holdings.zone),
             error=state.failure["error"] if state.failure else None,
             var=of_var.get("var"),
             confidence_pct=of_var.get("confidence_pct"),
@@ -98,38 +98,38 @@ def _jobs(desk: Desk, now: datetime) -> Iterator[JobAge]:
         )
 
 
-def overview(desk: Desk, now: datetime, *, is_unhurried: bool = False) -> Overview:
+def overview(book_monitor: BookMonitor, now: datetime, *, is_unhurried: bool = False) -> Overview:
     """Prices take a pass over the holdings, so those of a large book are looked at only if it `is_unhurried`."""
-    book, holdings = desk.book, desk.book.holdings
+    book, holdings = book_monitor.book, book_monitor.book.holdings
     rows_of, currencies = _currency_rows(holdings), []
     for currency, rows in rows_of.items():
         net, gross, duration = (holdings.totals.values[row.number] / 100 if row else 0.0 for row in rows)
         currencies.append(CurrencyTotals(currency=currency, gross=gross, net=net, krone_duration=duration))
-    with_prices = is_unhurried or len(holdings.lots) <= MOST_LOTS_FOR_PRICES
+    with_prices = is_unhurried or len(holdings.positions) <= MOST_POSITIONS_FOR_PRICES
     prices, unpriced = _prices(holdings, now) if with_prices else ([], None)
-    requests = desk.approvals.standing(now)
+    requests = book_monitor.approvals.standing(now)
     return Overview(
-        book=desk.name,
+        book=book_monitor.name,
         base_currency=holdings.settings.base_currency,
-        time=desk.local(now),
+        time=book_monitor.local(now),
         valuation_date=date.fromordinal(holdings.today).isoformat(),
         market_value=round(sum(totals["net"] for totals in currencies), 2),
         krone_duration=round(sum(totals["krone_duration"] for totals in currencies), 2),
         currencies=currencies,
-        limits_version=desk.limits_version,
-        limits=[_limit(desk, limit) for limit in desk.in_force],
-        breaches=list(islice(reversed(desk.breaches.open.values()), MOST_LISTED)),
-        breach_count=len(desk.breaches.open),
+        limits_version=book_monitor.limits_version,
+        limits=[_limit(book_monitor, limit) for limit in book_monitor.in_force],
+        breaches=list(islice(reversed(book_monitor.breaches.open.values()), MOST_LISTED)),
+        breach_count=len(book_monitor.breaches.open),
         requests=requests[::-1][:MOST_LISTED],
         request_count=len(requests),
-        trading=desk.trading,
-        hold_count=len(desk.holds.active),
+        trading=book_monitor.trading,
+        hold_count=len(book_monitor.holds.active),
         note=book.holdings.settings.note,
         unbooked_count=len(book.blocked.keys() | book.malformed.keys()),
         parked_quote_count=len(holdings.market.parked),
         unpriced_count=unpriced,
         missing_fixings=book.missing_fixings()[:MOST_LISTED],
         quotes=[*_rates_and_curves(holdings, [row for rows in rows_of.values() for row in rows if row], now), *prices],
-        jobs=list(_jobs(desk, now)),
-        journal=desk.journal.position(),
+        jobs=list(_jobs(book_monitor, now)),
+        journal=book_monitor.journal.position(),
     )

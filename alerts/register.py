@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime
 
 from kronevagt.models.errors import InvalidEvent
-from kronevagt.models.operational_risk import MAX_RISKS, OperationalRisk
+from kronevagt.models.events.operational_risk import MAX_RISKS, OperationalRisk
 
 
-class Register:
+class RiskRegister:
     """Kept as text, which is all that a checkpoint needs of it."""
 
     def __init__(self) -> None:

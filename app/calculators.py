@@ -9,8 +9,8 @@ from rich.text import Text
 from kronevagt.connectors.files import FileError, open_text
 from kronevagt.models.capital import CpicCase, SaccrSet
 from kronevagt.models.errors import InvalidEvent
+from kronevagt.models.events.parsing import MAX_BODY_BYTES, check_shape, split_json, validate_as
 from kronevagt.models.fields import Model
-from kronevagt.models.parsing import MAX_BODY_BYTES, check_shape, split_json, validate_as
 from kronevagt.pricing.climate import cases, paper, quadrature
 from kronevagt.pricing.climate.assessment import assess
 from kronevagt.pricing.climate.saccr import exposure_at_default

@@ -12,9 +12,9 @@ from kronevagt.connectors.files.documents import documents
 from kronevagt.connectors.imports import prepayments, reporting
 from kronevagt.connectors.imports.contents import FileContents, as_drafts
 from kronevagt.connectors.publishers import debtors
+from kronevagt.models.events.mortgage import Debtors, PrepaymentModel
+from kronevagt.models.events.parsing import validate_as
 from kronevagt.models.failures import UserError
-from kronevagt.models.mortgage import Debtors, PrepaymentModel
-from kronevagt.models.parsing import validate_as
 from kronevagt.pricing.mortgage.fitting import Fit, ParameterEstimate, fit
 from kronevagt.pricing.mortgage.inputs import DebtorBand, Prepayment, bands_of
 from kronevagt.tables import figure, table

@@ -20,14 +20,14 @@ from kronevagt.connectors.imports.batch import ImportBatch
 from kronevagt.connectors.imports.detection import Watch
 from kronevagt.connectors.imports.logs import EventLog
 from kronevagt.models.errors import printable
-from kronevagt.models.events import BookSettings, Limits
-from kronevagt.models.parsing import parse_event
+from kronevagt.models.events.parsing import parse_event
+from kronevagt.models.events.settings import BookSettings, Limits
 from kronevagt.models.results import Receipt
-from kronevagt.streams import exports
-from kronevagt.streams.archive import Archive
-from kronevagt.streams.entries import NO_TIME, Chain, Entry, StorageError, partition_of
-from kronevagt.streams.fold import Fold
-from kronevagt.streams.intake import Intake, tick
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal import exports
+from kronevagt.streams.journal.entries import NO_TIME, Chain, Entry, StorageError, partition_of
+from kronevagt.streams.journal.intake import Intake, tick
+from kronevagt.streams.journal.outputs import OutputStore
 from kronevagt.streams.queries import book_report
 
 
@@ -133,7 +133,7 @@ class Source:
             if isinstance(item, exports.Heading):
                 self.partitions = item.partitions
             is_sealed = isinstance(item, exports.Sealed)
-            if isinstance(item, exports.Placed):
+            if isinstance(item, exports.ExportedEntry):
                 partition = item.position["partition"]
                 chain = chains.get(partition) or chains.setdefault(partition, Chain(partition))
                 if not chain.admit(item.entry) or chain.position() != item.position:
@@ -208,14 +208,14 @@ def replay(
 ) -> list[Fold]:
     folds: dict[int, Fold] = {}
     for partition, entry in _under_limits(source, as_of, limits) if limits else source.entries(as_of):
-        fold = folds.get(partition) or folds.setdefault(partition, Fold(Archive(), partition, source.partitions))
+        fold = folds.get(partition) or folds.setdefault(partition, Fold(OutputStore(), partition, source.partitions))
         if observer:
             observer.before(fold, entry)
         receipt = fold.apply(entry)
         if observer and receipt:
             observer.after(fold, entry, receipt)
         if fold.chain.sequence % 1_000 == 0:
-            fold.archive.flush()
+            fold.output_store.flush()
     for fold in folds.values():
         if as_of and fold.now > NO_TIME:
             fold.pass_time(as_of)
@@ -227,10 +227,10 @@ def result(folds: list[Fold]) -> dict[str, Any]:
     books: dict[str, object] = {}
     rejected, parked = [], []
     for fold in folds:
-        books |= {name: book_report(fold, name, most=None) for name in fold.desks}
-        rejected += [orjson.loads(output.body) for output in fold.archive.of_kind("rejection")]
+        books |= {name: book_report(fold, name, most=None) for name in fold.book_monitors}
+        rejected += [orjson.loads(output.body) for output in fold.output_store.of_kind("rejection")]
         parked += fold.market.parked_events() if fold.speaks_for_market else []
-        parked += [event for desk in fold.desks.values() for event in desk.book.parked_events()]
+        parked += [event for book_monitor in fold.book_monitors.values() for event in book_monitor.book.parked_events()]
     return {"books": dict(sorted(books.items())), "rejected": rejected, "parked": parked}
 
 

@@ -137,7 +137,7 @@ def _batches(lines: Iterable[EventLine]) -> Iterator[list[EventLine]]:
 
 
 def _topic_of(fields: dict[str, Any], otherwise: str) -> str:
-    from kronevagt.models.events import TOPIC_OF_TYPE
+    from kronevagt.models.events.types import TOPIC_OF_TYPE
 
     event_type = fields.get("type")
     return TOPIC_OF_TYPE.get(event_type, otherwise) if isinstance(event_type, str) else otherwise
@@ -147,7 +147,7 @@ async def send_by_topics(
     cluster: Cluster, lines: Iterable[EventLine], on_refusal: Callable[[Remark], None], patience_seconds: float
 ) -> int:
     from kronevagt.connectors.files import objects_in
-    from kronevagt.models.parsing import MAX_BODY_BYTES, split_json
+    from kronevagt.models.events.parsing import MAX_BODY_BYTES, split_json
     from kronevagt.streams.kafka.clients import Outgoing, topic_client
 
     files: set[str] = set()

@@ -130,7 +130,7 @@ def _position_row(held: dict[str, Any]) -> Sequence[Cell]:
 def _caveats(flags_of: dict[str, list[str]]) -> list[Text]:
     if not flags_of:
         return []
-    from kronevagt.models.mortgage import MEANINGS, in_words  # Here, since `check` starts without the models.
+    from kronevagt.models.events.mortgage import MEANINGS, in_words  # Here, since `check` starts without the models.
 
     flagged = {flag: [name for name, flags in flags_of.items() if flag in flags] for flag in MEANINGS}
     return [Text(printable(caveat)) for caveat in in_words(flagged)]

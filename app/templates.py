@@ -9,7 +9,7 @@ from typing import Any
 from kronevagt.connectors.imports.tables.conventions import Fields, as_json
 from kronevagt.connectors.imports.tables.recognition import HOLDINGS, PLURALS
 from kronevagt.connectors.imports.tables.schemas import FieldSpec, RecordSchema, event_schemas
-from kronevagt.models.parsing import split_json
+from kronevagt.models.events.parsing import split_json
 from kronevagt.reports.layout import Column, Document, Table, Value
 
 TEXTS = {

@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import books
 
-from kronevagt.streams.ahead import running_ahead
-from kronevagt.streams.entries import Entry
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import Entry
+from kronevagt.streams.runtime.prefetch import prefetching
 
 CALLABLES, ROUNDS, CHECKS = 100, 30, 100
 CONVEXITY = {"id": "convexity", "measure": "convexity", "where": {"portfolio": "domestic"}, "max": 1e12}
@@ -46,7 +46,7 @@ def _entries(events: list[books.Event], second: int) -> list[Entry]:
 def _live(fold: Fold, events: list[books.Event], second: int) -> list[float]:
     """The seconds of each step, as a live monitor takes them. Checks go in between the steps."""
     batch, times = _entries(events, second), [time.process_time()]
-    times += (time.process_time() for _ in running_ahead([fold], batch))
+    times += (time.process_time() for _ in prefetching([fold], batch))
     books.apply(fold, batch)
     return [end - start for start, end in pairwise([*times, time.process_time()])]
 

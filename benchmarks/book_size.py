@@ -8,7 +8,7 @@ from datetime import timedelta
 
 import books
 
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
 
 SIZES = (1_000, 10_000, 100_000)
 ROUNDS, EVENTS_A_ROUND = 15, 200

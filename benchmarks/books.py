@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from typing import Any
 
-from kronevagt.streams.archive import Archive
-from kronevagt.streams.entries import Entry
-from kronevagt.streams.fold import Fold
-from kronevagt.streams.intake import Intake
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import Entry
+from kronevagt.streams.journal.intake import Intake
+from kronevagt.streams.journal.outputs import OutputStore
 
 TODAY = date(2026, 3, 2)
 TIME = f"{TODAY}T12:00:00+01:00"
@@ -118,10 +118,10 @@ def apply(fold: Fold, batch: Iterable[Entry]) -> None:
         receipt = fold.apply(entry)
         if receipt is None or receipt["status"] != "applied":
             raise SystemExit(f"The benchmark's own event was not applied: {receipt}")
-    fold.archive.flush()
+    fold.output_store.flush()
 
 
 def folded(events: Iterable[Event]) -> Fold:
-    fold = Fold(Archive())
+    fold = Fold(OutputStore())
     apply(fold, entries(events))
     return fold

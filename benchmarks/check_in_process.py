@@ -62,7 +62,7 @@ def rows(scale: int) -> list[Row]:
     theirs: list[bool] = []
 
     def ours(turn: int) -> Callable[[], object]:
-        fold.archive.flush()
+        fold.output_store.flush()
         entries = books.entries({"type": "check", "id": f"C{turn}-{n}", "trade": t} for n, t in enumerate(trades[turn]))
         return lambda: own.extend(fold.apply(entry)["decision"]["decision"] != "reject" for entry in entries)
 

@@ -10,7 +10,7 @@ import QuantLib as ql
 from scipy.sparse import csr_array
 from table import Row, in_turns
 
-from kronevagt.book.report import currency_exposures
+from kronevagt.book.statements.positions import currency_exposures
 
 ROUNDS, CURVES_A_ROUND = 5, 10
 BUMP_PCT = 1e-4
@@ -116,7 +116,7 @@ def _bumped(rates_pct: Rates, *, by_tenor: bool) -> list[Rates]:
 def rows(scale: int) -> list[Row]:
     events = books.standard_book(scale)
     fold, peer = books.folded(events), QuantLibBook(events)
-    holdings, matrix = fold.desks["main"].book.holdings, peer.matrix()
+    holdings, matrix = fold.book_monitors["main"].book.holdings, peer.matrix()
 
     def shifts(turn: int) -> list[float]:
         return [turn / 100 - step / 1e4 for step in range(CURVES_A_ROUND)][::-1]

@@ -22,9 +22,9 @@ sys.path.append(str(Path(__file__).parent.parent / "tests" / "support"))
 from services import Broker, Server, cli, eventually
 
 from kronevagt.streams import queries
-from kronevagt.streams.archive import Archive
-from kronevagt.streams.fold import Fold
-from kronevagt.streams.intake import Intake
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.intake import Intake
+from kronevagt.streams.journal.outputs import OutputStore
 from kronevagt.streams.queries import Query
 
 CHECKS_A_SECOND, PRICES_A_SECOND = 100, 100
@@ -89,7 +89,7 @@ def verify(directory: Path, *where: object) -> None:
 
 def market_value(events: Iterable[books.Event]) -> float:
     """Of the main book, by a fold in this process."""
-    fold, intake = Fold(Archive()), Intake("wall")
+    fold, intake = Fold(OutputStore()), Intake("wall")
     books.apply(fold, (entry for event in events for entry in intake.entries(body_of(event), "benchmark:1")))
     return float(orjson.loads(queries.answer(fold, Query("overview", "main")))["market_value"])
 

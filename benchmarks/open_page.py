@@ -6,7 +6,7 @@ import time
 import books
 from book_size import FURTHER_LIMITS
 
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.queries import Query, answer
 
 SIZES = (1_000, 10_000)

@@ -11,10 +11,10 @@ from pathlib import Path
 import books
 from table import Row
 
-from kronevagt.book.lots import ONE
+from kronevagt.book.postings import ONE
 from kronevagt.replay import Observer, Source, replay
-from kronevagt.streams.entries import Entry
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import Entry
 
 ROUNDS, TRADES_A_ROUND = 10, 4_000
 
@@ -69,8 +69,8 @@ def rows(scale: int) -> list[Row]:
         log.write_text("\n".join(opening + lines))
         (fold,) = replay(Source([log]), observer=turns)
     held: Counter[str] = Counter()
-    for lot, holding in fold.desks["main"].book.holdings.lots.items():
-        held[lot.instrument] += holding.quantity // ONE
+    for position, holding in fold.book_monitors["main"].book.holdings.positions.items():
+        held[position.instrument] += holding.quantity // ONE
     if any(held[bond] != 1_000_000 + nominal for bond, nominal in turns.bought.items()):
         raise SystemExit("The holdings are not the sum of the trades")
     return [

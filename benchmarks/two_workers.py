@@ -12,7 +12,7 @@ from aiokafka.admin import NewTopic
 from table import Row
 from trades_from_topic import publish, purchases, require_worth, until_folded
 
-from kronevagt.models.events import SHARED_TYPES
+from kronevagt.models.events.types import SHARED_TYPES
 from kronevagt.streams.kafka.cluster import Cluster
 
 ROUNDS, TRADES = 3, 10_000  # For each book.

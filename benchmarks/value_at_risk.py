@@ -10,13 +10,13 @@ import numpy as np
 import QuantLib as ql
 from table import Row
 
-from kronevagt.book.exposures import snapshot_of
+from kronevagt.book.statements.exposures import snapshot_of
 from kronevagt.models.risk import VarParameters
 from kronevagt.pricing.risk.revaluation import total
 from kronevagt.pricing.risk.var import ValueAtRisk
-from kronevagt.streams import snapshots
 from kronevagt.streams.jobs.market_risk import value_at_risk
 from kronevagt.streams.jobs.scheduler import done_at_once
+from kronevagt.streams.state import snapshots
 
 SCENARIOS, ROUNDS, COMPARED = 2_500, 3, 5
 
@@ -91,11 +91,11 @@ def rows(scale: int) -> list[Row]:
     bonds = books.STANDARD_BONDS * scale
     book = books.book(bonds, bonds // 5, party_scale=scale)  # Deposits in the place of forwards keep it on one curve.
     fold, parameters = books.folded([*history(), *book]), VarParameters(method="historical")
-    desk = fold.desks["main"]
-    netting, snapshot = _timed(lambda: snapshot_of(desk.book.holdings, fold.history.texts()))
+    book_monitor = fold.book_monitors["main"]
+    netting, snapshot = _timed(lambda: snapshot_of(book_monitor.book.holdings, fold.history.texts()))
     moves = ValueAtRisk(snapshot, parameters).moves
     own, gains = _timed(lambda: total(snapshot, snapshot.exposures, moves))
-    whole, _ = _timed(lambda: value_at_risk(fold, desk, parameters))
+    whole, _ = _timed(lambda: value_at_risk(fold, book_monitor, parameters))
     taken = snapshots.take(fold, "main", with_records=False, with_history=True)
     restoring, _ = _timed(lambda: snapshots.restore(taken), rounds=1)
 

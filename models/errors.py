@@ -19,7 +19,7 @@ class InvalidEvent(Exception):
         self.faults = list(faults) or [message]
 
 
-class Need(NamedTuple):
+class MarketDataId(NamedTuple):
     """Something that an event cannot be applied without."""
 
     what: Needed
@@ -29,7 +29,7 @@ class Need(NamedTuple):
 class Missing(Exception):
     """The event needs something not yet seen, so it must wait."""
 
-    def __init__(self, need: Need, message: str) -> None:
+    def __init__(self, need: MarketDataId, message: str) -> None:
         super().__init__(message)
         self.need = need
 

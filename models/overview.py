@@ -4,8 +4,8 @@ from typing import Literal
 
 from typing_extensions import TypedDict
 
-from kronevagt.models.jobs import JobKind
-from kronevagt.models.limits import Measure
+from kronevagt.models.events.jobs import JobKind
+from kronevagt.models.limits.limit import MeasureName
 from kronevagt.models.results import Breach, JournalPosition, LimitRow, Request, TradingMode
 
 
@@ -20,7 +20,7 @@ class LimitInForce(TypedDict):
     """`is_cut` says that it has more rows than these, which are its tightest."""
 
     id: str
-    measure: Measure
+    measure: MeasureName
     per: list[str]
     note: str | None
     soft: bool

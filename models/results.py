@@ -4,11 +4,11 @@ from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
-from kronevagt.models.controls import Action, Mode
 from kronevagt.models.errors import Needed
-from kronevagt.models.limits import Measure
-from kronevagt.models.mortgage import MortgageFlag
-from kronevagt.models.products import HoldingKind, Product
+from kronevagt.models.events.controls import Action, Mode
+from kronevagt.models.events.mortgage import MortgageFlag
+from kronevagt.models.limits.limit import MeasureName
+from kronevagt.models.products.names import HoldingKind, ProductName
 
 Status = Literal["ok", "warning", "breach"]
 Cause = Literal["active", "passive", "limit_change"]
@@ -69,7 +69,7 @@ class Reason(TypedDict):
 class LimitRow(TypedDict):
     limit: str
     key: str
-    measure: Measure
+    measure: MeasureName
     value: float
     min: float | None
     max: float | None
@@ -201,7 +201,7 @@ class Position(TypedDict):
     portfolio: str
     instrument: str
     kind: HoldingKind
-    product: Product
+    product: ProductName
     currency: str
     party: str | None
     nominal: float

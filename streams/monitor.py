@@ -7,14 +7,14 @@ from typing import NamedTuple, Protocol
 import structlog
 
 from kronevagt.models.results import Receipt
-from kronevagt.streams.entries import Clock, Entry
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import Clock, Entry
 from kronevagt.streams.queries import Query
 
 log = structlog.get_logger()
 
 
-class Unavailable(Exception):
+class MonitorUnavailable(Exception):
     """No answer can be given now; the message says why. Asking again with the same ids is safe."""
 
 
@@ -68,6 +68,6 @@ def apply_or_halt(fold: Fold, entry: Entry) -> Receipt | None:
         ) from error
 
 
-def log_doubts(entry: Entry, receipt: Receipt) -> None:
+def log_parked_quote(entry: Entry, receipt: Receipt) -> None:
     if receipt["status"] == "parked" and entry.record["type"] in ("price", "fx"):
         log.warning("quote_parked", source=receipt["source"], reason=receipt.get("reason"))

@@ -9,10 +9,11 @@ from starlette.requests import Request
 from typing_extensions import TypedDict
 
 from kronevagt.api.tokens import Role, Token, Tokens
-from kronevagt.models.controls import Action, Handling
-from kronevagt.models.events import FIGURE_TYPES, PERSONAL_TYPES, SHARED_TYPES, Check
+from kronevagt.models.events.controls import Action, Handling
+from kronevagt.models.events.trading import Check
+from kronevagt.models.events.types import FIGURE_TYPES, PERSONAL_TYPES, SHARED_TYPES
 from kronevagt.models.fields import DEFAULT_BOOK
-from kronevagt.streams.entries import Entry
+from kronevagt.streams.journal.entries import Entry
 
 SENDS: dict[Role, frozenset[str]] = {
     "feed": SHARED_TYPES - {"market", "history", "prepayment_model"} | {"trade", "cancel", "margin_agreement"},

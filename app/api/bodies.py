@@ -7,9 +7,9 @@ from starlette.requests import ClientDisconnect, Request
 from kronevagt.api.access import Refused
 from kronevagt.api.pressure import Share
 from kronevagt.models.errors import InvalidEvent
-from kronevagt.models.parsing import MAX_BATCH_EVENTS, MAX_BODY_BYTES, split_json
-from kronevagt.streams.entries import Entry
-from kronevagt.streams.intake import MAX_ORIGINAL_BYTES, Intake
+from kronevagt.models.events.parsing import MAX_BATCH_EVENTS, MAX_BODY_BYTES, split_json
+from kronevagt.streams.journal.entries import Entry
+from kronevagt.streams.journal.intake import MAX_ORIGINAL_BYTES, Intake
 from kronevagt.streams.slices import Work, listed
 
 BODY_SECONDS = 30

@@ -5,14 +5,14 @@ from typing import Any
 
 import orjson
 
-from kronevagt.models.events import MODELS_BY_KIND
+from kronevagt.models.events.types import MODELS_BY_KIND
 from kronevagt.models.results import Receipt
 from kronevagt.streams import queries
-from kronevagt.streams.archive import TOPIC_OF_KIND, Archive
-from kronevagt.streams.entries import Entry
-from kronevagt.streams.fold import Fold
-from kronevagt.streams.intake import Intake
+from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.jobs.scheduler import done_at_once
+from kronevagt.streams.journal.entries import Entry
+from kronevagt.streams.journal.intake import Intake
+from kronevagt.streams.journal.outputs import TOPIC_OF_KIND, OutputStore
 
 BOOK = "main"
 
@@ -34,7 +34,7 @@ class Examples:
     """Folds examples.jsonl, so an answer's example has every field that a real one has."""
 
     def __init__(self) -> None:
-        self.fold, intake = Fold(Archive()), Intake("events", live=False)
+        self.fold, intake = Fold(OutputStore()), Intake("events", live=False)
         self.events: dict[str, dict[str, Any]] = {}
         self.receipts: list[Receipt] = []
         self.records: dict[str, Any] = {}  # The first of each topic that the monitor writes.
@@ -55,7 +55,7 @@ class Examples:
         return receipt
 
     def close(self) -> None:
-        self.fold.archive.close()
+        self.fold.output_store.close()
 
     def answer(self, what: Any) -> Any:
         return _shortened(orjson.loads(queries.answer(self.fold, queries.Query(what, BOOK)) or b"null"))

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 
-from kronevagt.alerts.metrics import Partition, gathering
+from kronevagt.alerts.metrics.books import Partition, gathering
 from kronevagt.api.tokens import Token
-from kronevagt.streams.intake import utc_now
+from kronevagt.streams.journal.intake import utc_now
 from kronevagt.streams.monitor import Monitor
 from kronevagt.streams.slices import in_slices, listed
 
@@ -73,7 +73,11 @@ class _Scrape:
                 fold.chain.sequence,
                 utc_now() if monitor.clock == "wall" else fold.now,
                 fold.market,
-                {name: desk for name, desk in fold.desks.items() if token is None or token.covers(name)},
+                {
+                    name: book_monitor
+                    for name, book_monitor in fold.book_monitors.items()
+                    if token is None or token.covers(name)
+                },
                 fold.counts,
             )
             for fold in monitor.folds()

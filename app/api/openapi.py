@@ -14,8 +14,8 @@ from kronevagt.api import access, stream
 from kronevagt.api.examples import BOOK, Examples
 from kronevagt.api.reports import MEDIA_TYPES
 from kronevagt.api.schemas import published_schema
-from kronevagt.models.events import EVENT_TYPES
-from kronevagt.models.jobs import Result, RiskReport
+from kronevagt.models.events.jobs import Result, RiskReport
+from kronevagt.models.events.types import EVENT_TYPES
 from kronevagt.models.overview import Overview
 from kronevagt.models.results import BookReport, Breach, Decision, JournalPosition, Receipts, Rejection
 from kronevagt.models.schemas import one_or_more
@@ -90,7 +90,7 @@ def _report(name: str) -> _Answer:
         return {
             "report": name,
             "as_of": None,
-            "books": [heading(OpenBook(examples.fold, examples.fold.desks[BOOK]))],
+            "books": [heading(OpenBook(examples.fold, examples.fold.book_monitors[BOOK]))],
             "notes": [],
         }
 

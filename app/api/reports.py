@@ -12,9 +12,9 @@ from kronevagt.models.failures import UserError
 from kronevagt.reports.catalogue import REPORTS
 from kronevagt.reports.definition import Given, ReportError
 from kronevagt.reports.making import choose_books
-from kronevagt.streams.lanes import Lane, LaneFailed
 from kronevagt.streams.monitor import Monitor
 from kronevagt.streams.queries import Query
+from kronevagt.streams.worker_process import WorkerProcess, WorkerProcessFailed
 
 Format = Literal["json", "tables", "csv", "xlsx"]
 MEDIA_TYPES: dict[Format, str] = {
@@ -41,7 +41,7 @@ class _Settings(BaseSettings):
     seconds: float = Field(120, gt=0, le=86_400)
 
 
-class _Lane(Lane):
+class _Lane(WorkerProcess):
     """With a bounded queue."""
 
     def __init__(self) -> None:
@@ -74,18 +74,18 @@ class Reporter:
             return await self._run(self._replays, job | {"journal": list(self._monitor.journal_place())}, [])
         return await self._run(self._snapshots, job, [Query(reads, book) for book in books])
 
-    async def _run(self, lane: _Lane, job: dict[str, Any], queries: Sequence[Query]) -> bytes:
-        if lane.waiting >= MOST_WAITING:
+    async def _run(self, process: _Lane, job: dict[str, Any], queries: Sequence[Query]) -> bytes:
+        if process.waiting >= MOST_WAITING:
             raise Refused(429, f"More than {MOST_WAITING} reports are waiting; try again shortly")
-        lane.waiting += 1
+        process.waiting += 1
         try:
-            async with asyncio.timeout(self._seconds), lane.turn:
+            async with asyncio.timeout(self._seconds), process.turn:
                 taken = []
                 for query in queries:
                     taken.append(await self._monitor.query(query) or b"")
                     await asyncio.sleep(0)  # Checks go between the books.
-                status, body = await lane.run(job, taken, self._seconds)
-        except LaneFailed:
+                status, body = await process.run(job, taken, self._seconds)
+        except WorkerProcessFailed:
             raise Refused(500, "The report's process failed; the monitor's log says why") from None
         except TimeoutError:
             raise Refused(
@@ -94,7 +94,7 @@ class Reporter:
                 "or run the report on a file from `kronevagt audit export`",
             ) from None
         finally:
-            lane.waiting -= 1
+            process.waiting -= 1
         if status != 200:
             raise Refused(status, body.decode())
         return body

@@ -30,9 +30,9 @@ from kronevagt.reports.catalogue import REPORTS
 from kronevagt.reports.definition import ReportError
 from kronevagt.reports.limit_review import read_proposal
 from kronevagt.streams import queries
-from kronevagt.streams.intake import SMALL_BYTES, Intake, utc_now
-from kronevagt.streams.jobs import resuming
-from kronevagt.streams.monitor import Monitor, Unavailable
+from kronevagt.streams.journal.intake import SMALL_BYTES, Intake, utc_now
+from kronevagt.streams.monitor import Monitor, MonitorUnavailable
+from kronevagt.streams.runtime import deferred
 from kronevagt.streams.slices import at_once, in_slices
 
 _HEADERS = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"}
@@ -99,7 +99,7 @@ class _Routes:
                     entries = await in_slices(reading, is_urgent=True)
             access.check_may_send(token, entries)
             share.take("events", len(entries))
-            receipts = await resuming.submit(self._monitor, entries) if entries else []
+            receipts = await deferred.submit(self._monitor, entries) if entries else []
         is_single = len(receipts) == 1 and not (is_lines or body.lstrip(b" \t\r\n\xef\xbb\xbf").startswith(b"["))
         return receipts, is_single, 422 if is_whole else 413
 
@@ -228,7 +228,7 @@ class _Routes:
 
         def check_may_go_on() -> None:
             if self._pressure.is_stopping:
-                raise Unavailable("The monitor is stopping")
+                raise MonitorUnavailable("The monitor is stopping")
             access.check_covers(access.caller(request, self._tokens, access.READERS), book)
 
         with ExitStack() as held:
@@ -314,6 +314,6 @@ def build_app(monitor: Monitor, tokens: Tokens | None, pressure: Pressure) -> Fa
     app.get("/healthz")(routes.get_healthz)
     app.get("/readyz")(routes.get_readyz)
     portal.add_pages(app)
-    for kind in (Refused, Unavailable, HTTPException, RequestValidationError):
+    for kind in (Refused, MonitorUnavailable, HTTPException, RequestValidationError):
         app.add_exception_handler(kind, routes.turn_away)
     return app

@@ -8,8 +8,8 @@ from pydantic import TypeAdapter
 
 from kronevagt.api.examples import Examples
 from kronevagt.models import schemas
-from kronevagt.models.events import TOPIC_OF_TYPE
-from kronevagt.streams.entries import Record
+from kronevagt.models.events.types import TOPIC_OF_TYPE
+from kronevagt.streams.journal.entries import Record
 
 TOPICS = (*schemas.TOPICS, "fix", "journal")
 

@@ -18,8 +18,8 @@ from kronevagt.api.pressure import DEFAULT_MAX_RATE, Pressure
 from kronevagt.api.routes import build_app
 from kronevagt.api.tokens import Tokens
 from kronevagt.models.failures import UserError
-from kronevagt.streams.collecting import collecting_on_growth
 from kronevagt.streams.monitor import Monitor
+from kronevagt.streams.runtime.collecting import collecting_on_growth
 
 log = structlog.get_logger()
 

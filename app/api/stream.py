@@ -12,9 +12,9 @@ from starlette.types import Receive, Scope, Send
 from kronevagt.api.access import Refused
 from kronevagt.models.errors import shown
 from kronevagt.models.fields import is_book_name
-from kronevagt.streams.archive import output_id, parse_output_id
-from kronevagt.streams.monitor import Monitor, Unavailable
-from kronevagt.streams.queries import Changes, Query
+from kronevagt.streams.journal.outputs import output_id, parse_output_id
+from kronevagt.streams.monitor import Monitor, MonitorUnavailable
+from kronevagt.streams.queries import BreachChanges, Query
 
 MEDIA_TYPE = "text/event-stream"
 CURSOR = r"^(start|[0-9]{1,4}-[0-9]{1,11}-[0-9]{1,8})$"
@@ -24,7 +24,7 @@ _BATCH = 100
 _POLL_SECONDS, _HEARTBEAT_SECONDS = 0.2, 5
 
 
-def events_of(changes: Changes, *, opens: bool = False) -> bytes:
+def events_of(changes: BreachChanges, *, opens: bool = False) -> bytes:
     """`opens` also gives the place after them, so that a reader that has met no breach yet can resume."""
     text = b""
     for number, breach in changes["items"]:
@@ -35,15 +35,15 @@ def events_of(changes: Changes, *, opens: bool = False) -> bytes:
     return text
 
 
-async def _changes(monitor: Monitor, book: str, after: int | None) -> Changes:
+async def _changes(monitor: Monitor, book: str, after: int | None) -> BreachChanges:
     answer = await monitor.query(Query("changes", book, after, _BATCH)) if is_book_name(book) else None
     if answer is None:
         raise Refused(404, f"No book {shown(book)}; /v1/books lists those there are")
-    changes: Changes = orjson.loads(answer)
+    changes: BreachChanges = orjson.loads(answer)
     return changes
 
 
-async def first_changes(monitor: Monitor, book: str, cursor: str | None) -> Changes:
+async def first_changes(monitor: Monitor, book: str, cursor: str | None) -> BreachChanges:
     """Asked before the answer starts, while a fault can still be given a status."""
     if cursor in (None, "start"):
         return await _changes(monitor, book, 0 if cursor else None)
@@ -55,7 +55,7 @@ async def first_changes(monitor: Monitor, book: str, cursor: str | None) -> Chan
 
 
 async def follow(
-    monitor: Monitor, book: str, changes: Changes, seconds: float, check_may_go_on: Callable[[], None]
+    monitor: Monitor, book: str, changes: BreachChanges, seconds: float, check_may_go_on: Callable[[], None]
 ) -> AsyncIterator[bytes]:
     ends = time.monotonic() + seconds
     yield events_of(changes, opens=True)
@@ -65,7 +65,7 @@ async def follow(
         try:
             changes = await _changes(monitor, book, changes["through"])
             check_may_go_on()
-        except (Refused, Unavailable) as error:
+        except (Refused, MonitorUnavailable) as error:
             yield b"event: stopped\ndata: " + orjson.dumps({"error": str(error)}) + b"\n\n"
             return
         if changes["items"] or time.monotonic() - written_at >= _HEARTBEAT_SECONDS:

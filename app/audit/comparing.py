@@ -4,7 +4,7 @@ import math
 import re
 from typing import Any, cast
 
-from kronevagt.alerts.handling import with_handling
+from kronevagt.alerts.breaches.handling import with_handling
 from kronevagt.models.errors import shown
 from kronevagt.models.results import Breach
 

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import IO
 
 from kronevagt.connectors.files import FileError
-from kronevagt.streams.archive import PLACES_AN_ENTRY, TOPIC_OF_KIND, Archive
-from kronevagt.streams.embedded import JOURNAL_FILE, OUTPUTS_FILE, SqliteJournal
-from kronevagt.streams.entries import StorageError
-from kronevagt.streams.exports import ExportWriter, Recorded, Seal, is_export
+from kronevagt.streams.journal.entries import StorageError
+from kronevagt.streams.journal.exports import ExportWriter, Recorded, Seal, is_export
+from kronevagt.streams.journal.outputs import PLACES_AN_ENTRY, TOPIC_OF_KIND, OutputStore
+from kronevagt.streams.runtime.embedded import JOURNAL_FILE, OUTPUTS_FILE, SqliteJournal
 
 CATCH_UP_SECONDS = 10  # For the monitor to publish what the last entries give.
 
@@ -49,13 +49,15 @@ def export_embedded(directory: Path, output: Path) -> Seal:
         with ExitStack() as opened:
             journal = opened.enter_context(closing(SqliteJournal(directory, read_only=True)))
             outputs = directory / OUTPUTS_FILE
-            archive = opened.enter_context(closing(Archive(outputs, read_only=True) if outputs.exists() else Archive()))
+            output_store = opened.enter_context(
+                closing(OutputStore(outputs, read_only=True) if outputs.exists() else OutputStore())
+            )
             end, deadline = len(journal), time.monotonic() + CATCH_UP_SECONDS
-            while (through := archive.last_sequence) < end and outputs.exists() and time.monotonic() < deadline:
+            while (through := output_store.last_sequence) < end and outputs.exists() and time.monotonic() < deadline:
                 time.sleep(0.05)
             has_grown = len(journal) > end
             writer = ExportWriter(opened.enter_context(whole_or_nothing(output)), partitions=1)
-            recorded = archive.between(0, (through + 1) * PLACES_AN_ENTRY)
+            recorded = output_store.between(0, (through + 1) * PLACES_AN_ENTRY)
             writer.start(0, (Recorded(found.number, TOPIC_OF_KIND[found.kind], found.body) for found in recorded))
             for entry in islice(journal.after(0), end):
                 writer.add(entry)

@@ -12,9 +12,9 @@ from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
 from kronevagt.audit.export import CATCH_UP_SECONDS, whole_or_nothing
-from kronevagt.streams.archive import TOPIC_OF_KIND
-from kronevagt.streams.entries import StorageError
-from kronevagt.streams.exports import ExportWriter, Recorded, Seal, parse_id
+from kronevagt.streams.journal.entries import StorageError
+from kronevagt.streams.journal.exports import ExportWriter, Recorded, Seal, parse_id
+from kronevagt.streams.journal.outputs import TOPIC_OF_KIND
 from kronevagt.streams.kafka.cluster import ID_HEADER, Cluster, ClusterError
 from kronevagt.streams.kafka.journal import entries_of, header, read_to_end
 from kronevagt.streams.kafka.topics import partition_counts

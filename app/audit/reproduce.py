@@ -11,10 +11,10 @@ from kronevagt.models.failures import UserError
 from kronevagt.models.results import Receipt
 from kronevagt.pricing.risk.basis import unpack
 from kronevagt.replay import Observer, Source, replay
-from kronevagt.streams.entries import Entry
-from kronevagt.streams.fold import Fold
-from kronevagt.streams.jobs import results
+from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.jobs.kinds import snapshot_for, work
+from kronevagt.streams.journal import results
+from kronevagt.streams.journal.entries import Entry
 
 _WORDING = ("warnings", "reason")
 

@@ -12,10 +12,18 @@ from kronevagt.audit.comparing import difference
 from kronevagt.connectors.files import EventLine, read_lines
 from kronevagt.models.errors import shown
 from kronevagt.models.results import JournalPosition
-from kronevagt.streams.archive import TOPIC_OF_KIND, Archive, output_id
-from kronevagt.streams.entries import Chain, StorageError
-from kronevagt.streams.exports import MAX_LINE, Heading, Placed, Published, RecordedDigest, Sealed, read_line
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import Chain, StorageError
+from kronevagt.streams.journal.exports import (
+    MAX_LINE,
+    ExportedEntry,
+    ExportedOutput,
+    Heading,
+    RecordedDigest,
+    Sealed,
+    read_line,
+)
+from kronevagt.streams.journal.outputs import TOPIC_OF_KIND, OutputStore, output_id
 
 
 class Fault(Exception):
@@ -55,9 +63,9 @@ class _Verifier:
         self._start(0)
         for line in self._lines:
             item = self._read(line, f"What follows {self._last()} was changed or cut off: line {line.number}")
-            if isinstance(item, Placed):
+            if isinstance(item, ExportedEntry):
                 self._take_entry(item, line)
-            elif isinstance(item, Published):
+            elif isinstance(item, ExportedOutput):
                 self._take_recorded(item.line, line)
             elif isinstance(item, Sealed):
                 self._take_seal(item)
@@ -72,20 +80,20 @@ class _Verifier:
         return _named(ends[-1]) if ends else "the heading"
 
     @staticmethod
-    def _read(line: EventLine, subject: str) -> Heading | Placed | Published | Sealed:
+    def _read(line: EventLine, subject: str) -> Heading | ExportedEntry | ExportedOutput | Sealed:
         try:
             return read_line(line.body)
         except StorageError as error:
             raise Fault(f"{subject} {error}") from None
 
     def _start(self, partition: int) -> None:
-        self._fold, self._chain = Fold(Archive(), partition, self._partitions), Chain(partition)
+        self._fold, self._chain = Fold(OutputStore(), partition, self._partitions), Chain(partition)
 
     def _finish_up_to(self, partition: int) -> None:
         self._close_entry()
         while len(self.result.ends) < partition:
             self.result.ends.append(self._chain.position())
-            self._fold.archive.close()
+            self._fold.output_store.close()
             self._start(len(self.result.ends))
 
     def _close_entry(self) -> None:
@@ -94,7 +102,7 @@ class _Verifier:
             self.result.unpublished += len(self._unmatched)
         self._derived, self._unmatched = {}, set()
 
-    def _take_entry(self, placed: Placed, line: EventLine) -> None:
+    def _take_entry(self, placed: ExportedEntry, line: EventLine) -> None:
         position, chain = placed.position, self._chain
         if not chain.partition <= position["partition"] < self._partitions:
             raise Fault(f"{_named(position).capitalize()} is out of place, at line {line.number}")
@@ -116,7 +124,7 @@ class _Verifier:
         except Exception as error:  # A forged entry can hold anything.
             raise Fault(f"{_named(position).capitalize()} cannot be folded: {error!r}") from None
         if position["sequence"] % 1_000 == 0:
-            self._fold.archive.flush()
+            self._fold.output_store.flush()
         for output in self._fold.outputs:
             self._derived[output_id(chain.partition, output.number)] = (
                 TOPIC_OF_KIND[output.kind],
@@ -133,7 +141,7 @@ class _Verifier:
                 item = read_line(line.body)
             except StorageError:
                 continue
-            if isinstance(item, Placed) and _named(item.position) == _named(expected):
+            if isinstance(item, ExportedEntry) and _named(item.position) == _named(expected):
                 return "reordered"
         return "removed"
 

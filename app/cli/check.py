@@ -28,7 +28,7 @@ def _given(argument: str, mapping: Path | None, ignore_checksums: bool) -> dict[
     """A check, a bare trade or a FIX order: written out, or in a file."""
     from kronevagt.connectors.files import read_lines
     from kronevagt.connectors.fix.log import is_fix
-    from kronevagt.models.parsing import check_shape, split_json
+    from kronevagt.models.events.parsing import check_shape, split_json
 
     try:
         if argument.lstrip().startswith(("{", "[", "8=FIX")):
@@ -176,8 +176,8 @@ def _by_http(body: bytes, url: str | None, ca_file: Path | None, timeout: float)
 def _by_topic(body: bytes, broker: str, prefix: str, timeout: float) -> dict[str, Any]:
     import asyncio
 
-    from kronevagt.models.events import Check
-    from kronevagt.models.parsing import parse_event
+    from kronevagt.models.events.parsing import parse_event
+    from kronevagt.models.events.trading import Check
     from kronevagt.streams.kafka.clients import topic_client
 
     try:

@@ -63,7 +63,7 @@ def _write(directory: Path, seed: int) -> None:
     import shlex
 
     from kronevagt.demo.offline import write_files
-    from kronevagt.streams.intake import utc_now
+    from kronevagt.streams.journal.intake import utc_now
 
     log, limits = (shlex.quote(str(path)) for path in write_files(directory, seed, utc_now()))
     typer.echo(
@@ -111,7 +111,7 @@ def _run(
             cluster = options.cluster(broker, f"kronevagt-demo-{secrets.token_hex(4)}." if prefix is None else prefix)
             monitor = KafkaMonitor(cluster, "wall")
         else:
-            from kronevagt.streams.embedded import EmbeddedMonitor
+            from kronevagt.streams.runtime.embedded import EmbeddedMonitor
 
             cluster, monitor = None, EmbeddedMonitor(directory, "wall")
         port = live.port_or_any(_PORT) if port is None else port

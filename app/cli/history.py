@@ -22,7 +22,7 @@ def _read(paths: list[Path], reading: "ReadOptions", prices: bool, replace: bool
     from kronevagt.connectors.imports import quote_histories, reporting
     from kronevagt.connectors.publishers.history import history_lines
     from kronevagt.connectors.publishers.quote_files import is_published
-    from kronevagt.streams.intake import Intake
+    from kronevagt.streams.journal.intake import Intake
 
     found = []
     for path in paths:

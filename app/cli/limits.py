@@ -55,14 +55,14 @@ def validate(
 
 
 def _on_files(event: bytes, logs: list[Path], encoding: str | None) -> dict[str, Any]:
-    from kronevagt.alerts.review import doubts_in_terms
+    from kronevagt.alerts.limits.review import findings_in_terms
     from kronevagt.replay import Source
     from kronevagt.reports import making
     from kronevagt.reports.limit_review import ReviewOptions, read_proposal
 
     proposal = read_proposal(event.decode())
     if not logs:
-        doubts = doubts_in_terms(proposal.limits, datetime.now().astimezone().toordinal())
+        doubts = findings_in_terms(proposal.limits, datetime.now().astimezone().toordinal())
         return {"limit_count": len(proposal.limits), "warnings": [d._asdict() for d in doubts], "in_breach": None}
     request = making.Request("limit-review", ReviewOptions(proposed=event.decode()), [proposal.book])
     with options.seekable(logs) as paths, options.progress("Replaying", paths) as on_progress:

@@ -40,8 +40,8 @@ def fit_prepayments(
     import orjson
 
     from kronevagt import calculators, prepayment_fit
+    from kronevagt.models.events.mortgage import PrepaymentModel
     from kronevagt.models.fields import is_id
-    from kronevagt.models.mortgage import PrepaymentModel
     from kronevagt.pricing.mortgage.inputs import ILLUSTRATIVE, prepayment_of
     from kronevagt.tables import console
 

@@ -156,7 +156,7 @@ def made(
     monitor: tuple[str | None, Path | None, float],
 ) -> "Data":
     """From the files, or if there are none from the monitor: its address, certificates and time-out."""
-    from kronevagt.models.jobs import JobKind
+    from kronevagt.models.events.jobs import JobKind
     from kronevagt.reports import making
     from kronevagt.reports.definition import parse
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def _try_out(pieces: list["BatchSegment"]) -> int:
     """Notes what a monitor would refuse in the logs; the other files have been validated. Gives the count of lines."""
     from kronevagt.connectors.files.documents import Problem
-    from kronevagt.streams.intake import Intake
+    from kronevagt.streams.journal.intake import Intake
 
     intake, count = Intake("wall"), 0
     for lines, _, log in pieces:

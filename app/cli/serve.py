@@ -12,7 +12,7 @@ from kronevagt.cli import options
 from kronevagt.models.failures import UserError
 
 if TYPE_CHECKING:
-    from kronevagt.streams.entries import Clock
+    from kronevagt.streams.journal.entries import Clock
     from kronevagt.streams.monitor import Monitor
 
 Port = Annotated[int, typer.Option(min=0, max=65_535, help="0 takes any that is free.")]
@@ -73,7 +73,7 @@ def serve(
         cluster = options.cluster(broker, topic_prefix)
         monitor = KafkaMonitor(cluster, chosen, partitions, replicas, checkpoint_seconds, read_fix)
     else:
-        from kronevagt.streams.embedded import EmbeddedMonitor
+        from kronevagt.streams.runtime.embedded import EmbeddedMonitor
 
         monitor = EmbeddedMonitor(data or options.DEFAULT_DATA, chosen, checkpoint_seconds)
 

@@ -18,7 +18,7 @@ import httpx
 from kronevagt.client._answers import ClientError, Decision, Refused, Unavailable
 from kronevagt.connecting import http_options
 from kronevagt.models.errors import plain
-from kronevagt.models.events import SHARED_TYPES
+from kronevagt.models.events.types import SHARED_TYPES
 from kronevagt.models.results import Breach, Receipt
 
 Fields = Mapping[str, Any]

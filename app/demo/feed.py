@@ -17,7 +17,7 @@ from kronevagt.demo.reserve import BOARD
 from kronevagt.demo.simulation import Simulation
 from kronevagt.demo.view import showing
 from kronevagt.models.fields import Model
-from kronevagt.streams.intake import utc_now
+from kronevagt.streams.journal.intake import utc_now
 from kronevagt.streams.kafka.cluster import Cluster, ClusterError
 from kronevagt.streams.kafka.journal import read_to_end
 

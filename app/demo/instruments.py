@@ -3,10 +3,10 @@
 from datetime import date
 from typing import Any, NamedTuple
 
-from kronevagt.book.reference import Instrument
+from kronevagt.book.market.reference import Instrument
 from kronevagt.demo import universe
 from kronevagt.demo.universe import BILLION, CURRENCIES, STAKES, Fields, Stake
-from kronevagt.models.instruments import INSTRUMENT_KINDS, Debt
+from kronevagt.models.products.instruments import INSTRUMENT_KINDS, Debt
 from kronevagt.pricing.basics.calendars import add_business_days
 from kronevagt.pricing.basics.daycounts import add_months
 from kronevagt.pricing.mortgage.anchors import Anchor

@@ -18,11 +18,11 @@ from kronevagt.demo.risk import RiskNews
 from kronevagt.demo.simulation import Simulation
 from kronevagt.demo.universe import Fields
 from kronevagt.demo.view import View, showing
-from kronevagt.models.events import PERSONAL_TYPES
+from kronevagt.models.events.types import PERSONAL_TYPES
 from kronevagt.models.failures import UserError
 from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.models.results import BookReport, Decision
-from kronevagt.streams.intake import utc_now
+from kronevagt.streams.journal.intake import utc_now
 from kronevagt.streams.monitor import Monitor
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ from kronevagt.demo.simulation import ZONE, Simulation
 from kronevagt.demo.universe import Fields
 from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.models.results import Receipt
-from kronevagt.streams.archive import Archive
-from kronevagt.streams.fold import Fold
-from kronevagt.streams.intake import Intake
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.intake import Intake
+from kronevagt.streams.journal.outputs import OutputStore
 
 LOG_NAME = "events.jsonl"
 _WRITTEN_STEPS, _WRITTEN_STEP = 60, timedelta(minutes=1)
@@ -23,7 +23,7 @@ class Rehearsal:
     """Starts with the opening book folded. The past closes change nothing in it, and may be left out."""
 
     def __init__(self, seed: int, start: datetime, *, with_closes: bool = True) -> None:
-        self.fold, self.now = Fold(Archive()), start
+        self.fold, self.now = Fold(OutputStore()), start
         self.lines: list[str] = []
         simulation = Simulation(seed, lambda: self.now, with_closes=with_closes)
         self._actions = simulation.actions()
@@ -45,7 +45,7 @@ class Rehearsal:
             if isinstance(action, Ask):
                 answer = self.apply(action.check)["decision"]
             elif isinstance(action, Look):
-                answer = list(self.fold.desks[DEFAULT_BOOK].breaches.open.values())
+                answer = list(self.fold.book_monitors[DEFAULT_BOOK].breaches.open.values())
             else:
                 for event in action.events:
                     self.apply(event)

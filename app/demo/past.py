@@ -7,18 +7,19 @@ from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from random import Random
 
-from kronevagt.book.arrivals import Arrival
-from kronevagt.book.lots import PLACES, Lot
-from kronevagt.book.market import Market
-from kronevagt.book.postings.common import Booking
-from kronevagt.book.postings.trades import postings_of
-from kronevagt.book.reference import Reference
+from kronevagt.book.market.changes import Arrival
+from kronevagt.book.market.reference import Reference
+from kronevagt.book.market.state import Market
+from kronevagt.book.postings import PLACES, PositionKey
+from kronevagt.book.products.common import Booking
+from kronevagt.book.products.trades import postings_of
 from kronevagt.demo.market import SimulatedMarket
 from kronevagt.demo.sizing import opening
 from kronevagt.demo.universe import Fields
-from kronevagt.models.events import TOPIC_OF_TYPE, Booked, SharedEvent
+from kronevagt.models.events.parsing import parse_event
+from kronevagt.models.events.trading import TradeEvent
+from kronevagt.models.events.types import TOPIC_OF_TYPE, SharedEvent
 from kronevagt.models.fields import MAX_DECIMALS
-from kronevagt.models.parsing import parse_event
 
 _CLOSING_TIME = time(16, tzinfo=UTC)
 _TERMS = ("party", "instrument", "fixing", "drawing")
@@ -42,26 +43,26 @@ def closes(market: SimulatedMarket, today: date, seed: int) -> list[Fields]:
     return sorted(quotes, key=lambda quote: TOPIC_OF_TYPE[quote["type"]])  # Each change of topic is a wait on Kafka.
 
 
-def _lots(trade: Booked, since: date, today: date, reference: Reference) -> Counter[Lot]:
-    summed: Counter[Lot] = Counter()
-    for lot, quantity in postings_of(trade, Booking(trade.id, since.toordinal(), reference), today.toordinal()):
-        summed[lot] += quantity
+def _positions(trade: TradeEvent, since: date, today: date, reference: Reference) -> Counter[PositionKey]:
+    summed: Counter[PositionKey] = Counter()
+    for position, quantity in postings_of(trade, Booking(trade.id, since.toordinal(), reference), today.toordinal()):
+        summed[position] += quantity
     return summed
 
 
-def _backdated(fields: Fields, trade: Booked, today: date, reference: Reference) -> Iterator[Fields]:
+def _backdated(fields: Fields, trade: TradeEvent, today: date, reference: Reference) -> Iterator[Fields]:
     """To the first day that leaves the holding as it is today. A coupon that it has paid since is taken out."""
-    held = _lots(trade, today, today, reference)
+    held = _positions(trade, today, today, reference)
     for since in _weekdays(today):
-        more = _lots(trade, since, today, reference)
+        more = _positions(trade, since, today, reference)
         more.subtract(held)
-        if all(lot.role == "cash" and quantity % PLACES == 0 for lot, quantity in more.items() if quantity):
+        if all(position.role == "cash" and quantity % PLACES == 0 for position, quantity in more.items() if quantity):
             yield fields | {"trade_date": since.isoformat()}
-            for lot, quantity in more.items():
+            for position, quantity in more.items():
                 if quantity:
                     amount = f"{Decimal(f'{-quantity // PLACES}e-{MAX_DECIMALS}'):f}".rstrip("0").rstrip(".")
-                    paid_out = {"currency": lot.currency, "amount": amount}
-                    yield {"type": "trade", **opening(lot.portfolio, "cash", id=f"{trade.id}-coupon", **paid_out)}
+                    paid_out = {"currency": position.currency, "amount": amount}
+                    yield {"type": "trade", **opening(position.portfolio, "cash", id=f"{trade.id}-coupon", **paid_out)}
             return
     yield fields
 
@@ -73,7 +74,7 @@ def held_earlier(book: list[Fields], today: date) -> Iterator[Fields]:
         event = parse_event(text) if fields["type"] in (*_TERMS, "trade") else None
         if isinstance(event, SharedEvent):
             terms.apply(Arrival(event, moment, "", text))
-        if isinstance(event, Booked) and fields.get("start") != today.isoformat():
+        if isinstance(event, TradeEvent) and fields.get("start") != today.isoformat():
             yield from _backdated(fields, event, today, terms.reference)
         else:
             yield fields

@@ -10,7 +10,7 @@ from kronevagt.demo.instruments import LISTINGS, Security, mid_month
 from kronevagt.demo.market import SimulatedMarket
 from kronevagt.demo.sizing import Sizer, business_day, opening, rounded
 from kronevagt.demo.universe import BANKS, CURRENCIES, FORWARD_BANKS, INVESTED, Fields, portfolio_of
-from kronevagt.models.instruments import BondFuture
+from kronevagt.models.products.instruments import BondFuture
 from kronevagt.pricing.basics.calendars import add_business_days
 from kronevagt.pricing.rates import equivalents
 

@@ -8,7 +8,7 @@ import numpy as np
 from kronevagt.demo.instruments import Security
 from kronevagt.demo.market import SimulatedMarket
 from kronevagt.demo.universe import BILLION, CURRENCIES, Fields, portfolio_of
-from kronevagt.models.derivatives import SwapTrade
+from kronevagt.models.products.derivatives import SwapTrade
 from kronevagt.pricing.basics.calendars import add_business_days
 from kronevagt.pricing.rates import equivalents
 from kronevagt.pricing.rates.equivalents import CashFlowEquivalent

@@ -8,7 +8,7 @@ from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
 from kronevagt.demo.universe import Fields
-from kronevagt.models.events import TOPIC_OF_TYPE
+from kronevagt.models.events.types import TOPIC_OF_TYPE
 from kronevagt.models.results import Decision
 from kronevagt.streams.kafka.clients import Outgoing, TopicClient, topic_client
 from kronevagt.streams.kafka.cluster import FIX_TOPIC, INPUT_TOPICS, Cluster, ClusterError

@@ -17,7 +17,7 @@ _TESTS = {
 
 def make(run: Run[Any]) -> Data:
     parameters = parameters_of(BacktestParameters, run.options)
-    return data_of(run, parameters, backtests(run.fold, run.desk, parameters))
+    return data_of(run, parameters, backtests(run.fold, run.book_monitor, parameters))
 
 
 def tables(data: Data) -> list[Table]:

@@ -5,15 +5,15 @@ from datetime import date
 
 from pydantic import Field
 
-from kronevagt.alerts.benchmark_metrics import returns_today
-from kronevagt.alerts.desk import Desk
+from kronevagt.alerts.metrics.benchmarks import returns_today
+from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.benchmarks.composition import Composition
 from kronevagt.book.benchmarks.ladders import bucket_name
-from kronevagt.book.groupings import Grouping
-from kronevagt.book.holdings import BY_CURRENCY
-from kronevagt.models.conditions import Where
+from kronevagt.book.positions.holdings import BY_CURRENCY
+from kronevagt.book.totals.groupings import Grouping
 from kronevagt.models.errors import shown, some_of
-from kronevagt.models.limits import segment_names
+from kronevagt.models.limits.conditions import Where
+from kronevagt.models.limits.limit import segment_names
 from kronevagt.reports.common import LIMIT_COLUMNS, note_doubts, note_unknown_portfolios, share_pct
 from kronevagt.reports.definition import Data, Options, Report, ReportError, Run
 from kronevagt.reports.layout import Column, Table, amount, number, table
@@ -25,9 +25,9 @@ class BenchmarkOptions(Options):
     benchmark: list[str] = Field([], description="Only this benchmark.")
 
 
-def _summary(desk: Desk, composition: Composition) -> Data:
+def _summary(book_monitor: BookMonitor, composition: Composition) -> Data:
     benchmark, tiers = composition.benchmark, composition.tiers
-    returns = returns_today(desk.benchmarks, benchmark.id, desk.book.holdings)
+    returns = returns_today(book_monitor.benchmarks, benchmark.id, book_monitor.book.holdings)
     is_compared = {"portfolio", "tactical"} <= returns.keys()
     return {
         "benchmark": benchmark.id,
@@ -46,9 +46,12 @@ def _summary(desk: Desk, composition: Composition) -> Data:
     }
 
 
-def _bonds(desk: Desk, composition: Composition) -> Iterator[Data]:
-    ladder, instruments = composition.ladder, desk.book.market.reference.instruments
-    held = {tier: {bond.instrument: bond for bond in fictive.bonds} for tier, fictive in composition.tiers.items()}
+def _bonds(book_monitor: BookMonitor, composition: Composition) -> Iterator[Data]:
+    ladder, instruments = composition.ladder, book_monitor.book.market.reference.instruments
+    held = {
+        tier: {bond.instrument: bond for bond in benchmark_holdings.bonds}
+        for tier, benchmark_holdings in composition.tiers.items()
+    }
     for rung in ladder.rungs if held else ():
         row: Data = {"benchmark": composition.benchmark.id, "bucket": bucket_name(rung.bucket), "country": rung.country}
         row |= {"instrument": rung.instrument, "maturity": instruments[rung.instrument].bond.maturity.isoformat()}
@@ -61,9 +64,9 @@ def _bonds(desk: Desk, composition: Composition) -> Iterator[Data]:
         yield row
 
 
-def _buckets(desk: Desk, composition: Composition) -> Iterator[Data]:
+def _buckets(book_monitor: BookMonitor, composition: Composition) -> Iterator[Data]:
     """Regroups the holdings, so that the buckets are those that a limit's segments would be."""
-    benchmark, holdings, tiers = composition.benchmark, desk.book.holdings, composition.tiers
+    benchmark, holdings, tiers = composition.benchmark, book_monitor.book.holdings, composition.tiers
     edges = [f"{years}Y" for years in range(1, benchmark.years + 1)]
     holdings.regroup([Grouping("krone_duration", ["maturity"], Where(portfolio=[benchmark.portfolio]), (), edges)])
     whole = sum(tiers["tactical"].split.values()) if tiers else 0.0
@@ -84,26 +87,26 @@ def _buckets(desk: Desk, composition: Composition) -> Iterator[Data]:
 
 
 def make(run: Run[BenchmarkOptions]) -> Data:
-    desk, asked = run.desk, run.options.benchmark
-    current = desk.benchmarks.current
+    book_monitor, asked = run.book_monitor, run.options.benchmark
+    current = book_monitor.benchmarks.current
     if unknown := [name for name in asked if name not in current]:
         raise ReportError(f"No benchmark {shown(unknown[0])}; have {some_of(current)}", 404)
-    chosen = {name: current[name] for name in asked or desk.benchmarks.definitions}
+    chosen = {name: current[name] for name in asked or book_monitor.benchmarks.definitions}
     for name, composition in chosen.items():
         run.notes += [f"{name} cannot be built: {problem}." for problem in composition.problems]
         run.notes += [f"{name}: {note}." for note in composition.notes]
     note_unknown_portfolios(run, (composition.benchmark for composition in chosen.values()))
-    for limit in desk.in_force:
+    for limit in book_monitor.in_force:
         if limit.benchmark and limit.benchmark not in current:
             run.notes.append(f"The limit {limit.id} is relative to {limit.benchmark}, which is not defined.")
     note_doubts(run)
-    relative = {limit.id for limit in desk.in_force if limit.benchmark in chosen}
+    relative = {limit.id for limit in book_monitor.in_force if limit.benchmark in chosen}
     data = {
-        "benchmarks": [_summary(desk, composition) for composition in chosen.values()],
-        "limits": [row for row in desk.rows.report() if row["limit"] in relative],
-        "bonds": [row for composition in chosen.values() for row in _bonds(desk, composition)],
+        "benchmarks": [_summary(book_monitor, composition) for composition in chosen.values()],
+        "limits": [row for row in book_monitor.rows.report() if row["limit"] in relative],
+        "bonds": [row for composition in chosen.values() for row in _bonds(book_monitor, composition)],
     }
-    return data | {"buckets": [row for composition in chosen.values() for row in _buckets(desk, composition)]}
+    return data | {"buckets": [row for composition in chosen.values() for row in _buckets(book_monitor, composition)]}
 
 
 def tables(data: Data) -> list[Table]:

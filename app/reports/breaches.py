@@ -11,7 +11,7 @@ from kronevagt.reports.common import PeriodOptions, book_column, grouped, quarte
 from kronevagt.reports.control_log import ControlLog
 from kronevagt.reports.definition import Data, OpenBook, Report, Run
 from kronevagt.reports.layout import Column, Table, measured, number, table
-from kronevagt.streams.archive import TOPIC_OF_KIND
+from kronevagt.streams.journal.outputs import TOPIC_OF_KIND
 
 _SETTLED = ("approved", "closed")
 _COUNTS = {
@@ -45,9 +45,13 @@ def _excess(value: float, low: float | None, high: float | None) -> float:
 def _record(book: OpenBook, revisions: Sequence[Breach]) -> Data:
     first, latest = revisions[0], revisions[-1]
     excesses = [_excess(revision["value"], revision["min"], revision["max"]) for revision in revisions]
-    if not latest["closed"] and not latest["ticket"] and (row := book.desk.rows.find(latest["limit"], latest["key"])):
-        bounds = book.desk.rows.bounds(row)
-        excesses += [-bounds.headroom(book.desk.rows.totals.values[row.number]) / 100] if bounds else []
+    if (
+        not latest["closed"]
+        and not latest["ticket"]
+        and (row := book.book_monitor.rows.find(latest["limit"], latest["key"]))
+    ):
+        bounds = book.book_monitor.rows.bounds(row)
+        excesses += [-bounds.headroom(book.book_monitor.rows.totals.values[row.number]) / 100] if bounds else []
     end = datetime.fromisoformat(latest["closed"]) if latest["closed"] else book.fold.now
     last = {taken["action"]: taken for taken in latest["actions"]}
     explained, approved = last.get("explain"), last.get("approve") if latest["handling"] in _SETTLED else None
@@ -65,7 +69,9 @@ def _record(book: OpenBook, revisions: Sequence[Breach]) -> Data:
 
 def _breaches(book: OpenBook) -> Iterator[Data]:
     kinds = [kind for kind, topic in TOPIC_OF_KIND.items() if topic == "breaches"]
-    outputs = sorted(o for kind in kinds for o in book.fold.archive.of_kind(kind) if o.book == book.desk.name)
+    outputs = sorted(
+        o for kind in kinds for o in book.fold.output_store.of_kind(kind) if o.book == book.book_monitor.name
+    )
     for own in grouped(outputs, lambda output: output.subject).values():
         yield _record(book, [orjson.loads(output.body) for output in own])
 
@@ -85,12 +91,12 @@ def _counts(breaches: Sequence[Data]) -> Data:
 
 def make(run: Run[PeriodOptions]) -> Data:
     log: ControlLog = run.observer
-    desks, days = [desk for _, desk in run.books], run.options.days()
-    today = date.fromordinal(max((desk.book.holdings.today for desk in desks), default=1))
-    if days == (None, None) and desks:
+    book_monitors, days = [book_monitor for _, book_monitor in run.books], run.options.days()
+    today = date.fromordinal(max((book_monitor.book.holdings.today for book_monitor in book_monitors), default=1))
+    if days == (None, None) and book_monitors:
         days = quarter_of(today)
     first, last = (days[0] or date.min).isoformat(), (days[1] or date.max).isoformat()
-    if desks and days[1] and (today < days[1] or (today == days[1] and not run.as_of)):
+    if book_monitors and days[1] and (today < days[1] or (today == days[1] and not run.as_of)):
         run.notes.append(f"The period is not over: this is what was known on {today}.")
 
     def is_within(time: str) -> bool:
@@ -105,10 +111,24 @@ def make(run: Run[PeriodOptions]) -> Data:
             breaches.append(breach | {"brought_forward": opened < first, "open_at_end": not closed or closed > last})
     if earlier:
         run.notes.append(f"Breaches that ended before the period and were never approved: {some_of(earlier)}.")
-    run.notes += [f"{desk.name} has no limits in force to breach." for desk in desks if not desk.in_force]
-    requests = [request for desk in desks for request in log.requests(desk) if is_within(request["time"])]
+    run.notes += [
+        f"{book_monitor.name} has no limits in force to breach."
+        for book_monitor in book_monitors
+        if not book_monitor.in_force
+    ]
+    requests = [
+        request
+        for book_monitor in book_monitors
+        for request in log.requests(book_monitor)
+        if is_within(request["time"])
+    ]
     overrides = [request for request in requests if request["kind"] == "override"]
-    answers = [(verdict, n) for desk in desks for (day, verdict), n in log.answers[desk.name].items() if is_within(day)]
+    answers = [
+        (verdict, n)
+        for book_monitor in book_monitors
+        for (day, verdict), n in log.answers[book_monitor.name].items()
+        if is_within(day)
+    ]
     by_limit = grouped(breaches, lambda breach: (breach["book"], breach["limit"]))
     return {
         "from": days[0],
@@ -123,7 +143,12 @@ def make(run: Run[PeriodOptions]) -> Data:
         "breaches": breaches,
         "overrides": overrides,
         "change_requests": [request for request in requests if request["kind"] != "override"],
-        "changes": [change for desk in desks for change in log.changes[desk.name] if is_within(change["time"])],
+        "changes": [
+            change
+            for book_monitor in book_monitors
+            for change in log.changes[book_monitor.name]
+            if is_within(change["time"])
+        ],
     }
 
 

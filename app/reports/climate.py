@@ -4,22 +4,22 @@ from datetime import date
 
 from pydantic import Field
 
-from kronevagt.alerts.desk import Desk
+from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.climate import footprints
-from kronevagt.book.climate.emitters import class_of
-from kronevagt.book.climate.figures import Subject
-from kronevagt.book.climate.footprints import CLASSES, Position, metrics_of, paris_test, years_of
-from kronevagt.book.holdings import Holdings
-from kronevagt.book.report import currency_exposures
+from kronevagt.book.climate.footprints import CLASSES, FootprintHolding, metrics_of, paris_test, years_of
+from kronevagt.book.market.climate_figures import Subject
+from kronevagt.book.positions.holdings import Holdings
+from kronevagt.book.statements.positions import currency_exposures
+from kronevagt.book.totals.emitters import class_of
 from kronevagt.connectors.files import FileError
-from kronevagt.models.climate import ClimateSettings
-from kronevagt.models.events import BookSettings
+from kronevagt.models.events.climate import ClimateSettings
+from kronevagt.models.events.settings import BookSettings
 from kronevagt.pricing.climate.footprint import CAUSES, change
 from kronevagt.replay import replay
 from kronevagt.reports.definition import Data, Options, Report, ReportError, Run
 from kronevagt.reports.layout import Column, Table, amount, number, table
-from kronevagt.streams.fold import Fold
-from kronevagt.streams.intake import utc_now
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.intake import utc_now
 
 _CLASS_TITLES = {"government": "Government", "corporate": "Corporate"}
 _METRIC_TITLES = {"waci": "WACI", "footprint": "Footprint", "financed_tonnes": "Financed emissions"}
@@ -34,7 +34,7 @@ def _years(holdings: Holdings, subjects: list[Subject]) -> Data:
     return {f"{name}_years": years for name, years in found.items()}
 
 
-def _summary(holdings: Holdings, held: list[Position]) -> Data:
+def _summary(holdings: Holdings, held: list[FootprintHolding]) -> Data:
     subjects, settings = footprints.by_subject(holdings, held), holdings.settings
     whole = sum(exposure["net"] for exposure in currency_exposures(holdings).values())
     whole *= holdings.emitters.rate(settings.base_currency) or 0
@@ -48,7 +48,7 @@ def _summary(holdings: Holdings, held: list[Position]) -> Data:
     return found
 
 
-def _issuers(holdings: Holdings, held: list[Position]) -> list[Data]:
+def _issuers(holdings: Holdings, held: list[FootprintHolding]) -> list[Data]:
     rows = [
         {"class": class_of(subject), "kind": subject[0], "name": subject[1]}
         | {"source": holdings.emitters.profile(subject).source, **metrics_of(sums), **_years(holdings, [subject])}
@@ -71,7 +71,7 @@ def _funds(holdings: Holdings) -> list[Data]:
     return rows
 
 
-def _positions(holdings: Holdings) -> list[Position]:
+def _positions(holdings: Holdings) -> list[FootprintHolding]:
     if (held := footprints.positions(holdings)) is None:
         currency, base = holdings.settings.climate.footprint_currency, holdings.settings.base_currency
         raise ReportError(f"No rate for {currency} in {base}; send one, or set the book's climate.footprint_currency")
@@ -81,16 +81,20 @@ def _positions(holdings: Holdings) -> list[Position]:
 def _earlier(run: Run[ClimateOptions], since: str) -> Holdings | None:
     assert run.source
     try:
-        moment = run.source.moment(since, run.desk.name)
+        moment = run.source.moment(since, run.book_monitor.name)
     except FileError as error:
         raise ReportError(str(error).replace("--as-of", "since:")) from None
-    if moment > (run.as_of or run.fold.now) and moment.date().toordinal() > run.desk.book.holdings.today:
+    if moment > (run.as_of or run.fold.now) and moment.date().toordinal() > run.book_monitor.book.holdings.today:
         raise ReportError(f"since: {moment.date()} is after the report's own date")
-    desks = [fold.desks[run.desk.name] for fold in replay(run.source, moment) if run.desk.name in fold.desks]
-    if not desks:
+    book_monitors = [
+        fold.book_monitors[run.book_monitor.name]
+        for fold in replay(run.source, moment)
+        if run.book_monitor.name in fold.book_monitors
+    ]
+    if not book_monitors:
         run.notes.append(f"The book was not known at {moment.isoformat(timespec='seconds')}, so nothing is compared.")
         return None
-    then, settings = desks[0].book.holdings, run.desk.book.holdings.settings
+    then, settings = book_monitors[0].book.holdings, run.book_monitor.book.holdings.settings
     then.settings = then.settings.model_copy(update={"climate": settings.climate})  # Like is compared with like.
     then.regroup(())
     return then
@@ -101,12 +105,12 @@ def _empty_book(fold: Fold, run: Run[ClimateOptions]) -> None:
     if fold.market.reference.figures:
         fold.pass_time(run.as_of or utc_now())
         settings = BookSettings(type="book", base_currency="USD", climate=ClimateSettings(footprint_currency="USD"))
-        fold.desks[settings.book] = Desk(settings, fold.market, fold)
+        fold.book_monitors[settings.book] = BookMonitor(settings, fold.market, fold)
         run.notes.append("There is no book, so only the funds have figures; they are in US dollars.")
 
 
 def make(run: Run[ClimateOptions]) -> Data:
-    holdings = run.desk.book.holdings
+    holdings = run.book_monitor.book.holdings
     held, emitters = _positions(holdings), holdings.emitters
     data = {"currency": emitters.settings.footprint_currency, **_summary(holdings, held)}
     data |= {"issuers": _issuers(holdings, held), "funds": _funds(holdings), "earlier": None, "change": None}

@@ -4,15 +4,15 @@ from collections import Counter, defaultdict
 from datetime import datetime
 
 from kronevagt.alerts.approvals import changes_to_benchmarks, changes_to_limits, changes_to_settings
-from kronevagt.alerts.desk import Desk
-from kronevagt.models.benchmarks import Benchmark
-from kronevagt.models.events import BookSettings
-from kronevagt.models.limits import Limit
+from kronevagt.alerts.monitor import BookMonitor
+from kronevagt.models.events.benchmarks import Benchmark
+from kronevagt.models.events.settings import BookSettings
+from kronevagt.models.limits.limit import Limit
 from kronevagt.models.results import Decision, Receipt, Request
 from kronevagt.replay import Observer, event_of
 from kronevagt.reports.definition import Data
-from kronevagt.streams.entries import Entry
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import Entry
 
 _CONTROLS = ("limits", "benchmarks", "book", "trading", "override", "approval")
 
@@ -28,14 +28,18 @@ class ControlLog(Observer):
 
     def before(self, fold: Fold, entry: Entry) -> None:
         if entry.record["type"] in _CONTROLS:
-            desk = fold.desks.get(entry.record["book"])
-            self._earlier = (desk.limits, desk.book.holdings.settings, desk.benchmarks.definitions) if desk else None
+            book_monitor = fold.book_monitors.get(entry.record["book"])
+            self._earlier = (
+                (book_monitor.limits, book_monitor.book.holdings.settings, book_monitor.benchmarks.definitions)
+                if book_monitor
+                else None
+            )
 
     def after(self, fold: Fold, entry: Entry, receipt: Receipt) -> None:
         if decision := receipt.get("decision"):
             self._answered(entry, decision)
         elif entry.record["type"] in _CONTROLS and receipt["status"] != "refused":
-            self._controlled(fold.desks[entry.record["book"]], entry, receipt)
+            self._controlled(fold.book_monitors[entry.record["book"]], entry, receipt)
 
     def _answered(self, entry: Entry, decision: Decision) -> None:
         if decision["repeat"]:
@@ -45,52 +49,56 @@ class ControlLog(Observer):
         if requests and decision["decision"] != "reject" and (used := requests.get(event_of(entry).override)):
             used |= {"outcome": "used", "used_by": decision["check"]}
 
-    def _controlled(self, desk: Desk, entry: Entry, receipt: Receipt) -> None:
-        event, request, time = event_of(entry), receipt.get("request"), desk.local(desk.journal.now)
-        by, requests = entry.record.get("by") or event.by, self._requests[desk.name]
+    def _controlled(self, book_monitor: BookMonitor, entry: Entry, receipt: Receipt) -> None:
+        event, request, time = event_of(entry), receipt.get("request"), book_monitor.local(book_monitor.journal.now)
+        by, requests = entry.record.get("by") or event.by, self._requests[book_monitor.name]
         if event.type == "approval":
             outcome = "approved" if event.action == "approve" else "denied"
             requests[event.request] |= {"outcome": outcome, "decided_by": by, "decided": time}
             requests[event.request] |= {"decision_note": event.note, "expires": request and request["expires"]}
         elif request and request["changes"]:
-            requests[request["id"]] = _asked(desk.name, request)
+            requests[request["id"]] = _asked(book_monitor.name, request)
         if event.type in ("limits", "benchmarks", "book"):
             for name, other in requests.items():
-                if other["outcome"] == "waiting" and name not in desk.approvals.pending and not _is_over(other, desk):
+                if (
+                    other["outcome"] == "waiting"
+                    and name not in book_monitor.approvals.pending
+                    and not _is_over(other, book_monitor)
+                ):
                     other["outcome"] = "replaced"
-        limits, settings, benchmarks = self._earlier or ([], desk.book.holdings.settings, {})
-        rebased = changes_to_benchmarks(benchmarks.values(), desk.benchmarks.definitions.values())
+        limits, settings, benchmarks = self._earlier or ([], book_monitor.book.holdings.settings, {})
+        rebased = changes_to_benchmarks(benchmarks.values(), book_monitor.benchmarks.definitions.values())
         if event.type == "benchmarks" and event.since and receipt["status"] == "applied":
             rebased.append(f"Returns are restated from {event.since}")
         elif request and request["approved_by"] and request["kind"] == "benchmarks":
             rebased = request["changes"]
         is_switch = event.type == "trading" and receipt["status"] == "applied"
         for kind, changes in (
-            ("limits", changes_to_limits(limits, desk.limits) if limits is not desk.limits else []),
+            ("limits", changes_to_limits(limits, book_monitor.limits) if limits is not book_monitor.limits else []),
             ("benchmarks", rebased),
-            ("book", changes_to_settings(settings, desk.book.holdings.settings)),
-            ("trading", [desk.trading["mode"]] if is_switch else []),
+            ("book", changes_to_settings(settings, book_monitor.book.holdings.settings)),
+            ("trading", [book_monitor.trading["mode"]] if is_switch else []),
         ):
             if changes:
-                self.changes[desk.name].append(
+                self.changes[book_monitor.name].append(
                     {
-                        "book": desk.name,
+                        "book": book_monitor.name,
                         "time": time,
                         "kind": kind,
                         "by": request["by"] if request else by,
                         "approved_by": request["approved_by"] if request else None,
-                        "limits_version": desk.limits_version,
+                        "limits_version": book_monitor.limits_version,
                         "changes": changes,
                         "note": getattr(event, "note", None),
                     }
                 )
 
-    def requests(self, desk: Desk) -> list[Data]:
+    def requests(self, book_monitor: BookMonitor) -> list[Data]:
         """An approved override that was never used expires too."""
-        requests = list(self._requests[desk.name].values())
+        requests = list(self._requests[book_monitor.name].values())
         for request in requests:
             is_unused = request["outcome"] == "approved" and request["kind"] == "override"
-            if (is_unused or request["outcome"] == "waiting") and _is_over(request, desk):
+            if (is_unused or request["outcome"] == "waiting") and _is_over(request, book_monitor):
                 request["outcome"] = "expired"
         return requests
 
@@ -101,5 +109,5 @@ def _asked(book: str, request: Request) -> Data:
     return {"book": book, **stated, "outcome": "waiting", **undecided}
 
 
-def _is_over(request: Data, desk: Desk) -> bool:
-    return datetime.fromisoformat(request["expires"]) <= desk.journal.now
+def _is_over(request: Data, book_monitor: BookMonitor) -> bool:
+    return datetime.fromisoformat(request["expires"]) <= book_monitor.journal.now

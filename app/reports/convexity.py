@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 from pydantic import Field
 
-from kronevagt.book.exposures import exposures_of
-from kronevagt.book.holdings import Holdings
-from kronevagt.book.lots import ONE, Posting
-from kronevagt.book.measures import OWNED
-from kronevagt.book.mortgage.shown import caveats, figures_of
+from kronevagt.book.positions.holdings import Holdings
+from kronevagt.book.postings import ONE, Posting
+from kronevagt.book.statements.callables import caveats, figures_of
+from kronevagt.book.statements.exposures import exposures_of
+from kronevagt.book.totals.measures import OWNED
 from kronevagt.models.errors import InvalidEvent, Missing, shown, some_of
 from kronevagt.models.fields import Portfolio, is_within
 from kronevagt.pricing.mortgage.figures import SHIFTS_BP
@@ -73,8 +73,8 @@ def _bond(holdings: Holdings, name: str, postings: list[Posting]) -> Data:
     valued, terms = holdings.callable(name), holdings.market.mortgages.bonds[name]
     bond, curve, rate = valued.bond, valued.moved.curve, holdings.duration_rate(terms.currency)
     nudged, sizes = valued.moved.bumped(*_SHIFTS), Counter[int]()
-    for lot, quantity in postings:
-        sizes[lot.claim] += quantity
+    for position, quantity in postings:
+        sizes[position.claim] += quantity
     krone_durations = np.zeros(len(_SHIFTS))
     for claim, quantity in sorted(sizes.items()):
         krone_durations += durations_from_bumps(bond.values(nudged, claim)) * (quantity / ONE * rate)
@@ -96,7 +96,7 @@ def _bond(holdings: Holdings, name: str, postings: list[Posting]) -> Data:
         "currency": terms.currency,
         "coupon_pct": terms.coupon_pct,
         "maturity": terms.maturity.isoformat(),
-        "nominal": round(sum(quantity / ONE * holdings.face(lot) for lot, quantity in postings), 2),
+        "nominal": round(sum(quantity / ONE * holdings.face(position) for position, quantity in postings), 2),
         "krone_duration": points[_UNMOVED]["krone_duration"],
         **figures_of(holdings, name),
         "duration_if_not_callable": if_not_callable,
@@ -119,16 +119,18 @@ def _require(holdings: Holdings, name: str) -> None:
 
 
 def make(run: Run[ConvexityOptions]) -> Data:
-    holdings, path = run.desk.book.holdings, run.options.portfolio
-    known = {*run.desk.book.portfolios, *(holdings.settings.portfolios or ())}
+    holdings, path = run.book_monitor.book.holdings, run.options.portfolio
+    known = {*run.book_monitor.book.portfolios, *(holdings.settings.portfolios or ())}
     if path and not any(is_within(portfolio, path) for portfolio in known):
         raise ReportError(f"No portfolio {shown(path)}; have {some_of(known)}")
-    owned = sorted((lot, holding.quantity) for lot, holding in holdings.lots.items() if lot.role in OWNED)
-    postings = [(lot, quantity) for lot, quantity in owned if not path or is_within(lot.portfolio, path)]
+    owned = sorted(
+        (position, holding.quantity) for position, holding in holdings.positions.items() if position.role in OWNED
+    )
+    postings = [(position, quantity) for position, quantity in owned if not path or is_within(position.portfolio, path)]
     of_bond: dict[str, list[Posting]] = {}
-    for lot, quantity in postings:
-        if holdings.is_callable(lot) and holdings.lots[lot].counted:
-            of_bond.setdefault(lot.instrument, []).append((lot, quantity))
+    for position, quantity in postings:
+        if holdings.is_callable(position) and holdings.positions[position].counted:
+            of_bond.setdefault(position.instrument, []).append((position, quantity))
     for name in run.options.instrument:
         _require(holdings, name)
         of_bond.setdefault(name, [])
@@ -139,7 +141,7 @@ def make(run: Run[ConvexityOptions]) -> Data:
         "portfolio": path,
         "shifts": _portfolio(holdings, postings),
         "bonds": [_bond(holdings, name, own) for name, own in sorted(of_bond.items())],
-        "limits": [row for row in run.desk.rows.report() if row["measure"] == "convexity"],
+        "limits": [row for row in run.book_monitor.rows.report() if row["measure"] == "convexity"],
     }
 
 

@@ -3,8 +3,8 @@
 from pydantic import Field
 
 from kronevagt.book.climate.charges import charges
-from kronevagt.models.climate import CpicParameters
 from kronevagt.models.errors import shown, some_of
+from kronevagt.models.events.climate import CpicParameters
 from kronevagt.pricing.climate.paper import FITTED_VOLATILITY_PCT
 from kronevagt.reports.definition import Data, Options, Report, ReportError, Run
 from kronevagt.reports.layout import Column, Table, amount, number, table
@@ -19,7 +19,7 @@ def make(run: Run[CpicOptions]) -> Data:
     for party in options.party:
         if party not in run.fold.market.reference.parties:
             raise ReportError(f"No party {shown(party)}; have {some_of(run.fold.market.reference.parties)}")
-    data = charges(run.desk.book, options.paths, options.seed, options.party)
+    data = charges(run.book_monitor.book, options.paths, options.seed, options.party)
     for row in data["counterparties"]:
         if row["missing"]:
             run.notes.append(f"The totals leave out {row['party']}: {row['missing']}.")

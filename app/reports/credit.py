@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from kronevagt.alerts.desk import Desk
-from kronevagt.book import statement
-from kronevagt.book.attributes import attributes_of_party
+from kronevagt.alerts.monitor import BookMonitor
+from kronevagt.book.statements import measures as statement
+from kronevagt.book.totals.attributes import attributes_of_party
 from kronevagt.models.errors import some_of
-from kronevagt.models.limits import PARTY_ATTRIBUTES, Measure
+from kronevagt.models.limits.limit import PARTY_ATTRIBUTES, MeasureName
 from kronevagt.models.ratings import LETTERS, UNRATED
 from kronevagt.pricing.risk import rating_migration
 from kronevagt.reports.common import (
@@ -44,7 +44,7 @@ class _Claim(NamedTuple):
     hundredths: int
 
 
-def _class_of(line: statement.Line) -> str:
+def _class_of(line: statement.StatementLine) -> str:
     kind, party_kind = line.attributes["kind"], line.attributes["party_kind"]
     if party_kind == "supranational":
         return "supranational"
@@ -53,11 +53,11 @@ def _class_of(line: statement.Line) -> str:
     return {"repo": "collateralised", "equity": "shares"}.get(kind, "uncollateralised")
 
 
-def _claims(desk: Desk, rate: float, measure: Measure) -> Iterator[_Claim]:
-    for line in statement.lines(desk.book.holdings, measure):
+def _claims(book_monitor: BookMonitor, rate: float, measure: MeasureName) -> Iterator[_Claim]:
+    for line in statement.lines(book_monitor.book.holdings, measure):
         sort = _class_of(line) if measure == "credit_exposure" else "undrawn"
         names = (line.attributes.get(name, "") for name in ("party", "country", "group", "rating", "facility"))
-        yield _Claim._make((desk.name, sort, *names, round(line.hundredths * rate)))
+        yield _Claim._make((book_monitor.name, sort, *names, round(line.hundredths * rate)))
 
 
 def _sum(claims: Sequence[_Claim], *sorts: str) -> float:
@@ -96,26 +96,28 @@ def _migration(by_party: Sequence[Data]) -> list[Data]:
     return rows
 
 
-def _lines(desk: Desk) -> Iterator[Data]:
-    reference = desk.book.market.reference
+def _lines(book_monitor: BookMonitor) -> Iterator[Data]:
+    reference = book_monitor.book.market.reference
     states = grouped((party for party in reference.parties.values() if party.kind == "sovereign"), lambda p: p.country)
-    per: dict[str, Sequence[str]] = {limit.id: limit.per or [] for limit in desk.in_force}
-    for row in desk.rows.report():
+    per: dict[str, Sequence[str]] = {limit.id: limit.per or [] for limit in book_monitor.in_force}
+    for row in book_monitor.rows.report():
         if row["measure"] in ("credit_exposure", "undrawn_commitments"):
-            found = desk.rows.find(row["limit"], row["key"])
+            found = book_monitor.rows.find(row["limit"], row["key"])
             key = dict(zip(per[row["limit"]], found.parts if found else (), strict=False))
             named = [reference.parties[key[name]] for name in PARTY_ATTRIBUTES if key.get(name) in reference.parties]
             parties = states.get(key["country"], []) if "country" in key else named[:1]
             ratings = [attributes_of_party(party, reference)["rating"] for party in parties]
             rating = max(ratings, key=_RATINGS.index, default=None)
-            yield {"book": desk.name, **row, "country": key.get("country"), "rating": rating}
+            yield {"book": book_monitor.name, **row, "country": key.get("country"), "rating": rating}
 
 
 def make(run: Run[SummingOptions]) -> Data:
     currency, books = in_one_currency(run)
     note_doubts(run)
-    measures: tuple[Measure, ...] = ("credit_exposure", "undrawn_commitments")
-    claims = [claim for desk, rate in books for measure in measures for claim in _claims(desk, rate, measure)]
+    measures: tuple[MeasureName, ...] = ("credit_exposure", "undrawn_commitments")
+    claims = [
+        claim for book_monitor, rate in books for measure in measures for claim in _claims(book_monitor, rate, measure)
+    ]
     by_party = _split(claims, "party", "group", "country", "rating")
     owing = {claim.book for claim in claims if claim.sort in _CLASSES and claim.hundredths < 0}
     if owing and len(books) > 1:
@@ -134,7 +136,7 @@ def make(run: Run[SummingOptions]) -> Data:
             {"book": book, "facility": facility, "party": party, "undrawn": _sum(own, "undrawn")}
             for (book, facility, party), own in sorted(facilities.items())
         ],
-        "lines": [line for _, desk in run.books for line in _lines(desk)],
+        "lines": [line for _, book_monitor in run.books for line in _lines(book_monitor)],
         "migration": _migration(by_party),
         "transitions": [
             {

@@ -53,7 +53,9 @@ def make(run: Run[CurveOptions]) -> Data:
     for name in dict.fromkeys(options.curve or sorted(held)):
         time, curve = held[name].latest
         points = _points(curve, options.tenor or curve.tenors, tenor_years(options.horizon))
-        curves.append({"curve": name, "currency": held[name].currency, "time": run.desk.local(time), "points": points})
+        curves.append(
+            {"curve": name, "currency": held[name].currency, "time": run.book_monitor.local(time), "points": points}
+        )
     return {"horizon": options.horizon, "curves": curves}
 
 

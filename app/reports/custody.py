@@ -5,10 +5,10 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from kronevagt.book.book import Book
-from kronevagt.book.report import positions
-from kronevagt.models.events import Booked
-from kronevagt.models.parsing import parse_event
+from kronevagt.book.statements.positions import positions
+from kronevagt.book.trades.book import Book
+from kronevagt.models.events.parsing import parse_event
+from kronevagt.models.events.trading import TradeEvent
 from kronevagt.pricing.basics.calendars import SPOT_DAYS, add_business_days
 from kronevagt.pricing.rates.bonds import standard_settlement
 from kronevagt.reports.definition import Data, Options, Report, Run
@@ -56,7 +56,7 @@ def _held(book: Book) -> Iterator[tuple[str, str, str, float]]:
 
 
 def make(run: Run[Options]) -> Data:
-    book, rows = run.desk.book, dict[tuple[str, str, str], Data]()
+    book, rows = run.book_monitor.book, dict[tuple[str, str, str], Data]()
 
     def row(portfolio: str, sort: str, name: str) -> Data:
         empty = {"portfolio": portfolio, "sort": sort, "holding": name, "traded": 0.0, "unsettled": 0.0}
@@ -65,9 +65,9 @@ def make(run: Run[Options]) -> Data:
     for portfolio, sort, name, size in _held(book):
         row(portfolio, sort, name)["traded"] += size
     today = book.holdings.today
-    for deal in book.deals.values():
-        event = parse_event(deal.versions[deal.booked]) if deal.booked else None
-        trade = vars(event) if isinstance(event, Booked) else None
+    for deal in book.trades.values():
+        event = parse_event(deal.texts[deal.booked]) if deal.booked else None
+        trade = vars(event) if isinstance(event, TradeEvent) else None
         if not trade or trade["kind"] == "cash" or not (entry := entry_of(trade)):
             continue
         if entry[0] in _LOANS and trade["maturity"] > date.fromordinal(today):

@@ -7,12 +7,12 @@ from typing import Any, Generic, NamedTuple, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from kronevagt.alerts.desk import Desk
+from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.models.errors import shown, some_of
 from kronevagt.models.failures import UserError
 from kronevagt.replay import Observer, Source
 from kronevagt.reports.layout import Table
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
 
 Data = dict[str, Any]
 Given = Mapping[str, Sequence[str]]  # Options as they were typed, by field name.
@@ -39,7 +39,7 @@ Own = TypeVar("Own", bound=Options)
 
 class OpenBook(NamedTuple):
     fold: Fold
-    desk: Desk
+    book_monitor: BookMonitor
 
 
 @dataclass
@@ -58,8 +58,8 @@ class Run(Generic[Own]):
         return self.books[0].fold
 
     @property
-    def desk(self) -> Desk:
-        return self.books[0].desk
+    def book_monitor(self) -> BookMonitor:
+        return self.books[0].book_monitor
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 from pydantic import Field
 
-from kronevagt.alerts.desk import Desk
-from kronevagt.book import statement
-from kronevagt.book.lots import Lot
-from kronevagt.book.report import currency_exposures
+from kronevagt.alerts.monitor import BookMonitor
+from kronevagt.book.postings import PositionKey
+from kronevagt.book.statements import measures as statement
+from kronevagt.book.statements.positions import currency_exposures
 from kronevagt.models.fields import tenor_years
-from kronevagt.models.limits import segment_names
+from kronevagt.models.limits.limit import segment_names
 from kronevagt.reports.common import SummingOptions, book_column, grouped, in_one_currency, note_doubts
 from kronevagt.reports.definition import Data, Report, Run
 from kronevagt.reports.layout import Column, Table, amount, number, table
@@ -28,7 +28,7 @@ class _Held(NamedTuple):
     """In hundredths of the report's currency."""
 
     book: str
-    lot: Lot
+    position: PositionKey
     currency: str
     segment: str
     value: int
@@ -38,16 +38,30 @@ class _Held(NamedTuple):
     is_foreign: bool
 
 
-def _held(desk: Desk, rate: float, currency: str | None, edges: Sequence[str]) -> Iterator[_Held]:
-    holdings = desk.book.holdings
+def _held(book_monitor: BookMonitor, rate: float, currency: str | None, edges: Sequence[str]) -> Iterator[_Held]:
+    holdings = book_monitor.book.holdings
     segment_of = segments_on(holdings.today, edges, holdings.market.reference)
-    durations = {(line.lot, line.currency): line.hundredths for line in statement.lines(holdings, "krone_duration")}
-    gross = {(line.lot, line.currency): line.hundredths for line in statement.lines(holdings, "gross_currency")}
+    durations = {
+        (line.position, line.currency): line.hundredths for line in statement.lines(holdings, "krone_duration")
+    }
+    gross = {(line.position, line.currency): line.hundredths for line in statement.lines(holdings, "gross_currency")}
     for line in statement.lines(holdings, "market_value"):
-        lot, duration = line.lot, durations.get((line.lot, line.currency))
+        position, duration = line.position, durations.get((line.position, line.currency))
         years = 0.0 if duration is None else statement.value_years(holdings, line) * rate
-        amounts = (round(each * rate) for each in (line.hundredths, gross.get((lot, line.currency), 0), duration or 0))
-        yield _Held._make((desk.name, lot, line.currency, segment_of(lot), *amounts, years, line.currency != currency))
+        amounts = (
+            round(each * rate) for each in (line.hundredths, gross.get((position, line.currency), 0), duration or 0)
+        )
+        yield _Held._make(
+            (
+                book_monitor.name,
+                position,
+                line.currency,
+                segment_of(position),
+                *amounts,
+                years,
+                line.currency != currency,
+            )
+        )
 
 
 def _figures(held: Sequence[_Held]) -> Data:
@@ -71,16 +85,16 @@ def _split(held: Sequence[_Held], **keys: Callable[[_Held], Any]) -> list[Data]:
 
 
 def _by_source(held: Sequence[_Held]) -> Data:
-    gold = sum(each.gross for each in held if each.lot.role in ("gold", "lent_gold"))
+    gold = sum(each.gross for each in held if each.position.role in ("gold", "lent_gold"))
     before, after = sum(each.gross for each in held), sum(each.value for each in held)
     parts = {"investments": before - gold, "gold": gold, "gross": before, "forwards": after - before, "net": after}
     return {name: hundredths / 100 for name, hundredths in parts.items()}
 
 
-def _key_rates(books: Sequence[tuple[Desk, float]]) -> list[Data]:
+def _key_rates(books: Sequence[tuple[BookMonitor, float]]) -> list[Data]:
     sums: Counter[tuple[str, float, str]] = Counter()
-    for desk, rate in books:
-        for currency, exposure in currency_exposures(desk.book.holdings).items():
+    for book_monitor, rate in books:
+        for currency, exposure in currency_exposures(book_monitor.book.holdings).items():
             for tenor, share in exposure["key_rates"].items():
                 sums[currency, tenor_years(tenor), tenor] += round(share * 100 * rate)
     return [
@@ -94,11 +108,11 @@ def make(run: Run[ExposureOptions]) -> Data:
     currency, books = in_one_currency(run)
     note_doubts(run)
     segments = run.options.edges()
-    held = [each for desk, rate in books for each in _held(desk, rate, currency, segments)]
+    held = [each for book_monitor, rate in books for each in _held(book_monitor, rate, currency, segments)]
     order = [NO_MATURITY, *segment_names(segments)]
 
     def portfolio(each: _Held) -> str:
-        return "/".join(each.lot.portfolio.split("/")[: run.options.depth])
+        return "/".join(each.position.portfolio.split("/")[: run.options.depth])
 
     return {
         "currency": currency,
@@ -109,8 +123,10 @@ def make(run: Run[ExposureOptions]) -> Data:
             {"currency": name, **_figures(own), **_by_source(own)}
             for name, own in sorted(grouped(held, lambda each: each.currency).items())
         ],
-        "by_product": _split(held, product=lambda each: each.lot.product),
-        "by_party": sorted(_split(held, party=lambda each: each.lot.party), key=lambda row: -abs(row["market_value"])),
+        "by_product": _split(held, product=lambda each: each.position.product),
+        "by_party": sorted(
+            _split(held, party=lambda each: each.position.party), key=lambda row: -abs(row["market_value"])
+        ),
         "by_maturity": sorted(
             _split(held, maturity=lambda each: each.segment), key=lambda row: order.index(row["maturity"])
         ),

@@ -5,12 +5,12 @@ from collections.abc import Collection
 from datetime import date
 from typing import Any
 
-from kronevagt.book.daily.gaps import Lack, spans
-from kronevagt.book.daily.history import History
-from kronevagt.book.holdings import Holdings
-from kronevagt.book.measures import OWNED
-from kronevagt.book.mortgage.shown import caveats
-from kronevagt.book.report import currency_exposures, position_name
+from kronevagt.book.positions.holdings import Holdings
+from kronevagt.book.statements.callables import caveats
+from kronevagt.book.statements.positions import currency_exposures, position_name
+from kronevagt.book.totals.measures import OWNED
+from kronevagt.history.daily.gaps import Lack, spans
+from kronevagt.history.daily.history import DailyHistory
 from kronevagt.models.errors import some_of
 from kronevagt.reports.common import grouped
 from kronevagt.reports.definition import Data, Run
@@ -39,7 +39,7 @@ def gap_row(what: Lack, name: str, days: Collection[int]) -> Data:
     return {"what": what, "name": name, "days": len(days), "from": runs[0][0], "to": runs[-1][1], "spans": runs}
 
 
-def note_gaps(run: Run[Any], history: History) -> list[Data]:
+def note_gaps(run: Run[Any], history: DailyHistory) -> list[Data]:
     """Once the days have been walked. Gives a row for each thing that was lacking."""
     rows: list[Data] = []
     order = list(_LACKS)
@@ -58,14 +58,14 @@ def note_gaps(run: Run[Any], history: History) -> list[Data]:
 def _values(holdings: Holdings) -> Counter[str]:
     """In hundredths of each position's own currency."""
     values: Counter[str] = Counter()
-    for lot, holding in holdings.lots.items():
-        if lot.role in OWNED:
-            values[position_name(lot)] += int(holding.route.sheet.value[holding.slot])
+    for position, holding in holdings.positions.items():
+        if position.role in OWNED:
+            values[position_name(position)] += int(holding.route.block.value[holding.slot])
     return values
 
 
-def _note_last_close(run: Run[Any], history: History) -> None:
-    both = history.holdings, run.desk.book.holdings
+def _note_last_close(run: Run[Any], history: DailyHistory) -> None:
+    both = history.holdings, run.book_monitor.book.holdings
     if both[0].today != both[1].today:
         return
     restated, shown = (sum(each["net"] for each in currency_exposures(holdings).values()) for holdings in both)

@@ -11,8 +11,9 @@ from kronevagt.reports import formats, making
 from kronevagt.reports.catalogue import REPORTS, load
 from kronevagt.reports.definition import ReportError, describe, parse
 from kronevagt.reports.journals import LiveJournal
-from kronevagt.streams import lanes, snapshots
+from kronevagt.streams import worker_process
 from kronevagt.streams.monitor import JournalPlace
+from kronevagt.streams.state import snapshots
 
 
 def _catalogue() -> bytes:
@@ -56,4 +57,4 @@ def _answer(job: dict[str, Any], taken: list[bytes]) -> tuple[int, bytes]:
 
 
 if __name__ == "__main__":
-    lanes.serve(_answer)
+    worker_process.serve(_answer)

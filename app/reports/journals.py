@@ -9,9 +9,9 @@ from itertools import islice
 from pathlib import Path
 
 from kronevagt.replay import Source, known_at
-from kronevagt.streams.embedded import SqliteJournal
-from kronevagt.streams.entries import Entry, StorageError, partition_of
+from kronevagt.streams.journal.entries import Entry, StorageError, partition_of
 from kronevagt.streams.monitor import JournalPlace
+from kronevagt.streams.runtime.embedded import SqliteJournal
 
 
 class LiveJournal(Source):

@@ -4,11 +4,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from kronevagt.alerts.relative import in_figures, why_unmeasured
-from kronevagt.alerts.review import Doubt, doubts_in_terms, doubts_on_book
+from kronevagt.alerts.benchmarks.relative import in_figures, why_unmeasured
+from kronevagt.alerts.limits.review import Finding, findings_in_terms, findings_on_book
 from kronevagt.models.errors import InvalidEvent
-from kronevagt.models.events import Limits
-from kronevagt.models.parsing import check_shape, split_json, validate_event
+from kronevagt.models.events.parsing import check_shape, split_json, validate_event
+from kronevagt.models.events.settings import Limits
 from kronevagt.reports.common import LIMIT_COLUMNS
 from kronevagt.reports.definition import FROM_FILE, Data, Options, Report, ReportError, Run
 from kronevagt.reports.layout import Column, Table, table
@@ -31,23 +31,25 @@ def read_proposal(text: str) -> Limits:
 
 
 def make(run: Run[ReviewOptions]) -> Data:
-    desk = run.desk
-    limits = read_proposal(run.options.proposed).limits if run.options.proposed else desk.limits
-    today, current = desk.book.holdings.today, desk.benchmarks.current
+    book_monitor = run.book_monitor
+    limits = read_proposal(run.options.proposed).limits if run.options.proposed else book_monitor.limits
+    today, current = book_monitor.book.holdings.today, book_monitor.benchmarks.current
     doubts = [
-        *doubts_in_terms(limits, today),
-        *doubts_on_book([in_figures(limit, current) for limit in limits if limit.days[1] >= today], desk.book),
+        *findings_in_terms(limits, today),
+        *findings_on_book(
+            [in_figures(limit, current) for limit in limits if limit.days[1] >= today], book_monitor.book
+        ),
     ]
     doubts += [
-        Doubt(limit.id, f"It is relative to {limit.benchmark}, and {why}")
+        Finding(limit.id, f"It is relative to {limit.benchmark}, and {why}")
         for limit in limits
         if limit.days[1] >= today and (why := why_unmeasured(limit, current))
     ]
-    desk.lay_limits(limits, desk.limits_version)
+    book_monitor.lay_limits(limits, book_monitor.limits_version)
     return {
         "limit_count": len(limits),
         "warnings": [doubt._asdict() for doubt in dict.fromkeys(doubts)],
-        "in_breach": [row for row in desk.rows.report() if row["status"] == "breach"],
+        "in_breach": [row for row in book_monitor.rows.report() if row["status"] == "breach"],
     }
 
 

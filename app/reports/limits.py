@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from pydantic import Field
 
-from kronevagt.alerts.desk import Desk
+from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.reports.common import LIMIT_COLUMNS, book_column, grouped, note_doubts
 from kronevagt.reports.definition import Data, Options, Report, Run
 from kronevagt.reports.layout import Column, Table, measured, number, table
@@ -16,12 +16,16 @@ class LimitOptions(Options):
     previous_close: bool = Field(False, description="The rows as they stood when the day before ended.")
 
 
-def _rows_now(desk: Desk) -> Iterator[Data]:
-    closing = {(row["limit"], row["key"]): row["value"] for row in desk.last_close["limits"]} if desk.last_close else {}
-    for row in desk.rows.report():
+def _rows_now(book_monitor: BookMonitor) -> Iterator[Data]:
+    closing = (
+        {(row["limit"], row["key"]): row["value"] for row in book_monitor.last_close["limits"]}
+        if book_monitor.last_close
+        else {}
+    )
+    for row in book_monitor.rows.report():
         name = (row["limit"], row["key"])
-        breach = desk.breaches.open.get(name)
-        yield {"book": desk.name, **row, "previous_close": closing.get(name), "breach": breach and breach["id"]}
+        breach = book_monitor.breaches.open.get(name)
+        yield {"book": book_monitor.name, **row, "previous_close": closing.get(name), "breach": breach and breach["id"]}
 
 
 def _counts(rows: Sequence[Data]) -> Data:
@@ -33,39 +37,40 @@ def _counts(rows: Sequence[Data]) -> Data:
     }
 
 
-def _by_limit(desk: Desk, rows: Sequence[Data], *, is_closing: bool) -> Iterator[Data]:
+def _by_limit(book_monitor: BookMonitor, rows: Sequence[Data], *, is_closing: bool) -> Iterator[Data]:
     """Today, also the limits with no row: one on tickets, or one that no holding falls under."""
     groups = grouped(rows, lambda row: row["limit"])
-    notes = {} if is_closing else {limit.id: (limit.measure, limit.note) for limit in desk.in_force}
-    tickets = {breach["limit"] for breach in desk.breaches.open.values() if breach["ticket"] and not is_closing}
+    notes = {} if is_closing else {limit.id: (limit.measure, limit.note) for limit in book_monitor.in_force}
+    tickets = {breach["limit"] for breach in book_monitor.breaches.open.values() if breach["ticket"] and not is_closing}
     for name in {**notes, **groups}:
         own = groups.get(name, [])
         measure, note = notes.get(name) or (own[0]["measure"], None)
         statuses = [row["status"] for row in own] + ["breach"] * (name in tickets)
-        yield {"book": desk.name, "limit": name, "measure": measure, "note": note, **_counts(own)} | {
+        yield {"book": book_monitor.name, "limit": name, "measure": measure, "note": note, **_counts(own)} | {
             "utilisation_pct": max((row["utilisation_pct"] for row in own), default=None),
             "status": min(statuses, key=_WORST_FIRST.index, default="ok"),
         }
 
 
-def _temporary(desk: Desk) -> Iterator[Data]:
-    for limit in desk.in_force:
+def _temporary(book_monitor: BookMonitor) -> Iterator[Data]:
+    for limit in book_monitor.in_force:
         for change in limit.temporary:
-            if change.holds_on(desk.book.holdings.today):
+            if change.holds_on(book_monitor.book.holdings.today):
                 stated = {"min": change.min, "max": change.max}
                 bounds = {name: b if b is None or isinstance(b, str) else float(b) for name, b in stated.items()}
-                named = {"book": desk.name, "limit": limit.id, "key": change.key}
+                named = {"book": book_monitor.name, "limit": limit.id, "key": change.key}
                 yield {**named, **bounds, "until": change.effective_until, "note": change.note}
 
 
-def _remarks(desk: Desk) -> Iterator[str]:
-    if not desk.in_force:
-        yield f"{desk.name} has no limits in force, so its checks are refused."
-    if desk.trading["mode"] != "open":
-        yield f"Trading in {desk.name} is {desk.trading['mode'].replace('_', ' ')}."
-    if desk.holds.active:
-        yield f"Checks that hold room in {desk.name}, which the values leave out: {len(desk.holds.active):,}."
-    if tickets := [breach["id"] for breach in desk.breaches.open.values() if breach["ticket"]]:
+def _remarks(book_monitor: BookMonitor) -> Iterator[str]:
+    if not book_monitor.in_force:
+        yield f"{book_monitor.name} has no limits in force, so its checks are refused."
+    if book_monitor.trading["mode"] != "open":
+        yield f"Trading in {book_monitor.name} is {book_monitor.trading['mode'].replace('_', ' ')}."
+    if book_monitor.holds.active:
+        count = len(book_monitor.holds.active)
+        yield f"Checks that hold room in {book_monitor.name}, which the values leave out: {count:,}."
+    if tickets := [breach["id"] for breach in book_monitor.breaches.open.values() if breach["ticket"]]:
         yield f"Open breaches of limits on single trades, which have no row: {len(tickets):,}. See `report breaches`."
 
 
@@ -74,22 +79,26 @@ def make(run: Run[LimitOptions]) -> Data:
     rows: list[Data] = []
     by_limit: list[Data] = []
     statements = []
-    for (_, desk), close in ((book, book.desk.last_close) for book in run.books):
+    for (_, book_monitor), close in ((book, book.book_monitor.last_close) for book in run.books):
         if not is_closing:
-            own, day, version = list(_rows_now(desk)), desk.local(desk.journal.now)[:10], desk.limits_version
-            run.notes += _remarks(desk)
+            own, day, version = (
+                list(_rows_now(book_monitor)),
+                book_monitor.local(book_monitor.journal.now)[:10],
+                book_monitor.limits_version,
+            )
+            run.notes += _remarks(book_monitor)
         elif close:
             own, day, version = (
-                [{"book": desk.name, **r} for r in close["limits"]],
+                [{"book": book_monitor.name, **r} for r in close["limits"]],
                 close["date"],
                 close["limits_version"],
             )
         else:
-            run.notes.append(f"{desk.name} has no close on record yet.")
+            run.notes.append(f"{book_monitor.name} has no close on record yet.")
             continue
         rows += own
-        by_limit += _by_limit(desk, own, is_closing=is_closing)
-        statements.append({"book": desk.name, "date": day, "limits_version": version, **_counts(own)})
+        by_limit += _by_limit(book_monitor, own, is_closing=is_closing)
+        statements.append({"book": book_monitor.name, "date": day, "limits_version": version, **_counts(own)})
     if not is_closing:
         note_doubts(run)
     return {
@@ -98,7 +107,9 @@ def make(run: Run[LimitOptions]) -> Data:
         "statements": statements,
         "by_limit": by_limit,
         "rows": sorted(rows, key=lambda row: (_WORST_FIRST.index(row["status"]), -row["utilisation_pct"])),
-        "temporary": [] if is_closing else [change for _, desk in run.books for change in _temporary(desk)],
+        "temporary": []
+        if is_closing
+        else [change for _, book_monitor in run.books for change in _temporary(book_monitor)],
     }
 
 

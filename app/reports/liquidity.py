@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from datetime import date
 
-from kronevagt.book.statement import Line, lines
-from kronevagt.models.conditions import Where
+from kronevagt.book.statements.measures import StatementLine, lines
+from kronevagt.models.limits.conditions import Where
 from kronevagt.pricing.basics.calendars import add_business_days
 from kronevagt.reports.common import LIMIT_COLUMNS, grouped, note_doubts
 from kronevagt.reports.definition import Data, Options, Report, Run
@@ -31,12 +31,12 @@ _MONEY_MARKET = frozenset({"deposit", "reverse_repo", "correspondent"})
 _LADDER_WEEKDAYS = (0, 1, 2, 5, 10, 21, 65)
 
 
-def _sum(found: Sequence[Line]) -> float:
+def _sum(found: Sequence[StatementLine]) -> float:
     return sum(line.hundredths for line in found) / 100
 
 
-def _figures(found: Sequence[Line], base: str) -> Data:
-    by_source = grouped(found, lambda line: _SOURCE_OF_ROLE.get(line.lot.role, "payments"))
+def _figures(found: Sequence[StatementLine], base: str) -> Data:
+    by_source = grouped(found, lambda line: _SOURCE_OF_ROLE.get(line.position.role, "payments"))
     return {source: _sum(by_source.get(source, ())) for source in _SOURCES} | {
         "liquidity": _sum(found),
         "foreign_liquidity": _sum([line for line in found if line.currency != base]),
@@ -45,14 +45,18 @@ def _figures(found: Sequence[Line], base: str) -> Data:
 
 def make(run: Run[Options]) -> Data:
     note_doubts(run)
-    desk, holdings = run.desk, run.desk.book.holdings
+    book_monitor, holdings = run.book_monitor, run.book_monitor.book.holdings
     base, days = holdings.settings.base_currency, holdings.settings.liquidity_days
     liquid, funding = lines(holdings, "liquidity"), lines(holdings, "undrawn_funding")
     by_currency = grouped(liquid, lambda line: line.currency)
-    placed = (line for line in lines(holdings, "market_value") if line.lot.product in _MONEY_MARKET)
+    placed = (line for line in lines(holdings, "market_value") if line.position.product in _MONEY_MARKET)
     money_market = grouped(placed, lambda line: line.currency)
-    programmes = grouped(funding, lambda line: (line.attributes["facility"], line.lot.party, line.lot.currency))
-    floors = {limit.id for limit in desk.in_force if limit.measure == "market_value" and _is_money_market(limit.where)}
+    programmes = grouped(
+        funding, lambda line: (line.attributes["facility"], line.position.party, line.position.currency)
+    )
+    floors = {
+        limit.id for limit in book_monitor.in_force if limit.measure == "market_value" and _is_money_market(limit.where)
+    }
     figures = _figures(liquid, base)
     return {
         "currency": base,
@@ -67,7 +71,7 @@ def make(run: Run[Options]) -> Data:
         ],
         "by_portfolio": [
             {"portfolio": name, **_figures(own, base)}
-            for name, own in sorted(grouped(liquid, lambda line: line.lot.portfolio).items())
+            for name, own in sorted(grouped(liquid, lambda line: line.position.portfolio).items())
         ],
         "ladder": [
             {
@@ -83,7 +87,7 @@ def make(run: Run[Options]) -> Data:
         ],
         "limits": [
             row
-            for row in desk.rows.report()
+            for row in book_monitor.rows.report()
             if row["measure"] in ("liquidity", "undrawn_funding") or (row["limit"] in floors and row["min"] is not None)
         ],
     }

@@ -13,7 +13,7 @@ from kronevagt.replay import Source, replay
 from kronevagt.reports.catalogue import REPORTS, load
 from kronevagt.reports.definition import Data, OpenBook, Options, ReportError, Run
 from kronevagt.reports.layout import Document
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
 
 
 @dataclass(frozen=True)
@@ -58,9 +58,13 @@ def from_folds(request: Request, folds: Sequence[Fold]) -> Data:
 
 
 def _made(request: Request, folds: Sequence[Fold], run: Run[Any]) -> Data:
-    if request.visible is None and not any(fold.desks for fold in folds) and (stand_in := load(request.name).stand_in):
+    if (
+        request.visible is None
+        and not any(fold.book_monitors for fold in folds)
+        and (stand_in := load(request.name).stand_in)
+    ):
         stand_in(folds[0], run)
-    books = {name: OpenBook(fold, desk) for fold in folds for name, desk in fold.desks.items()}
+    books = {name: OpenBook(fold, book_monitor) for fold in folds for name, book_monitor in fold.book_monitors.items()}
     known = [name for name in books if request.visible is None or name in request.visible]
     if not run.as_of and request.visible is not None:
         known = list(request.visible)  # A monitor hands over only those that will be chosen.
@@ -70,9 +74,9 @@ def _made(request: Request, folds: Sequence[Fold], run: Run[Any]) -> Data:
         run.notes.append("No book was known then." if run.as_of else "There is no book.")
     elif not request.books and len(chosen) < len(known):
         run.notes.append(f"This is the book {chosen[0]} alone; there are {some_of(known)}.")
-    for _, desk in run.books:
-        if unbooked := [trade["id"] for trade in desk.book.unbooked()]:
-            run.notes.append(f"The figures of {desk.name} leave out its unbooked trades: {some_of(unbooked)}.")
+    for _, book_monitor in run.books:
+        if unbooked := [trade["id"] for trade in book_monitor.book.unbooked()]:
+            run.notes.append(f"The figures of {book_monitor.name} leave out its unbooked trades: {some_of(unbooked)}.")
     data: Data = {"report": request.name, "as_of": run.as_of and run.as_of.isoformat(timespec="seconds")}
     data["books"] = [heading(book) for book in run.books]
     if chosen or REPORTS[request.name].several_books:
@@ -84,9 +88,9 @@ def _made(request: Request, folds: Sequence[Fold], run: Run[Any]) -> Data:
 
 
 def heading(book: OpenBook) -> Data:
-    holdings = book.desk.book.holdings
+    holdings = book.book_monitor.book.holdings
     return {
-        "book": book.desk.name,
+        "book": book.book_monitor.name,
         "base_currency": holdings.settings.base_currency,
         "valuation_date": date.fromordinal(holdings.today).isoformat(),
         "journal": book.fold.position(),

@@ -5,8 +5,8 @@ from kronevagt.reports.layout import Column, Table, number, table
 
 
 def make(run: Run[Options]) -> Data:
-    holdings, market = run.desk.book.holdings, run.fold.market
-    reference, held = market.reference, {lot.portfolio for lot in holdings.lots if lot.portfolio}
+    holdings, market = run.book_monitor.book.holdings, run.fold.market
+    reference, held = market.reference, {position.portfolio for position in holdings.positions if position.portfolio}
     instruments = []
     for name in sorted({*reference.instruments, *reference.listed}):
         terms, mark = reference.terms(name), market.marks.get(name)

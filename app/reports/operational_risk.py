@@ -2,9 +2,9 @@
 
 from collections import Counter
 
-from kronevagt.alerts.desk import Desk
+from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.models.errors import some_of
-from kronevagt.models.operational_risk import OperationalRisk
+from kronevagt.models.events.operational_risk import OperationalRisk
 from kronevagt.reports.common import grouped
 from kronevagt.reports.definition import Data, Options, Report, Run
 from kronevagt.reports.layout import Column, Table, number, table
@@ -13,13 +13,13 @@ _USUAL_SCALE = 4  # That of Table 11.1.
 _EMPTY = "The register is empty. `kronevagt template operational-risk` writes a file to fill in."
 
 
-def _assessed(risk: OperationalRisk, desk: Desk) -> Data:
+def _assessed(risk: OperationalRisk, book_monitor: BookMonitor) -> Data:
     factor, residual = risk.probability * risk.impact, None
     if risk.residual_probability and risk.residual_impact:
         residual = risk.residual_probability * risk.residual_impact
     return risk.model_dump(exclude={"type", "book", "time", "meta", "status"}) | {
         "name": risk.name or risk.id,
-        "time": risk.time and desk.local(risk.time),
+        "time": risk.time and book_monitor.local(risk.time),
         "factor": factor,
         "residual_factor": residual,
         "reduction": None if residual is None else factor - residual,
@@ -63,7 +63,7 @@ def _matrix(risks: list[Data]) -> list[Data]:
 
 
 def make(run: Run[Options]) -> Data:
-    risks = _ranked([_assessed(risk, run.desk) for risk in run.desk.register])
+    risks = _ranked([_assessed(risk, run.book_monitor) for risk in run.book_monitor.register])
     if unscored := [risk["id"] for risk in risks if risk["residual_factor"] is None]:
         run.notes.append(f"With no scores after measures, these are ranked as before them: {some_of(unscored)}.")
     if worse := [risk["id"] for risk in risks if (risk["reduction"] or 0) < 0]:

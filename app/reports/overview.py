@@ -8,7 +8,7 @@ from kronevagt.reports.layout import Column, Table, amount, number, table
 
 def make(run: Run[Options]) -> Data:
     note_doubts(run)
-    return dict(overview(run.desk, run.fold.now, is_unhurried=True))
+    return dict(overview(run.book_monitor, run.fold.now, is_unhurried=True))
 
 
 def tables(data: Data) -> list[Table]:

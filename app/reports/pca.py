@@ -11,7 +11,7 @@ from kronevagt.streams.jobs.market_risk import components
 
 def make(run: Run[Any]) -> Data:
     parameters = parameters_of(PcaParameters, run.options)
-    return data_of(run, parameters, components(run.fold, run.desk, parameters))
+    return data_of(run, parameters, components(run.fold, run.book_monitor, parameters))
 
 
 def tables(data: Data) -> list[Table]:

@@ -7,12 +7,12 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from kronevagt.book.daily.history import History
-from kronevagt.book.lots import Lot
-from kronevagt.book.reference import Reference
+from kronevagt.book.market.reference import Reference
+from kronevagt.book.postings import PositionKey
+from kronevagt.history.daily.history import DailyHistory
 from kronevagt.models.errors import shown, some_of
 from kronevagt.models.fields import Currency, Portfolio, is_within
-from kronevagt.models.limits import segment_names
+from kronevagt.models.limits.limit import segment_names
 from kronevagt.reports import performance_figures as figures
 from kronevagt.reports.common import PeriodOptions, known_portfolios, note_unknown_portfolios
 from kronevagt.reports.daily import Recorder, history_of
@@ -52,19 +52,19 @@ class _Group(NamedTuple):
 def _grouper(day: int, edges: Sequence[str], reference: Reference) -> Grouper:
     segment_of = segments_on(day, edges, reference)
 
-    def group_of(lot: Lot) -> _Group:
+    def group_of(position: PositionKey) -> _Group:
         # Of securities alone: a benchmark's deposit is with no bank, and must meet the real ones.
-        country = reference.parties[lot.party].country if lot.party and lot.instrument else None
-        return _Group(lot.currency, segment_of(lot), country, lot.product, lot.portfolio)
+        country = reference.parties[position.party].country if position.party and position.instrument else None
+        return _Group(position.currency, segment_of(position), country, position.product, position.portfolio)
 
     return group_of
 
 
-def _choose(run: Run[PerformanceOptions], history: History) -> tuple[list[Followed], Followed]:
+def _choose(run: Run[PerformanceOptions], history: DailyHistory) -> tuple[list[Followed], Followed]:
     """The whole book and each portfolio that has a benchmark; and the one that is shown in detail."""
-    options, book = run.options, run.desk.book
-    benchmarks = benchmarks_between(run.desk, history.opening.date.toordinal(), history.last.toordinal())
-    known = {*known_portfolios(run.desk), *benchmarks}
+    options, book = run.options, run.book_monitor.book
+    benchmarks = benchmarks_between(run.book_monitor, history.opening.date.toordinal(), history.last.toordinal())
+    known = {*known_portfolios(run.book_monitor), *benchmarks}
     if options.portfolio and not any(is_within(portfolio, options.portfolio) for portfolio in known):
         raise ReportError(f"No portfolio {shown(options.portfolio)}; have {some_of(known)}", 404)
     if options.currency and not book.holdings.currencies.has_rate(options.currency):
@@ -80,8 +80,10 @@ def _choose(run: Run[PerformanceOptions], history: History) -> tuple[list[Follow
 
 @np.errstate(all="ignore")  # An index that overflows is shown as null.
 def make(run: Run[PerformanceOptions]) -> Data:
-    fictive, edges = FictivePortfolios(run.desk), run.options.edges()
-    history = history_of(run, *run.options.days(), fictive=fictive, measured_in=run.options.currency)
+    benchmark_holdings, edges = FictivePortfolios(run.book_monitor), run.options.edges()
+    history = history_of(
+        run, *run.options.days(), benchmark_holdings=benchmark_holdings, measured_in=run.options.currency
+    )
     every, chosen = _choose(run, history)
     opening, held = history.opening, set[str]()
     calendar = figures.Calendar([opening.date], [False], [opening.curves])
@@ -89,12 +91,12 @@ def make(run: Run[PerformanceOptions]) -> Data:
         followed.shut(opening, history.holdings)
     for day in history.days():
         calendar.add(day)
-        held.update(each.lot.instrument for each in chosen.held)
+        held.update(each.position.instrument for each in chosen.held)
         group_of = _grouper(day.opening.date.toordinal(), edges, history.holdings.market.reference)
         for followed in every:
             followed.follow(day, history.holdings, group_of if followed is chosen else None)
     for followed in every:
-        followed.note_gaps(history.gaps, opening.date.toordinal(), fictive)
+        followed.note_gaps(history.gaps, opening.date.toordinal(), benchmark_holdings)
     summaries = [figures.summary(followed, calendar) for followed in every]
     summary = summaries[every.index(chosen)]
     _note(run, chosen, summary)

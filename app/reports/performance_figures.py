@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kronevagt.book.daily.records import Day
+from kronevagt.history.daily.records import Day
 from kronevagt.pricing.basics.calendars import is_business_day
 from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats
 from kronevagt.pricing.returns import statistics

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from pydantic import Field
 
-from kronevagt.book.market import Market
-from kronevagt.book.marks import Mark, within_floats
-from kronevagt.book.quotes import TimedCurve
-from kronevagt.book.reference import Instrument
-from kronevagt.book.report import positions
+from kronevagt.book.market.marks import Mark, within_floats
+from kronevagt.book.market.quotes import TimedCurve
+from kronevagt.book.market.reference import Instrument
+from kronevagt.book.market.state import Market
+from kronevagt.book.statements.positions import positions
 from kronevagt.models.errors import shown, some_of
-from kronevagt.models.instruments import FloatingRateBond, MortgageBond
+from kronevagt.models.products.instruments import FloatingRateBond, MortgageBond
 from kronevagt.pricing.basics.calendars import is_business_day
 from kronevagt.pricing.rates.relative_value import SIGNIFICANT_BP, SIGNIFICANT_Z_SCORE, against_curve, score
 from kronevagt.reports.common import PeriodOptions
@@ -59,7 +59,7 @@ class _Period(NamedTuple):
 
 
 def _period(run: Run[RelativeValueOptions]) -> _Period:
-    today, (stated, last) = date.fromordinal(run.desk.book.holdings.today), run.options.days()
+    today, (stated, last) = date.fromordinal(run.book_monitor.book.holdings.today), run.options.days()
     last = min(last or today, today)
     if stated and stated > last:
         raise ReportError(f"The period starts on {stated}, after the valuation date {today}")
@@ -93,7 +93,7 @@ def _quotes(
     run: Run[RelativeValueOptions], bonds: dict[str, Instrument], period: _Period
 ) -> dict[str, dict[int, _Quote]]:
     """By bond and day. A day with no price has none. Of those beyond the period's reach, only the last is kept."""
-    zone, found = run.desk.book.holdings.zone, defaultdict[str, dict[int, _Quote]](dict)
+    zone, found = run.book_monitor.book.holdings.zone, defaultdict[str, dict[int, _Quote]](dict)
     seen: dict[str, Mark] = {}
 
     def look(market: Market, name: str, mark: Mark, today: int) -> None:
@@ -130,7 +130,7 @@ def _scored_bp(instrument: Instrument, day: int, quote: _Quote, zone: tzinfo) ->
 
 
 def _row(run: Run[RelativeValueOptions], instrument: Instrument, quotes: dict[int, _Quote]) -> Data:
-    zone, bond, day = run.desk.book.holdings.zone, instrument.bond, max(quotes)
+    zone, bond, day = run.book_monitor.book.holdings.zone, instrument.bond, max(quotes)
     mark, curve, general = quotes[day]
     figures = within_floats(against_curve, instrument.flows_as_of(mark.time), curve.curve, day, mark.clean)
     spread = _spread_bp(instrument, mark, curve, zone)
@@ -167,7 +167,7 @@ def _row(run: Run[RelativeValueOptions], instrument: Instrument, quotes: dict[in
 
 
 def _nominals(run: Run[RelativeValueOptions], last: date) -> dict[str, float]:
-    holdings = run.desk.book.holdings
+    holdings = run.book_monitor.book.holdings
     if last.toordinal() < holdings.today:
         history = history_of(run, last, last)
         list(history.days())
@@ -182,7 +182,7 @@ def _gaps(
     run: Run[RelativeValueOptions], bonds: dict[str, Instrument], quotes: dict[str, dict[int, _Quote]], period: _Period
 ) -> list[Data]:
     """From a bond's first price on."""
-    zone, rows, old_curves = run.desk.book.holdings.zone, [], defaultdict[str, set[int]](set)
+    zone, rows, old_curves = run.book_monitor.book.holdings.zone, [], defaultdict[str, set[int]](set)
     for name, own in sorted(quotes.items()):
         since, calendar, used = min(own), bonds[name].bond.calendar, period.used(own)
         days = period.days_of(used)

@@ -6,9 +6,9 @@ from datetime import date
 
 from pydantic import Field
 
-from kronevagt.book.daily.earnings import Earnings, Place, Sums, rounding_at
-from kronevagt.book.daily.history import History
-from kronevagt.book.report import positions
+from kronevagt.book.statements.positions import positions
+from kronevagt.history.daily.earnings import Earnings, Place, Sums, rounding_at
+from kronevagt.history.daily.history import DailyHistory
 from kronevagt.models.errors import some_of
 from kronevagt.models.fields import MAX_AMOUNT
 from kronevagt.pricing.rates.curves import DAYS_A_YEAR
@@ -84,7 +84,7 @@ def _split(earnings: Earnings, name: str, key: Callable[[Place], str]) -> list[D
     return rows
 
 
-def _bonds(earnings: Earnings, history: History) -> list[Data]:
+def _bonds(earnings: Earnings, history: DailyHistory) -> list[Data]:
     """The premium is what is left to be pulled to par."""
     holdings, premiums = history.holdings, defaultdict[str, float](float)
     instruments = holdings.market.reference.instruments
@@ -152,7 +152,7 @@ def make(run: Run[ResultOptions]) -> Data:
     flows = _money(total["flows"])
     change = _money(close.market_value - opening.market_value - flows)
     unexplained = _money(change - areas["result"])
-    if not days and (opening.held or opening.date.toordinal() == run.desk.book.holdings.today):
+    if not days and (opening.held or opening.date.toordinal() == run.book_monitor.book.holdings.today):
         run.notes.append(f"No day has passed since the close of {opening.date}, so there is no result.")
     if abs(unexplained) > rounding_at(opening) + rounding_at(close) + 0.05:
         run.notes.append(

@@ -5,11 +5,11 @@ from typing import Any, TypeVar
 from pydantic import Field, ValidationError, create_model
 
 from kronevagt.models.errors import shown
-from kronevagt.models.jobs import first_fault
+from kronevagt.models.events.jobs import first_fault
 from kronevagt.models.risk import HistoryRules
 from kronevagt.reports.definition import Data, Options, ReportError, Run
 from kronevagt.reports.layout import Column, Table, amount, number, table
-from kronevagt.streams.jobs.kinds import Outcome
+from kronevagt.streams.jobs.kinds import JobOutcome
 
 P = TypeVar("P", bound=HistoryRules)
 
@@ -39,7 +39,7 @@ def parameters_of(model: type[P], options: RiskOptions, **tables: object) -> P:
         raise ReportError(first_fault(error, model)) from None
 
 
-def data_of(run: Run[Any], parameters: HistoryRules, outcome: Outcome) -> Data:
+def data_of(run: Run[Any], parameters: HistoryRules, outcome: JobOutcome) -> Data:
     run.notes += outcome.figures["warnings"]
     return outcome.figures | {"parameters": parameters.model_dump(mode="json")}
 

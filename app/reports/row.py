@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from pydantic import Field
 
-from kronevagt.alerts.desk import Desk
+from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.audit.explain import sums
 from kronevagt.audit.explain.lines import terms_in_words
-from kronevagt.book.report import position_name
-from kronevagt.book.totals import Row
+from kronevagt.book.statements.positions import position_name
+from kronevagt.book.totals.running import Row
 from kronevagt.models.errors import InvalidEvent, Missing, shown, some_of
 from kronevagt.reports.common import LIMIT_COLUMNS, note_doubts, share_pct
 from kronevagt.reports.definition import Data, Options, Report, ReportError, Run
@@ -23,11 +23,13 @@ class RowOptions(Options):
     key: str = Field("total", description="The row's key.")
 
 
-def _positions(desk: Desk, row: Row) -> list[Data]:
+def _positions(book_monitor: BookMonitor, row: Row) -> list[Data]:
     """A running sum is rounded, not each position, so that they add up to the row to within its cells' rounding."""
     exact: defaultdict[tuple[str, ...], float] = defaultdict(float)
-    for lot, _, _, hundredths in sums.lots_behind(desk.book.holdings, row):
-        exact[lot.portfolio, position_name(lot), lot.product, lot.party, lot.currency] += hundredths
+    for position, _, _, hundredths in sums.positions_behind(book_monitor.book.holdings, row):
+        exact[position.portfolio, position_name(position), position.product, position.party, position.currency] += (
+            hundredths
+        )
     found, so_far, whole = [], 0.0, sum(exact.values())
     for names, hundredths in sorted(exact.items(), key=lambda item: (-abs(item[1]), item[0])):
         if part := round(so_far + hundredths) - round(so_far):
@@ -38,27 +40,27 @@ def _positions(desk: Desk, row: Row) -> list[Data]:
 
 
 def _holds(run: Run[RowOptions], row: Row) -> Iterator[Data]:
-    desk = run.desk
+    book_monitor = run.book_monitor
     try:
-        desk.holds.revalue()
+        book_monitor.holds.revalue()
     except (Missing, InvalidEvent) as error:
         run.notes.append(f"{error}, so the holds are not all shown.")
-    for hold in desk.holds.active.values():
+    for hold in book_monitor.holds.active.values():
         if (step := hold.steps.get(row)) and abs(step) >= 100:
-            named = {"check": hold.check, "expires": desk.local(hold.expires)}
+            named = {"check": hold.check, "expires": book_monitor.local(hold.expires)}
             yield {**named, "trade": sums.terms_of_basket(hold.trades), "amount": step / 100}
 
 
 def make(run: Run[RowOptions]) -> Data:
-    desk, name, key = run.desk, run.options.limit, run.options.key
-    if (limit := desk.rows.limit(name)) is None:
-        have = some_of([limit.id for limit in desk.in_force])
+    book_monitor, name, key = run.book_monitor, run.options.limit, run.options.key
+    if (limit := book_monitor.rows.limit(name)) is None:
+        have = some_of([limit.id for limit in book_monitor.in_force])
         raise ReportError(f"No limit {shown(name)} is in force; have {have}", 404)
-    row, breach = desk.rows.find(name, key), desk.breaches.open.get((name, key))
-    standing = desk.rows.shown(row) if row else None
-    summed = desk.rows.intensities.get(row) if row else None
-    ratio = desk.rows.durations.get(row) if row else None
-    origin = desk.readings.origin(row) if row else None
+    row, breach = book_monitor.rows.find(name, key), book_monitor.breaches.open.get((name, key))
+    standing = book_monitor.rows.shown(row) if row else None
+    summed = book_monitor.rows.intensities.get(row) if row else None
+    ratio = book_monitor.rows.durations.get(row) if row else None
+    origin = book_monitor.job_figures.origin(row) if row else None
     if limit.measure == "ticket":
         run.notes.append("This limit judges each trade alone, so it has no standing row.")
     elif standing is None:
@@ -79,9 +81,9 @@ def make(run: Run[RowOptions]) -> Data:
         "definition": limit.model_dump(mode="json", exclude_defaults=True, warnings=False),
         "row": standing,
         "base": None,
-        **sums.base_of(desk, row),
+        **sums.base_of(book_monitor, row),
         "breach": breach and breach["id"],
-        "positions": _positions(desk, behind) if behind and standing else [],
+        "positions": _positions(book_monitor, behind) if behind and standing else [],
         "holds": list(_holds(run, behind)) if behind else [],
     }
 

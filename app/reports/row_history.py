@@ -2,15 +2,15 @@
 
 from datetime import date
 
-from kronevagt.alerts.desk import Desk
+from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.models.errors import shown
 from kronevagt.models.results import Receipt
 from kronevagt.replay import Observer, Source
 from kronevagt.reports.definition import Data, Report, Run
 from kronevagt.reports.layout import Column, Table, measured, number, table
 from kronevagt.reports.row import RowOptions
-from kronevagt.streams.entries import Entry
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import Entry
 
 MOST_POINTS = 1_000
 _FIGURES = ("value", "min", "max", "utilisation_pct", "status")
@@ -42,15 +42,19 @@ class _Follower(Observer):
         self.breaches: dict[str, None] = {}
 
     def after(self, fold: Fold, entry: Entry, receipt: Receipt) -> None:
-        if desk := fold.desks.get(self._book):
-            self.look(fold, desk, entry.record["type"])
+        if book_monitor := fold.book_monitors.get(self._book):
+            self.look(fold, book_monitor, entry.record["type"])
 
-    def look(self, fold: Fold, desk: Desk, cause: str) -> None:
-        if breach := desk.breaches.open.get(self._row):
+    def look(self, fold: Fold, book_monitor: BookMonitor, cause: str) -> None:
+        if breach := book_monitor.breaches.open.get(self._row):
             self.breaches[breach["id"]] = None
-        row = desk.rows.find(*self._row)
-        standing: Data = dict((desk.rows.shown(row) if row else None) or _ABSENT)
-        figures, value, today = {key: standing[key] for key in _FIGURES}, standing["value"], desk.book.holdings.today
+        row = book_monitor.rows.find(*self._row)
+        standing: Data = dict((book_monitor.rows.shown(row) if row else None) or _ABSENT)
+        figures, value, today = (
+            {key: standing[key] for key in _FIGURES},
+            standing["value"],
+            book_monitor.book.holdings.today,
+        )
         if value is not None:
             day = self.days.get(today) or {"date": date.fromordinal(today).isoformat(), "low": value, "high": value}
             self.days[today] = day | figures | {"low": min(day["low"], value), "high": max(day["high"], value)}
@@ -58,26 +62,28 @@ class _Follower(Observer):
             self.days[today] |= _ABSENT
         if figures != self._last:
             self._last, self.count = figures, self.count + 1
-            self.points.append({"time": desk.local(fold.now), "entry": fold.chain.sequence, "by": cause, **figures})
+            self.points.append(
+                {"time": book_monitor.local(fold.now), "entry": fold.chain.sequence, "by": cause, **figures}
+            )
             if len(self.points) - self._settled >= 100 * MOST_POINTS:
                 self.points[self._settled :] = thinned(self.points[self._settled :], MOST_POINTS)
                 self._settled = len(self.points)
 
 
 def make(run: Run[RowOptions]) -> Data:
-    follower, desk, options = run.observer, run.desk, run.options
-    follower.look(run.fold, desk, "tick")  # Time may have passed since the last entry.
+    follower, book_monitor, options = run.observer, run.book_monitor, run.options
+    follower.look(run.fold, book_monitor, "tick")  # Time may have passed since the last entry.
     points = thinned(follower.points, MOST_POINTS)
     if not points:
         run.notes.append(f"No limit {shown(options.limit)} has had a row {shown(options.key)}.")
     elif len(points) < follower.count:
         run.notes.append(f"Of {follower.count:,} changes, {len(points):,} are listed, with every extreme among them.")
-    still_open = {breach["id"]: breach for breach in desk.breaches.open.values()}
-    breaches = (still_open.get(name) or run.fold.closed_breach(desk.name, name) for name in follower.breaches)
+    still_open = {breach["id"]: breach for breach in book_monitor.breaches.open.values()}
+    breaches = (still_open.get(name) or run.fold.closed_breach(book_monitor.name, name) for name in follower.breaches)
     return {
         "limit": options.limit,
         "key": options.key,
-        "until": desk.local(run.fold.now),
+        "until": book_monitor.local(run.fold.now),
         "points": points,
         "days": list(follower.days.values()),
         "breaches": list(filter(None, breaches)),

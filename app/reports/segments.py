@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 
 from pydantic import Field
 
-from kronevagt.book.lots import Lot
-from kronevagt.book.reference import Reference
-from kronevagt.book.timing import last_day, maturity_of
-from kronevagt.models.conditions import Period
-from kronevagt.models.limits import segment_names
+from kronevagt.book.market.reference import Reference
+from kronevagt.book.postings import PositionKey
+from kronevagt.book.totals.timing import last_day, maturity_of
+from kronevagt.models.limits.conditions import Period
+from kronevagt.models.limits.limit import segment_names
 from kronevagt.reports.definition import Options
 
 NO_MATURITY = "none"
@@ -24,11 +24,11 @@ class SegmentOptions(Options):
         return [edge for _, edge in sorted({last_day(edge, 730_000): edge for edge in self.segment}.items())]
 
 
-def segments_on(today: int, edges: Sequence[str], reference: Reference) -> Callable[[Lot], str]:
+def segments_on(today: int, edges: Sequence[str], reference: Reference) -> Callable[[PositionKey], str]:
     names, last_days = segment_names(edges), [last_day(edge, today) for edge in edges]
 
-    def segment_of(lot: Lot) -> str:
-        day = maturity_of(lot, today, reference)
-        return names[bisect_left(last_days, day)] if lot.matures or day > today else NO_MATURITY
+    def segment_of(position: PositionKey) -> str:
+        day = maturity_of(position, today, reference)
+        return names[bisect_left(last_days, day)] if position.matures or day > today else NO_MATURITY
 
     return segment_of

@@ -31,7 +31,7 @@ def make(run: Run[Any]) -> Data:
             raise ReportError("scenarios: should hold [[scenario]] tables and nothing else")
         scenarios = document["scenario"]
     parameters = parameters_of(StressParameters, run.options, scenarios=scenarios)
-    return data_of(run, parameters, stress_tests(run.fold, run.desk, parameters))
+    return data_of(run, parameters, stress_tests(run.fold, run.book_monitor, parameters))
 
 
 def _losses(*names: str) -> list[Column]:

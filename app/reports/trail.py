@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from kronevagt.audit.explain import subjects
 from kronevagt.audit.explain.lines import origin_of, terms_in_words
 from kronevagt.audit.explain.run_lines import name_of_step
-from kronevagt.audit.explain.tables import lot_name, marks_of, valued_by
+from kronevagt.audit.explain.tables import marks_of, name_of_position, valued_by
 from kronevagt.replay import Source
 from kronevagt.reports.definition import Data, Options, Report, ReportError, Run
 from kronevagt.reports.layout import Column, Table, amount, measured, number, table
@@ -77,9 +77,9 @@ def _answers(title: str, answers: Iterable[Data]) -> Table:
     return table("answers", title, [*columns, amount("max_amount", "Largest amount")], rows)
 
 
-def _lots(moment: Data, row: Data, lots: list[Data]) -> Iterator[Data]:
+def _positions(moment: Data, row: Data, positions: list[Data]) -> Iterator[Data]:
     named = {"sequence": moment["entry"]["sequence"], "limit": row["limit"], "key": row["key"]}
-    yield from ({**named, **lot, "what": lot_name(lot)} for lot in lots)
+    yield from ({**named, **position, "what": name_of_position(position)} for position in positions)
     beside = moment if "breach" in moment else row
     if (others := beside.get("other_holdings")) and others["count"]:
         yield {**named, "what": f"{others['count']:,} smaller holdings", "amount": others["amount"]}
@@ -91,12 +91,12 @@ def _lots(moment: Data, row: Data, lots: list[Data]) -> Iterator[Data]:
 
 def _in_force(moments: list[Data]) -> Iterator[Table]:
     """The arithmetic, limits and quotes of each moment that has them."""
-    lots, limits, curves, rates, prices, callables, jobs, holds = ([] for _ in range(8))  # type: ignore[var-annotated]
+    positions, limits, curves, rates, prices, callables, jobs, holds = ([] for _ in range(8))  # type: ignore[var-annotated]
     for moment in (moment for moment in moments if "quotes" in moment):
         at, quotes = {"sequence": moment["entry"]["sequence"]}, moment["quotes"]
         rows = moment["rows"] if "rows" in moment else [moment["breach"]]
         for row in rows:
-            lots += _lots(moment, row, row.get("lots", moment.get("holdings")))
+            positions += _positions(moment, row, row.get("lots", moment.get("holdings")))
         version = {"version": moment["limits"]["version"], "entry": moment["limits"]["entry"]}
         for limit in moment["limits"]["definitions"]:
             day = moment["valuation_date"]
@@ -121,7 +121,7 @@ def _in_force(moments: list[Data]) -> Iterator[Table]:
     held = [Column("check", "Check"), Column("expires", "Expires", "time"), Column("terms", "Trade")]
     results = [Column("result", "Result"), Column("terms", "Parameters"), number("after", "Of the book after entry", 0)]
     for id, title, columns, records in (
-        ("lots", "The arithmetic, lot by lot", [*_ROW, *factors], lots),
+        ("lots", "The arithmetic, lot by lot", [*_ROW, *factors], positions),
         ("limits", "Limits in force", defined, limits),
         ("curves", "Curves", [Column("id", "Curve"), Column("terms", "Zero rates, %"), _TIME, _FROM], curves),
         ("rates", "Exchange rates", legs, rates),

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import NamedTuple
 
-from kronevagt.book.book import Book
-from kronevagt.book.lots import HUNDREDTH
-from kronevagt.book.postings.trades import counterparty_of, ticket_of
+from kronevagt.book.postings import HUNDREDTH
+from kronevagt.book.products.trades import counterparty_of, ticket_of
+from kronevagt.book.trades.book import Book
 from kronevagt.models.errors import some_of
-from kronevagt.models.events import Booked
-from kronevagt.models.parsing import parse_event
+from kronevagt.models.events.parsing import parse_event
+from kronevagt.models.events.trading import TradeEvent
 from kronevagt.reports.common import PeriodOptions, grouped, share_pct
 from kronevagt.reports.definition import Data, Report, Run
 from kronevagt.reports.layout import Column, Table, amount, number, table
@@ -29,18 +29,20 @@ class _Dealt(NamedTuple):
 
 def _dealt(book: Book, first: date, last: date) -> Iterator[_Dealt]:
     currencies = book.holdings.currencies
-    for deal in book.deals.values():
+    for deal in book.trades.values():
         if not deal.booked or not first.toordinal() <= deal.trade_day <= last.toordinal():
             continue
-        trade = parse_event(deal.versions[deal.booked])
-        assert isinstance(trade, Booked)
+        trade = parse_event(deal.texts[deal.booked])
+        assert isinstance(trade, TradeEvent)
         if trade.opening or trade.kind in _NOT_DEALT:
             continue
-        lot, quantity = ticket_of(trade, book.booking(trade, deal.trade_day))
-        size, has_rate = quantity / HUNDREDTH, currencies.has_rate(lot.currency)
-        converted = round(size * currencies.market_rate(lot.currency)) if has_rate else None
+        position, quantity = ticket_of(trade, book.booking(trade, deal.trade_day))
+        size, has_rate = quantity / HUNDREDTH, currencies.has_rate(position.currency)
+        converted = round(size * currencies.market_rate(position.currency)) if has_rate else None
         side = getattr(trade, "side", "")
-        yield _Dealt(counterparty_of(trade) or "", lot.portfolio, lot.product, lot.currency, side, size, converted)
+        yield _Dealt(
+            counterparty_of(trade) or "", position.portfolio, position.product, position.currency, side, size, converted
+        )
 
 
 def _figures(dealt: Sequence[_Dealt], whole: int) -> Data:
@@ -60,7 +62,7 @@ def _figures(dealt: Sequence[_Dealt], whole: int) -> Data:
 
 
 def make(run: Run[PeriodOptions]) -> Data:
-    (first, last), book = run.options.days(), run.desk.book
+    (first, last), book = run.options.days(), run.book_monitor.book
     dealt = list(_dealt(book, first or date.min, last or date.max))
     whole = sum(each.hundredths or 0 for each in dealt)
     if unconverted := {each.currency for each in dealt if each.hundredths is None}:

@@ -32,7 +32,7 @@ def make(run: Run[Any]) -> Data:
     if vary and "currency" not in vary:
         raise ReportError("The other vary options go with vary_currency")
     parameters = parameters_of(VarParameters, run.options, vary=vary or None)
-    return data_of(run, parameters, value_at_risk_with_losses(run.fold, run.desk, parameters))
+    return data_of(run, parameters, value_at_risk_with_losses(run.fold, run.book_monitor, parameters))
 
 
 def _summary(data: Data) -> list[Table]:

@@ -5,16 +5,16 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from kronevagt.book.benchmarks.ladders import Ladder, bucket_name, ladder_of, unit_of
-from kronevagt.book.lots import PLACES, Lot, Posting, factor
-from kronevagt.book.postings.common import bond_posting
-from kronevagt.book.valuation import Valuation
-from kronevagt.models.benchmarks import Benchmark
+from kronevagt.book.postings import PLACES, PositionKey, Posting, factor
+from kronevagt.book.products.common import bond_posting
+from kronevagt.book.valuation.valuer import Valuation
+from kronevagt.models.events.benchmarks import Benchmark
 from kronevagt.pricing.rates.curves import DAYS_A_YEAR
 
 Split = dict[int, float]  # Krone duration by bucket, in the base currency.
 
 
-class FictiveBond(NamedTuple):
+class BenchmarkBond(NamedTuple):
     instrument: str
     country: str
     bucket: int
@@ -24,10 +24,10 @@ class FictiveBond(NamedTuple):
     duration: float
 
 
-class Fictive(NamedTuple):
+class BenchmarkHoldings(NamedTuple):
     """The bonds and the deposit are in the benchmark's currency."""
 
-    bonds: list[FictiveBond]
+    bonds: list[BenchmarkBond]
     deposit: float
     split: Split
     shifted: float  # Krone duration that was moved to the longest bucket, in the base currency.
@@ -39,11 +39,11 @@ class Composition(NamedTuple):
     size: float  # The portfolio's value, in the benchmark's currency.
     problems: list[str]  # If there are any, it has no holdings.
     notes: list[str]
-    strategic: Fictive | None = None
-    tactical: Fictive | None = None
+    strategic: BenchmarkHoldings | None = None
+    tactical: BenchmarkHoldings | None = None
 
     @property
-    def tiers(self) -> dict[str, Fictive]:
+    def tiers(self) -> dict[str, BenchmarkHoldings]:
         return {"strategic": self.strategic, "tactical": self.tactical} if self.strategic and self.tactical else {}
 
     @property
@@ -76,7 +76,7 @@ def _evenly(target: float, years: int, filled: Iterable[int]) -> Split:
     return split
 
 
-def _filled(ladder: Ladder, size: float, wanted: Split, least: float | None) -> Fictive:
+def _filled(ladder: Ladder, size: float, wanted: Split, least: float | None) -> BenchmarkHoldings:
     """The shortest bonds tie up most money for their krone duration, so moving theirs first moves least."""
     costs, split, shifted = dict.fromkeys(wanted, 0.0), dict(wanted), 0.0
     for rung in ladder.rungs:
@@ -89,11 +89,11 @@ def _filled(ladder: Ladder, size: float, wanted: Split, least: float | None) -> 
             lacking = lacking - moved * freed if moved == split[bucket] else 0.0
             split[bucket], split[longest], shifted = split[bucket] - moved, split[longest] + moved, shifted + moved
     bonds = [
-        FictiveBond(name, country, bucket, claim, nominal, nominal * value, nominal * duration)
+        BenchmarkBond(name, country, bucket, claim, nominal, nominal * value, nominal * duration)
         for bucket, country, name, claim, weight, value, duration in ladder.rungs
         if (nominal := split[bucket] * weight / ladder.duration_rate / duration)
     ]
-    return Fictive(bonds, size - sum(bond.value for bond in bonds), split, shifted)
+    return BenchmarkHoldings(bonds, size - sum(bond.value for bond in bonds), split, shifted)
 
 
 def compose_on(benchmark: Benchmark, ladder: Ladder, size: float) -> Composition:
@@ -137,19 +137,27 @@ def worths(composition: Composition, valuation: Valuation) -> dict[str, float]:
         units[rung.instrument] = unpaid + sum(flows.amounts[flows.unpaid_claim(day) : claim])
     growth = math.pow(1 + composition.deposit_rate, (valuation.today - day) / DAYS_A_YEAR)
     return {
-        tier: fictive.deposit * growth + sum(bond.nominal * units[bond.instrument] for bond in fictive.bonds)
-        for tier, fictive in composition.tiers.items()
+        tier: benchmark_holdings.deposit * growth
+        + sum(bond.nominal * units[bond.instrument] for bond in benchmark_holdings.bonds)
+        for tier, benchmark_holdings in composition.tiers.items()
     }
 
 
-def fictive_postings(composition: Composition, fictive: Fictive, valuation: Valuation) -> list[Posting]:
+def benchmark_postings(
+    composition: Composition, benchmark_holdings: BenchmarkHoldings, valuation: Valuation
+) -> list[Posting]:
     """The same as lots, to be valued like real ones and never posted to a book. The deposit is overnight."""
     benchmark, day = composition.benchmark, composition.ladder.day
     instruments, currency = valuation.market.reference.instruments, benchmark.currency
     postings = [
         bond_posting(benchmark.portfolio, instruments[bond.instrument], bond.claim, factor(bond.nominal))
-        for bond in fictive.bonds
+        for bond in benchmark_holdings.bonds
     ]
     interest = (1 + composition.deposit_rate) ** (1 / DAYS_A_YEAR) - 1
-    lot = Lot("deposit", "deposit", benchmark.portfolio, currency, currency, due=day + 1, start=day, matures=day + 1)
-    return [*postings, (lot._replace(interest=interest), factor(fictive.deposit) * (PLACES + factor(interest)))]
+    position = PositionKey(
+        "deposit", "deposit", benchmark.portfolio, currency, currency, due=day + 1, start=day, matures=day + 1
+    )
+    return [
+        *postings,
+        (position._replace(interest=interest), factor(benchmark_holdings.deposit) * (PLACES + factor(interest))),
+    ]

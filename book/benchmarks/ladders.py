@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from kronevagt.book.marks import within_floats
-from kronevagt.book.reference import Instrument, Reference
-from kronevagt.book.valuation import Valuation
-from kronevagt.models.benchmarks import Benchmark
+from kronevagt.book.market.marks import within_floats
+from kronevagt.book.market.reference import Instrument, Reference
+from kronevagt.book.valuation.valuer import Valuation
 from kronevagt.models.errors import InvalidEvent, Missing, some_of
+from kronevagt.models.events.benchmarks import Benchmark
 from kronevagt.pricing.basics.daycounts import add_months
 from kronevagt.pricing.rates.curves import DAYS_A_YEAR
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from kronevagt.book.book import Book
 from kronevagt.book.climate import netting
-from kronevagt.book.holdings import Holdings
-from kronevagt.book.lots import ONE, Lot, Posting
+from kronevagt.book.positions.holdings import Holdings
+from kronevagt.book.postings import ONE, PositionKey, Posting
+from kronevagt.book.trades.book import Book
 from kronevagt.models.capital import Derivative, Margin
 from kronevagt.pricing.climate import quadrature
 from kronevagt.pricing.climate.assessment import assess
@@ -45,16 +45,23 @@ def bounded(amount: float) -> float:
 
 def _notional(holdings: Holdings, postings: Iterable[Posting], derivatives: list[Derivative]) -> float:
     loans = (
-        abs(quantity) / ONE * holdings.face(lot) / (1 + lot.interest) * holdings.market_rate(lot.currency)
-        for lot, quantity in postings
-        if lot.role in ("bond", "deposit")
+        abs(quantity)
+        / ONE
+        * holdings.face(position)
+        / (1 + position.interest)
+        * holdings.market_rate(position.currency)
+        for position, quantity in postings
+        if position.role in ("bond", "deposit")
     )
     return math.fsum([*loans, *(trade.notional for trade in derivatives)])
 
 
-def _life_years(holdings: Holdings, lots: Iterable[Lot]) -> float:
+def _life_years(holdings: Holdings, positions: Iterable[PositionKey]) -> float:
     instruments = holdings.market.reference.instruments
-    ends = (instruments[lot.instrument].flows.pay_days[-1] if lot.instrument else lot.due for lot in lots)
+    ends = (
+        instruments[position.instrument].flows.pay_days[-1] if position.instrument else position.due
+        for position in positions
+    )
     return (max(ends, default=holdings.today) - holdings.today) / DAYS_A_YEAR
 
 
@@ -98,9 +105,12 @@ def _charge(holdings: Holdings, party: str, postings: list[Posting], paths: int,
 def _counterparty(book: Book, party: str, derivatives: list[Derivative], paths: int, seed: int) -> Data:
     holdings = book.holdings
     postings = netting.held_with(holdings, party)
-    years, notional = _life_years(holdings, (lot for lot, _ in postings)), _notional(holdings, postings, derivatives)
+    years, notional = (
+        _life_years(holdings, (position for position, _ in postings)),
+        _notional(holdings, postings, derivatives),
+    )
     saccr = _saccr(holdings, derivatives, book.margins.get(party))
-    row: Data = {"party": party, "products": sorted({lot.product for lot, _ in postings}), "years": years}
+    row: Data = {"party": party, "products": sorted({position.product for position, _ in postings}), "years": years}
     row |= {"notional": notional, "value": netting.value_of(holdings, postings), "cpic": None, "missing": None}
     try:
         with within_range(party):
@@ -117,14 +127,16 @@ def _counterparty(book: Book, party: str, derivatives: list[Derivative], paths: 
 
 
 def _not_modelled(holdings: Holdings, party: str) -> set[str]:
-    return {lot.product for lot in holdings.lots_with(party) if lot.role in _NOT_MODELLED}
+    return {position.product for position in holdings.positions_with(party) if position.role in _NOT_MODELLED}
 
 
 def charges(book: Book, paths: int, seed: int, only: Collection[str] = ()) -> Data:
     """In the base currency. A counterparty without figures has no CPIC, and is left out of the totals."""
     holdings, derivatives = book.holdings, netting.derivatives(book)
     settings = holdings.settings.climate
-    owing = {lot.party for lot, held in holdings.lots.items() if netting.is_netted(lot) and held.counted}
+    owing = {
+        position.party for position, held in holdings.positions.items() if netting.is_netted(position) and held.counted
+    }
     parties = sorted(party for party in owing if netting.is_in_scope(holdings, party) and (not only or party in only))
     rows = [_counterparty(book, party, derivatives.get(party, []), paths, seed) for party in parties]
     known = [row for row in rows if row["cpic"] is not None]
@@ -149,12 +161,12 @@ def charges(book: Book, paths: int, seed: int, only: Collection[str] = ()) -> Da
 
 def _life_left(holdings: Holdings, postings: list[Posting]) -> float:
     """Of the lots that do not cancel. A swap's lot is slow to hash, so only the longest are summed."""
-    lives = [_life_years(holdings, [lot]) for lot, _ in postings]
+    lives = [_life_years(holdings, [position]) for position, _ in postings]
     for life in sorted(set(lives), reverse=True):
-        left: Counter[Lot] = Counter()
-        for (lot, quantity), own in zip(postings, lives, strict=True):
+        left: Counter[PositionKey] = Counter()
+        for (position, quantity), own in zip(postings, lives, strict=True):
             if own == life:
-                left[lot] += quantity
+                left[position] += quantity
         if any(left.values()):
             return life
     return 0.0

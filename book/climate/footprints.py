@@ -5,16 +5,16 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
-from kronevagt.book.climate.emitters import AssetClass, Part, class_of
-from kronevagt.book.climate.figures import Subject
-from kronevagt.book.holdings import Holdings
+from kronevagt.book.market.climate_figures import Subject
+from kronevagt.book.positions.holdings import Holdings
+from kronevagt.book.totals.emitters import AssetClass, ProfilePart, class_of
 from kronevagt.pricing.climate.footprint import EmitterHolding, FootprintSums, added_up, is_paris_aligned
 
 CLASSES: tuple[AssetClass, ...] = ("government", "corporate")
 Data = dict[str, Any]
 
 
-class Position(NamedTuple):
+class FootprintHolding(NamedTuple):
     """Amounts are in the footprint's currency."""
 
     instrument: str
@@ -24,15 +24,15 @@ class Position(NamedTuple):
     market_value: float
 
 
-def positions(holdings: Holdings) -> list[Position] | None:
+def positions(holdings: Holdings) -> list[FootprintHolding] | None:
     """None while the footprint's currency has no exchange rate."""
     emitters = holdings.emitters
     held: defaultdict[tuple[str, Subject, str], list[float]] = defaultdict(lambda: [0.0, 0.0])
-    for lot, holding in holdings.lots.items():
-        if holding.counted and (subject := emitters.subject_of(lot)):
-            hundredths = held[lot.instrument, subject, lot.currency]
-            hundredths[0] += holding.route.sheet.nominal[holding.slot]
-            hundredths[1] += holding.route.sheet.value[holding.slot]
+    for position, holding in holdings.positions.items():
+        if holding.counted and (subject := emitters.subject_of(position)):
+            hundredths = held[position.instrument, subject, position.currency]
+            hundredths[0] += holding.route.block.nominal[holding.slot]
+            hundredths[1] += holding.route.block.value[holding.slot]
     rates = {currency: emitters.rate(currency) for currency in {key[2] for key in held}}
     found = []
     for (instrument, subject, currency), (units, value) in held.items():
@@ -40,11 +40,11 @@ def positions(holdings: Holdings) -> list[Position] | None:
             return None
         if units:
             amount = units if class_of(subject) == "government" else value
-            found.append(Position(instrument, subject, units / 100, amount * rate / 100, value * rate / 100))
+            found.append(FootprintHolding(instrument, subject, units / 100, amount * rate / 100, value * rate / 100))
     return found
 
 
-def by_subject(holdings: Holdings, held: Iterable[Position]) -> dict[Subject, FootprintSums]:
+def by_subject(holdings: Holdings, held: Iterable[FootprintHolding]) -> dict[Subject, FootprintSums]:
     amounts: defaultdict[Subject, list[float]] = defaultdict(list)
     for position in held:
         amounts[position.subject].append(position.amount)
@@ -57,7 +57,9 @@ def by_class(subjects: dict[Subject, FootprintSums]) -> dict[AssetClass, Footpri
     return {name: added_up(sums for held, sums in subjects.items() if class_of(held) == name) for name in CLASSES}
 
 
-def lines(holdings: Holdings, held: Iterable[Position], asset_class: AssetClass) -> dict[Hashable, EmitterHolding]:
+def lines(
+    holdings: Holdings, held: Iterable[FootprintHolding], asset_class: AssetClass
+) -> dict[Hashable, EmitterHolding]:
     emitters = holdings.emitters
     return {
         (instrument, part.name if subject[0] == "fund" else ""): emitters.line(part, units, amount / units)
@@ -72,7 +74,7 @@ def metrics_of(sums: FootprintSums) -> Data:
     return {name: getattr(sums, name) for name in names}
 
 
-def years_of(parts: Iterable[Part]) -> dict[str, list[int]]:
+def years_of(parts: Iterable[ProfilePart]) -> dict[str, list[int]]:
     """Of the figures that count."""
     years: dict[str, set[int]] = {"emissions": set(), "output": set(), "capital": set()}
     for part in parts:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kronevagt.book.book import Book
-from kronevagt.book.holdings import Holdings
-from kronevagt.book.lots import ONE, Lot, Posting, SwapFlow
+from kronevagt.book.positions.holdings import Holdings
+from kronevagt.book.postings import ONE, PositionKey, Posting, SwapFlow
+from kronevagt.book.trades.book import Book
 from kronevagt.models.capital import Derivative
-from kronevagt.models.derivatives import Leg, SwapTrade
+from kronevagt.models.products.derivatives import Leg, SwapTrade
 from kronevagt.pricing.climate.model import Claims, CpicError, CpicModel
 from kronevagt.pricing.climate.settings import model_of
 from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats
@@ -44,16 +44,16 @@ def is_in_scope(holdings: Holdings, party: str) -> bool:
     return kind in holdings.settings.climate.corporate_kinds or holdings.emitters.figures.knows("company", party)
 
 
-def is_netted(lot: Lot) -> bool:
+def is_netted(position: PositionKey) -> bool:
     """Of a derivative's lots, it is the one that holds the whole deal."""
-    is_loan = lot.role == "deposit" and lot.product in ("deposit", "reverse_repo")
-    return is_loan or lot.role in ("bond", "forward_credit", "swap_credit")
+    is_loan = position.role == "deposit" and position.product in ("deposit", "reverse_repo")
+    return is_loan or position.role in ("bond", "forward_credit", "swap_credit")
 
 
 def held_with(holdings: Holdings, party: str) -> list[Posting]:
     """In an order that does not depend on how the book came to hold them."""
-    held = holdings.lots_with(party).items()
-    return sorted((lot, holding.quantity) for lot, holding in held if holding.counted and is_netted(lot))
+    held = holdings.positions_with(party).items()
+    return sorted((position, holding.quantity) for position, holding in held if holding.counted and is_netted(position))
 
 
 @lru_cache(maxsize=20_000)
@@ -63,27 +63,34 @@ def _legs(flows: tuple[SwapFlow, ...]) -> tuple[Floats, Floats]:
     return rows[rows[:, 0] == 0, 1:4], rows[rows[:, 0] == 1, 1:4]
 
 
-def _flows(holdings: Holdings, lot: Lot) -> Iterable[tuple[str, Floats]]:
+def _flows(holdings: Holdings, position: PositionKey) -> Iterable[tuple[str, Floats]]:
     """By currency, rows of a day, the day until which the amount then earns the short rate, and the amount."""
-    if lot.role == "swap_credit":
-        return zip((lot.currency, lot.sell_currency), _legs(lot.flows), strict=True)
-    if lot.role == "forward_credit":
-        legs = {lot.currency: lot.buy_amount, lot.sell_currency: -lot.sell_amount}
-        return [(currency, np.array([(lot.due, lot.due, amount)])) for currency, amount in legs.items()]
-    if lot.role == "bond":
-        days, amounts, pay_days = holdings.market.reference.instruments[lot.instrument].flows.projected(lot.claim)
-        return [(lot.currency, np.column_stack([days, pay_days, amounts]))]
+    if position.role == "swap_credit":
+        return zip((position.currency, position.sell_currency), _legs(position.flows), strict=True)
+    if position.role == "forward_credit":
+        legs = {position.currency: position.buy_amount, position.sell_currency: -position.sell_amount}
+        return [(currency, np.array([(position.due, position.due, amount)])) for currency, amount in legs.items()]
+    if position.role == "bond":
+        days, amounts, pay_days = holdings.market.reference.instruments[position.instrument].flows.projected(
+            position.claim
+        )
+        return [(position.currency, np.column_stack([days, pay_days, amounts]))]
     # A loan is no exposure until it is paid out.
-    return [(lot.currency, np.array([(lot.start, lot.start, -1 / (1 + lot.interest)), (lot.due, lot.due, 1)]))]
+    return [
+        (
+            position.currency,
+            np.array([(position.start, position.start, -1 / (1 + position.interest)), (position.due, position.due, 1)]),
+        )
+    ]
 
 
 def netting_set(holdings: Holdings, quotes: Quotes, postings: Iterable[Posting], first: str = "") -> dict[str, Claims]:
     """By currency. Exchange rates are in `first`; by default the set's own first, which is the base if it has that."""
     parts: defaultdict[str, list[tuple[Floats, float]]] = defaultdict(list)
     curves, today, found = dict[str, str](), holdings.today, dict[str, Claims]()
-    for lot, quantity in postings:
-        curves.setdefault(lot.currency, lot.curve)
-        for currency, rows in _flows(holdings, lot):
+    for position, quantity in postings:
+        curves.setdefault(position.currency, position.curve)
+        for currency, rows in _flows(holdings, position):
             parts[currency].append((rows, quantity / ONE))
     for name in sorted(parts, key=lambda name: (name != holdings.settings.base_currency, name)):
         blocks, sizes = zip(*parts[name], strict=True)
@@ -137,19 +144,21 @@ def _mean_notional(swap: SwapTrade, leg: Leg, today: int) -> float:
     return float(leg.notional) * float(days @ shares / days.sum())
 
 
-def _swap(holdings: Holdings, swap: SwapTrade, lot: Lot) -> Derivative:
-    receive, pay, today, value = swap.receive, swap.pay, holdings.today, value_of(holdings, [(lot, ONE)])
+def _swap(holdings: Holdings, swap: SwapTrade, position: PositionKey) -> Derivative:
+    receive, pay, today, value = swap.receive, swap.pay, holdings.today, value_of(holdings, [(position, ONE)])
     notionals = [_mean_notional(swap, leg, today) for leg in (receive, pay)]
     if receive.currency != pay.currency:
-        return _exchange(holdings, dict(zip((receive.currency, pay.currency), notionals, strict=True)), value, lot.due)
+        return _exchange(
+            holdings, dict(zip((receive.currency, pay.currency), notionals, strict=True)), value, position.due
+        )
     indices = receive.index or "", pay.index or ""
     return Derivative.model_construct(
         underlying=receive.currency,
         side="long" if indices[0] > indices[1] else "short",  # A fixed leg has no index, so to pay it is long.
         notional=max(notionals) * holdings.market_rate(receive.currency),
         value=value,
-        start_years=max(lot.start - today, 0) / DAYS_A_YEAR,
-        end_years=(lot.due - today) / DAYS_A_YEAR,
+        start_years=max(position.start - today, 0) / DAYS_A_YEAR,
+        end_years=(position.due - today) / DAYS_A_YEAR,
         basis="/".join(sorted(indices)) if all(indices) else None,
     )
 
@@ -158,12 +167,14 @@ def derivatives(book: Book) -> dict[str, list[Derivative]]:
     """By counterparty, in the base currency."""
     holdings = book.holdings
     found: defaultdict[str, list[Derivative]] = defaultdict(list)
-    for lot in sorted(lot for lot in holdings.lots if lot.role == "forward_credit"):
-        legs = {lot.currency: lot.buy_amount, lot.sell_currency: lot.sell_amount}
-        forward = _exchange(holdings, legs, value_of(holdings, [(lot, ONE)]), lot.due)
-        found[lot.party] += [forward] * (holdings.lots[lot].quantity // ONE)
-    for trade_id in sorted(book.uses.of_deal):
+    for position in sorted(position for position in holdings.positions if position.role == "forward_credit"):
+        legs = {position.currency: position.buy_amount, position.sell_currency: position.sell_amount}
+        forward = _exchange(holdings, legs, value_of(holdings, [(position, ONE)]), position.due)
+        found[position.party] += [forward] * (holdings.positions[position].quantity // ONE)
+    for trade_id in sorted(book.dependencies.by_trade):
         if isinstance(swap := book.booked(trade_id), SwapTrade):
-            postings = book.postings(swap, book.deals[trade_id].trade_day)
-            found[swap.counterparty] += [_swap(holdings, swap, lot) for lot, _ in postings if lot.role == "swap_credit"]
+            postings = book.postings(swap, book.trades[trade_id].trade_day)
+            found[swap.counterparty] += [
+                _swap(holdings, swap, position) for position, _ in postings if position.role == "swap_credit"
+            ]
     return found

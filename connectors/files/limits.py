@@ -10,9 +10,9 @@ from kronevagt.connectors.files.logs import EventLine
 from kronevagt.connectors.files.opening import FileError, InputFile, one_part
 from kronevagt.connectors.files.toml import InvalidToml, read_toml
 from kronevagt.models.errors import InvalidEvent, nearest, plain, shown
+from kronevagt.models.events.parsing import MAX_EVENT_BYTES, split_json, validate_event
 from kronevagt.models.fields import DEFAULT_BOOK
-from kronevagt.models.limits import Limit
-from kronevagt.models.parsing import MAX_EVENT_BYTES, split_json, validate_event
+from kronevagt.models.limits.limit import Limit
 
 
 class InvalidLimits(FileError):

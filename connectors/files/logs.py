@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from kronevagt.connectors.files.opening import FileError, InputFile, one_part, open_text
 from kronevagt.models.errors import InvalidEvent
-from kronevagt.models.parsing import MAX_BODY_BYTES, split_json
+from kronevagt.models.events.parsing import MAX_BODY_BYTES, split_json
 
 _MAX_DOCUMENT_BYTES = MAX_BODY_BYTES * 4
 _BLANK = " \t\r\n\f\v\x1a\ufeff\xa0"

@@ -9,8 +9,8 @@ from kronevagt.connectors.files import ReadOptions
 from kronevagt.connectors.fix.translator import Fields, Refusal, Translator
 from kronevagt.connectors.fix.wire import MAX_MESSAGE_BYTES
 from kronevagt.models.errors import plain
-from kronevagt.streams.entries import Entry, Origin
-from kronevagt.streams.intake import Intake
+from kronevagt.streams.journal.entries import Entry, Origin
+from kronevagt.streams.journal.intake import Intake
 
 MAX_RECORD_BYTES, MAX_RECORD_MESSAGES = 4 * MAX_MESSAGE_BYTES, 1_000
 

@@ -22,10 +22,10 @@ from kronevagt.connectors.imports.local_times import last_close, local
 from kronevagt.connectors.imports.logs import EventLog
 from kronevagt.connectors.imports.tables.conventions import Fields, as_json
 from kronevagt.models.errors import shown
-from kronevagt.models.events import BookSettings
+from kronevagt.models.events.settings import BookSettings
 from kronevagt.models.fields import DEFAULT_BOOK
-from kronevagt.streams.checkpoints import without_collection
-from kronevagt.streams.intake import MAX_TIME_AHEAD, utc_now
+from kronevagt.streams.journal.intake import MAX_TIME_AHEAD, utc_now
+from kronevagt.streams.state.checkpoints import without_collection
 
 _REFUSED = (FIRST, -1)  # Before any check among the files, which must not pass while a trade is missing.
 

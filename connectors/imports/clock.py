@@ -13,8 +13,8 @@ from kronevagt.connectors.imports.contents import FileContents
 from kronevagt.connectors.imports.local_times import local
 from kronevagt.connectors.imports.logs import EventLog
 from kronevagt.connectors.imports.tables.conventions import Fields
-from kronevagt.models.events import TOPIC_OF_TYPE
-from kronevagt.streams.intake import utc_now
+from kronevagt.models.events.types import TOPIC_OF_TYPE
+from kronevagt.streams.journal.intake import utc_now
 
 _ANY_DAY = date(2000, 1, 1)  # For files that hold nothing to value.
 # At one moment, what is needed comes before what needs it.

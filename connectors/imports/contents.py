@@ -14,8 +14,8 @@ from kronevagt.connectors.imports.tables.records import Draft
 from kronevagt.connectors.imports.tables.rows import faults
 from kronevagt.connectors.publishers.quote_table import QuoteTable
 from kronevagt.models.errors import InvalidEvent, plain, printable, shown
+from kronevagt.models.events.parsing import MAX_EVENT_BYTES, UNREADABLE_ROW, validate_event
 from kronevagt.models.fields import DEFAULT_BOOK, FIRST_YEAR, LAST_YEAR, is_book_name, is_id
-from kronevagt.models.parsing import MAX_EVENT_BYTES, UNREADABLE_ROW, validate_event
 
 Form = Literal["log", "limits", "messages", "table", "history", "nothing"]
 

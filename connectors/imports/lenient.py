@@ -15,7 +15,7 @@ from kronevagt.connectors.imports.tables.conventions import Fields, as_json
 from kronevagt.connectors.imports.tables.schemas import event_schemas, schema_of
 from kronevagt.connectors.imports.tables.values import CellParser, choice
 from kronevagt.models.errors import InvalidEvent
-from kronevagt.models.parsing import MAX_EVENT_BYTES, check_shape, split_json, validate_event
+from kronevagt.models.events.parsing import MAX_EVENT_BYTES, check_shape, split_json, validate_event
 
 _LAST_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+"?)|,(?=\s*+(?:[}\]]|$))')  # Strings are matched to be left alone.
 _PLAIN_SORTS = ("text", "code", "choice", "number", "whole", "day", "flag")

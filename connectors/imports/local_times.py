@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
 from kronevagt.connectors.files import FileError
 from kronevagt.models.fields import parse_time
-from kronevagt.streams.intake import utc_now
+from kronevagt.streams.journal.intake import utc_now
 
 _LAST_SECOND = time(23, 59, 59)
 

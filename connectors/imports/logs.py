@@ -12,9 +12,9 @@ from kronevagt.connectors.imports.contents import FileContents
 from kronevagt.connectors.imports.lenient import LenientParser
 from kronevagt.connectors.imports.tables.conventions import Fields
 from kronevagt.models.errors import InvalidEvent
-from kronevagt.models.parsing import MAX_BODY_BYTES, split_json, validate_event
-from kronevagt.streams import exports
-from kronevagt.streams.intake import utc_now
+from kronevagt.models.events.parsing import MAX_BODY_BYTES, split_json, validate_event
+from kronevagt.streams.journal import exports
+from kronevagt.streams.journal.intake import utc_now
 
 _REFERENCE = re.compile(rb'"type"\s*:\s*"(book|party|instrument)"')
 _DOUBTFUL_DATE = re.compile(rb'"(\d\d?[-/]\d\d?[-/]\d{2,4})[ T"]')

@@ -15,9 +15,9 @@ from kronevagt.connectors.files.numbers import GAPS, is_per_cent
 from kronevagt.connectors.imports.contents import FileContents
 from kronevagt.connectors.imports.tables.values import tenor
 from kronevagt.models.errors import InvalidEvent, shown
+from kronevagt.models.events.parsing import validate_as
 from kronevagt.models.fields import FIRST_YEAR, LAST_YEAR, Compounding, tenor_years
-from kronevagt.models.instruments import MAX_MORTGAGE_YEARS, MortgageBond
-from kronevagt.models.parsing import validate_as
+from kronevagt.models.products.instruments import MAX_MORTGAGE_YEARS, MortgageBond
 from kronevagt.pricing.basics.daycounts import add_months
 from kronevagt.pricing.mortgage.behaviour import grouped
 from kronevagt.pricing.mortgage.fitting import Observations, gain_before_costs

@@ -12,8 +12,8 @@ from kronevagt.connectors.files import FileError
 from kronevagt.connectors.files.cells import CellRow, key
 from kronevagt.connectors.files.documents import CellTable, FileRecord, InputDocument, Problem, is_total, is_units
 from kronevagt.connectors.files.numbers import NumberParser
-from kronevagt.models.climate import tonnes_in
 from kronevagt.models.errors import shown
+from kronevagt.models.events.climate import tonnes_in
 
 FIRST_YEAR = 1990  # The base year of the climate convention. Earlier ones would only lengthen the journal.
 

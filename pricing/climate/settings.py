@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from datetime import date
 
-from kronevagt.models.climate import ClimateSettings, chance_and_year
+from kronevagt.models.events.climate import ClimateSettings, chance_and_year
 from kronevagt.pricing.climate.carbon_prices import nominal_prices
 from kronevagt.pricing.climate.hull_white import HullWhite
 from kronevagt.pricing.climate.model import CpicError, CpicModel, PiecewiseLinear

@@ -7,8 +7,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from kronevagt.models.events.mortgage import VendorFigures
 from kronevagt.models.fields import tenor_years
-from kronevagt.models.mortgage import VendorFigures
 from kronevagt.pricing.mortgage.anchors import FAR_TWISTS_AT_BP, Anchor
 from kronevagt.pricing.mortgage.inputs import MortgageSeries, Volatility
 from kronevagt.pricing.mortgage.valuation import ExpectedFlows, expected_flows

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from kronevagt.models.mortgage import Debtors, PrepaymentModel, VolatilityQuote
+from kronevagt.models.events.mortgage import Debtors, PrepaymentModel, VolatilityQuote
 from kronevagt.pricing.basics.daycounts import add_months
 from kronevagt.pricing.rates.bonds import CashFlows
 from kronevagt.pricing.rates.curves import Floats, Ints

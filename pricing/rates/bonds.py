@@ -10,7 +10,7 @@ import numpy as np
 
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.fields import Amortisation
-from kronevagt.models.instruments import Debt, FloatingRateBond, MortgageBond, Share
+from kronevagt.models.products.instruments import Debt, FloatingRateBond, MortgageBond, Share
 from kronevagt.pricing.basics.calendars import add_business_days, modified_following
 from kronevagt.pricing.basics.daycounts import add_months, year_fraction
 from kronevagt.pricing.rates.curves import Floats, Ints

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kronevagt.models.instruments import BondFuture
+from kronevagt.models.products.instruments import BondFuture
 from kronevagt.pricing.rates.bonds import CashFlows
 from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats, Ints
 from kronevagt.pricing.rates.yields import solve_rate

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from kronevagt.models.instruments import FloatingRateBond, IndexLinkedBond
+from kronevagt.models.products.instruments import FloatingRateBond, IndexLinkedBond
 from kronevagt.pricing.basics.calendars import add_business_days
 from kronevagt.pricing.basics.daycounts import days_in_month
 from kronevagt.pricing.rates.bonds import CashFlows, MissingFixing

@@ -9,8 +9,8 @@ from datetime import date
 from itertools import count, pairwise
 from typing import Literal, NamedTuple
 
-from kronevagt.models.derivatives import Leg, SwapTrade
 from kronevagt.models.errors import InvalidEvent
+from kronevagt.models.products.derivatives import Leg, SwapTrade
 from kronevagt.pricing.basics.calendars import add_business_days, modified_following
 from kronevagt.pricing.basics.daycounts import add_months, year_fraction
 from kronevagt.pricing.rates.bonds import outstanding_shares

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kronevagt.models.instruments import Bill, FloatingRateBond
+from kronevagt.models.products.instruments import Bill, FloatingRateBond
 from kronevagt.pricing.rates.bonds import CashFlows, standard_settlement
 from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats
 

@@ -10,8 +10,8 @@ import numpy as np
 import orjson
 from numpy.lib.stride_tricks import sliding_window_view
 
+from kronevagt.models.events.history import HistoryTable
 from kronevagt.models.fields import tenor_years
-from kronevagt.models.history import HistoryTable
 from kronevagt.pricing.basics.crosses import CROSSES
 from kronevagt.pricing.rates.curves import Floats, Ints, to_annual
 from kronevagt.pricing.risk.snapshot import GOLD, HistoryTexts

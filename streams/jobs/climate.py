@@ -1,13 +1,13 @@
 """The job of the Scope 3 capital charge."""
 
-from kronevagt.alerts.desk import Desk
+from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.climate.charges import charges
-from kronevagt.models.climate import CpicParameters
-from kronevagt.streams.fold import Fold
-from kronevagt.streams.jobs.kinds import Outcome
+from kronevagt.models.events.climate import CpicParameters
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.jobs.kinds import JobOutcome
 
 
-def capital_charge(fold: Fold, desk: Desk, parameters: CpicParameters, job: str = "") -> Outcome:
-    figures = charges(desk.book, parameters.paths, parameters.seed)
+def capital_charge(fold: Fold, book_monitor: BookMonitor, parameters: CpicParameters, job: str = "") -> JobOutcome:
+    figures = charges(book_monitor.book, parameters.paths, parameters.seed)
     basis = {row["party"]: row["missing"] or row["cpic"] for row in figures["counterparties"]}
-    return Outcome(figures, basis if desk.jobs.is_for_checks(job) else None)
+    return JobOutcome(figures, basis if book_monitor.jobs.is_for_checks(job) else None)

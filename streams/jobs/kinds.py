@@ -7,19 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
+from kronevagt.models.events.jobs import PARAMETERS, JobKind
 from kronevagt.models.failures import UserError
-from kronevagt.models.jobs import PARAMETERS, JobKind
-from kronevagt.streams import snapshots
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.slices import Work, at_once
+from kronevagt.streams.state import snapshots
 
 
-class Outcome(NamedTuple):
+class JobOutcome(NamedTuple):
     figures: dict[str, Any]  # Published.
     basis: Any = None  # Journalled and not published; wanted only if `desk.jobs.is_for_checks(job)`.
 
 
-class Kind(NamedTuple):
+class JobRunner(NamedTuple):
     """Its function takes a fold, the book's desk, the parameters and the job's id, and gives an `Outcome`.
 
     It must be a function of those alone, so that a replay gives the same. The fold is a copy.
@@ -31,12 +31,12 @@ class Kind(NamedTuple):
     reads_trades: bool = False
 
 
-KINDS: dict[JobKind, Kind] = {
-    "var": Kind("market_risk", "value_at_risk", reads_history=True),
-    "stress": Kind("market_risk", "stress_tests", reads_history=True),
-    "pca": Kind("market_risk", "components", reads_history=True),
-    "backtest": Kind("market_risk", "backtests", reads_history=True),
-    "cpic": Kind("climate", "capital_charge"),
+KINDS: dict[JobKind, JobRunner] = {
+    "var": JobRunner("market_risk", "value_at_risk", reads_history=True),
+    "stress": JobRunner("market_risk", "stress_tests", reads_history=True),
+    "pca": JobRunner("market_risk", "components", reads_history=True),
+    "backtest": JobRunner("market_risk", "backtests", reads_history=True),
+    "cpic": JobRunner("climate", "capital_charge"),
 }
 
 
@@ -45,22 +45,24 @@ def snapshot_for(fold: Fold, book: str, job: str) -> bytes:
 
 
 def taking_for(fold: Fold, book: str, job: str) -> Work[bytes]:
-    kind = KINDS[fold.desks[book].jobs.states[job].job.kind]
+    kind = KINDS[fold.book_monitors[book].jobs.states[job].job.kind]
     return snapshots.taking(fold, book, with_records=kind.reads_trades, with_history=kind.reads_history)
 
 
-def work(snapshot: bytes, book: str, job: str) -> Outcome:
+def work(snapshot: bytes, book: str, job: str) -> JobOutcome:
     """As it will be read back from the journal. Raises UserError if the job fails for a reason that it can name."""
     fold = snapshots.restore(snapshot)
-    desk = fold.desks[book]
-    definition = desk.jobs.states[job].job
+    book_monitor = fold.book_monitors[book]
+    definition = book_monitor.jobs.states[job].job
     kind = KINDS[definition.kind]
     function = getattr(import_module(f"kronevagt.streams.jobs.{kind.module}"), kind.function)
     try:
-        with closing(fold.archive), np.errstate(over="raise"):  # JSON would turn what overflows into null.
-            outcome = function(fold, desk, PARAMETERS[definition.kind].model_validate(definition.parameters), job)
+        with closing(fold.output_store), np.errstate(over="raise"):  # JSON would turn what overflows into null.
+            outcome = function(
+                fold, book_monitor, PARAMETERS[definition.kind].model_validate(definition.parameters), job
+            )
     except ArithmeticError as error:
         raise UserError(f"The figures are too large to work out: {error}") from None
-    tally = desk.jobs.states[job].tally
+    tally = book_monitor.jobs.states[job].tally
     basis = None if tally is None else {"tally": tally, "data": outcome.basis}
-    return Outcome(*orjson.loads(orjson.dumps([outcome.figures, basis], option=orjson.OPT_SERIALIZE_NUMPY)))
+    return JobOutcome(*orjson.loads(orjson.dumps([outcome.figures, basis], option=orjson.OPT_SERIALIZE_NUMPY)))

@@ -5,7 +5,7 @@ from typing import Any
 import orjson
 
 from kronevagt.models.failures import UserError
-from kronevagt.streams import lanes
+from kronevagt.streams import worker_process
 from kronevagt.streams.jobs.kinds import work
 
 
@@ -17,4 +17,4 @@ def _answer(task: dict[str, Any], taken: list[bytes]) -> tuple[int, bytes]:
 
 
 if __name__ == "__main__":
-    lanes.serve(_answer)
+    worker_process.serve(_answer)

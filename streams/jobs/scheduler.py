@@ -12,18 +12,18 @@ from datetime import date, datetime
 import orjson
 import structlog
 
-from kronevagt.alerts.jobs import JobState, Run
+from kronevagt.alerts.jobs.schedule import JobRun, JobState
+from kronevagt.models.events.jobs import RESULT_FORMAT, JobKind, Result
 from kronevagt.models.failures import UserError
-from kronevagt.models.jobs import RESULT_FORMAT, JobKind, Result
-from kronevagt.streams.entries import Entry
-from kronevagt.streams.fold import Fold
-from kronevagt.streams.intake import utc_now
+from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.jobs.kinds import KINDS, snapshot_for, taking_for, work
-from kronevagt.streams.jobs.results import MAX_RESULT_BYTES, Journalled, entry_of
-from kronevagt.streams.jobs.resuming import Resumer
-from kronevagt.streams.lanes import Lane, LaneFailed
-from kronevagt.streams.monitor import Monitor, Unavailable
+from kronevagt.streams.journal.entries import Entry
+from kronevagt.streams.journal.intake import utc_now
+from kronevagt.streams.journal.results import MAX_RESULT_BYTES, Journalled, entry_of
+from kronevagt.streams.monitor import Monitor, MonitorUnavailable
+from kronevagt.streams.runtime.deferred import DeferredCheckRunner
 from kronevagt.streams.slices import Work, in_slices
+from kronevagt.streams.worker_process import WorkerProcess, WorkerProcessFailed
 
 LOOK_SECONDS = 0.25
 _SETTLE_SECONDS = 2.0  # Changes come in bursts, as when history is loaded, and one run after the last will do.
@@ -37,19 +37,21 @@ class Scheduler:
 
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
-        self._lanes = {kind: Lane("kronevagt.streams.jobs.process") for kind in KINDS}
+        self._processes = {kind: WorkerProcess("kronevagt.streams.jobs.process") for kind in KINDS}
         self._running: dict[JobKind, asyncio.Task[None]] = {}
-        self._resumer = Resumer(monitor)
+        self._resumer = DeferredCheckRunner(monitor)
         self._started: dict[tuple[str, str], float] = {}
 
-    def _owed(self) -> Iterator[tuple[Fold, str, JobState, Run, datetime]]:
+    def _owed(self) -> Iterator[tuple[Fold, str, JobState, JobRun, datetime]]:
         for fold in self._monitor.folds():
             now = max(utc_now(), fold.now) if self._monitor.clock == "wall" else fold.now
             if now >= fold.next_due:  # A tick is about to start the new day.
                 continue
-            for book, desk in fold.desks.items():
-                for name, state in desk.jobs.states.items():
-                    if state.job.kind not in self._running and (run := state.owed(now, desk.book.holdings.zone)):
+            for book, book_monitor in fold.book_monitors.items():
+                for name, state in book_monitor.jobs.states.items():
+                    if state.job.kind not in self._running and (
+                        run := state.owed(now, book_monitor.book.holdings.zone)
+                    ):
                         rest = time.monotonic() - self._started.get((book, name), -_SETTLE_SECONDS)
                         if run.cause != "change" or rest >= _SETTLE_SECONDS:
                             yield fold, book, state, run, now
@@ -75,7 +77,7 @@ class Scheduler:
             if result["error"]:
                 log.warning("job_failed", run=result["id"], cause=result["error"])
             await self._monitor.submit([entry_of(journalled, self._monitor.clock, utc_now())])
-        except Unavailable as error:
+        except MonitorUnavailable as error:
             log.info("result_put_off", run=result["id"], cause=str(error))
             await asyncio.sleep(_RETRY_SECONDS)
         finally:
@@ -88,10 +90,10 @@ class Scheduler:
         try:
             async with asyncio.timeout(seconds):
                 task = {"book": result["book"], "job": result["job"]}
-                status, body = await self._lanes[result["kind"]].run(task, [taken], seconds)
+                status, body = await self._processes[result["kind"]].run(task, [taken], seconds)
         except TimeoutError:
             return f"It was not done within its timeout_seconds, {seconds:g}"
-        except LaneFailed:
+        except WorkerProcessFailed:
             return "Its process failed; the monitor's log says why"
         if status != 200:
             return body.decode()[:2_000]
@@ -105,14 +107,14 @@ class Scheduler:
         for task in (running := list(self._running.values())):
             task.cancel()
         await asyncio.gather(*running, return_exceptions=True)
-        for lane in self._lanes.values():
-            lane.end()
+        for process in self._processes.values():
+            process.end()
 
 
 def done_at_once(fold: Fold, book: str, job: str) -> Entry:
     """The result of the run that is owed, for a fold on the events' clock that no monitor drives."""
-    state = fold.desks[book].jobs.states[job]
-    run = state.owed(fold.now, fold.desks[book].book.holdings.zone)
+    state = fold.book_monitors[book].jobs.states[job]
+    run = state.owed(fold.now, fold.book_monitors[book].book.holdings.zone)
     assert run is not None
     journalled = _unfinished(fold, book, state, run, fold.now)
     try:
@@ -123,9 +125,9 @@ def done_at_once(fold: Fold, book: str, job: str) -> Entry:
     return entry_of(journalled, "events", fold.now)
 
 
-def _unfinished(fold: Fold, book: str, state: JobState, run: Run, now: datetime) -> Journalled:
-    desk, job = fold.desks[book], state.job
-    holdings = desk.book.holdings
+def _unfinished(fold: Fold, book: str, state: JobState, run: JobRun, now: datetime) -> Journalled:
+    book_monitor, job = fold.book_monitors[book], state.job
+    holdings = book_monitor.book.holdings
     result = Result(
         id=run.id(book, job.id),
         book=book,
@@ -134,7 +136,7 @@ def _unfinished(fold: Fold, book: str, state: JobState, run: Run, now: datetime)
         cause=run.cause,
         due=datetime.fromtimestamp(run.mark, holdings.zone).isoformat() if run.cause == "schedule" else None,
         missed=run.missed,
-        time=desk.local(now),
+        time=book_monitor.local(now),
         valuation_date=date.fromordinal(holdings.today).isoformat(),
         base_currency=holdings.settings.base_currency,
         journal=fold.position(),

@@ -6,31 +6,31 @@ from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any
 
-from kronevagt.models.events import TOPIC_OF_TYPE
-from kronevagt.streams.ahead import run_trees_ahead
-from kronevagt.streams.conflation import LATE_SECONDS, QUOTE_TYPES, conflated, market_of, pieces
-from kronevagt.streams.entries import Entry, Origin
-from kronevagt.streams.intake import SMALL_BYTES, Intake
+from kronevagt.models.events.types import TOPIC_OF_TYPE
+from kronevagt.streams.engine.deferred import deferrable
 from kronevagt.streams.jobs.scheduler import LOOK_SECONDS, Scheduler
+from kronevagt.streams.journal.entries import Entry, Origin
+from kronevagt.streams.journal.intake import SMALL_BYTES, Intake
 from kronevagt.streams.kafka.cluster import AWAITED_HEADER, SOURCE_HEADER
-from kronevagt.streams.kafka.faust_patches import Batch
+from kronevagt.streams.kafka.faust_patches import RecordBatch
 from kronevagt.streams.kafka.journal import Appender, header
 from kronevagt.streams.kafka.ownership import Ownership
 from kronevagt.streams.monitor import Monitor
-from kronevagt.streams.put_off import willing_to_wait
+from kronevagt.streams.runtime.conflation import LATE_SECONDS, QUOTE_TYPES, conflated, market_of, pieces
+from kronevagt.streams.runtime.prefetch import prefetch_trees
 from kronevagt.streams.slices import Work, at_once, in_slices, listed
 
 _ENTRIES_AN_APPEND, _QUOTES_CONFLATED = 2_000, 10_000
 _GATHER_SECONDS = 0.1
 
-Handler = Callable[[Batch], Awaitable[None]]
+Handler = Callable[[RecordBatch], Awaitable[None]]
 ReadRecord = Callable[[Intake, bytes, str, Origin], list[Entry]]
 
 
 def add_agent(app: Any, name: str, topic: str, handle: Handler, fail: Callable[[BaseException], None]) -> None:
     async def agent(stream: Any) -> AsyncIterator[None]:
         async for event in stream.noack().events():
-            batch: Batch = event.message
+            batch: RecordBatch = event.message
             try:
                 if not batch.done.done():  # It is cancelled by a rebalance.
                     await handle(batch)
@@ -77,7 +77,7 @@ class Ingress:
         self._has_quotes = topic in map(TOPIC_OF_TYPE.get, QUOTE_TYPES)
         self._appended_to: dict[int, int] = {}
 
-    async def __call__(self, batch: Batch) -> None:
+    async def __call__(self, batch: RecordBatch) -> None:
         intake = Intake(self._monitor.clock, topic=None if self._read else self._topic)
         records, started = deque(batch.records), time.monotonic()
         while records:
@@ -101,7 +101,7 @@ class Ingress:
             origin = Origin(record.topic, record.partition, record.offset, 0, record.timestamp)
             source = header(record, SOURCE_HEADER) or f"{record.topic}/{record.partition}:{record.offset}"
             found = listed((self._read or Intake.each)(intake, body := record.value or b"", source, origin))
-            entries += willing_to_wait(at_once(found) if len(body) <= SMALL_BYTES else (yield from found))
+            entries += deferrable(at_once(found) if len(body) <= SMALL_BYTES else (yield from found))
             if records:
                 yield
         return entries
@@ -110,5 +110,5 @@ class Ingress:
         if self._topic != "checks":  # A backlog is to wait on its own topic, and not in the journal before a check.
             await self._owned.until_folded(self._appended_to)
             if not is_late:
-                await run_trees_ahead(self._monitor, entries)
+                await prefetch_trees(self._monitor, entries)
         self._appended_to = await self._appender.append(self._appender.route(entries))

@@ -31,7 +31,7 @@ class ClusterError(UserError):
     """Kafka cannot be used as asked; the message says why."""
 
 
-class Security(BaseSettings):
+class ClusterSecurity(BaseSettings):
     """From the environment, since a password must not stand on a command line."""
 
     model_config = SettingsConfigDict(env_prefix="KRONEVAGT_KAFKA_", env_ignore_empty=True)
@@ -51,9 +51,9 @@ class Security(BaseSettings):
             raise ClusterError(f"KRONEVAGT_KAFKA_CA_FILE: cannot use {self.ca_file}: {error}") from None
 
 
-def _security() -> Security:
+def _security() -> ClusterSecurity:
     try:
-        security = Security()
+        security = ClusterSecurity()
     except ValidationError as error:
         fault = error.errors()[0]
         raise ClusterError(f"KRONEVAGT_KAFKA_{str(fault['loc'][0]).upper()}: {fault['msg']}") from None
@@ -66,7 +66,7 @@ def _security() -> Security:
 class Cluster:
     brokers: str  # HOST:PORT, or several with commas.
     prefix: str = "kronevagt."
-    security: Security = field(default_factory=_security)
+    security: ClusterSecurity = field(default_factory=_security)
 
     def __post_init__(self) -> None:
         for address in self.addresses:

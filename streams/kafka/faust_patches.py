@@ -37,7 +37,7 @@ class _Consumer(driver.Consumer):
         """Faust's watchdog would complain of the commits that it is not making."""
 
 
-class Batch(Message):
+class RecordBatch(Message):
     """Records of one partition, as one message. The agent sets `done` to be given the next."""
 
     def __init__(self, records: list[Any], generation: int, *, ends_round: bool) -> None:
@@ -62,7 +62,7 @@ class Owner(Protocol):
     def fail(self, error: BaseException) -> None: ...
 
 
-class Flow:
+class FetchControl:
     """Feeds the agents between one rebalance and the next."""
 
     def __init__(self, app: Any, owner: Owner) -> None:
@@ -148,7 +148,7 @@ class Flow:
         records, position, end = fetched.records, fetched.position, fetched.end
         if records:
             self.lag[partition] = max(end, position) - records[0].offset
-            batch = Batch(records, self._app.consumer_generation_id, ends_round=ends_round)
+            batch = RecordBatch(records, self._app.consumer_generation_id, ends_round=ends_round)
             await self._app.topics.on_message(batch)
             await batch.done
         self._owner.on_progress(partition, position, records)
@@ -157,7 +157,7 @@ class Flow:
 
 
 class _Tables(TableManager):
-    flow: Flow
+    flow: FetchControl
 
     def on_partitions_revoked(self, revoked: set[TP]) -> None:
         self.flow.stop()
@@ -174,31 +174,31 @@ class _Tables(TableManager):
 class _DiskStore(Store[str, bytes]):
     def __init__(self, table: "DiskTable") -> None:
         super().__init__("disk://", table.app, table, table_name=table.name)
-        self._shelf = table.shelf
+        self._store = table.store
 
     def __getitem__(self, key: str) -> bytes:
-        return self._shelf[key]
+        return self._store[key]
 
     def __setitem__(self, key: str, value: bytes) -> None:
-        self._shelf[key] = value
+        self._store[key] = value
 
     def __delitem__(self, key: str) -> None:
-        del self._shelf[key]
+        del self._store[key]
 
     def __contains__(self, key: object) -> bool:
-        return key in self._shelf
+        return key in self._store
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._shelf)
+        return iter(self._store)
 
     def __len__(self) -> int:
-        return len(self._shelf)
+        return len(self._store)
 
     def apply_changelog_batch(self, *arguments: Any, **options: Any) -> None:
         raise RuntimeError("Changelogs are read by the worker, not by Faust's recovery")
 
     def reset_state(self) -> None:
-        self._shelf.clear()
+        self._store.clear()
 
     backup_partition = restore_backup = apply_changelog_batch  # type: ignore[assignment]
 
@@ -206,7 +206,7 @@ class _DiskStore(Store[str, bytes]):
 class DiskTable(faust.Table[str, bytes]):
     """Its keys are `PARTITION/NAME`. Changes wait in `unsent` until the worker writes them to the changelog."""
 
-    shelf: MutableMapping[str, bytes]
+    store: MutableMapping[str, bytes]
     unsent: dict[str, None]
 
     def _new_store(self) -> _DiskStore:
@@ -219,7 +219,7 @@ class DiskTable(faust.Table[str, bytes]):
         self.unsent[key] = None
 
 
-def new_app(cluster: Cluster, owner: Owner) -> tuple[Any, Flow]:
+def new_app(cluster: Cluster, owner: Owner) -> tuple[Any, FetchControl]:
     security, context = cluster.security, cluster.security.ssl_context()
     credentials: Any = faust.SSLCredentials(context) if context else None
     if security.password:
@@ -251,11 +251,11 @@ def new_app(cluster: Cluster, owner: Owner) -> tuple[Any, Flow]:
     )
     app.finalize()
     app.transport.Consumer = _Consumer
-    flow = app.tables.flow = Flow(app, owner)
+    flow = app.tables.flow = FetchControl(app, owner)
     return app, flow
 
 
-def new_table(app: Any, name: str, topic: str, shelf: MutableMapping[str, bytes]) -> DiskTable:
+def new_table(app: Any, name: str, topic: str, store: MutableMapping[str, bytes]) -> DiskTable:
     table: DiskTable = app.Table(name, changelog_topic=app.topic(topic, acks=False))
-    table.shelf, table.unsent = shelf, {}
+    table.store, table.unsent = store, {}
     return table

@@ -9,12 +9,12 @@ from typing import Any
 
 from aiokafka import TopicPartition
 
-from kronevagt.models.events import SHARED_TYPES
+from kronevagt.models.events.types import SHARED_TYPES
 from kronevagt.models.fields import DEFAULT_BOOK
-from kronevagt.streams.entries import QUARTER_HOUR_SECONDS, Clock, Entry, StorageError, partition_of
-from kronevagt.streams.intake import tick
+from kronevagt.streams.journal.entries import QUARTER_HOUR_SECONDS, Clock, Entry, StorageError, partition_of
+from kronevagt.streams.journal.intake import tick
 from kronevagt.streams.kafka.cluster import Cluster
-from kronevagt.streams.kafka.sender import Sender
+from kronevagt.streams.kafka.sender import RecordSender
 
 _RECORD_BYTES = 256 * 1024
 _REMEMBERED_BYTES = 8 * _RECORD_BYTES
@@ -56,7 +56,7 @@ async def last_clock(cluster: Cluster, partitions: int) -> Clock:
 
 
 class Appender:
-    def __init__(self, sender: Sender, cluster: Cluster, partitions: int) -> None:
+    def __init__(self, sender: RecordSender, cluster: Cluster, partitions: int) -> None:
         self._sender, self._topic, self._partitions = sender, cluster.topic("journal"), partitions
         self._appended: OrderedDict[bytes, list[Entry]] = OrderedDict()  # By the record's value, oldest first.
         self._appended_bytes = 0

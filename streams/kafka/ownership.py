@@ -11,7 +11,7 @@ from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
 from kronevagt.streams.kafka.cluster import AWAITED_HEADER, FIX_TOPIC, INPUT_TOPICS, Cluster, ClusterError
-from kronevagt.streams.kafka.faust_patches import DiskTable, Flow
+from kronevagt.streams.kafka.faust_patches import DiskTable, FetchControl
 from kronevagt.streams.kafka.inputs import InputWatch
 from kronevagt.streams.kafka.journal import header
 from kronevagt.streams.kafka.partition import HeldPartition, Publisher
@@ -26,7 +26,7 @@ log = structlog.get_logger()
 
 
 class Ownership:
-    flow: Flow
+    flow: FetchControl
     tables: list[DiskTable]
 
     def __init__(

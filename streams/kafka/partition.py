@@ -20,18 +20,18 @@ import orjson
 import structlog
 from aiokafka import TopicPartition
 
-from kronevagt.streams.archive import TOPIC_OF_KIND, Archive, Output, output_id
-from kronevagt.streams.checkpoints import CHECKPOINT_ENTRIES, Checkpoints
-from kronevagt.streams.entries import Entry, Origin, StorageError
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import Entry, Origin, StorageError
+from kronevagt.streams.journal.outputs import TOPIC_OF_KIND, Output, OutputStore, output_id
 from kronevagt.streams.kafka.cluster import ID_HEADER, Cluster
 from kronevagt.streams.kafka.faust_patches import DiskTable
 from kronevagt.streams.kafka.journal import header
 from kronevagt.streams.kafka.relay import Relay
-from kronevagt.streams.kafka.sender import Sender
-from kronevagt.streams.kafka.tables import TableShare
-from kronevagt.streams.monitor import Halted, apply_or_halt, log_doubts
+from kronevagt.streams.kafka.sender import RecordSender
+from kronevagt.streams.kafka.tables import TablePartition
+from kronevagt.streams.monitor import Halted, apply_or_halt, log_parked_quote
 from kronevagt.streams.slices import in_slices
+from kronevagt.streams.state.checkpoints import CHECKPOINT_ENTRIES, Checkpoints
 
 _ASKER_WAITS_MS = 60_000
 
@@ -41,7 +41,7 @@ log = structlog.get_logger()
 class Publisher:
     """Sends outputs without waiting for each, and can wait for all."""
 
-    def __init__(self, cluster: Cluster, sender: Sender) -> None:
+    def __init__(self, cluster: Cluster, sender: RecordSender) -> None:
         self.sender, self._cluster = sender, cluster
         self._unacknowledged: set[asyncio.Future[Any]] = set()
 
@@ -66,10 +66,10 @@ class Publisher:
 class HeldPartition:
     def __init__(self, number: int, partitions: int, tables: list[DiskTable], publisher: Publisher) -> None:
         self.number, self._partitions, self._publisher = number, partitions, publisher
-        self._pages, self._manifests = (TableShare(table, number) for table in tables)
-        self._checkpoints = Checkpoints(self._pages, self._manifests, carries_archive=True)
+        self._pages, self._manifests = (TablePartition(table, number) for table in tables)
+        self._checkpoints = Checkpoints(self._pages, self._manifests, carries_outputs=True)
         self._folding, self._saving = asyncio.Lock(), asyncio.Lock()
-        self.fold = Fold(Archive(), number)
+        self.fold = Fold(OutputStore(), number)
         self.is_loaded, self.has_folded = False, asyncio.Event()
         self.halted = ""
         self.next_offset = self._published_to = self._saved_sequence = 0
@@ -81,7 +81,7 @@ class HeldPartition:
             self.is_loaded, self.read_to = False, max(self.read_to, self.next_offset)
             self._pages.forget()
             self._manifests.forget()
-            self.fold.archive.close()
+            self.fold.output_store.close()
 
     async def recover(self, reader: Any, journal: TopicPartition, committed: int) -> None:
         async with self._saving, self._folding:
@@ -104,7 +104,7 @@ class HeldPartition:
                 self._halt(f"Partition {self.number} of the journal cannot be used: {error}")
 
     def _load(self) -> None:
-        self.fold, place = self._checkpoints.load(self.fold.archive, self.number, self._partitions)
+        self.fold, place = self._checkpoints.load(self.fold.output_store, self.number, self._partitions)
         self.next_offset, self._saved_sequence = place.get("offset", 0), self.fold.chain.sequence
         self.is_loaded = True
         self._check_partitions(place.get("partitions", self._partitions))
@@ -158,10 +158,10 @@ class HeldPartition:
             if receipt and entry.record["type"] != "tick":
                 receipts.append(receipt)
                 if is_new and self.fold.speaks_for_market:
-                    log_doubts(entry, receipt)
+                    log_parked_quote(entry, receipt)
                 if is_new and "decision" in receipt and "origin" in entry.record:
                     on_check(max(time.time() - Origin._make(entry.record["origin"]).timestamp_ms / 1000, 0))
-        self.fold.archive.flush()
+        self.fold.output_store.flush()
         self.next_offset += 1
         self.has_folded.set()
         request = header(record, "ask")

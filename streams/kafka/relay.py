@@ -19,14 +19,14 @@ from aiokafka import TopicPartition
 from kronevagt.streams.kafka.aiokafka_patches import raise_if_stalled
 from kronevagt.streams.kafka.cluster import Cluster
 from kronevagt.streams.kafka.journal import header
-from kronevagt.streams.kafka.sender import Sender
+from kronevagt.streams.kafka.sender import RecordSender
 
 SILENCE_SECONDS = 5.0
 _PART_BYTES = 1024 * 1024
 
 
 class Relay:
-    def __init__(self, cluster: Cluster, sender: Sender, on_question: Callable[[str, bytes], None]) -> None:
+    def __init__(self, cluster: Cluster, sender: RecordSender, on_question: Callable[[str, bytes], None]) -> None:
         self._partition = TopicPartition(cluster.topic("relay"), 0)
         self._sender, self._on_question = sender, on_question
         self._worker, self._numbers = uuid.uuid4().hex, count()

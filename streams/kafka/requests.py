@@ -12,12 +12,12 @@ from aiokafka.errors import KafkaError
 
 from kronevagt.models.results import Receipt
 from kronevagt.streams import queries
-from kronevagt.streams.entries import Entry, partition_of
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import Entry, partition_of
 from kronevagt.streams.kafka.journal import Appender
 from kronevagt.streams.kafka.ownership import Ownership
 from kronevagt.streams.kafka.relay import Relay
-from kronevagt.streams.monitor import Unavailable
+from kronevagt.streams.monitor import MonitorUnavailable
 
 ANSWER_SECONDS = 10
 
@@ -30,14 +30,14 @@ class Requests:
     @asynccontextmanager
     async def _in_time(self, partitions: Iterable[int], *, for_checks: bool = False) -> AsyncIterator[asyncio.Timeout]:
         if reasons := self._owned.why_not_ready(partitions, for_checks=for_checks):
-            raise Unavailable(reasons[0])
+            raise MonitorUnavailable(reasons[0])
         try:
             async with asyncio.timeout(ANSWER_SECONDS) as limit:
                 yield limit
         except TimeoutError:
-            raise Unavailable(f"No answer came through Kafka within {ANSWER_SECONDS} s") from None
+            raise MonitorUnavailable(f"No answer came through Kafka within {ANSWER_SECONDS} s") from None
         except KafkaError as error:
-            raise Unavailable(f"Kafka failed: {error}") from None
+            raise MonitorUnavailable(f"Kafka failed: {error}") from None
 
     async def submit(self, entries: Sequence[Entry]) -> list[Receipt]:
         routed = self._appender.route(entries)

@@ -16,7 +16,7 @@ from kronevagt.streams.kafka.cluster import ClusterError
 _PATIENCE_BEATS = 120
 
 
-class Sender:
+class RecordSender:
     def __init__(self, producer: Any, fail: Callable[[BaseException], None]) -> None:
         self._producer, self._fail = producer, fail
         self._beats = 0

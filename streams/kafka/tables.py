@@ -8,10 +8,10 @@ from aiokafka import TopicPartition
 
 from kronevagt.streams.kafka.faust_patches import DiskTable
 from kronevagt.streams.kafka.journal import read_to_end
-from kronevagt.streams.kafka.sender import Sender
+from kronevagt.streams.kafka.sender import RecordSender
 
 
-class TableShare(MutableMapping[str, bytes]):
+class TablePartition(MutableMapping[str, bytes]):
     def __init__(self, table: DiskTable, partition: int) -> None:
         self._table, self._prefix = table, f"{partition}/"
         self._changelog = TopicPartition(table.changelog_topic.get_topic_name(), partition)
@@ -19,7 +19,7 @@ class TableShare(MutableMapping[str, bytes]):
         self.forget()
 
     def __getitem__(self, name: str) -> bytes:
-        return self._table.shelf[self._prefix + name]
+        return self._table.store[self._prefix + name]
 
     def __setitem__(self, name: str, value: bytes) -> None:
         self._table[self._prefix + name] = value
@@ -28,7 +28,7 @@ class TableShare(MutableMapping[str, bytes]):
         del self._table[self._prefix + name]
 
     def __iter__(self) -> Iterator[str]:
-        return (key.removeprefix(self._prefix) for key in self._table.shelf if key.startswith(self._prefix))
+        return (key.removeprefix(self._prefix) for key in self._table.store if key.startswith(self._prefix))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
@@ -39,27 +39,27 @@ class TableShare(MutableMapping[str, bytes]):
     def forget(self) -> None:
         """Drops the local copy and leaves the changelog as it is."""
         for name in self:
-            del self._table.shelf[self._prefix + name]
+            del self._table.store[self._prefix + name]
         for key in self._unsent():
             del self._table.unsent[key]
 
     async def read_changelog(self, reader: Any) -> None:
         """Also on a partition that this worker kept, since another may have written to it meanwhile."""
-        shelf = self._table.shelf
+        store = self._table.store
         async for record in read_to_end(reader, {self._changelog: self._read_to}):
             key = (record.key or b"").decode(errors="replace")
             if key.startswith(self._prefix):
                 if record.value is None:
-                    del shelf[key]
+                    del store[key]
                 else:
-                    shelf[key] = record.value
+                    store[key] = record.value
             self._read_to = record.offset + 1
 
-    async def write_changelog(self, sender: Sender) -> None:
+    async def write_changelog(self, sender: RecordSender) -> None:
         """Returns once the broker has every change."""
         topic, partition = self._changelog
-        keys, shelf = self._unsent(), self._table.shelf
-        sent = [await sender.send(topic, shelf.get(key), key=key.encode(), partition=partition) for key in keys]
+        keys, store = self._unsent(), self._table.store
+        sent = [await sender.send(topic, store.get(key), key=key.encode(), partition=partition) for key in keys]
         await asyncio.gather(*sent)
         for key in keys:
             self._table.unsent.pop(key, None)

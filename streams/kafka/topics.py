@@ -13,7 +13,7 @@ DEFAULT_PARTITIONS = 4
 TABLES = ("positions", "manifests")
 
 
-class _Kind(NamedTuple):
+class _TopicKind(NamedTuple):
     required: dict[str, str]
     advised: dict[str, str]
     follows_journal: bool = False
@@ -21,7 +21,7 @@ class _Kind(NamedTuple):
 
 _FOREVER = {"retention.ms": "-1", "retention.bytes": "-1"}
 _LARGE = {"max.message.bytes": str(MAX_RECORD_BYTES)}
-_INPUT = _Kind(
+_INPUT = _TopicKind(
     # The broker's timestamp is an event's time of receipt, and tells a topic made anew from a repeat.
     {"cleanup.policy": "delete", "message.timestamp.type": "LogAppendTime"},
     # Stored uncompressed, a batch that would inflate past the size limit is refused by the broker.
@@ -31,18 +31,18 @@ _INPUT = _Kind(
         "retention.ms": str(30 * 86_400_000),
     },
 )
-_OUTPUT = _Kind({"cleanup.policy": "delete", **_LARGE}, _FOREVER)
-_TABLE = _Kind(
+_OUTPUT = _TopicKind({"cleanup.policy": "delete", **_LARGE}, _FOREVER)
+_TABLE = _TopicKind(
     {"cleanup.policy": "compact"},
     {"segment.ms": "600000", "segment.bytes": str(64 * 1024 * 1024), "min.cleanable.dirty.ratio": "0.1"},
     follows_journal=True,
 )
 _KINDS = {
-    "journal": _Kind({"cleanup.policy": "delete", **_FOREVER, **_LARGE}, {}, follows_journal=True),
+    "journal": _TopicKind({"cleanup.policy": "delete", **_FOREVER, **_LARGE}, {}, follows_journal=True),
     **dict.fromkeys(TABLES, _TABLE),
     **dict.fromkeys((*INPUT_TOPICS, FIX_TOPIC), _INPUT),
     **dict.fromkeys(("decisions", "breaches", "rejected", "risk"), _OUTPUT),
-    "relay": _Kind(_LARGE, {"retention.ms": "600000", "segment.ms": "600000"}),
+    "relay": _TopicKind(_LARGE, {"retention.ms": "600000", "segment.ms": "600000"}),
 }
 
 
@@ -96,7 +96,7 @@ def _new_topic(cluster: Cluster, name: str, partitions: int, replicas: int) -> N
     return NewTopic(cluster.topic(name), partitions if kind.follows_journal else 1, replicas, topic_configs=settings)
 
 
-async def _check_settings(admin: Any, cluster: Cluster, kinds: dict[str, _Kind]) -> None:
+async def _check_settings(admin: Any, cluster: Cluster, kinds: dict[str, _TopicKind]) -> None:
     required = {cluster.topic(name): kind.required for name, kind in kinds.items()}
     resources = [ConfigResource(ConfigResourceType.TOPIC, topic, settings) for topic, settings in required.items()]
     for response in await admin.describe_configs(resources):

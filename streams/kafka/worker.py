@@ -12,15 +12,13 @@ from aiokafka.errors import KafkaError
 
 from kronevagt.models.results import Receipt
 from kronevagt.streams import queries
-from kronevagt.streams.checkpoints import CHECKPOINT_SECONDS
-from kronevagt.streams.conflation import QuoteQueue
-from kronevagt.streams.entries import Clock, Entry, StorageError
-from kronevagt.streams.fold import Fold
-from kronevagt.streams.intake import tick, utc_now
+from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.jobs.scheduler import Scheduler
+from kronevagt.streams.journal.entries import Clock, Entry, StorageError
+from kronevagt.streams.journal.intake import tick, utc_now
 from kronevagt.streams.kafka.agents import Handler, Ingress, ReadRecord, add_agent, add_scheduled_agent
 from kronevagt.streams.kafka.cluster import FIX_TOPIC, INPUT_TOPICS, Cluster, ClusterError
-from kronevagt.streams.kafka.faust_patches import Batch, new_app, new_table
+from kronevagt.streams.kafka.faust_patches import RecordBatch, new_app, new_table
 from kronevagt.streams.kafka.fetching import new_consumer
 from kronevagt.streams.kafka.inputs import InputWatch
 from kronevagt.streams.kafka.journal import Appender, last_clock
@@ -28,10 +26,12 @@ from kronevagt.streams.kafka.ownership import Ownership
 from kronevagt.streams.kafka.partition import Publisher
 from kronevagt.streams.kafka.relay import Relay
 from kronevagt.streams.kafka.requests import Requests
-from kronevagt.streams.kafka.sender import Sender
+from kronevagt.streams.kafka.sender import RecordSender
 from kronevagt.streams.kafka.topics import TABLES, ensure_topics
-from kronevagt.streams.monitor import JournalPlace, Unavailable
-from kronevagt.streams.stores import Shelf, open_shelves
+from kronevagt.streams.monitor import JournalPlace, MonitorUnavailable
+from kronevagt.streams.runtime.conflation import QuoteQueue
+from kronevagt.streams.state.checkpoints import CHECKPOINT_SECONDS
+from kronevagt.streams.state.stores import KeyValueStore, open_shelves
 
 _BEAT_SECONDS = 0.5
 _STOP_SECONDS = 10
@@ -65,7 +65,9 @@ class KafkaMonitor:
         clients = AsyncExitStack()
         try:
             # A producer has one request in flight to a broker, and an answer should not wait for an append.
-            self._senders = [Sender(await clients.enter_async_context(cluster.producer()), self.fail) for _ in range(2)]
+            self._senders = [
+                RecordSender(await clients.enter_async_context(cluster.producer()), self.fail) for _ in range(2)
+            ]
             sender, of_outputs = self._senders
             relay_reader, offsets = [await clients.enter_async_context(cluster.reader()) for _ in range(2)]
             self._appender = Appender(sender, cluster, counts["journal"])
@@ -101,7 +103,9 @@ class KafkaMonitor:
     def _build_app(self, shelves: Any) -> None:
         cluster, owned = self._cluster, self._owned
         self._app, owned.flow = new_app(cluster, owned)
-        owned.tables = [new_table(self._app, name, cluster.topic(name), Shelf(shelves, name)) for name in TABLES]
+        owned.tables = [
+            new_table(self._app, name, cluster.topic(name), KeyValueStore(shelves, name)) for name in TABLES
+        ]
         for name in INPUT_TOPICS:
             ingress = Ingress(name, self, self._appender, owned)
             handle: Handler = partial(self._journal_checks, ingress) if name == "checks" else ingress
@@ -112,16 +116,16 @@ class KafkaMonitor:
         add_agent(self._app, "book", cluster.topic("journal"), self._fold, self.fail)
         add_scheduled_agent(self._app, self._scheduler, self.fail)
 
-    async def _journal_fix(self, journal: Ingress, batch: Batch) -> None:
+    async def _journal_fix(self, journal: Ingress, batch: RecordBatch) -> None:
         has_order = any(b"35=D" in (record.value or b"") for record in batch.records)
         if not has_order or await self._others_have_caught_up(batch, FIX_TOPIC):
             await journal(batch)
 
-    async def _journal_checks(self, journal: Ingress, batch: Batch) -> None:
+    async def _journal_checks(self, journal: Ingress, batch: RecordBatch) -> None:
         if await self._others_have_caught_up(batch, "checks"):
             await journal(batch)
 
-    async def _others_have_caught_up(self, batch: Batch, topic: str) -> bool:
+    async def _others_have_caught_up(self, batch: RecordBatch, topic: str) -> bool:
         # After an outage, a check must not get ahead of the trades and quotes that are waiting on their topics.
         while self._owned.inputs_behind(topic):
             if batch.done.done():
@@ -129,7 +133,7 @@ class KafkaMonitor:
             await asyncio.sleep(0.05)
         return True
 
-    async def _fold(self, batch: Batch) -> None:
+    async def _fold(self, batch: RecordBatch) -> None:
         for record in batch.records:
             if batch.done.done():
                 return
@@ -207,7 +211,7 @@ class KafkaMonitor:
             return await self._requests.query(query)
         except sqlite3.Error as error:
             self.fail(error)
-            raise Unavailable(f"Cannot use the temporary directory: {error}") from None
+            raise MonitorUnavailable(f"Cannot use the temporary directory: {error}") from None
 
     def journal_place(self) -> JournalPlace:
         return JournalPlace("", self._cluster.brokers, self._cluster.prefix, self._owned.partitions)

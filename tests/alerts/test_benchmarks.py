@@ -22,10 +22,10 @@ from ladder_book import (
     state_bond,
 )
 
-from kronevagt.book.benchmarks.composition import fictive_postings, worths
-from kronevagt.book.holdings import Holdings
-from kronevagt.book.lots import ONE
-from kronevagt.models.benchmarks import Benchmark, Benchmarks
+from kronevagt.book.benchmarks.composition import benchmark_postings, worths
+from kronevagt.book.positions.holdings import Holdings
+from kronevagt.book.postings import ONE
+from kronevagt.models.events.benchmarks import Benchmark, Benchmarks
 
 BONDS_COST = sum(10e6 / years for years in range(1, 11))
 PAGE = (Path(__file__).parents[2] / "docs/reference/benchmarks.md").read_text(encoding="utf-8")
@@ -178,16 +178,18 @@ def test_its_lots_are_worth_what_it_is_through_a_coupon():
     book = ladder_book(market=[*bonds, flat("EUR", 2.5), price("DE-5", 102)], size=BONDS_COST)
     book.tick(days=9)
     book.tick(days=1)
-    found, real = composition(book), book.fold.desks["main"].book.holdings
-    fictive = Holdings(real.market, real.settings, found.ladder.day, ())
-    for posting in fictive_postings(found, found.tactical, fictive):
-        fictive.post(*posting)
+    found, real = composition(book), book.fold.book_monitors["main"].book.holdings
+    benchmark_holdings = Holdings(real.market, real.settings, found.ladder.day, ())
+    for posting in benchmark_postings(found, found.tactical, benchmark_holdings):
+        benchmark_holdings.post(*posting)
     for day in (found.ladder.day, found.ladder.day + 1):
-        fictive.roll(day)
-        value = fictive.totals.values[fictive.totals.find(0, "EUR").number] / 750
-        assert value == pytest.approx(worths(found, fictive)["tactical"], abs=0.2)
+        benchmark_holdings.roll(day)
+        value = benchmark_holdings.totals.values[benchmark_holdings.totals.find(0, "EUR").number] / 750
+        assert value == pytest.approx(worths(found, benchmark_holdings)["tactical"], abs=0.2)
     coupon = 0.03 * next(bond.nominal for bond in found.tactical.bonds if bond.instrument == "DE-5")
-    (paid,) = (held.quantity / ONE for lot, held in fictive.lots.items() if lot.role == "cash")
+    (paid,) = (
+        held.quantity / ONE for position, held in benchmark_holdings.positions.items() if position.role == "cash"
+    )
     assert paid == pytest.approx(found.tactical.deposit * 1.025 ** (1 / 365) + coupon)
     assert value == pytest.approx(BONDS_COST * 1.025 ** (1 / 365), rel=1e-6)
 
@@ -208,7 +210,7 @@ def test_a_change_needs_a_second_person_where_limits_do():
     book.send(approval | {"by": "risk-2"})
     assert book.open_breaches() == {("total", "total"): "limit_change"}
     assert book.report()["limits_version"] == version + 1
-    benchmarks, today = book.fold.desks["main"].benchmarks, book.now.toordinal()
+    benchmarks, today = book.fold.book_monitors["main"].benchmarks, book.now.toordinal()
     assert (benchmarks.on(today - 29), benchmarks.on(today - 28)[0].tactical_pct) == ([], 12)
     assert define(book, EURO | {"tactical_pct": 12}, by="risk-1", since="2026-02-02")["status"] == "ignored"
 

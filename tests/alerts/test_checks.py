@@ -227,7 +227,7 @@ def test_a_repeat_gets_the_first_answer_whatever_has_happened_since(amount):
     harness = book(40, SIZE)
     first = harness.check(cash(amount), "C")
     harness.trade(cash(60 - amount * 2))
-    harness.fold.archive.flush()
+    harness.fold.output_store.flush()
     harness.wait(days=1)
     again = harness.check(cash(f"{amount}.00", trade_date="2026-03-02"), "C", meta={"attempt": 2})
     assert again == first | {"id": again["id"], "source": f"test:{len(harness.log)}", "repeat": True}

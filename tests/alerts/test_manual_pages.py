@@ -9,12 +9,12 @@ from typing import get_args
 import pytest
 from harness import Harness
 
-from kronevagt.models.conditions import Where
-from kronevagt.models.controls import Action, Approval, Handling, Mode, Override, Trading
-from kronevagt.models.derivatives import Leg
-from kronevagt.models.events import TOPIC_OF_TYPE, models_of
-from kronevagt.models.limits import Attribute, Escalation, Limit, Measure, Temporary
-from kronevagt.models.products import HoldingKind, Product
+from kronevagt.models.events.controls import Action, Approval, Handling, Mode, Override, Trading
+from kronevagt.models.events.types import TOPIC_OF_TYPE, models_of
+from kronevagt.models.limits.conditions import Where
+from kronevagt.models.limits.limit import Attribute, Escalation, Limit, MeasureName, Temporary
+from kronevagt.models.products.derivatives import Leg
+from kronevagt.models.products.names import HoldingKind, ProductName
 from kronevagt.models.results import Cause, Change, Decision, MovedRow, ReasonCode
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -69,8 +69,8 @@ def fields_of(*models):
             "events instruments breaches checks climate cpic benchmarks mortgage result",
             fields_of(*(m for name in TOPIC_OF_TYPE for m in models_of(name))),
         ),
-        ("instruments", {*fields_of(Leg), *get_args(Product), *get_args(HoldingKind)}),
-        ("limits", {*fields_of(Limit, Where, Temporary), *get_args(Measure), *get_args(Attribute)}),
+        ("instruments", {*fields_of(Leg), *get_args(ProductName), *get_args(HoldingKind)}),
+        ("limits", {*fields_of(Limit, Where, Temporary), *get_args(MeasureName), *get_args(Attribute)}),
         ("breaches", fields_of(Handling, Override, Approval, Trading, Escalation) - {"type", "time", "meta"}),
         ("breaches", {*get_args(Cause), *get_args(Change), *get_args(Action), *get_args(Mode)}),
         ("checks", {"trade", "reserve", *Decision.__annotations__, *MovedRow.__annotations__}),

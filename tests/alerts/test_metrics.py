@@ -11,17 +11,17 @@ from programs import needs
 from prometheus_client.parser import text_string_to_metric_families
 from services import DATA, cli, eventually
 
-from kronevagt.alerts.metrics import MAX_SERIES, Partition, families
+from kronevagt.alerts.metrics.books import MAX_SERIES, Partition, families
 from kronevagt.api.tokens import create_token
 from kronevagt.broker.node import free_port
-from kronevagt.streams import snapshots
+from kronevagt.streams.state import snapshots
 
 LINE = {"id": "line", "measure": "credit_exposure", "where": {"kind": "deposit"}, "per": "party", "max": 1e6}
 
 
 def series(harness, name, **labels):
     fold = harness.fold
-    scraped = families([Partition(0, fold.chain.sequence, fold.now, fold.market, fold.desks, fold.counts)])
+    scraped = families([Partition(0, fold.chain.sequence, fold.now, fold.market, fold.book_monitors, fold.counts)])
     samples = [sample for family in scraped for sample in family.samples]
     assert all(math.isfinite(sample.value) for sample in samples)
     return [s.value for s in samples if s.name == f"kronevagt_{name}" and labels.items() <= s.labels.items()]

@@ -6,7 +6,7 @@ import pytest
 from flat_book import FlatBook, blocking, buy, limit, own
 from harness import codes
 
-from kronevagt.streams.intake import Intake
+from kronevagt.streams.journal.intake import Intake
 
 
 def lines(most=1_000):

@@ -12,8 +12,8 @@ import pytest
 from harness import MARKET, PORTFOLIOS, cash
 from services import DATA, cli, eventually
 
-from kronevagt.models.events import TOPIC_OF_TYPE
-from kronevagt.models.parsing import MAX_BATCH_EVENTS, MAX_BODY_BYTES
+from kronevagt.models.events.parsing import MAX_BATCH_EVENTS, MAX_BODY_BYTES
+from kronevagt.models.events.types import TOPIC_OF_TYPE
 from kronevagt.models.schemas import topic_schema
 
 SETUP = (

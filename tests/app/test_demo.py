@@ -30,7 +30,7 @@ AWKWARD_DAYS = [
 
 
 def report(rehearsal):
-    assert not rehearsal.fold.archive.of_kind("rejection")
+    assert not rehearsal.fold.output_store.of_kind("rejection")
     book = book_report(rehearsal.fold, "main", most=None)
     assert not book["parked"] and not book["unbooked"]
     return book

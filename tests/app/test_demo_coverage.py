@@ -7,17 +7,17 @@ from typing import get_args
 import pytest
 import reporting
 
-from kronevagt.book.groupings import Grouping
-from kronevagt.book.measures import SUMS
-from kronevagt.book.postings.trades import ticket_of
+from kronevagt.book.products.trades import ticket_of
+from kronevagt.book.totals.groupings import Grouping
+from kronevagt.book.totals.measures import SUMS
 from kronevagt.demo.offline import Rehearsal
 from kronevagt.demo.simulation import ZONE
-from kronevagt.models.conditions import Where
-from kronevagt.models.events import Check
-from kronevagt.models.instruments import INSTRUMENT_KINDS
-from kronevagt.models.limits import FOOTPRINT_MEASURES, Base, Escalation, Limit, Measure, Temporary
-from kronevagt.models.products import Product
-from kronevagt.models.trades import TRADE_KINDS
+from kronevagt.models.events.trading import Check
+from kronevagt.models.limits.conditions import Where
+from kronevagt.models.limits.limit import FOOTPRINT_MEASURES, Base, Escalation, Limit, MeasureName, Temporary
+from kronevagt.models.products.catalogue import TRADE_KINDS
+from kronevagt.models.products.instruments import INSTRUMENT_KINDS
+from kronevagt.models.products.names import ProductName
 
 LEFT_TO_OTHER_TESTS = {"var", "cpic", "job", *FOOTPRINT_MEASURES}  # Measures, and fields of a limit.
 NOON = datetime(2026, 3, 2, 12, tzinfo=ZONE)
@@ -50,7 +50,9 @@ def test_it_holds_every_kind_of_trade_instrument_and_product(demo):
     assert {trade["kind"] for trade in trades} == set(TRADE_KINDS)
     held = {trade.get("instrument") for trade in trades}
     assert {terms["kind"] for terms in events(demo, "instrument") if terms["id"] in held} == set(INSTRUMENT_KINDS)
-    assert {lot.product for lot in demo.fold.desks["main"].book.holdings.lots} == set(get_args(Product))
+    assert {position.product for position in demo.fold.book_monitors["main"].book.holdings.positions} == set(
+        get_args(ProductName)
+    )
 
 
 def test_its_market_supplies_every_kind_of_quote(demo):
@@ -76,7 +78,7 @@ def test_it_has_a_past_for_the_reports_on_a_period(demo, tmp_path):
 def test_its_limits_use_every_measure_and_field(demo):
     stated = limits(demo)
     measures = {limit.measure for limit in stated} | {limit.base.measure for limit in stated if limit.base}
-    assert set(get_args(Measure)) - measures <= LEFT_TO_OTHER_TESTS
+    assert set(get_args(MeasureName)) - measures <= LEFT_TO_OTHER_TESTS
     uses = {
         Limit: stated,
         Where: [conditions for limit in stated for conditions in limit.conditions()],
@@ -90,22 +92,23 @@ def test_its_limits_use_every_measure_and_field(demo):
 
 
 def test_every_limit_applies_to_something_that_is_held_or_asked_for(demo):
-    book = demo.fold.desks["main"].book
+    book = demo.fold.book_monitors["main"].book
     holdings = book.holdings
     trades = [book.booked(event["id"]) for event in events(demo, "trade")]
     trades += [trade for event in events(demo, "check") for trade in Check.model_validate(event).basket]
     tickets = [ticket_of(trade, book.booking(trade, holdings.today))[0] for trade in trades]
-    lots = [
-        (lot.role, holdings.router.attributes(lot, holdings.timer.timing(lot))) for lot in (*holdings.lots, *tickets)
+    positions = [
+        (position.role, holdings.router.attributes(position, holdings.timer.timing(position)))
+        for position in (*holdings.positions, *tickets)
     ]
-    shown = {row["limit"] for row in demo.fold.desks["main"].rows.report() if row["value"]}
+    shown = {row["limit"] for row in demo.fold.book_monitors["main"].rows.report() if row["value"]}
 
     def applies(limit):
         if limit.measure not in SUMS:
             return limit.id in shown
         # Without `require`, which is meant to leave nothing to count.
         grouping = Grouping(limit.measure, limit.per or (), limit.where, limit.unless or (), limit.segments or ())
-        return any(grouping.keys_of(attributes) for role, attributes in lots if role in SUMS[limit.measure].signs)
+        return any(grouping.keys_of(attributes) for role, attributes in positions if role in SUMS[limit.measure].signs)
 
     assert [limit.id for limit in limits(demo) if not applies(limit) and limit.measure not in LEFT_TO_OTHER_TESTS] == []
     assert not applies(Limit(id="yen-bonds", measure="nominal", where={"kind": "bond", "currency": "JPY"}, max=0))

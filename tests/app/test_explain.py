@@ -9,9 +9,9 @@ from services import DATA, cli, write_log
 
 from kronevagt import replay
 from kronevagt.audit.explain import subjects, tables
-from kronevagt.streams.entries import partition_of
-from kronevagt.streams.exports import ExportWriter
-from kronevagt.streams.intake import Intake
+from kronevagt.streams.journal.entries import partition_of
+from kronevagt.streams.journal.exports import ExportWriter
+from kronevagt.streams.journal.intake import Intake
 from kronevagt.tables import console
 
 FIRST_BOOK = DATA / "first-book.jsonl"
@@ -36,11 +36,13 @@ def text_of(parts):
     return captured.get()
 
 
-def assert_lots_give(total, lots, rounding, rest=0.0):
-    assert abs(rounding) <= 0.1 * (len(lots) + 1)
-    assert sum(lot["amount"] for lot in lots) + rest + rounding == pytest.approx(total, abs=0.004)
-    for lot in lots:
-        assert lot["quantity"] * lot["unit_value"] * lot["rate"] == pytest.approx(lot["amount"], abs=0.006)
+def assert_positions_give(total, positions, rounding, rest=0.0):
+    assert abs(rounding) <= 0.1 * (len(positions) + 1)
+    assert sum(position["amount"] for position in positions) + rest + rounding == pytest.approx(total, abs=0.004)
+    for position in positions:
+        assert position["quantity"] * position["unit_value"] * position["rate"] == pytest.approx(
+            position["amount"], abs=0.006
+        )
 
 
 def assert_check_adds_up(found):
@@ -48,7 +50,7 @@ def assert_check_adds_up(found):
     for row, recorded in zip(found["rows"], found["decision"]["limits"], strict=True):
         assert sum(hold["amount"] for hold in row["holds"]) == pytest.approx(recorded["held"], abs=0.004)
         assert row["value"] + recorded["held"] == pytest.approx(recorded["before"], abs=0.004)
-        assert_lots_give(recorded["after"] - recorded["before"], row["lots"], row["rounding"])
+        assert_positions_give(recorded["after"] - recorded["before"], row["lots"], row["rounding"])
 
 
 def assert_breach_adds_up(found):
@@ -56,7 +58,7 @@ def assert_breach_adds_up(found):
         if change["breach"]["closed"] and change["breach"]["change"] != "closed":
             continue  # Handling after the row is back has no holdings.
         rest = change["other_holdings"]["amount"]
-        assert_lots_give(change["breach"]["value"], change["holdings"], change["rounding"], rest)
+        assert_positions_give(change["breach"]["value"], change["holdings"], change["rounding"], rest)
 
 
 def test_everything_in_the_first_book_adds_up_to_what_was_recorded():
@@ -72,7 +74,7 @@ def test_everything_in_the_first_book_adds_up_to_what_was_recorded():
         found = subjects.breach(source, "main", breach["id"])
         assert found["changes"][-1]["breach"] == breach and breach["limit"] in text_of(tables.of_breach(found))
         assert_breach_adds_up(found)
-    for trade_id in folds[0].desks["main"].book.deals:
+    for trade_id in folds[0].book_monitors["main"].book.trades:
         assert trade_id in text_of(tables.of_trade(subjects.trade(source, "main", trade_id)))
 
 
@@ -88,7 +90,7 @@ def test_a_check_shows_the_holds_that_count_and_those_that_do_not(harness, sourc
     assert_check_adds_up(found)
     assert [hold["check"] for hold in found["holds"]] == ["same-way", "other-way"]
     assert [[hold["check"] for hold in row["holds"]] for row in found["rows"]] == [["same-way"]] * 2
-    assert [lot["rate"] for row in found["rows"] for lot in row["lots"]] == [7.46, 7.0, 7.0]
+    assert [position["rate"] for row in found["rows"] for position in row["lots"]] == [7.46, 7.0, 7.0]
     assert found["hold_ended"] == "it expired"
     assert [other["decision"]["reasons"][0]["code"] for other in found["other_answers"]] == ["check_id_reused"]
 
@@ -97,13 +99,13 @@ def test_a_unit_value_can_be_recomputed_from_what_is_shown(harness, source):
     harness.send({"type": "curve", "currency": "EUR", "zero_pct": {"1Y": 3}})
     harness.check(buy(1e6), "C")
     found = subjects.check(source(), "main", "C")
-    (lot,), (curve,), (price,) = found["rows"][0]["lots"], found["quotes"]["curves"], found["quotes"]["prices"]
+    (position,), (curve,), (price,) = found["rows"][0]["lots"], found["quotes"]["curves"], found["quotes"]["prices"]
     value = 0
-    for payment in lot["unit_payments"]:
+    for payment in position["unit_payments"]:
         years = (date.fromisoformat(payment["date"]) - date.fromisoformat(found["valuation_date"])).days / 365
         discount = (1 + curve["annual_zero_pct"]["1Y"] / 100) ** -years
         value += payment["amount"] * discount * math.exp(-price["spread_bp"] / 10_000 * years)
-    assert value == pytest.approx(lot["unit_value"], rel=1e-12)
+    assert value == pytest.approx(position["unit_value"], rel=1e-12)
 
 
 def test_quotes_and_limits_are_those_in_force_then_with_the_entries_that_brought_them(harness, source):
@@ -136,7 +138,7 @@ def test_a_forward_is_taken_apart_too(harness, source):
     harness.check(forward(100e6, 117e6), "C")
     found = subjects.check(source(), "main", "C")
     assert_check_adds_up(found)
-    roles = {row["limit"]: [lot["role"] for lot in row["lots"]] for row in found["rows"]}
+    roles = {row["limit"]: [position["role"] for position in row["lots"]] for row in found["rows"]}
     assert roles == {"line": ["forward_credit"], "duration": ["forward_leg"] * 2, "dollars": ["forward_leg"]}
 
 
@@ -192,7 +194,7 @@ def test_a_trade_shows_each_version_and_what_booking_it_did(harness, source):
     rows = [booking["rows"][0] for booking in found["bookings"]]
     assert [value for row in rows for value in (row["before"], row["after"])] == values
     for row in rows:
-        assert_lots_give(row["after"] - row["before"], row["lots"], row["rounding"])
+        assert_positions_give(row["after"] - row["before"], row["lots"], row["rounding"])
 
 
 def test_a_parked_trade_is_booked_at_the_entry_it_waited_for(harness, source):
@@ -286,11 +288,11 @@ def test_a_random_log_is_explained_and_adds_up(seed, tmp_path):
         assert all(quote["entry"] for quote in found["quotes"]["prices"] if quote["clean"])
     for breach in book["breaches"][-4:]:
         assert_breach_adds_up(subjects.breach(source, "main", breach["id"]))
-    for trade_id in list(fold.desks["main"].book.deals)[:8]:
+    for trade_id in list(fold.book_monitors["main"].book.trades)[:8]:
         found = subjects.trade(source, "main", trade_id)
         assert trade_id in text_of(tables.of_trade(found))
         for row in (row for booking in found["bookings"] for row in booking.get("rows", ())):
-            assert_lots_give(row["after"] - row["before"], row["lots"], row["rounding"])
+            assert_positions_give(row["after"] - row["before"], row["lots"], row["rounding"])
 
 
 def test_a_limit_is_shown_whatever_its_conditions(harness, source):

@@ -11,8 +11,8 @@ from running import finish, run, start
 
 from kronevagt import replay
 from kronevagt.audit.explain import subjects, tables
-from kronevagt.streams.entries import Entry
-from kronevagt.streams.intake import Intake
+from kronevagt.streams.journal.entries import Entry
+from kronevagt.streams.journal.intake import Intake
 from kronevagt.tables import console
 
 SCHEDULE = {"type": "schedule", "jobs": [{"id": "carbon", "kind": "cpic", "parameters": {"paths": 1_000}}]}
@@ -82,7 +82,7 @@ def test_a_check_that_was_put_off_shows_the_quotes_that_were_held_still(carbon):
     event = {"type": "check", "id": "C", "trade": swap(3e7), "time": carbon.now.isoformat()}
     (entry,) = Intake("events", live=False).entries(json.dumps(event).encode(), "desk-1:C")
     finish(carbon, Entry.of(entry.record | {"may_wait": True}))
-    ((sequence, waiting),) = carbon.fold.put_off.waiting.items()
+    ((sequence, waiting),) = carbon.fold.deferred.waiting.items()
     carbon.send({"type": "curve", "currency": "EUR", "zero_pct": {"1Y": 3.4}})
     finish(carbon, waiting.resumed(sequence, carbon.now))
     found, text = explained(carbon, "C")

@@ -4,7 +4,7 @@ import pytest
 from harness import MARKET, PORTFOLIOS, START, Harness, buy, deposit
 from services import cli, write_log
 
-from kronevagt.alerts.review import doubts_in_terms, doubts_on_book
+from kronevagt.alerts.limits.review import findings_in_terms, findings_on_book
 
 BANK = {"type": "party", "id": "BANK-A", "kind": "bank", "country": "FR", "ratings": {"Moody's": "Aa4"}}
 BOOK = [{"type": "book", "portfolios": PORTFOLIOS}, *MARKET, {"type": "trade", "id": "T", **buy(1e6)}]
@@ -77,6 +77,9 @@ def test_a_limit_that_guards_nothing_is_warned_of_and_no_other(fields, warning):
     harness.send(BANK | {"parent": "PARENT"})
     harness.trade(buy(1e6))
     harness.trade(deposit(1e6))
-    desk = harness.fold.desks["main"]
-    doubts = [*doubts_in_terms(desk.limits, desk.book.holdings.today), *doubts_on_book(desk.limits, desk.book)]
+    book_monitor = harness.fold.book_monitors["main"]
+    doubts = [
+        *findings_in_terms(book_monitor.limits, book_monitor.book.holdings.today),
+        *findings_on_book(book_monitor.limits, book_monitor.book),
+    ]
     assert warning in doubts[0].message if warning else doubts == []

@@ -11,7 +11,7 @@ from services import Server, cli, environment
 
 from kronevagt.api.schemas import TOPICS, published_schema
 from kronevagt.connectors.fix.wire import frames
-from kronevagt.models import events
+from kronevagt.models.events import types as events
 from kronevagt.streams.kafka import topics
 
 EXAMPLES = Path(__file__).parents[2] / "app" / "api" / "examples.jsonl"

@@ -13,8 +13,8 @@ from typer.testing import CliRunner
 from kronevagt import prepayment_fit
 from kronevagt.cli.main import app
 from kronevagt.connectors.imports.prepayments import observations
+from kronevagt.models.events.mortgage import PrepaymentModel
 from kronevagt.models.failures import UserError
-from kronevagt.models.mortgage import PrepaymentModel
 from kronevagt.pricing.mortgage.fitting import predicted
 from kronevagt.pricing.mortgage.inputs import ILLUSTRATIVE, MortgageSeries, prepayment_of
 from kronevagt.pricing.mortgage.valuation import expected_flows

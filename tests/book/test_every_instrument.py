@@ -31,7 +31,7 @@ from every_instrument import (
 )
 from harness import MARKET, buy, codes
 
-from kronevagt.models.trades import TRADE_KINDS
+from kronevagt.models.products.catalogue import TRADE_KINDS
 
 CURVES = [event for event in MARKET if event["type"] == "curve"]
 EACH_TRADE = pytest.mark.parametrize("terms", TRADES.values(), ids=TRADES)
@@ -116,7 +116,7 @@ def test_every_trade_is_cancelled_or_amended_without_a_trace_at_any_age(last_day
         cancelled.apply({"type": "cancel", "id": name, "version": 2})
         assert amended.trade(terms, name, version=2)["status"] == "applied"
     assert amended.figures() == clean.figures()
-    assert cancelled.fold.desks["main"].book.holdings.lots == {}
+    assert cancelled.fold.book_monitors["main"].book.holdings.positions == {}
     assert not any(cancelled.measure(name) for name in SUMMED)
     assert cancelled.report()["missing_fixings"] == []
 

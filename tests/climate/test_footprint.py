@@ -9,14 +9,14 @@ from reporting import report
 from services import cli
 
 from kronevagt import replay
-from kronevagt.alerts.climate_metrics import footprint_samples
+from kronevagt.alerts.metrics.climate import footprint_samples
 from kronevagt.audit.explain import subjects, tables
-from kronevagt.models.climate import ClimateSettings, CompanyFigures, CountryFigures, FundFigures, Reported
-from kronevagt.models.limits import FOOTPRINT_MEASURES
+from kronevagt.models.events.climate import ClimateSettings, CompanyFigures, CountryFigures, FundFigures, Reported
+from kronevagt.models.limits.limit import FOOTPRINT_MEASURES
 from kronevagt.reports import formats, making
 from kronevagt.reports.definition import ReportError
-from kronevagt.streams import snapshots
 from kronevagt.streams.queries import book_report
+from kronevagt.streams.state import snapshots
 from kronevagt.tables import console
 
 EVERY_MEASURE = [{"id": name, "measure": name, "max": 1e9} for name in FOOTPRINT_MEASURES]
@@ -170,7 +170,7 @@ def test_limits_and_metrics_follow_every_change_and_survive_a_checkpoint(climate
         data = climate(harness)
         samples = {
             (name, *labels[1:]): value
-            for name, labels, value in footprint_samples("main", harness.fold.desks["main"].book.holdings)
+            for name, labels, value in footprint_samples("main", harness.fold.book_monitors["main"].book.holdings)
         }
         for measure in FOOTPRINT_MEASURES:
             kind, metric = measure.split("_")
@@ -235,7 +235,7 @@ def test_an_auditor_sees_the_two_sums_behind_an_intensity(tmp_path):
     check, breach = subjects.check(source, "main", "C"), subjects.breach(source, "main", "main/1")
     (row,), (opened,) = check["rows"], breach["changes"]
     assert row["intensity"] == {"weighted": 142.5e6, "covered": 9e8, "weighted_step": 18.75e6, "covered_step": 1e8}
-    assert [lot["amount"] for lot in row["lots"]] == [18.75e6]
+    assert [position["amount"] for position in row["lots"]] == [18.75e6]
     assert (opened["intensity"], opened["rounding"]) == ({"weighted": 161.25e6, "covered": 1e9}, 0)
     with (screen := console()).capture() as captured:
         screen.print(

@@ -3,10 +3,10 @@ from climate_book import AIRLINE, EXAMPLE, bill, example, forward, loan, swap
 from harness import codes
 from running import finish, owed, run, start
 
-from kronevagt.alerts.job_metrics import job_samples
+from kronevagt.alerts.metrics.jobs import job_samples
 from kronevagt.book.climate.charges import charges
-from kronevagt.streams.archive import Archive
-from kronevagt.streams.checkpoints import Checkpoints
+from kronevagt.streams.journal.outputs import OutputStore
+from kronevagt.streams.state.checkpoints import Checkpoints
 
 SCHEDULE = {
     "type": "schedule",
@@ -15,10 +15,12 @@ SCHEDULE = {
 
 
 def samples(harness):
-    desk = harness.fold.desks["main"]
+    book_monitor = harness.fold.book_monitors["main"]
     return {
         (name, *labels[2:]): value
-        for name, labels, value in job_samples("main", desk.jobs, harness.fold.now, desk.book.holdings.zone)
+        for name, labels, value in job_samples(
+            "main", book_monitor.jobs, harness.fold.now, book_monitor.book.holdings.zone
+        )
     }
 
 
@@ -78,7 +80,7 @@ def test_a_forward_on_a_set_in_another_currency_adds_what_simulation_finds():
     harness = limited(swap(maturity="2030-03-04"), max=1e9)
     after = harness.check(forward(settlement="2029-03-02"))["limits"][0]["after"]
     harness.trade(forward(settlement="2029-03-02"))
-    (row,) = charges(harness.fold.desks["main"].book, 50_000, 1)["counterparties"]
+    (row,) = charges(harness.fold.book_monitors["main"].book, 50_000, 1)["counterparties"]
     assert abs(after - row["cpic"]) < 4 * row["cpic_se"] < 0.04 * after
 
 
@@ -195,9 +197,9 @@ def test_new_figures_make_stale_what_was_booked_with_a_party_that_the_run_did_no
     harness, stores = limited(), ({}, {})
     harness.trade(swap())
     assert harness.check(loan(1e5))["decision"] == "accept"
-    checkpoints = Checkpoints(*stores, carries_archive=True)
+    checkpoints = Checkpoints(*stores, carries_outputs=True)
     checkpoints.commit(checkpoints.stage(harness.fold, {}))
-    harness.fold = Checkpoints(*stores, carries_archive=True).load(Archive())[0]
+    harness.fold = Checkpoints(*stores, carries_outputs=True).load(OutputStore())[0]
     harness.send(AIRLINE[1] | {"scope_1_2": 27})
     assert codes(harness.check(loan(1e5))) == ["stale_result"]
     run(harness, "carbon")

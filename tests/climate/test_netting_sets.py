@@ -9,10 +9,10 @@ from reporting import report
 from kronevagt import calculators
 from kronevagt.book.climate.charges import charges
 from kronevagt.models.capital import CpicCase
-from kronevagt.models.climate import ClimateSettings
+from kronevagt.models.events.climate import ClimateSettings
 from kronevagt.pricing.climate.settings import model_of
 from kronevagt.reports import formats, making
-from kronevagt.streams import snapshots
+from kronevagt.streams.state import snapshots
 
 STEADY = {"carbon_price": {"today": 100}, "phase_in_pct": {"today": 100}, "emissions_left_pct": {"today": 100}}
 
@@ -21,7 +21,7 @@ def charged(*trades, events=(), **climate):
     harness = example(**STEADY | climate)
     for receipt in [*map(harness.send, events), *map(harness.trade, trades)]:
         assert receipt["status"] == "applied", receipt
-    return charges(harness.fold.desks["main"].book, 1_000, 1)["counterparties"][0]
+    return charges(harness.fold.book_monitors["main"].book, 1_000, 1)["counterparties"][0]
 
 
 def calculated(*trades):
@@ -101,13 +101,13 @@ def test_cross_currency_basis_and_amortising_swaps_in_sa_ccr():
 def test_a_margin_agreement_lowers_sa_ccr_and_a_snapshot_has_it_all():
     harness = example()
     harness.trade(swap())
-    book = harness.fold.desks["main"].book
+    book = harness.fold.book_monitors["main"].book
     before = charges(book, 1_000, 1)
     harness.send({"type": "margin_agreement", "counterparty": "AIR"})
     after = charges(book, 1_000, 1)
     assert after["saccr_capital"] == pytest.approx(0.3 * before["saccr_capital"], rel=1e-3)
     restored = snapshots.restore(snapshots.take(harness.fold, "main", with_records=False))
-    assert charges(restored.desks["main"].book, 1_000, 1) == after
+    assert charges(restored.book_monitors["main"].book, 1_000, 1) == after
 
 
 def test_the_report_names_whoever_has_no_figures(tmp_path):

@@ -8,7 +8,7 @@ from reporting import report
 from kronevagt.connectors.files import FileError
 from kronevagt.connectors.files.documents import Problem, documents
 from kronevagt.connectors.publishers import climate
-from kronevagt.models.parsing import validate_event
+from kronevagt.models.events.parsing import validate_event
 
 OWID = "Entity,Code,Year,annual_emissions_ghg_total_co2eq\nAfrica,,2020,9\nWorld,OWID_WRL,2020,9\nDenmark,DNK,1900,1\n"
 WORLD_BANK = """"Data Source","World Development Indicators",

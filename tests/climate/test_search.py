@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from kronevagt.alerts.gauges.search import last_under, nearly_last_under
+from kronevagt.alerts.checks.search import last_under, nearly_last_under
 
 CONVEX = {
     "straight": lambda times: 100 + 7 * times,

@@ -14,8 +14,8 @@ from kronevagt.connectors.files.documents import Problem, documents
 from kronevagt.connectors.files.mapping import NameMapping
 from kronevagt.connectors.fix import log
 from kronevagt.connectors.fix.topic import FixRecords
-from kronevagt.streams.entries import Origin
-from kronevagt.streams.intake import Intake
+from kronevagt.streams.journal.entries import Origin
+from kronevagt.streams.journal.intake import Intake
 
 LIMITS = [{"id": "line", "measure": "market_value", "where": {"kind": "bond"}, "max": 12e6}]
 SETUP = [

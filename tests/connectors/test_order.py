@@ -9,7 +9,7 @@ from importing import CURVE, HOLDINGS, RATES, replayed, save, sent
 
 from kronevagt import templates
 from kronevagt.connectors.files import FileError
-from kronevagt.models.parsing import validate_event
+from kronevagt.models.events.parsing import validate_event
 from kronevagt.reports import formats
 
 CASH = {"type": "trade", "id": "C", "portfolio": "p", "kind": "cash", "currency": "EUR", "amount": 100}

@@ -9,7 +9,7 @@ import yaml
 from programs import needs
 from stack import DEPLOY
 
-from kronevagt.alerts.metrics import COUNTERS, GAUGES
+from kronevagt.alerts.metrics.books import COUNTERS, GAUGES
 
 RULES_FILE = DEPLOY / "prometheus" / "rules.yml"
 RULES = [rule for group in yaml.safe_load(RULES_FILE.read_text())["groups"] for rule in group["rules"]]

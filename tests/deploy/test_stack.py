@@ -14,7 +14,7 @@ from services import eventually
 from stack import Stack, Webhook, boards
 
 from kronevagt.api.tokens import read_tokens
-from kronevagt.streams.entries import partition_of
+from kronevagt.streams.journal.entries import partition_of
 from kronevagt.streams.kafka.cluster import Cluster
 
 pytestmark = needs("docker-compose", "prometheus", "promtool", "prometheus-alertmanager", "wget")

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from fault_load import BOOKS, SWING
 from services import cli
 
-from kronevagt.streams.entries import partition_of
+from kronevagt.streams.journal.entries import partition_of
 
 
 def prove(rig, record):
@@ -42,7 +42,7 @@ def _export(rig, path):
     # A request that its client gave up on, or a tick, can still arrive; then the two are of different moments.
     for _ in range(10):
         if rig.topics:
-            rig.topics.settle()
+            rig.topics.rebook()
         cli("audit", "export", *rig.where, "--output", path)
         lines = [json.loads(line) for line in path.read_bytes().splitlines()]
         live = {name: _book(rig, rig.workers[n % len(rig.workers)], name) for n, name in enumerate(BOOKS)}
@@ -50,7 +50,7 @@ def _export(rig, path):
         if all(book["journal"]["sequence"] == ends[book["journal"]["partition"]]["sequence"] for book in live.values()):
             if not rig.topics:
                 return lines, live
-            rig.topics.settle()
+            rig.topics.rebook()
             if all(end["recorded_through"] == end["sequence"] for end in ends):
                 return lines, live
     raise AssertionError(f"the live books never stand where the journal ends, at {ends}")

@@ -72,7 +72,7 @@ class Topics:
 
         return eventually(found, PATIENCE)[1]
 
-    def settle(self):
+    def rebook(self):
         """Returns when the workers have committed all that was sent, and all that they published has been read."""
         self.flush()
         for name, partition in [*((name, 0) for name in INPUTS), *(("journal", n) for n in range(PARTITIONS))]:

@@ -10,13 +10,13 @@ import pytest
 from aiokafka.errors import KafkaError, KafkaTimeoutError
 from harness import cash
 
-from kronevagt.streams.intake import Intake
+from kronevagt.streams.journal.intake import Intake
 from kronevagt.streams.kafka.cluster import Cluster
 from kronevagt.streams.kafka.faust_patches import new_app, new_table
 from kronevagt.streams.kafka.partition import HeldPartition, Publisher
-from kronevagt.streams.kafka.sender import Sender
+from kronevagt.streams.kafka.sender import RecordSender
 from kronevagt.streams.kafka.topics import TABLES
-from kronevagt.streams.stores import Shelf, open_shelves
+from kronevagt.streams.state.stores import KeyValueStore, open_shelves
 
 
 class FakeProducer:
@@ -43,8 +43,8 @@ def with_a_partition(scenario):
         cluster, producer = Cluster("127.0.0.1:1", ""), FakeProducer()  # Nothing connects.
         app, _ = new_app(cluster, None)
         with closing(open_shelves(None)) as shelves:
-            tables = [new_table(app, name, name, Shelf(shelves, name)) for name in TABLES]
-            held = HeldPartition(0, 1, tables, Publisher(cluster, Sender(producer, lambda error: None)))
+            tables = [new_table(app, name, name, KeyValueStore(shelves, name)) for name in TABLES]
+            held = HeldPartition(0, 1, tables, Publisher(cluster, RecordSender(producer, lambda error: None)))
             held.is_loaded = True
             (entry,) = Intake("wall").entries(orjson.dumps({"type": "check", "id": "C", "trade": cash(1)}), "test")
             record = SimpleNamespace(offset=0, value=entry.line, headers=[("partitions", b"1")])
@@ -85,7 +85,7 @@ def test_a_full_disk_stops_the_worker_and_leaves_no_checkpoint(failing, monkeypa
 
     async def scenario(held, producer, take):
         with monkeypatch.context() as patched, pytest.raises(sqlite3.OperationalError):
-            patched.setattr(held.fold.archive, failing, full)
+            patched.setattr(held.fold.output_store, failing, full)
             await take()
         await held.save()
         assert producer.topics == []
@@ -97,7 +97,7 @@ def test_a_send_outlasts_an_outage_but_not_a_topic_that_takes_nothing():
     async def run():
         producer, failures = FakeProducer(), []
         producer.errors, producer.held_back["breaches"] = [KafkaTimeoutError()] * 3, None
-        sender = Sender(producer, failures.append)
+        sender = RecordSender(producer, failures.append)
         await sender.send("breaches", b"{}")
         sender.note_beat()
         assert (producer.topics, failures) == (["breaches"], [])

@@ -86,7 +86,7 @@ def test_an_open_transaction_hides_later_trades_so_checks_fail_closed(worker, to
 def test_an_input_topic_made_anew_is_read_from_its_start(worker, topics, admin, kafka, prefix, again):
     for number in range(3):
         topics.send("trades", json.dumps(trade(f"old-{number}", 1)))
-    topics.settle()
+    topics.rebook()
     worker.process.send_signal(signal.SIGSTOP)  # So that it never sees the topic missing.
     make_anew(admin, prefix + "trades", 1, {"message.timestamp.type": "LogAppendTime"})
     producer = Producer(settings(kafka))

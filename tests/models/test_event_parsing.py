@@ -5,8 +5,7 @@ import pytest
 from harness import bond, buy, cash, deposit, forward
 
 from kronevagt.models.errors import InvalidEvent
-from kronevagt.models.limits import Limit
-from kronevagt.models.parsing import (
+from kronevagt.models.events.parsing import (
     MAX_BATCH_EVENTS,
     MAX_DEPTH,
     MAX_EVENT_BYTES,
@@ -14,6 +13,7 @@ from kronevagt.models.parsing import (
     split_json,
     validate_event,
 )
+from kronevagt.models.limits.limit import Limit
 
 LIMIT = {"id": "L", "measure": "market_value", "max": 1}
 

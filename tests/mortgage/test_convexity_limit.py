@@ -20,8 +20,8 @@ from flat_book import blocking, restored
 from harness import codes, deposit
 from pytest import approx
 
-from kronevagt.streams.archive import Archive
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.outputs import OutputStore
 
 UP, DOWN = "up 50bp", "down 50bp"
 FUTURE = {"type": "instrument", "id": "F", "kind": "bond_future", "underlying": "STATE", "conversion_factor": 1}
@@ -156,7 +156,7 @@ def test_a_restored_checkpoint_equals_an_uninterrupted_run(seed):
         random.Random(seed),
     )
     book.send(*(terms(name, maturity="2008-10-01") for name in "456"))
-    twin = Fold(Archive())
+    twin = Fold(OutputStore())
     for entry in book.entries:
         twin.apply(entry)
     for number in range(120):
@@ -169,5 +169,5 @@ def test_a_restored_checkpoint_equals_an_uninterrupted_run(seed):
         receipt = book.send(event)
         assert twin.apply(book.entries[-1]) == receipt, event
         assert twin.outputs == book.fold.outputs
-        assert twin.desks["main"].rows.report() == book.fold.desks["main"].rows.report()
+        assert twin.book_monitors["main"].rows.report() == book.fold.book_monitors["main"].rows.report()
     assert book.now.year == 2004

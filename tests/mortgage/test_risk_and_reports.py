@@ -15,7 +15,7 @@ from reporting import report
 from services import write_log
 
 from kronevagt import replay
-from kronevagt.alerts.mortgages import mortgage_samples
+from kronevagt.alerts.checks.mortgages import mortgage_samples
 from kronevagt.audit.explain import subjects, tables
 from kronevagt.models.risk import StressParameters, VarParameters
 from kronevagt.pricing.rates.scenarios import CurveScenarios
@@ -60,7 +60,7 @@ def test_var_sees_the_negative_convexity_at_its_horizon():
 def test_checks_start_from_the_same_var():
     book = with_history("6")
     book.send({"type": "schedule", "jobs": [{"id": "var", "kind": "var", "in_checks": True}]})
-    run = value_at_risk(book.fold, book.fold.desks["main"], VarParameters(), "var")
+    run = value_at_risk(book.fold, book.fold.book_monitors["main"], VarParameters(), "var")
     basis = VarBasis(run.basis)
     assert basis.value(["domestic"], {}) == approx(run.figures["var"], abs=0.01)
     assert basis.value(["domestic"], {"curve/DKK/10Y": -1e9}) > run.figures["var"]
@@ -79,13 +79,15 @@ def test_a_stress_scenario_gives_what_the_same_curve_gives():
 
 
 def test_far_scenarios_are_as_near_the_tree_as_the_manual_says():
-    holdings = CallableBook("4", "5", "6", "7").fold.desks["main"].book.holdings
+    holdings = CallableBook("4", "5", "6", "7").fold.book_monitors["main"].book.holdings
     twist = np.interp(CURVE.years, [2, 10], [-50, 50])
     moves = [(shift + side * twist) / 1e4 for shift in (-250, -150, -50, 50, 150, 250) for side in (-1, 1)]
     scenarios = CurveScenarios(CURVE, np.array(moves))
-    for lot in holdings.lots:
-        bond = holdings.callable(lot.instrument).bond
-        assert bond.far_values(scenarios, lot.claim) == approx(bond.stressed(scenarios, lot.claim, 0), abs=0.001)
+    for position in holdings.positions:
+        bond = holdings.callable(position.instrument).bond
+        assert bond.far_values(scenarios, position.claim) == approx(
+            bond.stressed(scenarios, position.claim, 0), abs=0.001
+        )
 
 
 def test_the_report_agrees_with_the_book_and_its_limit(tmp_path):
@@ -125,9 +127,9 @@ def test_a_check_on_convexity_is_explained(tmp_path):
     book.check(purchase(1e8, "6"), "asked")
     found = subjects.check(replay.Source([write_log(tmp_path / "log.jsonl", book.log)]), "main", "asked")
     for row in found["rows"]:
-        assert sum(lot["quantity"] * lot["unit_value"] * lot["rate"] for lot in row["lots"]) == approx(
-            row["after"] - row["before"], abs=0.05
-        )
+        assert sum(
+            position["quantity"] * position["unit_value"] * position["rate"] for position in row["lots"]
+        ) == approx(row["after"] - row["before"], abs=0.05)
     quoted = found["quotes"]["prices"][0]["callable"]["volatility"]
     assert (len(found["rows"]), quoted["volatility_pct"], quoted["entry"]["type"]) == (3, 15, "volatility")
     shown = tables.valued_by(found["quotes"]["prices"][0]["callable"])
@@ -138,7 +140,7 @@ def test_flags_are_counted_for_prometheus():
     book = CallableBook("5", "6")
     book.send(terms("5", valued_by="vendor"), FIGURES)
     book.later(price("6", 101), seconds=60)
-    samples = mortgage_samples("main", book.fold.desks["main"].book.holdings, book.fold.now)
+    samples = mortgage_samples("main", book.fold.book_monitors["main"].book.holdings, book.fold.now)
     assert {(name, *labels): value for name, labels, value in samples if value} == {
         ("callable_bonds", "main"): 2,
         ("flagged_callable_bonds", "main", "illustrative_parameters"): 1,
@@ -154,7 +156,7 @@ def test_a_far_spread_and_a_volatility_that_looks_like_a_fraction_are_flagged_ev
     book.later(volatility(0.15))
     assert doubts & set(book.position("5")["flags"]) == {"tiny_volatility"}
     assert doubts <= set(book.check(purchase(1e6, "6"))["flags"]["6"])
-    samples = mortgage_samples("main", book.fold.desks["main"].book.holdings, book.fold.now)
+    samples = mortgage_samples("main", book.fold.book_monitors["main"].book.holdings, book.fold.now)
     assert {labels[-1]: count for _, labels, count in samples if labels[-1] in doubts} == {
         "far_spread": 1,
         "tiny_volatility": 2,

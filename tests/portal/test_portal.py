@@ -15,7 +15,7 @@ from reporting import report
 from services import Server
 
 from kronevagt.api.tokens import create_token, revoke_token
-from kronevagt.models.trades import TRADE_KINDS
+from kronevagt.models.products.catalogue import TRADE_KINDS
 from kronevagt.reports import making
 from kronevagt.reports.catalogue import REPORTS
 
@@ -170,8 +170,8 @@ def test_a_refused_check_by_keyboard_its_largest_amount_and_its_audit_trail(visi
 
     follow(page, "Decisions")
     row_of(panel(page, "Newest first"), "Reject").first.get_by_role("link").click()
-    lot = row_of(panel(page, "The arithmetic, lot by lot"), "country")
-    expect(cells(lot)).to_contain_text(["bond IT-1Y EUR", "1.00 bn", "1.00000000", "7.500000", "7.50 bn"])
+    position = row_of(panel(page, "The arithmetic, lot by lot"), "country")
+    expect(cells(position)).to_contain_text(["bond IT-1Y EUR", "1.00 bn", "1.00000000", "7.500000", "7.50 bn"])
     expect(panel(page, "In the journal")).to_contain_text("desk-1")
 
 

@@ -40,7 +40,7 @@ def path(tmp_path_factory):
 def test_the_overview_agrees_with_the_whole_book_and_each_row_with_its_positions(path):
     for source in (path, EVERY_EVENT, DATA / "first-book.jsonl"):
         (fold,) = replay(Source([source]))
-        book, glance = book_report(fold, "main"), overview.overview(fold.desks["main"], fold.now)
+        book, glance = book_report(fold, "main"), overview.overview(fold.book_monitors["main"], fold.now)
         assert [row for limit in glance["limits"] for row in limit["rows"]] == book["limits"] != []
         assert (glance["market_value"], glance["krone_duration"]) == (book["market_value"], book["krone_duration"])
         held = {name: sums["net"] for name, sums in book["currencies"].items() if sums["net"]}
@@ -67,7 +67,7 @@ def test_of_a_limit_with_many_rows_the_overview_has_the_fullest(monkeypatch):
         harness.check(buy(1e6, name))  # Its rows come into being, though they may stay empty.
         if name > "B2":
             harness.trade(buy(chance.randrange(10**6, 10**8), name), opening=True)
-    for limit in overview.overview(harness.fold.desks["main"], harness.fold.now)["limits"]:
+    for limit in overview.overview(harness.fold.book_monitors["main"], harness.fold.now)["limits"]:
         rows = [row for row in harness.report()["limits"] if row["limit"] == limit["id"]]
         fullest = sorted(rows, key=lambda row: -row["utilisation_pct"])[:5]
         assert limit["is_cut"] and limit["rows"] == sorted(fullest, key=lambda row: row["key"]), limit["id"]
@@ -77,20 +77,20 @@ def test_quotes_are_too_old_when_a_check_says_so_and_a_large_books_prices_wait_f
     harness = Harness.with_market({"id": "all", "measure": "market_value", "max": 1e12}, max_price_age_days=1)
     harness.send({"type": "price", "instrument": "BUND", "clean": 98})
     harness.trade(buy(1e6), opening=True)
-    desk = harness.fold.desks["main"]
+    book_monitor = harness.fold.book_monitors["main"]
     for days in (0, 2, 4):
         harness.tick(days=days)
         stale = {
             f"stale_{quote['kind']}"
-            for quote in overview.overview(desk, harness.fold.now)["quotes"]
+            for quote in overview.overview(book_monitor, harness.fold.now)["quotes"]
             if quote["is_stale"]
         }
         assert stale == {reason["code"] for reason in harness.check(buy(1e6))["reasons"]}
     assert len(stale) == 3
-    monkeypatch.setattr(overview, "MOST_LOTS_FOR_PRICES", 0)
+    monkeypatch.setattr(overview, "MOST_POSITIONS_FOR_PRICES", 0)
     now = harness.fold.now + timedelta(seconds=1)
-    assert overview.overview(desk, now)["unpriced_count"] is None
-    assert overview.overview(desk, now, is_unhurried=True)["quotes"][-1]["name"] == "BUND"
+    assert overview.overview(book_monitor, now)["unpriced_count"] is None
+    assert overview.overview(book_monitor, now, is_unhurried=True)["quotes"][-1]["name"] == "BUND"
 
 
 def test_a_rows_history_has_each_change_day_and_breach(path):
@@ -134,7 +134,7 @@ def test_every_decision_and_trade_of_the_examples_has_a_trail_in_tables():
     book, seen = book_report(fold, "main"), set()
     asked = [{"check": decision["check"]} for decision in book["decisions"]]
     asked += [{"breach": breach["id"]} for breach in book["breaches"]]
-    for options in asked + [{"trade": name} for name in list(fold.desks["main"].book.deals)[::3]]:
+    for options in asked + [{"trade": name} for name in list(fold.book_monitors["main"].book.trades)[::3]]:
         seen |= {table.id for table in making.document(report("trail", EVERY_EVENT, **options)).tables if table.rows}
     assert {"answers", "rows", "lots", "limits", "curves", "rates", "versions", "changes", "entries"} <= seen
 

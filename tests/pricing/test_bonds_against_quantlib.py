@@ -11,7 +11,7 @@ import QuantLib as ql
 from harness import bond as bond_event
 
 from kronevagt.models.fields import DayCount
-from kronevagt.models.instruments import Bond
+from kronevagt.models.products.instruments import Bond
 from kronevagt.pricing.rates.bonds import CashFlows, standard_settlement
 from kronevagt.pricing.rates.curves import Curve
 from kronevagt.pricing.rates.yields import clean_price, key_figures, solve_spread

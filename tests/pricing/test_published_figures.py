@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 from harness import bond as bond_event
 
-from kronevagt.models.instruments import Bond
+from kronevagt.models.products.instruments import Bond
 from kronevagt.pricing.basics.calendars import is_business_day
 from kronevagt.pricing.basics.daycounts import days_30_360, year_fraction
 from kronevagt.pricing.rates.bonds import CashFlows, standard_settlement

@@ -5,7 +5,7 @@ import pytest
 from harness import bond as bond_event
 
 from kronevagt.models.errors import InvalidEvent
-from kronevagt.models.instruments import Bond
+from kronevagt.models.products.instruments import Bond
 from kronevagt.pricing.rates.bonds import CashFlows
 from kronevagt.pricing.rates.yields import key_figures, solve_rate
 

@@ -8,7 +8,7 @@ import pytest
 import QuantLib as ql
 from every_instrument import EURDKK, USDDKK, WholeBook, fixed_leg, fixing, floating_leg, swap, swap_loan
 
-from kronevagt.models.derivatives import SwapTrade
+from kronevagt.models.products.derivatives import SwapTrade
 from kronevagt.pricing.rates.swaps import periods_of
 
 IN_KRONER = {"EUR": EURDKK, "USD": USDDKK, "DKK": 1}

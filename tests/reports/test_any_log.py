@@ -11,12 +11,12 @@ from scenarios import random_log
 from services import DATA, write_log
 
 import kronevagt.api
-from kronevagt.models.limits import Limit
+from kronevagt.models.limits.limit import Limit
 from kronevagt.replay import Source, replay
 from kronevagt.reports import formats, making
 from kronevagt.reports.catalogue import REPORTS, load
-from kronevagt.streams import snapshots
 from kronevagt.streams.queries import book_report
+from kronevagt.streams.state import snapshots
 
 OWN_REPORTS = ("exposure", "credit", "liquidity", "turnover", "limits", "breaches", "curves")
 MANUAL = (Path(__file__).parents[2] / "docs/reference/reports.md").read_text()
@@ -75,10 +75,10 @@ def hundredths(rows, key):
 def test_the_parts_add_up_to_the_books_own_totals_to_the_hundredth(path, as_of):
     source = Source([path])
     (fold,) = replay(source, as_of and source.moment(as_of))
-    book, desk = book_report(fold, "main"), fold.desks["main"]
+    book, book_monitor = book_report(fold, "main"), fold.book_monitors["main"]
     measures = ("credit_exposure", "undrawn_commitments", "liquidity", "undrawn_funding")
-    desk.lay_limits([Limit(id=measure, measure=measure, max=1) for measure in measures], 1)
-    own = dict.fromkeys(measures, 0) | {row["limit"]: row["value"] for row in desk.rows.report()}
+    book_monitor.lay_limits([Limit(id=measure, measure=measure, max=1) for measure in measures], 1)
+    own = dict.fromkeys(measures, 0) | {row["limit"]: row["value"] for row in book_monitor.rows.report()}
     own |= {key: book[key] for key in ("market_value", "krone_duration")}
     splits = {
         "exposure": ("by_book", "by_portfolio", "by_currency", "by_product", "by_party", "by_maturity"),

@@ -12,14 +12,14 @@ from ladder_book import EURO, LIMITS, RELATIVE, composition, define, euros, hold
 from reporting import report
 from services import DATA, write_log
 
-from kronevagt.alerts.benchmark_metrics import returns_today
-from kronevagt.alerts.metrics import Partition, families
+from kronevagt.alerts.metrics.benchmarks import returns_today
+from kronevagt.alerts.metrics.books import Partition, families
 from kronevagt.audit.explain import subjects, tables
 from kronevagt.replay import Source
 from kronevagt.reports import formats, making
 from kronevagt.reports.gaps import gap_row, gaps_table
-from kronevagt.streams import state
-from kronevagt.streams.entries import Entry
+from kronevagt.streams.journal.entries import Entry
+from kronevagt.streams.state import sections as state
 from kronevagt.tables import console, limits_table
 
 YEARS = limit('measure = "modified_duration"', RELATIVE[1], "band = 1", id="years")
@@ -27,7 +27,7 @@ YEARS = limit('measure = "modified_duration"', RELATIVE[1], "band = 1", id="year
 
 def series(book, name, label="tier"):
     fold = book.fold
-    scraped = families([Partition(0, fold.chain.sequence, fold.now, fold.market, fold.desks, fold.counts)])
+    scraped = families([Partition(0, fold.chain.sequence, fold.now, fold.market, fold.book_monitors, fold.counts)])
     return {s.labels[label]: s.value for family in scraped for s in family.samples if s.name == f"kronevagt_{name}"}
 
 
@@ -112,8 +112,8 @@ def test_the_audit_trail_and_the_compliance_report_show_the_benchmark(tmp_path):
     assert (found["limits"]["version"], found["limits"]["entry"]["sequence"]) == (answer["limits_version"], defined)
     years = found["rows"][-1]
     assert (years["effect"], years["ratio"]["krone_duration_step"]) == pytest.approx((2, 15e6))
-    assert sum(lot["amount"] for lot in years["lots"]) == pytest.approx(15e6)
-    breach = book.fold.desks["main"].breaches.open["years", "total"]
+    assert sum(position["amount"] for position in years["lots"]) == pytest.approx(15e6)
+    breach = book.fold.book_monitors["main"].breaches.open["years", "total"]
     with (screen := console()).capture() as captured:
         screen.print(*tables.of_check(found), *tables.of_breach(subjects.breach(source, "main", breach["id"])))
     assert "the tactical benchmark euro, as rebalanced on 2026-03-02" in captured.get()
@@ -133,15 +133,17 @@ def test_a_stored_checkpoint_and_its_journal_open_alike(sample):
     for record in stored["journal"]:
         replayed.fold.apply(Entry.read(orjson.dumps(record)))
     for harness in (restored, replayed):
-        desk = harness.fold.desks["main"]
+        book_monitor = harness.fold.book_monitors["main"]
         for row, was in zip(harness.report()["limits"], stored["limits"], strict=True):
             assert (row["key"], row["status"]) == (was["key"], was["status"])
             assert all(row[name] == pytest.approx(was[name], rel=1e-6) for name in ("value", "min", "max"))
-        assert returns_today(desk.benchmarks, "euro", desk.book.holdings) == pytest.approx(stored["returns"], rel=1e-6)
+        assert returns_today(book_monitor.benchmarks, "euro", book_monitor.book.holdings) == pytest.approx(
+            stored["returns"], rel=1e-6
+        )
         assert composition(harness).tactical.shifted > 0
         if sample == "flows-1":
-            assert [sign for *_, sign in desk.benchmarks.loaded["euro"]] == [1, -1, 1]
-            harness.now, (request,) = harness.fold.now, desk.approvals.pending
+            assert [sign for *_, sign in book_monitor.benchmarks.loaded["euro"]] == [1, -1, 1]
+            harness.now, (request,) = harness.fold.now, book_monitor.approvals.pending
             harness.send({"type": "approval", "request": request, "action": "approve", "by": "risk-2"})
             assert composition(harness).benchmark.tactical_pct == 8
 

@@ -12,7 +12,7 @@ from stored_samples import restored_and_replayed
 from kronevagt.alerts import register
 from kronevagt.reports import formats, making
 from kronevagt.reports.definition import Options
-from kronevagt.streams import snapshots
+from kronevagt.streams.state import snapshots
 
 # The layout and scores of Table 11.1. The third probability is lost in the copy used, and follows from R = 8.
 TABLE_11_1 = """\
@@ -104,7 +104,7 @@ def test_a_snapshot_has_the_register_and_a_stored_one_opens():
     request = making.Request("operational-risk", Options())
     restored = snapshots.restore(snapshots.take(harness.fold, "main", with_records=False))
     assert making.from_folds(request, [restored]) == making.from_folds(request, [harness.fold])
-    restored.desks["main"].register.restore(json.loads((DATA / "operational-risks-1.json").read_text()))
+    restored.book_monitors["main"].register.restore(json.loads((DATA / "operational-risks-1.json").read_text()))
     assert ranking(making.from_folds(request, [restored])) == [(1, "OR-1", 12, 3)]
 
 

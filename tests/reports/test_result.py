@@ -7,7 +7,7 @@ from expected import EXPECTED
 from harness import bond
 from reporting import log, report, undocumented
 
-from kronevagt.book.daily import earnings
+from kronevagt.history.daily import earnings
 from kronevagt.pricing.returns.business_areas import distribute
 from kronevagt.reports import result
 from kronevagt.reports.definition import ReportError

@@ -10,7 +10,7 @@ from every_instrument import TRADES, WholeBook, fx, price, share_price
 from harness import Harness, bond, buy, cash, deposit
 from scipy.optimize import brentq
 
-from kronevagt.models.instruments import INSTRUMENT_KINDS
+from kronevagt.models.products.instruments import INSTRUMENT_KINDS
 from kronevagt.pricing.rates.bonds import CashFlows
 from kronevagt.pricing.returns.index import ReturnIndex
 from kronevagt.pricing.returns.parts import PARTS, Parts
@@ -57,7 +57,7 @@ def test_box_c_1_a_year_takes_1_59_off_a_10_per_cent_bond_on_an_8_per_cent_curve
     past = history(book)
     days = list(past.days())
     year = Parts._make(sum(day.gains.parts.sum(axis=0) for day in days))
-    (left,) = (held.value for held in days[-1].close.held if held.lot.role == "bond")
+    (left,) = (held.value for held in days[-1].close.held if held.position.role == "bond")
     assert [round(each, 2) for each in (past.opening.value, left, year.maturity)] == [105.15, 103.57, -1.59]
     assert (year.coupon_general, year.market) == pytest.approx((10, 0), abs=1e-9)
 

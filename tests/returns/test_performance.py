@@ -20,7 +20,7 @@ from reporting import report
 from scipy import stats
 
 from kronevagt.book.benchmarks.composition import compose
-from kronevagt.book.daily.carrying import Carried
+from kronevagt.history.daily.carrying import Carried
 from kronevagt.pricing.returns.parts import PARTS
 from kronevagt.reports import formats, making, performance
 from kronevagt.reports.definition import ReportError, parse
@@ -120,11 +120,11 @@ def test_a_portfolio_that_is_its_benchmark_shows_zero():
     draw, book = random.Random(2), WholeBook(euros(100e6))
     book.apply(bond("SHORT", issue_date="2025-03-10", maturity="2028-03-10"), price("SHORT", 100.4))
     book.apply(benchmarks(EURO | {"instruments": ["SHORT", "BUND"]}))
-    desk = book.fold.desks["main"]
+    book_monitor = book.fold.book_monitors["main"]
     for _ in range(12):  # Through a coupon, and with money put in every day.
         positions = [held for held in book.report()["positions"] if held["portfolio"] == "foreign/EUR"]
-        size = sum(held["market_value"] for held in positions) / desk.book.holdings.market_rate("EUR") + 1e6
-        composition = compose(desk.benchmarks.definitions["euro"], desk.book.holdings, size)
+        size = sum(held["market_value"] for held in positions) / book_monitor.book.holdings.market_rate("EUR") + 1e6
+        composition = compose(book_monitor.benchmarks.definitions["euro"], book_monitor.book.holdings, size)
         held = {each["instrument"]: each["nominal"] for each in positions}
         for each in composition.tactical.bonds:
             more = round(each.nominal - held.get(each.instrument, 0), 4)

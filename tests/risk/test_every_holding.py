@@ -9,9 +9,9 @@ from harness import Harness
 from histories import TODAY, figures, table, walk, weekdays
 from pytest import approx
 
-from kronevagt.book.exposures import snapshot_of
+from kronevagt.book.statements.exposures import snapshot_of
+from kronevagt.models.products.catalogue import TRADE_KINDS
 from kronevagt.models.risk import StressParameters
-from kronevagt.models.trades import TRADE_KINDS
 from kronevagt.pricing.risk.moves import Moves
 from kronevagt.pricing.risk.revaluation import total
 from kronevagt.streams.jobs.market_risk import stress_tests
@@ -40,7 +40,7 @@ def holding(*names):
 def test_a_scenario_gives_what_the_same_quotes_give(name):
     harness = holding(name)
     snapshot, before = (
-        snapshot_of(harness.fold.desks["main"].book.holdings, harness.fold.history.texts()),
+        snapshot_of(harness.fold.book_monitors["main"].book.holdings, harness.fold.history.texts()),
         harness.report(),
     )
     assert snapshot.value(snapshot.exposures) == approx(before["market_value"], abs=0.5)

@@ -9,7 +9,7 @@ from histories import TODAY, figures, reserve, table, walk, weekdays
 from pytest import approx
 
 from kronevagt.pricing.risk.snapshot import RiskError
-from kronevagt.streams import snapshots
+from kronevagt.streams.state import snapshots
 
 DAYS, RATES = weekdays(100, TODAY), walk(100, 6.4, 0.02, 1)
 

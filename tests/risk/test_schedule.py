@@ -5,9 +5,9 @@ from harness import Harness
 from histories import history, reserve
 from running import finish, owed, run, start
 
-from kronevagt.streams.archive import Archive
-from kronevagt.streams.checkpoints import Checkpoints
+from kronevagt.streams.journal.outputs import OutputStore
 from kronevagt.streams.queries import risk_report
+from kronevagt.streams.state.checkpoints import Checkpoints
 
 
 def scheduled(harness=None, **job):
@@ -88,7 +88,7 @@ def test_a_failed_run_is_published_and_loading_history_brings_another():
 def test_jobs_and_history_outlive_a_checkpoint_and_old_history_is_not_written_again(monkeypatch):
     harness, pages, manifests = scheduled(every_seconds=60), {}, {}
     run(harness, "v")
-    checkpoints = Checkpoints(pages, manifests, carries_archive=True)
+    checkpoints = Checkpoints(pages, manifests, carries_outputs=True)
     checkpoints.commit(checkpoints.stage(harness.fold, {}))
     harness.tick(minutes=1)
     written, write = [], checkpoints._write
@@ -96,7 +96,7 @@ def test_jobs_and_history_outlive_a_checkpoint_and_old_history_is_not_written_ag
     checkpoints.commit(checkpoints.stage(harness.fold, {}))
     assert not any([text] in written for text in harness.fold.history.loaded.values())
     expected = risk_report(harness.fold, "main"), start(harness, "v").line
-    harness.fold, _ = Checkpoints(pages, manifests, carries_archive=True).load(Archive())
+    harness.fold, _ = Checkpoints(pages, manifests, carries_outputs=True).load(OutputStore())
     assert (risk_report(harness.fold, "main"), start(harness, "v").line) == expected
 
 

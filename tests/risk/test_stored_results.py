@@ -11,9 +11,9 @@ from services import DATA, cli
 from kronevagt.audit.reproduce import reproduce
 from kronevagt.audit.verify import verify
 from kronevagt.replay import Source
-from kronevagt.streams.embedded import EmbeddedMonitor
-from kronevagt.streams.entries import Entry
-from kronevagt.streams.intake import Intake
+from kronevagt.streams.journal.entries import Entry
+from kronevagt.streams.journal.intake import Intake
+from kronevagt.streams.runtime.embedded import EmbeddedMonitor
 
 SAMPLE = DATA / "jobs" / "1"
 EXPORT = SAMPLE / "export.jsonl.gz"

@@ -6,9 +6,9 @@ from histories import figures, reserve
 from pytest import approx
 from running import finish, owed, run, start
 
-from kronevagt.streams.archive import Archive
-from kronevagt.streams.checkpoints import Checkpoints
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.outputs import OutputStore
+from kronevagt.streams.state.checkpoints import Checkpoints
 
 LIMIT = {"id": "var", "measure": "var", "max": 12e6, "warn_pct": 90}
 JOB = {"id": "v", "kind": "var", "every_seconds": 600}
@@ -142,7 +142,7 @@ def test_a_check_can_ask_without_a_limit_and_a_new_limit_brings_a_run():
 def test_the_first_trade_of_an_empty_book_and_a_curve_with_a_new_tenor_are_measured():
     harness = reserve(LIMIT)
     harness.send(
-        *({"type": "cancel", "id": name, "version": 2} for name in list(harness.fold.desks["main"].book.deals))
+        *({"type": "cancel", "id": name, "version": 2} for name in list(harness.fold.book_monitors["main"].book.trades))
     )
     harness.send({"type": "schedule", "jobs": [JOB]})
     assert run(harness, "v")["figures"]["var"] == 0
@@ -158,13 +158,13 @@ def test_a_checkpoint_and_a_replay_give_the_same_answers_without_running_the_job
     harness, stores = limited(parameters={"method": "historical"}), ({}, {})
     harness.trade(buy(1e6))
     harness.check(dollars(1e6), reserve=True)
-    checkpoints = Checkpoints(*stores, carries_archive=True)
+    checkpoints = Checkpoints(*stores, carries_outputs=True)
     checkpoints.commit(checkpoints.stage(harness.fold, {}))
-    restored, replayed = Checkpoints(*stores, carries_archive=True).load(Archive())[0], Fold(Archive())
+    restored, replayed = Checkpoints(*stores, carries_outputs=True).load(OutputStore())[0], Fold(OutputStore())
     decision = harness.check(buy(2e6), report=["var"])
     assert [replayed.apply(entry) for entry in harness.entries][-1]["decision"] == decision
     assert restored.apply(harness.entries[-1])["decision"] == decision
-    assert restored.desks["main"].rows.report() == harness.fold.desks["main"].rows.report()
+    assert restored.book_monitors["main"].rows.report() == harness.fold.book_monitors["main"].rows.report()
 
 
 def test_under_four_eyes_one_person_cannot_loosen_the_job_behind_a_limit():

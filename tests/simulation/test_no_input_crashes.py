@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from scenarios import EFFORT, Scenario, random_log, seeded
 from whole_scenarios import WholeScenario
 
-from kronevagt.book import parking
-from kronevagt.streams import intake
+from kronevagt.book.market import parking
+from kronevagt.streams.journal import intake
 from kronevagt.streams.queries import book_report
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -44,7 +44,7 @@ def send(harness, line):
 
 
 def assert_reportable(harness):
-    for book in harness.fold.desks:
+    for book in harness.fold.book_monitors:
         assert_finite(book_report(harness.fold, book))
         harness.report(book)
 

@@ -5,8 +5,8 @@ from flat_book import restored
 from harness import Harness
 from scenarios import EFFORT, Scenario
 
-from kronevagt.streams.archive import Archive
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.outputs import OutputStore
 
 EURO = {"id": "euro", "portfolio": "foreign", "currency": "EUR", "fill_gaps": True, "tactical_pct": 5}
 LIMITS = [
@@ -30,7 +30,7 @@ def test_a_restored_book_goes_on_alike(seed):
     harness.now = harness.fold.now
     harness.send({"type": "benchmarks", "benchmarks": [EURO | target]})
     harness.limits(*LIMITS)
-    twin = Fold(Archive())
+    twin = Fold(OutputStore())
     for entry in harness.entries:
         twin.apply(entry)
     for number, line in enumerate(line for line in lines[60:] if b'"limits"' not in line):
@@ -39,4 +39,4 @@ def test_a_restored_book_goes_on_alike(seed):
         for entry in harness.entries[known:]:
             twin.apply(entry)
         assert twin.outputs == harness.fold.outputs
-        assert twin.desks["main"].benchmarks.dump() == harness.fold.desks["main"].benchmarks.dump()
+        assert twin.book_monitors["main"].benchmarks.dump() == harness.fold.book_monitors["main"].benchmarks.dump()

@@ -7,12 +7,12 @@ from harness import Harness, buy, cash
 from scenarios import Scenario, seeded
 from whole_scenarios import WholeScenario
 
-from kronevagt.streams.archive import Archive
-from kronevagt.streams.checkpoints import Checkpoints
-from kronevagt.streams.entries import Entry, StorageError
-from kronevagt.streams.fold import Fold
-from kronevagt.streams.intake import Intake
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import Entry, StorageError
+from kronevagt.streams.journal.intake import Intake
+from kronevagt.streams.journal.outputs import OutputStore
 from kronevagt.streams.queries import book_report
+from kronevagt.streams.state.checkpoints import Checkpoints
 
 
 class Disk:
@@ -21,8 +21,8 @@ class Disk:
         self.restart()
 
     def restart(self):
-        self.checkpoints = Checkpoints(self.pages, self.manifests, carries_archive=True)
-        fold, self.place = self.checkpoints.load(Archive())
+        self.checkpoints = Checkpoints(self.pages, self.manifests, carries_outputs=True)
+        fold, self.place = self.checkpoints.load(OutputStore())
         return fold
 
     def save(self, fold):
@@ -30,14 +30,14 @@ class Disk:
 
 
 def reports(fold):
-    return orjson.loads(orjson.dumps({name: book_report(fold, name, most=None) for name in fold.desks}))
+    return orjson.loads(orjson.dumps({name: book_report(fold, name, most=None) for name in fold.book_monitors}))
 
 
 @pytest.mark.parametrize(("scenario", "seed"), seeded(Scenario, 12) + seeded(WholeScenario, 3))
 def test_a_fold_restored_again_and_again_equals_one_never_interrupted(scenario, seed):
     intake, chance = Intake("events", live=False), random.Random(seed)
     log = scenario(seed, books=("main", "other")).log(300)
-    steady, disk = Fold(Archive()), Disk()
+    steady, disk = Fold(OutputStore()), Disk()
     restored, restarts = disk.restart(), 0
     for entry in (entry for number, line in enumerate(log) for entry in intake.entries(line, f"log:{number}")):
         assert restored.apply(Entry.read(entry.line)) == steady.apply(entry)
@@ -94,7 +94,7 @@ def test_after_damage_to_every_page_the_next_checkpoint_is_sound():
 
 def test_a_checkpoint_that_cannot_be_restored_gives_way_to_the_journal(monkeypatch):
     disk, *_ = with_two_checkpoints()
-    monkeypatch.setattr("kronevagt.streams.state.restore", lambda fold, sections: sections["absent"])
+    monkeypatch.setattr("kronevagt.streams.state.sections.restore", lambda fold, sections: sections["absent"])
     assert disk.restart().chain.sequence == 0
 
 
@@ -116,7 +116,7 @@ def test_a_large_book_is_cut_into_small_pages_and_one_trade_rewrites_few():
     harness.trade(cash(1))
     disk.save(harness.fold)
     assert sum(len(page) for name, page in disk.pages.items() if name not in before) < 10_000
-    assert disk.restart().desks["main"].book.deals == harness.fold.desks["main"].book.deals
+    assert disk.restart().book_monitors["main"].book.trades == harness.fold.book_monitors["main"].book.trades
 
 
 def test_pages_that_neither_manifest_needs_are_deleted():

@@ -9,14 +9,15 @@ import pytest
 from harness import MARKET, PORTFOLIOS, bond, buy, cash
 
 from kronevagt.api.metrics import Metrics
-from kronevagt.book.market import Market
-from kronevagt.streams import conflation, intake
-from kronevagt.streams.archive import Archive
-from kronevagt.streams.conflation import conflated
-from kronevagt.streams.embedded import EmbeddedMonitor, SqliteJournal
-from kronevagt.streams.fold import Fold
-from kronevagt.streams.monitor import Unavailable
+from kronevagt.book.market.state import Market
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal import intake
+from kronevagt.streams.journal.outputs import OutputStore
+from kronevagt.streams.monitor import MonitorUnavailable
 from kronevagt.streams.queries import Query, book_report
+from kronevagt.streams.runtime import conflation
+from kronevagt.streams.runtime.conflation import conflated
+from kronevagt.streams.runtime.embedded import EmbeddedMonitor, SqliteJournal
 from kronevagt.streams.slices import at_once
 
 NOW = datetime(2026, 3, 2, 23, 0, 20, tzinfo=UTC)  # Just after midnight in Copenhagen.
@@ -103,7 +104,7 @@ def test_a_burst_with_slips_and_jumps_leaves_the_book_as_if_all_were_folded(now,
         slip, time = chance.choices((1, 10), (30, 1))[0], at(number / 100)
         kinds = price(level * slip, **time), fx(level * slip / 13, **time), curve(3 + number / 1e4, **time)
         quotes += chance.choices(kinds, (5, 3, 1))
-    whole, thinned, burst = Fold(Archive()), Fold(Archive()), entries(*quotes)
+    whole, thinned, burst = Fold(OutputStore()), Fold(OutputStore()), entries(*quotes)
     left = list(at_once(conflated(burst, thinned.market)).values())
     reports = []
     for fold, sent in ((whole, burst), (thinned, left)):
@@ -136,7 +137,7 @@ def test_a_check_goes_in_the_midst_of_a_burst_and_the_journal_replays_exactly(tm
     receipts, book, metrics = asyncio.run(run())
     assert [receipt["status"] for receipt in receipts] == ["applied"] * 100 + ["ignored"] * 300 + ["applied"] * 100
     assert b'kronevagt_superseded_quotes_total{type="price"} 300.0' in metrics
-    replayed = Fold(Archive())
+    replayed = Fold(OutputStore())
     with closing(SqliteJournal(tmp_path)) as journal:
         for entry in journal.after(0):
             replayed.apply(entry)
@@ -163,7 +164,7 @@ def test_a_superseded_quote_is_not_acknowledged_unless_its_successor_is_journall
             monkeypatch.setattr(Fold, "_share", lambda *_: 1 / 0)
             return await asyncio.gather(*(monitor.submit(entries(P)) for _ in range(3)), return_exceptions=True)
 
-    assert [type(outcome) for outcome in asyncio.run(run())] == [Unavailable] * 3
+    assert [type(outcome) for outcome in asyncio.run(run())] == [MonitorUnavailable] * 3
 
 
 def test_a_request_that_is_journalled_does_not_fail_with_a_later_one(tmp_path, monkeypatch):
@@ -184,7 +185,7 @@ def test_a_request_that_is_journalled_does_not_fail_with_a_later_one(tmp_path, m
             return await asyncio.gather(*map(monitor.submit, requests), return_exceptions=True)
 
     (slip,), superseded, last = asyncio.run(run())
-    assert (slip["status"], type(superseded), type(last)) == ("parked", Unavailable, Unavailable)
+    assert (slip["status"], type(superseded), type(last)) == ("parked", MonitorUnavailable, MonitorUnavailable)
 
 
 @pytest.mark.parametrize(("waited", "decision", "appends"), [(1, "accept", 10), (3, "accept", 3), (6, "reject", 3)])

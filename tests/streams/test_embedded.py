@@ -6,12 +6,12 @@ from contextlib import closing
 import pytest
 from harness import MARKET, cash
 
-from kronevagt.streams.embedded import EmbeddedMonitor
-from kronevagt.streams.entries import StorageError
-from kronevagt.streams.fold import Fold
-from kronevagt.streams.intake import Intake
-from kronevagt.streams.monitor import Unavailable
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import StorageError
+from kronevagt.streams.journal.intake import Intake
+from kronevagt.streams.monitor import MonitorUnavailable
 from kronevagt.streams.queries import Query
+from kronevagt.streams.runtime.embedded import EmbeddedMonitor
 
 TRADES = [{"type": "trade", "id": f"T{number}", **cash(number)} for number in range(1, 11)]
 
@@ -74,12 +74,12 @@ def test_a_fault_in_the_fold_halts_the_book_and_loses_nothing(tmp_path, monkeypa
         monitor = EmbeddedMonitor(tmp_path)
         async with monitor.running():
             await asyncio.sleep(0)
-            with pytest.raises(Unavailable, match="halted at entry 1"):
+            with pytest.raises(MonitorUnavailable, match="halted at entry 1"):
                 await monitor.submit(Intake("wall").entries(json.dumps(TRADES[4]).encode(), "test:1"))
             return monitor.why_not_ready()
 
     with monkeypatch.context() as broken:
-        broken.setattr(Fold, "_desk", lambda *_: 1 / 0)
+        broken.setattr(Fold, "_book_monitor", lambda *_: 1 / 0)
         assert asyncio.run(run()) == asyncio.run(run()) == ["Partition 0 halted at entry 1: ZeroDivisionError"]
     assert session(tmp_path)[0]["market_value"] == 5
 

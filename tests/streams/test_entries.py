@@ -4,10 +4,10 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from harness import MARKET, Harness, cash
 
-from kronevagt.streams.archive import Archive
-from kronevagt.streams.entries import Chain, Entry, Origin, StorageError, partition_of
-from kronevagt.streams.fold import Fold
-from kronevagt.streams.intake import Intake, tick
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import Chain, Entry, Origin, StorageError, partition_of
+from kronevagt.streams.journal.intake import Intake, tick
+from kronevagt.streams.journal.outputs import OutputStore
 
 PARTY = json.dumps(MARKET[0]).encode()
 
@@ -40,7 +40,7 @@ def test_an_entry_from_a_later_release_is_refused():
 
 
 def fold_live(clock, *events, **options):
-    fold = Fold(Archive())
+    fold = Fold(OutputStore())
     for event in events:
         (entry,) = Intake(clock, **options).entries(json.dumps(event).encode(), "t")
         receipt = fold.apply(entry)
@@ -68,7 +68,7 @@ def test_on_the_events_clock_an_event_with_no_time_does_not_mature_the_book():
 
 def test_a_quote_that_waited_on_its_topic_has_the_age_it_has():
     received = datetime.now(UTC) - timedelta(days=9)
-    origin, fold = Origin("prices", 0, 0, 0, int(received.timestamp() * 1000)), Fold(Archive())
+    origin, fold = Origin("prices", 0, 0, 0, int(received.timestamp() * 1000)), Fold(OutputStore())
     fold.apply(Intake("wall").entries(b'{"type": "fx", "pair": "EURDKK", "rate": 7.46}', "t", origin)[0])
     assert abs(fold.market.fx.quotes["EURDKK"].time - received) < timedelta(seconds=1)
 
@@ -76,7 +76,7 @@ def test_a_quote_that_waited_on_its_topic_has_the_age_it_has():
 def test_an_event_on_the_wrong_topic_is_refused_and_halts_no_book():
     fold, receipt = fold_live("wall", {"type": "trade", "id": "T", **cash(1)}, topic="prices")
     assert receipt["reason"] == "type: 'trade' belongs on the topic trades, not prices"
-    assert not fold.desks
+    assert not fold.book_monitors
 
 
 def test_a_tick_starts_the_new_day_and_is_due_only_then():

@@ -9,7 +9,7 @@ from kronevagt.streams import queries
 from kronevagt.streams.kafka import requests
 from kronevagt.streams.kafka.cluster import Cluster
 from kronevagt.streams.kafka.relay import Relay
-from kronevagt.streams.monitor import Unavailable
+from kronevagt.streams.monitor import MonitorUnavailable
 
 CLUSTER, PATIENCE = Cluster("127.0.0.1:1", ""), 0.02  # Nothing connects: each record is handed to every worker.
 
@@ -62,5 +62,5 @@ def test_an_answer_that_is_being_worked_on_is_waited_for(monkeypatch, is_own):
 
 
 def test_the_wait_ends_when_no_worker_is_at_it_any_more(monkeypatch):
-    with pytest.raises(Unavailable, match="No answer came"):
+    with pytest.raises(MonitorUnavailable, match="No answer came"):
         ask(monkeypatch, is_own=False, stops=True)

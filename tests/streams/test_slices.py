@@ -14,21 +14,23 @@ from harness import Harness, bond, buy
 from prometheus_client.parser import text_string_to_metric_families
 from whole_scenarios import WholeScenario
 
-from kronevagt.alerts.metrics import Partition, families, gathering
+from kronevagt.alerts.metrics.books import Partition, families, gathering
 from kronevagt.api.metrics import Metrics
 from kronevagt.api.pressure import Pressure
 from kronevagt.api.routes import build_app
-from kronevagt.streams import collecting, snapshots, state
-from kronevagt.streams.archive import Archive
-from kronevagt.streams.checkpoints import Checkpoints
-from kronevagt.streams.fold import Fold
-from kronevagt.streams.intake import Intake
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.intake import Intake
+from kronevagt.streams.journal.outputs import OutputStore
 from kronevagt.streams.queries import book_report
+from kronevagt.streams.runtime import collecting
 from kronevagt.streams.slices import at_once, in_slices, listed
+from kronevagt.streams.state import sections as state
+from kronevagt.streams.state import snapshots
+from kronevagt.streams.state.checkpoints import Checkpoints
 
 
 def halfway(seed):
-    intake, fold = Intake("events", live=False), Fold(Archive())
+    intake, fold = Intake("events", live=False), Fold(OutputStore())
     entries = [entry for line in WholeScenario(seed).log(300) for entry in intake.entries(line, "log:1")]
     for entry in entries[:-150]:
         fold.apply(entry)
@@ -56,17 +58,17 @@ def report(fold):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_checkpoint_is_of_the_moment_at_which_it_was_begun(seed):
     (fold, entries), pages, manifests = halfway(seed), {}, {}
-    checkpoints = Checkpoints(pages, manifests, carries_archive=True)
+    checkpoints = Checkpoints(pages, manifests, carries_outputs=True)
     with_an_entry_at_each_pause(checkpoints.preparing(fold), fold, (next(entries) for _ in range(50)))
     expected = report(fold)
     checkpoints.commit(with_an_entry_at_each_pause(checkpoints.staging(fold, {}), fold, entries))
     assert report(fold) != expected
-    assert report(Checkpoints(pages, manifests, carries_archive=True).load(Archive())[0]) == expected
+    assert report(Checkpoints(pages, manifests, carries_outputs=True).load(OutputStore())[0]) == expected
     next(checkpoints.preparing(fold), None)  # One that is given up loses no deal.
     checkpoints.commit(checkpoints.stage(fold, {}))
-    assert Checkpoints(pages, manifests, carries_archive=True).load(Archive())[0].desks["main"].book.deals == (
-        fold.desks["main"].book.deals
-    )
+    assert Checkpoints(pages, manifests, carries_outputs=True).load(OutputStore())[0].book_monitors[
+        "main"
+    ].book.trades == (fold.book_monitors["main"].book.trades)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -81,7 +83,7 @@ def test_so_is_a_snapshot(seed):
 def test_a_scrape_outlasts_any_change_and_changes_nothing(seed):
     (fold, entries), (twin, same) = halfway(seed), halfway(seed)
     while fold.chain.sequence == twin.chain.sequence:
-        partition = Partition(0, 0, fold.now, fold.market, dict(fold.desks), fold.counts)
+        partition = Partition(0, 0, fold.now, fold.market, dict(fold.book_monitors), fold.counts)
         assert any(with_an_entry_at_each_pause(listed(gathering([partition])), fold, entries))
     for folding, rest in ((fold, entries), (twin, same)):
         for entry in rest:
@@ -98,7 +100,7 @@ def test_a_family_that_is_written_in_parts_is_whole_and_has_one_heading():
     monitor = SimpleNamespace(clock="events", folds=lambda: [fold], why_not_ready=list, lag=dict)
     text = asyncio.run(Metrics(monitor).render(None)).decode()
     (found,) = (each for each in text_string_to_metric_families(text) if each.name == "kronevagt_limit_value")
-    assert found in families([Partition(0, 0, fold.now, fold.market, fold.desks, fold.counts)])
+    assert found in families([Partition(0, 0, fold.now, fold.market, fold.book_monitors, fold.counts)])
     assert (len(found.samples), text.count("# TYPE kronevagt_limit_value ")) == (25, 1)
 
 

@@ -75,7 +75,7 @@ class CallableBook(Harness):
 
     def by_the_tree(self, name, shifts_bp=(0,)):
         """The analysis of a bond on the book's market, and the claim and spread that the book holds it at."""
-        market, holdings = self.fold.market, self.fold.desks["main"].book.holdings
+        market, holdings = self.fold.market, self.fold.book_monitors["main"].book.holdings
         own: Volatility = market.mortgages.volatilities["DKK"][-1].volatility
         series, now = market.mortgages.series(name), market.curves["DKK"].latest.curve
         (found,) = analyse([series], now, holdings.today, own, shifts_bp, key_rates=True)

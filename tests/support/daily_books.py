@@ -8,8 +8,8 @@ from harness import bond, buy, cash
 
 from kronevagt.reports.daily import Recorder, history_of
 from kronevagt.reports.definition import OpenBook, Options, Run
-from kronevagt.streams.archive import Archive
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.outputs import OutputStore
 
 TENORS = ("3M", "2Y", "5Y", "10Y", "30Y")
 SECTOR_BOND = bond("COVERED", issuer="BANK-B", curve="COVERED", coupon_pct=4, frequency=4, maturity="2030-03-16")
@@ -32,10 +32,10 @@ def curve(name, rates_pct, currency=None):
 
 
 def run_of(harness):
-    fold, recorder = Fold(Archive()), Recorder(Options(), None, "main")
+    fold, recorder = Fold(OutputStore()), Recorder(Options(), None, "main")
     for entry in harness.entries:
         recorder.after(fold, entry, fold.apply(entry))
-    return Run(Options(), [OpenBook(fold, fold.desks["main"])], observer=recorder)
+    return Run(Options(), [OpenBook(fold, fold.book_monitors["main"])], observer=recorder)
 
 
 def history(harness, first=None, last=None):

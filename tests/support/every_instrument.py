@@ -5,7 +5,7 @@ from unittest.mock import patch
 
 from harness import Harness, bond, buy, cash, deposit, forward
 
-from kronevagt.streams import intake
+from kronevagt.streams.journal import intake
 
 EURDKK, USDDKK, GOLD_USD = 7.46, 7.46 / 1.17, 2_900
 SDR = {"USD": 0.6, "EUR": 0.4}
@@ -255,7 +255,7 @@ class WholeBook(Harness):
 
     def measure(self, name):
         """In kroner, by key; without the rows that are zero."""
-        rows = self.fold.desks["main"].rows.report()
+        rows = self.fold.book_monitors["main"].rows.report()
         return {row["key"]: row["value"] for row in rows if row["limit"] == name and row["value"]}
 
     def cash(self, currency="EUR"):

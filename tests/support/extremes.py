@@ -10,7 +10,7 @@ from scenarios import DAY_COUNTS
 from whole_scenarios import LIMITS
 
 from kronevagt.models.errors import InvalidEvent
-from kronevagt.models.parsing import parse_event
+from kronevagt.models.events.parsing import parse_event
 from kronevagt.pricing.rates.bonds import coupon_dates
 
 

@@ -9,9 +9,9 @@ import tomllib
 import orjson
 from harness import Harness, codes
 
-from kronevagt.streams import state
-from kronevagt.streams.archive import Archive
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.outputs import OutputStore
+from kronevagt.streams.state import sections as state
 
 PORTFOLIOS = ["foreign/EUR", "foreign/USD", "domestic"]
 IN_YEARS = {1: "2027-03-02", 2: "2028-03-01", 4: "2030-03-01", 10: "2036-02-28"}  # Of 365 days.
@@ -126,9 +126,9 @@ def swap_dollars(euros, settlement, **terms):
 def restored(fold):
     """What a checkpoint of the fold opens as, over the same archive."""
     sections = state.dump(fold) | fold.history.dump()
-    for name, desk in fold.desks.items():
-        sections[f"deals/{name}"] = state.deal_rows(desk.book.deals, desk.book.deals)
-    again = Fold(fold.archive)
+    for name, book_monitor in fold.book_monitors.items():
+        sections[f"deals/{name}"] = state.trade_rows(book_monitor.book.trades, book_monitor.book.trades)
+    again = Fold(fold.output_store)
     state.restore(again, orjson.loads(orjson.dumps(sections)))
     return again
 
@@ -148,7 +148,7 @@ class FlatBook(Harness):
             assert (receipt := self.trade(trade))["status"] == "applied", receipt
         assert (receipt := self.set_limits(limits))["status"] == "applied", receipt
         self.send(self.settings)
-        self._twin = Fold(Archive())
+        self._twin = Fold(OutputStore())
         for entry in self.entries:
             self._twin.apply(entry)
 
@@ -178,7 +178,7 @@ class FlatBook(Harness):
         return " ".join([answer["decision"], *dict.fromkeys(codes(answer))])
 
     def open_breaches(self):
-        return {name: breach["cause"] for name, breach in self.fold.desks["main"].breaches.open.items()}
+        return {name: breach["cause"] for name, breach in self.fold.book_monitors["main"].breaches.open.items()}
 
     def breach(self, id="main/1"):
         """As it was last published."""

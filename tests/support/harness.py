@@ -5,9 +5,9 @@ from datetime import datetime, timedelta
 
 import orjson
 
-from kronevagt.streams.archive import Archive
-from kronevagt.streams.fold import Fold
-from kronevagt.streams.intake import Intake
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.intake import Intake
+from kronevagt.streams.journal.outputs import OutputStore
 from kronevagt.streams.queries import book_report
 
 START = "2026-03-02T08:00:00+01:00"
@@ -91,7 +91,7 @@ class Harness:
     """Events with no `time` get the harness's own, which `wait` moves."""
 
     def __init__(self, start=START):
-        self.fold = Fold(Archive())
+        self.fold = Fold(OutputStore())
         self.now = datetime.fromisoformat(start)
         self.log = []
         self.entries = []

@@ -38,7 +38,7 @@ def ladder_book(limits=LIMITS, size=100e6, market=None, settings=None, **terms):
 
 
 def composition(book, name="euro"):
-    return book.fold.desks["main"].benchmarks.current[name]
+    return book.fold.book_monitors["main"].benchmarks.current[name]
 
 
 def hold_the_benchmark(book, **terms):

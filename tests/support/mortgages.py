@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from kronevagt.models.instruments import MortgageBond
+from kronevagt.models.products.instruments import MortgageBond
 from kronevagt.pricing.mortgage.inputs import MortgageSeries, Volatility
 from kronevagt.pricing.rates.bonds import CashFlows
 from kronevagt.pricing.rates.curves import Curve

@@ -6,8 +6,8 @@ from kronevagt.streams.jobs.scheduler import done_at_once
 
 
 def owed(harness, job, book="main"):
-    desk = harness.fold.desks[book]
-    return desk.jobs.states[job].owed(harness.fold.now, desk.book.holdings.zone)
+    book_monitor = harness.fold.book_monitors[book]
+    return book_monitor.jobs.states[job].owed(harness.fold.now, book_monitor.book.holdings.zone)
 
 
 def start(harness, job, book="main"):

@@ -40,7 +40,7 @@ class Scenario:
         self.random = random.Random(seed)
         self.books = books
         self.now = START
-        self.versions = {}  # The highest sent, by book and id.
+        self.texts = {}  # The highest sent, by book and id.
         self.checks = []
         self.prices = dict.fromkeys(BONDS, 100.0)
         self.lines = []
@@ -165,21 +165,21 @@ class Scenario:
         return terms
 
     def trade(self):
-        book, name = self.random.choice(self.books), f"T{len(self.versions)}"
+        book, name = self.random.choice(self.books), f"T{len(self.texts)}"
         event = {"type": "trade", "book": book, "id": name, **self.terms()}
         if self.checks and self._chance(0.3):
             check = self.random.choice(self.checks[-3:])
             event = {"type": "trade", "book": check["book"], "id": name, **check["trade"], "check": check["id"]}
-        self.versions[event["book"], name] = 1
+        self.texts[event["book"], name] = 1
         return event
 
     def amendment(self):
         """Or a cancellation. It may skip a version, which a later one then fills in."""
-        if not self.versions:
+        if not self.texts:
             return self.trade()
-        book, name = known = self.random.choice(list(self.versions)[-30:])
-        version = max(self.versions[known] + self.random.choice([-1, 1, 1, 1, 2]), 1)
-        self.versions[known] = max(self.versions[known], version)
+        book, name = known = self.random.choice(list(self.texts)[-30:])
+        version = max(self.texts[known] + self.random.choice([-1, 1, 1, 1, 2]), 1)
+        self.texts[known] = max(self.texts[known], version)
         event = {"book": book, "id": name, "version": version}
         return {"type": "cancel", **event} if self._chance(0.4) else {"type": "trade", **event, **self.terms()}
 

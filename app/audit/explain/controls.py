@@ -7,16 +7,16 @@ from typing import Literal, NamedTuple
 import orjson
 
 from kronevagt.alerts.approvals import PRICE_LEEWAY_PCT
-from kronevagt.alerts.desk import Desk
+from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.audit.explain.quotes import Fields, place_of
-from kronevagt.models.derivatives import Exchange
-from kronevagt.models.events import Booked, Cancel, Check, Release
-from kronevagt.models.parsing import parse_event
+from kronevagt.models.events.parsing import parse_event
+from kronevagt.models.events.trading import Cancel, Check, Release, TradeEvent
+from kronevagt.models.products.derivatives import FxSingle
+from kronevagt.models.products.differences import first_difference
+from kronevagt.models.products.terms import Trade
 from kronevagt.models.results import Decision, Receipt
-from kronevagt.models.terms import Trade
-from kronevagt.models.trades import first_difference
-from kronevagt.streams.entries import Entry
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import Entry
 
 Code = Literal[
     "no_check", "unknown_check", "against_refusal", "other_terms", "larger_amount", "hold_ended", "check_used"
@@ -26,17 +26,17 @@ Key = tuple[str, str]  # The book, and the id of a trade or a check.
 _NOT_TERMS = ("version", "check", "dealer", "trade_date", "price", "rate_pct")
 
 
-def status_of(desk: Desk | None, trade_id: str) -> str:
-    deal = desk.book.deals.get(trade_id) if desk else None
-    if desk is None or deal is None:
+def status_of(book_monitor: BookMonitor | None, trade_id: str) -> str:
+    deal = book_monitor.book.trades.get(trade_id) if book_monitor else None
+    if book_monitor is None or deal is None:
         return "unbooked"
-    if trade_id in desk.book.blocked or trade_id in desk.book.malformed:
+    if trade_id in book_monitor.book.blocked or trade_id in book_monitor.book.malformed:
         return f"booked as version {deal.booked}; a later one is unbooked" if deal.booked else "unbooked"
     return "booked" if deal.booked else "cancelled"
 
 
 def first_answer(fold: Fold, book: str, check_id: str) -> tuple[Check, Decision] | None:
-    first = fold.archive.first_answer(book, check_id, fold.chain.sequence + 1)
+    first = fold.output_store.first_answer(book, check_id, fold.chain.sequence + 1)
     if first is None:
         return None
     check = parse_event(first.request, "check")
@@ -46,12 +46,12 @@ def first_answer(fold: Fold, book: str, check_id: str) -> tuple[Check, Decision]
 
 def _price(trade: Trade) -> float:
     terms = trade.__dict__
-    if isinstance(trade, Exchange):
+    if isinstance(trade, FxSingle):
         return float(trade.sell_amount / trade.buy_amount)
     return float(terms.get("price") or 100 + terms.get("rate_pct", 0))
 
 
-def _other_terms(desk: Desk, asked: Trade, trade: Trade, trade_date: date) -> str | None:
+def _other_terms(book_monitor: BookMonitor, asked: Trade, trade: Trade, trade_date: date) -> str | None:
     if asked.kind != trade.kind:
         return first_difference(asked, trade)
     free = [*_NOT_TERMS, *(name for name in trade.size_fields if getattr(asked, name) * getattr(trade, name) > 0)]
@@ -60,7 +60,9 @@ def _other_terms(desk: Desk, asked: Trade, trade: Trade, trade_date: date) -> st
     like = asked.scaled(trade.size, asked.size) if asked.size and trade.size and not trade.size_fields else asked
     like = like.model_copy(update={name: getattr(trade, name) for name in free if hasattr(trade, name)})
     day = trade_date.toordinal()
-    if difference := first_difference(desk.book.with_defaults(like, day), desk.book.with_defaults(trade, day)):
+    if difference := first_difference(
+        book_monitor.book.with_defaults(like, day), book_monitor.book.with_defaults(trade, day)
+    ):
         return difference
     apart_pct = abs(_price(trade) / _price(asked) - 1) * 100
     return f"its price is {apart_pct:.1f} % from that checked" if apart_pct > PRICE_LEEWAY_PCT else None
@@ -81,22 +83,24 @@ class Controls:
         self._before = _Before(None, 0, False)
 
     def before(self, fold: Fold, event: object) -> None:
-        if isinstance(event, Booked | Cancel):
-            desk = fold.desks.get(event.book)
-            deal = desk.book.deals.get(event.id) if desk else None
-            is_held = desk is not None and not isinstance(event, Cancel) and event.check in desk.holds.active
-            text, trade_day = (deal.versions.get(event.version), deal.trade_day) if deal else (None, 0)
+        if isinstance(event, TradeEvent | Cancel):
+            book_monitor = fold.book_monitors.get(event.book)
+            deal = book_monitor.book.trades.get(event.id) if book_monitor else None
+            is_held = (
+                book_monitor is not None and not isinstance(event, Cancel) and event.check in book_monitor.holds.active
+            )
+            text, trade_day = (deal.texts.get(event.version), deal.trade_day) if deal else (None, 0)
             self._before = _Before(text, trade_day, is_held)
 
     def after(self, fold: Fold, entry: Entry, event: object, receipt: Receipt) -> Fields | None:
         """A verdict on a new version of a trade, or on one whose date has moved; None for any other entry."""
         if isinstance(event, Release) and receipt["status"] == "applied":
             self.hold_ends[event.book, event.check] = f"it was released at entry {fold.chain.sequence}"
-        if not isinstance(event, Booked | Cancel) or event.book not in fold.desks:
+        if not isinstance(event, TradeEvent | Cancel) or event.book not in fold.book_monitors:
             return None
-        desk = fold.desks[event.book]
-        deal, zone = desk.book.deals[event.id], desk.book.holdings.zone
-        is_new = deal.versions.get(event.version) != self._before.text
+        book_monitor = fold.book_monitors[event.book]
+        deal, zone = book_monitor.book.trades[event.id], book_monitor.book.holdings.zone
+        is_new = deal.texts.get(event.version) != self._before.text
         if not is_new and deal.trade_day == self._before.trade_day:
             return None
         verdict: Fields = {
@@ -104,7 +108,7 @@ class Controls:
             "trade": event.id,
             "version": event.version,
             "trade_date": None,
-            "known": desk.local(fold.now),
+            "known": book_monitor.local(fold.now),
             "backdated": False,
             "correction": is_new and (event.version > 1 or self._before.text is not None),
             "cancel": isinstance(event, Cancel),
@@ -121,12 +125,14 @@ class Controls:
         verdict |= {"trade_date": trade_date.isoformat(), "dealer": event.dealer, "check": check_id}
         verdict["backdated"] = not event.opening and trade_date < fold.now.astimezone(zone).date()
         # A version that is overtaken on arrival is not booked, unless the later one cannot be.
-        if is_new and event.version in (max(deal.versions), deal.booked):
-            found = self._judge(fold, desk, event, check_id, trade_date)
+        if is_new and event.version in (max(deal.texts), deal.booked):
+            found = self._judge(fold, book_monitor, event, check_id, trade_date)
             verdict["findings"] = [{"code": code, "message": message} for code, message in found]
         return verdict
 
-    def _judge(self, fold: Fold, desk: Desk, trade: Booked, check_id: str | None, day: date) -> list[tuple[Code, str]]:
+    def _judge(
+        self, fold: Fold, book_monitor: BookMonitor, trade: TradeEvent, check_id: str | None, day: date
+    ) -> list[tuple[Code, str]]:
         if check_id is None:
             if trade.opening or trade.kind in ("cash", "balance"):
                 self.apart["opening_holdings" if trade.opening else "cash_movements"].add((trade.book, trade.id))
@@ -143,7 +149,7 @@ class Controls:
         places = [place for place, asked in enumerate(check.basket) if asked.subject == trade.subject] or [0]
         free = [place for place in places if self._user_of.get((*key, place), trade.id) == trade.id]
         asked, part = check.basket[(free or places)[0]], (*key, (free or places)[0])
-        if difference := _other_terms(desk, asked, trade, day):
+        if difference := _other_terms(book_monitor, asked, trade, day):
             found.append(("other_terms", f"{check_id} was for other terms: {difference}"))
         elif trade.size > asked.size:
             found.append(("larger_amount", f"It is for {trade.size:,f}; {check_id} was for {asked.size:,f}"))
@@ -156,6 +162,6 @@ class Controls:
             if not self._before.is_held or datetime.fromisoformat(expires) <= fold.now:
                 why = self.hold_ends.get(key, f"it expired at {expires}")
                 found.append(("hold_ended", f"The hold of {check_id} had ended: {why}"))
-            elif check_id not in desk.holds.active:
+            elif check_id not in book_monitor.holds.active:
                 self.hold_ends[key] = f"trade {trade.id} took it up at entry {fold.chain.sequence}"
         return found

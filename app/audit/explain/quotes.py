@@ -5,21 +5,22 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple
 
-from kronevagt.alerts.desk import Desk
-from kronevagt.alerts.mortgages import quote_behind
+from kronevagt.alerts.checks.mortgages import quote_behind
+from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.benchmarks.ladders import bucket_name
-from kronevagt.book.market import Market
-from kronevagt.book.mortgage.shown import flags_of
-from kronevagt.book.quotes import FxRates, Rate
-from kronevagt.models.benchmarks import Benchmarks
-from kronevagt.models.controls import Approval
+from kronevagt.book.market.quotes import FxRates, Rate
+from kronevagt.book.market.state import Market
+from kronevagt.book.statements.callables import flags_of
 from kronevagt.models.errors import Missing
-from kronevagt.models.events import CurveQuote, FxQuote, Limits, PriceQuote
-from kronevagt.models.mortgage import Debtors, PrepaymentModel, VendorFigures, VolatilityQuote
+from kronevagt.models.events.benchmarks import Benchmarks
+from kronevagt.models.events.controls import Approval
+from kronevagt.models.events.mortgage import Debtors, PrepaymentModel, VendorFigures, VolatilityQuote
+from kronevagt.models.events.quotes import CurveQuote, FxQuote, PriceQuote
+from kronevagt.models.events.settings import Limits
 from kronevagt.models.results import Receipt
 from kronevagt.pricing.rates.curves import Curve
-from kronevagt.streams.entries import Entry
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import Entry
 
 Fields = dict[str, Any]
 Subject = tuple[str, str]
@@ -94,7 +95,7 @@ def _subject(event: object) -> Subject | None:
 def _held(fold: Fold, subject: Subject) -> object:
     (kind, name), market = subject, fold.market
     if kind == "limits":
-        return (fold.desks[name].limits_version or None) if name in fold.desks else None
+        return (fold.book_monitors[name].limits_version or None) if name in fold.book_monitors else None
     if kind == "volatility":
         return quotes[-1] if (quotes := market.mortgages.volatilities.get(name)) else None
     if kind == "key_figures":
@@ -154,7 +155,7 @@ class InForce:
                 return place
         return self._places.get(subject)
 
-    def limits(self, desk: Desk) -> Fields:
+    def limits(self, book_monitor: BookMonitor) -> Fields:
         benchmarks = [
             {
                 **found.benchmark.model_dump(mode="json", exclude_none=True),
@@ -163,50 +164,52 @@ class InForce:
                 "tactical_by_bucket": {bucket_name(n): round(part, 2) for n, part in found.tactical_split.items()},
                 "problems": found.problems,
             }
-            for found in desk.benchmarks.current.values()
+            for found in book_monitor.benchmarks.current.values()
         ]
         return {
-            "version": desk.limits_version,
-            "entry": self._place(("limits", desk.name)),
-            "definitions": [limit.model_dump(mode="json", exclude_none=True, warnings=False) for limit in desk.limits],
+            "version": book_monitor.limits_version,
+            "entry": self._place(("limits", book_monitor.name)),
+            "definitions": [
+                limit.model_dump(mode="json", exclude_none=True, warnings=False) for limit in book_monitor.limits
+            ],
         } | ({"benchmarks": benchmarks} if benchmarks else {})
 
-    def quotes(self, desk: Desk, feeds: Feeds) -> Fields:
-        market, base = self._fold.market, desk.book.holdings.settings.base_currency
+    def quotes(self, book_monitor: BookMonitor, feeds: Feeds) -> Fields:
+        market, base = self._fold.market, book_monitor.book.holdings.settings.base_currency
         return {
-            "curves": [self._curve(desk, market, name) for name in feeds.curves],
+            "curves": [self._curve(book_monitor, market, name) for name in feeds.curves],
             "fx": [
                 rate
                 for name in feeds.currencies
-                if name != base and (rate := self._fx(desk, name[:3], name[3:] or base))
+                if name != base and (rate := self._fx(book_monitor, name[:3], name[3:] or base))
             ],
-            "prices": [self._price(desk, market, name) for name in feeds.instruments],
+            "prices": [self._price(book_monitor, market, name) for name in feeds.instruments],
         }
 
-    def _curve(self, desk: Desk, market: Market, name: str) -> Fields:
+    def _curve(self, book_monitor: BookMonitor, market: Market, name: str) -> Fields:
         time, curve = market.curves[name].latest
         return {
             "id": name,
             "annual_zero_pct": zero_pct_of(curve),
-            "time": desk.local(time),
+            "time": book_monitor.local(time),
             "entry": self._place(("curve", name)),
         }
 
-    def _fx(self, desk: Desk, currency: str, base: str) -> Fields | None:
+    def _fx(self, book_monitor: BookMonitor, currency: str, base: str) -> Fields | None:
         traced = _TracedRates(self._fold.market.fx, currency)
         try:
             rate = traced.rate(currency, base)
         except Missing:
             return None
         legs = [
-            {"pair": pair, "rate": value, "time": desk.local(time), "entry": self._place(("fx", pair))}
+            {"pair": pair, "rate": value, "time": book_monitor.local(time), "entry": self._place(("fx", pair))}
             for value, time, pair in map(traced.quotes.__getitem__, traced.pairs)
         ]
         return {"currency": currency, "rate": rate.value, "legs": legs}
 
-    def _price(self, desk: Desk, market: Market, name: str) -> Fields:
+    def _price(self, book_monitor: BookMonitor, market: Market, name: str) -> Fields:
         mark, bond = market.marks.get(name), market.reference.bond_behind(name)
-        spread = 0.0 if name in market.reference.listed else desk.book.holdings.spread(name)
+        spread = 0.0 if name in market.reference.listed else book_monitor.book.holdings.spread(name)
         quotes = market.curves[bond.curve_id].quotes if bond and bond.curve_id in market.curves else ()
         basis = next((time for time, curve in reversed(quotes) if curve is mark.basis), None) if mark else None
         return {
@@ -214,15 +217,15 @@ class InForce:
             "clean": mark.clean if mark else None,
             "spread_bp": (spread or 0.0) * 10_000,
             "theoretical": spread is None,
-            "time": desk.local(mark.time) if mark else None,
-            "solved_against_curve_of": desk.local(basis) if basis else None,
+            "time": book_monitor.local(mark.time) if mark else None,
+            "solved_against_curve_of": book_monitor.local(basis) if basis else None,
             "entry": self._place(("price", name)) if mark else None,
-            **({"callable": self._callable(desk, market, name)} if name in market.mortgages.bonds else {}),
+            **({"callable": self._callable(book_monitor, market, name)} if name in market.mortgages.bonds else {}),
         }
 
-    def _callable(self, desk: Desk, market: Market, name: str) -> Fields:
+    def _callable(self, book_monitor: BookMonitor, market: Market, name: str) -> Fields:
         """What it is valued by, besides its curve and its price."""
-        mortgages, found = market.mortgages, Fields(flags=flags_of(desk.book.holdings, name))
+        mortgages, found = market.mortgages, Fields(flags=flags_of(book_monitor.book.holdings, name))
         if (quote := quote_behind(mortgages, name)) is None:
             return found
         kind, subject, time = quote
@@ -233,7 +236,7 @@ class InForce:
         else:
             own = mortgages.volatilities[subject][-1].volatility
             figures = {"volatility_pct": round(own.short_rate * 100, 12), "shift_pct": round(own.shift * 100, 12)}
-        found[kind] = {**figures, "time": desk.local(time), "entry": self._place((kind, subject))}
+        found[kind] = {**figures, "time": book_monitor.local(time), "entry": self._place((kind, subject))}
         model = mortgages.bonds[name].prepayment_model
         for event, its_name in ((mortgages.models.get(model), model), (mortgages.debtors.get(name), name)):
             if event and kind == "volatility":

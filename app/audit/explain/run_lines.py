@@ -93,7 +93,7 @@ def of_jobs(situation: Fields, wanted: set[str] | None) -> Shown:
         yield line(f"  audit reproduce --run {job['result']} works it out again")
 
 
-def of_put_off(found: Fields) -> Shown:
+def of_deferred(found: Fields) -> Shown:
     if put_off := found.get("put_off"):
         yield line(f"Put off at entry {put_off['sequence']}; its CPIC is on quotes of {timed(put_off['quotes_of'])}")
         for kind in ("curves", "rates"):

@@ -3,21 +3,21 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from kronevagt.alerts.desk import Desk
-from kronevagt.alerts.gauges.checking import GaugeCheck
-from kronevagt.alerts.gauges.kinds import ByPart, added
-from kronevagt.alerts.gauges.readings import Origin
-from kronevagt.alerts.jobs import JobState
+from kronevagt.alerts.checks.job_measures import JobMeasureCheck
+from kronevagt.alerts.jobs.figures import RowOrigin
+from kronevagt.alerts.jobs.measures import ByPart, added
+from kronevagt.alerts.jobs.schedule import JobState
+from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.audit.explain.quotes import Feeds, Fields, place_of, zero_pct_of
 from kronevagt.book.climate import netting
-from kronevagt.book.lots import Posting
-from kronevagt.book.totals import Row
-from kronevagt.models.climate import CompanyFigures
-from kronevagt.models.events import Booked, Cancel, Check
+from kronevagt.book.postings import Posting
+from kronevagt.book.totals.running import Row
+from kronevagt.models.events.climate import CompanyFigures
+from kronevagt.models.events.trading import Cancel, Check, TradeEvent
 from kronevagt.models.results import MovedRow, Receipt
-from kronevagt.streams.entries import Entry
-from kronevagt.streams.fold import Fold
-from kronevagt.streams.put_off import Waiting
+from kronevagt.streams.engine.deferred import DeferredCheck
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import Entry
 
 _OF_A_PARTY = ("method", "cpic_se", "notional", "products", "missing")
 _FIGURES = ("figures_of", "emissions_tonnes", "emissions_year", "evic", "evic_currency", "evic_year")
@@ -42,7 +42,7 @@ def left_over(total: float, parts: Collection[float]) -> float:
     return (round(total * 100) - sum(round(part * 100) for part in parts)) / 100
 
 
-def _value(origin: Origin, *more: ByPart) -> float:
+def _value(origin: RowOrigin, *more: ByPart) -> float:
     _, reading, parts = origin
     return round(reading.basis.value(parts, reading.terms(parts, *more)), 2)
 
@@ -63,11 +63,11 @@ class Runs:
         self._results: dict[str, Fields] = {}  # By job, the entry of the result that stands.
         self._tallies: dict[str, _Tally] = {}
         self._stated: dict[tuple[str, int], list[tuple[list[str], Fields]]] = {}  # By company and year.
-        self._resumed: Waiting | None = None
+        self._resumed: DeferredCheck | None = None
 
     def before(self, entry: Entry, event: object) -> None:
         self._entry, self._event = entry, event
-        self._resumed = self._fold.put_off.waiting.get(entry.record.get("resumes", 0))
+        self._resumed = self._fold.deferred.waiting.get(entry.record.get("resumes", 0))
 
     def after(self, receipt: Receipt) -> None:
         if isinstance(event := self._event, CompanyFigures) and receipt["status"] == "applied":
@@ -78,8 +78,8 @@ class Runs:
         return place_of(self._fold, self._entry)
 
     def _catch_up(self) -> None:
-        desk, record = self._fold.desks.get(self._book), self._entry.record
-        for name, state in desk.jobs.states.items() if desk else ():
+        book_monitor, record = self._fold.book_monitors.get(self._book), self._entry.record
+        for name, state in book_monitor.jobs.states.items() if book_monitor else ():
             if state.tally is None:
                 continue
             if name not in self._tallies or self._tallies[name].kept is not state.tally:
@@ -87,7 +87,7 @@ class Runs:
             _, seen, steps = self._tallies[name]
             moved = {part: now for part, now in state.tally.items() if now is not seen.get(part)}
             if moved:
-                trade = self._event.id if isinstance(self._event, Booked | Cancel) else None
+                trade = self._event.id if isinstance(self._event, TradeEvent | Cancel) else None
                 terms = {part: added(now, seen.get(part, {}), times=-1) for part, now in moved.items()}
                 steps.append(_Step(self._place(), trade, terms))
                 seen.update(moved)
@@ -96,20 +96,22 @@ class Runs:
                     self._results[name] = self._place()
                 steps[:] = [step for step in steps if step.entry["sequence"] > state.result["journal"]["sequence"]]
 
-    def jobs(self, desk: Desk) -> Fields:
+    def jobs(self, book_monitor: BookMonitor) -> Fields:
         """Those that checks use, each with the result that stands."""
         self._catch_up()
-        found = [self._job(desk, state) for state in desk.jobs.states.values() if state.tally is not None]
+        found = [
+            self._job(book_monitor, state) for state in book_monitor.jobs.states.values() if state.tally is not None
+        ]
         return {"jobs": found} if found else {}
 
-    def _job(self, desk: Desk, state: JobState) -> Fields:
-        job, failure, until = state.job, state.failure, state.fresh_until(desk.book.holdings.zone)
+    def _job(self, book_monitor: BookMonitor, state: JobState) -> Fields:
+        job, failure, until = state.job, state.failure, state.fresh_until(book_monitor.book.holdings.zone)
         found: Fields = {"job": job.id, "kind": job.kind, "parameters": job.parameters, "result": None}
         found["failure"] = failure and {"result": failure["id"], "error": failure["error"]}
         if (result := state.result) and state.basis is not None and until:
             figures = result["figures"] or {}
             found |= {"result": result["id"], "entry": self._results.get(job.id), "snapshot": result["journal"]}
-            found |= {"time": result["time"], "fresh_until": desk.local(until)}
+            found |= {"time": result["time"], "fresh_until": book_monitor.local(until)}
             found |= {name: figures[name] for name in ("settings", "loaded_digest", "warnings") if name in figures}
             found |= {"history": {name: figures["history"][name] for name in _OF_HISTORY}} if job.kind == "var" else {}
         return found
@@ -122,7 +124,7 @@ class Runs:
                 found |= {name: place for name in given if name in wanted and place["sequence"] <= until}
         return list({place["sequence"]: place for place in found.values()}.values())
 
-    def _part(self, origin: Origin, part: str) -> Fields:
+    def _part(self, origin: RowOrigin, part: str) -> Fields:
         """A portfolio's VaR, or a party's CPIC, by itself."""
         state, reading, _ = origin
         assert state.result and state.result["figures"]
@@ -134,7 +136,7 @@ class Runs:
                     found["entries"] = self._entries_behind(row, state.result["journal"]["sequence"])
         return found
 
-    def _trades(self, origin: Origin) -> list[Fields]:
+    def _trades(self, origin: RowOrigin) -> list[Fields]:
         """Each at what it added to the row after those before it."""
         (state, reading, parts), found = origin, []
         terms, was = dict[str, float](), round(reading.basis.value(parts, {}), 2)
@@ -147,9 +149,9 @@ class Runs:
                 was = now
         return found
 
-    def of_row(self, desk: Desk, row: Row | None) -> Fields:
+    def of_row(self, book_monitor: BookMonitor, row: Row | None) -> Fields:
         """Nothing unless a job works it out."""
-        if row is None or (origin := desk.readings.origin(row)) is None:
+        if row is None or (origin := book_monitor.job_figures.origin(row)) is None:
             return {}
         self._catch_up()
         state, reading, parts = origin
@@ -161,16 +163,26 @@ class Runs:
         run |= {"trades_since": left_over(_value(origin), [value]), "trades": self._trades(origin)}
         return {"run": run}
 
-    def of_checked_row(self, desk: Desk, row: Row, moved: MovedRow, check: Check, feeds: Feeds) -> Fields:
+    def of_checked_row(
+        self, book_monitor: BookMonitor, row: Row, moved: MovedRow, check: Check, feeds: Feeds
+    ) -> Fields:
         """Just after the answer. Adds to the feeds what the trade's effect rests on."""
-        if (standing := desk.readings.origin(row)) is None:
+        if (standing := book_monitor.job_figures.origin(row)) is None:
             return {}
-        postings, measure = desk.checker.postings(check.basket), standing.state.measure
-        workings = self._resumed.workings if self._resumed else None
-        gauges = GaugeCheck(desk.book, desk.readings, desk.holds, check.basket, postings, self._fold.now, workings)
-        others = {name: hold for name, hold in sorted(desk.holds.active.items()) if name != check.id}
-        own, held = gauges.own(measure), {name: gauges.of_hold(measure, hold) for name, hold in others.items()}
-        origin = desk.readings.origin(row, [*own, *(part for terms in held.values() for part in terms)])
+        postings, measure = book_monitor.checker.postings(check.basket), standing.state.measure
+        cache = self._resumed.cache if self._resumed else None
+        job_check = JobMeasureCheck(
+            book_monitor.book,
+            book_monitor.job_figures,
+            book_monitor.holds,
+            check.basket,
+            postings,
+            self._fold.now,
+            cache,
+        )
+        others = {name: hold for name, hold in sorted(book_monitor.holds.active.items()) if name != check.id}
+        own, held = job_check.own(measure), {name: job_check.of_hold(measure, hold) for name, hold in others.items()}
+        origin = book_monitor.job_figures.origin(row, [*own, *(part for terms in held.values() for part in terms)])
         assert origin is not None
         value, effect = _value(origin), left_over(moved["after"], [moved["before"]])
 
@@ -180,34 +192,40 @@ class Runs:
         holds = [Fields(check=name, **alone(terms)) for name, terms in held.items() if terms.keys() & origin.parts]
         trade = alone(own)
         if measure == "cpic":
-            trade["netting_sets"] = [self._netting_set(desk, party, postings, feeds) for party in trade["parts"]]
-        found = self.of_row(desk, row)
+            trade["netting_sets"] = [
+                self._netting_set(book_monitor, party, postings, feeds) for party in trade["parts"]
+            ]
+        found = self.of_row(book_monitor, row)
         found["run"] |= {"holds_together": left_over(moved["held"], [hold["amount"] for hold in holds])}
         found["run"] |= {"checked": trade, "with_holds": left_over(effect, [trade["amount"]])}
         return found | {"value": value, "holds": holds, "effect": effect}
 
-    def _netting_set(self, desk: Desk, party: str, postings: Sequence[Posting], feeds: Feeds) -> Fields:
-        holdings = desk.book.holdings
+    def _netting_set(self, book_monitor: BookMonitor, party: str, postings: Sequence[Posting], feeds: Feeds) -> Fields:
+        holdings = book_monitor.book.holdings
         held, (owner, (emissions, _, evic)) = netting.held_with(holdings, party), holdings.emitters.company(party)
         assert emissions and evic
-        for lot in (lot for lot, _ in (*held, *postings) if lot.party == party and netting.is_netted(lot)):
-            currencies = list(filter(None, (lot.currency, lot.sell_currency)))
-            feeds.add((name if name in holdings.market.curves else lot.curve for name in currencies), currencies, ())
+        for position in (
+            position for position, _ in (*held, *postings) if position.party == party and netting.is_netted(position)
+        ):
+            currencies = list(filter(None, (position.currency, position.sell_currency)))
+            feeds.add(
+                (name if name in holdings.market.curves else position.curve for name in currencies), currencies, ()
+            )
         feeds.add((), (evic.currency, "USD") if evic.currency != "USD" else (), ())
         stated = owner, emissions.value, emissions.year, evic.value, evic.currency, evic.year
         figures: Fields = dict(zip(_FIGURES, stated, strict=True))
         entries = self._entries_behind(figures, self._fold.chain.sequence)
         return {"party": party, "lots_held": len(held), **figures, "entries": entries}
 
-    def put_off(self, desk: Desk, feeds: Feeds) -> Fields:
+    def deferred(self, book_monitor: BookMonitor, feeds: Feeds) -> Fields:
         """Of a check that waited for its CPIC: the quotes that were held still for it, if since replaced."""
         if self._resumed is None:
             return {}
-        then, now = self._resumed.workings.quotes, netting.quotes_of(desk.book.holdings)
+        then, now = self._resumed.cache.quotes, netting.quotes_of(book_monitor.book.holdings)
         curves = {name: zero_pct_of(curve) for name, curve in then.curves.items() if name in feeds.curves}
         found = {
             "sequence": self._entry.record["resumes"],
-            "quotes_of": desk.local(self._resumed.begun),
+            "quotes_of": book_monitor.local(self._resumed.begun),
             "curves": {name: rates for name, rates in curves.items() if rates != zero_pct_of(now.curves[name])},
             "rates": {n: rate for n, rate in then.rates.items() if n in feeds.currencies and rate != now.rates.get(n)},
         }

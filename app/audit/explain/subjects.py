@@ -10,17 +10,17 @@ from kronevagt.audit.explain import sums
 from kronevagt.audit.explain.controls import Controls, first_answer, status_of
 from kronevagt.audit.explain.quotes import Fields, InForce, place_of
 from kronevagt.audit.explain.runs import Runs
-from kronevagt.book.book import Book
-from kronevagt.book.lots import Posting
+from kronevagt.book.postings import Posting
+from kronevagt.book.trades.book import Book
 from kronevagt.models.errors import InvalidEvent, Missing, shown, some_of
-from kronevagt.models.events import Booked, Cancel, Check
+from kronevagt.models.events.parsing import parse_event
+from kronevagt.models.events.trading import Cancel, Check, TradeEvent
 from kronevagt.models.failures import UserError
 from kronevagt.models.fields import DEFAULT_BOOK
-from kronevagt.models.parsing import parse_event
 from kronevagt.models.results import Breach, Receipt
-from kronevagt.streams.archive import TOPIC_OF_KIND, Archive, Output
-from kronevagt.streams.entries import Entry, partition_of
-from kronevagt.streams.fold import Fold
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import Entry, partition_of
+from kronevagt.streams.journal.outputs import TOPIC_OF_KIND, Output, OutputStore
 
 DETAILED_CHANGES = 10  # Each costs a pass over the book, and a breach can be deepened thousands of times.
 
@@ -48,8 +48,8 @@ class Watcher(replay.Observer):
         raise NotImplementedError
 
     def require_book(self, book: str) -> Fold:
-        if (fold := next((fold for fold in self.folds if book in fold.desks), None)) is None:
-            names = sorted(name for fold in self.folds for name in fold.desks)
+        if (fold := next((fold for fold in self.folds if book in fold.book_monitors), None)) is None:
+            names = sorted(name for fold in self.folds for name in fold.book_monitors)
             raise NotInJournal(f"No book {shown(book)}; have {some_of(names)}")
         return fold
 
@@ -99,7 +99,7 @@ class CheckWatcher(Watcher):
         decision = receipt.get("decision")
         if decision is None or (decision["book"], decision["check"]) != self._key:
             return
-        check, desk = self.event, fold.desks.get(self._key[0])
+        check, book_monitor = self.event, fold.book_monitors.get(self._key[0])
         asked = {
             "entry": place_of(fold, self.entry),
             "trade": sums.terms_of_basket(check.basket) if isinstance(check, Check) else None,
@@ -107,8 +107,10 @@ class CheckWatcher(Watcher):
         }
         if receipt["status"] != "applied":
             self.others.append(asked)
-        elif desk and self.runs and isinstance(check, Check):
-            self.first = asked | sums.of_check(desk, self.in_force[fold.chain.partition], self.runs, check, decision)
+        elif book_monitor and self.runs and isinstance(check, Check):
+            self.first = asked | sums.of_check(
+                book_monitor, self.in_force[fold.chain.partition], self.runs, check, decision
+            )
         else:
             self.first = asked
 
@@ -119,7 +121,7 @@ class CheckWatcher(Watcher):
             self.require_book(book)
             raise NotInJournal(f"The book {book} has answered no check {shown(check_id)}")
         hold_end = None
-        if first["decision"]["reserved"] and check_id not in self.require_book(book).desks[book].holds.active:
+        if first["decision"]["reserved"] and check_id not in self.require_book(book).book_monitors[book].holds.active:
             hold_end = self.controls.hold_ends.get((book, check_id), "it expired")
         later = {"hold_ended": hold_end, "other_answers": self.others, "trades": self.trades}
         return {"book": book, "check": check_id, **first, **later}
@@ -130,8 +132,8 @@ def check(source: replay.Source, book: str, check_id: str) -> Fields:
 
 
 def _postings(book: Book, trade_id: str, version: int, trade_day: int) -> list[Posting]:
-    trade = parse_event(book.deals[trade_id].versions[version]) if version else None
-    return book.postings(trade, trade_day) if isinstance(trade, Booked) else []
+    trade = parse_event(book.trades[trade_id].texts[version]) if version else None
+    return book.postings(trade, trade_day) if isinstance(trade, TradeEvent) else []
 
 
 class TradeWatcher(Watcher):
@@ -139,46 +141,46 @@ class TradeWatcher(Watcher):
         super().__init__(source, book)
         self._key = book, trade_id
         self._booked = 0, 0  # The version in the holdings, and its trade day.
-        self.versions: list[Fields] = []
+        self.texts: list[Fields] = []
         self.other_arrivals: list[Fields] = []
         self.bookings: list[Fields] = []
 
     def note(self, fold: Fold, receipt: Receipt, verdict: Fields | None) -> None:
         (book, trade_id), event, record = self._key, self.event, self.entry.record
         arrival = {"outcome": receipt["status"], "reason": receipt.get("reason")}
-        if isinstance(event, Booked | Cancel) and (event.book, event.id) == self._key:
+        if isinstance(event, TradeEvent | Cancel) and (event.book, event.id) == self._key:
             if verdict:
-                self.versions.append({**verdict, **arrival, "terms": sums.terms_of(event)})
+                self.texts.append({**verdict, **arrival, "terms": sums.terms_of(event)})
             else:
                 self.other_arrivals.append({**arrival, "entry": place_of(fold, self.entry)})
         elif record.get("trade") == trade_id and record.get("book", DEFAULT_BOOK) == book:
             self.other_arrivals.append({**arrival, "entry": place_of(fold, self.entry)})
         # After every entry, since a parked trade is booked by the one that it waits for.
-        desk = fold.desks.get(book)
-        deal = desk.book.deals.get(trade_id) if desk else None
-        if desk and deal and (deal.booked, deal.trade_day) != self._booked:
+        book_monitor = fold.book_monitors.get(book)
+        deal = book_monitor.book.trades.get(trade_id) if book_monitor else None
+        if book_monitor and deal and (deal.booked, deal.trade_day) != self._booked:
             was, self._booked = self._booked, (deal.booked, deal.trade_day)
             booking = {"entry": place_of(fold, self.entry), "version": deal.booked or None, "replaces": was[0] or None}
             with suppress(Missing, InvalidEvent):  # The bond's new terms have made the old version invalid.
-                out = [(lot, -quantity) for lot, quantity in _postings(desk.book, trade_id, *was)]
-                change = out + _postings(desk.book, trade_id, *self._booked)
-                booking |= sums.of_booking(desk, self.in_force[fold.chain.partition], change)
+                out = [(position, -quantity) for position, quantity in _postings(book_monitor.book, trade_id, *was)]
+                change = out + _postings(book_monitor.book, trade_id, *self._booked)
+                booking |= sums.of_booking(book_monitor, self.in_force[fold.chain.partition], change)
             self.bookings.append(booking)
 
     def found(self) -> Fields:
         book, trade_id = self._key
         fold = self.require_book(book)
-        if not (self.versions or self.other_arrivals):
+        if not (self.texts or self.other_arrivals):
             raise NotInJournal(
-                f"The book {book} has no trade {shown(trade_id)}; have {some_of(fold.desks[book].book.deals)}"
+                f"The book {book} has no trade {shown(trade_id)}; have {some_of(fold.book_monitors[book].book.trades)}"
             )
-        named = dict.fromkeys(version["check"] for version in self.versions if version["check"])
+        named = dict.fromkeys(version["check"] for version in self.texts if version["check"])
         answers = filter(None, (first_answer(fold, book, check_id) for check_id in named))
         return {
             "book": book,
             "trade": trade_id,
-            "status": status_of(fold.desks[book], trade_id),
-            "versions": self.versions,
+            "status": status_of(fold.book_monitors[book], trade_id),
+            "versions": self.texts,
             "other_arrivals": self.other_arrivals,
             "checks": [
                 {"trade": sums.terms_of_basket(asked.basket), "decision": decision} for asked, decision in answers
@@ -191,7 +193,7 @@ def trade(source: replay.Source, book: str, trade_id: str) -> Fields:
     return TradeWatcher(source, book, trade_id).run()
 
 
-class _TellingArchive(Archive):
+class _TellingArchive(OutputStore):
     def __init__(self, tell: Callable[[Output], None]) -> None:
         super().__init__()
         self._tell = tell
@@ -209,8 +211,8 @@ class BreachWatcher(Watcher):
 
     def begin(self, fold: Fold) -> None:
         # A new day can open a breach that the day's first event then moves, so after the entry is too late to look.
-        fold.archive.close()
-        fold.archive = _TellingArchive(lambda output: self._published(fold, output))
+        fold.output_store.close()
+        fold.output_store = _TellingArchive(lambda output: self._published(fold, output))
 
     def _published(self, fold: Fold, output: Output) -> None:
         if TOPIC_OF_KIND.get(output.kind) == "breaches" and output.subject == self._id:
@@ -219,12 +221,12 @@ class BreachWatcher(Watcher):
             was_closed = bool(self.changes and self.changes[-1]["breach"]["closed"])  # Its row has gone its own way.
             if self.runs and not was_closed and (len(self.changes) < DETAILED_CHANGES or breach["closed"]):
                 in_force = self.in_force[fold.chain.partition]
-                change |= sums.of_breach(fold.desks[output.book], in_force, self.runs, breach)
+                change |= sums.of_breach(fold.book_monitors[output.book], in_force, self.runs, breach)
             self.changes.append(change)
 
     def found(self) -> Fields:
         book, breach_id = self._asked
-        count = self.require_book(book).desks[book].breaches.opened_count
+        count = self.require_book(book).book_monitors[book].breaches.opened_count
         if not self.changes:
             have = f"{book}/1 to {book}/{count}" if count else "none"
             raise NotInJournal(f"The book {book} has had no breach {shown(breach_id)}; have {have}")
@@ -249,13 +251,25 @@ class ExceptionWatcher(Watcher):
         book = self._book
         if book is not None:
             self.require_book(book)
-        desks = {name: desk for fold in self.folds for name, desk in fold.desks.items() if book in (None, name)}
-        noted = [{**v, "status": status_of(desks[v["book"]], v["trade"])} for v in self.noted if v["book"] in desks]
+        book_monitors = {
+            name: book_monitor
+            for fold in self.folds
+            for name, book_monitor in fold.book_monitors.items()
+            if book in (None, name)
+        }
+        noted = [
+            {**v, "status": status_of(book_monitors[v["book"]], v["trade"])}
+            for v in self.noted
+            if v["book"] in book_monitors
+        ]
         apart = self.controls.apart
         return {
-            "books": sorted(desks),
-            "trades": sum(len(desk.book.deals) for desk in desks.values()),
-            **{what: sum(name in desks for name, _ in apart[what]) for what in ("opening_holdings", "cash_movements")},
+            "books": sorted(book_monitors),
+            "trades": sum(len(book_monitor.book.trades) for book_monitor in book_monitors.values()),
+            **{
+                what: sum(name in book_monitors for name, _ in apart[what])
+                for what in ("opening_holdings", "cash_movements")
+            },
             "exceptions": [verdict for verdict in noted if verdict["findings"]],
             "backdated_or_corrected": [v for v in noted if v["backdated"] or v["correction"] or v["cancel"]],
         }

@@ -7,56 +7,65 @@ from datetime import date
 from pydantic import BaseModel
 
 from kronevagt.alerts.bounds import major
-from kronevagt.alerts.desk import Desk
-from kronevagt.alerts.durations import Ratio, hundredths_of_years
-from kronevagt.alerts.footprints import Summed, intensity
 from kronevagt.alerts.holds import basket_postings
+from kronevagt.alerts.measures.durations import DurationInputs, hundredths_of_years
+from kronevagt.alerts.measures.footprints import FootprintInputs, intensity
+from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.audit.explain.quotes import Feeds, Fields, InForce
 from kronevagt.audit.explain.runs import Runs, left_over
-from kronevagt.book.bends import Slot
-from kronevagt.book.holdings import Holding, Holdings
-from kronevagt.book.lots import BOND_ROLES, ONE, Lot, Posting
-from kronevagt.book.totals import IN_ORDER, Link, Move, Row
+from kronevagt.book.positions.convexity import Slot
+from kronevagt.book.positions.holdings import Holding, Holdings
+from kronevagt.book.postings import BOND_ROLES, ONE, PositionKey, Posting
+from kronevagt.book.totals.running import IN_ORDER, Move, Row, RowLink
 from kronevagt.models.errors import InvalidEvent, Missing
-from kronevagt.models.events import Check
+from kronevagt.models.events.trading import Check
+from kronevagt.models.products.terms import Trade
 from kronevagt.models.results import Breach, Decision
-from kronevagt.models.terms import Trade
 
 LARGEST_HOLDINGS = 10
 
 
-def _rate(holdings: Holdings, links: list[Link]) -> float:
+def _rate(holdings: Holdings, links: list[RowLink]) -> float:
     """A basket currency feeds a row once for each of its parts."""
     return sum(map(holdings.totals.rate, links))
 
 
-def _part(holdings: Holdings, lot: Lot, quantity: int, row: Row, move: Move) -> Fields:
+def _part(holdings: Holdings, position: PositionKey, quantity: int, row: Row, move: Move) -> Fields:
     """`quantity` x `unit_value` x `rate` is `amount`. A bond's quantity is its original nominal."""
-    links = [link for _, link in holdings.feeds([(lot, quantity)], [row])]
-    route = next(route for route in holdings.routes(lot) if links[0] in route.links)
+    links = [link for _, link in holdings.feeds([(position, quantity)], [row])]
+    route = next(route for route in holdings.routes(position) if links[0] in route.links)
     part: Fields = {
-        "role": lot.role,
-        "portfolio": lot.portfolio,
-        "instrument": lot.instrument or None,
-        "party": lot.party or None,
-        "currency": lot.currency,
+        "role": position.role,
+        "portfolio": position.portfolio,
+        "instrument": position.instrument or None,
+        "party": position.party or None,
+        "currency": position.currency,
         "quantity": quantity / ONE,
-        "unit_value": (*route.sheet.unit(lot), holdings.face(lot))[links[0].column],
+        "unit_value": (*route.block.unit(position), holdings.face(position))[links[0].column],
         "rate": _rate(holdings, links),
         "amount": round(move.exact) / 100,
     }
-    if lot.role in BOND_ROLES:
-        days, amounts = holdings.market.reference.instruments[lot.instrument].flows.payments(lot.claim)
-        if holdings.is_callable(lot):  # Those that are expected.
-            valued = holdings.callable(lot.instrument)
-            _, amounts = valued.bond.payments(valued.moved.curve, lot.claim)
-        payments = [(day, lot.currency, amount) for day, amount in zip(days.tolist(), amounts.tolist(), strict=True)]
-    elif lot.flows:
-        payments = [(f.day, lot.sell_currency if f.is_paid else lot.currency, f.amount) for f in lot.flows if f.amount]
-    elif lot.sell_currency:
-        payments = [(lot.due, lot.currency, lot.buy_amount), (lot.due, lot.sell_currency, -lot.sell_amount)]
+    if position.role in BOND_ROLES:
+        days, amounts = holdings.market.reference.instruments[position.instrument].flows.payments(position.claim)
+        if holdings.is_callable(position):  # Those that are expected.
+            valued = holdings.callable(position.instrument)
+            _, amounts = valued.bond.payments(valued.moved.curve, position.claim)
+        payments = [
+            (day, position.currency, amount) for day, amount in zip(days.tolist(), amounts.tolist(), strict=True)
+        ]
+    elif position.flows:
+        payments = [
+            (f.day, position.sell_currency if f.is_paid else position.currency, f.amount)
+            for f in position.flows
+            if f.amount
+        ]
+    elif position.sell_currency:
+        payments = [
+            (position.due, position.currency, position.buy_amount),
+            (position.due, position.sell_currency, -position.sell_amount),
+        ]
     else:
-        payments = [(lot.due, lot.currency, 1.0)] if lot.due and lot.curve else []
+        payments = [(position.due, position.currency, 1.0)] if position.due and position.curve else []
     part["unit_payments"] = [
         {"date": date.fromordinal(day).isoformat(), "currency": currency, "amount": amount}
         for day, currency, amount in payments
@@ -65,63 +74,71 @@ def _part(holdings: Holdings, lot: Lot, quantity: int, row: Row, move: Move) -> 
 
 
 def _netted(postings: Iterable[Posting]) -> list[Posting]:
-    net: Counter[Lot] = Counter()
-    for lot, quantity in postings:
-        net[lot] += quantity
-    return [(lot, quantity) for lot, quantity in net.items() if quantity]
+    net: Counter[PositionKey] = Counter()
+    for position, quantity in postings:
+        net[position] += quantity
+    return [(position, quantity) for position, quantity in net.items() if quantity]
 
 
 def _effect(holdings: Holdings, postings: list[Posting], row: Row, effect: float) -> Fields:
-    lots = [
-        _part(holdings, lot, quantity, row, move)
-        for lot, quantity in postings
-        if (move := holdings.moves([(lot, quantity)]).get(row))
+    positions = [
+        _part(holdings, position, quantity, row, move)
+        for position, quantity in postings
+        if (move := holdings.moves([(position, quantity)]).get(row))
     ]
-    return {"effect": effect, "lots": lots, "rounding": left_over(effect, [lot["amount"] for lot in lots])}
+    return {
+        "effect": effect,
+        "lots": positions,
+        "rounding": left_over(effect, [position["amount"] for position in positions]),
+    }
 
 
-def _intensity(holdings: Holdings, summed: Summed | Ratio, moves: dict[Row, Move] | None = None) -> Fields:
+def _intensity(
+    holdings: Holdings, summed: FootprintInputs | DurationInputs, moves: dict[Row, Move] | None = None
+) -> Fields:
     """The two sums of which it is the ratio, and what the moves add to them."""
-    names = ("krone_duration", "market_value") if isinstance(summed, Ratio) else ("weighted", "covered")
+    names = ("krone_duration", "market_value") if isinstance(summed, DurationInputs) else ("weighted", "covered")
     rows = dict(zip(names, summed[:2], strict=True))
     found = {name: holdings.totals.values[row.number] / 100 for name, row in rows.items()}
     return found | {f"{name}_step": moves.get(row, Move()).booked / 100 for name, row in rows.items() if moves}
 
 
-def _on_an_intensity(holdings: Holdings, postings: list[Posting], summed: Summed | Ratio, effect: float) -> Fields:
+def _on_an_intensity(
+    holdings: Holdings, postings: list[Posting], summed: FootprintInputs | DurationInputs, effect: float
+) -> Fields:
     """Its lots are those of the sum above the line."""
     moves = holdings.moves(postings)
     above = _effect(holdings, postings, summed[0], moves.get(summed[0], Move()).booked / 100)
     return above | {"effect": effect, _name_of(summed): _intensity(holdings, summed, moves)}
 
 
-def _name_of(summed: Summed | Ratio) -> str:
-    return "ratio" if isinstance(summed, Ratio) else "intensity"
+def _name_of(summed: FootprintInputs | DurationInputs) -> str:
+    return "ratio" if isinstance(summed, DurationInputs) else "intensity"
 
 
-def sums_behind(desk: Desk, row: Row | None) -> Summed | Ratio | None:
+def sums_behind(book_monitor: BookMonitor, row: Row | None) -> FootprintInputs | DurationInputs | None:
     """Of a row that is one sum over another."""
-    return desk.rows.intensities.get(row) or desk.rows.durations.get(row) if row else None
+    return book_monitor.rows.intensities.get(row) or book_monitor.rows.durations.get(row) if row else None
 
 
-def base_of(desk: Desk, row: Row | None) -> Fields:
-    line = desk.rows.line(row) if row else None
+def base_of(book_monitor: BookMonitor, row: Row | None) -> Fields:
+    line = book_monitor.rows.row_bounds(row) if row else None
     if line is None or line.base is None:
         return {}
-    value = desk.book.holdings.totals.values[line.base.number] / 100
+    value = book_monitor.book.holdings.totals.values[line.base.number] / 100
     return {"base": {"value": value, "min_pct": line.low_pct, "max_pct": line.high_pct}}
 
 
-def _limited(desk: Desk, postings: list[Posting]) -> dict[Row, Move]:
-    moves = desk.book.holdings.moves(postings)
+def _limited(book_monitor: BookMonitor, postings: list[Posting]) -> dict[Row, Move]:
+    moves = book_monitor.book.holdings.moves(postings)
     rows = sorted(moves, key=IN_ORDER)
-    return {row: moves[row] for row in rows if (bounds := desk.rows.bounds(row)) and not bounds.is_unlimited}
+    return {row: moves[row] for row in rows if (bounds := book_monitor.rows.bounds(row)) and not bounds.is_unlimited}
 
 
 def _add_needs(feeds: Feeds, holdings: Holdings, postings: list[Posting], rows: Iterable[Row]) -> None:
     for row in rows:
-        for lot, link in holdings.feeds(postings, [row]):
-            feeds.add(link.needs.curves, link.needs.currencies, [lot.instrument] if link.needs.is_priced else [])
+        for position, link in holdings.feeds(postings, [row]):
+            feeds.add(link.needs.curves, link.needs.currencies, [position.instrument] if link.needs.is_priced else [])
 
 
 def _feeds(holdings: Holdings, postings: list[Posting], rows: Collection[Row]) -> Feeds:
@@ -132,16 +149,16 @@ def _feeds(holdings: Holdings, postings: list[Posting], rows: Collection[Row]) -
     return feeds
 
 
-def _situation(desk: Desk, in_force: InForce, feeds: Feeds, own_check: str | None = None) -> Fields:
-    holdings = desk.book.holdings
+def _situation(book_monitor: BookMonitor, in_force: InForce, feeds: Feeds, own_check: str | None = None) -> Fields:
+    holdings = book_monitor.book.holdings
     return {
         "valuation_date": date.fromordinal(holdings.today).isoformat(),
         "settings": holdings.settings.model_dump(mode="json", exclude={"type", "time", "meta"}),
-        "limits": in_force.limits(desk),
-        "quotes": in_force.quotes(desk, feeds),
+        "limits": in_force.limits(book_monitor),
+        "quotes": in_force.quotes(book_monitor, feeds),
         "holds": [
-            {"check": hold.check, "expires": desk.local(hold.expires), "trade": terms_of_basket(hold.trades)}
-            for hold in desk.holds.active.values()
+            {"check": hold.check, "expires": book_monitor.local(hold.expires), "trade": terms_of_basket(hold.trades)}
+            for hold in book_monitor.holds.active.values()
             if hold.check != own_check
         ],
     }
@@ -155,55 +172,60 @@ def terms_of_basket(trades: Sequence[Trade]) -> Fields:
     return terms_of(trades[0]) if len(trades) == 1 else {"trades": list(map(terms_of, trades))}
 
 
-def of_check(desk: Desk, in_force: InForce, runs: Runs, check: Check, decision: Decision) -> Fields:
+def of_check(book_monitor: BookMonitor, in_force: InForce, runs: Runs, check: Check, decision: Decision) -> Fields:
     """Just after the answer, when nothing has changed but for the check's own hold."""
-    holdings = desk.book.holdings
+    holdings = book_monitor.book.holdings
     try:
-        postings = _netted(desk.checker.postings(check.basket))
+        postings = _netted(book_monitor.checker.postings(check.basket))
     except (Missing, InvalidEvent):
         feeds = Feeds()  # Nothing says which quotes matter, and what is missing shows best among all there are.
         currencies = (currency for pair in holdings.market.fx.quotes for currency in (pair[:3], pair[3:]))
         feeds.add(sorted(holdings.market.curves), sorted(currencies), ())
-        return {**_situation(desk, in_force, feeds), "rows": []}
-    moves, rows = _limited(desk, postings), []
-    others = [hold for hold in desk.holds.active.values() if hold.check != check.id]
+        return {**_situation(book_monitor, in_force, feeds), "rows": []}
+    moves, rows = _limited(book_monitor, postings), []
+    others = [hold for hold in book_monitor.holds.active.values() if hold.check != check.id]
     feeds = _feeds(holdings, postings, moves)
     for moved in decision["limits"]:
-        row = desk.rows.find(moved["limit"], moved["key"])
+        row = book_monitor.rows.find(moved["limit"], moved["key"])
         assert row is not None
         move = moves.get(row) or Move()  # Or only the base of its bound is moved.
         counted = [hold for hold in others if (step := hold.steps.get(row)) and (step > 0) == (move.exact > 0)]
         for hold in counted:
-            _add_needs(feeds, holdings, basket_postings(desk.book, hold.trades, hold.day), [row])
+            _add_needs(feeds, holdings, basket_postings(book_monitor.book, hold.trades, hold.day), [row])
         rows.append(
             {
                 **moved,
                 "value": holdings.totals.values[row.number] / 100,
                 "holds": [{"check": hold.check, "amount": hold.steps[row] / 100} for hold in counted],
                 **_effect(holdings, postings, row, move.booked / 100),
-                **base_of(desk, row),
+                **base_of(book_monitor, row),
             }
         )
-        if summed := sums_behind(desk, row):
+        if summed := sums_behind(book_monitor, row):
             rows[-1] |= _on_an_intensity(holdings, postings, summed, moved["after"] - moved["before"])
-        elif of_run := runs.of_checked_row(desk, row, moved, check, feeds):
+        elif of_run := runs.of_checked_row(book_monitor, row, moved, check, feeds):
             rows[-1] |= of_run
     if "report" in decision or any("run" in row for row in rows):  # The book's own rows know all that values a lot.
         _add_needs(feeds, holdings, postings, list(holdings.totals.rows_of[0]))
-    return {**_situation(desk, in_force, feeds, check.id), **runs.jobs(desk), **runs.put_off(desk, feeds), "rows": rows}
+    return {
+        **_situation(book_monitor, in_force, feeds, check.id),
+        **runs.jobs(book_monitor),
+        **runs.deferred(book_monitor, feeds),
+        "rows": rows,
+    }
 
 
-def of_booking(desk: Desk, in_force: InForce, booked: list[Posting]) -> Fields:
+def of_booking(book_monitor: BookMonitor, in_force: InForce, booked: list[Posting]) -> Fields:
     """Just after `booked` was posted; `before` is the row without it. Holds count in checks only."""
-    holdings, postings = desk.book.holdings, _netted(booked)
-    undone = [(lot, -quantity) for lot, quantity in postings]
-    undoing, rows = _limited(desk, undone), []
+    holdings, postings = book_monitor.book.holdings, _netted(booked)
+    undone = [(position, -quantity) for position, quantity in postings]
+    undoing, rows = _limited(book_monitor, undone), []
     for row, undo in undoing.items():
-        bounds, after = desk.rows.bounds(row), holdings.totals.values[row.number]
+        bounds, after = book_monitor.rows.bounds(row), holdings.totals.values[row.number]
         assert bounds is not None
-        if summed := sums_behind(desk, row):
+        if summed := sums_behind(book_monitor, row):
             moves, values = holdings.moves(undone), holdings.totals.values
-            ratio_of = hundredths_of_years if isinstance(summed, Ratio) else intensity
+            ratio_of = hundredths_of_years if isinstance(summed, DurationInputs) else intensity
             undo.booked = ratio_of(*(values[one.number] + moves.get(one, Move()).booked for one in summed[:2])) - after
         if undo.booked and abs(undo.booked) >= bounds.limit.tolerance * 100:
             rows.append(
@@ -220,34 +242,39 @@ def of_booking(desk: Desk, in_force: InForce, booked: list[Posting]) -> Fields:
                 }
             )
             rows[-1] |= _on_an_intensity(holdings, postings, summed, -undo.booked / 100) if summed else {}
-    return {**_situation(desk, in_force, _feeds(holdings, postings, undoing)), "rows": rows}
+    return {**_situation(book_monitor, in_force, _feeds(holdings, postings, undoing)), "rows": rows}
 
 
-def lots_behind(holdings: Holdings, row: Row | None) -> Iterator[tuple[Lot, int, Link, float]]:
+def positions_behind(holdings: Holdings, row: Row | None) -> Iterator[tuple[PositionKey, int, RowLink, float]]:
     """Each with its quantity, a link to the row, and the hundredths that it counts for."""
-    held: list[Mapping[Lot, Holding | Slot]] = [holdings.lots, *(bend.lots for bend in holdings.bends)]
-    for lot, holding in (pair for lots in held for pair in lots.items()):
+    held: list[Mapping[PositionKey, Holding | Slot]] = [
+        holdings.positions,
+        *(convexity.positions for convexity in holdings.convexities),
+    ]
+    for position, holding in (pair for positions in held for pair in positions.items()):
         if links := [link for link in holding.route.links if link.row is row]:
-            column = holding.route.sheet.summed[links[0].column]
-            yield lot, holding.quantity, links[0], column[holding.slot] * _rate(holdings, links)
+            column = holding.route.block.summed[links[0].column]
+            yield position, holding.quantity, links[0], column[holding.slot] * _rate(holdings, links)
 
 
-def of_breach(desk: Desk, in_force: InForce, runs: Runs, breach: Breach) -> Fields:
+def of_breach(book_monitor: BookMonitor, in_force: InForce, runs: Runs, breach: Breach) -> Fields:
     """At the moment of the change, which may be before the entry has been folded to its end."""
-    holdings, row = desk.book.holdings, desk.rows.find(breach["limit"], breach["key"])
-    summed = sums_behind(desk, row)
+    holdings, row = book_monitor.book.holdings, book_monitor.rows.find(breach["limit"], breach["key"])
+    summed = sums_behind(book_monitor, row)
     sums = _intensity(holdings, summed) if summed else {}
-    counted = list(lots_behind(holdings, summed[0] if summed else row))
+    counted = list(positions_behind(holdings, summed[0] if summed else row))
     counted.sort(key=lambda held: -abs(held[3]))
     largest = []
-    for lot, quantity, link, _ in counted[:LARGEST_HOLDINGS]:  # Unrounded, so that each line multiplies out exactly.
-        largest.append(_part(holdings, lot, quantity, link.row, holdings.moves([(lot, quantity)])[link.row]))
+    for position, quantity, link, _ in counted[
+        :LARGEST_HOLDINGS
+    ]:  # Unrounded, so that each line multiplies out exactly.
+        largest.append(_part(holdings, position, quantity, link.row, holdings.moves([(position, quantity)])[link.row]))
     rest = round(sum(held[3] for held in counted[LARGEST_HOLDINGS:])) / 100
     return {
-        **_situation(desk, in_force, _feeds(holdings, [], [row] if row else [])),
-        **base_of(desk, row),
-        **runs.jobs(desk),
-        **runs.of_row(desk, row),
+        **_situation(book_monitor, in_force, _feeds(holdings, [], [row] if row else [])),
+        **base_of(book_monitor, row),
+        **runs.jobs(book_monitor),
+        **runs.of_row(book_monitor, row),
         **({_name_of(summed): sums} if summed else {}),
         "holdings": largest,
         "other_holdings": {"count": len(counted) - len(largest), "amount": rest},

@@ -5,7 +5,7 @@ from rich.text import Text
 from kronevagt.audit.explain import run_lines
 from kronevagt.audit.explain.lines import Shown, heading, line, money, origin_of, summed, terms_in_words, timed
 from kronevagt.audit.explain.quotes import Fields
-from kronevagt.models.mortgage import MEANINGS
+from kronevagt.models.events.mortgage import MEANINGS
 from kronevagt.tables import Cell, table, word
 
 _MOST_LISTED = 1_000
@@ -20,9 +20,11 @@ def _place(entry: Fields) -> Shown:
     yield line(f"  digest {entry['digest']}")
 
 
-def lot_name(lot: Fields) -> str:
-    due = lot["unit_payments"][0]["date"] if lot["unit_payments"] and not lot["instrument"] else None
-    return " ".join(filter(None, (lot["role"], lot["instrument"] or lot["party"], lot["currency"], due)))
+def name_of_position(position: Fields) -> str:
+    due = position["unit_payments"][0]["date"] if position["unit_payments"] and not position["instrument"] else None
+    return " ".join(
+        filter(None, (position["role"], position["instrument"] or position["party"], position["currency"], due))
+    )
 
 
 def _bounds(row: Fields) -> str:
@@ -39,10 +41,10 @@ def _answer(decision: Fields) -> Shown:
         yield line(f"  the book's {measure}, from the result {own['result']}: {figures}")
 
 
-def _lots(lots: list[Fields], rounding: float) -> Shown:
-    for lot in lots:
-        factors = f"{money(lot['quantity'])} x {lot['unit_value']:.15g} x {lot['rate']:.15g}"
-        yield from summed([(f"  {lot_name(lot)} in {lot['portfolio']}", lot["amount"])])
+def _positions(positions: list[Fields], rounding: float) -> Shown:
+    for position in positions:
+        factors = f"{money(position['quantity'])} x {position['unit_value']:.15g} x {position['rate']:.15g}"
+        yield from summed([(f"  {name_of_position(position)} in {position['portfolio']}", position["amount"])])
         yield line(f"{'':24}  = {factors}", "dim")
     if rounding:
         yield from summed([("  rounding to hundredths", rounding)])
@@ -73,7 +75,7 @@ def _row(row: Fields) -> Shown:
     is_a_sum = not {"intensity", "ratio", "run"} & row.keys()
     yield from summed([("+ effect: quantity x unit value x rate" if is_a_sum else "+ effect", row["effect"])])
     yield from run_lines.of_effect(run) if run else _intensity(row)
-    yield from _lots(row["lots"], row["rounding"])
+    yield from _positions(row["lots"], row["rounding"])
     yield from summed([(f"= after, {row['utilisation_pct']:.1f} % used", row["after"])])
     yield from summed((f"the {side}imum", row[side]) for side in ("min", "max") if row[side] is not None)
 
@@ -177,7 +179,7 @@ def of_check(found: Fields) -> Shown:
     if found["trade"]:
         yield line(f"Asked: {terms_in_words(found['trade'])}")
     yield from _answer(found["decision"])
-    yield from run_lines.of_put_off(found)
+    yield from run_lines.of_deferred(found)
     if found["hold_ended"]:
         yield line(f"The hold has ended: {found['hold_ended']}")
     for version in found["trades"]:
@@ -248,7 +250,7 @@ def of_breach(found: Fields) -> Shown:
         yield from run_lines.of_run(change["run"]) if "run" in change else ()
         if "holdings" in change:
             yield from _intensity(change)
-            yield from _lots(change["holdings"], change["rounding"])
+            yield from _positions(change["holdings"], change["rounding"])
             if (others := change["other_holdings"])["count"]:
                 yield from summed([(f"  {others['count']:,} smaller holdings", others["amount"])])
             if breach["change"] != "deepened":

@@ -11,7 +11,7 @@ import orjson
 from kronevagt.connectors.imports.tables.schemas import RecordSchema
 from kronevagt.connectors.imports.tables.values import tenor
 from kronevagt.models.errors import InvalidEvent, plain, shown
-from kronevagt.models.instruments import MAX_MORTGAGE_YEARS
+from kronevagt.models.products.instruments import MAX_MORTGAGE_YEARS
 
 Fields = dict[str, Any]
 Note = Callable[[str], None]

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from kronevagt.models import events
+from kronevagt.models.events import types as events
 from kronevagt.models.fields import MAX_AMOUNT
 
 Sort = Literal["text", "code", "choice", "number", "whole", "day", "time", "flag", "list", "table", "parts", "json"]

@@ -17,7 +17,7 @@ from kronevagt.connectors.files.workbooks import UNCALCULATED
 from kronevagt.connectors.imports.tables import vocabulary
 from kronevagt.connectors.imports.tables.schemas import FieldSpec
 from kronevagt.models.errors import InvalidEvent, nearest, shown
-from kronevagt.models.parsing import split_json
+from kronevagt.models.events.parsing import split_json
 
 _DRESSED = re.compile(
     r"(-?) ?([A-Z]{3}|[€$£¥]|kr\.?)? ?([-+(\u2212]?[\d.,' \u2019]*\d[.,]?\)?-?) ?([A-Za-z]{1,8}\.?|[€$£¥%])?"

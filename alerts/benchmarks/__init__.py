@@ -1,0 +1,1 @@
+"""A book's benchmarks, and the limits that are relative to them."""

@@ -1,0 +1,189 @@
+"""A book's benchmarks as the fold keeps them: rebalanced at each close, and posted to no holdings."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+from kronevagt.book.benchmarks.composition import Composition, compose_on
+from kronevagt.book.benchmarks.ladders import Ladder, country_of, ladder_of
+from kronevagt.book.market.changes import MarketChanges
+from kronevagt.book.postings import ONE
+from kronevagt.book.products.trades import postings_of
+from kronevagt.book.totals.groupings import Grouping
+from kronevagt.book.totals.measures import OWNED
+from kronevagt.book.totals.running import Row
+from kronevagt.book.trades.book import Book, read_version
+from kronevagt.models.errors import InvalidEvent
+from kronevagt.models.events.benchmarks import Benchmark, Benchmarks
+from kronevagt.models.events.trading import Cancel, TradeEvent
+from kronevagt.models.limits.conditions import Where
+from kronevagt.models.products.outright import CashTrade
+from kronevagt.models.products.terms import Trade
+
+MOST_LOADED = 50  # In a day. Each is valued at every scrape.
+
+
+class BookBenchmarks:
+    def __init__(self, book: Book) -> None:
+        self._book = book
+        self.definitions: dict[str, Benchmark] = {}
+        self._by_day: dict[int, list[Benchmark]] = {}  # Every day's last set, for reports on the past.
+        self.current: dict[str, Composition] = {}  # What limits are relative to.
+        self.at_close: dict[str, Composition] = {}  # What today's return is measured from.
+        self.flows: dict[str, dict[str, float]] = {}  # Money put in since then, by currency.
+        self.loaded: dict[str, list[list[Any]]] = {}  # And `opening` holdings: each one's text, trade day and sign.
+
+    def on(self, day: int) -> list[Benchmark]:
+        """Those in force as that day ended."""
+        return next((found for first, found in reversed(self._by_day.items()) if first <= day), [])
+
+    def groupings(self) -> list[Grouping]:
+        """Each portfolio's value. They must be the last of the holdings' groupings."""
+        return [Grouping("market_value", where=Where(portfolio=[b.portfolio])) for b in self.definitions.values()]
+
+    def size_row(self, name: str) -> Row:
+        totals = self._book.holdings.totals
+        return totals.row(len(totals.groupings) - len(self.definitions) + list(self.definitions).index(name), ())
+
+    def size(self, name: str, added: float = 0.0) -> float:
+        """The portfolio's value now, in the benchmark's currency. `added` is in hundredths of the base currency."""
+        holdings, currency = self._book.holdings, self.definitions[name].currency
+        if not holdings.currencies.has_rate(currency):
+            return 0.0
+        return (holdings.totals.values[self.size_row(name).number] + added) / 100 / holdings.market_rate(currency)
+
+    def resizes(self, name: str, trade: Trade) -> bool:
+        """A flow does; and any trade in the portfolio, while the benchmark may have too small a size."""
+        return (trade.is_flow or bool(self.current[name].problems)) and self.definitions[name].covers(trade.portfolio)
+
+    def resized(self, name: str, added: float = 0.0) -> Composition:
+        return compose_on(self.definitions[name], self.current[name].ladder, self.size(name, added))
+
+    def restates(self, event: Benchmarks) -> bool:
+        """Whether it changes what was in force on a day that is over."""
+        today = self._book.holdings.today
+        first = event.since.toordinal() if event.since else today
+        if first > today:
+            raise InvalidEvent(f"since: {event.since} is after the valuation date; benchmarks take effect at once")
+        days = (first, *(day for day in self._by_day if day > first))
+        return any(self.on(day) != event.benchmarks for day in days if day < today)
+
+    def define(self, event: Benchmarks) -> set[str]:
+        """Gives the ids that have changed. Regroup the holdings next, and then `start` those."""
+        was, self.definitions = self.definitions, {benchmark.id: benchmark for benchmark in event.benchmarks}
+        first = event.since.toordinal() if event.since else self._book.holdings.today
+        self._by_day = {day: found for day, found in self._by_day.items() if day < first} | {first: event.benchmarks}
+        changed = {name for name in was | self.definitions if was.get(name) != self.definitions.get(name)}
+        for name in changed & was.keys():
+            del self.current[name]
+            new = self.definitions.get(name)
+            if new is None or (new.portfolio, new.currency) != (was[name].portfolio, was[name].currency):
+                self._stop_measuring(name)
+        return changed
+
+    def _stop_measuring(self, name: str) -> None:
+        self.at_close.pop(name, None)
+        self.flows.pop(name, None)
+        self.loaded.pop(name, None)
+
+    def start(self, names: set[str]) -> None:
+        """One that has had no close is measured from now."""
+        self.rebalance(names)
+        self.at_close = {name: self.current[name] for name in sorted(names & self.current.keys())} | self.at_close
+
+    def rebalance(self, names: set[str] | None = None) -> None:
+        for name, benchmark in self.definitions.items():
+            if names is None or name in names:
+                self.current[name] = compose_on(benchmark, ladder_of(benchmark, self._book.holdings), self.size(name))
+
+    def close(self) -> None:
+        """Call it before the holdings move on to the next day."""
+        self.rebalance()
+        self.at_close, self.flows, self.loaded = dict(self.current), {}, {}
+
+    def follow(self, changes: MarketChanges) -> bool:
+        """Quotes wait for the close; but what a benchmark lacked, or a bond that it could hold, does not."""
+        if not (changes.arrived or changes.regrouped):
+            return False
+        reference = self._book.market.reference
+        bonds = [reference.instruments[name] for name in changes.described]
+        is_quote = any(need.what in ("curve", "fx") for need in changes.arrived)
+        names = {
+            name
+            for name, (benchmark, ladder, *_) in self.current.items()
+            if (ladder.problems and (is_quote or changes.regrouped))
+            or any(country_of(benchmark, bond, reference) is not None for bond in bonds)
+            or any(rung.instrument in changes.replaced for rung in ladder.rungs)
+        }
+        self.rebalance(names)
+        return bool(names)
+
+    def _versions(
+        self, trade_id: str, earlier: int, at_hand: TradeEvent | Cancel | None
+    ) -> Iterator[tuple[TradeEvent, int]]:
+        versions = self._book.trades[trade_id]
+        for version, sign in ((earlier, -1), (versions.booked, 1)):
+            if version and versions.booked != earlier:
+                trade = at_hand if at_hand and at_hand.version == version else read_version(versions.texts[version])
+                assert isinstance(trade, TradeEvent)
+                yield trade, sign
+
+    def note_trade(self, trade_id: str, earlier_version: int, at_hand: TradeEvent | Cancel | None) -> bool:
+        """After it is booked. True if a benchmark has taken a new size: after a flow, or as it had too small a one."""
+        resized = set[str]()
+        for trade, sign in self._versions(trade_id, earlier_version, at_hand):
+            for name in (name for name, benchmark in self.definitions.items() if benchmark.covers(trade.portfolio)):
+                if trade.is_flow and name in self.at_close:
+                    if isinstance(trade, CashTrade):
+                        flows = self.flows.setdefault(name, {})
+                        flows[trade.currency] = flows.get(trade.currency, 0.0) + sign * float(trade.amount)
+                    else:
+                        self._note_loaded(name, trade, sign)
+                if self.resizes(name, trade):
+                    resized.add(name)
+        for name in resized:
+            self.current[name] = self.resized(name)
+        return bool(resized)
+
+    def _note_loaded(self, name: str, trade: TradeEvent, sign: int) -> None:
+        versions, loaded = self._book.trades[trade.id], self.loaded.setdefault(name, [])
+        day = trade.trade_date or datetime.fromtimestamp(versions.first_time, self._book.holdings.zone)
+        loaded.append([versions.texts[trade.version], day.toordinal(), sign])
+        if len(loaded) > MOST_LOADED:
+            self._stop_measuring(name)
+
+    def flow(self, name: str) -> float:
+        """What has been put in since the close, at its value now in the benchmark's currency. May raise Missing."""
+        holdings, amounts = self._book.holdings, list(self.flows.get(name, {}).items())
+        for text, day, sign in self.loaded.get(name, ()):
+            trade = read_version(text)
+            assert isinstance(trade, TradeEvent)
+            for position, quantity in postings_of(trade, self._book.booking(trade, day), holdings.today):
+                if position.role in OWNED:
+                    amounts.append(
+                        (position.currency, sign * quantity / ONE * holdings.block(position).unit(position)[0])
+                    )
+        total = sum(amount * holdings.market_rate(currency) for currency, amount in amounts)
+        return total / holdings.market_rate(self.definitions[name].currency)
+
+    def dump(self) -> list[Any]:
+        def rows(compositions: dict[str, Composition]) -> list[Any]:
+            return [[c.benchmark.model_dump(mode="json"), c.ladder.row(), c.size] for c in compositions.values()]
+
+        by_day = [[day, [each.model_dump(mode="json") for each in found]] for day, found in self._by_day.items()]
+        return [list(self.definitions), rows(self.current), rows(self.at_close), self.flows, *by_day] if by_day else []
+
+    def restore(self, rows: list[Any], loaded: list[Any]) -> None:
+        self.loaded = dict(loaded)
+        if not rows:
+            return
+        order, current, at_close, self.flows, *by_day = rows
+        self.current, self.at_close = (
+            {
+                terms["id"]: compose_on(Benchmark.model_validate(terms), Ladder.from_row(ladder), size)
+                for terms, ladder, size in each
+            }
+            for each in (current, at_close)
+        )
+        self.definitions = {name: self.current[name].benchmark for name in order}
+        self._by_day = {day: list(map(Benchmark.model_validate, found)) for day, found in by_day}

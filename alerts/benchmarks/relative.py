@@ -1,0 +1,88 @@
+"""Limits relative to a tactical benchmark. Each is stated anew as a band round the benchmark's own figure."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from kronevagt.alerts.limits.row_bounds import FIRST
+from kronevagt.book.benchmarks.composition import Composition
+from kronevagt.book.totals.running import Move, Row
+from kronevagt.models.errors import some_of
+from kronevagt.models.events.benchmarks import Benchmark
+from kronevagt.models.limits.conditions import Where
+from kronevagt.models.limits.limit import Limit, segment_names
+from kronevagt.models.results import Reason
+
+Current = Mapping[str, Composition]
+
+
+def by_segment(composition: Composition, segments: Sequence[str]) -> dict[str, float]:
+    """The tactical benchmark's krone duration. The segments are whole years."""
+    names = segment_names(segments)
+    sums = dict.fromkeys(names, 0.0)
+    for bucket, duration in composition.tactical_split.items():
+        sums[names[sum(int(edge[:-1]) < bucket for edge in segments)]] += duration
+    return sums
+
+
+def years_of(composition: Composition) -> float | None:
+    """The tactical benchmark's modified duration; None while that rests on a size that it has not got."""
+    benchmark, size = composition.benchmark, composition.size * composition.ladder.duration_rate
+    if benchmark.modified_duration is not None:
+        return benchmark.modified_duration * (1 + benchmark.tactical_pct / 100)
+    return 100 * sum(composition.tactical_split.values()) / size if size >= 1 else None
+
+
+def _decimal(value: float | None, places: int = 2) -> Decimal | str:
+    return "unlimited" if value is None else Decimal(f"{value:.{places}f}")
+
+
+def in_figures(limit: Limit, current: Current) -> Limit:
+    """With no such benchmark it has no bounds, and `faults_of` stops its checks."""
+    if limit.benchmark is None:
+        return limit
+    if (composition := current.get(limit.benchmark)) is None:
+        return limit.model_copy(update={"neutral": "unlimited"})
+    where, total = limit.where or Where(), sum(composition.tactical_split.values())
+    where = where.model_copy(update={"portfolio": where.portfolio or [composition.benchmark.portfolio]})
+    stated: dict[str, Any] = {"where": where, "neutral": _decimal(total)}
+    if limit.measure == "modified_duration":
+        stated["neutral"] = _decimal(years_of(composition), 6)
+    elif limit.segments:
+        neutral = by_segment(composition, limit.segments) | {"default": 0}
+        stated["neutral"] = {key: _decimal(duration) for key, duration in neutral.items()}
+        if limit.band_pct is not None and limit.band_of != "row":
+            stated |= {"band_pct": None, "band": round(abs(total) * limit.band_pct / 100, 2)}
+    return limit.model_copy(update=stated)
+
+
+def follows_size(limit: Limit, benchmark: Benchmark) -> bool:
+    """Whether its bounds depend on what the portfolio is worth."""
+    if limit.measure == "modified_duration":
+        return benchmark.modified_duration is None
+    return benchmark.modified_duration is not None or bool(limit.segments and benchmark.money_market_min is not None)
+
+
+def why_unmeasured(limit: Limit, current: Current) -> str | None:
+    if limit.benchmark is None:
+        return None
+    if (composition := current.get(limit.benchmark)) is None:
+        return f"the book has no such benchmark; have {some_of(current)}"
+    if composition.problems:
+        return f"it cannot be built. {'. '.join(composition.problems)}"
+    is_undefined = limit.measure == "modified_duration" and years_of(composition) is None
+    return "its portfolio is worth nothing, so it has no modified duration" if is_undefined else None
+
+
+def unmeasured(in_force: Sequence[Limit], current: Current) -> dict[int, tuple[Limit, str]]:
+    """By the number of the limit's grouping."""
+    return {at: (limit, why) for at, limit in enumerate(in_force, FIRST) if (why := why_unmeasured(limit, current))}
+
+
+def faults_of(moves: dict[Row, Move], lacking: dict[int, tuple[Limit, str]]) -> Iterator[Reason]:
+    for grouping, (limit, why) in lacking.items():
+        own = (move for row, move in moves.items() if row.grouping == grouping)
+        if any(
+            limit.measure == "modified_duration" or abs(move.booked) >= max(limit.tolerance * 100, 1) for move in own
+        ):
+            yield Reason(code="missing_benchmark", message=f"{limit.id} is relative to {limit.benchmark}, and {why}")

@@ -1,0 +1,221 @@
+"""Opens, deepens, escalates and closes a book's breaches as its limit rows move."""
+
+import math
+from collections.abc import Callable, Collection, Iterable
+from datetime import datetime
+from typing import NamedTuple
+
+from kronevagt.alerts.bounds import Bounds
+from kronevagt.alerts.breaches import handling
+from kronevagt.alerts.checks.tickets import Oversized
+from kronevagt.alerts.limits.rows import LimitRows
+from kronevagt.book.totals.running import Row
+from kronevagt.models.events.controls import Action
+from kronevagt.models.limits.limit import Escalation
+from kronevagt.models.results import ActionTaken, Breach, Cause, Change, JournalPosition
+
+TRADES_LISTED = 100
+
+Name = tuple[str, str]  # The limit's id and the row's key.
+
+
+class Stamp(NamedTuple):
+    """When something happened, under which limits, and at which entry of the journal."""
+
+    time: str
+    limits_version: int
+    journal: JournalPosition
+
+
+class Breaches:
+    rows: LimitRows  # Both are set by the desk, whenever they change.
+    default_rule: Escalation | None
+
+    def __init__(self, book: str, stamp: Callable[[], Stamp], publish: Callable[[Breach], None]) -> None:
+        self._book, self._stamp, self._publish = book, stamp, publish
+        self.open: dict[Name, Breach] = {}
+        self.opened_count = 0
+        self.next_too_old: datetime | None = None  # No open breach is escalated by its age before this.
+        self._tickets_of: dict[str, list[Name]] = {}
+
+    def restore(self, breaches: Iterable[Breach], opened_count: int) -> None:
+        self.opened_count = opened_count
+        for breach in map(handling.with_handling, breaches):
+            self._keep(breach)
+
+    def review(self, cause: Cause, trade: str | None = None, changed_limits: Collection[str] = ()) -> None:
+        """Looks at the rows that have moved since the last review, and at those whose bounds have."""
+        rows, earlier = self.rows, self.rows.totals.take_changes()
+        if earlier is None:
+            found, moved = rows.breached(), set(self.open)
+        else:
+            found = rows.breached_among(earlier)
+            moved = self.open.keys() & map(self._name, earlier) if self.open else set()
+            if bases := rows.bases_among(earlier):
+                found += rows.breached_on(bases)
+                moved.update(name for name in self.open if (limit := rows.limit(name[0])) and limit.base)
+        if not found and not moved:
+            return
+        breached = {self._name(row): row for row in found}
+        for name in sorted(name for name in moved if name not in breached and self._is_mended(name)):
+            self._change(self.open[name], "closed")
+        for name in sorted(breached):
+            if name not in self.open:
+                if trade and earlier and self._is_only_by_a_passive_base(breached[name], earlier):
+                    new = self._new(name, "passive", None)
+                else:
+                    new = self._new(name, "limit_change" if name[0] in changed_limits else cause, trade)
+                self._change(new, "opened")
+            elif trade and earlier and self._is_deeper(breached[name], earlier):
+                self._deepen(self.open[name], trade)
+            self._escalate_if_due(name)
+
+    def _name(self, row: Row) -> Name:
+        row_bounds = self.rows.row_bounds(row)
+        return row_bounds.fixed.limit.id if row_bounds else "", row.key
+
+    def _is_mended(self, name: Name) -> bool:
+        row = self.rows.find(*name)
+        return not self.open[name]["ticket"] and not (row and self.rows.is_breached(row))
+
+    def _is_only_by_a_passive_base(self, row: Row, earlier: dict[Row, float]) -> bool:
+        """A check would have let the trade pass, so the breach is not of its making."""
+        row_bounds = self.rows.row_bounds(row)
+        if row_bounds is None or not row_bounds.is_passive or row_bounds.base not in earlier:
+            return False
+        return row_bounds.at(earlier[row_bounds.base]).status(self.rows.totals.values[row.number]) != "breach"
+
+    def _is_deeper(self, row: Row, earlier: dict[Row, float]) -> bool:
+        row_bounds, values = self.rows.row_bounds(row), self.rows.totals.values
+        assert row_bounds is not None
+        now, value = self.rows.bounds_of(row_bounds), values[row.number]
+        then = (
+            row_bounds.at(earlier.get(row_bounds.base, values[row_bounds.base.number]))
+            if row_bounds.base and not row_bounds.is_passive
+            else now
+        )
+        sign, bound_moved = (1, now.high - then.high) if value > now.high else (-1, now.low - then.low)
+        step = sign * (value - earlier.get(row, value) - bound_moved)
+        return step > 0 and step >= now.limit.tolerance * 100
+
+    def _deepen(self, breach: Breach, trade: str) -> None:
+        breach = breach.copy()
+        breach["deepened_by"] = [*breach["deepened_by"], trade][-TRADES_LISTED:]
+        breach["deepened_count"] += 1
+        handling.withdraw_approval(breach)
+        self._change(breach, "deepened")
+
+    def judge_ticket(self, trade: str, found: Iterable[Oversized]) -> None:
+        """After a new version of the trade has been booked, or it has been cancelled."""
+        oversized = {(ticket.bounds.limit.id, ticket.key): ticket for ticket in found}
+        for name in sorted(set(self._tickets_of.get(trade, ())) - oversized.keys()):
+            self._change(self.open[name], "closed")
+        for name, (_, bounds, value) in sorted(oversized.items()):
+            before = self.open.get(name)
+            breach = before.copy() if before else self._new(name, "active", trade)
+            breach["ticket"], breach["value"], breach["max"] = True, value / 100, bounds.max
+            if before is None:
+                self._change(breach, "opened")
+            elif breach["value"] - before["value"] >= max(bounds.limit.tolerance, 0.01):
+                self._deepen(breach, trade)
+            self._escalate_if_due(name)
+
+    def has_ticket(self, trade: str) -> bool:
+        return trade in self._tickets_of
+
+    def _rule(self, breach: Breach) -> Escalation | None:
+        limit = self.rows.limit(breach["limit"])
+        return (limit and limit.escalate) or self.default_rule
+
+    def escalate_those_due(self) -> None:
+        self.next_too_old = None
+        for name in sorted(self.open):
+            self._escalate_if_due(name)
+
+    def _escalate_if_due(self, name: Name) -> None:
+        breach = self.open[name]
+        rule, limit = self._rule(breach), self.rows.limit(name[0])
+        if rule is None or breach["escalated"]:
+            return
+        row, why = None if breach["ticket"] else self.rows.find(*name), None
+        if row and (bounds := self.rows.bounds(row)):
+            why = handling.too_large(rule, bounds, self.rows.totals.values[row.number])
+        elif limit and breach["max"] is not None:
+            why = handling.too_large(rule, Bounds(limit, -math.inf, breach["max"] * 100), breach["value"] * 100)
+        old_at = handling.too_old_at(rule, breach)
+        if not why and old_at and old_at <= datetime.fromisoformat(self._stamp().time):
+            why = f"It has been open for {rule.days:g} days with no approval"
+        if why:
+            self.act(breach, "escalate", None, why)
+        else:
+            self._note_age(breach)
+
+    def _note_age(self, breach: Breach) -> None:
+        if old_at := handling.too_old_at(self._rule(breach), breach):
+            self.next_too_old = min(old_at, self.next_too_old or old_at)
+
+    def act(self, breach: Breach, action: Action, by: str | None, note: str | None) -> Breach:
+        """On a breach that is open or closed. The action must be allowed."""
+        breach = breach.copy()
+        taken = ActionTaken(action=action, by=by, time=self._stamp().time, note=note)
+        return self._change(breach, handling.record(breach, taken))
+
+    def _new(self, name: Name, cause: Cause, trade: str | None) -> Breach:
+        self.opened_count += 1
+        stamp = self._stamp()
+        return Breach(
+            id=f"{self._book}/{self.opened_count}",
+            revision=0,
+            change="opened",
+            book=self._book,
+            limit=name[0],
+            key=name[1],
+            cause=cause,
+            trade=trade,
+            opened=stamp.time,
+            closed=None,
+            value=0.0,
+            min=None,
+            max=None,
+            deepened_by=[],
+            deepened_count=0,
+            ticket=False,
+            handling="new",
+            escalated=None,
+            actions=[],
+            limits_version=stamp.limits_version,
+            journal=stamp.journal,
+        )
+
+    def _change(self, before: Breach, change: Change) -> Breach:
+        breach, stamp, name = before.copy(), self._stamp(), (before["limit"], before["key"])
+        breach["revision"] += 1
+        breach["change"] = change
+        breach["limits_version"], breach["journal"] = stamp.limits_version, stamp.journal
+        if not breach["closed"] and not breach["ticket"]:
+            row = self.rows.find(*name)
+            breach["value"] = self.rows.totals.values[row.number] / 100 if row else 0.0
+            if row and (bounds := self.rows.bounds(row)):
+                breach["min"], breach["max"] = bounds.min, bounds.max
+        if change == "closed":
+            breach["closed"] = stamp.time
+            self._drop(name)
+        elif not breach["closed"]:
+            self._keep(breach)
+        self._publish(breach)
+        return breach
+
+    def _keep(self, breach: Breach) -> None:
+        name = (breach["limit"], breach["key"])
+        if breach["ticket"] and name not in self.open:
+            self._tickets_of.setdefault(breach["trade"] or "", []).append(name)
+        self.open[name] = breach
+        self._note_age(breach)
+
+    def _drop(self, name: Name) -> None:
+        breach = self.open.pop(name)
+        if breach["ticket"]:
+            names = self._tickets_of[breach["trade"] or ""]
+            names.remove(name)
+            if not names:
+                del self._tickets_of[breach["trade"] or ""]

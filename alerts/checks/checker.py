@@ -1,0 +1,269 @@
+"""The pre-trade check: whether a trade, or a basket of them, may be made."""
+
+import math
+from collections.abc import Sequence
+from datetime import datetime
+from decimal import Decimal
+from typing import NamedTuple
+
+from kronevagt.alerts.benchmarks.relative import faults_of
+from kronevagt.alerts.checks.effects import Effects
+from kronevagt.alerts.checks.freshness import Freshness
+from kronevagt.alerts.checks.job_measures import JobMeasureCheck, Unmeasured
+from kronevagt.alerts.checks.reducing import eases_a_row, is_eased, times_it_could_close
+from kronevagt.alerts.checks.tickets import Tickets
+from kronevagt.alerts.checks.verdicts import NO_WAIVER, Waiver, judge
+from kronevagt.alerts.effect import Effect
+from kronevagt.alerts.holds import Holds, basket_postings, trade_day_of
+from kronevagt.alerts.jobs.cache import CalculationCache
+from kronevagt.alerts.jobs.figures import JobFigures
+from kronevagt.alerts.limits.rows import LimitRows
+from kronevagt.alerts.measures.footprints import lacking_figures
+from kronevagt.book.postings import Posting
+from kronevagt.book.totals.running import IN_ORDER, Move, Row
+from kronevagt.book.trades.book import Book
+from kronevagt.models.errors import InvalidEvent, MarketDataId, Missing, Needed, some_of
+from kronevagt.models.fields import MAX_AMOUNT
+from kronevagt.models.limits.limit import JobMeasureName, Limit
+from kronevagt.models.products.terms import Trade
+from kronevagt.models.results import Added, MovedRow, Reason, ReasonCode, TradingMode, Verdict
+
+_CODE_OF_NEED: dict[Needed, ReasonCode] = {
+    "instrument": "unknown_instrument",
+    "party": "unknown_party",
+    "curve": "missing_curve",
+    "fx": "missing_fx",
+    "price": "missing_price",
+    "fixing": "missing_fixing",
+    "volatility": "missing_volatility",
+    "key_figures": "missing_key_figures",
+    "prepayment_model": "missing_prepayment_model",
+}
+_NOISE = 1e-12  # A move smaller than this share of the amounts that make it up is what floats leave of zero.
+
+
+class Answer(NamedTuple):
+    verdict: Verdict
+    reasons: list[Reason]
+    rows: list[MovedRow]
+    max_amount: float | None
+    report: dict[str, Added] | None = None
+
+
+def failing_closed(*reasons: Reason) -> Answer:
+    return Answer("reject", list(reasons), [], 0.0)
+
+
+class Checker:
+    """Belongs to one set of totals."""
+
+    def __init__(self, book: Book, rows: LimitRows, holds: Holds, job_figures: JobFigures) -> None:
+        self._book, self._rows, self._holds, self._job_figures = book, rows, holds, job_figures
+        self._freshness, self._effects = Freshness(book.holdings), Effects(rows, holds)
+        self.tickets = Tickets(book, rows)
+        self.without_benchmark: dict[int, tuple[Limit, str]] = {}  # The desk keeps it current.
+
+    def answer(
+        self,
+        trades: Sequence[Trade],
+        now: datetime,
+        trading: TradingMode,
+        waiver: Waiver,
+        asked: Sequence[JobMeasureName] = (),
+        cache: CalculationCache | None = None,
+    ) -> Answer:
+        """Raises Unworked if the workings are patient, and lack something."""
+        faults = self._book_faults(trades, trading)
+        if faults and any(fault["code"] not in ("unbooked_trade", "missing_fixing") for fault in faults):
+            return failing_closed(*faults)
+        job_check, job_effects, report = None, [], None
+        try:
+            postings = self.postings(trades)
+            moves = self._book.holdings.moves(postings)
+            self._holds.revalue()
+            if asked or self._job_figures.limits:
+                job_check = JobMeasureCheck(self._book, self._job_figures, self._holds, trades, postings, now, cache)
+                job_effects, report = (
+                    job_check.effects(self._rows),
+                    {str(measure): job_check.report(measure) for measure in asked},
+                )
+        except Unmeasured as error:
+            return failing_closed(*faults, error.reason)
+        except Missing as error:
+            fault = Reason(code=_CODE_OF_NEED[error.need.what], message=str(error))
+            return failing_closed(*(other for other in faults if other != fault), fault)
+        except InvalidEvent as error:
+            return failing_closed(*faults, Reason(code="invalid_check", message=str(error)))
+        reached = self._effects.of(moves)
+        effects = [effect for effect in reached if effect.speaks and effect.is_moved]
+        if self._rows.has_footprints:
+            faults += self._lacking_figures(moves)
+        if self.without_benchmark:
+            faults += faults_of(moves, self.without_benchmark)
+        if not self._freshness.is_all_fresh(now):
+            relied_on = {*self._relied_on(reached), *(job_check.relied_on() if job_check else ())}
+            faults += self._freshness.faults(relied_on, postings, now)
+        if faults:
+            return failing_closed(*faults)
+        if job_effects:
+            effects = sorted(effects + [e for e in job_effects if e.is_moved], key=lambda e: IN_ORDER(e.row))
+
+        verdict, reasons, rows = judge(effects, waiver, self._book.holdings.settings)
+        largest = self._max_amount(trades, reached, waiver, passes=verdict != "reject")
+        if (
+            job_check
+            and not waiver.rows
+            and (most := job_check.largest(lambda effect: not waiver.lets_pass(effect))) < math.inf
+        ):
+            most = most if most == float(trades[0].size) else _rounded_down(trades[0], most)
+            largest = most if largest is None else min(largest, most)
+        if trading["mode"] == "reduce_only":
+            times = times_it_could_close(self._book, self._holds, trades, postings)
+            if times < 1 and eases_a_row(effects, self._rows) and self._each_reduces(trades):
+                times = 1  # A larger one might overshoot.
+            elif times < 1:
+                message = "The book may only shrink a position, or ease a row that is in warning or breach"
+                blocking = reasons if verdict == "reject" else []
+                verdict, reasons = "reject", [Reason(code="reduce_only", message=message), *blocking]
+            closing = _rounded_down(trades[0], times * float(trades[0].size))
+            closing = max(closing, float(trades[0].size)) if times >= 1 else closing
+            largest = closing if largest is None else min(largest, closing)
+        return Answer(verdict, reasons, rows, largest, report)
+
+    def prefetch(
+        self,
+        trades: Sequence[Trade],
+        postings: list[Posting],
+        now: datetime,
+        asked: Sequence[JobMeasureName],
+        cache: CalculationCache,
+    ) -> None:
+        """Asks the workings for all that `answer` would, and changes nothing."""
+        job_check = JobMeasureCheck(self._book, self._job_figures, self._holds, trades, postings, now, cache)
+        job_check.effects(self._rows)
+        for measure in asked:
+            job_check.report(measure)
+        job_check.largest(lambda effect: not NO_WAIVER.lets_pass(effect))
+
+    def _each_reduces(self, trades: Sequence[Trade]) -> bool:
+        """So that a token sale cannot carry a new position along in its basket."""
+        if len(trades) == 1:
+            return True
+        moved = ((trade, self._effects.of(self._book.holdings.moves(self.postings([trade])))) for trade in trades)
+        rest = [trade for trade, effects in moved if not any(is_eased(effect, self._rows) for effect in effects)]
+        return not rest or times_it_could_close(self._book, self._holds, rest, self.postings(rest)) >= 1
+
+    def _book_faults(self, trades: Sequence[Trade], trading: TradingMode) -> list[Reason]:
+        book, settings = self._book, self._book.holdings.settings
+        faults = []
+        if trading["mode"] == "halted":
+            why = f": {trading['note']}" if trading["note"] else ""
+            faults.append(Reason(code="halted", message=f"Trading in the book {settings.book} is halted{why}"))
+        if not self._rows.limits:
+            faults.append(Reason(code="no_limits", message=f"The book {settings.book} has no limits in force"))
+        known = settings.portfolios or book.portfolios
+        for trade in trades:
+            if trade.portfolio not in known:
+                message = f"No portfolio {trade.portfolio}; have {some_of(sorted(known))}"
+                fault = Reason(code="unknown_portfolio", message=message)
+                faults += [] if fault in faults else [fault]
+        if settings.halt_on_unbooked and (unbooked := book.malformed or book.blocked):
+            trade_id, why_not = next(iter(unbooked.items()))
+            message = f"Trade {trade_id} is not booked, so the book is incomplete: {why_not.reason}"
+            faults.append(Reason(code="unbooked_trade", message=message))
+        if settings.halt_on_unbooked and (lacking := book.missing_fixings()):
+            faults.append(Reason(code="missing_fixing", message=_no_fixing(lacking[0])))
+        return faults
+
+    def postings(self, trades: Sequence[Trade]) -> list[Posting]:
+        """With their tickets. Raises Missing or InvalidEvent unless all that the limits ask of them is known."""
+        book, today = self._book, self._book.holdings.today
+        postings = basket_postings(book, trades, today)
+        for place, trade in enumerate(trades, len(trades) > 1):
+            day = trade_day_of(trade, today)
+            dependencies = book.dependencies_of(trade, day)
+            for fixing, _ in dependencies.awaited if dependencies else ():
+                if fixing.overdue_from <= today:
+                    raise Missing(MarketDataId("fixing", fixing.name), _no_fixing(fixing.name))
+            if limit := self.tickets.needing_counterparty(trade, day):
+                raise Missing(
+                    MarketDataId("party", ""), f"The trade names no counterparty, and {limit.id} depends on it"
+                )
+            if self.tickets.are_limited:
+                postings += self.tickets.of(trade, day, place)
+        return postings
+
+    def _lacking_figures(self, moves: dict[Row, Move]) -> list[Reason]:
+        least_pct, totals = self._book.holdings.settings.climate.min_coverage_pct, self._rows.totals
+        all_bounds = (
+            row_bounds
+            for row in moves
+            if (row_bounds := self._rows.row_bounds(row)) and not row_bounds.fixed.is_unlimited
+        )
+        found = (
+            lacking_figures(row_bounds.fixed.limit, row_bounds.summed, moves, totals, least_pct)
+            for row_bounds in all_bounds
+            if row_bounds.summed
+        )
+        return list(filter(None, found))
+
+    def _relied_on(self, effects: list[Effect]) -> list[Row]:
+        """The rows that the trade moves, and the bases of their bounds."""
+        rows = []
+        for effect in effects:
+            row_bounds, push = self._rows.row_bounds(effect.row), effect.push
+            # A duration is rounded, and on stale data nobody knows whether the move would show.
+            if (effect.speaks and effect.is_moved) or (
+                row_bounds and row_bounds.ratio and abs(push.exact) > push.rounding
+            ):
+                rows += [effect.row, row_bounds.base] if row_bounds and row_bounds.base else [effect.row]
+        return rows
+
+    def _max_amount(
+        self, trades: Sequence[Trade], effects: list[Effect], waiver: Waiver, *, passes: bool
+    ) -> float | None:
+        """A row that is ignored at this size counts too, from the size at which it would not be."""
+        size = trades[0].size
+        asked = float(size)
+        if waiver.rows:
+            return asked if passes else 0.0  # The approval was of this size.
+        on_the_bound = safely_inside = math.inf
+        for effect in effects:
+            push = effect.push
+            if push.exact > push.gross * _NOISE and not effect.bounds.is_soft:
+                room = effect.room if effect.room > effect.ignored else effect.ignored
+                if (most := room / push.exact * asked) < on_the_bound:
+                    on_the_bound = most
+                if (most := (room - push.rounding) / push.exact * asked) < safely_inside:
+                    safely_inside = most
+        if on_the_bound > MAX_AMOUNT:
+            return None
+        # Rounding can tip the last hundredth over the bound, so the full amount is given only once it has been tried.
+        largest, whole = _rounded_down(trades[0], safely_inside), round(on_the_bound)
+        is_whole = whole and size and abs(on_the_bound - whole) < 1e-3
+        if is_whole and self._fits([trade.scaled(Decimal(whole), size) for trade in trades]):
+            largest = float(whole)
+        if passes:
+            return max(largest, asked)
+        # What fits only because the tolerance hides it is no room.
+        pushed = (effect for effect in effects if effect.push.booked > effect.ignored and not effect.bounds.is_soft)
+        return largest if all(effect.room > 0 for effect in pushed) else 0.0
+
+    def _fits(self, trades: Sequence[Trade]) -> bool:
+        try:
+            effects = self._effects.of(self._book.holdings.moves(self.postings(trades)))
+        except InvalidEvent:
+            return False
+        return not any(effect.exceeds and not effect.bounds.is_soft for effect in effects)
+
+
+def _rounded_down(trade: Trade, size: float) -> float:
+    """To whole contracts, or to hundredths."""
+    if size <= 0:
+        return 0.0
+    steps, (numerator, denominator) = 1 if trade.kind == "future" else 100, size.as_integer_ratio()
+    return numerator * steps // denominator / steps
+
+
+def _no_fixing(name: str) -> str:
+    return f"The fixing {name} has not come"

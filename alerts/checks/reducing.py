@@ -1,0 +1,60 @@
+"""What a book that may only reduce its risk is still allowed to do."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from kronevagt.alerts.effect import Effect
+from kronevagt.alerts.holds import Holds
+from kronevagt.alerts.limits.rows import LimitRows
+from kronevagt.book.postings import HUNDREDTH, PositionKey, Posting, gold_position
+from kronevagt.book.trades.book import Book
+from kronevagt.models.products.terms import Trade
+
+_ROLE_OF_KIND = {"bond": "bond", "shares": "share", "gold": "gold", "future": "future"}
+_Position = tuple[str, str, str]
+
+
+def _position(position: PositionKey) -> _Position:
+    return position.role, position.portfolio, position.instrument
+
+
+def _by_position(postings: Iterable[Posting]) -> Counter[_Position]:
+    sums: Counter[_Position] = Counter()
+    for position, quantity in postings:
+        if position.role in _ROLE_OF_KIND.values():
+            sums[_position(position)] += quantity
+    return sums
+
+
+def times_it_could_close(book: Book, holds: Holds, trades: Sequence[Trade], postings: list[Posting]) -> float:
+    """How many times over the trades fit into closing positions that are held: 1 or more if they only shrink them."""
+    if not all(trade.kind in _ROLE_OF_KIND for trade in trades):
+        return 0.0
+    holdings, times = book.holdings, []
+    reserved = [_by_position(holds.postings(hold)) for hold in holds.active.values()]
+    for position, change in _by_position(postings).items():
+        _, portfolio, instrument = position
+        positions = holdings.positions_in(instrument) if instrument else [gold_position(portfolio)]
+        held = _by_position(
+            (position_key, holdings.positions[position_key].quantity)
+            for position_key in positions
+            if position_key in holdings.positions
+        )[position]
+        held += sum(other[position] for other in reserved if other[position] * change > 0)
+        # Selling all of a partly repaid bond can overshoot by a speck.
+        times.append((abs(held) + HUNDREDTH // 2) / abs(change) if held * change < 0 else 0.0)
+    return min(times, default=0.0)
+
+
+def is_eased(effect: Effect, rows: LimitRows) -> bool:
+    """Whether a row that is in warning or breach gains room by its own move. A new row gains none."""
+    now = rows.bounds(effect.row)
+    if now is None or not effect.is_moved or not rows.exists(effect.row) or now.status(effect.before) == "ok":
+        return False
+    return effect.bounds.headroom(effect.after) > max(bounds.headroom(effect.before) for bounds in (now, effect.bounds))
+
+
+def eases_a_row(effects: Sequence[Effect], rows: LimitRows) -> bool:
+    """Whether it eases a row in warning or breach, and pushes none into or further into either."""
+    is_pressing = any(effect.bounds.status(effect.after) != "ok" and effect.is_outward for effect in effects)
+    return not is_pressing and any(is_eased(effect, rows) for effect in effects)

@@ -1,0 +1,1 @@
+"""What risk staff set for a book: its settings, its limits and its trading mode."""

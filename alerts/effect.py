@@ -1,0 +1,62 @@
+"""What a checked trade would do to one limit row: how far it pushes towards a bound, and how much room there is."""
+
+from dataclasses import dataclass, field
+
+from kronevagt.alerts.bounds import Bounds
+from kronevagt.book.totals.running import Move, Row
+from kronevagt.models.results import MovedRow
+
+
+@dataclass(slots=True)
+class Effect:
+    row: Row
+    bounds: Bounds  # As they would be.
+    before: float  # With `held`.
+    held: float
+    step: float  # Of the row's value.
+    upwards: bool
+    push: Move  # Towards that bound: the step, less what the bound itself gives.
+    room: float
+    is_direct: bool = True
+    bound: float | None = None  # The one pushed against, where the row may have a stricter on the same side.
+    speaks: bool = True  # For its row. The others only limit the trade's size.
+    after: float = field(init=False)
+    ignored: float = field(init=False)
+    is_moved: bool = field(init=False)
+    exceeds: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        bounds, bound = self.bounds, self.bound
+        after = self.after = self.before + self.step
+        ignored = self.ignored = bounds.ignored
+        is_pushed = self.push.booked > ignored
+        self.is_moved = is_pushed or abs(self.step) > ignored
+        if self.upwards:
+            self.exceeds = is_pushed and after > (bounds.high if bound is None else bound)
+        else:
+            self.exceeds = is_pushed and after < (bounds.low if bound is None else bound)
+
+    @property
+    def _strictest(self) -> float:
+        return self.bounds.high if self.upwards else self.bounds.low
+
+    @property
+    def is_outward(self) -> bool:
+        is_pushed = self.push.booked > self.ignored and self.bound in (None, self._strictest)
+        return is_pushed and self.bounds.is_outward(1 if self.upwards else -1, self.after)
+
+    def shown(self, *, blocks: bool) -> MovedRow:
+        bounds, after = self.bounds, self.after
+        used_pct = bounds.utilisation_pct(after)
+        return {
+            "limit": bounds.limit.id,
+            "key": self.row.key,
+            "before": self.before / 100,
+            "after": after / 100,
+            "held": self.held / 100,
+            "min": bounds.min,
+            "max": bounds.max,
+            "utilisation_pct": used_pct,
+            "status": bounds.status(after, used_pct),
+            "blocks": blocks,
+        }

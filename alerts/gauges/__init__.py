@@ -1,1 +1,0 @@
-"""Limit measures that a job works out, kept current between its runs."""

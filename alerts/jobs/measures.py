@@ -1,0 +1,78 @@
+"""The measures that come from jobs.
+
+A run gives a *basis*, split into *parts*: portfolios, or parties. A trade adds *terms* to parts. A row's value is a
+function of its parts' basis and of the sum of their terms since the run's snapshot.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from kronevagt.alerts.jobs import cpic
+from kronevagt.alerts.jobs.cache import CalculationCache, Terms
+from kronevagt.alerts.jobs.schedule import JobState
+from kronevagt.book.positions.holdings import Holdings
+from kronevagt.book.postings import Posting
+from kronevagt.book.statements.exposures import snapshot_of_trades
+from kronevagt.models.limits.limit import JobMeasureName
+from kronevagt.pricing.risk.basis import VarBasis
+
+ByPart = dict[str, Terms]
+Multiples = Callable[[float], ByPart]
+
+
+class Basis(Protocol):
+    @property
+    def parts(self) -> Collection[str]: ...
+
+    def value(self, parts: Collection[str], terms: Mapping[str, float]) -> float:
+        """In the base currency. Some of the parts may be new to it."""
+
+    def lacks(self, parts: Collection[str], terms: Mapping[str, float]) -> str | None:
+        """Why that value is not whole, if it is not. Checks then fail closed."""
+
+
+class JobMeasure(NamedTuple):
+    """Its measure has the name of its kind of job."""
+
+    read: Callable[[Any], Basis]  # From the `basis` of the job's outcome.
+    # What the postings would add to the holdings as they stand. It may raise Missing or InvalidEvent.
+    terms: Callable[[Holdings, Sequence[Posting]], ByPart]
+    # Where terms are not in proportion to a trade's size, or depend on what is held: those of any multiple of a checked
+    # trade, were some other postings held too; and those that a hold counts for.
+    of_check: Callable[[Holdings, Sequence[Posting], Sequence[Posting], CalculationCache | None], Multiples] | None = (
+        None
+    )
+    of_hold: Callable[[Holdings, Sequence[Posting], CalculationCache | None], ByPart] | None = None
+    # From a run's figures and some parts: what has made the run, or the terms since, wrong for them.
+    change_since: Callable[[Holdings, Mapping[str, Any], Iterable[str], JobState], str | None] | None = None
+    rests_on: Callable[[Holdings, str], Any] | None = None  # What a part's terms assume, as JSON.
+    is_counted: Callable[[Holdings, str], bool] | None = None  # Where a part can come to count with no trade.
+
+    def multiples(self, holdings: Holdings, postings: Sequence[Posting], cache: CalculationCache | None) -> Multiples:
+        if self.of_check:
+            return self.of_check(holdings, postings, (), cache)
+        terms = self.terms(holdings, postings)
+        return lambda times: {part: added(own, times=times) for part, own in terms.items()}
+
+
+def _sensitivities(holdings: Holdings, postings: Sequence[Posting]) -> ByPart:
+    snapshot = snapshot_of_trades(holdings, postings)
+    portfolios = dict.fromkeys(exposure.portfolio for exposure in snapshot.exposures)
+    return {name: snapshot.sensitivities(e for e in snapshot.exposures if e.portfolio == name) for name in portfolios}
+
+
+JOB_MEASURES: dict[JobMeasureName, JobMeasure] = {
+    "var": JobMeasure(VarBasis, _sensitivities),
+    "cpic": JobMeasure(
+        cpic.CpicBasis, cpic.of_booking, cpic.of_check, cpic.of_hold, cpic.change_since, cpic.rests_on, cpic.is_counted
+    ),
+}
+
+
+def added(*summands: Mapping[str, float], times: float = 1) -> Terms:
+    """The last of them is taken so many times."""
+    total: Terms = {}
+    for place, terms in enumerate(summands, 1):
+        for name, size in terms.items():
+            total[name] = total.get(name, 0.0) + size * (times if place == len(summands) else 1)
+    return total

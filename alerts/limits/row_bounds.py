@@ -1,0 +1,176 @@
+"""From a limit's definition to the groupings that it sums, and to each row's bounds."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from decimal import Decimal
+from typing import NamedTuple
+
+from kronevagt.alerts.bounds import Bounds, share_of
+from kronevagt.alerts.measures.durations import DurationInputs
+from kronevagt.alerts.measures.footprints import SUMMANDS, FootprintInputs
+from kronevagt.book.positions.holdings import BY_CURRENCY, Holdings
+from kronevagt.book.totals.attributes import attributes_of_party, test_of
+from kronevagt.book.totals.groupings import Grouping
+from kronevagt.book.totals.running import Row
+from kronevagt.models.limits.conditions import Where
+from kronevagt.models.limits.limit import (
+    CONVEXITY_SHIFT_BP,
+    DEAL_ATTRIBUTES,
+    FOOTPRINT_MEASURES,
+    INTENSITIES,
+    PART_OF_MEASURE,
+    Key,
+    Limit,
+    MeasureName,
+    bound_of,
+    key_name,
+    named_bound,
+    shift_names,
+)
+
+FIRST = len(BY_CURRENCY)  # The number of the first limit's grouping.
+_OF_A_RATIO: tuple[MeasureName, ...] = ("krone_duration", "market_value")
+
+
+def _grouping_of(limit: Limit) -> Grouping:
+    per, keys = limit.per or [], limit.named_keys()
+    standing = [key for key in keys if len(key) == len(per)] if per else [()]
+    if limit.measure == "ticket":
+        per, standing = list(dict.fromkeys([*per, "deal"])), []
+    if limit.measure in PART_OF_MEASURE:
+        standing = []  # No row is shown as zero for want of a figure.
+    paths = sorted({key[0] for key in keys}) if per[:1] == ["portfolio"] else []
+    exempt = [*(limit.unless or ()), *(limit.require or ())]
+    found = Grouping(
+        limit.measure, per, limit.where, exempt, limit.segments or (), [] if limit.pair else standing, paths
+    )
+    if limit.measure == "modified_duration":  # Nothing has no duration, so an empty row is not under its floor.
+        return replace(found, standing_keys=(), at_market_rates=True)
+    if limit.measure == "convexity":
+        shift_bp = limit.shift_bp or CONVEXITY_SHIFT_BP
+        both_ways = [(*key, name) for key in standing for name in shift_names(shift_bp)]
+        return replace(found, standing_keys=both_ways, shift_bp=shift_bp)
+    if limit.measure in FOOTPRINT_MEASURES:  # An intensity's own rows are set from those behind them.
+        return replace(found, summand="nothing" if limit.measure in INTENSITIES else "tonnes")
+    return found
+
+
+def _on_footprints(limits: Sequence[Limit]) -> list[Limit]:
+    return [limit for limit in limits if limit.measure in FOOTPRINT_MEASURES]
+
+
+def _on_durations(limits: Sequence[Limit]) -> list[Limit]:
+    return [limit for limit in limits if limit.measure == "modified_duration"]
+
+
+def _base_grouping(limit: Limit) -> Grouping:
+    base, own = limit.base, _grouping_of(limit)
+    assert base is not None and base.measure is not None
+    where, exempt = base.where, base.unless or []
+    if base.measure == "secured" and where is None:  # The same deals as the limit's, whatever it asks of the bonds.
+        where = Where.model_validate({name: wanted for name, wanted in limit.where or () if name in DEAL_ATTRIBUTES})
+        is_of_deals = [all(v is None or name in DEAL_ATTRIBUTES for name, v in unless) for unless in own.exempt]
+        exempt = [*exempt, *(unless for unless, keep in zip(own.exempt, is_of_deals, strict=True) if keep)]
+    if not base.is_split:
+        return Grouping(base.measure, (), where, exempt)
+    return Grouping(base.measure, own.per, where, exempt, own.segments, (), own.named_portfolios)
+
+
+def with_own_base(limits: Sequence[Limit]) -> list[Limit]:
+    return [limit for limit in limits if limit.base and limit.base.measure]
+
+
+def groupings_of(limits: Sequence[Limit]) -> list[Grouping]:
+    """One for each limit, then one for each base, and then those behind each footprint and each modified duration."""
+    behind = (replace(_grouping_of(limit), summand=name) for limit in _on_footprints(limits) for name in SUMMANDS)
+    ratios = (replace(_grouping_of(limit), measure=name) for limit in _on_durations(limits) for name in _OF_A_RATIO)
+    return [*map(_grouping_of, limits), *map(_base_grouping, with_own_base(limits)), *behind, *ratios]
+
+
+class RowBounds(NamedTuple):
+    """A row's bounds: fixed ones, and shares of another row where they are stricter."""
+
+    fixed: Bounds
+    base: Row | None = None
+    low_pct: float | None = None
+    high_pct: float | None = None
+    is_passive: bool = False
+    summed: FootprintInputs | None = None
+    ratio: DurationInputs | None = None
+
+    def at(self, base: float) -> Bounds:
+        low = -math.inf if self.low_pct is None else share_of(self.low_pct, base, -1)
+        return self.fixed.within(low, math.inf if self.high_pct is None else share_of(self.high_pct, base, 1))
+
+
+class BoundsResolver:
+    """For one day and one set of totals."""
+
+    def __init__(self, limits: Sequence[Limit], holdings: Holdings) -> None:
+        self._today, self._reference, self._totals = holdings.today, holdings.market.reference, holdings.totals
+        self._limits = {limit.id: limit for limit in limits}
+        self._base_of = {limit.id: number for number, limit in enumerate(with_own_base(limits), FIRST + len(limits))}
+        first = FIRST + len(limits) + len(self._base_of)
+        self._behind = {limit.id: first + place * len(SUMMANDS) for place, limit in enumerate(_on_footprints(limits))}
+        first += len(self._behind) * len(SUMMANDS)
+        self._ratios = {limit.id: first + place * len(_OF_A_RATIO) for place, limit in enumerate(_on_durations(limits))}
+        self.undescribed: set[str] = set()  # Parties that a grid would place, were they known.
+
+    def row_bounds(self, limit: Limit, key: Key) -> RowBounds:
+        row_bounds = self._lasting(limit, key)
+        if first := self._behind.get(limit.id):
+            row_bounds = row_bounds._replace(
+                summed=FootprintInputs(*(self._totals.row(first + n, key) for n in range(len(SUMMANDS))))
+            )
+        if first := self._ratios.get(limit.id):
+            row_bounds = row_bounds._replace(
+                ratio=DurationInputs(self._totals.row(first, key), self._totals.row(first + 1, key))
+            )
+        names = {None, *(key_name(key[:length]) for length in range(len(key) + 1))}
+        for change in limit.temporary:
+            if change.key in names and change.holds_on(self._today):
+                new = Bounds.between(limit, bound_of(change.min, ()), bound_of(change.max, ()))
+                if change.min is not None:
+                    row_bounds = row_bounds._replace(fixed=Bounds(limit, new.low, row_bounds.fixed.high), low_pct=None)
+                if change.max is not None:
+                    low = -new.high if limit.measure == "convexity" else row_bounds.fixed.low
+                    row_bounds = row_bounds._replace(fixed=Bounds(limit, low, new.high), high_pct=None)
+        return (
+            row_bounds._replace(base=None) if row_bounds.low_pct is None and row_bounds.high_pct is None else row_bounds
+        )
+
+    def _lasting(self, limit: Limit, key: Key) -> RowBounds:
+        low, high = limit.bounds(key)
+        if limit.grid and named_bound(limit.max, key) is None:
+            high = self._from_grid(limit, key[0], Decimal(0) if limit.max is None else high)
+        elif limit.require and limit.max is None and limit.max_pct is None:
+            high = Decimal(0)
+        fixed, base = Bounds.between(limit, low, high), limit.base
+        low_pct, high_pct = (
+            None if (pct := bound_of(p, key)) is None else float(pct) for p in (limit.min_pct, limit.max_pct)
+        )
+        if base is None:
+            return RowBounds(fixed)
+        if base.limit is None:
+            row = self._totals.row(self._base_of[limit.id], key if base.is_split else ())
+            return RowBounds(fixed, row, low_pct, high_pct, base.passive)
+        other = self._limits.get(base.limit)
+        if high_pct is None:
+            return RowBounds(fixed)
+        if other is None or high_pct == 0:  # A share of a line that is not in force is no room at all.
+            return RowBounds(fixed.within(high=0.0))
+        whole = self._lasting(other, key[: len(other.per or ())])
+        if math.isfinite(whole.fixed.high):
+            fixed = fixed.within(high=share_of(high_pct, whole.fixed.high, 1))
+        share_pct = None if whole.high_pct is None else high_pct * whole.high_pct / 100
+        return RowBounds(fixed, whole.base, None, share_pct, whole.is_passive)
+
+    def _from_grid(self, limit: Limit, party_id: str, otherwise: Decimal | None) -> Decimal | None:
+        party = self._reference.parties.get(party_id)
+        if party is None:
+            self.undescribed.add(party_id)
+            return otherwise
+        attributes = attributes_of_party(party, self._reference)
+        found = next((row_bounds for row_bounds in limit.grid or () if test_of(row_bounds, ("max",))(attributes)), None)
+        return bound_of(found.max, ()) if found else otherwise

@@ -1,0 +1,237 @@
+"""A book's limits, laid over its totals."""
+
+from array import array
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from kronevagt.alerts.bounds import Bounds, major, shares_of
+from kronevagt.alerts.limits.row_bounds import FIRST, BoundsResolver, RowBounds, with_own_base
+from kronevagt.alerts.measures.durations import DurationInputs, hundredths_of_years
+from kronevagt.alerts.measures.footprints import FootprintInputs, intensity
+from kronevagt.book.positions.holdings import Holdings
+from kronevagt.book.totals.running import IN_ORDER, Row
+from kronevagt.book.valuation.blocks import floats, ints
+from kronevagt.models.errors import Missing
+from kronevagt.models.limits.limit import FOOTPRINT_MEASURES, INTENSITIES, Limit
+from kronevagt.models.results import LimitRow
+from kronevagt.pricing.rates.curves import Floats, Ints
+
+
+class LimitRows:
+    """`limits` are those in force, and the holdings are grouped by `groupings_of` them."""
+
+    def __init__(self, limits: Sequence[Limit], holdings: Holdings) -> None:
+        self.limits, self.totals, self._fx = limits, holdings.totals, holdings.market.fx
+        self.resolver = BoundsResolver(limits, holdings)
+        self._grouping_of = {limit.id: number for number, limit in enumerate(limits, FIRST)}
+        self._owners_of_bases = with_own_base(limits)
+        self._on_rates = [limit for limit in limits if limit.pair]
+        self._row_bounds: list[RowBounds | None] = []
+        self._low, self._high, self._low_pct, self._high_pct = (array("d") for _ in range(4))
+        self._base, self._grouping = array("q"), array("q")
+        self._dependents: dict[Row, dict[int, array[int]]] = {}  # By base, and then by the limit's grouping.
+        self._has_bases = any(limit.base for limit in limits)
+        self.has_footprints = any(limit.measure in FOOTPRINT_MEASURES for limit in limits)
+        self.intensities: dict[Row, FootprintInputs] = {}
+        self.has_ratios = self.has_footprints or any(limit.measure == "modified_duration" for limit in limits)
+        self.durations: dict[Row, DurationInputs] = {}
+        self.read_rates()
+        self.read_intensities()
+
+    def read_rates(self) -> None:
+        for limit in self._on_rates:
+            assert limit.pair and limit.central_rate
+            with suppress(Missing):
+                deviation_bp = (self._fx.rate(limit.pair[:3], limit.pair[3:]).value / limit.central_rate - 1) * 10_000
+                self.totals.set_value(self.totals.row(self._grouping_of[limit.id], ()), round(deviation_bp * 100))
+
+    def read_intensities(self) -> None:
+        """And modified durations, which are ratios too."""
+        if not self.has_ratios:
+            return
+        self.catch_up()
+        totals, values = self.totals, self.totals.values
+        for row, (duration, value) in self.durations.items():
+            if not row.routes:
+                totals.clear_value(row)
+            elif (found := hundredths_of_years(values[duration.number], values[value.number])) != values[row.number]:
+                totals.set_value(row, found)
+        for row, summed in self.intensities.items():
+            if not row.routes:
+                totals.clear_value(row)
+            elif (found := intensity(values[summed.weighted.number], values[summed.covered.number])) != values[
+                row.number
+            ]:
+                totals.set_value(row, found)
+
+    def limit(self, limit_id: str) -> Limit | None:
+        return self.limits[self._grouping_of[limit_id] - FIRST] if limit_id in self._grouping_of else None
+
+    def catch_up(self) -> None:
+        """Gives new rows their bounds. That may add rows: a base's, or one that a floor on a base asks for."""
+        rows = self.totals.rows
+        while len(self._row_bounds) < len(rows):
+            row, row_bounds = rows[len(self._row_bounds)], None
+            number = row.grouping - FIRST
+            if 0 <= number - len(self.limits) < len(self._owners_of_bases):
+                owner = self._owners_of_bases[number - len(self.limits)]
+                if owner.min_pct is not None and owner.base and owner.base.is_split:
+                    self.totals.row(self._grouping_of[owner.id], row.parts)
+            elif 0 <= number < len(self.limits):
+                row_bounds = self.resolver.row_bounds(self.limits[number], row.parts)
+                if row_bounds.summed and row_bounds.fixed.limit.measure in INTENSITIES:
+                    self.intensities[row] = row_bounds.summed
+                elif row_bounds.ratio:
+                    self.durations[row] = row_bounds.ratio
+            self._row_bounds.append(row_bounds)
+            self._grouping.append(row.grouping)
+            self._low.append(row_bounds.fixed.low if row_bounds else -np.inf)
+            self._high.append(row_bounds.fixed.high if row_bounds else np.inf)
+            self._low_pct.append(np.nan if row_bounds is None or row_bounds.low_pct is None else row_bounds.low_pct)
+            self._high_pct.append(np.nan if row_bounds is None or row_bounds.high_pct is None else row_bounds.high_pct)
+            self._base.append(row_bounds.base.number if row_bounds and row_bounds.base else 0)
+            if row_bounds and row_bounds.base and row_bounds.fixed.limit.measure != "ticket":
+                self._dependents.setdefault(row_bounds.base, {}).setdefault(row.grouping, array("q")).append(row.number)
+
+    def row_bounds(self, row: Row) -> RowBounds | None:
+        """None for a row that belongs to no limit."""
+        if row.number >= len(self._row_bounds):
+            self.catch_up()
+        return self._row_bounds[row.number]
+
+    def bounds_of(self, row_bounds: RowBounds) -> Bounds:
+        return row_bounds.at(self.totals.values[row_bounds.base.number]) if row_bounds.base else row_bounds.fixed
+
+    def bounds(self, row: Row) -> Bounds | None:
+        row_bounds = self.row_bounds(row)
+        return self.bounds_of(row_bounds) if row_bounds else None
+
+    def find(self, limit_id: str, key: str) -> Row | None:
+        self.catch_up()
+        return self.totals.find(self._grouping_of.get(limit_id, -1), key)
+
+    def exists(self, row: Row) -> bool:
+        """A floor on a share of a row's own base stands while that base does: a repo may have no collateral."""
+        row_bounds = self.row_bounds(row)
+        has_floor = row_bounds and row_bounds.base and row_bounds.base.parts and row_bounds.low_pct is not None
+        return self.totals.exists(row) or bool(
+            has_floor and row_bounds and row_bounds.base and self.totals.exists(row_bounds.base)
+        )
+
+    def is_breached(self, row: Row) -> bool:
+        bounds = self.bounds(row)
+        if bounds is None or bounds.low <= self.totals.values[row.number] <= bounds.high:
+            return False
+        return self.exists(row)
+
+    def breached_among(self, rows: Iterable[Row]) -> list[Row]:
+        self.catch_up()
+        values, all_bounds, found = self.totals.values, self._row_bounds, []
+        for row in rows:
+            row_bounds = all_bounds[row.number]
+            if row_bounds and (
+                row_bounds.base or not row_bounds.fixed.low <= values[row.number] <= row_bounds.fixed.high
+            ):
+                found += [row] * self.is_breached(row)
+        return found
+
+    def _with_bounds(self, numbers: Ints) -> tuple[Floats, Floats, Floats]:
+        values, low, high = floats(self.totals.values), floats(self._low)[numbers], floats(self._high)[numbers]
+        if self._dependents:
+            base = values[ints(self._base)[numbers]]
+            low = np.fmax(low, shares_of(floats(self._low_pct)[numbers], base, -1))
+            high = np.fmin(high, shares_of(floats(self._high_pct)[numbers], base, 1))
+        return values[numbers], low, high
+
+    def _outside(self, numbers: Ints) -> list[Row]:
+        values, low, high = self._with_bounds(numbers)
+        rows = (self.totals.rows[number] for number in numbers[(values < low) | (values > high)].tolist())
+        return [row for row in rows if self.exists(row)]
+
+    def breached(self) -> list[Row]:
+        self.catch_up()
+        return self._outside(np.arange(len(self._row_bounds)))
+
+    def bases_among(self, rows: Iterable[Row]) -> list[Row]:
+        if not self._has_bases:
+            return []
+        self.catch_up()
+        return [row for row in rows if row in self._dependents]
+
+    def breached_on(self, bases: Iterable[Row]) -> list[Row]:
+        """Of the rows whose bounds are shares of these."""
+        return self._outside(np.concatenate([ints(rows) for base in bases for rows in self._dependents[base].values()]))
+
+    def tightest_on(
+        self, base: Row, value: float, taken: Collection[Row], most: int, *, is_falling: bool
+    ) -> Iterator[Row]:
+        """Of each limit's rows, less those `taken`: the first to refuse a move of their base from `value`."""
+        sign, pcts = (1, self._high_pct) if is_falling else (-1, self._low_pct)
+        for dependents in self._dependents[base].values():
+            row_bounds = self._row_bounds[dependents[0]]
+            if row_bounds is None or row_bounds.is_passive:
+                continue
+            numbers = ints(dependents)[floats(pcts)[ints(dependents)] > 0]
+            values, shares = floats(self.totals.values)[numbers], floats(pcts)[numbers] / 100
+            room = sign * (value - values / shares)
+            reach = np.maximum(room, row_bounds.fixed.ignored / shares)
+            # An empty row may be one that only a check has seen, so it must crowd out no other.
+            filled, wanted = reach[values != 0], most + len(taken)
+            near = reach <= (np.partition(filled, wanted)[wanted] if len(filled) > wanted else np.inf)
+            rows = (self.totals.rows[number] for number in numbers[near].tolist())
+            ranked = sorted(
+                (*distances, row.key, row)
+                for *distances, row in zip(reach[near].tolist(), room[near].tolist(), rows, strict=True)
+                if row not in taken and (base.parts or self.exists(row))
+            )
+            yield from (entry[-1] for entry in ranked[:most])
+
+    def _shown(self, rows: Iterable[Row]) -> Iterator[LimitRow]:
+        for row in rows:
+            bounds = self.bounds(row)
+            if bounds and not bounds.is_unlimited and self.exists(row):
+                value = self.totals.values[row.number]
+                yield LimitRow(
+                    limit=bounds.limit.id,
+                    key=row.key,
+                    measure=bounds.limit.measure,
+                    value=value / 100,
+                    min=bounds.min,
+                    max=bounds.max,
+                    utilisation_pct=bounds.utilisation_pct(value),
+                    headroom=major(bounds.headroom(value)),
+                    status=bounds.status(value),
+                )
+
+    def report(self) -> list[LimitRow]:
+        return list(self.each())
+
+    def each(self) -> Iterator[LimitRow]:
+        """The rows that there are now, each as it is when it is read."""
+        self.catch_up()
+        return self._shown(sorted(self.totals.rows, key=IN_ORDER))
+
+    def shown(self, row: Row) -> LimitRow | None:
+        return next(self._shown([row]), None)
+
+    def _tightest_first(self, numbers: Ints, few: int) -> Iterator[int]:
+        """By headroom over the size of the bound or band. Those after the first few are sorted only if asked for."""
+        values, low, high = self._with_bounds(numbers)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            size = np.where(np.isfinite(high - low), (high - low) / 2, np.fmin(abs(low), abs(high)))
+            room = np.nan_to_num(np.fmin(high - values, values - low) / size, nan=np.inf)
+        order = np.argpartition(room, few)
+        for part in (order[:few], order[few:][np.isfinite(size[order[few:]])]):
+            yield from numbers[part[np.argsort(room[part], kind="stable")]].tolist()
+
+    def tightest(self, limit: Limit, most: int) -> tuple[list[LimitRow], bool]:
+        """At most so many of a limit's rows, by key, and whether it has more. No record is made of the others."""
+        self.catch_up()
+        numbers = np.flatnonzero(ints(self._grouping) == self._grouping_of[limit.id])
+        order = self._tightest_first(numbers, most + 1) if len(numbers) > most + 1 else numbers.tolist()
+        found = list(islice(self._shown(self.totals.rows[number] for number in order), most + 1))
+        found.sort(key=lambda row: -row["utilisation_pct"])
+        return sorted(found[:most], key=lambda row: row["key"]), len(found) > most

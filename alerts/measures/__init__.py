@@ -1,0 +1,1 @@
+"""How the rows of each measure are worked out, and how a checked trade moves them."""

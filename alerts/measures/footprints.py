@@ -1,0 +1,60 @@
+"""Limits on a footprint. An intensity is the ratio of two running totals, so it is as current as any sum."""
+
+import math
+from typing import NamedTuple
+
+from kronevagt.book.totals.emitters import PER_THOUSAND, Summand
+from kronevagt.book.totals.running import Move, Row, Totals
+from kronevagt.models.limits.limit import Limit
+from kronevagt.models.results import Reason
+from kronevagt.pricing.climate.footprint import MILLION
+
+SUMMANDS: tuple[Summand, ...] = ("weighted", "covered", "whole", "unmeasured")
+# From `weighted` over `covered` to hundredths of a tonne for each million.
+TO_HUNDREDTHS = 100 * MILLION / PER_THOUSAND
+_STEPS = 128  # Of a hundredth. Binary, so that a value and a step add up exactly.
+
+
+class FootprintInputs(NamedTuple):
+    """The rows behind one row of a footprint limit."""
+
+    weighted: Row
+    covered: Row
+    whole: Row
+    unmeasured: Row
+
+
+def intensity(weighted: float, covered: float) -> float:
+    """In hundredths. It is 0 while nothing with figures is held."""
+    return round(weighted / covered * TO_HUNDREDTHS * _STEPS) / _STEPS if covered > 0 else 0.0
+
+
+def push_and_room(weighted: float, covered: float, moves: tuple[Move, Move], high: float) -> tuple[Move, float]:
+    """The ceiling on a ratio is a straight line in the trade's size: weighted - ceiling x covered is at most 0."""
+    above, below = moves
+    step = intensity(weighted + above.booked, covered + below.booked) - intensity(weighted, covered)
+    share, scale = high / TO_HUNDREDTHS, TO_HUNDREDTHS / max(covered, covered + below.exact, 1)
+    push = above.exact - share * below.exact
+    is_rising = covered <= 0 or above.exact * covered > weighted * below.exact
+    if push <= 0 or not is_rising:
+        return Move(abs(step)), math.inf
+    gross, rounding = above.gross + share * below.gross, above.rounding + share * below.rounding
+    return Move(abs(step), push * scale, gross * scale, rounding * scale), (share * covered - weighted) * scale
+
+
+def lacking_figures(
+    limit: Limit, summed: FootprintInputs, moves: dict[Row, Move], totals: Totals, least_pct: float
+) -> Reason | None:
+    """Missing emissions are never zero, so such a holding cannot be bought. It can be sold."""
+    _, covered, whole, unmeasured = (moves.get(row) or Move() for row in summed)
+    row = f"{limit.id} for {summed.whole.key}"
+    if unmeasured.exact > 0:
+        message = f"{row} needs the emissions of what is bought, and the figure that they are divided by"
+        return Reason(code="missing_emissions", message=message)
+    of = totals.values[summed.whole.number] + whole.booked
+    if whole.exact > 0 and of > 0:
+        pct = 100 * (totals.values[summed.covered.number] + covered.booked) / of
+        if pct < least_pct - 1e-6:
+            message = f"{row} would have figures for {pct:.1f} % of its holdings; the least is {least_pct:g} %"
+            return Reason(code="missing_emissions", message=message)
+    return None

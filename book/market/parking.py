@@ -1,0 +1,74 @@
+"""Shared events that wait: for something that they name, or for a quote that confirms them."""
+
+from kronevagt.book.market.changes import Parked
+from kronevagt.models.errors import InvalidEvent, MarketDataId
+from kronevagt.models.events.mortgage import VendorFigures, VolatilityQuote
+from kronevagt.models.events.quotes import CurveQuote, FxQuote, PriceQuote
+from kronevagt.models.events.reference import Drawing
+from kronevagt.models.events.types import SharedEvent
+from kronevagt.models.products.instruments import InstrumentTerms
+from kronevagt.models.results import ParkedEvent
+
+MAX_PARKED = 100_000
+
+Subject = tuple[str, str]
+
+
+def subject_of(event: SharedEvent) -> Subject:
+    """At most one event about a subject is parked."""
+    match event:
+        case PriceQuote():
+            return "price", event.instrument
+        case FxQuote():
+            return "fx", "".join(sorted((event.pair[:3], event.pair[3:])))
+        case CurveQuote():
+            return "curve", event.id or event.currency
+        case Drawing():
+            return "drawing", f"{event.instrument} {event.date}"
+        case VolatilityQuote():
+            return "volatility", event.curve or event.currency
+        case VendorFigures():
+            return "key_figures", event.instrument
+    return event.type, event.id if isinstance(event, InstrumentTerms) else ""
+
+
+class Parking:
+    def __init__(self) -> None:
+        self.events: dict[Subject, Parked] = {}
+        self._waiting: dict[MarketDataId, set[Subject]] = {}
+
+    def park(self, parked: Parked) -> None:
+        if len(self.events) >= MAX_PARKED and subject_of(parked.arrival.event) not in self.events:
+            raise InvalidEvent(f"{parked.reason}; and {MAX_PARKED:,} events are parked already")
+        self.put_aside(parked)
+
+    def put_aside(self, parked: Parked) -> None:
+        """However many are parked."""
+        subject = subject_of(parked.arrival.event)
+        self.take_out(subject)
+        self.events[subject] = parked
+        if parked.need:
+            self._waiting.setdefault(parked.need, set()).add(subject)
+
+    def take_out(self, subject: Subject) -> None:
+        parked = self.events.pop(subject, None)
+        if parked and parked.need:
+            self._waiting[parked.need].discard(subject)
+            if not self._waiting[parked.need]:
+                del self._waiting[parked.need]
+
+    def waiting_for(self, need: MarketDataId) -> list[Subject]:
+        return sorted(self._waiting.get(need, ()))
+
+    def listed(self) -> list[ParkedEvent]:
+        return [
+            ParkedEvent(
+                source=arrival.source,
+                type=event_type,
+                id=arrival.event.pair if isinstance(arrival.event, FxQuote) else name,
+                book=None,
+                waits_for=need.what if need else "confirmation",
+                reason=reason,
+            )
+            for (event_type, name), (arrival, need, reason) in self.events.items()
+        ]

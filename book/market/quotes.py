@@ -1,0 +1,103 @@
+"""The curves and exchange rates now in force, with their times."""
+
+from collections import deque
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from kronevagt.book.market.changes import Ignored
+from kronevagt.models.errors import InvalidEvent, MarketDataId, Missing, some_of
+from kronevagt.pricing.basics.crosses import CROSSES
+from kronevagt.pricing.rates.curves import Curve
+
+CURVES_KEPT = 1_000
+ANY_FX = MarketDataId("fx", "")  # Any new pair may complete a cross.
+
+NEVER_STALE = datetime.max.replace(tzinfo=UTC)
+
+
+def ignore_if_older(time: datetime, held: datetime) -> None:
+    if time < held:
+        raise Ignored(f"Older than the quote held, of {held.isoformat()}")
+
+
+class TimedCurve(NamedTuple):
+    time: datetime
+    curve: Curve
+
+
+class CurveHistory:
+    """The latest quotes of one curve, kept so that a late price meets the curve of its own time."""
+
+    def __init__(self, currency: str) -> None:
+        self.currency = currency
+        self.quotes: deque[TimedCurve] = deque(maxlen=CURVES_KEPT)
+        self.count = 0
+
+    @property
+    def latest(self) -> TimedCurve:
+        return self.quotes[-1]
+
+    def add(self, quote: TimedCurve) -> None:
+        self.quotes.append(quote)
+        self.count += 1
+
+    def at(self, time: datetime) -> TimedCurve:
+        """The latest quote at or before `time`; for a time before the very first, that one."""
+        for quote in reversed(self.quotes):
+            if quote.time <= time:
+                return quote
+        if self.count > len(self.quotes):
+            raise InvalidEvent(f"time: the price is older than all of the last {CURVES_KEPT:,} quotes of its curve")
+        return self.quotes[0]
+
+
+class Rate(NamedTuple):
+    """For a cross, `time` and `pair` are those of its oldest leg."""
+
+    value: float
+    time: datetime
+    pair: str
+
+
+class FxRates:
+    def __init__(self) -> None:
+        self.quotes: dict[str, Rate] = {}
+        self._found: dict[tuple[str, str], Rate] = {}
+        self.count = 0
+
+    def set(self, quote: Rate) -> None:
+        self.quotes.pop(quote.pair[3:] + quote.pair[:3], None)
+        self.quotes[quote.pair] = quote
+        self._found.clear()
+        self.count += 1
+
+    def quoted(self, currency: str, base: str) -> Rate | None:
+        """Units of `base` for one of `currency`, if the pair is quoted either way round."""
+        if inverse := self.quotes.get(base + currency):
+            return Rate(1 / inverse.value, inverse.time, inverse.pair)
+        return self.quotes.get(currency + base)
+
+    def rate(self, currency: str, base: str) -> Rate:
+        if (currency, base) not in self._found:
+            self._found[currency, base] = self._find(currency, base)
+        return self._found[currency, base]
+
+    def has(self, currency: str, base: str) -> bool:
+        try:
+            self.rate(currency, base)
+        except Missing:
+            return False
+        return True
+
+    def _find(self, currency: str, base: str) -> Rate:
+        if currency == base:
+            return Rate(1.0, NEVER_STALE, currency + base)
+        for through in CROSSES:
+            path = (currency, *through, base)
+            legs = [leg for step in range(len(path) - 1) if (leg := self.quoted(path[step], path[step + 1]))]
+            if len(legs) == len(path) - 1:
+                value = 1.0
+                for leg in legs:
+                    value *= leg.value
+                return min(legs, key=lambda leg: leg.time)._replace(value=value)
+        raise Missing(ANY_FX, f"No rate for {currency} in {base}; have {some_of(sorted(self.quotes))}")

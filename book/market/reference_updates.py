@@ -1,0 +1,141 @@
+"""Takes in instruments and what is published about their payments, and notes which must be booked afresh."""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from kronevagt.book.market.changes import Arrival, Ignored, MarketChanges, Refixed
+from kronevagt.book.market.reference import Instrument, Listed, Reference, last_fixing_day, valued_terms
+from kronevagt.models.errors import InvalidEvent, MarketDataId
+from kronevagt.models.events.climate import ClimateFigures, CompanyFigures
+from kronevagt.models.events.quotes import Fixing
+from kronevagt.models.events.reference import Drawing
+from kronevagt.models.products.instruments import (
+    STANDING_FIELDS,
+    BondFuture,
+    Debt,
+    IndexLinkedBond,
+    InstrumentTerms,
+    Share,
+)
+from kronevagt.pricing.rates.bonds import CashFlows, roll_anchor
+from kronevagt.pricing.rates.indexed import FloatingFlows, month_number
+
+MAX_FIXINGS = 20_000  # Of one index: 75 years of business days.
+
+
+def _family(terms: InstrumentTerms) -> str:
+    return "a share" if isinstance(terms, Share) else "a future" if isinstance(terms, BondFuture) else "a bond"
+
+
+def _note(reference: Reference, terms: InstrumentTerms, changes: MarketChanges) -> bool:
+    """Call it before the terms are set. True if they replace others that were valued differently."""
+    old = reference.instruments.get(terms.id) or reference.listed.get(terms.id)
+    if old is None:
+        changes.arrived.append(MarketDataId("instrument", terms.id))
+        return False
+    was = reference.terms(terms.id)
+    if _family(was) != _family(terms):
+        raise InvalidEvent(f"kind: {terms.id} is {_family(was)}, and cannot become {_family(terms)}; use another id")
+    changes.regrouped |= any(getattr(was, name, None) != getattr(terms, name, None) for name in STANDING_FIELDS)
+    if valued_terms(was) == valued_terms(terms):
+        return False
+    changes.arrived.append(MarketDataId("instrument", terms.id))
+    changes.replaced.setdefault(terms.id, old)
+    return True
+
+
+def take_bond(reference: Reference, bond: Debt, arrival: Arrival, changes: MarketChanges) -> Instrument | None:
+    """Gives the instrument as it was, if its terms have changed."""
+    roll_anchor(bond)
+    reference.party(bond.issuer)
+    old, fixings = reference.instruments.get(bond.id), reference.fixings_of(bond)
+    is_replaced = _note(reference, bond, changes)
+    stated_day = arrival.time.astimezone(UTC).toordinal()
+    if old and old.bond.outstanding == bond.outstanding:  # Sent again, the same figure is no newer.
+        stated_day = old.stated_day
+    reference.set_instrument(Instrument(bond, arrival.text, stated_day, old.drawn_pct if old else {}, fixings))
+    changes.described.append(bond.id)
+    return old if is_replaced else None
+
+
+def take_listed(reference: Reference, terms: Share | BondFuture, text: str, changes: MarketChanges) -> None:
+    if isinstance(terms, Share):
+        reference.party(terms.issuer)
+    else:
+        underlying = reference.terms(terms.underlying)
+        if underlying.kind != "bond":
+            raise InvalidEvent(f"underlying: {underlying.id} is of the kind {underlying.kind}, not a fixed-rate bond")
+        if underlying.maturity <= terms.delivery:
+            raise InvalidEvent(f"delivery: {terms.delivery} is not before {underlying.id} matures")
+    _note(reference, terms, changes)
+    reference.listed[terms.id] = Listed(terms, text)
+
+
+def take_figures(reference: Reference, event: ClimateFigures, changes: MarketChanges) -> None:
+    name = event.party if isinstance(event, CompanyFigures) else ""
+    was_known = reference.figures.knows("company", name)
+    changes.figures = reference.figures.take(event)
+    if changes.figures is None:
+        raise Ignored("These figures are known")
+    if name in reference.instruments or name in reference.listed:  # Such figures take the place of the issuer's.
+        changes.regrouped = was_known != reference.figures.knows("company", name)
+
+
+def _revise(reference: Reference, revised: Instrument, changes: MarketChanges) -> str:
+    name = revised.bond.id
+    changes.replaced.setdefault(name, reference.instruments[name])
+    changes.described.append(name)
+    reference.set_instrument(revised)
+    return name
+
+
+def take_drawing(reference: Reference, event: Drawing, changes: MarketChanges) -> list[str]:
+    """Gives the instruments whose payments have changed."""
+    return [_revise(reference, after_drawing(reference, reference.instrument(event.instrument), event), changes)]
+
+
+def after_drawing(reference: Reference, instrument: Instrument, event: Drawing) -> Instrument:
+    scheduled = CashFlows(instrument.bond)
+    terms = dict(zip(scheduled.pay_days, scheduled.coupon_dates, strict=True))
+    term = event.date if event.date in terms.values() else terms.get(event.date.toordinal())
+    if term is None:
+        nearest = min(terms.values(), key=lambda day: abs(day - event.date))
+        raise InvalidEvent(f"date: {event.date} is no coupon date of {event.instrument}; the nearest is {nearest}")
+    if term == scheduled.coupon_dates[-1] and event.drawn_pct != 100:
+        raise InvalidEvent(f"drawn_pct: all of {event.instrument} is repaid on {term}")
+    if instrument.drawn_pct.get(term.toordinal()) == event.drawn_pct:
+        raise Ignored("This drawing is known")
+    drawn_pct = {**instrument.drawn_pct, term.toordinal(): event.drawn_pct}
+    # It has not followed the fixings of periods that an earlier drawing had ended.
+    return replace(instrument, drawn_pct=drawn_pct, fixings=reference.fixings_of(instrument.bond))
+
+
+def take_fixing(reference: Reference, event: Fixing, time: datetime, changes: MarketChanges) -> list[str]:
+    """Gives the instruments whose payments have changed. The last fixing in the journal stands."""
+    day, is_level = event.date.toordinal(), event.level is not None
+    if day > last_fixing_day(time):
+        raise InvalidEvent(f"date: {event.date} had not come at the event's time, {time.isoformat()}")
+    own, other = (reference.levels, reference.rates_pct) if is_level else (reference.rates_pct, reference.levels)
+    if event.index in other:
+        raise InvalidEvent(f"index: {event.index} is fixed as {'rate_pct' if is_level else 'level'}")
+    earlier, when = own.get(event.index, {}), month_number(event.date) if is_level else day
+    value = event.level or event.rate_pct or 0.0
+    if earlier.get(when) == value:
+        raise Ignored("This fixing is known")
+    if len(earlier) >= MAX_FIXINGS and when not in earlier:
+        raise InvalidEvent(f"index: {event.index} has {MAX_FIXINGS:,} fixings already")
+    series = own[event.index] = {**earlier, when: value}
+    changes.arrived.append(MarketDataId("fixing", event.index))
+    changes.refixed = None if is_level else Refixed(event.index, day, earlier)
+    following = (reference.instruments[name] for name in sorted(reference.on_index.get(event.index, ())))
+    return [
+        _revise(reference, replace(instrument, fixings=series), changes)
+        for instrument in following
+        if instrument.index == event.index and _depends_on(instrument, day, is_level)
+    ]
+
+
+def _depends_on(instrument: Instrument, day: int, is_level: bool) -> bool:
+    if is_level:
+        return isinstance(instrument.bond, IndexLinkedBond)
+    return isinstance(instrument.flows, FloatingFlows) and day in instrument.flows.fixing_days

@@ -1,0 +1,292 @@
+"""Takes in what all books share: it orders and doubts quotes, and says what each event changed."""
+
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Literal
+
+import numpy as np
+
+from kronevagt.book.market import reference_updates
+from kronevagt.book.market.changes import Arrival, Ignored, MarketChanges, Parked
+from kronevagt.book.market.marks import Mark, within_floats
+from kronevagt.book.market.mortgage.state import Mortgages
+from kronevagt.book.market.parking import Parking, subject_of
+from kronevagt.book.market.quotes import ANY_FX, CurveHistory, FxRates, Rate, TimedCurve, ignore_if_older
+from kronevagt.book.market.reference import Instrument, Reference
+from kronevagt.models.errors import InvalidEvent, MarketDataId, Missing, some_of
+from kronevagt.models.events.climate import CompanyFigures, CountryFigures, FundFigures
+from kronevagt.models.events.mortgage import Debtors, PrepaymentModel, VendorFigures, VolatilityQuote
+from kronevagt.models.events.quotes import CurveQuote, Fixing, FxQuote, PriceQuote
+from kronevagt.models.events.reference import Basket, Drawing, Party
+from kronevagt.models.events.settings import MarketSettings
+from kronevagt.models.products.instruments import BondFuture, Debt, Share
+from kronevagt.models.results import ParkedEvent
+from kronevagt.pricing.rates.curves import Curve
+from kronevagt.pricing.rates.par_curves import bootstrap
+from kronevagt.pricing.rates.yields import clean_price
+
+_RATE_RANGE = (1e-9, 1e9)
+_NO_CURVE = Curve(["1Y"], [0.0])  # A share's price is solved against none.
+
+
+class _Outlier(Exception):
+    pass
+
+
+def _curve_of(event: CurveQuote) -> Curve:
+    if event.par_pct:
+        return bootstrap(event.par_pct, event.frequency)
+    return Curve.from_quotes(event.zero_pct or {}, event.compounding)
+
+
+class Market:
+    def __init__(self) -> None:
+        self.reference = Reference()
+        self.curves: dict[str, CurveHistory] = {}
+        self.fx = FxRates()
+        self.marks: dict[str, Mark] = {}
+        self.mortgages = Mortgages(self.reference, self.curves, self.marks, self.curve)
+        self.max_quote_move_pct = 20.0
+        self.max_curve_move_bp: float | None = None
+        self._parking = Parking()
+        self.parked = self._parking.events
+        # By curve, the instruments whose price is timed at or after its latest quote: the next may still precede it.
+        self._priced_since: dict[str, set[str]] = {}
+
+    def curve(self, curve_id: str, currency: str) -> CurveHistory:
+        history = self.curves.get(curve_id)
+        if history is None:
+            raise Missing(MarketDataId("curve", curve_id), f"No {curve_id} curve; have {some_of(self.curves)}")
+        if history.currency != currency:
+            raise InvalidEvent(f"The curve {curve_id} is for {history.currency}, not {currency}")
+        return history
+
+    def apply(self, arrival: Arrival) -> MarketChanges:
+        changes = MarketChanges()
+        changes.status, changes.reason = self._admit(arrival, changes)
+        for need in changes.arrived:  # Grows while parked instruments come in.
+            for subject in self._parking.waiting_for(need):
+                waiting = self.parked[subject].arrival
+                self._parking.take_out(subject)
+                try:
+                    self._admit(waiting, changes)
+                except InvalidEvent as error:
+                    changes.refused.append((waiting, str(error)))
+        if changes.described or self.mortgages.is_in_use:
+            self.mortgages.follow(changes)
+        return changes
+
+    def _admit(self, arrival: Arrival, changes: MarketChanges) -> tuple[Literal["applied", "ignored", "parked"], str]:
+        try:
+            self._take(arrival, changes)
+        except Ignored as why:
+            return "ignored", str(why)
+        except (Missing, _Outlier) as why:
+            self.park(Parked(arrival, why.need if isinstance(why, Missing) else None, str(why)))
+            return "parked", str(why)
+        if self.parked:
+            self._parking.take_out(subject_of(arrival.event))
+        return "applied", ""
+
+    def park(self, parked: Parked) -> None:
+        self._parking.park(parked)
+
+    def parked_events(self) -> list[ParkedEvent]:
+        return self._parking.listed()
+
+    def _take(self, arrival: Arrival, changes: MarketChanges) -> None:
+        match event := arrival.event:
+            case PriceQuote():
+                self._take_price(event, arrival.time, changes)
+            case FxQuote():
+                self._take_fx(event, arrival.time, changes)
+            case CurveQuote():
+                self._take_curve(event, arrival.time, changes)
+            case Fixing():
+                self._solve_again(reference_updates.take_fixing(self.reference, event, arrival.time, changes))
+            case Drawing():
+                self._solve_again(reference_updates.take_drawing(self.reference, event, changes))
+            case Basket():
+                if not self.reference.set_basket(event):
+                    raise Ignored("This basket is known")
+                changes.regrouped = True
+                changes.arrived.append(ANY_FX)
+            case Share() | BondFuture():
+                reference_updates.take_listed(self.reference, event, arrival.text, changes)
+                if event.id in changes.replaced:
+                    self._base_again([event.id])
+            case Party():
+                changes.regrouped |= self.reference.set_party(event, arrival.text)
+                changes.arrived.append(MarketDataId("party", event.id))
+            case CountryFigures() | CompanyFigures() | FundFigures():
+                reference_updates.take_figures(self.reference, event, changes)
+            case VolatilityQuote() | VendorFigures() | Debtors() | PrepaymentModel():
+                if parked := self.parked.get(subject_of(event)):
+                    ignore_if_older(arrival.time, parked.arrival.time)
+                self.mortgages.take(arrival, changes)
+            case MarketSettings():
+                self.max_quote_move_pct, self.max_curve_move_bp = event.max_quote_move_pct, event.max_curve_move_bp
+            case _:
+                self._take_bond(event, arrival, changes)
+
+    def _take_bond(self, bond: Debt, arrival: Arrival, changes: MarketChanges) -> None:
+        if (curve_id := bond.curve or bond.currency) in self.curves:
+            self.curve(curve_id, bond.currency)
+        if old := reference_updates.take_bond(self.reference, bond, arrival, changes):
+            self._price_again(old)
+            if old.curve_id != curve_id:
+                self._base_again(self.reference.futures_on(curve_id))
+
+    def _solve_again(self, instruments: list[str]) -> None:
+        """Their payments have changed, and their prices stand."""
+        for name in instruments:
+            if mark := self.marks.get(name):
+                self.marks[name] = Mark(mark.clean, mark.time, mark.basis)
+
+    def _base_again(self, names: list[str]) -> None:
+        """A future's underlying may be on another curve, which its standing price is then set against."""
+        for name in names:
+            if (mark := self.marks.get(name)) and (bond := self.reference.bond_behind(name)):
+                for priced in self._priced_since.values():
+                    priced.discard(name)
+                with suppress(Missing, InvalidEvent):  # With no curve yet, its trades wait too.
+                    basis = self.curve(bond.curve_id, bond.bond.currency).at(mark.time).curve
+                    mark = Mark(mark.clean, mark.time, basis)
+                self.set_mark(name, mark)
+
+    def _price_again(self, old: Instrument) -> None:
+        """New terms, and perhaps another curve: the standing price is taken in afresh."""
+        name = old.bond.id
+        self._priced_since.get(old.curve_id, set()).discard(name)
+        waiting = self.parked.get(("price", name))
+        mark = self.marks.pop(name, None)
+        if mark:
+            quote = PriceQuote(type="price", time=mark.time, instrument=name, clean=mark.clean)
+            arrival = Arrival(quote, mark.time, f"the standing price of {name}", quote.model_dump_json())
+        elif waiting:
+            arrival = waiting.arrival
+        else:
+            return
+        self._parking.put_aside(Parked(arrival, MarketDataId("instrument", name), ""))  # It is too late to refuse.
+
+    def _vetted(self, event: CurveQuote, time: datetime) -> Curve:
+        curve, curve_id = _curve_of(event), event.id or event.currency
+        if curve_id in self.curves:
+            held = self.curve(curve_id, event.currency).latest
+            ignore_if_older(time, held.time)
+            self._hold_curve_if_outlier(curve, time, held.curve, self.parked.get(subject_of(event)))
+        return curve
+
+    def would_take(self, event: CurveQuote, time: datetime) -> Curve | None:
+        with suppress(Ignored, InvalidEvent, _Outlier):
+            return self._vetted(event, time)
+        return None
+
+    def _take_curve(self, event: CurveQuote, time: datetime, changes: MarketChanges) -> None:
+        curve_id = event.id or event.currency
+        curve = self._vetted(event, time)
+        if curve_id in self.curves:
+            history = self.curves[curve_id]
+        elif len(curve_id) == 3 and curve_id.isupper() and curve_id.isalpha() and curve_id != event.currency:
+            raise InvalidEvent(f"id: {curve_id} is kept for the curve of that currency")
+        else:
+            history = self.curves[curve_id] = CurveHistory(event.currency)
+            changes.arrived.append(MarketDataId("curve", curve_id))
+        history.add(TimedCurve(time, curve))
+        if history.count == 1:
+            self._base_again(self.reference.futures_on(curve_id))
+        changes.curves.append(curve_id)
+        later = {name for name in self._priced_since.get(curve_id, ()) if self.marks[name].time >= time}
+        self._priced_since[curve_id] = later
+        for name in later:
+            self.marks[name] = Mark(self.marks[name].clean, self.marks[name].time, curve)
+        changes.prices += sorted(later)
+
+    def _hold_curve_if_outlier(self, curve: Curve, time: datetime, held: Curve, parked: Parked | None) -> None:
+        if self.max_curve_move_bp is None:
+            return
+        near = [held]
+        if parked and isinstance(earlier := parked.arrival.event, CurveQuote):
+            ignore_if_older(time, parked.arrival.time)
+            near += [_curve_of(earlier)] if parked.arrival.time < time else []
+        moves_bp = [np.abs(curve.rates - np.interp(curve.years, c.years, c.rates)).max() * 10_000 for c in near]
+        if min(moves_bp) > self.max_curve_move_bp + 1e-9:
+            raise _Outlier(
+                f"A rate is {moves_bp[0]:.0f} bp from the curve held, and the most is {self.max_curve_move_bp:g}; "
+                "it waits for the next quote to confirm or replace it"
+            )
+
+    def _take_price(self, event: PriceQuote, time: datetime, changes: MarketChanges) -> None:
+        held, parked = self.marks.get(event.instrument), self.parked.get(("price", event.instrument))
+        if held:
+            ignore_if_older(time, held.time)
+        if parked:
+            ignore_if_older(time, parked.arrival.time)
+        earlier = parked.arrival.event if parked and parked.arrival.time < time else None
+        outlier = earlier.value if isinstance(earlier, PriceQuote) else None
+        listed = self.reference.listed.get(event.instrument)
+        terms = listed.terms if listed else self.reference.instrument(event.instrument).bond
+        if isinstance(terms, Share) != (event.clean is None):
+            raise InvalidEvent(
+                f"{terms.id} is of the kind {terms.kind}, so its price is {'clean' if event.per_share else 'per_share'}"
+            )
+        if listed:
+            if held:
+                self._hold_if_outlier(event.value, held.clean, outlier)
+            basis = _NO_CURVE
+            if isinstance(terms, BondFuture):
+                underlying = self.reference.instruments[terms.underlying]
+                basis = self.curve(underlying.curve_id, underlying.bond.currency).at(time).curve
+            changes.arrived += [] if held else [MarketDataId("price", event.instrument)]
+        else:
+            basis = self._basis_of_bond(event, time, held, outlier)
+        self.set_mark(event.instrument, Mark(event.value, time, basis))
+        changes.prices.append(event.instrument)
+
+    def _basis_of_bond(self, event: PriceQuote, time: datetime, held: Mark | None, outlier: float | None) -> Curve:
+        instrument = self.reference.instruments[event.instrument]
+        history = self.curve(instrument.curve_id, instrument.bond.currency)
+        day = time.astimezone(UTC).toordinal()
+        if instrument.has_stopped_settling(max(day, time.toordinal())):
+            raise Ignored(f"{event.instrument} matures on or before this price would settle")
+        basis = history.at(time).curve
+        if held and self._is_far(event.value, held.clean):
+            # The curve may have carried the mark a long way from the last quote.
+            spread = None if event.instrument in self.mortgages.bonds else held.spread(instrument, UTC)
+            mark = None if spread is None else within_floats(clean_price, instrument.flows, basis, day, spread)
+            self._hold_if_outlier(event.value, mark or held.clean, outlier)
+        return basis
+
+    def set_mark(self, name: str, mark: Mark) -> None:
+        self.marks[name] = mark
+        bond = self.reference.bond_behind(name)
+        if bond and (history := self.curves.get(bond.curve_id)) and mark.time >= history.latest.time:
+            self._priced_since.setdefault(bond.curve_id, set()).add(name)
+
+    def _take_fx(self, event: FxQuote, time: datetime, changes: MarketChanges) -> None:
+        rate = event.rate / event.per
+        if not _RATE_RANGE[0] <= rate <= _RATE_RANGE[1]:
+            raise InvalidEvent(f"rate: {rate:g} for one unit is absurd")
+        held, parked = self.fx.quoted(event.pair[:3], event.pair[3:]), self.parked.get(subject_of(event))
+        if held:
+            ignore_if_older(time, held.time)
+            outlier = None
+            if parked and isinstance(earlier := parked.arrival.event, FxQuote):
+                ignore_if_older(time, parked.arrival.time)
+                if parked.arrival.time < time:
+                    outlier = (earlier.rate / earlier.per) ** (1 if earlier.pair == event.pair else -1)
+            self._hold_if_outlier(rate, held.value, outlier)
+        else:
+            changes.arrived.append(ANY_FX)
+        self.fx.set(Rate(rate, time, event.pair))
+        changes.fx = True
+
+    def _is_far(self, quote: float, mark: float) -> bool:
+        return abs(quote - mark) > abs(mark) * (self.max_quote_move_pct / 100 + 1e-12)
+
+    def _hold_if_outlier(self, quote: float, mark: float, earlier_outlier: float | None) -> None:
+        if self._is_far(quote, mark) and (earlier_outlier is None or self._is_far(quote, earlier_outlier)):
+            raise _Outlier(
+                f"{quote:.6g} is more than {self.max_quote_move_pct:g} % from the mark of {mark:.6g}; "
+                "it waits for the next quote to confirm or replace it"
+            )

@@ -1,1 +1,0 @@
-"""Callable mortgage bonds in the market and in a book."""

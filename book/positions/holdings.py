@@ -1,0 +1,260 @@
+"""What a book holds, and its totals, kept current as trades and market data arrive."""
+
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from kronevagt.book.market.changes import MarketChanges
+from kronevagt.book.market.quotes import ANY_FX
+from kronevagt.book.market.state import Market
+from kronevagt.book.positions.convexity import ConvexityTotals
+from kronevagt.book.postings import HUNDREDTH, ROUTED, PositionKey, Posting, advance, exact
+from kronevagt.book.products.common import bond_posting
+from kronevagt.book.totals.emitters import Emitters
+from kronevagt.book.totals.groupings import Grouping
+from kronevagt.book.totals.measures import NOMINAL
+from kronevagt.book.totals.routing import Conversion, Router
+from kronevagt.book.totals.running import Move, Route, Row, RowLink, Step, Totals
+from kronevagt.book.totals.timing import Timer
+from kronevagt.book.valuation.blocks import ValuationBlock
+from kronevagt.book.valuation.currencies import Currencies
+from kronevagt.book.valuation.valuer import Valuation
+from kronevagt.models.events.settings import BookSettings
+
+# Every book has these; a caller's groupings are numbered after them.
+BY_CURRENCY = (
+    Grouping("net_currency", ["currency"]),
+    Grouping("gross_currency", ["currency"]),
+    Grouping("krone_duration", ["currency"]),
+)
+_SPECK = HUNDREDTH / 2
+
+
+@dataclass(slots=True)
+class Holding:
+    quantity: int
+    route: Route
+    slot: int
+    face: float
+    counted: bool = False  # Whether it keeps its rows in being, and makes them depend on its market data.
+
+
+class Holdings(Valuation):
+    def __init__(self, market: Market, settings: BookSettings, today: int, groupings: Sequence[Grouping]) -> None:
+        super().__init__(market, settings, today)
+        self.positions: dict[PositionKey, Holding] = {}
+        self._positions_in: dict[str, set[PositionKey]] = {}
+        self._positions_with: dict[str, dict[PositionKey, Holding]] = {}
+        self.formula_positions: dict[PositionKey, Holding] = {}
+        self.regroup(groupings)
+
+    def positions_in(self, instrument: str) -> Iterable[PositionKey]:
+        return self._positions_in.get(instrument, ())
+
+    def positions_with(self, party: str) -> Mapping[PositionKey, Holding]:
+        return self._positions_with.get(party, {})
+
+    def has(self, instrument: str) -> bool:
+        return any(position.role != "outstanding" for position in self.positions_in(instrument))
+
+    def callables_held(self) -> list[str]:
+        """Collateral too."""
+        return [name for name in self.market.mortgages.bonds if self.has(name)]
+
+    def rate(self, conversion: Conversion) -> float:
+        currency, is_for_duration, factor, scale = conversion
+        if scale:
+            factor *= self.emitters.factor(scale)
+        return factor * (self.duration_rate if is_for_duration else self.market_rate)(currency) if currency else factor
+
+    def route(self, position: PositionKey) -> Route:
+        """Raises Missing if the lot cannot be valued yet."""
+        timing = self.timer.timing(position)
+        key = (position[:ROUTED], timing)
+        return self.totals.routes.get(key) or self.totals.add_route(
+            key, self.block(position), self.router.contributions(position, timing), position.instrument
+        )
+
+    def post(self, position: PositionKey, quantity: int) -> None:
+        holding = self.positions.get(position)
+        if holding is None:
+            route = self.route(position)
+            holding = self.positions[position] = Holding(0, route, route.block.open(position), self.face(position))
+            route.block.route[holding.slot] = route.number
+            if position.instrument:
+                self._positions_in.setdefault(position.instrument, set()).add(position)
+            if position.party:
+                self._positions_with.setdefault(position.party, {})[position] = holding
+            if route.block is self.formula_block:
+                self.formula_positions[position] = holding
+        quantity = holding.quantity = holding.quantity + quantity
+        self._value(position, holding)
+        # What is outstanding of a partly repaid bond is no round amount, so selling all of it leaves a speck.
+        counted = quantity != 0 and (holding.face >= 1 or abs(quantity) * holding.face > _SPECK)
+        if counted != holding.counted:
+            holding.counted = counted
+            self.totals.count(holding.route, 1 if counted else -1, position.instrument)
+        for convexity in self.convexities:
+            convexity.hold(position, quantity, counted)
+        if not quantity:
+            del self.positions[position]
+            holding.route.block.close(holding.slot)
+            if position.instrument:
+                self._positions_in[position.instrument].discard(position)
+            if position.party:
+                del self._positions_with[position.party][position]
+            if holding.route.block is self.formula_block:
+                del self.formula_positions[position]
+
+    def _value(self, position: PositionKey, holding: Holding) -> None:
+        block, slot = holding.route.block, holding.slot
+        size = block.size[slot] = holding.quantity / HUNDREDTH
+        unit_value, unit_duration = block.unit_held(position, slot) if size else (0.0, 0.0)
+        value, duration = float(round(size * unit_value)), float(round(size * unit_duration))
+        nominal = float(round(size * holding.face))
+        change = value - block.value[slot], duration - block.duration[slot], nominal - block.nominal[slot]
+        block.value[slot], block.duration[slot], block.nominal[slot] = value, duration, nominal
+        self.totals.add(holding.route, change)
+
+    def moves(self, postings: Iterable[Posting]) -> dict[Row, Move]:
+        """What posting these would do to the rows of the caller's groupings, to the hundredth."""
+        steps: list[Step] = []
+        quantities: dict[PositionKey, int] = {}
+        for position, quantity in postings:
+            quantities[position] = quantities.get(position, 0) + quantity
+        for position, quantity in quantities.items():
+            holding = self.positions.get(position)
+            route, held = (holding.route, holding.quantity) if holding else (self.route(position), 0)
+            if not route.links:
+                continue
+            value, duration = route.block.unit_held(position, holding.slot) if holding else route.block.unit(position)
+            face = holding.face if holding else self.face(position)
+            old, new, added = held / HUNDREDTH, (held + quantity) / HUNDREDTH, quantity / HUNDREDTH
+            booked = (
+                round(new * value) - round(old * value),
+                round(new * duration) - round(old * duration),
+                round(new * face) - round(old * face),
+            )
+            steps.append((route, booked, (added * value, added * duration, added * face)))
+        for convexity in self.convexities:
+            steps += convexity.steps(quantities)
+        return self.totals.moves(steps, len(BY_CURRENCY))
+
+    def feeds(self, postings: Iterable[Posting], rows: Container[Row]) -> Iterator[tuple[PositionKey, RowLink]]:
+        """The ways in which the postings count in those rows."""
+        links = (
+            (position, link) for position, _ in postings for route in self.routes(position) for link in route.links
+        )
+        return ((position, link) for position, link in links if link.row in rows)
+
+    def routes(self, position: PositionKey) -> list[Route]:
+        """Its own, and those to the rows of convexity limits."""
+        return [self.route(position), *filter(None, (convexity.route(position) for convexity in self.convexities))]
+
+    def regroup(self, groupings: Sequence[Grouping]) -> None:
+        """Builds the totals anew: for other groupings, other settings, or parties that have changed."""
+        self.groupings, every = groupings, [*BY_CURRENCY, *groupings]
+        self.currencies = Currencies(self.market, self.settings, self.today)
+        self.timer = self._timer()
+        year = date.fromordinal(self.today).year
+        self.emitters = Emitters(self.market.reference, self.settings.climate, self.currencies, year)
+        self.router = Router(every, self.market.reference, self.currencies, self.emitters)
+        self.totals = Totals(every, self.rate)
+        self._reroute(is_anew=True)
+        shifts_bp = sorted({grouping.shift_bp for grouping in groupings if grouping.shift_bp})
+        self.convexities = [
+            ConvexityTotals(self, self.totals, self.router, self.timer, shift_bp) for shift_bp in shifts_bp
+        ]
+        for convexity in self.convexities:
+            for position, holding in self.positions.items():
+                convexity.hold(position, holding.quantity, holding.counted)
+        self._list_issues(
+            self.market.reference.instruments if self.router.counts("outstanding") else self._positions_in
+        )
+
+    def _timer(self) -> Timer:
+        return Timer(self.groupings, self.today, self.settings.liquidity_days, self.market.reference)
+
+    def _reroute(self, *, is_anew: bool) -> None:
+        for position, holding in self.positions.items() if is_anew or self.timer.is_asked else ():
+            old, route = holding.route, self.route(position)
+            if route is not old:
+                holding.route, route.block.route[holding.slot] = route, route.number
+                if holding.counted:
+                    self.totals.count(route, 1, position.instrument)
+                    if not is_anew:
+                        self.totals.count(old, -1, position.instrument)
+        self.revalue_credit()
+        self.totals.recount(self.blocks())
+
+    def _list_issues(self, names: Iterable[str]) -> None:
+        """While a limit asks for it, all that is outstanding of each bond is a lot, and is summed like any."""
+        reference = self.market.reference
+        for name in list(names):
+            for position in [position for position in self.positions_in(name) if position.role == "outstanding"]:
+                self.post(position, -self.positions[position].quantity)
+            instrument = reference.instruments.get(name) if self.router.counts("outstanding") else None
+            if instrument and instrument.bond.outstanding and self.currencies.has_rate(instrument.bond.currency):
+                claim = instrument.flows.unpaid_claim(instrument.stated_day)
+                if claim < len(instrument.flows.amounts):
+                    position, quantity = bond_posting("", instrument, claim, exact(instrument.bond.outstanding))
+                    for posting in advance(
+                        position._replace(role="outstanding", curve=""), quantity, self.today, reference
+                    ):
+                        self.post(*posting)
+
+    def _are_baskets_changed(self) -> bool:
+        now = Currencies(self.market, self.settings, self.today)
+        return (now.baskets, now.lacking) != (self.currencies.baskets, self.currencies.lacking)
+
+    def follow(self, changes: MarketChanges) -> None:
+        """Revalues what the market's changes touch."""
+        if changes.fx or changes.figures:
+            self.emitters.forget(changes.figures)
+        if changes.figures and self.router.has_footprints:
+            self.totals.recount([])
+        self._list_issues(changes.described)
+        for name in changes.prices:
+            bond = self.market.reference.instruments.get(name)
+            if bond and (block := self.curve_blocks.get(bond.curve_id)) and block.has_profiles(name):
+                block.set_spread(name, self.spread(name) or 0.0)
+            for position in self.positions_in(name):
+                self._value(position, self.positions[position])
+        revalued: list[ValuationBlock] = []
+        for convexity in self.convexities:
+            revalued += convexity.follow(changes, self._positions_in)
+        for curve_id in changes.curves:
+            if block := self.curve_blocks.get(curve_id):
+                block.set_curve(self.market.curves[curve_id].latest.curve)
+                revalued.append(block)
+        for position, holding in self.formula_positions.items() if changes.curves or changes.fx else ():
+            if position.curve in changes.curves or (changes.fx and position.role in ("gold", "lent_gold")):
+                self._value(position, holding)
+        if revalued or changes.fx:
+            revalued += self.revalue_credit(None if changes.fx else changes.curves)
+            self.totals.recount(revalued, NOMINAL)
+        is_new_pair = ANY_FX in changes.arrived
+        if changes.regrouped or (is_new_pair and (self.router.counts("outstanding") or self._are_baskets_changed())):
+            self.regroup(self.groupings)
+
+    def roll(self, today: int) -> None:
+        """Moves on to a later day: what has fallen due becomes cash, and the rest comes nearer."""
+        advanced: list[Posting] = []
+        had_convexities, self.convexities = bool(self.convexities), []  # They are for one day.
+        for position in [position for position in self.positions if 0 < position.due <= today]:
+            quantity = self.positions[position].quantity
+            advanced += advance(position, quantity, today, self.market.reference)
+            self.post(position, -quantity)
+        self.today = today
+        self.timer = self._timer()
+        for block in self.curve_blocks.values():
+            block.roll(today)
+        for position, holding in self.formula_positions.items():
+            self._value(position, holding)
+        self._reroute(is_anew=False)
+        for position, quantity in advanced:
+            self.post(position, quantity)
+        # Spare routes are left by closed positions and by checks.
+        is_due = had_convexities or len(self.totals.routes) > 2 * len(self.positions) + 1_000
+        if is_due or self._are_baskets_changed() or date.fromordinal(today).year != self.emitters.year:
+            self.regroup(self.groupings)

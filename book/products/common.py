@@ -1,0 +1,75 @@
+"""The lots that many kinds of trade post."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import lru_cache
+
+from kronevagt.book.market.reference import Instrument, Reference
+from kronevagt.book.postings import PLACES, PositionKey, Posting, Role, factor
+from kronevagt.models.errors import InvalidEvent
+from kronevagt.models.products.names import ProductName
+from kronevagt.models.products.terms import Trade
+
+
+@dataclass(slots=True)
+class Booking:
+    """What a trade's postings depend on, besides its terms."""
+
+    name: str
+    trade_day: int
+    reference: Reference
+
+
+def payment(trade: Trade, currency: str, day: int, curve: str = "", role: Role = "payment") -> PositionKey:
+    return _payment(role, trade.portfolio, currency, curve or currency, day)
+
+
+# Trade after trade posts to the same few lots, which take longer to make than to find.
+@lru_cache(maxsize=4_096)
+def _payment(role: Role, portfolio: str, currency: str, curve: str, day: int) -> PositionKey:
+    return PositionKey(role, "cash", portfolio, currency, curve, due=day, matures=day)
+
+
+@lru_cache(maxsize=4_096)
+def _delivery(product: ProductName, portfolio: str, currency: str, party: str, day: int) -> PositionKey:
+    tags = (("settlement_date", date.fromordinal(day).isoformat()),)
+    return PositionKey("settlement", product, portfolio, currency, "", "", party, "", tags, day + 1, 0, 0, day, day + 1)
+
+
+def settlement(
+    trade: Trade, product: ProductName, party: str | None, currency: str, day: int, quantity: int
+) -> list[Posting]:
+    """What the counterparty is to deliver on a day, which is at risk until that day is over."""
+    return [] if party is None else [(_delivery(product, trade.portfolio, currency, party, day), abs(quantity))]
+
+
+def settlement_day(stated: date | None, standard: int, trade_day: int) -> int:
+    day = stated.toordinal() if stated else standard
+    if day < trade_day:
+        raise InvalidEvent(
+            f"settlement: {date.fromordinal(day)} is before the trade date {date.fromordinal(trade_day)}; "
+            "give `trade_date` for a trade that is reported late"
+        )
+    return day
+
+
+def holders_claim(instrument: Instrument, day: int, field: str = "instrument") -> int:
+    claim = instrument.flows.unpaid_claim(day)
+    if claim == len(instrument.flows.amounts):
+        raise InvalidEvent(f"{field}: {instrument.bond.id} was repaid on or before {date.fromordinal(day)}")
+    return claim
+
+
+def bond_posting(portfolio: str, instrument: Instrument, claim: int, nominal: int) -> Posting:
+    """`nominal` is what is outstanding under that claim."""
+    if (known := instrument.positions.get((portfolio, claim))) is None:
+        bond, flows = instrument.bond, instrument.flows
+        routed = (bond.kind, portfolio, bond.currency, instrument.curve_id, bond.id, bond.issuer)
+        position = PositionKey("bond", *routed, due=flows.pay_days[claim // 2], claim=claim, matures=instrument.matures)
+        known = instrument.positions[portfolio, claim] = position, flows.outstanding[claim // 2]
+    position, share = known
+    return position, (nominal if share == 1 else nominal * PLACES // factor(share)) * PLACES
+
+
+def ending(position: PositionKey, day: int) -> PositionKey:
+    return position._replace(due=min(position.due or day, day), ends=day)

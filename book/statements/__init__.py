@@ -1,0 +1,1 @@
+"""Listings of a book's positions and exposures. Nothing here changes the book."""

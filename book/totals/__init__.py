@@ -1,0 +1,1 @@
+"""Running totals of the positions, in the rows that limits ask for."""

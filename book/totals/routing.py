@@ -1,0 +1,101 @@
+"""Which rows a lot counts in, at what rate, and what market data that rests on."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from kronevagt.book.market.reference import Reference
+from kronevagt.book.postings import PositionKey, Role
+from kronevagt.book.totals.attributes import Attributes, attributes_of
+from kronevagt.book.totals.emitters import Emitters, Scale, class_of
+from kronevagt.book.totals.groupings import Grouping
+from kronevagt.book.totals.measures import DURATION, NOMINAL, SUMS
+from kronevagt.book.totals.timing import Timing
+from kronevagt.book.valuation.currencies import GOLD_PAIR, Currencies
+from kronevagt.models.limits.limit import Key
+
+
+class Conversion(NamedTuple):
+    """`factor` units of the currency, in the base currency. With no currency, the lot is in that already."""
+
+    currency: str
+    is_for_duration: bool
+    factor: float
+    scale: Scale | None = None
+
+
+class MarketDataRequirements(NamedTuple):
+    curves: tuple[str, ...]
+    currencies: tuple[str, ...]  # Against the base currency; or a whole pair.
+    is_priced: bool  # Whether it needs the price of the lot's instrument.
+
+
+class Contribution(NamedTuple):
+    grouping: int
+    key: Key
+    column: int
+    conversion: Conversion
+    needs: MarketDataRequirements
+
+
+def _named(*names: str) -> tuple[str, ...]:
+    return tuple(filter(None, names))
+
+
+class Router:
+    def __init__(
+        self, groupings: Sequence[Grouping], reference: Reference, currencies: Currencies, emitters: Emitters
+    ) -> None:
+        self._reference, self._currencies, self._emitters = reference, currencies, emitters
+        self.has_footprints = any(grouping.summand for grouping in groupings)
+        self._of_role: dict[Role, list[tuple[int, Grouping, int, int]]] = {}
+        for number, grouping in enumerate(groupings):
+            if summed := SUMS.get(grouping.measure):
+                for role, sign in summed.signs.items():
+                    self._of_role.setdefault(role, []).append((number, grouping, summed.column, sign))
+
+    def for_groupings(self, groupings: Sequence[Grouping]) -> "Router":
+        return Router(groupings, self._reference, self._currencies, self._emitters)
+
+    def counts(self, role: Role) -> bool:
+        return role in self._of_role
+
+    def attributes(self, position: PositionKey, timing: Timing) -> Attributes:
+        return attributes_of(position, self._reference) | {"timing": timing}
+
+    def contributions(self, position: PositionKey, timing: Timing) -> Iterator[Contribution]:
+        if not self.counts(position.role):
+            return
+        attributes = self.attributes(position, timing)
+        subject = self._emitters.subject_of(position) if self.has_footprints else None
+        for currency, units in (
+            {"": 1.0}.items() if position.sell_currency else self._currencies.parts(position.currency).items()
+        ):
+            attributes["currency"] = currency or position.currency
+            for number, grouping, column, sign in self._of_role[position.role]:
+                scale = None
+                if grouping.summand:
+                    if not subject or not grouping.measure.startswith(class_of(subject)):
+                        continue
+                    scale = Scale(subject, grouping.summand, grouping.measure.endswith("waci"))
+                if grouping.measure != "liquidity" or timing.is_liquid:
+                    for key in grouping.keys_of(attributes):
+                        at_fixed_rates = column == DURATION and not grouping.at_market_rates
+                        conversion = Conversion(currency, at_fixed_rates, sign * units, scale)
+                        needs = self._needs(position, currency, column, at_fixed_rates=at_fixed_rates)
+                        if scale:
+                            needs = needs._replace(
+                                currencies=(*needs.currencies, self._emitters.settings.footprint_currency)
+                            )
+                        yield Contribution(number, key, column, conversion, needs)
+
+    def _needs(
+        self, position: PositionKey, currency: str, column: int, *, at_fixed_rates: bool
+    ) -> MarketDataRequirements:
+        rates = self._currencies.quotes_behind(position.currency, currency, is_for_duration=at_fixed_rates)
+        if position.sell_currency:
+            rates += self._currencies.quotes_behind(position.sell_currency)
+        if position.role in ("gold", "lent_gold"):
+            rates += (GOLD_PAIR,)
+        if column == NOMINAL or position.role == "ticket":
+            return MarketDataRequirements((), rates, is_priced=False)
+        return MarketDataRequirements(_named(position.curve, position.sell_currency), rates, bool(position.instrument))

@@ -1,0 +1,1 @@
+"""The past: a book built again one day at a time, for reports on a period."""

@@ -1,0 +1,91 @@
+"""The days on which a close rests on something other than that day's quotes."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date, datetime, time
+from typing import Literal
+
+from kronevagt.book.postings import PositionKey
+from kronevagt.book.trades.book import Book
+from kronevagt.book.valuation.currencies import GOLD_PAIR
+from kronevagt.models.fields import CalendarName
+from kronevagt.models.products.instruments import BondFuture
+from kronevagt.pricing.basics.calendars import add_business_days, is_business_day
+
+Lack = Literal[
+    "curve",
+    "general",
+    "rate",
+    "price",
+    "theoretical",
+    "fixing",
+    "parked",
+    "trade",
+    "return",
+    "benchmark",
+    "composition",
+]
+
+
+def _last_open(calendar: CalendarName | None, day: int) -> int:
+    return day if is_business_day(calendar, day) else add_business_days(calendar, day, -1)
+
+
+class Gaps:
+    def __init__(self, measured_in: str | None = None) -> None:
+        """`measured_in` is a currency whose rate is used whether or not it is held."""
+        self._measured_in = measured_in
+        self.days: defaultdict[tuple[Lack, str], set[int]] = defaultdict(set)
+
+    def look(self, book: Book, positions: Iterable[PositionKey], waiting: Iterable[str]) -> None:
+        """At a close. A weekend's rests on Friday's quotes, so what it lacks is put down to Friday."""
+        holdings, market = book.holdings, book.market
+        today, base = holdings.today, holdings.settings.base_currency
+        weekday = _last_open(None, today)
+
+        def expect(what: Lack, name: str, quoted: datetime, day: int = weekday) -> None:
+            if quoted < datetime.combine(date.fromordinal(day), time(), holdings.zone):
+                self.days[what, name].add(day)
+
+        used = {
+            (position.curve, position.currency, position.instrument, position.role in ("gold", "lent_gold"))
+            for position in positions
+        }
+        currencies = {currency for _, currency, *_ in used}
+        if used and self._measured_in and holdings.currencies.has_rate(self._measured_in):
+            currencies.add(self._measured_in)
+        parts = {part for currency in currencies for part in holdings.currencies.parts(currency)}
+        # A currency's own curve splits the gains on its other curves, and gives its money-market rate.
+        for name in {curve for curve, *_ in used if curve} | (parts & market.curves.keys()):
+            expect("curve", name, market.curves[name].latest.time)
+        for currency in {currency for curve, currency, *_ in used if curve} - market.curves.keys():
+            self.days["general", currency].add(weekday)
+        pairs = {(part, base) for part in parts}
+        pairs |= {(GOLD_PAIR[:3], GOLD_PAIR[3:]) for *_, is_gold in used if is_gold}
+        for pair in pairs:
+            expect("rate", "".join(pair), market.fx.rate(*pair).time)
+        for name in {instrument for _, _, instrument, _ in used if instrument}:
+            terms = market.reference.terms(name)
+            day = weekday if isinstance(terms, BondFuture) else _last_open(terms.calendar, today)
+            if name not in market.marks:
+                self.days["theoretical", name].add(weekday)
+            elif not market.reference.has_stopped_trading(name, day):
+                expect("price", name, market.marks[name].time, day)
+        doubted = (
+            f"{each['type']} {each['id']}" for each in market.parked_events() if each["waits_for"] == "confirmation"
+        )
+        lacks: dict[Lack, Iterable[str]] = {"fixing": book.missing_fixings(), "parked": doubted, "trade": waiting}
+        for what, names in lacks.items():
+            for name in names:
+                self.days[what, name].add(weekday)
+
+
+def spans(days: Iterable[int]) -> list[tuple[int, int]]:
+    """The first and last of each run of days, which a weekend does not break."""
+    found: list[tuple[int, int]] = []
+    for day in sorted(days):
+        if found and day <= add_business_days(None, found[-1][1], 1):
+            found[-1] = (found[-1][0], day)
+        else:
+            found.append((day, day))
+    return found

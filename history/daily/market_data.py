@@ -1,0 +1,144 @@
+"""Market data as it came, to be given out again in the order of its own times."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator
+from datetime import UTC, date, datetime, tzinfo
+from typing import NamedTuple
+
+from kronevagt.book.market.changes import Arrival, MarketChanges
+from kronevagt.book.market.reference import Reference
+from kronevagt.book.market.state import Market
+from kronevagt.models.errors import InvalidEvent
+from kronevagt.models.events.climate import ClimateFigures
+from kronevagt.models.events.mortgage import VendorFigures, VolatilityQuote
+from kronevagt.models.events.parsing import parse_event
+from kronevagt.models.events.quotes import CurveQuote, Fixing, FxQuote, PriceQuote
+from kronevagt.models.events.reference import Basket, Drawing, Party
+from kronevagt.models.events.settings import MarketSettings
+from kronevagt.models.events.types import SharedEvent
+from kronevagt.models.products.instruments import InstrumentTerms
+from kronevagt.pricing.basics.daycounts import add_months
+
+# Of one price or rate on one day: the close, the quote that may confirm it, and one to fall back on.
+_KEPT_A_DAY = 3
+_LONG_AGO = datetime(1900, 1, 1, tzinfo=UTC)
+
+
+class RawEvent(NamedTuple):
+    """An event as its text, which takes far less memory."""
+
+    time: datetime
+    type: str
+    source: str
+    text: str
+
+    def arrival(self) -> Arrival:
+        event = parse_event(self.text, self.type)
+        assert isinstance(event, SharedEvent)
+        return Arrival(event, self.time, self.source, self.text)
+
+
+class DailyMarketData(NamedTuple):
+    """Of one day."""
+
+    terms: list[RawEvent]  # What changes payments: fixings, drawings, and what is known of a callable's borrowers.
+    quotes: list[RawEvent]
+
+
+class MarketDataLog:
+    def __init__(self) -> None:
+        # A quote with the time of another replaces it.
+        self._quotes: defaultdict[Hashable, dict[datetime, RawEvent]] = defaultdict(dict)
+        self._settings: list[RawEvent] = []
+        self._dated: dict[Hashable, tuple[RawEvent, date]] = {}  # With the last day on which it can take effect.
+        self._others: list[RawEvent] = []
+
+    def add(self, arrival: Arrival, zone: tzinfo | None) -> None:
+        """`zone` is the book's, once that is known."""
+        event, raw = arrival.event, RawEvent(arrival.time, arrival.event.type, arrival.source, arrival.text)
+        match event:
+            case CurveQuote():  # All are kept, since any may be the one that a price is set against.
+                self._quotes["curve", event.id or event.currency][raw.time] = raw
+            case VolatilityQuote():
+                self._quotes["volatility", event.curve or event.currency][raw.time] = raw
+            case VendorFigures():
+                self._add_quote(("key_figures", event.instrument), raw, zone)
+            case PriceQuote():
+                self._add_quote(event.instrument, raw, zone)
+            case FxQuote():
+                self._add_quote(frozenset((event.pair[:3], event.pair[3:])), raw, zone)
+            case MarketSettings():
+                self._settings.append(raw)
+            case Drawing():
+                self._add_dated((event.instrument, event.date), raw, event.date)
+            case Fixing() if event.level is None:
+                self._add_dated((event.index, event.date), raw, event.date)
+            case Fixing():  # A month's level is published during the next.
+                month = event.date.replace(day=1)
+                self._add_dated((event.index, month), raw, add_months(month, 2))
+            case _ if not isinstance(event, Party | Basket | InstrumentTerms | ClimateFigures):
+                self._others.append(raw)
+
+    def _add_quote(self, subject: Hashable, raw: RawEvent, zone: tzinfo | None) -> None:
+        quotes = self._quotes[subject, raw.time.astimezone(zone).date() if zone else None]
+        quotes[raw.time] = raw
+        if zone and len(quotes) > _KEPT_A_DAY:
+            del quotes[min(quotes)]
+
+    def _add_dated(self, subject: Hashable, raw: RawEvent, latest: date) -> None:
+        """A correction takes the place of the first, from that one's time."""
+        first = self._dated.pop((raw.type, subject), None)
+        self._dated[raw.type, subject] = (raw._replace(time=min(raw.time, first[0].time)) if first else raw, latest)
+
+    def by_day(self, zone: tzinfo, today: int) -> dict[int, DailyMarketData]:
+        """In the order of the days. A quote may be timed a little ahead of the clock, and is then today's."""
+        days: defaultdict[int, DailyMarketData] = defaultdict(lambda: DailyMarketData([], []))
+
+        def day_of(raw: RawEvent) -> int:
+            return min(raw.time.astimezone(zone).toordinal(), today)
+
+        for raw in self._others:
+            days[day_of(raw)].terms.append(raw)
+        for raw, latest in self._dated.values():
+            days[min(day_of(raw), latest.toordinal())].terms.append(raw)
+        quotes = [raw for of_subject in self._quotes.values() for raw in of_subject.values()]
+        for raw in sorted([*self._settings, *quotes], key=lambda raw: raw.time):
+            days[day_of(raw)].quotes.append(raw)
+        return dict(sorted(days.items()))
+
+
+def _standing_terms(reference: Reference) -> Iterator[Arrival]:
+    """New terms correct the past, so the last of them hold from the start."""
+    for name, party in reference.parties.items():
+        yield Arrival(party, _LONG_AGO, f"party {name}", reference.party_texts[name])
+    described = [(instrument.bond, instrument.text) for instrument in reference.instruments.values()]
+    for terms, text in (*described, *reference.listed.values()):
+        yield Arrival(terms, _LONG_AGO, f"instrument {terms.id}", text)
+    for currency, versions in reference.baskets.items():
+        for day, amounts in versions:
+            basket = Basket(type="basket", currency=currency, effective=date.fromordinal(day), amounts=amounts)
+            yield Arrival(basket, _LONG_AGO, f"basket {currency}", basket.model_dump_json())
+
+
+def take(market: Market, arrival: Arrival) -> MarketChanges:
+    try:
+        return market.apply(arrival)
+    except InvalidEvent:  # It fitted terms that have been corrected since.
+        return MarketChanges()
+
+
+def catch_up(market: Market, days: Iterable[DailyMarketData]) -> None:
+    """For a market that no book follows."""
+    for market_data in days:
+        for raw in (*market_data.terms, *market_data.quotes):
+            take(market, raw.arrival())
+
+
+def first_market(reference: Reference) -> Market:
+    """Before any news. `reference` is the one that stands."""
+    market = Market()
+    for arrival in _standing_terms(reference):
+        take(market, arrival)
+    for name, instrument in market.reference.instruments.items():
+        instrument.stated_day = reference.instruments[name].stated_day  # No drawing is missed from before then.
+    return market

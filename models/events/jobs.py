@@ -1,0 +1,163 @@
+"""Jobs that run beside a book, on a snapshot of it, and their results."""
+
+import re
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from cronsim import CronSim, CronSimError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    Field,
+    StrictBool,
+    StrictStr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+from typing_extensions import TypedDict
+
+from kronevagt.models.errors import nearest, shown
+from kronevagt.models.events.climate import CpicParameters
+from kronevagt.models.fields import DEFAULT_BOOK, NOT_BOOL, WHOLE, BaseEvent, BookName, Id, Model
+from kronevagt.models.results import JournalPosition
+from kronevagt.models.risk import BacktestParameters, PcaParameters, StressParameters, VarParameters
+
+RESULT_FORMAT = 1
+MAX_JOBS = 20
+
+JobKind = Literal["var", "stress", "pca", "backtest", "cpic"]
+PARAMETERS: dict[JobKind, type[Model]] = {
+    "var": VarParameters,
+    "stress": StressParameters,
+    "pca": PcaParameters,
+    "backtest": BacktestParameters,
+    "cpic": CpicParameters,
+}
+RunCause = Literal["schedule", "request", "change"]
+RunStatus = Literal["ok", "failed"]
+
+
+def _job_id(value: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]{0,63}", value):
+        raise ValueError("should be 1 to 64 letters, digits, dots, hyphens or underscores")
+    return value
+
+
+def _cron(value: str) -> str:
+    try:
+        if len(value.split()) != 5:
+            raise CronSimError("Wrong number of fields")
+        next(CronSim(value, datetime(2000, 1, 1)))  # noqa: DTZ001
+    except (CronSimError, StopIteration, ValueError) as error:
+        cause = str(error).lower() or "it never comes"
+        raise ValueError(f"should be minute, hour, day, month and weekday, as in 30 17 * * MON-FRI ({cause})") from None
+    return value
+
+
+JobId = Annotated[StrictStr, AfterValidator(_job_id)]
+_Seconds = Annotated[int, Field(strict=True, ge=1, le=400 * 86_400), WHOLE]
+
+
+def first_fault(error: ValidationError, model: type[BaseModel]) -> str:
+    """For a model that is validated apart from its event."""
+    fault = min(error.errors(include_url=False), key=lambda detail: detail["type"] != "extra_forbidden")
+    place = ".".join(str(part + 1 if isinstance(part, int) else part)[:60] for part in fault["loc"] if part != "[key]")
+    cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if fault["type"] == "extra_forbidden":
+        schema = model.model_json_schema()
+        names = [name for part in (schema, *schema.get("$defs", {}).values()) for name in part.get("properties", ())]
+        cause = f"unknown field (the nearest known is {nearest(str(fault['loc'][-1]), names, 0)!r})"
+    return f"{place}: {cause}" if place else cause
+
+
+class Job(Model):
+    """With neither `every_seconds` nor `cron` it runs only on request, and when what it rests on is changed."""
+
+    id: JobId
+    kind: JobKind
+    every_seconds: _Seconds | None = None
+    cron: Annotated[StrictStr, Field(max_length=200), AfterValidator(_cron)] | None = None
+    max_age_seconds: _Seconds | None = Field(None, description="By default, until two scheduled runs have been missed.")
+    timeout_seconds: Annotated[float, Field(gt=0, le=86_400), NOT_BOOL] = 600
+    in_checks: StrictBool = Field(False, description="Lets checks report on it even if no limit uses it.")
+    parameters: dict[str, Any] = Field(default_factory=dict, validate_default=True)
+
+    @field_validator("parameters")
+    @classmethod
+    def _in_full(cls, given: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        """With the defaults filled in, so that a result states all that it rests on."""
+        if "kind" not in info.data:
+            return given
+        model = PARAMETERS[info.data["kind"]]
+        try:
+            return model.model_validate(given).model_dump(mode="json")
+        except ValidationError as error:
+            raise ValueError(first_fault(error, model)) from None
+
+    @model_validator(mode="after")
+    def _has_one_timing(self) -> Self:
+        if self.every_seconds and self.cron:
+            raise ValueError("give every_seconds or cron, not both")
+        return self
+
+
+class Schedule(BaseEvent):
+    """A book's whole set of jobs."""
+
+    type: Literal["schedule"]
+    book: BookName = DEFAULT_BOOK
+    jobs: list[Job] = Field(max_length=MAX_JOBS)
+    by: Id | None = None
+
+    @model_validator(mode="after")
+    def _ids_differ(self) -> Self:
+        ids = [job.id for job in self.jobs]
+        if twice := [name for name in ids if ids.count(name) > 1]:
+            raise ValueError(f"jobs: two have the id {shown(twice[0])}")
+        return self
+
+
+class RunRequest(BaseEvent):
+    """Asks for one run of a job, as soon as may be."""
+
+    type: Literal["run"]
+    book: BookName = DEFAULT_BOOK
+    job: JobId
+
+
+class Result(TypedDict):
+    """Of one run. `journal` is the last entry that its snapshot holds, and `time` is when that was taken."""
+
+    id: str
+    book: str
+    job: str
+    kind: JobKind
+    cause: RunCause
+    due: str | None
+    missed: int
+    time: str
+    valuation_date: str
+    base_currency: str
+    journal: JournalPosition
+    parameters: dict[str, Any]
+    status: RunStatus
+    error: str | None
+    seconds: float
+    figures: dict[str, Any] | None
+
+
+class JobReport(TypedDict):
+    job: dict[str, Any]
+    next_due: str | None
+    is_waiting: bool
+    is_stale: bool
+    result: Result | None  # The latest that succeeded.
+    failure: Result | None  # The latest run, if it failed.
+
+
+class RiskReport(TypedDict):
+    book: str
+    jobs: dict[str, JobReport]
+    history: list[str]  # The digests of what has been loaded.

@@ -1,0 +1,410 @@
+"""Limit definitions, the same in a TOML file and in a `limits` event."""
+
+import re
+from collections.abc import Iterator, Sequence
+from datetime import date
+from decimal import Decimal, InvalidOperation
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import BeforeValidator, Field, StrictBool, StrictStr, model_validator
+
+from kronevagt.models.fields import (
+    NOT_BOOL,
+    Day,
+    Days,
+    FxRate,
+    Id,
+    Model,
+    PartyKind,
+    Text,
+    is_id,
+    require_one_of,
+    tenor_years,
+)
+from kronevagt.models.limits.conditions import AnyOf, OneOrMore, PartyConditions, Period, Where
+from kronevagt.models.products.names import HoldingKind, ProductName
+from kronevagt.models.ratings import LETTERS, UNRATED
+
+MeasureName = Literal[
+    "market_value", "krone_duration", "gross_currency", "net_currency", "credit_exposure", "nominal", "nominal_owed",
+    "outstanding", "liquidity", "collateral", "secured", "settlement_exposure", "undrawn_commitments",
+    "undrawn_funding", "ticket", "fx_deviation_bp", "var", "cpic", "modified_duration", "convexity",
+    "government_emissions", "government_waci", "government_footprint",
+    "corporate_emissions", "corporate_waci", "corporate_footprint",
+]  # fmt: skip
+JobMeasureName = Literal["var", "cpic"]  # Each is worked out by the job of that kind.
+# What its figure is split by.
+PART_OF_MEASURE: dict[str, Literal["portfolio", "party"]] = {"var": "portfolio", "cpic": "party"}
+Attribute = Literal[
+    "kind", "product", "currency", "portfolio", "instrument", "party", "party_kind", "country", "group", "rating",
+    "counterparty", "custodian", "deal", "facility", "maturity", "settlement_date",
+]  # fmt: skip
+Bound = Decimal | Literal["unlimited"]
+Key = tuple[str, ...]  # A row's value of each attribute in `per`.
+
+INTENSITIES = ("government_waci", "government_footprint", "corporate_waci", "corporate_footprint")
+FOOTPRINT_MEASURES = ("government_emissions", "corporate_emissions", *INTENSITIES)
+TOTAL_KEY = "total"
+KEY_SEPARATOR = ", "
+CONVEXITY_SHIFT_BP = 50.0
+MAX_BOUND = 10**18
+PARTY_ATTRIBUTES = ("party", "group", "counterparty", "custodian")
+# What a deal and its collateral have in common.
+DEAL_ATTRIBUTES = (
+    "deal",
+    "counterparty",
+    "counterparty_kind",
+    "custodian",
+    "portfolio",
+    "kind",
+    "product",
+    "cross_currency",
+)
+_ISSUE_ATTRIBUTES = ("instrument", "party", "group", "country", "party_kind", "currency", "kind", "product", "rating")
+_MEASURES_OF_ATTRIBUTE = {
+    "deal": ("collateral", "secured", "ticket"),
+    "settlement_date": ("settlement_exposure",),
+    "facility": ("undrawn_commitments", "undrawn_funding"),
+    "side": ("ticket",),
+}
+_KEY_PATTERNS = {
+    "currency": "[A-Z]{3}",
+    "country": "[A-Z]{2}",
+    "kind": "|".join(get_args(HoldingKind)),
+    "product": "|".join(get_args(ProductName)),
+    "party_kind": "|".join(get_args(PartyKind)),
+    "rating": "|".join(map(re.escape, (*LETTERS, UNRATED))),
+    "settlement_date": "[0-9]{4}-[0-9]{2}-[0-9]{2}",
+}
+_KEY_EXAMPLES = {"currency": "EUR", "country": "DE", "settlement_date": "2026-03-02"}
+
+
+def _bound(value: Any, place: str = "") -> Bound:
+    if value == "unlimited":
+        return "unlimited"
+    try:
+        number = Decimal(str(value))
+        if number.copy_abs() <= MAX_BOUND and abs(number.adjusted()) <= 30:
+            return number
+    except InvalidOperation:
+        pass
+    raise ValueError(f'{place}should be a number within {MAX_BOUND:.0e} of zero, or "unlimited"')
+
+
+def _bounds(value: Any) -> Bound | dict[str, Bound]:
+    if not isinstance(value, dict):
+        return _bound(value)
+    if "default" not in value:
+        raise ValueError('should state a `default` for the keys it does not name: a number, or "unlimited"')
+    if not all(map(is_id, value)):
+        raise ValueError("should have keys of 1 to 128 printable characters with no space at either end")
+    return {key: _bound(bound, f"{key} ") for key, bound in value.items()}
+
+
+StatedBounds = Annotated[Bound | dict[str, Bound], BeforeValidator(_bounds)]
+OneBound = Annotated[Bound, BeforeValidator(_bound)]
+_Size = Annotated[float, Field(ge=0, le=MAX_BOUND), NOT_BOOL]
+
+
+def key_name(key: Key) -> str:
+    return KEY_SEPARATOR.join(key) or TOTAL_KEY
+
+
+def segment_names(segments: Sequence[str]) -> list[str]:
+    edges = ["0", *segments]
+    return [f"{low}-{high}" for low, high in pairwise(edges)] + [f"{edges[-1]}+"]
+
+
+def shift_names(shift_bp: float) -> tuple[str, str]:
+    """They end the keys of a convexity limit's rows."""
+    return f"up {shift_bp:g}bp", f"down {shift_bp:g}bp"
+
+
+def named_bound(bounds: StatedBounds | None, key: Key) -> Bound | None:
+    """A table's entry for the row, or else for its leading attributes: `BANK-A` covers `BANK-A, 2026-03-04`."""
+    names = (key_name(key[:length]) for length in range(len(key), 0, -1))
+    return next((bounds[name] for name in names if name in bounds), None) if isinstance(bounds, dict) else None
+
+
+def bound_of(bounds: StatedBounds | None, key: Key) -> Decimal | None:
+    """None where there is none."""
+    found = named_bound(bounds, key)
+    if found is None:
+        found = bounds["default"] if isinstance(bounds, dict) else bounds
+    return found if isinstance(found, Decimal) else None
+
+
+def _foreign_attributes(measure: str | None, per: Sequence[str], *conditions: Where | None) -> Iterator[str]:
+    stated = {*per, *(name for where in conditions for name, value in where or () if value is not None)}
+    if part := PART_OF_MEASURE.get(measure or ""):
+        known = {part} if part == "portfolio" else {"rating", *PartyConditions.model_fields}
+        yield from (f"{measure} is known only by {part}, not by `{name}`" for name in sorted(stated - known))
+    for name, measures in _MEASURES_OF_ATTRIBUTE.items():
+        if name in stated and measure not in measures:
+            yield f"`{name}` is known only to the measure {' or '.join(measures)}"
+
+
+class Escalation(Model):
+    """A breach is escalated when it reaches any one of these."""
+
+    utilisation_pct: Annotated[float, Field(ge=100, le=9_999), NOT_BOOL] | None = None
+    excess: _Size | None = Field(None, description="Past the bound, in the row's unit.")
+    days: Days | None = Field(None, description="Open and not approved.")
+
+
+class Base(Model):
+    """What `max_pct` and `min_pct` are shares of: a measure of the book, or another limit's `max`."""
+
+    measure: MeasureName | None = None
+    where: Where | None = None
+    unless: AnyOf | None = None
+    same_row: StrictBool | None = Field(None, description="Split by the limit's `per`, not one total.")
+    passive: StrictBool = Field(False, description="A check leaves out what the trade does to the base.")
+    limit: Id | None = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        require_one_of(self, "measure", "limit")
+        if self.limit and (self.where or self.unless or self.same_row is not None or self.passive):
+            raise ValueError("`limit` goes alone")
+        if self.passive and self.measure == "secured":
+            raise ValueError("`secured` cannot be passive: a check would ask no cover of a new deal")
+        for fault in _foreign_attributes(self.measure, (), self.where, *(self.unless or ())):
+            raise ValueError(fault)
+        if self.measure in (
+            "ticket",
+            "fx_deviation_bp",
+            "modified_duration",
+            "convexity",
+            *FOOTPRINT_MEASURES,
+            *PART_OF_MEASURE,
+        ):
+            raise ValueError(f"measure: {self.measure} is no sum of holdings, so it cannot be a base")
+        return self
+
+    @property
+    def is_split(self) -> bool:
+        return self.measure in ("outstanding", "secured") if self.same_row is None else self.same_row
+
+
+class GridLine(PartyConditions):
+    max: OneBound
+
+
+class _Dated(Model):
+    effective_from: Day | None = None
+    effective_until: Day | None = Field(None, description="Its last day.")
+
+    @model_validator(mode="after")
+    def _dates_are_in_order(self) -> Self:
+        if self.days[1] < self.days[0]:
+            raise ValueError(f"effective_until {self.effective_until} is before effective_from {self.effective_from}")
+        return self
+
+    @property
+    def days(self) -> tuple[int, int]:
+        return (self.effective_from or date.min).toordinal(), (self.effective_until or date.max).toordinal()
+
+    def holds_on(self, day: int) -> bool:
+        return self.days[0] <= day <= self.days[1]
+
+
+class Temporary(_Dated):
+    """Takes the place of a row's bound for a time; with no `key`, of every row's."""
+
+    effective_until: Day
+    key: Id | None = None
+    max: OneBound | None = None
+    min: OneBound | None = None
+    note: Text | None = None
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("needs a `max`, a `min` or both")
+        if isinstance(self.min, Decimal) and isinstance(self.max, Decimal) and self.min > self.max:
+            raise ValueError(f"min {self.min:f} is above max {self.max:f}")
+        return self
+
+
+class Limit(_Dated):
+    id: Id
+    measure: MeasureName
+    note: Text | None = None
+    where: Where | None = None
+    unless: AnyOf | None = Field(None, description="Holdings that match are exempt.")
+    require: AnyOf | None = Field(None, description="Only holdings that fail it count, and `max` defaults to 0.")
+    per: Annotated[OneOrMore[Attribute], Field(max_length=3)] | None = None
+    segments: Annotated[list[Period], Field(min_length=1, max_length=50)] | None = None
+    max: StatedBounds | None = None
+    min: StatedBounds | None = None
+    neutral: StatedBounds | None = None
+    benchmark: Id | None = Field(None, description="Its tactical figure is the neutral value.")
+    band: _Size | None = None
+    band_pct: Annotated[float, Field(ge=0, le=1_000), NOT_BOOL] | None = None
+    band_of: Literal["total", "row"] | None = Field(None, description="Of the benchmark; by default its total.")
+    within: Id | None = Field(None, description="A limit whose bounds this one's must lie inside.")
+    base: Base | None = None
+    max_pct: StatedBounds | None = None
+    min_pct: StatedBounds | None = None
+    grid: Annotated[list[GridLine], Field(min_length=1, max_length=100)] | None = None
+    job: Id | None = Field(None, description="For a measure that a job works out. By default, the first of its kind.")
+    pair: Annotated[StrictStr, Field(pattern=r"^[A-Z]{6}$")] | None = None
+    central_rate: FxRate | None = None
+    shift_bp: Annotated[float, Field(ge=1, le=300), NOT_BOOL] | None = Field(None, description="For convexity: 50.")
+    temporary: Annotated[list[Temporary], Field(max_length=500)] = Field(default_factory=list)
+    warn_pct: Annotated[float, Field(gt=0, le=100), NOT_BOOL] | None = None
+    tolerance: _Size = 1
+    soft: StrictBool = Field(False, description="A check past it gets `warn`, not `reject`.")
+    escalate: Escalation | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_ratio_ignores_no_move(cls, given: Any) -> Any:
+        """One tonne for each million, or one year, is a large move, where one krone is none."""
+        is_ratio = isinstance(given, dict) and given.get("measure") in (*INTENSITIES, "modified_duration")
+        return {"tolerance": 0, **given} if is_ratio else given
+
+    def _tables(self) -> list[dict[str, Bound]]:
+        bounds = (self.min, self.max, self.neutral, self.min_pct, self.max_pct)
+        return [table for table in bounds if isinstance(table, dict)]
+
+    def _split(self, name: str) -> Key:
+        return tuple(name.split(KEY_SEPARATOR, len(self.per or "_") - 1))
+
+    def named_keys(self) -> list[Key]:
+        """Those in its tables of bounds; some may name only the leading attributes."""
+        return [
+            self._split(name) for name in sorted({name for table in self._tables() for name in table} - {"default"})
+        ]
+
+    def temporary_keys(self) -> list[Key]:
+        return [self._split(change.key) for change in self.temporary if change.key and self.per]
+
+    def bounds(self, key: Key) -> tuple[Decimal | None, Decimal | None]:
+        """A row's stated floor and ceiling, before any base, grid or temporary change; None where there is none."""
+        if self.measure == "convexity" and (most := bound_of(self.max, key)) is not None:
+            return -most, most
+        if self.neutral is None:
+            return bound_of(self.min, key), bound_of(self.max, key)
+        middle = bound_of(self.neutral, key)
+        if middle is None:
+            return None, None
+        width = Decimal(str(self.band)) if self.band_pct is None else abs(middle) * Decimal(str(self.band_pct)) / 100
+        return middle - width, middle + width
+
+    def conditions(self) -> Iterator[PartyConditions]:
+        """Every set of conditions in it."""
+        for holder in (self, self.base):
+            yield from (holder.unless or ()) if holder else ()
+            yield from [holder.where] if holder and holder.where else ()
+        yield from (*(self.require or ()), *(self.grid or ()))
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        faults = (self._faults_in_benchmark, self._faults_in_bounds, self._faults_in_attributes, self._faults_in_keys)
+        for fault in (fault for find in faults for fault in find()):
+            raise ValueError(fault)
+        return self
+
+    def _has(self, *names: str) -> bool:
+        return any(getattr(self, name) is not None for name in names)
+
+    def _faults_in_benchmark(self) -> Iterator[str]:
+        if self.band_of and not (self.benchmark and self.segments and self._has("band_pct")):
+            yield "`band_of` goes with `benchmark`, `segments` and `band_pct`"
+        if not self.benchmark:
+            return
+        if self.measure not in ("krone_duration", "modified_duration"):
+            yield "`benchmark` goes with the measure krone_duration or modified_duration"
+        if self._has("neutral", "min", "max", "base", "grid", "require") or self._has("band") == self._has("band_pct"):
+            yield "`benchmark` gives the middle, so it goes with one of `band` and `band_pct`, and no other bound"
+        if self.per and (self.per, self.measure) != (["maturity"], "krone_duration"):
+            yield "`benchmark` goes with no `per`, or for krone_duration with maturity"
+        if not all(edge.endswith("Y") for edge in self.segments or ()):
+            yield 'a benchmark has one-year buckets, so `segments` should be years, such as ["2Y", "4Y"]'
+
+    def _faults_in_bounds(self) -> Iterator[str]:
+        if not self._has("min", "max", "neutral", "benchmark", "min_pct", "max_pct", "grid", "require"):
+            yield "needs a `max`, a `min` or both (or `neutral`, `max_pct`, `min_pct`, `grid` or `require`)"
+        if self._has("neutral") and self._has("min", "max", "base", "grid", "require"):
+            yield "`neutral` gives both bounds, so it does not go with others"
+        if self._has("neutral", "benchmark") != self._has("band", "band_pct") or None not in (self.band, self.band_pct):
+            yield "`neutral` goes with one of `band` and `band_pct`"
+        if self._has("base") != self._has("min_pct", "max_pct"):
+            yield "`max_pct` and `min_pct` are shares of a `base`: each needs the other"
+        shares = (self.min_pct, self.max_pct)
+        if any((bound_of(pct, key) or 0) < 0 for pct in shares for key in (*self.named_keys(), ())):
+            yield "`max_pct` and `min_pct` cannot be negative"
+        if self.per is None and self._tables():
+            yield "a table of bounds needs `per` to say what its keys are"
+        if self.measure == "ticket" and self._has("min", "min_pct", "neutral"):
+            yield "a ticket has no floor"
+        if self.measure in (*FOOTPRINT_MEASURES, *PART_OF_MEASURE) and self._has("min", "neutral", "base"):
+            yield f"{self.measure} takes a `max`, and no floor or base"
+        if self.measure == "modified_duration" and self._has("base", "require"):
+            yield "modified_duration is in years, so it takes no `base` or `require`"
+        if self.measure == "convexity":
+            yield from self._faults_in_convexity()
+        elif self._has("shift_bp"):
+            yield "`shift_bp` goes with the measure convexity"
+        if self.job and self.measure not in PART_OF_MEASURE:
+            yield f"`job` goes with the measure {' or '.join(PART_OF_MEASURE)}"
+        if self.measure != "fx_deviation_bp":
+            if self._has("pair", "central_rate"):
+                yield "`pair` and `central_rate` go with the measure fx_deviation_bp"
+        elif None in (self.pair, self.central_rate) or self._has("where", "unless", "require", "per", "base"):
+            yield "fx_deviation_bp takes a `pair` and a `central_rate`, and counts no holdings"
+
+    def _faults_in_convexity(self) -> Iterator[str]:
+        if self._has("min", "neutral", "base", "grid", "require") or any(t.min is not None for t in self.temporary):
+            yield "convexity takes a `max`, which bounds the change either way, and no other bound"
+        stated = [bound_of(self.max, key) for key in (*self.named_keys(), ())]
+        if any((most or 0) < 0 for most in (*stated, *(bound_of(change.max, ()) for change in self.temporary))):
+            yield "the `max` of convexity bounds the change either way, so it cannot be negative"
+
+    def _faults_in_attributes(self) -> Iterator[str]:
+        per = self.per or []
+        if len(set(per)) < len(per) or "portfolio" in per[1:]:
+            yield "`per` names each attribute once, and portfolio first"
+        if ("maturity" in per) != self._has("segments"):
+            yield '`segments`, such as ["2Y", "5Y"], go with per = "maturity": each needs the other'
+        if any(tenor_years(low) >= tenor_years(high) for low, high in pairwise(["0D", *(self.segments or ())])):
+            yield "`segments` should rise"
+        if self.grid and not (per and per[0] in PARTY_ATTRIBUTES):
+            yield f"a `grid` needs `per` to be one of {', '.join(PARTY_ATTRIBUTES)}"
+        yield from _foreign_attributes(self.measure, per, self.where, *(self.unless or ()), *(self.require or ()))
+        if any(
+            not any(value is not None for _, value in where) for where in (*(self.unless or ()), *(self.require or ()))
+        ):
+            yield "`unless` and `require` need a condition: an empty one would exempt everything"
+        if any(where.rating_rule and not where.min_rating for where in self.conditions()):
+            yield "`rating_rule` goes with `min_rating`"
+        if self.base and self.base.is_split:
+            shared = {"secured": DEAL_ATTRIBUTES, "outstanding": _ISSUE_ATTRIBUTES}.get(self.base.measure or "", per)
+            if odd := [name for name in per if name not in shared]:
+                yield f"the base {self.base.measure} cannot be split by {odd[0]}"
+            if self.measure == "ticket":
+                yield "a ticket's base is one total"
+
+    def _faults_in_keys(self) -> Iterator[str]:
+        patterns = _KEY_PATTERNS | {"maturity": "|".join(map(re.escape, segment_names(self.segments or ())))}
+        for key in (*self.named_keys(), *self.temporary_keys()):
+            for attribute, part in zip(self.per or (), key, strict=False):
+                if (pattern := patterns.get(attribute)) and not re.fullmatch(pattern, part):
+                    shown = _KEY_EXAMPLES.get(attribute) or pattern.replace("\\", "").replace("|", " or ")
+                    shown += "; parts are joined by a comma and a space" * ("," in part)
+                    yield f"the bound for {key_name(key)!r} can match no {attribute}: keys look like {shown}"
+        if self.per is None and any(change.key not in (None, TOTAL_KEY) for change in self.temporary):
+            yield "a temporary bound's `key` needs `per`"
+        if self._has("neutral") and not self._has("band", "band_pct"):
+            return
+        for key in (*self.named_keys(), ()):
+            for names, (low, high) in (
+                (("min", "max"), self.bounds(key)),
+                (("min_pct", "max_pct"), (bound_of(self.min_pct, key), bound_of(self.max_pct, key))),
+            ):
+                if low is not None and high is not None and low > high:
+                    place = key_name(key) if key or self.per is None else "default"
+                    yield f"{names[0]} {low:f} is above {names[1]} {high:f} for {place}"

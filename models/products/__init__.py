@@ -1,0 +1,1 @@
+"""The terms of every kind of trade and instrument. `catalogue` lists them."""

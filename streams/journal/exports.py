@@ -1,0 +1,173 @@
+"""The exported journal, as JSON Lines: a heading, the entries with what was published for each, and a seal."""
+
+import json
+from collections.abc import Iterable
+from hashlib import sha256
+from importlib.metadata import version
+from typing import IO, Any, NamedTuple, TypedDict
+
+import orjson
+
+from kronevagt.models.results import JournalPosition
+from kronevagt.streams.journal.entries import MAX_PARTITIONS, Chain, Entry, Origin, StorageError
+from kronevagt.streams.journal.outputs import PLACES_AN_ENTRY, output_id
+
+EXPORT_FORMAT = 1
+MAX_LINE = 16 * 1024 * 1024
+
+
+class Recorded(NamedTuple):
+    number: int
+    topic: str
+    body: bytes
+
+
+class SealedPartition(JournalPosition):
+    recorded_through: int  # Outputs of later entries may not have been published yet.
+
+
+class Seal(TypedDict):
+    partitions: list[SealedPartition]
+    recorded: int
+    recorded_digest: str
+    foreign_records: int  # Found on the output topics, but written by no worker.
+
+
+class RecordedDigest:
+    def __init__(self) -> None:
+        self.count, self._hash = 0, sha256()
+
+    def add(self, line: dict[str, Any]) -> None:
+        self.count += 1
+        self._hash.update(orjson.dumps(line, option=orjson.OPT_SORT_KEYS))
+
+    def hex(self) -> str:
+        return self._hash.hexdigest()
+
+
+class ExportWriter:
+    """Partitions go one after the other: `start`, `add` for each entry, `finish`. Then `seal`."""
+
+    def __init__(self, file: IO[bytes], partitions: int) -> None:
+        self._file, self._digest = file, RecordedDigest()
+        self._sealed: list[SealedPartition] = []
+        self._write({"kronevagt_export": EXPORT_FORMAT, "partitions": partitions, "release": version("kronevagt")})
+
+    def _write(self, line: object) -> None:
+        self._file.write(orjson.dumps(line, option=orjson.OPT_APPEND_NEWLINE))
+
+    def start(self, partition: int, recorded: Iterable[Recorded]) -> None:
+        """`recorded` is in order of number."""
+        self.chain, self._recorded = Chain(partition), iter(recorded)
+        self._next = next(self._recorded, None)
+
+    def add(self, entry: Entry) -> None:
+        if self.chain.admit(entry):
+            self._write({**self.chain.position(), **entry.record})
+            self._write_recorded((self.chain.sequence + 1) * PLACES_AN_ENTRY)
+
+    def _write_recorded(self, before: float) -> None:
+        while self._next and self._next.number < before:
+            number, topic, body = self._next
+            line = {"recorded": topic, "id": output_id(self.chain.partition, number), "output": orjson.loads(body)}
+            self._write(line)
+            self._digest.add(line)
+            self._next = next(self._recorded, None)
+
+    def finish(self, recorded_through: int, *, has_grown: bool) -> None:
+        """`has_grown` if the journal goes on after what was added."""
+        if not has_grown:
+            self._write_recorded(float("inf"))  # Outputs with no entry are evidence of a loss, so they are kept.
+        self._sealed.append({**self.chain.position(), "recorded_through": recorded_through})
+
+    def seal(self, foreign_records: int = 0) -> Seal:
+        digest = self._digest
+        seal = Seal(
+            partitions=self._sealed,
+            recorded=digest.count,
+            recorded_digest=digest.hex(),
+            foreign_records=foreign_records,
+        )
+        self._write({"seal": seal})
+        return seal
+
+
+class Heading(NamedTuple):
+    partitions: int
+
+
+class ExportedEntry(NamedTuple):
+    """An entry, with the position that the export claims for it."""
+
+    position: JournalPosition
+    entry: Entry
+
+
+class ExportedOutput(NamedTuple):
+    line: dict[str, Any]
+
+
+class Sealed(NamedTuple):
+    seal: Seal
+
+
+def is_export(first_line: bytes) -> bool:
+    try:
+        return "kronevagt_export" in orjson.loads(first_line)
+    except (orjson.JSONDecodeError, TypeError):
+        return False
+
+
+def read_line(body: bytes) -> Heading | ExportedEntry | ExportedOutput | Sealed:
+    """Digests are over each entry's canonical form, so the file may have been reformatted."""
+    try:
+        line = orjson.loads(body)
+        if orjson.dumps(line) != body:
+            json.loads(body, object_pairs_hook=_refuse_repeated_keys)
+        if "kronevagt_export" in line:
+            if line["kronevagt_export"] != EXPORT_FORMAT:
+                raise StorageError(
+                    f"has format {line['kronevagt_export']!r}; this release reads format {EXPORT_FORMAT}"
+                )
+            return Heading(_whole(line["partitions"], 1, MAX_PARTITIONS))
+        if "seal" in line:
+            return Sealed(line["seal"])
+        if "recorded" in line:
+            return ExportedOutput({"recorded": line["recorded"], "id": str(line["id"]), "output": dict(line["output"])})
+        position = JournalPosition(
+            partition=_whole(line.pop("partition")), sequence=_whole(line.pop("sequence")), digest=line.pop("digest")
+        )
+        if "origin" in line:
+            topic, *numbers = Origin._make(line["origin"])
+            line["origin"] = [str(topic), *(_whole(number, -1) for number in numbers)]
+        return ExportedEntry(position, Entry.read(Entry.of(line).line))
+    except (
+        orjson.JSONDecodeError,
+        orjson.JSONEncodeError,
+        TypeError,
+        KeyError,
+        ValueError,
+        AttributeError,
+        RecursionError,
+    ):
+        raise StorageError("is not a line of an exported journal") from None
+
+
+def _refuse_repeated_keys(pairs: list[tuple[str, Any]]) -> None:
+    """Readers disagree on which of the two counts."""
+    if len(dict(pairs)) < len(pairs):
+        raise ValueError
+
+
+def _whole(value: object, least: int = 0, most: int = 2**53) -> int:
+    if type(value) is not int or not least <= value <= most:
+        raise ValueError
+    return value
+
+
+def parse_id(text: str) -> tuple[int, int]:
+    """The partition and number that `output_id` wrote. Raises ValueError for anything else."""
+    partition, sequence, place = map(int, text.split("-"))
+    if not (0 <= place < PLACES_AN_ENTRY and 0 < sequence < 2**38):
+        raise ValueError(text)
+    return partition, sequence * PLACES_AN_ENTRY + place

@@ -1,0 +1,171 @@
+"""The edge: bytes from outside become journal entries, one for each event, valid or not.
+
+The verdict is journalled with the event, so a later release that accepts more cannot change what a journal means.
+"""
+
+from base64 import b64encode
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from kronevagt.models.errors import InvalidEvent, printable
+from kronevagt.models.events.parsing import MAX_BODY_BYTES, check_shape, elements_of, validate_event
+from kronevagt.models.events.types import EVENT_TYPES, PERSONAL_TYPES, SHARED_TYPES, TOPIC_OF_TYPE, Event
+from kronevagt.models.fields import DEFAULT_BOOK, as_whole, is_book_name, is_id
+from kronevagt.streams.journal.entries import JOURNAL_FORMAT, Clock, Entry, Origin, Record
+
+MAX_ORIGINAL_BYTES = 1024 * 1024
+SMALL_BYTES = 4_096  # A body that is not worth reading in slices.
+MAX_TIME_AHEAD = timedelta(minutes=1)
+
+_BYTE_ORDER_MARK = "\ufeff"
+
+
+def utc_now() -> datetime:
+    return datetime.now(UTC)
+
+
+def tick(clock: Clock, time: datetime) -> Entry:
+    """An entry that only moves the clock."""
+    if clock == "wall":
+        return Entry.of(Record(journal=JOURNAL_FORMAT, type="tick", at=time.isoformat()))
+    return Entry.of(Record(journal=JOURNAL_FORMAT, type="tick", clock="events", time=time.isoformat()))
+
+
+class Intake:
+    """For input that arrives together.
+
+    `topic` admits only that topic's types, and `only` one type, which may then be left out.
+    With `live` false nothing has a time of receipt, so every event must state its own.
+    """
+
+    def __init__(
+        self,
+        clock: Clock,
+        *,
+        live: bool = True,
+        topic: str | None = None,
+        only: str | None = None,
+        by: str | None = None,
+    ) -> None:
+        self._now, self._live, self._topic, self._only = utc_now(), live, topic, only
+        self._common = Record(journal=JOURNAL_FORMAT, type="refused")
+        if live:
+            self._common["at"] = self._now.isoformat()
+        if clock == "events":
+            self._common["clock"] = "events"
+        if by:
+            self._common["by"] = by
+
+    def entries(self, body: bytes, source: str, origin: Origin | None = None) -> list[Entry]:
+        """`body` is one event or an array of them."""
+        return [entry for entry in self.each(body, source, origin) if entry]
+
+    def each(self, body: bytes, source: str, origin: Origin | None = None) -> Iterator[Entry | None]:
+        """The same, step by step: None for each further element of an array that it has read, and then the entries."""
+        if len(body) > MAX_BODY_BYTES:
+            yield self.too_large(body, source, origin)
+            return
+        elements: list[tuple[Any, str]] = []
+        try:
+            for element in elements_of(body.decode().removeprefix(_BYTE_ORDER_MARK)):
+                if elements:
+                    yield None
+                elements.append(element)
+        except UnicodeDecodeError as error:
+            reason = (
+                f"Not UTF-8: byte {error.start + 1} is {body[error.start]:#04x}. For a file, --encoding names another"
+            )
+            yield self.refusal(body, source, reason, origin)
+            return
+        except InvalidEvent as error:
+            yield self.refusal(body, source, str(error), origin)
+            return
+        for place, (fields, text) in enumerate(elements):
+            record = self._record(source, origin._replace(place=place) if origin and place else origin)
+            try:
+                entry = self._valid(record, fields, text)
+            except InvalidEvent as error:
+                reason = f"Event {place + 1} of {len(elements)}: {error}" if len(elements) > 1 else str(error)
+                self._note_subject(record, fields)
+                entry = _refused(record, text.encode(), reason)
+            yield entry
+
+    def refusal(self, body: bytes, source: str, reason: str, origin: Origin | None = None) -> Entry:
+        return _refused(self._record(source, origin), body, reason)
+
+    def too_large(self, start: bytes, source: str, origin: Origin | None = None) -> Entry:
+        record = self._record(source, origin)
+        record["truncated"] = True
+        return _refused(record, start, f"Larger than {MAX_BODY_BYTES:,} bytes")
+
+    def _record(self, source: str, origin: Origin | None) -> Record:
+        record = self._common.copy()
+        record["source"] = printable(source[-300:])
+        if origin:
+            record["origin"] = list(origin)
+            if 0 < origin.timestamp_ms < self._now.timestamp() * 1000:
+                # A quote that waited on its topic must not look fresh.
+                record["time"] = datetime.fromtimestamp(origin.timestamp_ms / 1000, UTC).isoformat()
+        return record
+
+    def _valid(self, record: Record, fields: Any, text: str) -> Entry:
+        check_shape(fields, text)
+        event = validate_event(fields, self._only)
+        self._check_place_and_time(event)
+        record["type"], record["event"] = event.type, text
+        if event.type not in SHARED_TYPES:
+            record["book"] = getattr(event, "book", DEFAULT_BOOK)
+        return Entry.of(record, event)
+
+    def _check_place_and_time(self, event: Event) -> None:
+        if self._only and event.type != self._only:
+            raise InvalidEvent(f"type: should be {self._only!r} here; got {event.type!r}")
+        if self._topic and event.type in PERSONAL_TYPES:
+            raise InvalidEvent(f"type: {event.type!r} is done in a person's name, which a topic cannot give; use HTTP")
+        if self._topic and TOPIC_OF_TYPE[event.type] != self._topic:
+            raise InvalidEvent(
+                f"type: {event.type!r} belongs on the topic {TOPIC_OF_TYPE[event.type]}, not {self._topic}"
+            )
+        if event.time is None:
+            if not self._live and event.type != "history":
+                raise InvalidEvent("time: is missing, and only a live monitor has a time of receipt to give it")
+        elif event.time - self._now > MAX_TIME_AHEAD:
+            raise InvalidEvent(
+                f"time: {event.time.isoformat()} is over a minute after the present, "
+                f"{self._now.isoformat(timespec='seconds')}"
+            )
+
+    def _note_subject(self, record: Record, fields: Any) -> None:
+        """An invalid trade leaves its book incomplete, and an invalid check is still owed an answer."""
+        if not isinstance(fields, dict):
+            return
+        event_type, subject = fields.get("type", self._only), _meant(fields.get("id"))
+        if (book := _meant(fields.get("book"))) and is_book_name(book):
+            record["book"] = book
+        if "portfolio" in fields and not (isinstance(event_type, str) and event_type in EVENT_TYPES):
+            event_type = "trade"  # Its type is misspelt or missing, but nothing else has a portfolio.
+        # A topic's writers must not be able to halt a book through a type that they may not send.
+        if subject is None or not is_id(subject) or self._only not in (None, event_type):
+            return
+        if event_type == "trade" and self._topic in (None, "trades"):
+            record["trade"] = subject
+            if type(version := as_whole(fields.get("version", 1))) is int and 1 <= version <= 2**53:
+                record["version"] = version
+        elif event_type == "check" and self._topic in (None, "checks"):
+            record["check"] = subject
+
+
+def _meant(name: object) -> str | None:
+    return str(name) if type(name) is int else name.strip() if isinstance(name, str) else None
+
+
+def _refused(record: Record, original: bytes, reason: str) -> Entry:
+    record["reason"] = printable(reason)
+    if len(original) > MAX_ORIGINAL_BYTES:
+        original, record["truncated"] = original[:MAX_ORIGINAL_BYTES], True
+    try:
+        record["event"] = original.decode()
+    except UnicodeDecodeError:
+        record["event_base64"] = b64encode(original).decode()
+    return Entry.of(record)

@@ -1,0 +1,181 @@
+"""Everything a fold has published, on disk: old answers are read from here, not kept in memory."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from kronevagt.streams.journal.entries import StorageError
+
+OUTPUT_STORE_FORMAT = 1
+PLACES_AN_ENTRY = 1 << 24
+
+# "answer" is a check's first, and "reply" any other; "breach" is a change to one that leaves it open, and "handled"
+# a change to one that is closed.
+OutputKind = Literal["answer", "reply", "breach", "closed", "handled", "rejection", "result"]
+TOPIC_OF_KIND: dict[OutputKind, str] = {
+    "answer": "decisions",
+    "reply": "decisions",
+    "breach": "breaches",
+    "closed": "breaches",
+    "handled": "breaches",
+    "rejection": "rejected",
+    "result": "risk",
+}
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE outputs (number INTEGER PRIMARY KEY, kind TEXT, book TEXT, subject TEXT, request TEXT, body BLOB);
+CREATE INDEX by_book ON outputs (kind, book);
+CREATE INDEX by_check ON outputs (book, subject) WHERE kind = 'answer';
+CREATE TABLE progress (sequence INTEGER);
+INSERT INTO progress VALUES (0);
+PRAGMA user_version = {OUTPUT_STORE_FORMAT};
+COMMIT;
+"""
+# A file from an earlier release is given this as it is opened, and that release can still read it.
+_BY_BREACH = "CREATE INDEX IF NOT EXISTS by_breach ON outputs (book, subject) WHERE kind IN ('closed', 'handled')"
+
+
+class Output(NamedTuple):
+    number: int  # The entry's sequence number times PLACES_AN_ENTRY, plus its place among that entry's outputs.
+    kind: OutputKind
+    book: str
+    subject: str
+    request: str  # The check, for an answer.
+    body: bytes
+
+
+def output_id(partition: int, number: int) -> str:
+    """`PARTITION-SEQUENCE-PLACE`: the same however often the output is published."""
+    return f"{partition}-{number // PLACES_AN_ENTRY}-{number % PLACES_AN_ENTRY}"
+
+
+def parse_output_id(text: str) -> tuple[int, int]:
+    """The partition and the number."""
+    partition, sequence, place = map(int, text.split("-"))
+    return partition, sequence * PLACES_AN_ENTRY + place
+
+
+def _connect_read_only(path: Path) -> sqlite3.Connection:
+    # Even to read, SQLite wants to write beside the file, which a backup may not allow.
+    is_at_rest = not os.access(path.parent, os.W_OK) and not path.with_name(path.name + "-wal").exists()
+    return sqlite3.connect(f"{path.resolve().as_uri()}?{'immutable=1' if is_at_rest else 'mode=ro'}", uri=True)
+
+
+def open_database(path: Path | None, schema: str, version: int, read_only: bool = False) -> sqlite3.Connection:
+    """With no path it is private, spills to a temporary file and vanishes with the process."""
+    database = _connect_read_only(path) if path and read_only else sqlite3.connect(path or "")
+    try:
+        found = database.execute("PRAGMA user_version").fetchone()[0]
+        if found not in (0, version):
+            raise StorageError(f"{path} has format {found}; this release reads format {version}")
+        if not read_only:
+            database.execute("PRAGMA journal_mode = WAL" if path else "PRAGMA journal_mode = MEMORY")
+        if not found:
+            database.executescript(schema)
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+class OutputStore:
+    """After a restart it may hold outputs of entries that are yet to be folded again. Those first written stay."""
+
+    def __init__(self, path: Path | None = None, read_only: bool = False) -> None:
+        self._database = open_database(path, _SCHEMA, OUTPUT_STORE_FORMAT, read_only)
+        self._database.execute("PRAGMA synchronous = NORMAL")  # What a power cut takes is derived again.
+        if not read_only:
+            self._database.execute(_BY_BREACH)
+        self._pending: list[Output] = []
+        self._pending_answers: dict[tuple[str, str], Output] = {}
+
+    def close(self) -> None:
+        self._database.close()
+
+    def check_pages(self) -> None:
+        """Reads the whole file, and raises sqlite3.DatabaseError if it is damaged."""
+        if (verdict := self._database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise sqlite3.DatabaseError(verdict)
+
+    @property
+    def complete_through(self) -> int:
+        """The sequence number up to which every output is stored."""
+        return int(self._database.execute("SELECT sequence FROM progress").fetchone()[0])
+
+    @property
+    def last_sequence(self) -> int:
+        """Of the last entry that it knows to have been folded."""
+        last_number = self._database.execute("SELECT max(number) FROM outputs").fetchone()[0] or 0
+        return max(int(last_number) // PLACES_AN_ENTRY, self.complete_through)
+
+    def add(self, output: Output) -> None:
+        self._pending.append(output)
+        if output.kind == "answer":
+            self._pending_answers[output.book, output.subject] = output
+
+    def flush(self, through: int = 0) -> None:
+        """Call it between entries; `through` vouches that those up to that one have all been folded."""
+        if self._pending or through:
+            with self._database:
+                self._database.executemany("INSERT OR IGNORE INTO outputs VALUES (?, ?, ?, ?, ?, ?)", self._pending)
+                if through:
+                    self._database.execute("UPDATE progress SET sequence = max(sequence, ?)", (through,))
+            self._pending.clear()
+            self._pending_answers.clear()
+
+    def first_answer(self, book: str, check: str, before_sequence: int) -> Output | None:
+        if pending := self._pending_answers.get((book, check)):
+            return pending
+        row = self._database.execute(
+            "SELECT * FROM outputs INDEXED BY by_check"
+            " WHERE kind = 'answer' AND book = ? AND subject = ? AND number < ?",
+            (book, check, before_sequence * PLACES_AN_ENTRY),
+        ).fetchone()
+        return Output(*row) if row else None
+
+    def closed_breach(self, book: str, breach_id: str, before: int) -> Output | None:
+        """Its latest revision."""
+        for output in reversed(self._pending):
+            if output.kind in ("closed", "handled") and (output.book, output.subject) == (book, breach_id):
+                return output
+        row = self._database.execute(
+            "SELECT * FROM outputs INDEXED BY by_breach WHERE kind IN ('closed', 'handled')"
+            " AND book = ? AND subject = ? AND number < ? ORDER BY number DESC LIMIT 1",
+            (book, breach_id, before),
+        ).fetchone()
+        return Output(*row) if row else None
+
+    def newest(self, kind: OutputKind, book: str, before: int, most: int | None, subject: str = "") -> list[Output]:
+        """Oldest first."""
+        self.flush()
+        rows = self._database.execute(
+            "SELECT * FROM outputs WHERE kind = ? AND book = ? AND number < ? AND ? IN ('', subject)"
+            " ORDER BY number DESC LIMIT ?",
+            (kind, book, before, subject, -1 if most is None else most),
+        )
+        return [Output(*row) for row in rows][::-1]
+
+    def oldest(self, kind: OutputKind, book: str, after: int, before: int, most: int) -> list[Output]:
+        self.flush()
+        rows = self._database.execute(
+            "SELECT * FROM outputs WHERE kind = ? AND book = ? AND number > ? AND number < ? ORDER BY number LIMIT ?",
+            (kind, book, after, before, most),
+        )
+        return [Output(*row) for row in rows]
+
+    def of_kind(self, kind: OutputKind) -> list[Output]:
+        self.flush()
+        return [
+            Output(*row)
+            for row in self._database.execute("SELECT * FROM outputs WHERE kind = ? ORDER BY number", (kind,))
+        ]
+
+    def between(self, first: int, before: int) -> Iterator[Output]:
+        self.flush()
+        rows = self._database.execute(
+            "SELECT * FROM outputs WHERE number >= ? AND number < ? ORDER BY number", (first, before)
+        )
+        return (Output(*row) for row in rows)

@@ -1,0 +1,101 @@
+"""Does the arithmetic of the checks that a fold has put off, in another thread, and journals them again."""
+
+import asyncio
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import orjson
+import structlog
+
+from kronevagt.alerts.jobs.cache import CacheMiss
+from kronevagt.models.results import Receipt
+from kronevagt.streams.engine.deferred import DeferredCheck, deferrable
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import Entry
+from kronevagt.streams.journal.intake import utc_now
+from kronevagt.streams.monitor import Monitor, MonitorUnavailable
+from kronevagt.streams.queries import Query
+
+ANSWER_SECONDS = 10
+_LOOK_SECONDS = 0.004
+_SWITCH_SECONDS = 0.00005
+_MOST_ATTEMPTS = 200  # Trades with the counterparty can keep undoing the work. The fold then does the rest itself.
+
+log = structlog.get_logger()
+
+
+class DeferredCheckRunner:
+    """One check at a time, the oldest first: each may rest on the hold of the one before."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+        self._task: asyncio.Task[None] | None = None
+
+    def look(self) -> None:
+        for fold in self._monitor.folds():
+            fold.deferred.on_added = self._start
+            if fold.deferred.waiting:
+                self._start()
+
+    def _start(self) -> None:
+        if self._task is None or self._task.done():
+            self._task = asyncio.create_task(self._resume_all())
+
+    async def _resume_all(self) -> None:
+        try:
+            while folds := [fold for fold in self._monitor.folds() if fold.deferred.waiting]:
+                for fold in folds:
+                    for sequence, waiting in list(fold.deferred.waiting.items())[:1]:
+                        await prefetch(fold, waiting)
+                        await self._monitor.submit([waiting.resumed(sequence, utc_now())])
+                        if origin := waiting.record.get("origin"):
+                            self._monitor.on_topic_check(max(time.time() - int(origin[-1]) / 1000, 0))
+        except MonitorUnavailable as error:
+            log.info("check_put_off", cause=str(error))
+
+    async def close(self) -> None:
+        if self._task:
+            self._task.cancel()
+            await asyncio.wait([self._task])
+
+
+@contextmanager
+def _yielding_at_once() -> Iterator[None]:
+    """Otherwise the thread may keep the interpreter's lock for 5 ms after each of the loop's system calls."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
+
+
+async def prefetch(fold: Fold, waiting: DeferredCheck) -> None:
+    book_monitor, check = fold.book_monitors[waiting.check.book], waiting.check
+    try:
+        postings = book_monitor.checker.postings(check.basket)
+        for _ in range(_MOST_ATTEMPTS):
+            try:
+                return book_monitor.checker.prefetch(check.basket, postings, fold.now, check.report, waiting.cache)
+            except CacheMiss as lacking:
+                with _yielding_at_once():
+                    for task in lacking.tasks:
+                        await asyncio.to_thread(task)
+    except Exception as error:  # The fold meets the same, and refuses the check or halts.
+        log.debug("rehearsal_ended", cause=repr(error))
+
+
+async def submit(monitor: Monitor, entries: list[Entry]) -> list[Receipt]:
+    """Returns once each has its answer, that of a check that was put off too."""
+    receipts = await monitor.submit(deferrable(entries))
+    if not (receipts and entries[0].record["type"] == "check" and receipts[0]["status"] == "parked"):
+        return receipts
+    query = Query("resumed", entries[0].record["book"], int(receipts[0]["reason"]))
+    deadline = time.monotonic() + ANSWER_SECONDS
+    while time.monotonic() < deadline:
+        await asyncio.sleep(_LOOK_SECONDS)
+        if answer := await monitor.query(query):
+            return [orjson.loads(answer)]
+    raise MonitorUnavailable(f"The check's CPIC was not worked out within {ANSWER_SECONDS} s")

@@ -1,0 +1,304 @@
+"""The monitor in one process, with its journal in SQLite."""
+
+import asyncio
+import sqlite3
+import time
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, asynccontextmanager, closing
+from hashlib import sha256
+from pathlib import Path
+from typing import TypeVar
+
+import structlog
+
+from kronevagt.models.results import Receipt
+from kronevagt.streams import queries
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.jobs.scheduler import LOOK_SECONDS, Scheduler
+from kronevagt.streams.journal.entries import JOURNAL_FORMAT, Clock, Entry, StorageError
+from kronevagt.streams.journal.intake import tick, utc_now
+from kronevagt.streams.journal.outputs import OutputStore, open_database
+from kronevagt.streams.monitor import Halted, JournalPlace, MonitorUnavailable, apply_or_halt, log_parked_quote
+from kronevagt.streams.runtime.conflation import QuoteQueue
+from kronevagt.streams.slices import Work, at_once, in_slices
+from kronevagt.streams.state.checkpoints import CHECKPOINT_ENTRIES, CHECKPOINT_SECONDS, Checkpoints
+from kronevagt.streams.state.stores import KeyValueStore, open_shelves
+
+JOURNAL_FILE, OUTPUTS_FILE, CHECKPOINTS_FILE = "journal.sqlite", "outputs.sqlite", "checkpoints.sqlite"
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE entries (sequence INTEGER PRIMARY KEY, line BLOB NOT NULL);
+PRAGMA user_version = {JOURNAL_FORMAT};
+COMMIT;
+"""
+
+T = TypeVar("T")
+log = structlog.get_logger()
+
+
+class SqliteJournal:
+    def __init__(self, directory: Path, read_only: bool = False) -> None:
+        self._path = directory / JOURNAL_FILE
+        self._database = open_database(self._path, _SCHEMA, JOURNAL_FORMAT, read_only)
+        self._database.execute("PRAGMA synchronous = FULL")
+
+    def close(self) -> None:
+        self._database.close()
+
+    def append(self, first_sequence: int, entries: Sequence[Entry]) -> None:
+        """All or none, and on the disk when it returns."""
+        with self._database:
+            rows = ((sequence, entry.line) for sequence, entry in enumerate(entries, first_sequence))
+            self._database.executemany("INSERT INTO entries VALUES (?, ?)", rows)
+
+    def __len__(self) -> int:
+        return int(self._database.execute("SELECT max(sequence) FROM entries").fetchone()[0] or 0)
+
+    def line(self, sequence: int) -> bytes:
+        row = self._database.execute(
+            "SELECT CAST(line AS BLOB) FROM entries WHERE sequence = ?", (sequence,)
+        ).fetchone()
+        return bytes(row[0]) if row else b""
+
+    def after(self, sequence: int) -> Iterator[Entry]:
+        rows = self._database.execute(
+            "SELECT sequence, CAST(line AS BLOB) FROM entries WHERE sequence > ?", (sequence,)
+        )
+        for expected, (found, line) in enumerate(rows, sequence + 1):
+            if found != expected:
+                raise StorageError(f"{self._path} has lost entry {expected}")
+            yield Entry.read(line)
+
+
+def _lock(directory: Path) -> sqlite3.Connection:
+    # SQLite's own lock works on every platform, and ends with the process however that ends.
+    lock = sqlite3.connect(directory / "lock", timeout=0)
+    try:
+        lock.execute("PRAGMA journal_mode = OFF")
+        lock.execute("BEGIN EXCLUSIVE")
+    except sqlite3.OperationalError:
+        lock.close()
+        raise StorageError(f"Another monitor is using {directory}") from None
+    return lock
+
+
+def _set_aside(path: Path, cause: Exception) -> None:
+    log.warning("derived_file_damaged", file=str(path), cause=str(cause))
+    for suffix in ("", "-wal", "-shm"):
+        if (part := path.with_name(path.name + suffix)).exists():
+            part.replace(path.with_name(f"{path.name}.damaged{suffix}"))
+
+
+def _unless_damaged(path: Path, use: Callable[[Path], T]) -> T:
+    """For a file that the journal can give again."""
+    try:
+        return use(path)
+    except sqlite3.DatabaseError as error:
+        if isinstance(error, sqlite3.OperationalError):  # Such as a full disk, which is no damage.
+            raise
+        _set_aside(path, error)
+    return use(path)
+
+
+def _sound_output_store(path: Path) -> OutputStore:
+    with closing(OutputStore(path)) as output_store:
+        output_store.check_pages()
+    return OutputStore(path)
+
+
+class EmbeddedMonitor:
+    """With no `clock` it keeps that of the journal's last entry, or the wall's for a new journal."""
+
+    def __init__(self, directory: Path, clock: Clock | None = None, checkpoint_seconds: float = CHECKPOINT_SECONDS):
+        self._directory, self._checkpoint_seconds = directory, checkpoint_seconds
+        self.on_topic_check: Callable[[float], None] = lambda seconds: None
+        self._open, self._scheduler = ExitStack(), Scheduler(self)
+        self._waiting: list[tuple[Sequence[Entry], asyncio.Future[list[Receipt]]]] = []
+        self._quotes = QuoteQueue(self, self._submit)
+        self._recovering = True
+        self._halted = self._disk_fault = ""
+        try:
+            directory.mkdir(parents=True, exist_ok=True)
+            self._open.enter_context(closing(_lock(directory)))
+            self._journal = self._open.enter_context(closing(SqliteJournal(directory)))
+            output_store = self._open.enter_context(
+                closing(_unless_damaged(directory / OUTPUTS_FILE, _sound_output_store))
+            )
+            self._fold = _unless_damaged(directory / CHECKPOINTS_FILE, lambda path: self._load(path, output_store))
+            last = self._journal.line(len(self._journal))
+            self.clock: Clock = clock or (Entry.read(last).record.get("clock", "wall") if last else "wall")
+        except BaseException as error:
+            self._open.close()
+            if isinstance(error, sqlite3.Error | OSError):
+                raise StorageError(f"Cannot use {directory}: {error}") from None
+            raise
+        self._saved_sequence, self._saved_at = self._fold.chain.sequence, time.monotonic()
+
+    def _load(self, path: Path, output_store: OutputStore) -> Fold:
+        if (published := output_store.last_sequence) > len(self._journal):
+            raise StorageError(
+                f"{self._directory / JOURNAL_FILE} ends at entry {len(self._journal)}, but entry {published} was "
+                f"answered. Restore the whole journal, or move {OUTPUTS_FILE} away to accept the loss"
+            )
+        with ExitStack() as opened:
+            shelves = opened.enter_context(closing(open_shelves(path)))
+            self._checkpoints = Checkpoints(
+                KeyValueStore(shelves, "pages"), KeyValueStore(shelves, "manifests"), carries_outputs=False
+            )
+            fold, place = self._checkpoints.load(output_store)
+            if place and place != self._place(fold):
+                raise StorageError(f"{path} and {OUTPUTS_FILE} belong to another journal; move them away")
+            self._open.enter_context(opened.pop_all())
+        return fold
+
+    def _place(self, fold: Fold) -> dict[str, str]:
+        return {"last_entry": sha256(self._journal.line(fold.chain.sequence)).hexdigest()}
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        with self._open:
+            self._task = asyncio.create_task(self._run())
+            try:
+                yield
+            finally:
+                self._task.cancel()
+                await asyncio.wait([self._task])
+                await self._scheduler.close()
+                await self._quotes.close()
+                at_once(self._saving())
+
+    async def failure(self) -> BaseException:
+        await asyncio.wait([self._task])
+        return self._task.exception() or RuntimeError("The monitor stopped")
+
+    async def _run(self) -> None:
+        try:
+            await self._recover()
+        except Halted as halted:
+            self._halted = str(halted)
+        self._recovering = False
+        try:
+            async with asyncio.TaskGroup() as group:
+                group.create_task(self._keep_time())
+                group.create_task(self._keep_checkpoints())
+        except ExceptionGroup as errors:
+            raise errors.exceptions[0] from None
+
+    async def _keep_time(self) -> None:
+        while True:
+            now = utc_now()
+            if self._disk_fault or (self.clock == "wall" and now >= self._fold.next_due):
+                # A tick is also how a full disk is found to have room again.
+                self._waiting.append(([tick(self.clock, now if self.clock == "wall" else self._fold.now)], _unheard()))
+                self._commit()
+            if not self._disk_fault:
+                self._scheduler.look()
+            await asyncio.sleep(LOOK_SECONDS)
+
+    async def _keep_checkpoints(self) -> None:
+        while True:
+            unsaved = self._fold.chain.sequence - self._saved_sequence
+            if unsaved >= CHECKPOINT_ENTRIES or time.monotonic() - self._saved_at >= self._checkpoint_seconds:
+                await in_slices(self._saving())
+            await asyncio.sleep(LOOK_SECONDS)
+
+    async def _recover(self) -> None:
+        for count, entry in enumerate(self._journal.after(self._fold.chain.sequence), 1):
+            apply_or_halt(self._fold, entry)
+            if count % 1_000 == 0:
+                self._flush()
+                await asyncio.sleep(0)  # So that /readyz can say what is going on.
+        log.info("recovered", checkpoint=self._saved_sequence, sequence=self._fold.chain.sequence)
+
+    def _flush(self) -> None:
+        try:
+            self._fold.output_store.flush(through=self._fold.chain.sequence)
+        except sqlite3.OperationalError as error:
+            self._note_disk_fault(error)
+
+    def _note_disk_fault(self, error: Exception) -> None:
+        if not self._disk_fault:
+            log.error("cannot_write", directory=str(self._directory), cause=str(error))
+        self._disk_fault = f"Cannot write to the data directory: {error}"
+
+    def _saving(self) -> Work[None]:
+        self._saved_at, fold, checkpoints = time.monotonic(), self._fold, self._checkpoints
+        if self._halted or (sequence := fold.chain.sequence) == self._saved_sequence:
+            return
+        try:
+            yield from checkpoints.preparing(fold)
+            if not self._halted:
+                sequence = fold.chain.sequence
+                yield from checkpoints.committing((yield from checkpoints.staging(fold, self._place(fold))))
+        except sqlite3.Error as error:
+            log.warning("checkpoint_failed", cause=str(error))
+        self._saved_sequence = sequence
+
+    def why_not_ready(self) -> list[str]:
+        if self._recovering:
+            return [f"Recovering: at entry {self._fold.chain.sequence} of {len(self._journal)}"]
+        return [reason for reason in (self._halted, self._disk_fault) if reason]
+
+    async def submit(self, entries: Sequence[Entry]) -> list[Receipt]:
+        return await self._quotes.submit(entries)
+
+    async def _submit(self, entries: Sequence[Entry]) -> list[Receipt]:
+        if reasons := self.why_not_ready():
+            raise MonitorUnavailable(reasons[0])
+        loop = asyncio.get_running_loop()
+        if not self._waiting:
+            loop.call_soon(self._commit)  # Requests that arrive until then share one write to the disk.
+        answered: asyncio.Future[list[Receipt]] = loop.create_future()
+        self._waiting.append((entries, answered))
+        return await answered
+
+    def _commit(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        try:
+            if self._halted:
+                raise Halted(self._halted)
+            self._fold.output_store.flush()  # Outputs must not pile up in memory while their disk is full.
+            self._journal.append(self._fold.chain.sequence + 1, [entry for entries, _ in waiting for entry in entries])
+            self._disk_fault = ""
+            for entries, answered in waiting:
+                receipts = [self._apply(entry) for entry in entries]
+                if not answered.done():
+                    answered.set_result(receipts)
+            self._flush()
+        except sqlite3.Error as error:
+            self._note_disk_fault(error)
+        except Halted as halted:
+            self._halted = str(halted)
+        for _, answered in waiting:
+            if not answered.done():
+                answered.set_exception(MonitorUnavailable(self._halted or self._disk_fault))
+
+    def _apply(self, entry: Entry) -> Receipt:
+        receipt = apply_or_halt(self._fold, entry)
+        assert receipt is not None  # Only entries from Kafka can be repeats.
+        log_parked_quote(entry, receipt)
+        return receipt
+
+    async def query(self, query: queries.Query) -> bytes | None:
+        if self._recovering or self._halted:
+            raise MonitorUnavailable(self.why_not_ready()[0])
+        try:
+            return await queries.answer_in_slices(self._fold, query)
+        except sqlite3.Error as error:
+            raise MonitorUnavailable(f"Cannot use the data directory: {error}") from None
+
+    def journal_place(self) -> JournalPlace:
+        return JournalPlace(str(self._directory.resolve()))
+
+    def folds(self) -> Sequence[Fold]:
+        return [] if self._recovering or self._halted else [self._fold]
+
+    def lag(self) -> Mapping[tuple[str, int], int]:
+        return {("journal", 0): len(self._journal) - self._fold.chain.sequence}
+
+
+def _unheard() -> "asyncio.Future[list[Receipt]]":
+    future: asyncio.Future[list[Receipt]] = asyncio.Future()
+    future.cancel()
+    return future

@@ -1,0 +1,308 @@
+"""Checkpoints: a fold's state in pages named by their hash, and a manifest that lists them.
+
+A page never changes, so only new ones are written and nobody can overwrite a good one. A checkpoint is only ever a
+shortcut through the journal: if a page is missing or damaged, the older manifest is tried, and then the journal.
+"""
+
+import gc
+import sqlite3
+import zlib
+from collections import deque
+from collections.abc import Iterable, Iterator, MutableMapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from hashlib import sha256
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+import orjson
+import structlog
+
+from kronevagt.book.trades.book import Book
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.engine.market_history import BLOCK_SECTION
+from kronevagt.streams.journal.entries import StorageError
+from kronevagt.streams.journal.outputs import PLACES_AN_ENTRY, Output, OutputStore
+from kronevagt.streams.slices import Work, at_once, listed
+from kronevagt.streams.state import sections as state
+
+CHECKPOINT_FORMAT = 2
+CHECKPOINT_SECONDS = 30
+CHECKPOINT_ENTRIES = 50_000
+
+_SLOTS = ("a", "b")
+_ROWS_A_CHUNK = 1_000
+_BYTES_A_STEP = 8 * 1024
+_PAGE_BYTES = 768 * 1024  # Fits a Kafka record of the default size even if it does not compress.
+
+Store = MutableMapping[str, bytes]
+Chunk = list[str]  # The pages that, joined, are one JSON array of rows.
+
+log = structlog.get_logger()
+
+
+class _Damaged(Exception):
+    pass
+
+
+class Staged(NamedTuple):
+    """A checkpoint whose pages are stored. It counts once `Checkpoints.commit` has stored its manifest."""
+
+    root: bytes
+    pages: frozenset[str]
+
+
+@dataclass
+class _TradeChunks:
+    """Deals are chunked in order of arrival, so new trades rewrite only the last chunk."""
+
+    trade_ids: list[list[str]] = field(default_factory=list)
+    number_of: dict[str, int] = field(default_factory=dict)
+    chunks: list[Chunk] = field(default_factory=list)  # Empty where it is still to be written.
+    unplaced: deque[str] = field(default_factory=deque)  # Deals that have changed.
+
+    def placing(self) -> Work[None]:
+        while self.unplaced:
+            self.chunks[self.place(self.unplaced.popleft())] = []
+            yield
+
+    def unwritten(self, present: set[str]) -> list[int]:
+        return [number for number, chunk in enumerate(self.chunks) if not chunk or not present.issuperset(chunk)]
+
+    def text(self, number: int, book: Book) -> bytes:
+        return orjson.dumps(state.trade_rows(book.trades, self.trade_ids[number]))
+
+    def place(self, trade_id: str) -> int:
+        if trade_id not in self.number_of:
+            if not self.trade_ids or len(self.trade_ids[-1]) == _ROWS_A_CHUNK:
+                self.trade_ids.append([])
+                self.chunks.append([])
+            self.trade_ids[-1].append(trade_id)
+            self.number_of[trade_id] = len(self.trade_ids) - 1
+        return self.number_of[trade_id]
+
+
+class Checkpoints:
+    """Of one partition. With `carries_archive` they hold the outputs too, for a worker with no disk of its own."""
+
+    def __init__(self, pages: Store, manifests: Store, *, carries_outputs: bool) -> None:
+        self._pages, self._manifests, self._carries_outputs = pages, manifests, carries_outputs
+        self._trades: dict[str, _TradeChunks] = {}
+        self._history: dict[str, Chunk] = {}
+        self._outputs: list[tuple[int, int, Chunk]] = []  # Full chunks: the first number, the one after the last.
+        self._slot = _SLOTS[0]  # To write next.
+        self._kept: frozenset[str] = frozenset()  # The pages of the other slot's manifest.
+
+    def _write(self, rows: Iterable[bytes], present: set[str]) -> Work[Chunk]:
+        return (yield from self._write_text(b"[%b]" % b",".join((yield from listed(rows))), present))
+
+    def _write_text(self, text: bytes, present: set[str]) -> Work[Chunk]:
+        chunk = []
+        for start in range(0, len(text), _PAGE_BYTES):
+            page = text[start : start + _PAGE_BYTES]
+            yield
+            chunk.append(name := _name(page))
+            if name not in present:
+                self._pages[name] = yield from _compressed(page)
+                present.add(name)
+        return chunk
+
+    def _page(self, name: str) -> bytes:
+        try:
+            page = zlib.decompress(self._pages[name])
+        except KeyError:
+            raise _Damaged(f"page {name} is missing") from None
+        except zlib.error:
+            page = b""
+        if _name(page) != name:
+            raise _Damaged(f"page {name} is damaged")
+        return page
+
+    def _read(self, chunk: Chunk) -> Any:
+        return orjson.loads(b"".join(map(self._page, chunk)))
+
+    def _drop_damaged_pages(self) -> None:
+        """Or later checkpoints would take them for written."""
+        for name in list(self._pages):
+            try:
+                self._page(name)
+            except _Damaged:
+                del self._pages[name]
+
+    def stage(self, fold: Fold, place: dict[str, Any]) -> Staged:
+        return at_once(self.staging(fold, place))
+
+    def preparing(self, fold: Fold) -> Work[None]:
+        """Writes the deals that have changed so far, which leaves `staging` few to take all at once."""
+        present = set(self._pages)
+        for name, book_monitor in list(fold.book_monitors.items()):
+            trades = self._trades.setdefault(name, _TradeChunks())
+            changed, book_monitor.book.changed_trades = book_monitor.book.changed_trades, {}
+            trades.unplaced.extend(changed)
+            yield from trades.placing()
+            for number in trades.unwritten(present):
+                text = trades.text(number, book_monitor.book)
+                trades.chunks[number] = yield from self._write_text(text, present)
+
+    def staging(self, fold: Fold, place: dict[str, Any]) -> Work[Staged]:
+        """As the fold is at the call. `place` is the runtime's own note of where in the journal to go on from."""
+        present, sequence = set(self._pages), fold.chain.sequence
+        fold.output_store.flush(through=sequence)
+        texts = {}
+        for name, book_monitor in fold.book_monitors.items():
+            trades = self._trades.setdefault(name, _TradeChunks())
+            trades.unplaced.extend(book_monitor.book.changed_trades)
+            book_monitor.book.changed_trades.clear()
+            at_once(trades.placing())
+            texts[name] = {number: trades.text(number, book_monitor.book) for number in trades.unwritten(present)}
+        frozen, history = state.frozen(fold), state.encoded(fold.history.dump())
+
+        def writing() -> Work[Staged]:
+            sections: dict[str, list[Chunk]] = {name: [] for name in frozen}
+            for name, rows in frozen.items():
+                for first in rows:
+                    chunk = yield from self._write(chain([first], islice(rows, _ROWS_A_CHUNK - 1)), present)
+                    sections[name].append(chunk)
+            for name, rows in history.items():
+                if not (name.startswith(BLOCK_SECTION) and present.issuperset(self._history.get(name, [""]))):
+                    self._history[name] = yield from self._write(rows, present)
+                sections[name] = [self._history[name]]
+            for name, changed in texts.items():
+                for number, text in changed.items():
+                    self._trades[name].chunks[number] = yield from self._write_text(text, present)
+                sections[f"deals/{name}"] = list(self._trades[name].chunks)
+            outputs = (
+                (yield from self._write_outputs(fold.output_store, sequence, present)) if self._carries_outputs else []
+            )
+            listing = orjson.dumps({"sections": sections, "outputs": outputs, "place": place})
+            manifest = yield from self._write_text(listing, present)
+            root = {"format": CHECKPOINT_FORMAT, "sequence": sequence, "manifest": manifest}
+            return Staged(orjson.dumps(root), _pages_of(manifest, sections, outputs))
+
+        return writing()
+
+    def _write_outputs(
+        self, output_store: OutputStore, sequence: int, present: set[str]
+    ) -> Work[list[tuple[int, int, Chunk]]]:
+        def rows(outputs: Iterable[Output]) -> Iterator[bytes]:
+            return (orjson.dumps([*output[:-1], output.body.decode()]) for output in outputs)
+
+        for place, (first, end, chunk) in enumerate(self._outputs):
+            if not present.issuperset(chunk):
+                again = yield from self._write(rows(output_store.between(first, end)), present)
+                self._outputs[place] = (first, end, again)
+        first = self._outputs[-1][1] if self._outputs else 0
+        remaining = output_store.between(first, (sequence + 1) * PLACES_AN_ENTRY)
+        while taken := (yield from listed(_up_to_a_chunk(remaining))):
+            written = (first, taken[-1].number + 1, (yield from self._write(rows(taken), present)))
+            if len(taken) < _ROWS_A_CHUNK and len(written[2]) == 1:
+                return [*self._outputs, written]
+            self._outputs.append(written)
+            first = written[1]
+        return list(self._outputs)
+
+    def commit(self, staged: Staged) -> None:
+        at_once(self.committing(staged))
+
+    def committing(self, staged: Staged) -> Work[None]:
+        self._manifests[self._slot] = staged.root
+        unused = set(self._pages) - staged.pages - self._kept
+        self._slot, self._kept = _other(self._slot), staged.pages
+        for name in unused:
+            del self._pages[name]
+            yield
+
+    def _roots(self) -> list[tuple[int, str, Chunk]]:
+        roots = []
+        for slot in _SLOTS:
+            try:
+                root = orjson.loads(self._manifests[slot])
+                if int(root["format"]) > CHECKPOINT_FORMAT:
+                    raise StorageError(
+                        f"A checkpoint has format {root['format']}; this release reads format {CHECKPOINT_FORMAT}"
+                    )
+                roots.append((int(root["sequence"]), slot, [str(name) for name in root["manifest"]]))
+            except (KeyError, TypeError, ValueError):
+                if slot in self._manifests:
+                    log.warning("checkpoint_unusable", slot=slot, cause="its manifest is damaged")
+        return sorted(roots, reverse=True)
+
+    def load(self, output_store: OutputStore, partition: int = 0, partitions: int = 1) -> tuple[Fold, dict[str, Any]]:
+        """The newest usable checkpoint with its `place`, or else an empty fold and an empty place."""
+        for sequence, slot, chunk in self._roots():
+            try:
+                if not self._carries_outputs and output_store.complete_through < sequence:
+                    raise _Damaged("the outputs up to it are not all stored")
+                with without_collection():
+                    loaded = self._load(chunk, Fold(output_store, partition, partitions))
+            except (sqlite3.Error, MemoryError):
+                raise  # The machine's fault, and not the checkpoint's.
+            except Exception as error:
+                log.warning("checkpoint_unusable", partition=partition, sequence=sequence, cause=repr(error))
+                self._trades.clear()
+                self._drop_damaged_pages()
+                continue
+            self._slot = _other(slot)
+            return loaded
+        self._drop_damaged_pages()
+        return Fold(output_store, partition, partitions), {}
+
+    def _load(self, manifest_chunk: Chunk, fold: Fold) -> tuple[Fold, dict[str, Any]]:
+        manifest = self._read(manifest_chunk)
+        chunks = {name: [self._read(chunk) for chunk in each] for name, each in manifest["sections"].items()}
+        for _, _, chunk in manifest["outputs"]:
+            for *fields, body in self._read(chunk):
+                fold.output_store.add(Output._make((*fields, body.encode())))
+            fold.output_store.flush()
+        state.restore(fold, {name: list(chain.from_iterable(rows)) for name, rows in chunks.items()})
+        fold.market.mortgages.run_tables()
+        for name, book_monitor in fold.book_monitors.items():
+            trades = self._trades[name] = _TradeChunks()
+            for trade_id in book_monitor.book.trades:
+                trades.place(trade_id)
+            trades.chunks = manifest["sections"][f"deals/{name}"]
+        self._outputs = [tuple(each) for each in manifest["outputs"][:-1]]
+        self._kept = _pages_of(manifest_chunk, manifest["sections"], manifest["outputs"])
+        return fold, manifest["place"]
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """Loading makes millions of objects and no cycles to collect; looking for some would take most of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _name(page: bytes) -> str:
+    return sha256(page).hexdigest()[:32]
+
+
+def _other(slot: str) -> str:
+    return _SLOTS[1 - _SLOTS.index(slot)]
+
+
+def _compressed(page: bytes) -> Work[bytes]:
+    packer, steps = zlib.compressobj(1), range(0, len(page), _BYTES_A_STEP)
+    parts = yield from listed(packer.compress(page[start : start + _BYTES_A_STEP]) for start in steps)
+    return b"".join(parts) + packer.flush()
+
+
+def _up_to_a_chunk(outputs: Iterator[Output]) -> Iterator[Output]:
+    size = 0
+    for output in islice(outputs, _ROWS_A_CHUNK):
+        yield output
+        size += len(output.body)
+        if size > _PAGE_BYTES:
+            return
+
+
+def _pages_of(
+    manifest: Chunk, sections: dict[str, list[Chunk]], outputs: list[tuple[int, int, Chunk]]
+) -> frozenset[str]:
+    chunks = [manifest, *chain.from_iterable(sections.values()), *(chunk for _, _, chunk in outputs)]
+    return frozenset(chain.from_iterable(chunks))

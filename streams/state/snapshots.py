@@ -1,0 +1,43 @@
+"""One book and its market as JSON, for work in another process. It is passed between processes and never stored."""
+
+from collections.abc import Iterator
+from io import BytesIO
+
+import orjson
+
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.outputs import OutputStore
+from kronevagt.streams.slices import Work, at_once
+from kronevagt.streams.state import sections as state
+
+
+def take(fold: Fold, book: str, *, with_records: bool, with_history: bool = False) -> bytes:
+    return at_once(taking(fold, book, with_records=with_records, with_history=with_history))
+
+
+def taking(fold: Fold, book: str, *, with_records: bool, with_history: bool = False) -> Work[bytes]:
+    """As the fold is at the call. The records are all the book's trades, which grow with its age."""
+    deals, on_reference_data = fold.book_monitors[book].book.trades, fold.book_monitors[book].book.dependencies.by_trade
+    sections = state.frozen(fold, [book]) | state.encoded(fold.history.dump() if with_history else {})
+    sections |= state.encoded({f"deals/{book}": state.trade_rows(deals, deals if with_records else on_reference_data)})
+    return _written(fold.chain.partition, sections)
+
+
+def _written(partition: int, sections: dict[str, Iterator[bytes]]) -> Work[bytes]:
+    text = BytesIO()
+    text.write(b"[%d,{" % partition)
+    for place, (name, rows) in enumerate(sections.items()):
+        text.write(b"%b%b:[" % (b"," if place else b"", orjson.dumps(name)))
+        for number, row in enumerate(rows):
+            text.writelines((b"," if number else b"", row))
+            yield
+        text.write(b"]")
+    text.write(b"}]")
+    return text.getvalue()
+
+
+def restore(snapshot: bytes) -> Fold:
+    partition, sections = orjson.loads(snapshot)
+    fold = Fold(OutputStore(), partition)
+    state.restore(fold, sections)
+    return fold
