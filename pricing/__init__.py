@@ -1,1 +1,1 @@
-"""Dates, curves and bonds as pure functions and arrays."""
+"""Financial mathematics as pure functions and arrays, with no state of a book and no I/O."""

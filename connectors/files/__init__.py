@@ -1,4 +1,4 @@
-"""Users' files as they were saved: unpacked, decoded and split into cells. What they mean is for the rooms above."""
+"""Unpacks and decodes users' files, and splits them into cells. `connectors.imports` gives the cells their meaning."""
 
 from kronevagt.connectors.files.limits import is_limits_file, limits_event
 from kronevagt.connectors.files.logs import EventLine, objects_in, read_lines

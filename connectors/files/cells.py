@@ -1,4 +1,4 @@
-"""Delimited text as rows of clean cells."""
+"""Splits delimited text, such as CSV, into rows of cleaned cells."""
 
 import csv
 import io
@@ -11,7 +11,7 @@ from typing import NamedTuple
 from kronevagt.connectors.files.opening import FileError
 
 MAX_COLUMNS = 2_000
-MAX_CELLS = 30_000_000  # Empty ones too: a small file can make a wide table of short rows.
+MAX_CELLS = 30_000_000  # Empty cells count too, since a small file of short rows can make a huge padded table.
 
 _DELIMITERS = ",;\t|"
 _HINT = re.compile(r'"?sep=(.)"?[,;\t]*[\r\n]', re.IGNORECASE)
@@ -30,20 +30,23 @@ def check_size(cells: int, name: str) -> None:
 
 
 def clean(cell: str) -> str:
-    """One spelling of accents, single spaces, and nothing invisible."""
+    """Returns the cell with accents in NFC form, single spaces and no invisible characters."""
     if cell.isascii() and cell.isprintable() and "  " not in cell:
         return cell.strip()
     return " ".join(unicodedata.normalize("NFC", _UNSEEN.sub("", cell)).split())
 
 
 def key(name: str) -> str:
-    """`Trade Date`, `tradeDate` and `TRADE-DATE` are all `trade_date`; `%` is `pct`."""
+    """Returns a title's canonical form: `Trade Date`, `tradeDate` and `TRADE-DATE` give `trade_date`, and `%` `pct`."""
     text = unicodedata.normalize("NFKC", name[:400]).replace("%", " pct ")
     return _WORD_BREAK.sub("_", text).strip("_").casefold()
 
 
 def _delimiter(text: str) -> str:
-    """The one that splits most rows into the same number of cells. Names have no decimal commas, so they break ties."""
+    """Returns the delimiter that splits the most rows into the same number of cells.
+
+    If decimal commas make the data rows fit two delimiters, the header decides, since it has no decimal commas.
+    """
 
     def score(delimiter: str) -> tuple[int, int]:
         reader = csv.reader(io.StringIO(text[:200_000], newline=""), delimiter=delimiter, skipinitialspace=True)
@@ -57,14 +60,14 @@ def _delimiter(text: str) -> str:
 
 
 def _text(cell: str) -> str:
-    """Without what keeps a spreadsheet from taking text for a number or a formula."""
+    """Removes a spreadsheet's text guards, as in `="0012"` or `'=A1`."""
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1]
     return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
 
 
 def split(text: str, name: str) -> tuple[list[CellRow], str]:
-    """The rows that hold something, and the delimiter."""
+    """Returns the rows that are not empty, and the delimiter."""
     hint = _HINT.match(text)
     delimiter = hint[1] if hint and hint[1] in _DELIMITERS else _delimiter(text)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
@@ -85,7 +88,7 @@ def split(text: str, name: str) -> tuple[list[CellRow], str]:
 
 
 def _check_quotes(cells: list[str], delimiter: str, place: str) -> None:
-    """A quote left open swallows the rows below it, which would be lost without a word if it stood in a remark."""
+    """Raises FileError if a quote is left open, since it would silently swallow the rows below it."""
     for cell in cells:
         if any(line.count(delimiter) >= max(len(cells) - 1, 2) for line in cell.splitlines()[1:]):
             raise FileError(f"{place} opens a quote that runs on into the rows below it")

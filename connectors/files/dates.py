@@ -1,4 +1,4 @@
-"""Dates and times as people write them. The order of day and month is settled by the whole table."""
+"""Parses dates and times as people write them. The order of day and month is inferred from the whole table."""
 
 import re
 import unicodedata
@@ -9,7 +9,7 @@ from decimal import Decimal
 from kronevagt.connectors.files.numbers import Ambiguous
 from kronevagt.models.errors import shown
 
-# English, Danish, Swedish, Norwegian, German and French; any start of three letters or more will do.
+# English, Danish, Swedish, Norwegian, German and French. A name may be cut to three letters or more.
 _MONTHS = (
     "january januari janvier", "february februari février", "march marts mars märz mrz", "april avril", "may maj mai",
     "june juni juin", "july juli juillet", "augusti août", "september septembre", "october oktober octobre",
@@ -50,7 +50,7 @@ def _day(year: str, month: str | int, day: str, is_ahead: bool) -> date | None:
 
 
 def _days(text: str, is_ahead: bool) -> dict[str, date | None]:
-    """By order of day, month and year; under "" if the order is plain."""
+    """Returns the date under each order that could apply (`dmy`, `mdy`, `ymd`), or under "" if there is only one."""
     if found := _YEAR_FIRST.fullmatch(text):
         return {"": _day(found[1], found[2] or found[4], found[3] or found[5], is_ahead)}
     if found := _NUMERIC.fullmatch(text):
@@ -80,7 +80,7 @@ def _split(cell: str) -> tuple[str, re.Match[str] | None]:
 
 
 def time_of_day(cell: str) -> time | None:
-    """Of a cell that holds nothing else."""
+    """Returns the time in a cell that holds only a time, such as 09:30, and otherwise None."""
     text, clock = _split("2000-01-01 " + cell)
     try:
         return _clock(clock) if clock and text == "2000-01-01" else None
@@ -89,7 +89,10 @@ def time_of_day(cell: str) -> time | None:
 
 
 class DateParser:
-    """Reads the cells that it was made from. Where they do not show their order it is the one `given`, or `usual`."""
+    """Parses the dates of one table, whose `cells` show the order of day, month and year.
+
+    If the cells allow several orders, the user's `given` order decides, or else the layout's `usual` one.
+    """
 
     def __init__(self, cells: Iterable[str], given: str | None = None, usual: str | None = None) -> None:
         self._known: dict[tuple[str, bool], date] = {}
@@ -98,14 +101,17 @@ class DateParser:
             if not _ISO.match(cell):
                 text = _split(cell)[0]
                 possible = {order for order, day in _days(text, False).items() if day and order}
-                # Nobody puts the month first with points, or a short year first with anything but hyphens.
+                # Month first is unusual with points, and a two-digit year first is unusual except with hyphens.
                 unusual = {"mdy", "ymd"} if "." in text else set() if "-" in text else {"ymd"}
                 orders &= (possible - (unusual - {given})) or possible or orders
         chosen = given or (usual if orders else None)
         self._orders = {chosen} if chosen and chosen in (orders or _ORDERS) else orders or set(_ORDERS)
 
     def __call__(self, cell: str, is_ahead: bool = False) -> date:
-        """A datetime if the cell has a time. A year of two digits is 1970 to 2069, or from 2000 if `is_ahead`."""
+        """Returns the date, or a datetime if the cell has a time.
+
+        A two-digit year is from 1970 to 2069, or from 2000 to 2099 if `is_future`, as for a maturity.
+        """
         if (known := self._known.get((cell, is_ahead))) is None:
             known = self._known[cell, is_ahead] = self._read(cell, is_ahead)
         return known

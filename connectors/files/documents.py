@@ -1,4 +1,4 @@
-"""What a reader is given, and what it gives back."""
+"""The input of every reader, `InputDocument`, and its outputs, `FileRecord` and `Problem`."""
 
 import re
 from collections import Counter
@@ -46,24 +46,26 @@ _UNREADABLE = {
 
 
 class FileRecord(NamedTuple):
-    """An event's fields. Decimals, dates and datetimes may stay as they are, and `time` may be a date."""
+    """The fields of one event read from a file. Decimals and dates need not be text, and `time` may be a date."""
 
     line: int
     event: dict[str, Any]
-    is_implied: bool = False  # It gives way to a record of the same type and id in any other file.
+    is_implied: bool = False  # If true, a record of the same type and id in any other file overrides this one.
 
 
 class Problem(NamedTuple):
+    """Why a line or cell of a file was refused."""
+
     line: int
     column: str | None
     reason: str
-    trade: tuple[str, str, int] | None = None  # The book, id and version of a trade that is now missing.
+    trade: tuple[str, str, int] | None = None  # The book, id and version of the trade that was refused.
 
 
 class CellTable(NamedTuple):
-    names: list[str]  # As `key` gives them.
+    names: list[str]  # The titles in the canonical form of `cells.key`.
     titles: list[str]  # As written.
-    rows: list[CellRow]  # Those below the header, each as wide, or wider if it has too many cells.
+    rows: list[CellRow]  # The rows below the header, padded to its width. A row with too many cells stays wider.
     line: int
 
 
@@ -72,7 +74,7 @@ def _without_end(found: list[str]) -> list[str]:
 
 
 class InputDocument:
-    """A file, a member of an archive or a sheet. Nothing but its start is read until it is asked for."""
+    """A file, a member of an archive or a sheet of a workbook. Its contents are read on first use."""
 
     def __init__(
         self, part: InputFile, options: ReadOptions, sheet: str | None = None, rows: list[CellRow] | None = None
@@ -84,7 +86,7 @@ class InputDocument:
 
     @cached_property
     def start(self) -> bytes:
-        """In UTF-8 as far as it could be decoded; empty for a sheet."""
+        """The first 64 KiB, recoded to UTF-8 where possible, for telling the format. Empty for a sheet."""
         if self.sheet is not None:
             return b""
         with open_bytes(self.part) as (data, _):
@@ -99,7 +101,7 @@ class InputDocument:
 
     @cached_property
     def xml(self) -> ElementTree.Element | None:
-        """Tags lose their namespaces, and each element gets the attribute `LINE`."""
+        """The root element, or None if this is not XML. Tags lose their namespaces, and get the attribute `LINE`."""
         if not self.start.lstrip().startswith(b"<"):
             return None
         body = self.text.lstrip()
@@ -124,7 +126,7 @@ class InputDocument:
 
     @cached_property
     def rows(self) -> list[CellRow]:
-        """Without empty rows, or empty columns at the left. None at all for XML and JSON."""
+        """The rows that are not empty, less any empty columns at the left. XML and JSON have no rows."""
         rows = self._rows
         if rows is None:
             if self.start.lstrip().startswith((b"<", b"{", b"[")):
@@ -134,11 +136,11 @@ class InputDocument:
         return [CellRow(row.number, row.cells[margin:]) for row in rows] if margin else rows
 
     def header(self, is_header: Callable[[list[str]], object]) -> CellTable | None:
-        """The table under the first row whose names pass the test."""
+        """Returns the table under the first row whose canonical titles satisfy `is_header`, or None."""
         for place, row in enumerate(self.rows[:TITLE_ROWS]):
             titles = _without_end(row.cells)
             if is_header(names := [key(title) for title in titles]):
-                # The header comes again at the top of each page, or of each file that was joined.
+                # Drop repeats of the header, which come with printed pages and with files that were joined.
                 below = [other for other in self.rows[place + 1 :] if other.cells != row.cells]
                 usual = Counter(len(other.cells) for other in (row, *below)).most_common(1)[0][0]
                 cells.check_size(len(below) * len(names), self.name)
@@ -149,14 +151,14 @@ class InputDocument:
     def _fitted(self, row: CellRow, width: int, usual: int) -> CellRow:
         if len(row.cells) == width:
             return row
-        # An unquoted 1,000 shifts the cells after it, which shows only in the count if the last is empty.
+        # An unquoted 1,000 shifts the later cells. If the last cell is empty, only the row's length shows it.
         if len(row.cells) > usual and self.delimiter == "," and _SPLIT_NUMBER.search(",".join(row.cells)):
             return row
         found = _without_end(row.cells)
         return CellRow(row.number, found + [""] * (width - len(found)))
 
     def numbers(self, found: Iterable[str]) -> NumberParser:
-        """Where commas part the cells, a point is taken to be the decimal mark until a cell shows otherwise."""
+        """Returns a parser for these cells. In a comma-separated file the decimal mark is by default the point."""
         return NumberParser(found, self.options.decimal, "." if self.delimiter == "," else None)
 
     def dates(self, found: Iterable[str], usual: str | None = None) -> DateParser:
@@ -164,12 +166,12 @@ class InputDocument:
 
 
 def is_units(row: CellRow) -> bool:
-    """Whether it is a row such as `-, EUR m, %`."""
+    """Returns whether the row gives the columns' units, as in `-, EUR m, %`."""
     return all(map(_UNITS.fullmatch, row.cells))
 
 
 def is_total(row: CellRow) -> bool:
-    """Whether the row starts with a word such as Total, and has nothing but figures after it."""
+    """Returns whether the row starts with a word such as Total, and has only figures after it."""
     label, *rest = filter(None, row.cells)
     return bool(_TOTAL.fullmatch(label)) and not any(_WORD.search(cell) for cell in rest)
 
@@ -178,6 +180,7 @@ Reader = Callable[[InputDocument], Iterable[FileRecord | Problem] | None]
 
 
 def documents(path: Path, options: ReadOptions | None = None) -> list[InputDocument]:
+    """Returns the documents in a file: the file itself, each member of an archive, or each sheet of a workbook."""
     options, found = options or ReadOptions(), []
     check_encoding(options.encoding)
     for part in parts(path):

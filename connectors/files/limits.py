@@ -1,4 +1,4 @@
-"""Limits in TOML."""
+"""Reads a TOML file of limits as a `limits` event."""
 
 import json
 import re
@@ -16,7 +16,7 @@ from kronevagt.models.limits.limit import Limit
 
 
 class InvalidLimits(FileError):
-    """The file could be read. Each fault names its line."""
+    """A limits file has invalid contents. `faults` has one message for each fault, with its line if known."""
 
     def __init__(self, faults: list[str]) -> None:
         super().__init__("\n".join(faults))
@@ -28,7 +28,7 @@ def is_limits_file(path: Path) -> bool:
 
 
 def limits_event(path: Path | InputFile, encoding: str | None = None, time: datetime | None = None) -> EventLine:
-    """The `limits` event that a TOML file stands for. Any fault in it is an error here, before anything is sent."""
+    """Returns the file as a validated `limits` event, so that any fault is raised before anything is sent."""
     part = one_part(path)
     try:
         document, text = read_toml(part, encoding)
@@ -60,7 +60,7 @@ def limits_event(path: Path | InputFile, encoding: str | None = None, time: date
 
 
 def _in_our_spelling(limit: object) -> object:
-    """`Measure = "Krone duration"` is `measure = "krone_duration"`. Ids and the keys of bounds are left as they are."""
+    """Turns `Measure = "Krone duration"` into `measure = "krone_duration"`. Ids and the keys of bounds are kept."""
     if not isinstance(limit, dict) or len({key(name) for name in limit}) < len(limit):
         return limit
     fields = {key(name) if key(name) in Limit.model_fields else name: value for name, value in limit.items()}

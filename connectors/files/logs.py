@@ -1,4 +1,4 @@
-"""Event logs in JSON Lines."""
+"""Reads event logs in JSON Lines, and JSON files that spread their events over several lines."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -17,12 +17,12 @@ _REMARK = re.compile(r"[ \t]*(```|//|# )")
 
 
 class EventLine(NamedTuple):
-    """One event, or an array of them, on one line: in UTF-8, or as it was if it could not be decoded."""
+    """One event, or an array of events, as a line of JSON. Bytes that could not be decoded are kept as they were."""
 
     file: str
     number: int
     body: bytes
-    fault: str | None = None  # Why the row that it stands for was refused.
+    fault: str | None = None  # For a line that stands for a refused row of a table, the reason.
 
     @property
     def source(self) -> str:
@@ -39,7 +39,10 @@ def read_lines(
     on_progress: Callable[[int], None] | None = None,
     longest: int = MAX_BODY_BYTES,
 ) -> Iterator[EventLine]:
-    """A line past `longest` characters is cut just after that, which is enough for it to be refused."""
+    """Yields the lines that are neither blank nor comments.
+
+    A line longer than `longest` characters is cut to one more than that, so that it is still refused as too long.
+    """
     part = one_part(file)
     if document := laid_out(part, encoding):
         yield from document
@@ -58,7 +61,7 @@ def read_lines(
 
 
 def laid_out(part: InputFile, encoding: str | None) -> list[EventLine]:
-    """The events of a file that is one JSON value spread over lines, as an editor would lay it out."""
+    """Returns the events of a file that is one JSON value spread over several lines; for any other file, none."""
     with open_text(part, encoding) as (text, _):
         whole = text.read(4096)
         if "\n" not in whole.strip() or whole.strip().partition("\n")[0].rstrip().endswith(("}", "]")):
@@ -80,7 +83,7 @@ def laid_out(part: InputFile, encoding: str | None) -> list[EventLine]:
 
 
 def objects_in(body: bytes) -> list[dict[str, Any]]:
-    """What can be made out of a line without validating it."""
+    """Returns the JSON objects in a line without validating them, or none if the line is not JSON."""
     try:
         return [fields for fields, _ in split_json(body.decode().removeprefix("\ufeff")) if isinstance(fields, dict)]
     except (InvalidEvent, UnicodeDecodeError):

@@ -1,4 +1,4 @@
-"""The mapping file: another system's names for columns, values, parties, portfolios and instruments."""
+"""Reads the mapping file, which translates another system's names for columns, values, parties and instruments."""
 
 from pathlib import Path
 from typing import Any, Literal
@@ -12,7 +12,7 @@ from kronevagt.models.fields import Id, Model, Portfolio
 
 
 class NameMapping(Model):
-    """In each table, the file's word is the key and ours is the value."""
+    """The mapping file's tables. In each, the other system's name is the key and Kronevagt's is the value."""
 
     format: Literal[1] = 1
     columns: dict[str, str] = Field(default_factory=dict)

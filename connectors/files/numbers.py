@@ -1,4 +1,4 @@
-"""Numbers as people write them. The decimal mark is settled by the whole table, never by one doubtful cell."""
+"""Parses numbers as people write them. The decimal mark is inferred from the whole table, never from one cell."""
 
 import re
 import unicodedata
@@ -25,17 +25,17 @@ _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 
 
 class NumericCell(str):
-    """A cell that a workbook holds as a number, so that its point is a decimal point whatever the user's language."""
+    """A cell that a workbook stores as a number, so its point is a decimal point in any language."""
 
     __slots__ = ()
 
 
 class Ambiguous(ValueError):
-    """The cell can be read in two ways; the message names the option that settles it."""
+    """A cell can be read in two ways. The message names the option that decides between them."""
 
 
 def _readings(cell: str) -> dict[str, Decimal]:
-    """By decimal mark."""
+    """Returns the cell's value under each decimal mark that fits: `1,234` is 1234 under "." and 1.234 under ","."""
     text = unicodedata.normalize("NFKC", cell[:80]).translate(_TYPOGRAPHY) if not cell.isascii() else cell
     if text[:1] + text[-1:] == "()":
         text = "-" + text[1:-1].strip()
@@ -52,10 +52,10 @@ def _readings(cell: str) -> dict[str, Decimal]:
 
 
 class NumberParser:
-    """Reads the cells that it was made from.
+    """Parses the numbers of one table, whose `cells` show the decimal mark.
 
-    One option serves all the files of a command, so the mark that is `given` counts only where the cells do not show
-    theirs. `usual` is the last resort.
+    The user's `given` mark applies only if the cells do not show one, since one option serves all the files of a
+    command. The layout's `usual` mark is the last resort.
     """
 
     def __init__(self, cells: Iterable[str], given: str | None = None, usual: str | None = None) -> None:
@@ -72,7 +72,7 @@ class NumberParser:
         self._given, self._usual = _MARKS.get(given or ""), None if seen else usual
 
     def __call__(self, cell: str, most: float | None = None) -> Decimal | None:
-        """None for a gap. `most` is the largest that the value can be, which may rule out one reading."""
+        """Returns the number, or None for a gap such as `n/a`. A reading above `most` is ruled out if another fits."""
         if (self._shown == "." or type(cell) is NumericCell) and _PLAIN.fullmatch(cell):
             return Decimal(cell)
         if cell.lower() in GAPS:
@@ -81,7 +81,7 @@ class NumberParser:
             raise ValueError(f"{shown(cell)} is not a number")
         if self._shown not in readings and most is not None:
             readings = {mark: value for mark, value in readings.items() if abs(value) <= most} or readings
-        # Commas part the cells of a file whose usual mark is the point, so one within a cell stays in doubt.
+        # In a comma-separated file the point is the usual mark, but a cell with a comma stays ambiguous.
         if (
             mark := self._shown or self._given or (None if "," in cell and self._usual == "." else self._usual)
         ) in readings:
@@ -95,6 +95,9 @@ class NumberParser:
 
 
 def is_per_cent(rates: Iterable[Decimal | float], least: float = 1) -> bool:
-    """Whether rates that state no unit show it: as a fraction, `least` or more would be absurd. Zero is either."""
+    """Returns whether rates with no stated unit can safely be read as per cent.
+
+    They can if one reaches `least`, which would be absurd as a fraction, or if all are zero.
+    """
     largest = max((abs(float(rate)) for rate in rates), default=0.0)
     return largest >= least or largest == 0

@@ -1,4 +1,4 @@
-"""From a path to text: gzip, zip and encodings."""
+"""Opens a path as bytes or text, unpacking gzip and zip and detecting the encoding."""
 
 import codecs
 import gzip
@@ -14,9 +14,9 @@ from typing import IO, Any, NamedTuple
 from kronevagt.models.errors import printable
 from kronevagt.models.failures import UserError
 
-PIPED = "kronevagt-piped-"  # Starts the name of a directory with copies of what was piped in.
+PIPED = "kronevagt-piped-"  # The prefix of a directory that holds copies of piped input.
 ZIP = b"PK\x03\x04"
-MAX_UNPACKED_BYTES = 128 * 1024 * 1024  # Of what is read whole; a log is streamed, and may be of any size.
+MAX_UNPACKED_BYTES = 128 * 1024 * 1024  # For files that are read whole. A log is streamed, and may have any size.
 MAX_MEMBERS = 200
 
 _MARKS = (
@@ -27,14 +27,14 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,80}encoding\s*=\s*[\"']([\w-]{1,30})")
-# What text in another code page looks like when read as Windows-1252: rare signs, or accents in a row.
+# Signs that text is not really Windows-1252: rare symbols, or a run of accented letters.
 _NOT_WESTERN = re.compile(
     r"[^\x00-\x7fÀ-ÖØ-öø-ÿŠšŽžŒœ€£¥§°¼½¾\xa0\u2013\u2014\u2018\u2019\u201c\u201d]|[À-ÿ]{3}|[A-Za-z][¼½¾£¥§]|[a-z][À-Þ]"
 )
 
 
 class FileError(UserError):
-    """A file cannot be used at all; the message names it and says why."""
+    """A file cannot be used at all. The message names the file and says why."""
 
 
 class InputFile(NamedTuple):
@@ -58,7 +58,7 @@ def _failing_as(name: object) -> Iterator[None]:
 
 
 def parts(path: Path) -> list[InputFile]:
-    """A workbook is a zip archive too, but counts as one file."""
+    """Returns the members of a zip archive, or else the file itself. A workbook counts as one file."""
     with _failing_as(path), path.open("rb") as raw:
         if raw.read(4) != ZIP:
             return [InputFile(path)]
@@ -82,7 +82,7 @@ def parts(path: Path) -> list[InputFile]:
 
 @contextmanager
 def open_bytes(part: InputFile) -> Iterator[tuple[Any, IO[bytes]]]:
-    """The unpacked bytes, which can be peeked at, and the raw file for its position."""
+    """Yields the unpacked stream, which supports `peek`, and the raw file, whose position shows the progress."""
     with _failing_as(part.name), ExitStack() as opened:
         raw = opened.enter_context(part.path.open("rb"))
         data: Any = raw
@@ -107,7 +107,7 @@ def encoding_of(start: bytes, given: str | None) -> str:
             return encoding
     if given:
         return given
-    # These files start with an ASCII character, so UTF-16 without a mark shows by its zero byte.
+    # Input starts with an ASCII character, so a zero byte reveals UTF-16 without a byte-order mark.
     return {(True, False): "utf-16-be", (False, True): "utf-16-le"}.get(
         (start[:1] == b"\0", start[1:2] == b"\0"), "utf-8"
     )
@@ -122,7 +122,7 @@ def one_part(file: Path | InputFile) -> InputFile:
 
 @contextmanager
 def open_text(file: Path | InputFile, encoding: str | None = None) -> Iterator[tuple[IO[str], IO[bytes]]]:
-    """As a stream. Bytes that cannot be decoded are kept, as surrogates."""
+    """Yields a text stream and the raw file. Bytes that cannot be decoded are kept as surrogates."""
     part = one_part(file)
     with open_bytes(part) as (data, raw):
         start = data.peek(4)[:4]
@@ -132,7 +132,10 @@ def open_text(file: Path | InputFile, encoding: str | None = None) -> Iterator[t
 
 
 def decode(data: bytes, name: str, given: str | None, notes: list[str]) -> str:
-    """Windows-1252, which Excel writes in Western Europe, is taken if it gives likely words, and a note says so."""
+    """Returns the text, or raises FileError naming the line that cannot be decoded.
+
+    Windows-1252, which Excel writes in Western Europe, is accepted if it gives plausible words. A note then says so.
+    """
     encoding = encoding_of(data[:4], given)
     try:
         return data.decode(encoding)

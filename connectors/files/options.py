@@ -1,4 +1,4 @@
-"""What a user says about files that cannot say it themselves."""
+"""The options with which a user says what a file does not say about itself."""
 
 from dataclasses import dataclass, field
 from datetime import date
@@ -8,7 +8,7 @@ from kronevagt.connectors.files.mapping import NameMapping
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each is the command-line option of the same name."""
+    """Each field is the command-line option of the same name."""
 
     encoding: str | None = None
     decimal: str | None = None  # point or comma

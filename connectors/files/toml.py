@@ -1,4 +1,4 @@
-"""TOML as people save it, and paste it from documents."""
+"""Reads TOML, including text pasted from a document with curly quotes or code fences."""
 
 import re
 import tomllib
@@ -13,7 +13,7 @@ from kronevagt.models.errors import shown
 MAX_TOML_BYTES = 2 * 1024 * 1024
 
 _FENCE = re.compile(r"^[ \t]*```\w*[ \t]*$", re.MULTILINE)
-# Strings and comments, which are left alone; then what a word processor puts in the place of TOML's own signs.
+# Matches strings and comments, to leave them alone, and a word processor's quotes, spaces and minus signs.
 _TOKEN = re.compile(
     r'"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#.*|[\u201c\u201e]([^"\u201c\u201d\n]*)[\u201c\u201d]|([\xa0\u202f\u2212])'
 )
@@ -30,7 +30,7 @@ def _mended(found: re.Match[str]) -> str:
 
 
 def read_toml(file: Path | InputFile, encoding: str | None = None) -> tuple[dict[str, Any], str]:
-    """Its tables, with numbers kept exact, and its text."""
+    """Returns the file's tables, with floats as exact decimals, and its text."""
     part = one_part(file)
     with open_text(part, encoding) as (stream, _):
         text = stream.read(MAX_TOML_BYTES + 1)

@@ -1,4 +1,4 @@
-"""The sheets of an xlsx workbook, as the rows that a clean CSV file would give."""
+"""Reads the sheets of an xlsx workbook as the rows that a clean CSV file would give."""
 
 import io
 import re
@@ -46,7 +46,7 @@ def _text(cell: Any) -> str:
 def _rows(sheet: Any, xml: bytes, name: str) -> list[CellRow]:
     from openpyxl.utils.cell import column_index_from_string, coordinate_to_tuple
 
-    sheet.reset_dimensions()  # Some programs state them wrongly.
+    sheet.reset_dimensions()  # Some programs write wrong dimensions.
     rows: dict[int, list[str]] = {}
     size = 0
     for number, found in enumerate(sheet.iter_rows(), 1):
@@ -65,7 +65,7 @@ def _rows(sheet: Any, xml: bytes, name: str) -> list[CellRow]:
         cells += [""] * (column - len(cells))
         cells[column - 1] = text
 
-    # The streaming reader shows both of these as empty cells.
+    # openpyxl's streaming reader shows formulas with no result, and merged cells, as empty.
     for place in _BARE_FORMULA.findall(xml):
         number, column = coordinate_to_tuple(place.decode())
         put(number, column, UNCALCULATED)
@@ -79,12 +79,12 @@ def _rows(sheet: Any, xml: bytes, name: str) -> list[CellRow]:
 
 
 def sheets(data: bytes, name: str, wanted: str | None) -> dict[str, list[CellRow] | None]:
-    """By title. A hidden sheet is None, unless it is the one wanted."""
+    """Returns each sheet's rows by title. A hidden sheet gives None, unless it is the one `wanted`."""
     import openpyxl
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They are about styles and extensions.
+            warnings.simplefilter("ignore")  # openpyxl warns about styles and extensions, which are not read.
             if "xl/workbook.xml" not in archive.namelist():
                 raise FileError(f"{name} is not an xlsx workbook; save it as .xlsx or CSV")
             if sum(member.file_size for member in archive.infolist()) > _MAX_XML_BYTES:
@@ -106,7 +106,10 @@ def sheets(data: bytes, name: str, wanted: str | None) -> dict[str, list[CellRow
 
 
 def is_report(path: Path) -> bool:
-    """Whether it is a workbook that we wrote as a result, and so may be written again. Templates get filled in."""
+    """Returns whether the file is empty or a report that Kronevagt wrote, and so is safe to overwrite.
+
+    A template does not count, since the user may have filled it in.
+    """
     try:
         title, rows = next(iter(sheets(path.read_bytes(), str(path), "about").items()))
     except (FileError, OSError):

@@ -1,1 +1,1 @@
-"""FIX messages as trades and checks. It reads what a FIX engine has logged or passed on, and keeps no session."""
+"""Reads FIX messages as trades and checks, from what a FIX engine logs or passes on. It runs no FIX session."""

@@ -1,4 +1,4 @@
-"""The terms of FX spot, forwards and swaps."""
+"""Reads the terms of FX spot deals, forwards and swaps from a FIX message."""
 
 import re
 from datetime import date
@@ -17,7 +17,7 @@ _DECIMALS = {
     **dict.fromkeys(("CLP", "ISK", "JPY", "KRW", "VND"), 0),
     **dict.fromkeys(("BHD", "JOD", "KWD", "OMR", "TND"), 3),
 }
-_RATE_ROUNDING = Decimal("0.0001")  # Of a stated amount: a venue may show fewer digits of the rate than it used.
+_RATE_ROUNDING = Decimal("0.0001")  # Relative tolerance, as a venue may show fewer digits of the rate than it used.
 _OF_A_LEG = frozenset(tag for tag in Tag if tag.name.startswith("Leg"))
 
 
@@ -45,7 +45,7 @@ class _Pair:
         self._is_reversed = self.dealt != self._base and settings.side_of == "base"
 
     def leg(self, buys: bool, amount: Decimal, rate: Decimal, stated: Decimal, settlement: date) -> _Leg:
-        """`amount` is in the dealt currency, and `stated` in the other, or 0 if the venue gives none."""
+        """Returns one exchange. `amount` is in the dealt currency; `stated` is the venue's other amount, or 0."""
         if rate <= 0:
             raise FixError(f"The rate for {settlement} comes to {rate}")
         with localcontext(prec=100):
@@ -81,7 +81,7 @@ def _listed_leg(message: Message, leg: Message, settings: Settings) -> _Leg:
     if Tag.LegLastQty not in leg and message.get(Tag.OrdStatus) == "1":
         raise FixError(f"{Tag.LegLastQty.label} is missing, so the size of this partial fill is not known")
     return pair.leg(
-        is_buy(leg, Tag.LegSide) != (message.get(Tag.Side) == "C"),  # C is the opposite of the legs as defined.
+        is_buy(leg, Tag.LegSide) != (message.get(Tag.Side) == "C"),  # Side C reverses the legs as defined.
         leg.positive(Tag.LegLastQty, Tag.LegQty) * units_per_contract(message),
         leg.positive(Tag.LegLastPx, Tag.LegPrice),
         leg.number_or_zero(Tag.LegCalculatedCcyLastQty),
@@ -90,6 +90,7 @@ def _listed_leg(message: Message, leg: Message, settings: Settings) -> _Leg:
 
 
 def _implied_legs(message: Message, settings: Settings) -> list[_Leg]:
+    """Returns the legs of a message with no group of legs: one, or two if it has a second settlement date."""
     pair = _Pair(message.text(Tag.Symbol), message.get(Tag.Currency), settings)
     buys, amount, rate = is_buy(message), quantity_of(message), price_of(message)
     stated = message.number_or_zero(Tag.CalculatedCcyLastQty)
@@ -123,7 +124,7 @@ def _far_rate(message: Message, near: Decimal) -> Decimal:
     if Tag.LastSwapPoints in message:
         return _with_points(near, message.number(Tag.LastSwapPoints))
     if spot == near and Tag.Price2 not in message and (points := message.number_or_zero(Tag.LastForwardPoints)):
-        return _with_points(spot, points)  # The near leg is at spot, so they can only be the far leg's.
+        return _with_points(spot, points)  # The near leg is at spot, so the points belong to the far leg.
     return message.number(Tag.LastPx2, Tag.Price2)
 
 

@@ -1,8 +1,8 @@
-"""What a report does, and to which trade.
+"""Decides whether a FIX report books, corrects or cancels a trade, and which trade.
 
-FIX gives a correction an id of its own and has the next one refer to that. So a correction cancels the trade that it
-names and books its own, which needs no memory of earlier messages. Where a venue names the first fill again, the book
-finds what has replaced it.
+FIX gives a correction an id of its own, which the next correction refers to. So a correction cancels the trade that it
+names and books a new one, and no memory of earlier messages is needed. If a venue refers to the original fill again,
+the book finds the trade that replaced it.
 """
 
 from typing import Literal, NamedTuple
@@ -34,7 +34,7 @@ _BY_REPORT_TYPE: dict[str, Action | None] = {
 
 
 class Change(NamedTuple):
-    """The id to cancel and the id to book, either of which may be None, each with its version."""
+    """The (id, version) of the trade to cancel and of the trade to book. Either may be None."""
 
     cancels: tuple[str, int] | None
     books: tuple[str, int] | None
@@ -56,13 +56,13 @@ def action_of(message: Message) -> Action:
                 raise FixError(f"{tag.label} is {shown(value)}, which is not read")
             said.add(actions[value])
     if message.get(Tag.TradeReportType) == "2" and Tag.TradeReportRefID in message and Tag.TradeID not in message:
-        said.add("correct")  # It accepts a report that may have been booked under its own id.
+        said.add("correct")  # An acceptance of a report that may already be booked under that report's id.
     order: tuple[Action, ...] = ("cancel", "nothing", "correct", "end_order")
     return next((action for action in order if action in said), "new")
 
 
 def _version(message: Message) -> int:
-    """Orders one trade's amendments by when they were first sent, so a resend cannot overtake a later one."""
+    """Returns a version from the time of first sending, so that a resent amendment cannot override a later one."""
     first_sent = Tag.TransactTime if message.get(Tag.PossResend) == "Y" else Tag.OrigSendingTime
     seconds = int(message.time(first_sent, Tag.SendingTime, Tag.TransactTime).timestamp())
     return min(max(seconds, 1) * 10**6 + int(message.number_or_zero(Tag.MsgSeqNum)) % 10**6, 2**53)
@@ -77,7 +77,7 @@ def change_of(message: Message, action: Action, settings: Settings) -> Change:
     if message.text(Tag.MsgType) == TRADE_CAPTURE_REPORT:
         own_tags = (Tag.TradeID, Tag.TradeReportID, Tag.ExecID)
         reference_tags = (Tag.OrigTradeID, Tag.TradeID, Tag.TradeReportRefID)
-        # Trades that are booked under their reports' ids would not be found by an ExecRefID, and so would stay.
+        # An ExecRefID cannot find a trade that is booked under its report's id, which would then stay.
         reference_tags += () if Tag.TradeReportID in message else (Tag.ExecRefID,)
     own = prefix + message.text(*own_tags)
     if action == "new":

@@ -1,4 +1,4 @@
-"""A FIX engine's log, or a capture of its connection."""
+"""Reads a FIX engine's log, or a capture of its connection, as events."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -14,13 +14,13 @@ _MOST_NOTES = 20
 
 
 def is_fix(start: bytes) -> bool:
-    """Not an event log that keeps FIX messages in its `meta`."""
+    """Returns whether a file starts like a FIX log. A JSON log that quotes FIX messages in `meta` does not."""
     text = start.decode(errors="replace").lstrip("\ufeff \t\r\n")
     return START.search(text) is not None and not text.removeprefix("[").lstrip().startswith("{")
 
 
 def _lines(text: IO[str]) -> Iterator[tuple[int, str]]:
-    """A capture is one line of any length, which is given in pieces that end between messages."""
+    """Yields numbered lines. A capture is one line of any length, so long lines are cut between messages."""
     number, carried = 1, ""
     while part := text.readline(_CHUNK):
         line, carried = carried + part, ""
@@ -34,7 +34,7 @@ def _lines(text: IO[str]) -> Iterator[tuple[int, str]]:
 
 
 def read(document: InputDocument, translator: Translator | None = None) -> Iterator[FileRecord | Problem] | None:
-    """None if it is no FIX log."""
+    """Returns the log's events and refusals, or None if the document is not a FIX log."""
     return _records(document, translator or Translator(document.options)) if is_fix(document.start) else None
 
 

@@ -1,4 +1,4 @@
-"""One message's fields, read as the types that the standard gives them."""
+"""Reads the fields of one FIX message as text, numbers, dates and times."""
 
 import re
 from collections.abc import Collection
@@ -13,11 +13,11 @@ _TIME = re.compile(r"([0-9]{8})-([0-9]{2}:[0-9]{2}:[0-9]{2}(?:\.[0-9]{1,12})?)Z?
 
 
 class FixError(Exception):
-    """The message cannot be taken; this names the tag and the cause."""
+    """A FIX message is refused. The text names the tag and the cause."""
 
 
 class Message:
-    """Given several tags, a method reads the first that is there."""
+    """A message's fields. A method that is given several tags reads the first one that is present."""
 
     def __init__(self, pairs: list[tuple[int, str]]) -> None:
         self.pairs = pairs
@@ -75,7 +75,10 @@ class Message:
             raise FixError(f"{tag.label} should be a time such as 20260302-09:30:00; got {shown(value)}") from None
 
     def group(self, first: Tag, members: Collection[int]) -> list["Message"]:
-        """The entries of a repeating group, each of which starts with `first`."""
+        """Returns the entries of a repeating group.
+
+        Each starts with the tag `first`, and takes the tags in `members`.
+        """
         entries: list[list[tuple[int, str]]] = []
         for tag, value in self.pairs:
             if tag == first:

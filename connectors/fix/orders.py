@@ -1,4 +1,4 @@
-"""One NewOrderSingle as a check, for `kronevagt check`."""
+"""Reads one NewOrderSingle as a pre-trade check, for `kronevagt check`."""
 
 from collections.abc import Iterable
 
@@ -8,7 +8,7 @@ from kronevagt.models.errors import InvalidEvent
 
 
 def check_of(lines: Iterable[str], options: ReadOptions) -> Fields:
-    """Undated, since it is asked now."""
+    """Returns the check without the order's time, because the check applies to the book as it is at present."""
     translator = Translator(options, dates_orders=False)
     found = [event for line in lines for event in translator.translate(line, lambda _: None)]
     for event in found:

@@ -1,4 +1,4 @@
-"""Whose trade it is, and with whom."""
+"""Finds a FIX trade's portfolio, counterparty and dealer."""
 
 from typing import Any, NamedTuple
 
@@ -7,7 +7,8 @@ from kronevagt.connectors.fix.message import FixError, Message
 from kronevagt.connectors.fix.settings import Settings
 from kronevagt.connectors.fix.tags import Tag
 
-# Contra firm, acceptable counterparty, liquidity provider, executing firm: the last can also be the sender's client.
+# Contra firm, acceptable counterparty, liquidity provider and executing firm. The executing firm comes last because it
+# can also be the sender's client.
 _COUNTERPARTY_ROLES = ("17", "56", "35", "1")
 _FIRM_ROLES = ("1", "13", "7")  # Executing, order origination and entering firm.
 _ACCOUNT_ROLES = ("24", "38")
@@ -39,7 +40,7 @@ def _codes(side: Message) -> set[str]:
 
 
 def our_side(message: Message, settings: Settings) -> Message:
-    """A report of both sides with only ours left in it, and the other's firm as the contra broker."""
+    """Returns a two-sided report with only the user's side left, and the other side's firm as the contra broker."""
     sides = message.group(Tag.Side, _OF_A_SIDE) if Tag.NoSides in message else []
     if len(sides) < 2:
         return message
@@ -48,7 +49,7 @@ def our_side(message: Message, settings: Settings) -> Message:
         if any(map(_codes, sides)):
             raise FixError("With both parties' sides in the report, it cannot be told whose the legs' sides are")
         return Message(common + sides[0].pairs)  # A side for each leg.
-    # The other side may name us too, but as its contra firm.
+    # The other side may name the user too, but as its contra firm (role 17).
     ours = [
         side
         for side in sides
@@ -65,7 +66,7 @@ def our_side(message: Message, settings: Settings) -> Message:
 
 
 def named_in(message: Message, venue: str, mapping: NameMapping, settings: Settings) -> dict[str, Any]:
-    """`portfolio`, and `counterparty` and `dealer` where there is one. A code that is not mapped stays as it is."""
+    """Returns `portfolio`, with `counterparty` and `dealer` if the message has them. Unmapped codes are kept."""
     parties = [party for party in _parties(message) if party.role]
 
     def having(*roles: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""Which product a message is about, and the terms of bonds and deposits."""
+"""Tells which product a FIX message is about, and reads the terms of bonds and deposits."""
 
 import re
 from collections.abc import Callable
@@ -27,8 +27,8 @@ _PRODUCTS = {
     ),
 }
 _YEAR_OF_365_DAYS = ("AUD", "CAD", "GBP", "HKD", "JPY", "NZD", "PLN", "SGD", "ZAR")
-_LEAST_SURE_PCT = Decimal("0.25")  # As a fraction it would be 25 %.
-_MOST_GROSS_RATIO = 5  # An index or accrued interest can explain less; another unit of quantity explains more.
+_LEAST_SURE_PCT = Decimal("0.25")  # A rate from 0.25 up is surely in per cent: as a fraction it would be 25 %.
+_MOST_GROSS_RATIO = 5  # A larger mismatch means another unit of quantity, not indexation or accrued interest.
 
 
 def _product(message: Message) -> str:
@@ -66,7 +66,7 @@ def _bond(message: Message, mapping: NameMapping, note: Callable[[str], None]) -
         price = message.number(Tag.LastParPx)
     else:
         raise FixError(f"{Tag.PriceType.label} is not 1, per cent of par, and {Tag.LastParPx.label} is missing")
-    # A factor turns original into outstanding nominal, unless it is an index ratio: a linker's nominal is real.
+    # A pool factor turns original into outstanding nominal. An index ratio does not change the nominal.
     factor = message.positive(Tag.Factor) if message.number_or_zero(Tag.Factor) else 1
     nominal = quantity_of(message) * (factor if factor < 1 and message.get(Tag.SecurityType) != "TIPS" else 1)
     _compare_amounts(message, quantity_of(message) * factor * price / 100, note)

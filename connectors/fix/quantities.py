@@ -1,4 +1,4 @@
-"""Side, quantity and price: of the fill in a report, and of the whole in an order."""
+"""Reads side, quantity and price: those of the fill in a report, and those of the whole order in an order."""
 
 from decimal import Decimal
 
@@ -24,7 +24,7 @@ def units_per_contract(message: Message) -> Decimal:
 
 
 def quantity_of(message: Message) -> Decimal:
-    # Some venues report a deal that was done in one piece with no quantity but the order's.
+    # Some venues give only the order's quantity when the order was filled in one piece.
     is_whole = message.get(Tag.OrdStatus) == "2" and not (
         message.number_or_zero(Tag.LastQty) or message.number_or_zero(Tag.CumQty)
     )

@@ -1,4 +1,4 @@
-"""The mapping file's `[fix]` table: what venues do in different ways, and a message does not say."""
+"""Reads the mapping file's `[fix]` table: the conventions that differ between venues, and that messages omit."""
 
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -33,7 +33,7 @@ def _validated(table: object, base: Mapping[str, Any], place: str) -> Settings:
 
 
 def read_settings(table: Mapping[str, Any]) -> tuple[Settings, dict[str, Settings]]:
-    """Those for all venues, and by CompID those of the venues that differ."""
+    """Returns the settings for all venues, and by CompID those of the venues that have their own."""
     common = {name: value for name, value in table.items() if name != "venues"}
     if not isinstance(venues := table.get("venues", {}), dict):
         raise FileError("In the mapping file, fix.venues should be tables such as [fix.venues.VENUE]")

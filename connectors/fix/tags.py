@@ -1,4 +1,4 @@
-"""The tags that are read, by their names in the standard. Those from 5000 on are venues' own."""
+"""The FIX tags that are read, by their names in the standard. Tags from 5000 up are defined by venues."""
 
 from enum import IntEnum
 

@@ -1,4 +1,4 @@
-"""The topic `fix`, whose records hold messages as a FIX engine passes them on."""
+"""Turns records of the Kafka topic `fix`, which hold raw FIX messages, into journal entries."""
 
 import json
 from datetime import date
@@ -37,7 +37,7 @@ class FixRecords:
         for found in self._translator.translate(text, lambda note: log.warning("fix_note", source=source, note=note)):
             place = origin._replace(place=len(entries))
             if isinstance(found, Refusal):
-                # With its id, a trade counts as unbooked and an order gets its answer.
+                # With the id in the refusal, a trade counts as unbooked and an order still gets an answer.
                 record = intake.refusal(found.original, source, found.reason, place).record
                 record.update(found.subject)  # type: ignore[typeddict-item]
                 entries.append(Entry.of(record))

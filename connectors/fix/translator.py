@@ -1,4 +1,4 @@
-"""From FIX text to events."""
+"""Translates FIX text into events."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -24,7 +24,7 @@ _OF_TRADES = ("new", "correct", "cancel")
 
 
 class Refusal(NamedTuple):
-    """`subject` has the book, and the `trade` and `version` or the `check` if they could be read."""
+    """A refused message. `subject` holds the book and, if readable, the `trade` and `version` or the `check`."""
 
     reason: str
     original: bytes
@@ -42,7 +42,7 @@ class Translator:
         self.passed_over: Counter[str] = Counter()  # By message type.
 
     def translate(self, text: str, note: Note) -> Iterator[Fields | Refusal]:
-        """`note` is told what the user should know of a message that was taken."""
+        """Yields the events and refusals in `text`. `note` is called with any warning about an accepted message."""
         for frame in frames(text):
             try:
                 frame.check_is_whole()
@@ -67,7 +67,7 @@ class Translator:
             if frame.type == ORDER:
                 subject = {"check": message.text(Tag.ClOrdID)}
             elif frame.type in _READ_TYPES and (action := action_of(message)) in _OF_TRADES:
-                # Its own id stands if its reference is unreadable.
+                # Read as "new" first, so that the message's own id is kept if its reference is unreadable.
                 for taken_as in ("new", action):
                     change = change_of(message, taken_as, self._venue(message)[1])
                     subject = dict(zip(("trade", "version"), change.books or change.cancels or (), strict=True))
@@ -81,7 +81,7 @@ class Translator:
         sent = message.time(Tag.TransactTime, Tag.OrigSendingTime, Tag.SendingTime)
         common = {"time": sent, "book": self._book}
         if action is None:
-            # A ClOrdID need be new only within its day. Dated, tomorrow's order cannot get today's "accept".
+            # A ClOrdID is unique only within a day. The date keeps a later order from getting today's answer.
             trade = {"trade_date": sent.date()} if self._dates_orders else {}
             asked = {"id": message.text(Tag.ClOrdID), "trade": trade | self._trade(message, venue, settings, note)}
             return [{"type": "check", **common, **asked, "reserve": settings.reserve}]
@@ -108,7 +108,7 @@ class Translator:
 
     def _booked(self, message: Message, venue: str, settings: Settings, note: Note) -> Fields:
         trade = self._trade(message, venue, settings, note)
-        # Any trade that names a check ends its hold, and the rest of a partly filled order still needs it.
+        # Naming the check ends its reservation, which a partly filled order still needs.
         if is_id(order := message.get(Tag.ClOrdID)) and message.get(Tag.OrdStatus) in (None, "2"):
             trade["check"] = order
         kept = (Tag.MsgSeqNum, Tag.ExecID, Tag.ExecRefID, Tag.OrderID, Tag.NetMoney)

@@ -1,4 +1,4 @@
-"""Finding messages in text, and holding each against its length and checksum."""
+"""Finds FIX messages in text, and checks each one's length and checksum."""
 
 import re
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from kronevagt.connectors.fix.message import FixError, Message
 MAX_MESSAGE_BYTES = 64 * 1024
 
 _SOH = "\x01"
-# The character itself, and what logs and terminals show in its place.
+# SOH, and what logs and terminals show in its place.
 _DELIMITER = r"(\x01|\||\^A|\^|<SOH>|\\x01|\\u0001|\\001|\u2401|;)"
 START = re.compile(rf"8=FIXT?\.\d\.\d{_DELIMITER}(?=\d)")
 _PART_OF_ONE = re.compile(rf"8=FIXT?\.\d|{_DELIMITER}(35=\w{{1,2}}[^\w\s]|10=\d{{3}}(?![\w.]))")
@@ -23,7 +23,7 @@ _SECRET = re.compile(rf"({_DELIMITER}(?:96|554|925|1402|1404)=).*", re.DOTALL)
 
 
 class Frame(NamedTuple):
-    """What should be one message, with SOH between its fields and without the checksum's field."""
+    """One candidate message. `text` has SOH between its fields, and stops before the CheckSum field."""
 
     original: str
     text: str
@@ -36,7 +36,7 @@ class Frame(NamedTuple):
 
     @property
     def without_secrets(self) -> bytes:
-        """A logon that is refused must not leave its password in the journal."""
+        """The original text cut at any password, so that a refused logon leaves no secret in the journal."""
         return _SECRET.sub(r"\1...", self.original).encode(errors="surrogateescape")
 
     def check_is_whole(self) -> None:
@@ -46,7 +46,10 @@ class Frame(NamedTuple):
             raise FixError("This is not a whole FIX message, from 8=FIX through MsgType (35) to CheckSum (10)")
 
     def check_sums(self, encoding: str | None) -> None:
-        """They are of the bytes that were sent, which a log may have been recoded from."""
+        """Raises FixError unless CheckSum and BodyLength fit the message in one of the likely encodings.
+
+        Both count the bytes that were sent, and a log may have been recoded since.
+        """
         head, faults = _HEAD.match(self.text), []
         for name in filter(None, (encoding, "utf-8", "latin-1")):
             with suppress(UnicodeError):
@@ -75,11 +78,11 @@ def _decoded(value: bytes) -> str:
     try:
         return value.decode().strip()
     except UnicodeDecodeError:
-        return value.decode("latin-1").strip()  # The standard's own.
+        return value.decode("latin-1").strip()  # The standard's default encoding.
 
 
 def frames(text: str) -> Iterator[Frame]:
-    """What stands around the messages, such as a log's timestamps, is passed over unless it is a piece of one."""
+    """Yields each message. Text between messages, such as a timestamp, is skipped unless it is a message's fragment."""
     starts, rest = list(START.finditer(text)), 0
     for start, following in zip(starts, [*starts[1:], None], strict=False):
         yield from _pieces(text[rest : start.start()])

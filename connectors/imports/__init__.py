@@ -1,1 +1,1 @@
-"""From files of any kind to events: what each holds, what is wrong with it, and in which order it counts."""
+"""Turns files of any supported kind into events: detects each file's kind, reports its faults and orders the events."""

@@ -1,6 +1,7 @@
-"""The files of one command, as lines of events in the order in which they count.
+"""Merges the files of one command into a single sequence of event lines.
 
-Logs keep their places. Each run of other files between them is merged by time, so their order does not matter.
+Event logs keep their place on the command line. Each run of other files between them is merged by time, so the order of
+those files does not matter.
 """
 
 from collections import Counter
@@ -27,11 +28,11 @@ from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.streams.journal.intake import MAX_TIME_AHEAD, utc_now
 from kronevagt.streams.state.checkpoints import without_collection
 
-_REFUSED = (FIRST, -1)  # Before any check among the files, which must not pass while a trade is missing.
+_REFUSED = (FIRST, -1)  # Refused rows sort first, so that no check in the files passes while a trade is missing.
 
 
 class BatchSegment(NamedTuple):
-    """A log, or a run of other files."""
+    """The lines of one event log, or of one run of other files."""
 
     lines: Iterator[EventLine]
     clock: ImportClock
@@ -39,7 +40,7 @@ class BatchSegment(NamedTuple):
 
 
 class ImportBatch:
-    """`zone_of_book` asks a monitor, for a book that the files do not set up."""
+    """The files of one command. `zone_of_book` asks a monitor for the time zone of a book that they do not set up."""
 
     def __init__(
         self,
@@ -65,12 +66,12 @@ class ImportBatch:
         return stated + [fields for log in self.logs.values() for fields in log.reference()]
 
     def zone_of_book(self, book: str | None) -> tzinfo:
-        """Of the first book, if none is named."""
+        """Returns the book's time zone, or the first book's if `book` is None."""
         books = (each.get("book", DEFAULT_BOOK) for each in self._reference if each["type"] == "book")
         return self.zone_for({"book": book or next(books, DEFAULT_BOOK), "portfolio": None})
 
     def zone_for(self, fields: Fields) -> tzinfo:
-        """That of the event's book. Market data has that of `main`, or else of the first book."""
+        """Returns the time zone of the event's book. Market data takes that of `main`, or else of the first book."""
         book = str(fields.get("book", DEFAULT_BOOK))
         if book not in self._zones:
             books = [each for each in self._reference if each["type"] == "book"]
@@ -86,6 +87,7 @@ class ImportBatch:
         return ZoneInfo(self.options.time_zone) if self.options.time_zone else self.zone_for(fields)
 
     def _settle_implied(self) -> None:
+        """Adds the instruments and parties that holdings imply, unless some file states them."""
         if not any(each.implied for each in self.files):
             return
         stated = {(fields["type"], fields.get("id")) for fields in self._reference}
@@ -99,7 +101,10 @@ class ImportBatch:
                     each.records.append(FileRecord(draft.line, draft.fields))
 
     def require_issuers(self) -> None:
-        """Offline no other source can bring them, and holdings that wait for one would give a report of nothing."""
+        """Records a problem for each implied instrument whose issuer is in none of the files.
+
+        Offline, the issuer cannot arrive later, and holdings that wait for it would give an empty report.
+        """
         implied = [(each, draft) for each in self.files for draft in each.implied if not draft.problems]
         if not implied:
             return
@@ -145,7 +150,10 @@ class ImportBatch:
         return next(filter(None, (log.first_time for log in self.logs.values())), None)
 
     def _all_items(self, as_of: datetime | None, is_live: bool) -> dict[int, list[TimedRecord]]:
-        """A history is taken from the first dated deal or price on. Offline it ends where the other files do."""
+        """Returns each file's records up to `as_of`, including the quotes needed from publishers' histories.
+
+        A history is taken from the first dated deal or price on. Offline, it ends where the other files end.
+        """
         items, zone = dict(self._own), self.zone_for({})
         if histories_of := [(each, each.history) for each in self.files if each.history]:
             own = [item for found in items.values() for item in found if item.time]
@@ -158,7 +166,7 @@ class ImportBatch:
             until = end and last_close(end, zone)
             since = self.options.since or (start and last_close(start, zone))
             for each, table in histories_of:
-                # One that starts after them gives its first day, rather than nothing.
+                # A history that starts after the other files still gives its first day.
                 last = max(until, min(table.rows, default=until)) if until and not as_of else until
                 items[id(each)] = list(self._items(each, list(quote_histories.quotes(each, table, since, last))))
         return {key: [i for i in found if not (as_of and i.time and i.time > as_of)] for key, found in items.items()}
@@ -166,12 +174,15 @@ class ImportBatch:
     def pieces(
         self, as_of: datetime | None = None, *, is_live: bool, on_progress: Callable[[int], None] | None = None
     ) -> list[BatchSegment]:
-        """Live, what has no time is left for the monitor to date, unless dated events depend on it."""
+        """Returns the lines in order.
+
+        If `is_live`, a record with no time is left for the monitor to date, unless dated events depend on it.
+        """
         items = self._all_items(as_of, is_live) if self.has_tables else {}
         every = [item for found in items.values() for item in found]
         clock = ImportClock(every, self._first_logged, list(self.logs.values()), self.zone_for, as_of, is_live)
         pieces: list[BatchSegment] = []
-        # Offline, the quotes of a history fall among the events of a dated log, wherever its file was given.
+        # Offline, a history's quotes are merged among a dated log's events, wherever its file was given.
         beside = [each for each in self.files if each.history and not is_live and self._first_logged()]
         clock.waiting.extend(self._placed(beside, items, clock, False))
         others = [each for each in self.files if not any(each is other for other in beside)]

@@ -1,4 +1,7 @@
-"""Dating what has no time of its own. It goes by the files alone, so that a replay gives the same on any day."""
+"""Gives times to records that have none.
+
+The times come from the files, so a replay gives the same result on any day.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -17,7 +20,7 @@ from kronevagt.models.events.types import TOPIC_OF_TYPE
 from kronevagt.streams.journal.intake import utc_now
 
 _ANY_DAY = date(2000, 1, 1)  # For files that hold nothing to value.
-# At one moment, what is needed comes before what needs it.
+# The order of events that have the same time: reference data, then market data, then deals.
 RANKS = {"book": 0, "market": 0, "party": 1, "instrument": 2, "curve": 4, "fx": 5, "fixing": 5, "price": 6}
 RANKS |= {"volatility": 5, "key_figures": 5}
 REFERENCE, DEALS = 3, 7
@@ -29,7 +32,7 @@ class TimedRecord(NamedTuple):
     rank: int
     contents: FileContents
     record: FileRecord
-    is_of_today: bool = False  # It gave today's date and no more.
+    is_of_today: bool = False  # The record gave today's date, and no time of day.
 
 
 def rank_of(fields: Fields) -> int:
@@ -43,6 +46,12 @@ class OrderedLine(NamedTuple):
 
 
 class ImportClock:
+    """Dates the records of one command.
+
+    `is_leading` says that no other lines come before a record's run of files. `waiting` holds quotes from histories,
+    which `due` releases among the lines of a log.
+    """
+
     def __init__(
         self,
         items: list[TimedRecord],
@@ -69,7 +78,10 @@ class ImportClock:
 
     @cached_property
     def _opening(self) -> datetime | None:
-        """Just before the first deal, or else on the day that is asked for, or else the last that the files know."""
+        """The time for undated holdings: the earliest of the first deal, the first logged event and `--as-of`.
+
+        Offline, with none of those, it is the latest time in the files.
+        """
         deals = (item.time for item in self._items if item.rank == DEALS and not item.record.event.get("opening"))
         start = min(filter(None, (*deals, self._first_logged(), self._as_of)), default=None)
         return start or (None if self.is_live else max(self._times, default=None))
@@ -80,7 +92,7 @@ class ImportClock:
 
     @cached_property
     def _last_resort(self) -> datetime | None:
-        """For files with no time at all: the last day on which a trade was dealt or started."""
+        """The time for files that have no time at all: the last day on which a trade was dealt or started."""
         trades = [item.record.event for item in self._items if item.record.event["type"] == "trade"]
         trades += [fields for log in self._logs for fields in log.undated_trades()]
         days = [] if trades else [_ANY_DAY]
@@ -102,18 +114,21 @@ class ImportClock:
         return self._last_resort
 
     def for_limits(self, is_ahead: bool) -> datetime | None:
-        """Ahead of dated events, limits start with them. Anywhere else a monitor's clock dates them."""
+        """Returns the time for a limits file, or None to leave it to the monitor's clock.
+
+        Limits that come before dated events take the time of the first of those events.
+        """
         first = self._first if self._times else self._first_logged() or self._as_of
         if self.is_live:
             return first if is_ahead else None
         return self._latest or first or ((self._items or self._logs) and self._last_resort) or utc_now()
 
     def for_log(self, contents: FileContents) -> datetime | None:
-        """Only a log with no times at all is dated; in any other, a missing time is a fault."""
+        """Returns the time for a log that has no times at all. In any other log, a missing time is a fault."""
         return self._as_of if self.is_live else self._offline(self._latest or self._opening, contents)
 
     def of(self, item: TimedRecord, is_ahead: bool) -> tuple[datetime, datetime | None]:
-        """Its place in the order, and its time."""
+        """Returns the time that the record is sorted by, and the time that it is given, which may be None."""
         if item.is_of_today:
             return (LAST, None) if self.is_live else (self._last, self._last)
         if item.time:

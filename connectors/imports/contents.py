@@ -1,4 +1,4 @@
-"""What one file holds: its events, what was refused in it, and what was assumed."""
+"""What one file holds: its events, its refused lines, and notes on what was assumed."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -28,16 +28,16 @@ _RATES = ("zero_pct", "par_pct")
 class FileContents:
     document: InputDocument
     form: Form
-    layout: str = ""  # Says how it was understood.
+    layout: str = ""  # The layout that was recognised, for the user to see.
     records: list[FileRecord] = field(default_factory=list)
     implied: list[Draft] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     taken: Counter[str] = field(default_factory=Counter)
-    history: QuoteTable | None = None  # Records are made of it only for the days that are wanted.
+    history: QuoteTable | None = None  # A publisher's quotes. Only the days that are needed become records.
 
     @property
     def is_imported(self) -> bool:
-        """Not written in the events' own terms."""
+        """Whether the file had to be translated, which event logs and limits files need not be."""
         return self.form not in ("log", "limits")
 
     def note(self, text: str) -> None:
@@ -55,7 +55,7 @@ class FileContents:
         return sorted(dict.fromkeys(self.problems), key=lambda problem: problem.line)
 
     def refused_lines(self, *, only_trades: bool) -> Iterator[EventLine]:
-        """Invalid events that stand for the refused rows, so that a trade among them is unbooked and halts checks."""
+        """Yields an invalid event for each refused row, so that a refused trade counts as unbooked and halts checks."""
         for number, group in groupby(self.sorted_problems(), lambda problem: problem.line):
             problems = list(group)
             reason = "; ".join(dict.fromkeys(": ".join(filter(None, problem[1:3])) for problem in problems))[:2_000]
@@ -69,7 +69,7 @@ class FileContents:
         self.refuse(Draft(record.line, record.event, [Problem(record.line, column, reason)]))
 
     def add(self, drafts: Iterable[Draft]) -> None:
-        """Validates them, joins the points of a curve, and drops a record that is there twice."""
+        """Validates and adds the drafts. Rows with points of the same curve are joined, and duplicates are dropped."""
         seen: dict[tuple[object, ...], Draft] = {}
         for draft in drafts:
             draft = draft if draft.problems else draft._replace(problems=_faults(draft))
@@ -108,7 +108,7 @@ def as_drafts(found: Iterable[FileRecord | Problem]) -> Iterator[Draft]:
 
 
 def _faults(draft: Draft) -> list[Problem]:
-    # Its time is settled later, with those of the other files.
+    # The time is settled later, together with the other files' times.
     fields, when = {name: value for name, value in draft.fields.items() if name != "time"}, draft.fields.get("time")
     try:
         if isinstance(when, date) and not FIRST_YEAR < when.year < LAST_YEAR:
@@ -135,7 +135,7 @@ def _identity(fields: Fields) -> tuple[object, ...] | None:
 
 
 def _merge(first: Draft, second: Draft) -> list[Problem]:
-    """Adds the second's tenors to the first. Anything else that they both state must be the same."""
+    """Adds the second draft's tenors to the first. Returns a problem if the two differ in anything else."""
     for name in (first.fields | second.fields).keys() - {"time", "meta"}:
         was, now = first.fields.get(name), second.fields.get(name)
         if name in _RATES and was and now:

@@ -1,4 +1,4 @@
-"""Tells what a file is, and hands it to its reader."""
+"""Detects what kind of file a document is, and hands it to the reader for that kind."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -18,9 +18,9 @@ from kronevagt.connectors.publishers import climate, debtors, gilts
 from kronevagt.connectors.publishers.quote_files import is_published
 from kronevagt.models.errors import shown
 
-Watch = Callable[[Iterator[Any], InputDocument], Iterator[Any]]  # Passes rows on, and shows how far they have come.
+Watch = Callable[[Iterator[Any], InputDocument], Iterator[Any]]  # Wraps an iterator of rows to show progress.
 
-# The publishers whose files hold no history of quotes, with what to call each.
+# The readers of publishers' files other than histories of quotes, each with its layout's name.
 READERS: tuple[tuple[str, Reader], ...] = (
     ("gilts in issue", gilts.read),
     ("debtor distribution", debtors.read),
@@ -34,7 +34,7 @@ _LOG_NAME = re.compile(r"\.(jsonl|ndjson|json)(\.gz)?$", re.IGNORECASE)
 
 
 class Readers:
-    """For the files of one command."""
+    """Reads the files of one command, with the same options for all."""
 
     def __init__(self, options: ReadOptions, watch: Watch | None = None) -> None:
         self._options, self._watch = options, watch or (lambda rows, _: rows)

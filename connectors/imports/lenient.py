@@ -1,4 +1,4 @@
-"""JSON as people write it: a refused event gets a second reading, in which its values are read as cells would be."""
+"""Gives a refused JSON event a second reading, in which values are parsed like a table's cells, such as "1,250.50"."""
 
 import re
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from kronevagt.connectors.imports.tables.values import CellParser, choice
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.events.parsing import MAX_EVENT_BYTES, check_shape, split_json, validate_event
 
-_LAST_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+"?)|,(?=\s*+(?:[}\]]|$))')  # Strings are matched to be left alone.
+_LAST_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+"?)|,(?=\s*+(?:[}\]]|$))')  # Strings match too, to be left alone.
 _PLAIN_SORTS = ("text", "code", "choice", "number", "whole", "day", "flag")
 
 
@@ -26,7 +26,7 @@ class LenientParser:
         self._values = CellParser(NumberParser((), options.decimal), dates, NameMapping())
 
     def repaired(self, body: bytes, zone_of: Callable[[Fields], tzinfo], time: datetime | None = None) -> bytes | None:
-        """None unless that makes a valid event of it. `time` is for one that states none."""
+        """Returns the line as valid JSON events, or None if that fails. An event with no time gets `time`."""
         if len(body) > MAX_EVENT_BYTES:
             return None
         try:
@@ -72,5 +72,5 @@ class LenientParser:
 
 
 def _is_plain(number: str) -> bool:
-    """As JSON would have it, where a point is always the decimal mark."""
+    """Returns whether the text is a number as JSON writes it, in which a point is always the decimal mark."""
     return number.lstrip("-").replace(".", "", 1).isdigit()

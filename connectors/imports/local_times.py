@@ -1,4 +1,4 @@
-"""Giving a time to what states only a day or a local time."""
+"""Turns dates and local times into moments with a time zone."""
 
 from collections.abc import Callable
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
@@ -11,7 +11,10 @@ _LAST_SECOND = time(23, 59, 59)
 
 
 def local(when: date, zone: tzinfo) -> datetime:
-    """A day stands for its close; today, which has not closed, for its start. Raises ValueError for a doubtful hour."""
+    """Returns the moment in `zone`. A date means 23:59:59, or the day's start if that time has not yet come.
+
+    Raises ValueError for a local time that is skipped or repeated when the clocks change.
+    """
     if not isinstance(when, datetime):
         close = datetime.combine(when, _LAST_SECOND, zone)
         return close if close <= utc_now() else datetime.combine(when, time.min, zone)
@@ -28,13 +31,13 @@ def local(when: date, zone: tzinfo) -> datetime:
 
 
 def last_close(moment: datetime, zone: tzinfo) -> date:
-    """The last day whose quotes are known at that moment."""
+    """Returns the last day whose quotes are known at `moment`."""
     day = moment.astimezone(zone).date()
     return day if local(day, zone) <= moment else day - timedelta(1)
 
 
 def as_of(text: str, zone: Callable[[], tzinfo]) -> datetime:
-    """A date alone is the end of that day."""
+    """Parses the option `--as-of`. A date with no time means the end of that day."""
     try:
         moment = datetime.combine(date.fromisoformat(text), time.max) if len(text) == 10 else None
         moment = moment or datetime.fromisoformat(text.upper())

@@ -1,4 +1,4 @@
-"""A log of events among a command's files. It is streamed, and its lines pass untouched unless they need mending."""
+"""Streams an event log that is among a command's files. Valid lines pass unchanged, and others may be repaired."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -35,7 +35,7 @@ class EventLog:
         return first is not None and exports.is_export(first.body)
 
     def reference(self) -> Iterator[Fields]:
-        """Its valid books, parties and instruments."""
+        """Yields the log's valid books, parties and instruments."""
         for line in self._lines():
             for fields in objects_in(line.body) if _REFERENCE.search(line.body) else ():
                 try:
@@ -51,7 +51,7 @@ class EventLog:
 
     @cached_property
     def _is_undated(self) -> bool:
-        """It has a valid event, and not one time."""
+        """Whether the log has at least one valid event, and no `time` anywhere."""
         has_event = False
         for line in self._lines():
             if _TIME.search(line.body):
@@ -64,7 +64,7 @@ class EventLog:
         return (fields for line in lines for fields in objects_in(line.body) if fields.get("type") == "trade")
 
     def repaired(self, line: EventLine, time: datetime | None = None) -> EventLine:
-        """The line itself if it is past mending."""
+        """Returns the line as the lenient parser reads it, or the same line if it cannot be repaired."""
         if (body := self._lenient_parser.repaired(line.body, self._zone_for, time)) is None:
             return line
         if not time and not self._is_noted:
@@ -100,7 +100,11 @@ class EventLog:
         on_progress: Callable[[int], None] | None,
         is_live: bool,
     ) -> Iterator[EventLine]:
-        """Offline, the caller validates each line anyway, and asks for it to be mended if it is refused."""
+        """Yields the lines, dated by `undated` if the log has no times.
+
+        Invalid lines are repaired here only if `is_live`. Offline the caller validates every line anyway, and calls
+        `repaired` for those that it refuses.
+        """
         time = undated(self.contents) if self._is_undated else None
         for line in read_lines(self._part, self._options.encoding, on_progress):
             yield self.repaired(line, time) if time or (is_live and not _is_valid(line.body)) else line

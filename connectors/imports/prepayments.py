@@ -1,4 +1,4 @@
-"""A table of observed prepayment rates."""
+"""Reads a table of observed prepayment rates, for fitting the prepayment model."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -74,7 +74,7 @@ class _RowError(Exception):
 def _series(
     coupon_pct: float, maturity: date, until: date | None, frequency: float, notice_months: float
 ) -> MortgageSeries:
-    """Issued as early as can be, since what is left of an annuity does not depend on when it began."""
+    """Returns a series with the earliest issue date allowed. An annuity's remaining payments do not depend on it."""
     issued = add_months(maturity, -12 * min(MAX_MORTGAGE_YEARS, maturity.year - FIRST_YEAR - 1))
     terms = {"type": "instrument", "kind": "callable_mortgage_bond", "id": "S", "issuer": "S", "currency": "DKK"}
     dates = {"issue_date": str(issued), "maturity": str(maturity), "interest_only_until": until and str(until)}
@@ -105,13 +105,13 @@ class _PrepaymentTable:
         return (row.cells[self._places[name]] for name in names if name in self._places for row in self.rows)
 
     def _tenors_unit(self, document: InputDocument) -> float:
-        """A title such as 10Y does not state its unit."""
+        """Returns the factor that turns the zero rates into per cent, since a title such as 10Y states no unit."""
         rates = []
         for cell in self._column(*self._tenors):
             try:
                 rates.append(100 if cell.endswith("%") else self._numbers(cell, 100) or 0)
             except ValueError:
-                continue  # Its row says so.
+                continue  # The fault is reported when its row is read.
         titled = all("%" in self._table.titles[self._places[name]] for name in self._tenors)
         if titled or is_per_cent(rates) or self._options.unit == "pct":
             return 1
@@ -187,7 +187,7 @@ class _PrepaymentTable:
 
 
 def _field(name: str, renamed: Mapping[str, str]) -> str:
-    """Empty for a column that is not read."""
+    """Returns the field or tenor that a column gives, or "" if the column is not read."""
     name = renamed.get(name, _OTHER_NAMES.get(name, name))
     if name in _FIELDS:
         return name
@@ -199,7 +199,7 @@ def _field(name: str, renamed: Mapping[str, str]) -> str:
 
 
 def read(document: InputDocument, debtor_spread: float) -> tuple[FileContents, list[ObservedPrepayment]] | None:
-    """None if it has no such table."""
+    """Returns the file's problems and notes and its observations, or None if it holds no table of prepayments."""
     renamed = {key(title): key(name) for title, name in document.options.mapping.columns.items()}
     table = document.header(lambda names: {"date", "prepaid_pct"} <= {_field(name, renamed) for name in names})
     if table is None:
@@ -219,7 +219,10 @@ def read(document: InputDocument, debtor_spread: float) -> tuple[FileContents, l
 
 
 def _in_pools(rows: list[ObservedPrepayment], contents: FileContents) -> list[ObservedPrepayment]:
-    """By pool and date. Where a series has several rows a date and names no bands, the loan sizes name them."""
+    """Returns the rows sorted by pool and date, without duplicates.
+
+    If a series has several loan sizes on one date and names no bands, each loan size is its own band.
+    """
     sizes: dict[tuple[str, date], set[float | None]] = {}
     for row in rows:
         sizes.setdefault((row.instrument, row.day), set()).add(row.loan_size)
@@ -236,7 +239,7 @@ def _in_pools(rows: list[ObservedPrepayment], contents: FileContents) -> list[Ob
 def observations(
     rows: Sequence[ObservedPrepayment], start: Prepayment, debtors: Mapping[str, tuple[DebtorBand, ...]]
 ) -> Observations:
-    """The rows are in the order that `read` gives."""
+    """Returns the rows as arrays for the fit. The rows must be in the order that `read` gives."""
     earlier, mixes = [], []
     for place, row in enumerate(rows):
         is_next = place and rows[place - 1][1:3] == row[1:3] and row.pool_factor is None

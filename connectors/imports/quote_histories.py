@@ -1,4 +1,4 @@
-"""A publisher's years of quotes, of which a book needs few."""
+"""Reads a publisher's history of quotes, and picks from it the days that a book needs."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,7 +18,7 @@ _GONE_AFTER_DAYS = 30  # A currency that has not been quoted for so long is left
 def read(document: InputDocument, prices: bool = False) -> FileContents:
     options, contents = document.options, FileContents(document, "history")
     try:
-        # What is known of a publisher counts before options, which may be meant for another file.
+        # Try without options first: they may be meant for another file of the command.
         table = read_table(document, Hints(curve=options.curve, prices=prices), contents.problems.append)
     except LayoutError:
         contents.problems.clear()
@@ -29,7 +29,10 @@ def read(document: InputDocument, prices: bool = False) -> FileContents:
 
 
 def quotes(contents: FileContents, table: QuoteTable, since: date | None, until: date | None) -> Iterator[FileRecord]:
-    """Of each series, the quote in force on `since`, and those after it; with no `since`, the last alone."""
+    """Yields each series' quote in force on `since`, and its later quotes up to `until`.
+
+    If `since` is None, only each series' last quote is yielded.
+    """
     days = sorted(day for day in table.rows if until is None or day <= until)
     earlier = [day for day in days if since is None or day <= since]
     rows = {day: table.rows[day] for day in (*earlier[-1:], *days[len(earlier) :])}
@@ -48,7 +51,7 @@ def quotes(contents: FileContents, table: QuoteTable, since: date | None, until:
 
 
 def as_history(contents: FileContents) -> list[EventLine]:
-    """All of it, for the risk reports."""
+    """Returns the whole table as `history` events, for the risk reports."""
     if contents.history is None or not contents.history.rows:
         return []
     try:

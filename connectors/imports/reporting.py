@@ -1,4 +1,4 @@
-"""What an import says about its files."""
+"""Writes an import's messages for the user: what each file gave, and which lines were refused."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -16,7 +16,7 @@ def _counted(count: int, name: str) -> str:
 
 
 def refusals(contents: FileContents) -> Iterator[str]:
-    """Of many alike the first few, since one cause often hits every row."""
+    """Yields a message for each refused line, but only the first few of a kind, as one cause often hits every row."""
     seen: Counter[tuple[str | None, str]] = Counter()
     listed, problems = 0, contents.sorted_problems()
     for line, column, reason, _ in problems:

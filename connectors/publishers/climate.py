@@ -1,4 +1,4 @@
-"""Public files of emissions, GDP, government debt and companies, as climate reference events."""
+"""Reads public files of emissions, GDP, government debt and company figures as climate reference events."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -15,7 +15,7 @@ from kronevagt.connectors.files.numbers import NumberParser
 from kronevagt.models.errors import shown
 from kronevagt.models.events.climate import tonnes_in
 
-FIRST_YEAR = 1990  # The base year of the climate convention. Earlier ones would only lengthen the journal.
+FIRST_YEAR = 1990  # The UN climate convention's base year. Earlier years would only lengthen the journal.
 
 _OWID_COLUMNS = ("annual_emissions_ghg_total_co2eq", "annual_greenhouse_gas_emissions")
 _WORLD_BANK_FIELDS = {"NY.GDP.MKTP.PP.CD": "gdp_ppp", "NY.GDP.MKTP.CD": "gdp"}
@@ -52,7 +52,10 @@ class _Cells:
 def _each_row(
     doc: InputDocument, table: CellTable, figures: Iterable[int], read: Callable[[_Cells], Iterable[Any]]
 ) -> Found:
-    """`figures` are the columns that hold them. A row with a fault gives no event at all."""
+    """Yields the events that `read` makes of each row. A faulty row gives one problem and no events.
+
+    `figures` lists the numeric columns, from which the decimal mark is inferred.
+    """
     columns = list(figures)
     number = doc.numbers(row.cells[column] for row in table.rows for column in columns)
     for row in table.rows:
@@ -73,7 +76,7 @@ def _year(cell: str) -> int:
 
 
 def _country(code: str) -> str | None:
-    """None for a region or another group of countries."""
+    """Returns the two-letter code for a three-letter one, or None for a region or other group of countries."""
     found = countries_by_alpha3.get(code.upper())
     return _KOSOVO.get(code.upper()) or (found.alpha2 if found else None)
 
@@ -213,7 +216,7 @@ _LAYOUTS: list[tuple[Callable[[list[str]], bool], Callable[[InputDocument, CellT
 
 
 def read(doc: InputDocument) -> Iterable[FileRecord | Problem] | None:
-    """None if it is none of these layouts."""
+    """Returns the file's events and problems, or None if it has none of the known layouts."""
     for is_header, reader in _LAYOUTS:
         if table := doc.header(is_header):
             return reader(doc, table)

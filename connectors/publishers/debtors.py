@@ -1,4 +1,4 @@
-"""Danish mortgage banks' debtor distributions (`debitormasser`): each series' debt by the size of its loans."""
+"""Reads Danish mortgage banks' debtor distributions (`debitormasser`): each series' debt by loan size."""
 
 import math
 import re
@@ -11,9 +11,9 @@ from kronevagt.connectors.files.documents import LINE, FileRecord, InputDocument
 from kronevagt.connectors.files.numbers import NumberParser
 from kronevagt.models.errors import shown
 
-# Kroner. The two outermost only give their bands a middle.
+# The bands' edges in kroner. The first and last are assumed, to give the open-ended bands a midpoint.
 _EDGES = (50_000, 200_000, 500_000, 1_000_000, 3_000_000, 10_000_000, 50_000_000, 200_000_000)
-_FEW = 9  # Stands for any count from 1 to 9, so that no borrower can be told.
+_FEW = 9  # The banks publish any count from 1 to 9 as 9, so that no borrower can be identified.
 _DEBTS = ("restgaeld_obl", "restgaeld_obl_kontant")  # The bonds behind bond loans, and behind cash loans.
 _COUNTS = ("antal_obl_laan", "antal_kontant_laan")
 _GROUPS, _LEFT_OUT = ("A", "B", "C"), "C"
@@ -29,7 +29,7 @@ class _Entry(NamedTuple):
 
     @property
     def loan_size(self) -> float:
-        """Where a count is hidden, the middle of the band as far as the debt and 9 loans allow."""
+        """The mean loan size. With a hidden count: the band's geometric midpoint, as far as 1 to 9 loans allow."""
         middle, loans = math.sqrt(_EDGES[self.band - 1] * _EDGES[self.band]), sum(self.counts)
         fewest = sum(1 if count == _FEW else count for count in self.counts)
         return min(max(middle, self.debt / loans), self.debt / fewest) if loans else min(middle, self.debt)
@@ -78,7 +78,7 @@ def _entry(entry: Element, numbers: NumberParser) -> _Entry:
 
 
 def _records(document: InputDocument) -> Iterator[FileRecord | Problem]:
-    """A series with a fault gives no event, as its other bands alone would give a wrong mix."""
+    """Yields an event for each series. A series with a fault gives none, as its other bands would give a wrong mix."""
     assert document.xml is not None
     numbers = document.numbers(clean(each.text or "") for tag in _DEBTS for each in document.xml.iter(tag))
     series: dict[str, dict[tuple[str, int], _Entry]] = {}

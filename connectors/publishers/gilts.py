@@ -1,4 +1,4 @@
-"""The UK Debt Management Office's list of gilts in issue (its report D1A)."""
+"""Reads the UK Debt Management Office's list of gilts in issue (report D1A) as instruments."""
 
 import re
 import unicodedata
@@ -32,7 +32,7 @@ def read(document: InputDocument) -> Iterator[FileRecord | Problem] | None:
 
 
 def coupon_pct(name: str) -> Decimal:
-    """`0 1/8%` is 0.125, and `2¾%` is 2.75."""
+    """Returns the coupon that starts a gilt's name: `0 1/8%` is 0.125, and `2¾%` is 2.75."""
     text = _FRACTION.sub(lambda found: " " + unicodedata.normalize("NFKC", found[0]).replace("\u2044", "/"), name)
     found = _COUPON.match(" ".join(text.split()))
     if not found or not (found[1] or found[2]):

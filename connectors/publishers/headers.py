@@ -1,4 +1,4 @@
-"""What a table with a day on each row holds, told from its header."""
+"""Tells from its header what a table with one day on each row holds: exchange rates, yields or prices."""
 
 import re
 from pathlib import PurePath
@@ -8,7 +8,7 @@ from kronevagt.connectors.publishers.quote_table import Hints, QuoteTable, Unit
 from kronevagt.models.errors import shown
 from kronevagt.models.fields import Compounding, is_id, tenor_years
 
-# The Federal Reserve's H.10 names a series DEX, the country whose money is counted, and the one whose unit is priced.
+# The Federal Reserve's H.10 names a series DEX + quote country + base country: DEXDNUS is kroner per dollar.
 _CURRENCY_OF_H10 = dict(
     code.split(":")
     for code in re.findall(
@@ -17,7 +17,7 @@ _CURRENCY_OF_H10 = dict(
         "IN:INR MX:MXN BZ:BRL SF:ZAR TH:THB MA:MYR TA:TWD SL:LKR",
     )
 )
-# These two have the same header, so only the name tells them apart.
+# These two files have the same header, so only the file's name tells them apart.
 _SPOT_FILES: dict[str, tuple[str, Unit, Compounding]] = {
     "ecb_aaa_spot": ("EUR", "fraction", "continuous"),
     "boe_nominal_spot": ("GBP", "fraction", "continuous"),
@@ -27,7 +27,7 @@ _SPOT_FILES: dict[str, tuple[str, Unit, Compounding]] = {
 class Layout(NamedTuple):
     table: QuoteTable
     columns: list[str]
-    power: int = 0  # Of ten, that turns a figure into the table's unit.
+    power: int = 0  # The power of ten that converts a figure to the table's unit.
     month_first: bool | None = None
 
 
@@ -37,9 +37,9 @@ def _all(pattern: str, names: list[str]) -> list[re.Match[str]]:
 
 
 def layout_of(names: list[str], file: str, hints: Hints, is_pct: bool = False) -> Layout:
-    """`names` follow the date's column. Raises ValueError if they are of no known layout.
+    """Returns the layout of the columns `names`, which leave out the date. Raises ValueError if it is unknown.
 
-    `is_pct` says that the figures are too large for fractions.
+    `is_pct` says that the figures are too large to be fractions.
     """
     if hints.prices:
         if not all(map(is_id, names)):

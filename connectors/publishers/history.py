@@ -1,4 +1,4 @@
-"""A publisher's table as `history` events."""
+"""Turns a publisher's table into `history` events."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -30,7 +30,7 @@ def _as_zero_rates(table: QuoteTable, file: str) -> QuoteTable:
 def history_lines(
     table: QuoteTable, file: str, since: date | None = None, replace: bool = False
 ) -> Iterator[EventLine]:
-    """Oldest first. The same file gives the same events, and so the same digests."""
+    """Yields the events, oldest first. The same file always gives the same events, and so the same digests."""
     if table.is_par:
         table = _as_zero_rates(table, file)
     days, names = sorted(day for day in table.rows if day >= (since or day)), table.columns

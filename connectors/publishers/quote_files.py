@@ -1,4 +1,4 @@
-"""Reads a publisher's file, whichever it is. Unless asked otherwise, a file is taken whole or not at all."""
+"""Reads a publisher's file of exchange rates, yields or prices, in any known layout, into a `QuoteTable`."""
 
 import re
 from collections.abc import Callable
@@ -29,7 +29,7 @@ def _header(document: InputDocument) -> documents.CellTable | None:
 
 
 def _places(found: documents.CellTable) -> tuple[int, list[int]]:
-    """Of the date, and of the figures: every other column but those that hold nothing but words."""
+    """Returns the index of the date column, and those of the other columns that do not hold only words."""
     day = next(place for place, name in enumerate(found.names) if name in _DATE_NAMES)
 
     def is_words(place: int) -> bool:
@@ -42,7 +42,7 @@ def _places(found: documents.CellTable) -> tuple[int, list[int]]:
 
 
 def is_published(document: InputDocument) -> bool:
-    """Whether it is meant for `read_table`."""
+    """Returns whether the document has a layout that `read_table` knows."""
     if document.start.lstrip().startswith(b"<"):
         return b"eurofxref" in document.start or b"<exchangerates" in document.start
     found = _header(document)
@@ -57,7 +57,10 @@ def is_published(document: InputDocument) -> bool:
 
 
 def read_table(document: InputDocument, hints: Hints = _NO_HINTS, on_problem: OnProblem | None = None) -> QuoteTable:
-    """With `on_problem`, a bad figure is handed to it and the rest are read."""
+    """Returns the document's quotes.
+
+    A bad figure raises LayoutError. If `on_problem` is given, it gets the problem instead, and reading goes on.
+    """
 
     def stop(problem: Problem) -> None:
         column = f"{problem.column}: " if problem.column else ""
@@ -84,13 +87,13 @@ def _day(dates: DateParser, cell: str) -> date:
 
 
 def _figure(numbers: NumberParser, cell: str, power: int = 0, most: float | None = None) -> float | None:
-    """Times ten to the `power`, with no binary residue. None for a gap."""
+    """Returns the cell's number times 10^`power`, scaled in decimal to avoid rounding errors, or None for a gap."""
     value = numbers(cell, most)
     return None if value is None else float(value.scaleb(power) if power else value)
 
 
 def _body(found: documents.CellTable, on_problem: OnProblem) -> list[CellRow]:
-    """Without totals, notes and a row of units."""
+    """Returns the rows of figures, without totals, notes or a row of units."""
     body = []
     for row in found.rows:
         if len(row.cells) > len(found.names):
@@ -167,7 +170,7 @@ def _statbank(document: InputDocument, found: documents.CellTable, on_problem: O
 
 def _xml(root: Element, on_problem: OnProblem) -> QuoteTable:
     is_danish = root.tag == "exchangerates"
-    # Per 100, whatever `refamt` says.
+    # Danmarks Nationalbank's rates are per 100 units, whatever the attribute `refamt` says.
     table = QuoteTable(
         "fx", "Danmarks Nationalbank's rates, per 100 units" if is_danish else "ECB reference rates, units per euro"
     )

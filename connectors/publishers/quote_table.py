@@ -1,4 +1,4 @@
-"""What every publisher's file is read into: a row of figures for each day."""
+"""The table that a publisher's quotes are read into: a row of figures for each day."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,14 +12,14 @@ Unit = Literal["pct", "fraction"]
 
 
 class LayoutError(FileError):
-    """A publisher's file cannot be read; the message names the place and the cause."""
+    """A publisher's file cannot be read. The message names the place and the cause."""
 
 
 class Hints(NamedTuple):
-    """What a file may not say about itself."""
+    """What the user says about a file that does not say it itself."""
 
-    currency: str | None = None  # Of a curve.
-    curve: str | None = None  # Its id, where that is not the currency.
+    currency: str | None = None  # A curve's currency.
+    curve: str | None = None  # The curve's id, if it is not the currency.
     unit: Unit | None = None
     compounding: Compounding | None = None
     prices: bool = False  # The columns are shares or funds.
@@ -28,24 +28,24 @@ class Hints(NamedTuple):
 class Quote(NamedTuple):
     line: int
     day: date
-    event: dict[str, Any]  # A whole event but for its `time`.
+    event: dict[str, Any]  # A complete event, except for `time`.
 
 
 @dataclass
 class QuoteTable:
-    """Columns are pairs (for one unit), tenors (in per cent) or instruments."""
+    """Quotes by day and column. A column is a currency pair (rate per unit), a tenor (per cent) or an instrument."""
 
     kind: Literal["fx", "curve", "price"]
-    layout: str  # Says how the file was understood.
+    layout: str  # The layout that was recognised, for the user to see.
     currency: str = ""
     curve: str = ""
     compounding: Compounding = "annual"
-    is_par: bool = False  # With half-yearly coupons.
+    is_par: bool = False  # Par yields with half-yearly coupons, not zero rates.
     rows: dict[date, dict[str, float]] = field(default_factory=dict)
     lines: dict[date, int] = field(default_factory=dict)
 
     def add(self, line: int, day: date, column: str, value: float) -> None:
-        """Raises ValueError for a figure that is absurd, or that contradicts an earlier one."""
+        """Adds a figure. Raises ValueError if it is out of range, or contradicts an earlier one."""
         low, high = (-25, 1_000) if self.kind == "curve" else (1e-9, 1e9)
         if not low <= value <= high:
             raise ValueError(f"{value:g} is not between {low:g} and {high:g}")
@@ -58,7 +58,7 @@ class QuoteTable:
         return list(dict.fromkeys(column for row in self.rows.values() for column in row))
 
     def quotes(self) -> Iterator[Quote]:
-        """Oldest first. A gap gives no quote."""
+        """Yields the quotes as events, oldest first."""
         for day, row in sorted(self.rows.items()):
             for event in self._events(row):
                 yield Quote(self.lines[day], day, event)

@@ -1,3 +1,3 @@
-"""The currencies that an exchange rate is crossed through, in the order that they are tried."""
+"""The routes for a cross rate, in the order in which they are tried: direct, through EUR, through USD, through both."""
 
 CROSSES = ((), ("EUR",), ("USD",), ("EUR", "USD"), ("USD", "EUR"))

@@ -1,4 +1,4 @@
-"""Day-count conventions, and stepping by months."""
+"""Day-count conventions and month arithmetic."""
 
 from calendar import isleap
 from datetime import date
@@ -13,7 +13,7 @@ def days_in_month(year: int, month: int) -> int:
 
 
 def add_months(day: date, months: int) -> date:
-    """Keeps month ends: 30 June plus six months is 31 December."""
+    """Returns the date `months` later. A month end stays a month end: 30 June plus six months is 31 December."""
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
     if day.day < 28:
         return date(year, month + 1, day.day)
@@ -28,7 +28,10 @@ def days_30_360(start: date, end: date, *, european: bool) -> int:
 
 
 def year_fraction(day_count: DayCount, start: date, end: date, anchor: date | None = None, months: int = 12) -> float:
-    """ACT/ACT ICMA counts in regular periods of `months`, one of which ends on `anchor` (by default on `end`)."""
+    """Returns the years from `start` to `end` under the day count.
+
+    ACT/ACT ICMA counts in regular periods of `months`, one of which ends on `anchor` (by default on `end`).
+    """
     match day_count:
         case "ACT/360":
             return (end - start).days / 360
@@ -49,6 +52,7 @@ def _part_of_year(day: date) -> float:
 
 
 def _periods_from(anchor: date, months: int, day: date) -> tuple[int, float]:
+    """Returns the whole periods from `anchor` to `day`, and the fraction of the next period that has passed."""
     whole = ((day.year - anchor.year) * 12 + day.month - anchor.month) // months
     start = add_months(anchor, whole * months)
     if start == day:

@@ -1,4 +1,4 @@
-"""All that is said of one netting set, each figure by the best method that the model allows."""
+"""Works out all of a netting set's CPIC figures: by quadrature where that is accurate, and otherwise by simulation."""
 
 from typing import NamedTuple
 
@@ -8,19 +8,19 @@ from kronevagt.pricing.climate.simulation import SimulatedFigure, simulate
 
 
 class Assessment(NamedTuple):
-    """In the set's first currency. A figure by quadrature has a standard error of 0."""
+    """CPIC figures in the netting set's first currency. A figure from quadrature has a standard error of 0."""
 
     is_simulated: bool
     life_years: float
     cpic: SimulatedFigure
     profile: list[tuple[float, SimulatedFigure]]  # The expected loss from each horizon on; the first is today's.
-    coverage: SimulatedFigure | None  # These three are None with no paths.
+    coverage: SimulatedFigure | None  # This field and the next two are None if no paths were simulated.
     percentile: SimulatedFigure | None
-    alpha_needed: float | None  # For CPIC to reach that percentile; None too where CPIC is 0.
+    alpha_needed: float | None  # The alpha at which CPIC equals the percentile. Also None if CPIC is 0.
 
 
 def assess(netting_set: NettingSet, model: CpicModel, paths: int, seed: int) -> Assessment:
-    """`paths` may be 0 only for a set that quadrature can do."""
+    """Returns the netting set's figures. `paths` may be 0 only if `quadrature.is_exact` holds for the set."""
     life, nothing = life_years(netting_set), SimulatedFigure(0.0, 0.0)
     if life <= 0:
         return Assessment(False, 0.0, nothing, [(0.0, nothing)], SimulatedFigure(1.0, 0.0), nothing, None)

@@ -1,4 +1,4 @@
-"""The carbon prices of the NGFS's six scenarios, from a public copy that names neither model nor region."""
+"""Carbon prices in the six NGFS scenarios, from a public copy that names neither the model nor the region."""
 
 from statistics import fmean
 
@@ -12,12 +12,12 @@ PRICES = {
     "ndcs": (25.02, 35.61, 38.64, 42.24, 46.43, 50.67),
     "current_policies": (6.35, 6.02, 5.85, 5.80, 5.91, 6.09),
 }
-# A dollar of 2010 in the dollars of mid-2023, the paper's present.
+# One dollar of 2010 is 1.488 dollars of mid-2023, the valuation date of the paper's examples.
 REBASING, REBASED_YEAR = 1.488, 2023.45
 
 
 def nominal_prices(scenario: str, inflation_pct: float) -> list[tuple[float, float]]:
-    """By calendar year, in that year's dollars. The scenario `mean` averages the six."""
+    """Returns (year, price) pairs, in each year's own dollars a tonne. The scenario `mean` averages the six."""
     real = map(fmean, zip(*PRICES.values(), strict=True)) if scenario == "mean" else PRICES[scenario]
     growth = 1 + inflation_pct / 100
     return [(year, price * REBASING * growth ** (year - REBASED_YEAR)) for year, price in zip(YEARS, real, strict=True)]

@@ -1,4 +1,4 @@
-"""A calculator's case as a netting set and a model."""
+"""Turns a case given to the CPIC calculator into a netting set, a model and SA-CCR trades."""
 
 from functools import partial
 
@@ -11,7 +11,7 @@ from kronevagt.pricing.rates.curves import Floats
 
 
 def _discount(knots: Floats, logs: Floats, years: Floats) -> Floats:
-    """Its logarithm is linear between the knots, and the last forward rate goes on past them."""
+    """Returns discount factors that are log-linear between the knots, with the last forward rate continuing beyond."""
     beyond = np.maximum(years - knots[-1], 0) * (logs[-1] - logs[-2]) / (knots[-1] - knots[-2])
     return np.asarray(np.exp(np.interp(years, knots, logs) + beyond))
 
@@ -61,7 +61,7 @@ def model_of(case: CpicCase) -> CpicModel:
 
 
 def derivatives_of(case: CpicCase) -> list[Derivative]:
-    """Its swaps. Loans are no derivatives, so SA-CCR leaves them out."""
+    """Returns the case's swaps for SA-CCR, which does not cover loans."""
     found = []
     for trade in case.trades:
         if trade.kind in ("payer", "receiver"):

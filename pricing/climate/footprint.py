@@ -1,4 +1,4 @@
-"""The climate footprint of a set of holdings, and what changed it."""
+"""The climate footprint of a set of holdings, and the attribution of its change between two dates."""
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
@@ -17,16 +17,16 @@ class EmissionRatio(NamedTuple):
 
 
 class EmitterHolding(NamedTuple):
-    """So much of one emitter, held through one instrument. A ratio is None where a figure is missing."""
+    """A holding in one emitter through one instrument. A ratio is None if one of its figures is missing."""
 
     units: float
     price: float
-    over_output: EmissionRatio | None  # Emissions, and GDP or revenue.
-    over_capital: EmissionRatio | None  # Emissions, and debt or EVIC.
+    over_output: EmissionRatio | None  # Emissions over GDP or revenue.
+    over_capital: EmissionRatio | None  # Emissions over government debt or enterprise value (EVIC).
 
 
 class FootprintSums(NamedTuple):
-    """Those of several holdings add up."""
+    """The sums that the footprint metrics are ratios of. They can be added across holdings."""
 
     value: float = 0.0
     value_with_output: float = 0.0
@@ -36,12 +36,12 @@ class FootprintSums(NamedTuple):
 
     @property
     def waci(self) -> float | None:
-        """Tonnes for each million of GDP or revenue, averaged over the holdings that have figures."""
+        """The weighted average carbon intensity, in tonnes per million of GDP or revenue, of holdings with figures."""
         return self.weighted_intensity / self.value_with_output * MILLION if self.value_with_output > 0 else None
 
     @property
     def footprint(self) -> float | None:
-        """Tonnes for each million invested in the holdings that have figures."""
+        """Tonnes per million invested, over the holdings that have figures."""
         return self.tonnes / self.value_with_capital * MILLION if self.value_with_capital > 0 else None
 
     @property
@@ -75,11 +75,15 @@ def sums_of(lines: Iterable[EmitterHolding]) -> FootprintSums:
 
 
 def is_paris_aligned(footprint: float | None, parents: float | None) -> bool | None:
+    """Returns whether a footprint is at most half of `parents`, the parent index's; None if either is unknown."""
     return None if footprint is None or parents is None else footprint <= PARIS_ALIGNED_SHARE * parents * (1 + 1e-12)
 
 
 def _mixed(pair: tuple[EmitterHolding, EmitterHolding], holdings: int, emissions: int, prices: int) -> EmitterHolding:
-    """Takes each cause from the earlier date (0) or the later (1). A figure that one date lacks is the other's."""
+    """Returns the holding with each cause taken from the earlier date (0) or the later date (1).
+
+    A ratio that one date lacks is taken from the other date.
+    """
 
     def ratio(earlier: EmissionRatio | None, later: EmissionRatio | None) -> EmissionRatio | None:
         if earlier and later:
@@ -94,9 +98,10 @@ def _mixed(pair: tuple[EmitterHolding, EmitterHolding], holdings: int, emissions
 def change(
     earlier: Mapping[Hashable, EmitterHolding], later: Mapping[Hashable, EmitterHolding]
 ) -> dict[str, dict[str, float | None]]:
-    """Each metric's change, by cause. A cause's part is its effect averaged over the six orders of the causes.
+    """Returns each metric's change, split into the effects of holdings, emissions and prices.
 
-    What is left over comes from figures that only one of the dates has, and is called `coverage`.
+    Each effect is averaged over the six orders in which the causes can be applied (a Shapley value). The remainder,
+    `coverage`, comes from figures that only one of the dates has.
     """
     either = {**earlier, **later}
     pairs = [

@@ -1,4 +1,4 @@
-"""The times at which the tax is integrated: Gauss-Legendre nodes, on panels that end where the integrand jumps."""
+"""The time grid for integrating the carbon tax: Gauss-Legendre nodes, on panels that end where the integrand jumps."""
 
 from functools import cache
 from typing import NamedTuple
@@ -8,14 +8,14 @@ import numpy as np
 from kronevagt.pricing.climate.model import CpicModel, NettingSet, check_range, life_years
 from kronevagt.pricing.rates.curves import Floats
 
-# Exposure starts as the root of time, so the first panels are shorter still.
+# Monthly panel edges. Exposure first grows as the square root of time, so the first panels are shorter.
 _MONTHS = (0, 1 / 256, 1 / 48, *(month / 12 for month in range(1, 13)))
 
 
 class GridResolution(NamedTuple):
     nodes: int  # On each panel.
-    most_dates: int  # Past this many, only the dates of the largest payments end a panel.
-    starts_a_year: int  # Past this many floating periods that run at once, they are moved to so many starts.
+    most_dates: int  # With more payment dates than this, only those of the largest payments end a panel.
+    starts_a_year: int  # If more floating periods than this overlap, their starts are moved to this many dates a year.
     first_year: tuple[float, ...] = _MONTHS
 
 
@@ -50,7 +50,7 @@ def _jumps(netting_set: NettingSet, most: int) -> Floats:
 
 
 def grid_of(netting_set: NettingSet, model: CpicModel, fineness: GridResolution, also: Floats | None = None) -> Grid:
-    """Panels end at the times in `also` too, and go on to the last of them."""
+    """Returns the grid over the netting set's life. The times in `also` end panels too, and may extend the grid."""
     also = np.zeros(1) if also is None else also
     own_life = life_years(netting_set)
     life = max(own_life, float(also.max()))

@@ -1,4 +1,4 @@
-"""The Hull-White factor z, with dz = -a z dt + sigma dW and z(0) = 0, and its integral I. Times are in years."""
+"""Moments of the Hull-White factor z, where dz = -a z dt + sigma dW and z(0) = 0, and of its integral I, in years."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import scipy  # Its parts load when first used, so a book with no CPIC does not 
 
 from kronevagt.pricing.rates.curves import Floats
 
-# Below this a t, the closed forms lose their digits to cancellation, and a series takes over.
+# Where a x t is below this, the closed forms lose digits to cancellation, so a series is used.
 _SMALL = 0.01
 
 
@@ -16,7 +16,7 @@ class HullWhite(NamedTuple):
     volatility: float
 
     def duration(self, years: Floats) -> Floats:
-        """B(t) = (1 - exp(-a t)) / a: how far the log of a t-year discount factor falls for a unit of z."""
+        """Returns B(t) = (1 - exp(-a t)) / a: the fall in the log of a t-year discount factor when z rises by 1."""
         return np.asarray(years * scipy.special.exprel(-self.mean_reversion * years))
 
     def factor_variance(self, years: Floats) -> Floats:
@@ -31,19 +31,21 @@ class HullWhite(NamedTuple):
         return self.volatility**2 * years * years * years * shape
 
     def factor_with_integral(self, later: Floats, earlier: Floats) -> Floats:
-        """The covariance of z(later) and I(earlier)."""
+        """Returns the covariance of z(later) and I(earlier)."""
         return np.exp(-self.mean_reversion * (later - earlier)) * (self.volatility * self.duration(earlier)) ** 2 / 2
 
     def integral_with_integral(self, one: Floats, other: Floats) -> Floats:
+        """Returns the covariance of I(one) and I(other)."""
         first = np.minimum(one, other)
         carried = self.duration(np.abs(one - other)) * (self.volatility * self.duration(first)) ** 2 / 2
         return self.integral_variance(first) + carried
 
     def factor_with_driver(self, years: Floats) -> Floats:
-        """The covariance of z(t) and W(t), or any later W."""
+        """Returns the covariance of z(t) and W(s), for any s from t on."""
         return self.volatility * self.duration(years)
 
     def integral_with_driver(self, years: Floats) -> Floats:
+        """Returns the covariance of I(t) and W(s), for any s from t on."""
         x = self.mean_reversion * years
         safe = np.maximum(x, _SMALL)
         shape = np.where(x < _SMALL, 1 / 2 - x * (1 / 6 - x * (1 / 24 - x / 120)), (safe + np.expm1(-safe)) / safe**2)

@@ -1,4 +1,4 @@
-"""What CPIC is worked out from: a netting set, and the model of the tax on it. Times are years from today."""
+"""The inputs of CPIC: a netting set, and the model of a carbon tax on it. Times are in years from today."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
@@ -9,13 +9,13 @@ from kronevagt.models.failures import UserError
 from kronevagt.pricing.climate.hull_white import HullWhite
 from kronevagt.pricing.rates.curves import Floats
 
-# Past this many standard deviations in a log price, the mean lies in a tail that neither method reaches.
+# The largest standard deviation of a log price. Beyond it, neither method reaches the tail that holds the mean.
 _WIDEST = 6
 _NONE: Floats = np.empty((0, 3))
 
 
 class PiecewiseLinear(NamedTuple):
-    """Linear between its knots, and flat outside them."""
+    """A function of time that is linear between its knots and flat outside them."""
 
     years: Floats
     values: Floats
@@ -34,11 +34,11 @@ class Claims(NamedTuple):
 
     discount: Callable[[Floats], Floats]
     payments: Floats  # Rows of (time, amount).
-    # Rows of (start, end, notional). A notional is worth par at its start and earns the short rate until its end. With
-    # a payment of minus the notional at that end, it is a floating coupon.
+    # Rows of (start, end, notional). A notional is worth par at its start and earns the short rate until its end.
+    # Together with a payment of minus the notional at the end, it makes a floating coupon.
     accruals: Floats = _NONE
     balances: Floats = _NONE[:, :2]  # Rows of (end, amount): loans that count at the amount outstanding.
-    fx_rate: float = 1  # Of the set's first currency, for one of this.
+    fx_rate: float = 1  # Units of the netting set's first currency for one unit of this currency.
 
     @property
     def dates(self) -> Floats:
@@ -50,7 +50,7 @@ class Claims(NamedTuple):
         return float(rows[:, 1] @ self.discount(rows[:, 0]) + self.balances[:, 1].sum())
 
 
-# Results are in the first currency, whose short rate does the discounting.
+# One `Claims` for each currency. Results are in the first currency, whose short rate discounts them.
 NettingSet = Sequence[Claims]
 
 
@@ -59,13 +59,13 @@ def life_years(netting_set: NettingSet) -> float:
 
 
 class CpicModel(NamedTuple):
-    """Rates, volatilities and shares are fractions: 0.05 is 5 %."""
+    """The market and tax assumptions behind CPIC. Rates, volatilities and shares are fractions: 0.05 is 5 %."""
 
     rates: HullWhite
     carbon_price: PiecewiseLinear
     carbon_volatility: float
     correlation: float  # Of the carbon price with each currency's short rate.
-    tonnes_per_unit: float  # Emissions a year over today's balance sheet, in the carbon price's currency.
+    tonnes_per_unit: float  # Yearly emissions over today's balance sheet, which is in the carbon price's currency.
     balance_sheet_growth: float
     balance_sheet_volatility: float
     phase_in: PiecewiseLinear
@@ -73,7 +73,7 @@ class CpicModel(NamedTuple):
     tax_hazard: float
     discount_spread: float  # The default hazard and the funding spread.
     alpha: float = 1
-    discounts_to_today: bool = False  # The slides' reading. The paper discounts to each horizon.
+    discounts_to_today: bool = False  # The paper discounts a loss to each horizon; its slides discount to today.
     fx_volatility: float = 0
     curve_knots: tuple[float, ...] = ()  # Where the forward rate jumps.
 
@@ -83,17 +83,21 @@ class CpicModel(NamedTuple):
         return np.concatenate([*(path.years for path in paths), self.curve_knots])
 
     def charge(self, years: Floats) -> Floats:
-        """The tax a year on a unit of exposure once it is levied: at the forward carbon price and the mean of 1/BS."""
+        """Returns the yearly tax on a unit of exposure, once the tax is levied.
+
+        It uses the forward carbon price and the expectation of 1 over the balance sheet.
+        """
         shrinking = np.exp((self.balance_sheet_volatility**2 - self.balance_sheet_growth) * years)
         taxed = self.phase_in.at(years) * self.emissions_left.at(years)
         return self.tonnes_per_unit * shrinking * taxed * self.carbon_price.at(years)
 
     def tax_probability(self, years: Floats) -> Floats:
+        """Returns the probability that the tax has been introduced by each time."""
         return -np.expm1(-self.tax_hazard * years)
 
 
 class CpicError(UserError):
-    """The model cannot give this figure; the message says why."""
+    """The model cannot give a figure for these inputs. The message says why."""
 
 
 def check_range(model: CpicModel, life: float) -> None:
@@ -105,5 +109,5 @@ def check_range(model: CpicModel, life: float) -> None:
 
 
 def capital(horizons: Floats, expected_losses: Floats, alpha: float) -> float:
-    """Alpha times the integral of the expected loss's running maximum."""
+    """Returns CPIC: alpha times the integral, over the horizons, of the expected loss's running maximum."""
     return alpha * float(np.trapezoid(np.maximum.accumulate(expected_losses), horizons))

@@ -1,4 +1,4 @@
-"""The examples of *Rationale and Design of a Scope 3 Capital Charge*, and what its Tables 2 and 3 say of them."""
+"""The airline and shipping examples of *Rationale and Design of a Scope 3 Capital Charge*, and its results for them."""
 
 import math
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 from kronevagt.models.capital import CaseTrade, CpicCase
 from kronevagt.pricing.climate.carbon_prices import REBASED_YEAR, nominal_prices
 
-# The paper gives no carbon volatility. This one makes the airline's 20-year CPIC the paper's.
+# The paper gives no carbon volatility. This value is fitted to reproduce the airline's 20-year CPIC.
 FITTED_VOLATILITY_PCT = 26.7
 UNFITTED_VOLATILITY_PCT = 20
 _COMPANIES = {"airline": (2.7e6, 2.6e9), "shipping": (10.8e6, 3.7e9)}
@@ -34,7 +34,7 @@ PUBLISHED = {
 
 
 def example(company: str, years: int, carbon_volatility_pct: float = FITTED_VOLATILITY_PCT) -> CpicCase:
-    """A payer swap at the money, with yearly payments."""
+    """Returns the paper's case: an at-the-money payer swap of `years` with annual payments."""
     swap = CaseTrade(
         kind="payer", notional=1e6, fixed_rate_pct=100 * math.expm1(0.032), pay_years=list(range(1, years + 1))
     )

@@ -1,8 +1,8 @@
-"""Expected losses and CPIC with no simulation.
+"""Expected losses and CPIC by numerical integration.
 
-The discount factor times the carbon price is the exponential of a Gaussian, so weighting by it only shifts the means
-of the Gaussians in the netting set's value. That value is then projected on two directions. Along the one in which it
-moves most, its positive part is integrated in closed form between its roots; across, by Gauss-Hermite.
+The discount factor times the carbon price is lognormal, so weighting by it only shifts the means of the Gaussians in
+the netting set's value. The value is then projected on two directions. Along the direction in which it moves most, its
+positive part is integrated in closed form between its roots. Across that direction, Gauss-Hermite quadrature is used.
 """
 
 import operator
@@ -20,9 +20,9 @@ from kronevagt.pricing.rates.curves import Floats
 
 _ACROSS, _ACROSS_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 _ACROSS_WEIGHTS /= _ACROSS_WEIGHTS.sum()
-# Roots are looked for between these, in standard deviations.
+# Roots are bracketed between these points, in standard deviations.
 _BRACKETS = np.array([-12, -7, -4.5, -3, -2, -1.2, -0.6, 0, 0.6, 1.2, 2, 3, 4.5, 7, 12])
-_NEWTON_STEPS = 2  # The value is zero at a root, so an error in the root counts only squared.
+_NEWTON_STEPS = 2  # Enough, as the value is zero at a root and so an error in the root is of second order.
 _MOST_PROFILE_STEPS = 20
 
 
@@ -36,7 +36,7 @@ def _times(matrices: Floats, vectors: Floats) -> Floats:
 
 
 def _positive_part(means: Floats, along: Floats, across: Floats) -> Floats:
-    """For each row, the mean of max(V, 0). V sums lognormal terms with these means and loadings on two Gaussians."""
+    """Returns E[max(V, 0)] for each row. V sums lognormal terms with these means and loadings on two Gaussians."""
     slices = means[:, None] * np.exp(across[:, None] * (_ACROSS[:, None] - across[:, None] / 2))
     values = slices @ np.exp(along[..., None] * (_BRACKETS - along[..., None] / 2))
     is_positive = values > 0
@@ -60,7 +60,7 @@ def _positive_part(means: Floats, along: Floats, across: Floats) -> Floats:
 
 
 class _Exposure:
-    """A netting set at the nodes of a grid."""
+    """The distribution of a netting set's value at each node of a grid."""
 
     def __init__(self, netting_set: NettingSet, model: CpicModel, grid: Grid, currencies: Sequence[int] = ()) -> None:
         self.model, self.grid, self.discount = model, grid, netting_set[0].discount
@@ -83,11 +83,11 @@ class _Exposure:
         with_carbon = np.hstack([np.repeat(rates.factor_with_driver(now), count, 1), rates.integral_with_driver(taken)])
         shift = _times(terms.loadings[..., :size], model.correlation * model.carbon_volatility * with_carbon)
         self.variances = np.einsum("nkd,nkd->nk", self.with_gaussians, terms.loadings)
-        # Of each term, weighted by carbon and by discounting to today.
+        # The mean of each term, weighted by the carbon price and by the discount factor to today.
         self.means = terms.amounts * np.exp(self.variances / 2 + shift - self.with_gaussians[..., count])
 
     def plane(self, means: Floats) -> tuple[Floats, Floats]:
-        """Each term's loadings on the two directions."""
+        """Returns each term's loadings on the two directions of integration."""
 
         def with_sum(weights: Floats) -> Floats:
             return _times(self.with_gaussians, (weights[:, None] @ self.terms.loadings)[:, 0])
@@ -98,7 +98,7 @@ class _Exposure:
             return covariances / np.sqrt(np.where(is_noise, np.inf, variance))[:, None]
 
         along = scaled(with_sum(means), means)
-        if self.count == 1:  # The plane then holds z(u), on which every payment depends alone.
+        if self.count == 1:  # The plane then contains z(u), the only factor that fixed payments depend on.
             rest = self.with_gaussians[..., 0]
             variance = self.model.rates.factor_variance(self.grid.years)
             gradient = np.einsum("nk,nk->n", along, means)
@@ -110,14 +110,17 @@ class _Exposure:
         return along, scaled(with_sum(bending) - along * np.einsum("nk,nk->n", along, bending)[:, None], bending)
 
     def growth(self, horizons: Floats, first: int = 0) -> Floats:
-        """Of the terms' means at each node from the `first`, when discounting is to its horizon and not to today."""
+        """Returns the factor on each term's mean when discounting is to a horizon instead of today.
+
+        `horizons` has one horizon for each node from number `first` on.
+        """
         rates, now, then = self.model.rates, self.grid.years[first:, None], horizons[:, None]
         factors = np.repeat(rates.factor_with_integral(now, then), self.count, axis=1)
         shift = np.hstack([factors, rates.integral_with_integral(self.terms.integral_years[first:], then)])
         return np.exp(_times(self.terms.loadings[first:, :, : shift.shape[1]], shift * self.alike[0]))
 
     def weights(self, horizons: Floats) -> Floats:
-        """For each horizon, what turns the nodes' positive values into its expected loss."""
+        """Returns for each horizon the weights that turn the nodes' expected positive values into its expected loss."""
         model, rates, now = self.model, self.model.rates, self.grid.years
         then = np.zeros((1, 1)) if model.discounts_to_today else horizons[:, None]
         tilt = model.correlation * model.carbon_volatility
@@ -129,7 +132,7 @@ class _Exposure:
 
 
 def is_exact(netting_set: NettingSet) -> bool:
-    """Whether two directions carry the set's risk: it has one currency, or is one exchange of two."""
+    """Returns whether two directions capture the set's risk: it has one currency, or is a single exchange of two."""
     return len(netting_set) == 1 or (
         not any(len(claims.accruals) or len(claims.balances) for claims in netting_set)
         and sum(len(np.unique(claims.dates)) for claims in netting_set) <= 2
@@ -137,6 +140,7 @@ def is_exact(netting_set: NettingSet) -> bool:
 
 
 def charge(netting_set: NettingSet, model: CpicModel) -> Charge:
+    """Returns the netting set's expected loss from today on, and its CPIC."""
     if life_years(netting_set) <= 0:
         return Charge(0.0, 0.0)
     grid = grid_of(netting_set, model, FINE)
@@ -145,7 +149,7 @@ def charge(netting_set: NettingSet, model: CpicModel) -> Charge:
     positive = _positive_part(exposure.means, *plane)
     losses = weights @ positive
     if not model.discounts_to_today:
-        # The horizon shifts the means a little, and as its square, so two horizons serve for the whole first year.
+        # The horizon's effect is small and quadratic, so two horizons are enough for the whole first year.
         last = np.minimum(grid.years, grid.horizons[-1])
         shifted = _positive_part(exposure.means * exposure.growth(last), *plane)
         losses += weights @ ((shifted - positive) / last**2) * grid.horizons**2
@@ -155,10 +159,13 @@ def charge(netting_set: NettingSet, model: CpicModel) -> Charge:
 def added_by(
     held: Mapping[str, Claims], new: Mapping[str, Claims], model: CpicModel, life_after: float
 ) -> Callable[[float], float]:
-    """What so many times the new claims add to CPIC, quickly. Both are by currency, with rates in the first held.
+    """Returns a fast approximation of the CPIC that `new` adds to `held`, as a function of a multiple of `new`.
 
-    The grid follows the new claims alone, so its size is bounded, and what it misses of the others all but cancels.
-    The horizon's small shift is left out. `life_after` is the set's with them once, which may end what is held.
+    Both are keyed by currency, with exchange rates into the first currency held. `life_after` is the set's life with
+    `new` added once, which is shorter than before if `new` unwinds what is held.
+
+    The grid follows the new claims alone, so its size is bounded, and its error on the held claims almost cancels in
+    the difference. The small effect of discounting to each horizon is left out.
     """
     claims, names = [*held.values(), *new.values()], [*held, *new]
     before, longest = life_years(claims[: len(held)]), life_years(claims)
@@ -179,12 +186,13 @@ def added_by(
 
 
 def profile_years(life: float) -> Floats:
+    """Returns the horizons at which the expected loss is reported: about 20 round steps at most, ending at `life`."""
     step = next(step for step in (1 / 52, 1 / 12, 1 / 4, 1 / 2, 1, 2, 5, 20) if life <= step * _MOST_PROFILE_STEPS)
     return np.append(np.arange(0, max(life - step / 10, 1e-9), step), life)
 
 
 def expected_losses(netting_set: NettingSet, model: CpicModel, horizons: Floats) -> Floats:
-    """What is expected today of the loss from each horizon on."""
+    """Returns today's expectation of the loss from each horizon on."""
     grid = grid_of(netting_set, model, FINE, horizons)
     exposure = _Exposure(netting_set, model, grid)
     (along, across), losses = exposure.plane(exposure.means), []

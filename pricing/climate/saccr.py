@@ -24,7 +24,7 @@ class SaccrExposure(NamedTuple):
     add_on: float
     multiplier: float
     ead: float
-    is_margined: bool  # False too where the cap at the unmargined figure binds.
+    is_margined: bool  # Also false if the lower, unmargined figure applies.
 
     def capital(self, risk_weight_pct: float) -> float:
         return self.ead * risk_weight_pct / 100 * CAPITAL_RATIO
@@ -82,14 +82,21 @@ def _exposure(surplus: float, replacement_cost: float, add_on: float, is_margine
 
 
 def margin_period_days(margin: Margin, trades: int) -> int:
-    """CRE52.50 and 52.51. Disputes double the whole floor, the days between margin calls included."""
+    """Returns the margin period of risk in business days (Basel framework, CRE52.50 and 52.51).
+
+    The floor is 10 days, 5 if cleared, or 20 if illiquid or large, plus the further days between margin calls. Disputes
+    double that whole floor.
+    """
     is_large = trades > _LARGE_SET_TRADES and not margin.cleared
     floor = (20 if margin.illiquid or is_large else 5 if margin.cleared else 10) + margin.remargin_days - 1
     return max(floor * (2 if margin.disputed else 1), margin.margin_period_days or 0)
 
 
 def exposure_at_default(trades: Sequence[Derivative], margin: Margin | None = None) -> SaccrExposure:
-    """Every amount is in one currency."""
+    """Returns 1.4 x (replacement cost + multiplier x add-on), with its parts. All amounts are in one currency.
+
+    A margined set's exposure is capped at its unmargined exposure.
+    """
     held = margin.variation_margin + margin.independent_collateral if margin else 0
     surplus = math.fsum(trade.value for trade in trades) - held
     unmargined = _exposure(surplus, max(surplus, 0), _add_on(trades, None), False)

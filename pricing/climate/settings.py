@@ -1,4 +1,4 @@
-"""A book's climate settings as the model of one counterparty's tax."""
+"""Builds one counterparty's CPIC model from a book's climate settings."""
 
 import calendar
 import math
@@ -16,7 +16,10 @@ def _year_of(today: date) -> float:
 
 
 def _path(knots: Mapping[str, float], now: float, scale: float = 1) -> PiecewiseLinear:
-    """A year means its first day. The knot `today` lapses once a dated one has passed."""
+    """Returns a function of the years from `now`, from knots keyed by calendar year. A year means 1 January.
+
+    A knot keyed `today` is ignored once the first dated knot has passed.
+    """
     points = sorted((float(year) - now, value) for year, value in knots.items() if year != "today")
     if "today" in knots and not (points and points[0][0] <= 0):
         points.insert(0, (0, knots["today"]))
@@ -24,6 +27,7 @@ def _path(knots: Mapping[str, float], now: float, scale: float = 1) -> Piecewise
 
 
 def tax_hazard(settings: ClimateSettings, today: date) -> float:
+    """Returns the yearly hazard rate of the tax: as set, or implied by the chance that it comes before a given year."""
     if settings.tax_chance is None:
         return settings.tax_hazard_bp / 1e4
     chance, year = chance_and_year(settings.tax_chance)

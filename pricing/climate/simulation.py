@@ -1,4 +1,4 @@
-"""CPIC by seeded Monte Carlo: for sets in several currencies, and for how often the capital covers the tax."""
+"""CPIC by seeded Monte Carlo, for netting sets in several currencies and for how often the capital covers the tax."""
 
 from typing import NamedTuple
 
@@ -25,19 +25,23 @@ class CpicSimulation(NamedTuple):
     costs: Floats  # The tax on each path, discounted to today; sorted.
 
     def coverage(self, held: float) -> SimulatedFigure:
-        """The share of paths on which so much capital pays the tax."""
+        """Returns the share of paths on which the capital `held` covers the tax."""
         share = int(np.searchsorted(self.costs, held, "right")) / len(self.costs)
         return SimulatedFigure(share, (share * (1 - share) / len(self.costs)) ** 0.5)
 
     def percentile(self) -> SimulatedFigure:
-        """Its error is a quarter of the gap between the costs two standard errors of rank to either side."""
+        """Returns the 97.5th percentile of the cost.
+
+        Its standard error is a quarter of the gap between the costs whose ranks lie two standard errors below and
+        above.
+        """
         reach = 2 * (CONFIDENCE * (1 - CONFIDENCE) / len(self.costs)) ** 0.5
         low, middle, high = np.quantile(self.costs, [CONFIDENCE - reach, CONFIDENCE, min(CONFIDENCE + reach, 1)])
         return SimulatedFigure(float(middle), float(high - low) / 4)
 
 
 def _step_loadings(rates: HullWhite, steps: Floats) -> Floats:
-    """For each step, what a driver adds to z, to I and to itself, as loadings on two independent normals."""
+    """Returns each step's increments of z, I and W, as loadings on two independent normal variables."""
     unit = rates._replace(volatility=1)
     mixed, factor, integral = (
         unit.factor_with_integral(steps, steps),
@@ -52,7 +56,7 @@ def _step_loadings(rates: HullWhite, steps: Floats) -> Floats:
 
 
 class _Paths:
-    """Steps are exact, so the only error besides chance is the grid's."""
+    """Draws paths. Each step has the exact distribution, so the only errors are those of sampling and of the grid."""
 
     def __init__(self, netting_set: NettingSet, model: CpicModel, grid: Grid, horizons: Floats) -> None:
         self.model, self.grid, self.horizons, self.count = model, grid, horizons, len(netting_set)
@@ -65,7 +69,10 @@ class _Paths:
         self.discounts = netting_set[0].discount(self.times) * np.exp(-variance / 2 - spread * self.times)
 
     def draw(self, random: np.random.Generator, paths: int) -> tuple[Floats, Floats]:
-        """For each path: the loss from each horizon, averaged over tax dates and balance sheets; and one cost."""
+        """Returns for each path the loss from each horizon on, and the realised cost of the tax.
+
+        The losses are averaged over tax dates and balance sheets. The cost uses one draw of each.
+        """
         model, grid, count, terms = self.model, self.grid, self.count, self.terms
         factors, integrals = np.zeros((count, paths)), np.zeros((len(self.times), count, paths))
         carbon, fx_shocks, sheet = np.zeros(paths), np.zeros((count - 1, paths)), np.zeros(paths)
@@ -108,7 +115,7 @@ def _mean(samples: Floats) -> SimulatedFigure:
 
 
 def simulate(netting_set: NettingSet, model: CpicModel, profile_years: Floats, paths: int, seed: int) -> CpicSimulation:
-    """The set has something left to pay."""
+    """Returns the simulated CPIC, loss profile and costs. The netting set must have a payment left."""
     grid = grid_of(netting_set, model, FOR_PATHS, profile_years)
     first_year = len(grid.horizons)
     source = _Paths(netting_set, model, grid, np.concatenate([grid.horizons, profile_years]))

@@ -1,7 +1,7 @@
-"""A netting set's value at a later time u, as a sum of terms, each an amount times the exponential of a Gaussian.
+"""Writes a netting set's value at a future time u as a sum of lognormal terms, for quadrature and simulation alike.
 
-The Gaussians are, in this order: z(u) for each currency; I at some times up to u, the first being I(u) for each
-currency; and the shock to each exchange rate. Quadrature and simulation both start from here.
+The Gaussians behind the terms are, in order: the Hull-White factor z(u) of each currency; its integral I(u) for each
+currency; I at the starts of the running floating periods; and the shock to each exchange rate.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,8 @@ from kronevagt.pricing.climate.hull_white import HullWhite
 from kronevagt.pricing.climate.model import Claims, CpicModel, NettingSet
 from kronevagt.pricing.rates.curves import Floats, Ints
 
-# A discount factor is smooth in its date, so many payments act as a few, on the Chebyshev nodes of each span of years.
+# A discount factor is smooth in its date, so many payments can be replaced by a few on the Chebyshev nodes of each
+# span.
 _SPAN_YEARS = 4
 _NODES = (1 - np.cos((np.arange(5) + 0.5) * np.pi / 5)) / 2
 _TO_LAGRANGE = np.linalg.inv(np.vander(_NODES))
@@ -25,13 +26,13 @@ class Terms(NamedTuple):
 
     amounts: Floats
     loadings: Floats
-    integral_years: Floats  # For each time, when each I is taken.
+    integral_years: Floats  # For each time, the time at which each I is taken.
     integral_currencies: Ints
-    sources: Ints  # For each term, the place of its claims in the set.
+    sources: Ints  # For each term, the index of its `Claims` in the netting set.
 
 
 def _payments(claims: Claims, years: Floats, rates: HullWhite) -> tuple[Floats, Floats]:
-    """Dates, and for each time today's value of what is still to come on them."""
+    """Returns payment dates, and for each of `years` the present value of what is still to be paid on each date."""
     rows = np.concatenate([claims.payments, claims.accruals[:, ::2]])
     dates, places = np.unique(rows[:, 0], return_inverse=True)
     amounts = np.bincount(places, rows[:, 1], len(dates))
@@ -51,7 +52,7 @@ def _payments(claims: Claims, years: Floats, rates: HullWhite) -> tuple[Floats, 
 
 
 def _running(periods: Floats, anchors: Floats, values: Floats, years: Floats) -> tuple[Floats, Floats]:
-    """For each time, the anchors of the periods that it lies in, and the sum of their values."""
+    """Returns for each of `years` the distinct anchors of the periods running then, and the summed value of each."""
     distinct, columns = np.unique(anchors, return_inverse=True)
     first, last = np.searchsorted(years, periods[:, :2].T)
     changes = np.zeros((len(years) + 1, len(distinct)))
@@ -65,7 +66,7 @@ def _running(periods: Floats, anchors: Floats, values: Floats, years: Floats) ->
 
 
 def _accruals(claims: Claims, years: Floats, most: int) -> tuple[Floats, Floats]:
-    """For each time, the starts of the floating periods that run then, and today's value of their notionals."""
+    """Returns for each of `years` the starts of the floating periods running then, and their notionals' values."""
     periods = claims.accruals
     starts = periods[:, 0]
     values = periods[:, 2] * claims.discount(starts)
@@ -73,14 +74,17 @@ def _accruals(claims: Claims, years: Floats, most: int) -> tuple[Floats, Floats]
     at_once = np.searchsorted(ordered[:, 0], years, "right") - np.searchsorted(ordered[:, 1], years, "right")
     if at_once.max() <= most:
         return _running(periods, starts, values, years)
-    # Each period is shared between the two nearest of so many starts a year.
+    # Too many periods overlap, so each is split between the two nearest of `most` starts a year.
     early, late = np.divmod(starts * most, 1)
     shared = np.concatenate([values * (1 - late), values * late])
     return _running(np.vstack([periods, periods]), np.concatenate([early, early + 1]) / most, shared, years)
 
 
 def terms_of(netting_set: NettingSet, model: CpicModel, grid: Grid, currencies: Sequence[int] = ()) -> Terms:
-    """`currencies` numbers those of the claims, from 0, if any two have the same."""
+    """Returns the terms at each time of the grid.
+
+    `currencies` numbers the currency of each `Claims` from 0. It is needed only if two have the same currency.
+    """
     currencies, years = currencies or range(len(netting_set)), grid.years
     rates, count, now = model.rates, max(currencies) + 1, years[:, None]
     variance = rates.integral_variance
@@ -106,7 +110,7 @@ def terms_of(netting_set: NettingSet, model: CpicModel, grid: Grid, currencies: 
         loadings[:, len(dates) + floating, count + currency] = 1
         loadings[:, len(dates) + floating, slot + floating] = -1
         slot += len(floating)
-        if currency:  # Its exchange rate drifts by the gap between the two short rates.
+        if currency:  # The exchange rate drifts by the difference between the two short rates.
             loadings[:, :, [count, count + currency, width - count + currency]] += [1, -1, 1]
             amounts *= np.exp(-(model.fx_volatility**2) * now / 2)
         all_amounts.append(amounts)

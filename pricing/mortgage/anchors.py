@@ -1,7 +1,8 @@
-"""The market that the tree was run on, and how to get from those runs to a market nearby.
+"""Approximates the tree's results in a nearby market from runs on one fixed market, the *anchor*.
 
-The tree is run on parallel shifts of the anchor, and on some of those again with each tenor moved, or the volatility.
-Any other curve is a parallel shift, which cubic splines follow, plus a twist, which is taken to first order.
+The tree is run on parallel shifts of the anchor's curve, and on some of those shifts again with one tenor or the
+volatility bumped. Any other curve is split into a parallel shift, which is interpolated with cubic splines, and a
+remaining twist, which is taken to first order.
 """
 
 from dataclasses import dataclass
@@ -17,10 +18,10 @@ from kronevagt.pricing.rates.curves import Curve, Floats
 from kronevagt.pricing.rates.scenarios import CurveScenarios
 
 _SHIFTS_BP = (-400, -300, -250, -200, -150, -100, -75, -50, -25, 0, 25, 50, 75, 100, 150, 200, 250, 300, 400)
-_VOLATILITY_AT_BP = (-200, -150, -100, -50, 0, 50, 100, 200)  # Wider than a reach and a convexity shift together.
+_VOLATILITY_AT_BP = (-200, -150, -100, -50, 0, 50, 100, 200)  # Covers the allowed drift plus a convexity shift.
 FAR_TWISTS_AT_BP = (-400, -300, -250, -200, -150, -100, -50, 0, 100, 200, 400)
 _TENOR_STEP = 1e-6
-_VOLATILITY_STEP = 1e-4  # Of itself.
+_VOLATILITY_STEP = 1e-4  # Relative to the volatility.
 _MOST_TENORS = 16
 
 
@@ -29,7 +30,7 @@ class Drift(NamedTuple):
 
     shift_bp: float
     twist_bp: float
-    volatility_pct: float  # Of the anchor's.
+    volatility_pct: float  # Relative to the anchor's volatility.
     days: int
 
     def exceeds(self, bound: "Drift") -> bool:
@@ -38,7 +39,7 @@ class Drift(NamedTuple):
 
 @cache
 def _spline(knots: tuple[int, ...]) -> tuple[Floats, Floats]:
-    """The knots, and the matrix from values there to the second derivatives of their natural cubic spline."""
+    """Returns the knots, and the matrix from values at the knots to a natural cubic spline's second derivatives."""
     left, right = np.eye(len(knots)), np.zeros((len(knots), len(knots)))
     for at, (before, after) in enumerate(pairwise(np.diff(knots)), 1):
         left[at, at - 1 : at + 2] = before / 6, (before + after) / 3, after / 6
@@ -47,7 +48,7 @@ def _spline(knots: tuple[int, ...]) -> tuple[Floats, Floats]:
 
 
 def _spline_weights(knots_bp: tuple[int, ...], shifts_bp: Floats) -> Floats:
-    """A row for each shift. Beyond the outermost knot, its value stands."""
+    """Returns for each shift the weights of the values at the knots. The spline is flat beyond the outer knots."""
     if len(knots_bp) == 1:
         return np.ones((len(shifts_bp), 1))
     knots, curvatures = _spline(knots_bp)
@@ -64,15 +65,17 @@ def _spline_weights(knots_bp: tuple[int, ...], shifts_bp: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Anchor:
-    number: int  # Later ones have higher numbers.
+    """The curve, day and volatility that the tree is run on."""
+
+    number: int  # Later anchors have higher numbers.
     curve: Curve
     day: int
     volatility: Volatility
-    twists_at_bp: tuple[int, ...] = (0,)  # The shifts on which each tenor is moved.
+    twists_at_bp: tuple[int, ...] = (0,)  # The parallel shifts at which each tenor is bumped.
 
     @cached_property
     def is_at_the_floor(self) -> bool:
-        """Whether the tree must widen its shift, which leaves those rates next to no volatility."""
+        """Whether a rate is so low that the tree must widen its shift, which leaves that rate almost no volatility."""
         return bool(self.curve.rates.min() + self.volatility.shift < LEAST_LEVEL)
 
     @cached_property
@@ -81,18 +84,18 @@ class Anchor:
         return years[np.linspace(0, len(years) - 1, min(len(years), _MOST_TENORS)).round().astype(np.int64)]
 
     def _shares(self, years: Floats) -> Floats:
-        """A row for each tenor that is moved: how much of its move the rate at each of those times makes."""
+        """Returns for each bumped tenor the share of its bump that reaches the zero rate at each of `years`."""
         return np.array([np.interp(years, self._moved_years, row) for row in np.eye(len(self._moved_years))])
 
     @cached_property
     def _bumped_from(self) -> list[int]:
-        """For each run after the shifts, the shift that it starts from."""
+        """For each bumped run, the index of the parallel shift that it starts from."""
         starts = [shift for shift in self.twists_at_bp for _ in self._moved_years] + list(_VOLATILITY_AT_BP)
         return [_SHIFTS_BP.index(shift) for shift in starts]
 
     @cached_property
     def runs(self) -> tuple[Floats, Floats]:
-        """For each run, the moves of the curve's rates, and what the volatility is multiplied by."""
+        """The inputs of each run of the tree: the moves of the curve's rates, and the factor on the volatility."""
         shifts = np.outer(_SHIFTS_BP, np.ones(len(self.curve.years))) / 10_000
         moves, last = np.vstack((shifts, shifts[self._bumped_from])), -len(_VOLATILITY_AT_BP)
         moves[len(shifts) : last] += np.tile(self._shares(self.curve.years) * _TENOR_STEP, (len(self.twists_at_bp), 1))
@@ -101,7 +104,7 @@ class Anchor:
         return moves, factors
 
     def slopes(self, results: Floats) -> Floats:
-        """From a row for each run to the rows that `weights` mix."""
+        """Returns the results of the runs, with each bumped run replaced by its derivative. `weights` combines them."""
         shifted, bumped = results[: len(_SHIFTS_BP)], results[len(_SHIFTS_BP) :]
         steps = np.full((len(bumped), 1), _TENOR_STEP)
         steps[-len(_VOLATILITY_AT_BP) :] = _VOLATILITY_STEP
@@ -112,7 +115,7 @@ class Anchor:
         return {}
 
     def _level(self, years_left: int) -> Floats:
-        """How much each tenor counts in the parallel shift: as in the value of a loan with so long to run."""
+        """Returns each tenor's weight in the parallel shift: its share of the duration of a `years_left` annuity."""
         if years_left not in self._levels:
             years = np.arange(1, 4 * years_left + 1) / 4
             shares = self._shares(years) @ (years * 1.04**-years)
@@ -120,7 +123,7 @@ class Anchor:
         return self._levels[years_left]
 
     def weights(self, scenarios: CurveScenarios, volatility: Volatility, years_left: int) -> Floats:
-        """A row for each scenario, which mixes the rows of `slopes`."""
+        """Returns a row for each scenario such that `weights @ slopes` approximates the tree's result in it."""
         moves = scenarios.moves_from(self.curve, self._moved_years)
         shifts = moves @ self._level(years_left)
         shifts_bp, rise = shifts * 10_000, self._rise_to(volatility)
@@ -130,6 +133,7 @@ class Anchor:
         return np.hstack((_spline_weights(_SHIFTS_BP, shifts_bp), twists.reshape(len(moves), -1), rises))
 
     def _rise_to(self, volatility: Volatility) -> float:
+        """Returns the relative rise from the anchor's volatility, or infinity if the two cannot be compared."""
         own = self.volatility
         if volatility == own:
             return 0.0
@@ -140,7 +144,7 @@ class Anchor:
     def drift_to(self, curve: Curve, day: int, volatility: Volatility) -> Drift:
         years = curve.years if curve.tenors == self.curve.tenors else np.union1d(curve.years, self.curve.years)
         moves = np.interp(years, curve.years, curve.rates) - np.interp(years, self.curve.years, self.curve.rates)
-        # A rate for less than a year counts for as little as it weighs in a discount factor.
+        # A rate below one year is weighted by its term, since it moves a discount factor that much less.
         moves += (np.interp(1, years, moves) - moves) * np.maximum(1 - years, 0)
         low, high = float(moves.min()) * 10_000, float(moves.max()) * 10_000
         return Drift(abs(high + low) / 2, (high - low) / 2, abs(self._rise_to(volatility)) * 100, abs(day - self.day))

@@ -1,9 +1,10 @@
-"""The required-gain model: who prepays, at what gain.
+"""The required-gain model of prepayment: the rate at which borrowers prepay, given their gain.
 
-With G the loan's present value over its debt, less 1, a group's borrowers prepay at a rate in proportion to
-G^n / (G^n + H^n). The hurdle H is the G at which the gain after costs is the group's required gain.
+The gain G is the loan's present value over its debt, less 1. A group of borrowers prepays at a rate proportional to G^n
+/ (G^n + H^n), where n is the steepness and the hurdle H is the G at which the gain after costs equals the group's
+required gain.
 
-Burn-out needs no memory of the path: each group has alert and slow borrowers, and as the alert leave, the slow remain.
+Each group has alert and slow borrowers. The alert leave first, which gives burn-out with no memory of the path.
 """
 
 from bisect import bisect_right
@@ -15,12 +16,12 @@ import numpy as np
 from kronevagt.pricing.mortgage.inputs import DebtorBand, LoanGroup, Prepayment
 from kronevagt.pricing.rates.curves import Floats
 
-_GAINS = (1e-20, 1e3)  # Within these, no power of a gain leaves the range of floats.
+_GAINS = (1e-20, 1e3)  # Gains are clipped to this range, so that G^n cannot overflow or underflow.
 _HALVINGS = 60
 
 
 def powered(gains: Floats, steepness: float) -> Floats:
-    """G^n, and next to nothing for a loss."""
+    """Returns G^n, which is almost 0 for a negative gain."""
     result: Floats = np.maximum(gains, _GAINS[0])
     np.minimum(result, _GAINS[1], out=result)
     np.log(result, out=result)
@@ -30,25 +31,28 @@ def powered(gains: Floats, steepness: float) -> Floats:
 
 
 def hurdles(prepayment: Prepayment, loan_sizes: Floats) -> Floats:
-    """H^n. The groups are along the last axis but one."""
+    """Returns H^n for each loan size. The groups lie along the second-last axis."""
     required = np.array([[1 + group.required_gain] for group in prepayment.groups])
     costs = prepayment.cost_rate + prepayment.fixed_cost / np.maximum(loan_sizes, 1e-9)
     return powered((1 + costs) * required - 1, prepayment.steepness)
 
 
 def prepaying(powered_gains: Floats, powered_hurdles: Floats, speeds: Floats) -> Floats:
-    """The speeds, times the share of a group for whom the gain is enough."""
+    """Returns the prepayment rates: speed x G^n / (G^n + H^n)."""
     return powered_gains * speeds / (powered_gains + powered_hurdles)
 
 
 def speeds(prepayment: Prepayment) -> Floats:
-    """The rates at which the willing prepay: the alert, then the slow."""
+    """Returns the highest prepayment rates of the alert and of the slow borrowers."""
     return np.array([prepayment.fastest_rate, prepayment.fastest_rate * prepayment.slow_speed])
 
 
 def slow_shares(slow_share: float, slow_speed: float, pool_factors: Floats) -> Floats:
-    """Of what is left. Where prepayments have left y of the alert, they leave about y^slow_speed of the slow."""
-    low, high = np.full(pool_factors.shape, -700.0), np.zeros(pool_factors.shape)  # Of ln y.
+    """Returns the slow borrowers' share of the remaining debt at each pool factor.
+
+    Where a share y of the alert borrowers is left, about y^slow_speed of the slow are. Bisection finds y.
+    """
+    low, high = np.full(pool_factors.shape, -700.0), np.zeros(pool_factors.shape)  # Bounds on ln y.
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         is_above = (1 - slow_share) * np.exp(middle) + slow_share * np.exp(slow_speed * middle) > pool_factors
@@ -59,7 +63,7 @@ def slow_shares(slow_share: float, slow_speed: float, pool_factors: Floats) -> F
 
 
 def grouped(debtors: Sequence[DebtorBand], groups: Sequence[LoanGroup]) -> tuple[Floats, Floats]:
-    """Each group's share of the debt, and its mean loan size."""
+    """Returns each loan group's share of the debt, and its mean loan size."""
     bounds = [group.loans_from for group in groups[1:]]
     debts, loans = np.zeros(len(groups)), np.zeros(len(groups))
     for band in debtors:
@@ -71,7 +75,7 @@ def grouped(debtors: Sequence[DebtorBand], groups: Sequence[LoanGroup]) -> tuple
 
 @lru_cache(maxsize=4096)
 def borrowers(prepayment: Prepayment, debtors: tuple[DebtorBand, ...], pool_factor: float) -> tuple[Floats, Floats]:
-    """Shares of today's debt, alert and slow by group, and each group's loan size."""
+    """Returns the shares of today's debt by speed (alert, slow) and group, and each group's mean loan size."""
     shares, sizes = grouped(debtors, prepayment.groups)
     slow = prepayment.slow_share
     if pool_factor < 1:

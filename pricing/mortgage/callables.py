@@ -1,4 +1,4 @@
-"""A callable bond's value on any curve, by the model or by a vendor's figures, per unit of original nominal."""
+"""Values a callable bond on any curve, by the model or from a vendor's figures, per unit of original nominal."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
@@ -17,8 +17,8 @@ from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats, Ints
 from kronevagt.pricing.rates.equivalents import CashFlowEquivalent
 from kronevagt.pricing.rates.scenarios import CurveScenarios, durations_from_bumps, unmoved
 
-_YEARS_LEFT = (1, 2, 5, 10, 15, 20, 30)  # Few, so that bonds share their weights.
-_VENDORS_REACH = 1.0  # Percentage points. Beyond them the duration stays as it is.
+_YEARS_LEFT = (1, 2, 5, 10, 15, 20, 30)  # A bond's term is rounded to one of these, so that bonds share their weights.
+_VENDORS_REACH = 1.0  # Percentage points of shift. Beyond this the vendor's convexity stops changing the duration.
 
 
 def run_trees(
@@ -29,7 +29,10 @@ def run_trees(
     moves: Floats,
     factors: Floats | None = None,
 ) -> list[ExpectedFlows | None]:
-    """None where a curve that is valid, but absurd, overflows the tree. A result is the same alone or with others."""
+    """Returns each series' expected flows, or None for a series whose tree overflows on an extreme curve.
+
+    A series gets the same result alone as in a batch.
+    """
     try:
         with np.errstate(all="ignore"):
             found = expected_flows(series, curve, day, volatility, moves, volatility_factors=factors)
@@ -40,7 +43,10 @@ def run_trees(
 
 
 def payments_of(found: ExpectedFlows | None, flows: CashFlows, claim: int, rows: int) -> tuple[Ints, Floats]:
-    """A row for each run. What falls due before the tree starts, or all if there is no tree, is paid as scheduled."""
+    """Returns the claim's payment days, and a row of expected amounts for each run of the tree.
+
+    Payments due before the tree starts are taken as scheduled, and so are all payments if `found` is None.
+    """
     days, scheduled = flows.payments(claim)
     amounts = np.tile(scheduled, (rows, 1))
     if found and len(found.days):
@@ -50,14 +56,14 @@ def payments_of(found: ExpectedFlows | None, flows: CashFlows, claim: int, rows:
 
 
 class PaymentTable:
-    """One bond's expected payments in each of an anchor's runs. The tree is run when they are first asked for."""
+    """One bond's expected payments in each of an anchor's runs. The tree is run on first use."""
 
     def __init__(self, series: MortgageSeries, anchor: Anchor) -> None:
         self.series, self.anchor = series, anchor
         years = (series.flows.pay_days[-1] - anchor.day) / DAYS_A_YEAR
         self._years_left = min(_YEARS_LEFT, key=lambda near: abs(near - years))
         self._of_claim: dict[int, tuple[Ints, Floats]] = {}
-        self._elsewhere: dict[tuple[object, ...], ExpectedFlows | None] = {}  # The last such run.
+        self._elsewhere: dict[tuple[object, ...], ExpectedFlows | None] = {}  # The last result of `run_on_market`.
 
     @cached_property
     def runs(self) -> ExpectedFlows | None:
@@ -65,17 +71,17 @@ class PaymentTable:
 
     @property
     def inputs(self) -> tuple[object, ...]:
-        """All that `runs` depends on."""
+        """Everything that `runs` depends on. Tables with equal inputs have equal runs."""
         series, anchor = self.series, self.anchor
         loans = series.debtors, series.prepayment, series.notice_months, series.drawn_pct, series.pool_factor
         return *_key(anchor.curve, anchor.day, anchor.volatility), anchor.twists_at_bp, *loans, series.flows.bond
 
     def take_runs(self, twin: "PaymentTable") -> None:
-        """Of one with the same inputs."""
+        """Reuses the runs of a table that has the same `inputs`."""
         self.runs, self._elsewhere = twin.runs, twin._elsewhere
 
     def run_on_market(self, curve: Curve, day: int, volatility: Volatility) -> ExpectedFlows | None:
-        """On one market that is beyond the table's reach."""
+        """Runs the tree on one market that is too far from the anchor to interpolate."""
         if (key := _key(curve, day, volatility)) not in self._elsewhere:
             self._elsewhere = {
                 key: run_trees([self.series], curve, day, volatility, np.zeros((1, len(curve.rates))))[0]
@@ -101,7 +107,7 @@ def _run_on(anchor: Anchor, tables: Sequence[PaymentTable]) -> list[ExpectedFlow
 
 
 def run_together(tables: Iterable[PaymentTable]) -> None:
-    """It takes less time than each would by itself."""
+    """Fills the tables' runs in one batch for each anchor, which is faster than filling them one by one."""
     by_anchor: dict[Anchor, list[PaymentTable]] = {}
     for table in tables:
         by_anchor.setdefault(table.anchor, []).append(table)
@@ -116,14 +122,14 @@ def _far_anchor(curve: Curve, day: int, volatility: Volatility) -> Anchor:
 
 
 def _value(scenarios: CurveScenarios, days: Ints, amounts: Floats, spread: float) -> Floats:
-    """`days` are from today."""
+    """Returns the present value in each scenario, at a continuous spread. `days` count from today."""
     values: Floats = (amounts * scenarios.discounts(days)) @ np.exp(days * (-spread / DAYS_A_YEAR))
     return values
 
 
 @dataclass(frozen=True, eq=False)
 class CallableBond(ABC):
-    """As it stands on one day, at one spread."""
+    """A callable bond on one day and at one spread."""
 
     flows: CashFlows
     today: int
@@ -131,22 +137,22 @@ class CallableBond(ABC):
 
     @abstractmethod
     def values(self, scenarios: CurveScenarios, claim: int) -> Floats:
-        """In each scenario."""
+        """Returns the claim's value in each scenario."""
 
     def far_values(self, scenarios: CurveScenarios, claim: int) -> Floats:
-        """The same, for many scenarios that may be far off. It may run the tree."""
+        """Returns `values` for many scenarios that may be far from today's curve, as in VaR. It may run the tree."""
         return self.values(scenarios, claim)
 
     @abstractmethod
     def stressed(self, scenarios: CurveScenarios, claim: int, wider: float) -> Floats:
-        """The same with a spread that is so much wider, for a few scenarios that may be far off."""
+        """Returns `values` with `wider` added to the spread, for a few scenarios of any size, as in a stress test."""
 
     @abstractmethod
     def payments(self, curve: Curve, claim: int) -> tuple[Ints, Floats]:
-        """Those that are expected, on days from today."""
+        """Returns the days from today and the amounts of the claim's expected payments."""
 
     def clean_prices(self, scenarios: CurveScenarios) -> Floats | None:
-        """For standard settlement. None when nothing is left to buy."""
+        """Returns the clean price for standard settlement in each scenario, or None from maturity on."""
         settlement = standard_settlement(self.flows.bond, self.today)
         claim = self.flows.buyers_claim(settlement)
         if claim is None:
@@ -156,7 +162,7 @@ class CallableBond(ABC):
         return dirty - self.flows.accrued(settlement, claim)
 
     def equivalent(self, by_tenor: CurveScenarios, claim: int, value: float) -> CashFlowEquivalent:
-        """The expected payments, and one at each tenor that makes up what they lack of its key rate."""
+        """Returns the expected payments, plus a payment at each tenor that makes the key-rate durations the bond's."""
         curve = by_tenor.curve
         days, amounts = self.payments(curve, claim)
         amounts = amounts * np.exp(days * (-self.spread / DAYS_A_YEAR))
@@ -170,6 +176,8 @@ class CallableBond(ABC):
 
 @dataclass(frozen=True, eq=False)
 class ModelledBond(CallableBond):
+    """A callable bond valued by the prepayment model."""
+
     table: PaymentTable
     volatility: Volatility
 
@@ -198,7 +206,7 @@ class ModelledBond(CallableBond):
 
 
 class VendorPriceCurve:
-    """A bond's price on other curves, over that on the curve that the vendor's figures were given for."""
+    """A bond's price as a function of the zero curve, from a vendor's duration, convexity and key rates."""
 
     def __init__(self, figures: VendorFigures, curve: Curve, flows: CashFlows, day: int) -> None:
         self.figures, self.curve = figures, curve
@@ -212,7 +220,11 @@ class VendorPriceCurve:
             self._key_rates = np.array(list(figures.key_rates.values()))
 
     def ratios(self, scenarios: CurveScenarios, wider: float = 0.0) -> Floats:
-        """What the key rates leave of the duration is shared out as that of the scheduled payments is."""
+        """Returns the price in each scenario over the price on the curve that the vendor's figures were given for.
+
+        Duration that the vendor's key rates leave unexplained is spread over the tenors like that of the scheduled
+        payments.
+        """
         shifts = (scenarios.moves_from(self.curve, self._years) @ self._level) * 100
         falls = scenarios.moves_from(self.curve, self._key_years) @ self._key_rates * 100
         falls += shifts * (self.figures.duration - self._key_rates.sum()) + wider * 100 * self.figures.duration
@@ -223,7 +235,11 @@ class VendorPriceCurve:
 
 @dataclass(frozen=True, eq=False)
 class VendorPricedBond(CallableBond):
-    """The spread is that of the scheduled payments on `basis`, the price's curve. It only carries the price in time."""
+    """A callable bond valued from a vendor's figures.
+
+    `spread` is that of the scheduled payments over `basis`, the curve when the price was quoted. It serves only to
+    carry the price from day to day.
+    """
 
     vendor: VendorPriceCurve
     basis: CurveScenarios

@@ -1,4 +1,4 @@
-"""Option-adjusted spread, duration, key rates and convexity. Prices are per 100 outstanding."""
+"""A callable bond's option-adjusted spread, duration, key rates and convexity. Prices are per 100 outstanding."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats
 from kronevagt.pricing.rates.yields import solve_rate
 
 SHIFTS_BP = tuple(range(-200, 201, 25))
-# Far below zero a spread no longer says that a bond is dear, but that the model cannot explain its price.
+# A spread outside this range means that the model cannot explain the price.
 LOWEST_SPREAD, WIDEST_SPREAD = -0.1, 1.0
 
 _BUMP = 1e-7  # The model is smooth, so a one-sided difference this small is the derivative to five digits.
@@ -21,11 +21,12 @@ _PER_POINT = 0.01 / _BUMP
 
 
 def if_reachable(spread: float | None) -> float | None:
+    """Returns the spread if it lies in the range that the model accepts, and otherwise None."""
     return spread if spread is not None and LOWEST_SPREAD <= spread <= WIDEST_SPREAD else None
 
 
 def _purchase(flows: ExpectedFlows, moves: Floats) -> tuple[Floats, Floats, float] | None:
-    """Years to a buyer's payments, their values at settlement in the first scenarios, and the accrued interest."""
+    """Returns the years to a buyer's payments, their values at settlement by scenario, and the accrued interest."""
     terms = flows.series.flows
     settlement = standard_settlement(terms.bond, flows.today)
     claim = terms.buyers_claim(settlement)
@@ -38,7 +39,10 @@ def _purchase(flows: ExpectedFlows, moves: Floats) -> tuple[Floats, Floats, floa
 
 
 def option_adjusted_spread(flows: ExpectedFlows, clean: float) -> float | None:
-    """Continuous, on the unmoved curve, which must be the first scenario. None if no reachable one gives the price."""
+    """Returns the continuous spread that gives the clean price, or None if no spread in the accepted range does.
+
+    The first scenario of `flows` must be the unmoved curve.
+    """
     bought = _purchase(flows, np.zeros((1, len(flows.curve.rates))))
     if bought is None:
         return None
@@ -48,9 +52,10 @@ def option_adjusted_spread(flows: ExpectedFlows, clean: float) -> float | None:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """Values and durations are per unit of original nominal, and hold the spread as it is.
+    """A bond's figures under parallel shifts, per unit of original nominal and at a constant spread.
 
-    The scenarios of `flows` are each shift, the unmoved curve first; each of those nudged up; each tenor nudged up.
+    The scenarios of `flows` are, in order: each shift, with the unmoved curve first; each shift bumped up; and each
+    tenor bumped up.
     """
 
     flows: ExpectedFlows
@@ -69,7 +74,7 @@ class Analysis:
         return option_adjusted_spread(self.flows, clean)
 
     def clean_prices(self, spread: float) -> Floats | None:
-        """For standard settlement, at each shift. None when nothing is left to buy."""
+        """Returns the clean price for standard settlement at each shift, or None from maturity on."""
         bought = _purchase(self.flows, _parallel(self.flows.curve, self.shifts_bp))
         if bought is None:
             return None
@@ -81,19 +86,19 @@ class Analysis:
         return self.flows.values(claim, spread)[self._rows]
 
     def durations(self, claim: int, spread: float) -> Floats:
-        """At each shift, the first-order loss if all zero rates rise by one percentage point."""
+        """Returns at each shift the first-order loss if all zero rates rise by one percentage point."""
         values, rows = self.flows.values(claim, spread), np.array(self._rows)
         losses: Floats = (values[rows] - values[rows + len(rows)]) * _PER_POINT
         return losses
 
     def duration_weights(self, claim: int, shift_bp: float = 0) -> Floats:
-        """By pay day. Discounted at the spread alone, they sum to the duration."""
+        """Returns each payment day's part of the duration. Discounted at the spread alone, the parts sum to it."""
         values, row = self.flows.discounted(claim)[1], self._row(shift_bp)
         weights: Floats = (values[row] - values[row + len(self.shifts_bp)]) * _PER_POINT
         return weights
 
     def key_rates(self, claim: int, spread: float) -> Floats:
-        """The duration by tenor of the curve."""
+        """Returns the duration split by the curve's tenors."""
         values = self.flows.values(claim, spread)
         if len(values) == 2 * len(self.shifts_bp):
             raise ValueError("Key rates were not analysed")
@@ -101,7 +106,7 @@ class Analysis:
         return losses
 
     def convexity(self, claim: int, spread: float, shift_bp: float = 50) -> float:
-        """By how much the duration changes on that shift, up or down, whichever is more."""
+        """Returns the larger absolute change in duration when rates move `shift_bp` up or down."""
         durations = dict(zip(self.shifts_bp, self.durations(claim, spread).tolist(), strict=True))
         if missing := {shift_bp, -shift_bp} - durations.keys():
             raise ValueError(f"No shift of {min(missing):g} bp was analysed; have {list(self.shifts_bp)}")
@@ -125,7 +130,7 @@ def analyse(
     key_rates: bool = False,
     steps_a_period: int = STEPS_A_PERIOD,
 ) -> list[Analysis]:
-    """It takes two trees for each shift, and with `key_rates` one more for each tenor."""
+    """Returns an analysis of each series. It runs two trees for each shift, and with `key_rates` one for each tenor."""
     if 0 not in shifts_bp:
         raise ValueError("The shifts should include 0")
     shifted, tenors = _parallel(curve, shifts_bp), len(curve.rates)

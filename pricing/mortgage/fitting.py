@@ -1,4 +1,4 @@
-"""Fits the required-gain model to observed prepayment rates, and says what they cannot tell."""
+"""Fits the required-gain model to observed prepayment rates, and reports which parameters they cannot identify."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -15,13 +15,14 @@ from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats, Ints
 Status = Literal["fitted", "at_bound", "not_identified", "held"]
 
 ROWS_A_PARAMETER = 3
-_LEAST_NOISE = 0.001  # Even rates that fit exactly identify nothing that would move them by less.
+# Rates are taken to have at least this error, so that an exact fit cannot identify every parameter.
+_LEAST_NOISE = 0.001
 
 
 class _Range(NamedTuple):
     low: float
     high: float
-    widest_error: float  # An estimate with a larger standard error says less than a guess.
+    widest_error: float  # With a larger standard error, the parameter counts as not identified.
 
 
 _GAIN = _Range(0.001, 1, 0.1)
@@ -35,19 +36,19 @@ SHARED = {
 
 @dataclass(frozen=True)
 class Observations:
-    """The last axis is the observation: one pool of loans on one date."""
+    """Observed prepayments as arrays. The last axis is the observation: one pool of loans on one date."""
 
-    rates: Floats  # Prepaid, of the debt that the scheduled repayment leaves.
+    rates: Floats  # The share prepaid of the debt that is left after the scheduled repayment.
     gains: Floats  # Before costs.
-    shares: Floats  # By group, when the pool's history starts.
+    shares: Floats  # Of the debt, by loan group, when the pool's history starts.
     loan_sizes: Floats  # By group.
-    earlier: Ints  # The same pool's observation before it, which comes earlier; or -1, which starts a history.
-    pool_factors: Floats  # Where a history starts.
+    earlier: Ints  # The index of the pool's previous observation, always a lower one; -1 for its first.
+    pool_factors: Floats  # Read only for a pool's first observation.
     weights: Floats
 
     @cached_property
     def generations(self) -> list[Ints]:
-        """Those that start a history, those that follow them, and so on."""
+        """The indices of every pool's first observation, then those of every pool's second, and so on."""
         depths = [0] * len(self.earlier)
         for place, earlier in enumerate(self.earlier.tolist()):
             depths[place] = depths[earlier] + 1 if earlier >= 0 else 0
@@ -64,12 +65,15 @@ class ParameterEstimate(NamedTuple):
 class Fit(NamedTuple):
     prepayment: Prepayment
     estimates: list[ParameterEstimate]  # Each group's required gain, and then those in `SHARED`.
-    error: float  # The root of the weighted mean squared error in the rates.
+    error: float  # The weighted root-mean-square error of the rates.
     error_at_start: float
 
 
 def gain_before_costs(series: MortgageSeries, period: int, curve: Curve, debtor_spread: float) -> float:
-    """The later payments' value over the debt, less 1, on the curve of that payment's notice day."""
+    """Returns the borrower's gain: the present value of the payments after `period` over the debt, less 1.
+
+    `curve` is the curve on that period's notice day.
+    """
     days, amounts = series.flows.payments(2 * period)
     ahead = days - series.notice_days[period]
     discounts = curve.factors(ahead)[0] * np.exp(-debtor_spread * ahead / DAYS_A_YEAR)
@@ -77,7 +81,7 @@ def gain_before_costs(series: MortgageSeries, period: int, curve: Curve, debtor_
 
 
 def predicted(seen: Observations, prepayment: Prepayment) -> Floats:
-    """Each pool burns out from date to date as it does along a path of the tree."""
+    """Returns the model's prepayment rate for each observation. Each pool burns out from date to date."""
     gains = behaviour.powered(seen.gains, prepayment.steepness)
     hurdles = behaviour.hurdles(prepayment, seen.loan_sizes)
     rates = behaviour.prepaying(gains, hurdles, behaviour.speeds(prepayment)[:, None, None])
@@ -99,16 +103,17 @@ def _with(start: Prepayment, values: Floats) -> Prepayment:
 
 
 def _sensitivities(slopes: Floats) -> Floats:
-    """How each estimate follows each observation; huge where the observations leave it open."""
+    """Returns each estimate's derivative by each observation. It is huge for a parameter that is not identified."""
     left, sizes, right = np.linalg.svd(slopes, full_matrices=False)
     result: Floats = (right.T / np.maximum(sizes, 1e-12)) @ left.T
     return result
 
 
 def fit(seen: Observations, start: Prepayment, hold: Collection[str] = ()) -> Fit:
-    """Weighted least squares. Costs, the debtor spread and the groups' bounds stay as in `start`.
+    """Returns the weighted least-squares fit. Costs, the debtor spread and the groups' bounds stay as in `start`.
 
-    While some parameter's standard error is too wide, the worst goes back to its starting value and stays there.
+    While any parameter's standard error is too wide, the worst such parameter is fixed at its starting value and the
+    others are fitted again.
     """
     names = ["required_gain"] * len(start.groups) + list(SHARED)
     low, high, widest = np.array([SHARED.get(name, _GAIN) for name in names]).T
@@ -126,7 +131,7 @@ def fit(seen: Observations, start: Prepayment, hold: Collection[str] = ()) -> Fi
     def misses(chosen: Floats) -> Floats:
         return (predicted(seen, _with(start, filled(chosen))) - seen.rates) * roots
 
-    # The sum of squares can have several dips, so two more starts are tried.
+    # The sum of squares can have several local minima, so two more starting points are tried.
     guesses = [first, *(np.array([gain] * len(start.groups) + [3, 0.6, 0.4, 0.2]) for gain in (0.05, 0.15))]
     errors = np.zeros(len(names))
     while free:
@@ -137,7 +142,7 @@ def fit(seen: Observations, start: Prepayment, hold: Collection[str] = ()) -> Fi
         )
         best = min(tries, key=lambda found: found.cost)
         follows = _sensitivities(best.jac)
-        # Rates near zero scatter far less than high ones, so each counts with its own miss, as if left out (HC3).
+        # Low rates scatter far less than high ones, so the errors are heteroscedasticity-consistent (HC3).
         left_out = best.fun / np.maximum(1 - (follows.T * best.jac).sum(axis=1), 1e-3)
         errors[free] = np.sqrt(follows**2 @ left_out**2)
         doubts = np.maximum(errors[free], _LEAST_NOISE * np.sqrt((follows**2).sum(axis=1))) / widest[free]

@@ -1,4 +1,4 @@
-"""What the model is given. Rates are fractions: 0.15 is 15 %."""
+"""The inputs of the prepayment model. Rates are fractions: 0.15 is 15 %."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from kronevagt.pricing.rates.curves import Floats, Ints
 
 @dataclass(frozen=True)
 class Volatility:
-    """The short rate plus `shift` is lognormal, with a standard deviation of `short_rate` after a year."""
+    """The short rate plus `shift` is lognormal, and `short_rate` is its yearly volatility."""
 
     short_rate: float
     shift: float = 0.0
@@ -23,7 +23,10 @@ class Volatility:
 
 @dataclass(frozen=True)
 class LoanGroup:
-    """Borrowers who owe at least `loans_from`. Half of them want a gain of `required_gain` or more, after costs."""
+    """Borrowers who owe at least `loans_from`.
+
+    `required_gain` is the median gain, after costs, at which they prepay.
+    """
 
     loans_from: float
     required_gain: float
@@ -31,20 +34,22 @@ class LoanGroup:
 
 @dataclass(frozen=True)
 class Prepayment:
-    groups: tuple[LoanGroup, ...]  # By rising size, the first from 0.
-    steepness: float  # The larger, the more alike are the gains that a group's borrowers want.
-    fastest_rate: float  # Of the alert borrowers' debt, on one date, however large the gain.
-    slow_share: float  # Of a series in which nobody has prepaid.
-    slow_speed: float  # As a share of the alert borrowers' rate.
-    fixed_cost: float  # Of prepaying one loan, in its currency.
-    cost_rate: float  # Of the debt.
-    debtor_spread: float  # Continuous, over the curve.
-    rational: bool = False  # Instead, all prepay at no cost as soon as that is worth more than waiting.
+    """The parameters of the required-gain model; `behaviour` has the formula."""
+
+    groups: tuple[LoanGroup, ...]  # By rising loan size; the first starts at 0.
+    steepness: float  # The larger it is, the closer together the required gains within a group.
+    fastest_rate: float  # The most that alert borrowers prepay on one date, as a share of their debt.
+    slow_share: float  # The slow borrowers' share of the debt before anyone has prepaid.
+    slow_speed: float  # The slow borrowers' prepayment rate over the alert borrowers'.
+    fixed_cost: float  # The cost of prepaying one loan, in the loan's currency.
+    cost_rate: float  # The further cost of prepaying, as a share of the debt.
+    debtor_spread: float  # The continuous spread over the curve at which borrowers discount.
+    rational: bool = False  # If true, everyone prepays at no cost as soon as that is worth more than waiting.
 
 
 @dataclass(frozen=True)
 class DebtorBand:
-    """So much of a series' debt is in loans of about this size."""
+    """The part of a series' debt that is in loans of about `loan_size`."""
 
     debt: float
     loan_size: float
@@ -88,20 +93,21 @@ def bands_of(debtors: Debtors) -> tuple[DebtorBand, ...]:
 
 @lru_cache(maxsize=8192)
 def notice_day(due: date, notice_months: int) -> int:
-    """The last day to give notice: with two months, 31 January for 1 April."""
+    """Returns the last day to give notice of prepayment: with two months' notice, 31 January for 1 April."""
     return add_months(due, -notice_months).toordinal() - bool(notice_months)
 
 
 @dataclass(frozen=True, eq=False)
 class MortgageSeries:
-    """A bond and the loans behind it. It keeps what it works out, so make one for each version of its terms."""
+    """A callable bond and the loans behind it. It caches derived arrays, so make a new one when the terms change."""
 
     flows: CashFlows
     debtors: tuple[DebtorBand, ...] = ILLUSTRATIVE_DEBTORS
     prepayment: Prepayment = ILLUSTRATIVE
     notice_months: int = 2
-    drawn_pct: Mapping[int, float] = field(default_factory=dict)  # As `flows` was given them.
-    pool_factor: float | None = None  # What prepayments have left of the scheduled debt; None takes it from drawings.
+    drawn_pct: Mapping[int, float] = field(default_factory=dict)  # The published drawings that `flows` was built with.
+    # The share of the scheduled debt that is not prepaid. None derives it from the drawings.
+    pool_factor: float | None = None
 
     def __post_init__(self) -> None:
         if not self.flows.bond.frequency:
@@ -111,7 +117,7 @@ class MortgageSeries:
 
     @cached_property
     def notice_days(self) -> tuple[int, ...]:
-        """For each payment, and for one more, which ends the tree's last step."""
+        """The notice day of each payment, and one more, which ends the tree's last step."""
         dates = self.flows.coupon_dates
         beyond = add_months(dates[-1], 12 // self.flows.bond.frequency)
         return tuple(notice_day(due, self.notice_months) for due in (*dates, beyond))
@@ -130,18 +136,18 @@ class MortgageSeries:
 
     @cached_property
     def scheduled(self) -> Floats:
-        """What is left of one loan. A prepayment takes whole loans away, and makes no other smaller."""
+        """The outstanding share of a single loan. Prepayments remove whole loans, so they do not affect it."""
         return np.array(self.flows.scheduled)
 
     @cached_property
     def prepayable(self) -> Floats:
-        """The debt that each payment leaves, or 0 where the drawing is published."""
+        """The debt that can be prepaid on each date: what the instalment leaves, or 0 once the drawing is published."""
         is_open = [due.toordinal() not in self.drawn_pct for due in self.flows.coupon_dates]
         return self.outstanding[1:] * np.array(is_open, dtype=np.float64)
 
     @cached_property
     def left(self) -> float:
-        """The pool factor."""
+        """The pool factor: as given, or else as the published drawings imply."""
         last = len(self.flows.coupon_dates) - 1
         drawn = min(self.flows.outstanding[last] / self.flows.scheduled[last], 1.0)
         return drawn if self.pool_factor is None else self.pool_factor

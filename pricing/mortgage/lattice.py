@@ -1,4 +1,4 @@
-"""A tree whose steps end on the days when borrowers must give notice."""
+"""Builds the lattice: a short-rate tree whose steps end on the days when borrowers must give notice to prepay."""
 
 import math
 from collections import deque
@@ -18,18 +18,19 @@ class TreeMarket(NamedTuple):
     curve: Curve
     today: int
     volatility: Volatility
-    moves: Floats  # Of the curve's rates, by scenario.
+    moves: Floats  # The moves of the curve's rates, with a row for each scenario.
     volatility_factors: Floats
 
 
 class Timetable(NamedTuple):
-    """Of the payments still to come. A bond can use the lattice of any whose timetable starts with its own."""
+    """The notice and payment days that a bond has left. Bonds whose timetables start alike can share a lattice."""
 
     frequency: int
     notice_days: tuple[int, ...]  # One more than there are payments.
     pay_days: tuple[int, ...]
 
     def starts(self, longer: "Timetable") -> bool:
+        """Returns whether this timetable is the beginning of `longer`."""
         count = len(self.pay_days)
         return self == (longer.frequency, longer.notice_days[: count + 1], longer.pay_days[:count])
 
@@ -38,23 +39,23 @@ class Timetable(NamedTuple):
 class Lattice:
     tree: Tree
     years: Floats  # To each payment.
-    zeros: Floats  # By payment and curve.
-    steps: list[int]  # At whose nodes each payment's prepayments are decided.
-    to_payment: list[Floats]  # From those nodes, the discount factor to the payment.
+    zeros: Floats  # Discount factors, by payment and curve.
+    steps: list[int]  # For each payment, the step at which its prepayments are decided.
+    to_payment: list[Floats]  # For each payment, its discount factors from the nodes of that step.
 
 
 _kept: deque[tuple[object, Timetable, Lattice]] = deque(maxlen=3)
 
 
 def discount_factors(curve: Curve, moves: Floats, years: Floats) -> Floats:
-    """By time, and by row of moves in the curve's rates."""
+    """Returns discount factors, with a row for each of `years` and a column for each row of `moves`."""
     growth = 1 + np.interp(years, curve.years, curve.rates) + interpolated(moves, curve.years, years)
     factors: Floats = np.exp(np.log(np.maximum(np.ascontiguousarray(growth.T), LEAST_GROWTH)) * -years[:, None])
     return factors
 
 
 def _grid(timetable: Timetable, today: int, usual_days: float) -> tuple[Floats, list[int]]:
-    """Days to the start of every step and the end of the last, and the step that starts on each notice day."""
+    """Returns the days from today to each step's boundary, and the step that starts on each notice day."""
     days, steps = [0.0], []
     for notice in timetable.notice_days:
         if (length := notice - today - days[-1]) > 0:
@@ -68,7 +69,7 @@ def _grid(timetable: Timetable, today: int, usual_days: float) -> tuple[Floats, 
 
 
 def fit_lattice(timetable: Timetable, market: TreeMarket, steps_a_period: int) -> Lattice:
-    """Bonds are often valued one by one in the same market, so the last few small lattices are kept."""
+    """Returns the lattice for a market. The last few small ones are cached, as bonds are often valued one by one."""
     curve, today, volatility, moves, factors = market
     if len(moves) > _MOST_CURVES_KEPT:
         return _fitted(timetable, market, steps_a_period)
@@ -87,7 +88,7 @@ def _fitted(timetable: Timetable, market: TreeMarket, steps_a_period: int) -> La
     days, steps = _grid(timetable, today, usual_years * DAYS_A_YEAR)
     times, years = days / DAYS_A_YEAR, (np.array(timetable.pay_days) - today) / DAYS_A_YEAR
     step_years = np.diff(times)
-    # The first step is of any length. Three nodes give it the variance of that length at the spacing of all the others.
+    # The first step has any length. Three branches give it the right variance at the usual node spacing.
     outer = float(step_years[0]) / usual_years / 8
     spacings = np.full(len(step_years), 2 * volatility.short_rate * math.sqrt(usual_years))
     ends = discount_factors(curve, moves, times[1:])

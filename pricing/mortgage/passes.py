@@ -1,7 +1,7 @@
-"""The two passes over a lattice: back for the borrowers' gains, and forward for the debt that they leave.
+"""The two passes over a lattice: backward for the borrowers' gains, and forward for the debt that survives.
 
-A column is one bond on one curve. Only elementwise arithmetic and sums down a column are used, so a bond's result
-is the same to the last bit whatever it is valued with.
+A column is one bond on one curve. Only elementwise arithmetic and sums down a column are used, so a bond's result is
+the same to the last bit whichever bonds are valued with it.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,16 +18,16 @@ _Picker = Callable[[Floats], Floats]
 
 
 class Loans(NamedTuple):
-    """The last axis is the bond, or the column. Shorter bonds are padded with payments of nothing."""
+    """The loans behind several bonds. The last axis is the bond or column; shorter bonds are padded with zeros."""
 
     payments: Floats  # By date, discounted at the debtor spread alone.
-    per_debt: Floats  # By date, 1 over the debt that can be prepaid, discounted likewise; 0 if there is none.
+    per_debt: Floats  # By date: 1 over the prepayable debt, discounted likewise; 0 if there is none.
     hurdles: Floats  # By date and group.
     shares: Floats  # By speed and group.
 
 
 def loans_of(bonds: Sequence[tuple[MortgageSeries, int]], years: Floats, prepayment: Prepayment) -> Loans:
-    """Each series comes with the number of its next payment."""
+    """Returns the loans as arrays. `bonds` pairs each series with the index of its next payment."""
     dates = max(len(series.pay_days) - first for series, first in bonds)
     payments, debts, sizes = np.zeros((3, dates, len(bonds)))
     borrowers = [behaviour.borrowers(prepayment, series.debtors, series.left) for series, _ in bonds]
@@ -43,17 +43,17 @@ def loans_of(bonds: Sequence[tuple[MortgageSeries, int]], years: Floats, prepaym
 
 
 def _picker(curves: Ints, fitted: int) -> _Picker:
-    """From a lattice's columns to ours, without a copy where that can be."""
+    """Returns a function that selects each column's curve from a lattice array, without a copy where possible."""
     if not curves.any():
         return lambda factors: factors[:, :1]
     return (lambda factors: factors) if len(curves) == fitted else (lambda factors: factors.take(curves, axis=1))
 
 
 def _gains(lattice: Lattice, loans: Loans, picked: _Picker, prepayment: Prepayment) -> list[Floats]:
-    """By date, at its nodes: G^n, or with rational borrowers 1 where they prepay and 0 elsewhere."""
+    """Returns for each date G^n at its nodes. For rational borrowers it is 1 where they prepay and 0 elsewhere."""
     tree, gains, (dates, columns) = lattice.tree, [], loans.payments.shape
     step = lattice.steps[dates - 1]
-    values = np.zeros((len(tree.discounts[step]), columns))  # Of the later payments.
+    values = np.zeros((len(tree.discounts[step]), columns))  # The value of the later payments at each node.
     for date in reversed(range(dates)):
         while step > lattice.steps[date]:
             step -= 1
@@ -72,18 +72,18 @@ def _gains(lattice: Lattice, loans: Loans, picked: _Picker, prepayment: Prepayme
 
 
 def survival(lattice: Lattice, loans: Loans, curves: Ints, prepayment: Prepayment) -> tuple[Floats, Floats]:
-    """By date and column, the share of the scheduled debt that is left before its prepayments, and after them.
+    """Returns the share of the scheduled debt that survives, by date and column, before and after prepayments.
 
-    Paths are weighted by what a payment on that date is worth on them. `curves` has each column's curve.
+    Each path is weighted by its discount factor to the date. `curves` gives the lattice's curve for each column.
     """
     tree, picked = lattice.tree, _picker(curves, lattice.zeros.shape[1])
     gains = _gains(lattice, loans, picked, prepayment)
     before, after = np.empty((2, len(gains), len(curves)))
     speeds = behaviour.speeds(prepayment)[:, None, None, None]
-    # Today's value of the debt that is left in each node, by speed and group, and in all.
+    # The present value of the surviving debt at each node: `held` by speed and group, and `total` summed.
     held = np.ones((1, 1, 1, len(curves))) if prepayment.rational else loans.shares[:, :, None, :].copy()
     total, step = np.ones((1, len(curves))), 0
-    # Passes over `held` are most of the work, so a step's discounting and halving go into the one for its prepayments.
+    # Passes over `held` take most of the time, so one pass applies discounting, halving and prepayments.
     carried, is_carried = picked(tree.discounts[0]) / 2, False
     for date, gain in enumerate(gains):
         while step < lattice.steps[date]:

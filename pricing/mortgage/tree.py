@@ -1,7 +1,8 @@
-"""Black-Derman-Toy trees, fitted to many curves at once.
+"""Black-Derman-Toy short-rate trees, fitted to many curves at once.
 
-At each step the short rate plus a shift is a level times a fixed ratio from node to node, and moves up or down with
-equal odds. A node's rate r discounts by 1 / (1 + r dt). Arrays have a row for each node and a column for each curve.
+At each step, the short rate plus a shift differs by a fixed ratio from one node to the next, and moves up or down with
+equal probability. A node's rate r discounts by 1 / (1 + r dt). Arrays have a row for each node and a column for each
+curve.
 """
 
 import math
@@ -14,7 +15,7 @@ from kronevagt.pricing.rates.curves import Floats
 
 LEAST_LEVEL = 0.0025  # Where a forward rate plus the shift falls below this, that step's shift is widened.
 
-_DEVIATIONS = 4.2  # The few paths that would go further from the middle are turned back.
+_DEVIATIONS = 4.2  # The tree is cut off this many standard deviations from its middle; paths that go further turn back.
 _COIN = (0.5, 0.5)
 _WIDEST_EXPONENT = 50.0
 
@@ -22,20 +23,23 @@ _WIDEST_EXPONENT = 50.0
 @dataclass(frozen=True)
 class Tree:
     step_years: Floats
-    opening: Floats  # The odds of the nodes that the first step leads to.
-    discounts: list[Floats]  # Over each step, from its nodes.
-    prices: list[Floats]  # Today's value of one unit in each node, with one more entry for the end of the last step.
+    opening: Floats  # The probabilities of the first step's branches.
+    discounts: list[Floats]  # For each step, the one-step discount factor at each node.
+    prices: list[Floats]  # The state prices at each step's nodes, and at the end of the last step.
 
     def rates(self, step: int) -> Floats:
         rates: Floats = (1 / self.discounts[step] - 1) / self.step_years[step]
         return rates
 
     def forward(self, step: int, halves: Floats) -> Floats:
-        """Spreads what is in a step's nodes over the next step's, given half of it. Nodes are the last axis but one."""
+        """Returns amounts carried from a step's nodes to the next step's. `halves` is half the amount at each node.
+
+        The nodes lie along the second-last axis.
+        """
         return _spread(halves, self.opening, step)
 
     def expected(self, step: int, later: Floats) -> Floats:
-        """At a step's nodes, the mean of the values at the nodes that each leads to."""
+        """Returns at each of a step's nodes the expectation of `later`, the values at the next step's nodes."""
         if step == 0:
             return np.add.reduce(later * self.opening[:, None], keepdims=True)
         means: Floats = (later[:-1] + later[1:]) * 0.5
@@ -65,17 +69,18 @@ def fit_tree(
     factors: Floats | float = 1.0,
     rounds: int = 2,
 ) -> Tree:
-    """`zeros` has a row of discount factors for the end of each step. `spacings` are ln(ratio) at each step's nodes,
-    times the `factors` of each curve.
+    """Returns the tree that reprices `zeros`, which has a row of discount factors for the end of each step.
 
-    Each level takes a fixed number of `rounds`, so that it is smooth in the curve and owes nothing to the other
-    columns. The little that they leave is taken out of all the step's nodes alike, which makes the fit exact.
+    `spacings` gives each step's ln(ratio) between neighbouring nodes, which `factors` scales for each curve.
+
+    Each step's level is solved in a fixed number of `rounds`, so that it is smooth in the curve and independent of the
+    other columns. The small remaining error is scaled out of all the step's nodes, which makes the fit exact.
     """
     years, odds = step_years[:, None], np.array(opening)
     starts = np.concatenate((np.ones_like(zeros[:1]), zeros[:-1]))
     forwards = (starts / zeros - 1) / years
     wanted = forwards + shift
-    floored = LEAST_LEVEL**2 / (2 * LEAST_LEVEL - np.minimum(wanted, LEAST_LEVEL))  # Meets `wanted` with its slope.
+    floored = LEAST_LEVEL**2 / (2 * LEAST_LEVEL - np.minimum(wanted, LEAST_LEVEL))  # Joins `wanted` smoothly.
     interests = np.where(wanted < LEAST_LEVEL, floored, wanted) * years
     bases = np.maximum(starts / zeros - interests, 1e-3)  # 1 - shift x dt
     # With v = 1 / (base + level x ratio), the step is fitted when the prices times (1 / base - v) sum to this.
@@ -103,7 +108,10 @@ def fit_tree(
 
 
 def yield_volatility(tree: Tree, steps: int, shift: float = 0.0) -> float:
-    """Of the first curve's zero that ends after so many steps: half the log ratio of its two yields a step from now."""
+    """Returns the yield volatility of the zero-coupon bond that matures after `steps`, on the first curve.
+
+    It is half the log ratio of the bond's two possible yields one step from now, scaled to a year.
+    """
     values = np.ones_like(tree.prices[steps])
     for step in range(steps - 1, 0, -1):
         values = tree.expected(step, values) * tree.discounts[step]
@@ -114,8 +122,8 @@ def yield_volatility(tree: Tree, steps: int, shift: float = 0.0) -> float:
 def fit_to_yield_volatilities(
     yields: Sequence[float], volatilities: Sequence[float], step_years: float = 1.0, shift: float = 0.0
 ) -> Tree:
-    """From yearly zero yields to the end of each step, and the volatilities of all but the first of them."""
-    from scipy.optimize import brentq  # Slow to import, and the book has no use for it.
+    """Returns the tree that fits the annual zero yield to each step's end, and each later yield's volatility."""
+    from scipy.optimize import brentq  # Slow to import, and not needed to value a book.
 
     if len(volatilities) != len(yields) - 1:
         raise ValueError(f"{len(yields)} yields need {len(yields) - 1} volatilities, not {len(volatilities)}")

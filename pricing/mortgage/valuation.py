@@ -1,7 +1,7 @@
-"""Callable bonds as expected payments.
+"""Runs the tree to find callable bonds' expected payments.
 
-The creditor spread only discounts, so the payments do not depend on it. Once they are known for a curve, a price, a
-spread or a trade needs no tree.
+The investor's spread only discounts, so the payments do not depend on it. Once they are known for a curve, a price, a
+spread or a trade needs no further run of the tree.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,19 +18,19 @@ from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats, Ints
 STEPS_A_PERIOD = 1
 
 _CURVES_AT_ONCE = 128
-_COLUMNS_AT_ONCE = 128  # Their arrays stay in the processor's cache.
+_COLUMNS_AT_ONCE = 128  # Few enough for the arrays to stay in the processor's cache.
 
 
 @dataclass(frozen=True, eq=False)
 class ExpectedFlows:
-    """A row for each scenario. Discounted on that scenario's curve, its amounts give the bond's value in the tree."""
+    """A bond's expected payments, a row for each scenario. Discounted on that curve, they give the tree's value."""
 
     series: MortgageSeries
     curve: Curve
     today: int
     first_claim: int
     discounts: Floats  # To each of `days`.
-    before: Floats  # The share of the scheduled debt that earlier prepayments have left, on each of `days`.
+    before: Floats  # The share of the scheduled debt that survives until each of `days`.
     after: Floats
 
     @property
@@ -39,18 +39,21 @@ class ExpectedFlows:
 
     @property
     def amounts(self) -> Floats:
-        """Coupon and repayment in turn, per unit of original nominal, as in `CashFlows.amounts`."""
+        """Coupons and repayments alternately, per unit of original nominal, as in `CashFlows.amounts`."""
         amounts: Floats = self.before.repeat(2, axis=1) * self.series.amounts[self.first_claim :]
         amounts[:, 1::2] += (self.before - self.after) * self.series.prepayable[self.first_claim // 2 :]
         return amounts
 
     @property
     def prepaid(self) -> Floats:
-        """The share that is prepaid on each date of what the scheduled repayment leaves."""
+        """The prepayment rate on each date, as a share of the debt left after the scheduled repayment."""
         return 1 - np.divide(self.after, self.before, out=np.ones_like(self.before), where=self.before > 0)
 
     def payments(self, claim: int) -> tuple[Ints, Floats]:
-        """As `CashFlows.payments`. A claim that starts after the next payment is to what is outstanding by then."""
+        """Returns the claim's payment days, and its expected amounts in each scenario.
+
+        A claim that starts after the next payment is scaled to the debt that is still outstanding by then.
+        """
         claim = max(claim, self.first_claim)
         skipped = (claim - self.first_claim) // 2
         amounts = self.amounts[:, 2 * skipped :]
@@ -62,19 +65,19 @@ class ExpectedFlows:
         return self.days[skipped:], amounts[:, 0::2] + amounts[:, 1::2]
 
     def discounted(self, claim: int) -> tuple[Floats, Floats]:
-        """Years to a claim's payments, and their values today with no spread."""
+        """Returns the years to the claim's payments, and their present values with no spread."""
         days, amounts = self.payments(claim)
         return (days - self.today) / DAYS_A_YEAR, amounts * self.discounts[:, len(self.days) - len(days) :]
 
     def values(self, claim: int, spread: float) -> Floats:
-        """Today, per unit of original nominal."""
+        """Returns the claim's present value in each scenario, per unit of original nominal."""
         years, values = self.discounted(claim)
         total: Floats = (values * np.exp(-spread * years)).sum(axis=1)
         return total
 
 
 def _families(bonds: Sequence[tuple[MortgageSeries, int]]) -> dict[Timetable, dict[Prepayment, list[int]]]:
-    """The bonds' places by the lattice that they can share and by behaviour, longest first."""
+    """Returns the bonds' indices, longest first, grouped by the lattice they can share and by prepayment model."""
     families: dict[Timetable, dict[Prepayment, list[int]]] = {}
     for place in sorted(range(len(bonds)), key=lambda place: bonds[place][1] - len(bonds[place][0].pay_days)):
         series, first = bonds[place]
@@ -88,14 +91,14 @@ def _families(bonds: Sequence[tuple[MortgageSeries, int]]) -> dict[Timetable, di
 
 
 def _two_or_more(rows: Ints) -> Ints:
-    """NumPy sums a single column in another order than it sums several, which would change the last bit."""
+    """Repeats a lone row, because NumPy sums one column in another order than several, which changes the last bit."""
     return rows if len(rows) > 1 else rows.repeat(2)
 
 
 def _survivals(
     lattice: Lattice, curves: int, bonds: Sequence[tuple[MortgageSeries, int]], prepayment: Prepayment
 ) -> Iterator[Floats]:
-    """For each bond: before and after, by curve and date."""
+    """Yields for each bond its surviving shares before and after prepayments, by curve and date."""
     at_once = max(_COLUMNS_AT_ONCE // curves, 1)
     for start in range(0, len(bonds), at_once):
         some = bonds[start : start + at_once]
@@ -115,7 +118,10 @@ def expected_flows(
     volatility_factors: Floats | None = None,
     steps_a_period: int = STEPS_A_PERIOD,
 ) -> list[ExpectedFlows]:
-    """A scenario adds its row of `moves` to the curve's rates, and multiplies the volatility by its factor."""
+    """Returns each series' expected payments in every scenario.
+
+    A scenario adds its row of `moves` to the curve's rates, and multiplies the volatility by its factor.
+    """
     moves = np.zeros((1, len(curve.rates))) if moves is None else moves
     factors = np.ones(len(moves)) if volatility_factors is None else volatility_factors
     bonds = [(each, each.flows.unpaid_claim(today) // 2) for each in series]

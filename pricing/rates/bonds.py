@@ -1,4 +1,4 @@
-"""A bond's terms, resolved once to dated cash flows."""
+"""Turns a bond's terms into dated cash flows, with accrued interest and settlement dates."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from kronevagt.pricing.basics.daycounts import add_months, year_fraction
 from kronevagt.pricing.rates.curves import Floats, Ints
 
 _NOTHING_LEFT = 1e-12
-_MONEY_MARKET_COUNTS = ("ACT/360", "ACT/365F")  # A floater on these accrues between moved dates, as its index does.
+_MONEY_MARKET_COUNTS = ("ACT/360", "ACT/365F")  # Floaters on these day counts accrue between adjusted dates.
 
 
 def _period_months(bond: Debt) -> int:
@@ -29,7 +29,7 @@ def _is_regular(anchor: date, months: int, day: date) -> bool:
 
 
 def roll_anchor(bond: Debt) -> date:
-    """The date that regular coupons are counted from: maturity, unless the terms show an odd last period."""
+    """Returns the date that regular coupons are counted from: maturity, unless the last period is irregular."""
     anchor = bond.last_coupon or bond.maturity
     months = _period_months(bond)
     if bond.first_coupon is None or _is_regular(anchor, months, bond.first_coupon):
@@ -40,7 +40,7 @@ def roll_anchor(bond: Debt) -> date:
 
 
 def coupon_dates(bond: Debt) -> list[date]:
-    """Unadjusted, ending with maturity."""
+    """Returns the coupon dates, not adjusted for holidays. The last one is the maturity."""
     anchor, months = roll_anchor(bond), _period_months(bond)
     first, last = bond.first_coupon or bond.issue_date, bond.last_coupon or bond.maturity
     steps = (((day.year - anchor.year) * 12 + day.month - anchor.month) // months for day in (first, last))
@@ -49,6 +49,7 @@ def coupon_dates(bond: Debt) -> list[date]:
 
 
 def settlement_lag(security: Debt | Share, trade_day: int) -> int:
+    """Returns the business days from trade to settlement under the convention in force on `trade_day`."""
     if not security.settlement_days_from:
         return security.settlement_days
     begun = [day for day in security.settlement_days_from if day.toordinal() <= trade_day]
@@ -61,12 +62,12 @@ def standard_settlement(security: Debt | Share, trade_day: int) -> int:
 
 
 def outstanding_shares(amortisation: Amortisation, rate: float, periods: int) -> list[float]:
-    """The share of the original nominal that is outstanding in each period, and 0 after the last."""
+    """Returns the share of the original nominal that is outstanding in each period, followed by a final 0."""
     if amortisation == "bullet":
         return [1.0] * periods + [0.0]
     if amortisation == "serial" or abs(rate) < 1e-12:
         return [(periods - paid) / periods for paid in range(periods + 1)]
-    # An annuity's repayments grow by the rate; scaled to the largest so that no power overflows.
+    # An annuity's repayments grow at the rate. They are scaled to the largest so that no power overflows.
     largest = periods - 1 if rate > 0 else 0
     repayments = [max((1 + rate) ** (period - largest), 1e-12) for period in range(periods)]
     left = list(accumulate(reversed(repayments)))[::-1]
@@ -74,7 +75,10 @@ def outstanding_shares(amortisation: Amortisation, rate: float, periods: int) ->
 
 
 def _after_drawings(scheduled: list[float], ends: list[int], drawn_pct: Mapping[int, float]) -> list[float]:
-    """Later instalments shrink with what a drawing leaves. The list ends where nothing is left."""
+    """Returns the outstanding shares after the published drawings, ending with 0 once the bond is repaid.
+
+    Later instalments shrink in proportion to the debt that a drawing leaves.
+    """
     shares = [1.0]
     for end, (before, after) in zip(ends, pairwise(scheduled), strict=True):
         left = shares[-1] * (1 - drawn_pct[end] / 100 if end in drawn_pct and after else after / before)
@@ -85,17 +89,18 @@ def _after_drawings(scheduled: list[float], ends: list[int], drawn_pct: Mapping[
 
 
 class MissingFixing(NamedTuple):
-    """A fixing that has not come."""
+    """A rate or index fixing that has not arrived, and the day from which it is overdue."""
 
     overdue_from: int
     name: str
 
 
 class CashFlows:
-    """Payments per unit of original nominal.
+    """A bond's payments per unit of original nominal.
 
-    They are numbered in the order in which a buyer loses them: 2k is period k's coupon and 2k + 1 its repayment.
-    A *claim* is such a number, and stands for that payment and all later ones. So an ex-dividend buyer's is odd.
+    Payments are numbered: 2k is period k's coupon and 2k + 1 is its repayment. A *claim* is such a number, and stands
+    for the right to that payment and all later ones. A buyer in period 3 gets claim 6, or claim 7 if the bond trades ex
+    dividend.
     """
 
     def __init__(self, bond: Debt, drawn_pct: Mapping[int, float] | None = None) -> None:
@@ -112,7 +117,7 @@ class CashFlows:
         if drawn_pct:
             self.outstanding = _after_drawings(self.outstanding, self._ends, drawn_pct)
             del self.dates[len(self.outstanding) :], self._ends[len(self.outstanding) - 1 :]
-        self.coupon_dates = self.dates[1:]  # As the terms state them.
+        self.coupon_dates = self.dates[1:]  # Not adjusted for holidays.
         if isinstance(bond, FloatingRateBond) and bond.day_count in _MONEY_MARKET_COUNTS:
             self.dates = [date.fromordinal(modified_following(bond.calendar, day)) for day in self.dates]
             self._ends = [day.toordinal() for day in self.dates[1:]]
@@ -123,24 +128,24 @@ class CashFlows:
         periods = zip(self.coupons_pct, self.period_years, pairwise(self.outstanding), strict=True)
         for coupon_pct, years, (before, after) in periods:
             self.amounts += (before * coupon_pct / 100 * years, before - after)
-        self._quoted_amounts = self.amounts  # In the terms that prices are quoted in.
+        self._quoted_amounts = self.amounts  # Before any indexation, as prices are quoted.
 
     def _coupons_pct(self) -> list[float]:
         return [self.bond.coupon_pct] * len(self._ends)
 
     def index_ratio(self, day: int) -> float:
-        """What a price for settlement on that day is multiplied by."""
+        """Returns the indexation factor of a price that settles on `day`: 1 unless the bond is index-linked."""
         return 1.0
 
     def awaited(self, claim: int, settlement: int | None) -> MissingFixing | None:
-        """The first fixing that such a purchase lacks."""
+        """Returns the first missing fixing that the claim or its settlement depends on, if there is one."""
         return None
 
     def _years(self, start: date, end: date) -> float:
         return year_fraction(self.bond.day_count, start, end, self._anchor, self._months)
 
     def buyers_claim(self, settlement: int) -> int | None:
-        """None from maturity on, when there is nothing left to buy."""
+        """Returns the claim of a purchase that settles on `settlement`, or None from maturity on."""
         period = bisect_right(self._ends, settlement)
         if period == len(self._ends):
             return None
@@ -148,16 +153,17 @@ class CashFlows:
         return 2 * period + bool(days and settlement > add_business_days(self.bond.calendar, self._ends[period], -days))
 
     def unpaid_claim(self, day: int) -> int:
-        """The claim to every payment made after `day`."""
+        """Returns the claim to every payment made after `day`."""
         return 2 * bisect_left(self.pay_days, day + 1)
 
     def accrued(self, settlement: int, claim: int) -> float:
-        """Per 100 outstanding; negative in the ex-dividend days."""
+        """Returns the accrued interest per 100 outstanding. It is negative in the ex-dividend days."""
         return self.coupons_pct[claim // 2] * self.accrued_years(settlement, claim)
 
     def accrued_years(self, settlement: int, claim: int) -> float:
         period, ends = claim // 2, self._ends
-        if self._is_icma and not claim % 2 and 0 < period < len(ends) - 1:  # Only the first and last can be odd.
+        # Only the first and last periods can be irregular.
+        if self._is_icma and not claim % 2 and 0 < period < len(ends) - 1:
             begun, ending = ends[period - 1], ends[period]
             if begun <= settlement < ending:
                 return (settlement - begun) / (ending - begun) * self._months / 12
@@ -165,16 +171,20 @@ class CashFlows:
         return -self._years(max(day, start), end) if claim % 2 else self._years(start, max(day, start))
 
     def payments(self, claim: int) -> tuple[Ints, Floats]:
-        """The days on which a claim is paid, and how much."""
+        """Returns the claim's payment days, and the coupon plus repayment on each."""
         return np.array(self.pay_days[claim // 2 :], dtype=np.int64), _per_period(self.amounts, claim)
 
     def projected(self, claim: int) -> tuple[Ints, Floats, Ints]:
-        """Flows worth what the claim is on any curve, each with the day to which a spread discounts it."""
+        """Returns days and amounts that have the claim's value on any curve, and the day each is paid.
+
+        The curve discounts an amount from its day, and a spread from the day it is paid. The two differ only for a
+        floating coupon that is not yet fixed.
+        """
         days, amounts = self.payments(claim)
         return days, amounts, days
 
     def yield_flows(self, settlement: int, claim: int) -> tuple[Floats, Floats]:
-        """Years to the unadjusted dates by the bond's own day count, and amounts per 100 outstanding."""
+        """Returns the years to each unadjusted date, by the bond's day count, and the amounts per 100 outstanding."""
         period = claim // 2
         start, day = self.dates[period], date.fromordinal(settlement)
         elapsed = self._years(start, day) if day >= start else -self._years(day, start)

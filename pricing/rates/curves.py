@@ -1,4 +1,4 @@
-"""Zero curves: annual compounding, linear between tenors, flat outside, time in ACT/365F."""
+"""Zero curves. Rates compound annually, are linear between tenors and flat outside them, and time is ACT/365F."""
 
 import math
 from collections.abc import Mapping
@@ -24,7 +24,11 @@ def to_annual(rate: float, compounding: Compounding) -> float:
 
 
 def interpolated(values: Floats, years: Floats, at: Floats, outside: float | None = None) -> Floats:
-    """Each row, from the tenors that it has, linearly; beyond them flat, or `outside`. A row with none stays NaN."""
+    """Returns each row of `values`, given at the tenors `years`, linearly interpolated at the times `at`.
+
+    NaN marks a tenor that a row lacks. Beyond a row's first and last tenor the result is flat, or `outside` if that is
+    given. A row with no tenors stays NaN.
+    """
     result = np.full((len(values), len(at)), np.nan)
     has = ~np.isnan(values)
     edges = [0, *(np.flatnonzero((has[1:] != has[:-1]).any(axis=1)) + 1).tolist(), len(values)]
@@ -40,7 +44,7 @@ def interpolated(values: Floats, years: Floats, at: Floats, outside: float | Non
 
 
 class Curve:
-    """`rates` are fractions: 0.025 is 2.5 %."""
+    """Zero rates by tenor. `rates` are fractions: 0.025 is 2.5 %."""
 
     __slots__ = ("rates", "tenors", "years")
 
@@ -55,25 +59,32 @@ class Curve:
         return cls(tenors, [to_annual(zero_pct[tenor] / 100, compounding) for tenor in tenors])
 
     def shifted(self, shift: float) -> "Curve":
-        """In parallel."""
+        """Returns the curve with every zero rate moved by `shift`, a fraction: 0.0001 is one basis point."""
         moved = Curve([], [])
         moved.tenors, moved.years, moved.rates = self.tenors, self.years, self.rates + shift
         return moved
 
     def factors(self, days: Ints | Floats) -> tuple[Floats, Floats]:
-        """Of one unit due in so many days: the value, (1 + z)^-t, and krone duration, value x t / (1 + z) / 100."""
+        """Returns the discount factor and the krone duration of one unit due in each of `days`.
+
+        The discount factor is (1 + z)^-t. The krone duration, the first-order loss if z rises by one percentage point,
+        is the discount factor x t / (1 + z) / 100.
+        """
         years = days / DAYS_A_YEAR
         growth = 1 + np.interp(years, self.years, self.rates)
         value = np.exp(-years * np.log(growth))
         return value, value * years / growth / 100
 
     def forward(self, start_years: float, end_years: float) -> float:
-        """The yearly rate between two times at which lending short and then again equals lending long."""
+        """Returns the annually compounded forward rate between two times, as a fraction."""
         short, long = np.log1p(np.interp((start_years, end_years), self.years, self.rates))
         return math.expm1((long * end_years - short * start_years) / (end_years - start_years))
 
     def split_by_tenor(self, days: Ints, durations: Floats) -> Floats:
-        """Shares each duration between the tenors on either side of it, as interpolation shares their rates."""
+        """Returns key-rate durations: each payment's duration is split linearly between the two nearest tenors.
+
+        With tenors 2Y and 5Y, a payment in three years puts 2/3 of its duration on 2Y and 1/3 on 5Y.
+        """
         count = len(self.years)
         place = np.interp(days / DAYS_A_YEAR, self.years, np.arange(count, dtype=np.float64))
         lower = place.astype(np.int64)

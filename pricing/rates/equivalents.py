@@ -1,4 +1,4 @@
-"""Holdings that are not plain payments, each as its value and the payments that move as it does with the curve."""
+"""Cash-flow equivalents: a holding as its value and a set of fixed payments with the same interest-rate risk."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from kronevagt.pricing.rates.yields import solve_rate
 
 
 class CashFlowEquivalent(NamedTuple):
-    """On another curve it is worth `value` plus the change in what the payments are worth."""
+    """A holding that, on another curve, is worth `value` plus the change in the present value of the payments."""
 
     value: float
     days: Ints = np.zeros(0, dtype=np.int64)  # From today.
@@ -23,19 +23,22 @@ def of_payments(curve: Curve, days: Ints, amounts: Floats) -> CashFlowEquivalent
 
 
 def of_bond(flows: CashFlows, claim: int, curve: Curve, today: int, spread: float) -> CashFlowEquivalent:
-    """Per unit of original nominal."""
+    """Returns a bond's equivalent per unit of original nominal. The amounts are already discounted at `spread`."""
     days, amounts, pay_days = flows.projected(claim)
     return of_payments(curve, np.maximum(days - today, 0), amounts * np.exp((pay_days - today) / DAYS_A_YEAR * -spread))
 
 
 def of_bond_fund(price: float, modified_duration: float, curve: Curve) -> CashFlowEquivalent:
-    """One payment as far off as the duration, and of the size that gives that duration."""
+    """Returns a fund share as one payment, due in `modified_duration` years and sized to give that duration."""
     days = np.array([max(round(modified_duration * DAYS_A_YEAR), 1)], dtype=np.int64)
     return CashFlowEquivalent(price, days, price * modified_duration / 100 / curve.factors(days)[1])
 
 
 def of_right_to_prepay(flows: CashFlows, claim: int, curve: Curve, today: int, spread: float) -> CashFlowEquivalent:
-    """To whoever granted it, per unit of original nominal: what the bond is worth above indexed par, as a loss."""
+    """Returns a borrower's right to prepay as seen by the lender, per unit of original nominal.
+
+    Its value is minus the bond's excess over indexed par with accrued interest, or 0 if there is no excess.
+    """
     bond = of_bond(flows, claim, curve, today, spread)
     day = min(today, flows.dates[claim // 2 + 1].toordinal())
     par = flows.outstanding[claim // 2] * (1 + flows.accrued(day, claim) / 100) * flows.index_ratio(day)
@@ -47,9 +50,10 @@ def of_right_to_prepay(flows: CashFlows, claim: int, curve: Curve, today: int, s
 def of_future(
     future: BondFuture, flows: CashFlows, price: float, basis: Curve, price_day: int, curve: Curve, today: int
 ) -> CashFlowEquivalent:
-    """Per unit of nominal: the deliverable bond's forward clean price over its conversion factor.
+    """Returns a bond future per unit of nominal: the deliverable's forward clean price over its conversion factor.
 
-    `price` sets a spread on the curve `basis`, as a bond's does. From delivery on it stands as it is.
+    The quoted `price` implies a spread over `basis`, the curve when it was quoted. From the delivery day on, the value
+    stays at the quoted price.
     """
     delivery = future.delivery.toordinal()
     claim = flows.buyers_claim(delivery)

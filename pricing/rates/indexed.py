@@ -1,4 +1,4 @@
-"""Bonds whose payments follow an index: a reference rate, or a price level."""
+"""Cash flows of floating-rate and index-linked bonds."""
 
 from bisect import bisect_right
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ from kronevagt.pricing.basics.daycounts import days_in_month
 from kronevagt.pricing.rates.bonds import CashFlows, MissingFixing
 from kronevagt.pricing.rates.curves import Floats, Ints
 
-_RATIO_DECIMALS = 5  # As the debt offices publish it.
+_RATIO_DECIMALS = 5  # Debt offices publish index ratios to five decimals.
 _RATIO_RANGE = (1e-5, 1e5)
 
 
@@ -22,12 +22,12 @@ def month_number(day: date) -> int:
 
 
 def awaited_rate(index: str, fixing_day: int) -> MissingFixing:
-    """It has all of its own day to arrive."""
+    """Returns a missing rate fixing, which is overdue from the day after its fixing day."""
     return MissingFixing(fixing_day + 1, f"{index} of {date.fromordinal(fixing_day)}")
 
 
 class FloatingFlows(CashFlows):
-    """`amounts` has only the spread of a coupon that is not fixed; `projected` has the rest."""
+    """A floating-rate bond's payments. For an unfixed coupon `amounts` holds only the margin; see `projected`."""
 
     def __init__(self, bond: FloatingRateBond, drawn_pct: Mapping[int, float], rates_pct: Mapping[int, float]) -> None:
         self._terms, self._rates_pct = bond, rates_pct
@@ -47,7 +47,10 @@ class FloatingFlows(CashFlows):
         return awaited_rate(self._terms.index, self.fixing_days[unfixed[0]]) if unfixed else None
 
     def projected(self, claim: int) -> tuple[Ints, Floats, Ints]:
-        """The forward rate's interest is worth the principal at the period's start less the principal at its end."""
+        """Adds each unfixed coupon as two flows: plus the principal at the period's start, and minus it at the end.
+
+        The pair is worth the interest at the forward rate, since one curve both projects and discounts.
+        """
         flows = []
         for period in self._unfixed((claim + 1) // 2):
             start, end = self._starts[period], self.pay_days[period]
@@ -60,7 +63,7 @@ class FloatingFlows(CashFlows):
 
 
 class IndexedFlows(CashFlows):
-    """`amounts` are indexed: by the levels known, and after them at the bond's assumed inflation."""
+    """An index-linked bond's payments. Past the last known index level, `amounts` grow at the assumed inflation."""
 
     def __init__(self, bond: IndexLinkedBond, drawn_pct: Mapping[int, float], levels: Mapping[int, float]) -> None:
         super().__init__(bond, drawn_pct)
@@ -72,7 +75,7 @@ class IndexedFlows(CashFlows):
             self.amounts += (coupon * ratio, repayment * (max(ratio, 1.0) if bond.deflation_floor else ratio))
 
     def _weights(self, ordinal: int) -> dict[int, float]:
-        """The months whose levels make up the day's."""
+        """Returns the months whose index levels make up the day's reference index, with the weight of each."""
         day = date.fromordinal(ordinal)
         month = month_number(day) - self._terms.lag_months
         later = (day.day - 1) / days_in_month(day.year, day.month) if self._terms.interpolated else 0

@@ -1,4 +1,4 @@
-"""Zero rates from par yields."""
+"""Bootstraps zero rates from par yields."""
 
 import math
 from collections.abc import Mapping
@@ -13,10 +13,10 @@ _RATE_RANGE = (-0.3, 20.0)
 
 
 def bootstrap(par_pct: Mapping[str, float], frequency: int) -> Curve:
-    """The curve on which a bond of each tenor, paying that coupon, is worth par.
+    """Returns the zero curve on which a bond of each tenor, with the par yield as its coupon, is worth par.
 
     Coupons are counted back from the tenor, so the first may be short, and a tenor within one period pays simple
-    interest. Each zero rate is solved in turn, with the coupons since the tenor before on the line towards it.
+    interest. The zero rates are solved from the shortest tenor up, with linear interpolation between tenors.
     """
     tenors = sorted(par_pct, key=tenor_years)
     years = [tenor_years(tenor) for tenor in tenors]
@@ -30,6 +30,7 @@ def bootstrap(par_pct: Mapping[str, float], frequency: int) -> Curve:
 
 
 def _solve(years: list[float], earlier: list[float], coupon: float, frequency: int) -> float | None:
+    """Returns the zero rate of the last tenor in `years` by Newton's method, or None if there is none."""
     times = years[-1] - np.arange(math.ceil(years[-1] * frequency - 1e-9))[::-1] / frequency
     amounts = coupon * np.diff(times, prepend=0.0)
     amounts[-1] += 1

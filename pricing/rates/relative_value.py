@@ -1,4 +1,7 @@
-"""Whether a bond is cheap or dear against a zero curve: chapter 12 of *Financial Management*."""
+"""Tells whether a bond is cheap or expensive against a zero curve, by the Z-score of its yield spread.
+
+The method is that of *Financial Management at Danmarks Nationalbank*.
+"""
 
 from collections.abc import Sequence
 from statistics import fmean, stdev
@@ -8,9 +11,9 @@ from kronevagt.pricing.rates.bonds import CashFlows, standard_settlement
 from kronevagt.pricing.rates.curves import Curve
 from kronevagt.pricing.rates.yields import clean_price, key_figures
 
-SIGNIFICANT_Z_SCORE = 1.5  # The chapter's.
-SIGNIFICANT_BP = 0.5  # A spread that hardly moves gets a high score from a move that no one could trade on.
-_LEAST_DEVIATION_BP = 0.001  # Below it, a score would measure rounding.
+SIGNIFICANT_Z_SCORE = 1.5  # Standard deviations from the mean spread.
+SIGNIFICANT_BP = 0.5  # Without this minimum, a very stable spread would score high on a move too small to trade.
+_LEAST_DEVIATION_BP = 0.001  # Below this deviation, a score would only measure rounding.
 
 
 class AgainstCurve(NamedTuple):
@@ -33,7 +36,7 @@ class Score(NamedTuple):
 
 
 def against_curve(flows: CashFlows, curve: Curve, day: int, clean: float) -> AgainstCurve | None:
-    """None once the bond can no longer be bought."""
+    """Returns the bond's theoretical price and its yields at both prices, or None once it cannot be bought."""
     if (theoretical := clean_price(flows, curve, day, 0.0)) is None:
         return None
     settlement = standard_settlement(flows.bond, day)
@@ -42,7 +45,10 @@ def against_curve(flows: CashFlows, curve: Curve, day: int, clean: float) -> Aga
 
 
 def score(spread_bp: float, earlier_bp: Sequence[float]) -> Score:
-    """Box 12.1, of at least two earlier spreads: 14 after 8, 10 and 12 is two standard deviations above their mean."""
+    """Returns the Z-score of a yield spread against at least two earlier spreads, with a verdict.
+
+    A spread of 14 after 8, 10 and 12 is two standard deviations above their mean, so the bond is cheap.
+    """
     mean, deviation = fmean(earlier_bp), stdev(earlier_bp)
     if deviation < _LEAST_DEVIATION_BP:
         return Score(mean, deviation, None, None)

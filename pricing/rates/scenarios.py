@@ -1,4 +1,4 @@
-"""Several versions of one zero curve, which many bonds are then valued on."""
+"""Scenarios of one zero curve, with caches that the bonds valued on them share."""
 
 from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache
@@ -8,18 +8,18 @@ import numpy as np
 
 from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats, Ints
 
-BUMP = 1e-5  # Either way. The difference that it makes is the slope to about eight digits.
+BUMP = 1e-5  # Rates are bumped this far down and up. The central difference is the slope to about eight digits.
 _LOWEST_RATE = -0.99
 _MOST_KEPT = 1_000
 
 
 def durations_from_bumps(values: Floats) -> Floats:
-    """Krone durations, from values on curves that are nudged down and up in turn."""
+    """Returns krone durations from values that alternate between a curve bumped down and the same curve bumped up."""
     return (values[0::2] - values[1::2]) * (0.01 / (2 * BUMP))
 
 
 class CurveScenarios:
-    """`moves` has a row for each scenario, and a column for each of the curve's tenors or one for all."""
+    """Moved versions of a curve. `moves` has a row for each scenario, and a column for each tenor or one for all."""
 
     def __init__(self, curve: Curve, moves: Floats) -> None:
         self.curve, self.rates = curve, np.maximum(curve.rates + moves, _LOWEST_RATE)
@@ -32,10 +32,12 @@ class CurveScenarios:
 
     @classmethod
     def bumped(cls, curve: Curve, shifts: Sequence[float]) -> Self:
+        """Returns two scenarios for each parallel shift: the shifted curve bumped down, and bumped up."""
         return cls.shifted(curve, [shift + bump for shift in shifts for bump in (-BUMP, BUMP)])
 
     @classmethod
     def bumped_by_tenor(cls, curve: Curve) -> Self:
+        """Returns two scenarios for each tenor: its rate bumped down, and bumped up."""
         return cls(curve, np.kron(np.eye(len(curve.years)), np.array([[-BUMP], [BUMP]])))
 
     def rates_at(self, years: Floats) -> Floats:
@@ -47,10 +49,14 @@ class CurveScenarios:
         return rates
 
     def moves_from(self, curve: Curve, years: Floats) -> Floats:
+        """Returns each scenario's zero rates less those of `curve`, at the times `years`."""
         return self.rates_at(years) - np.interp(years, curve.years, curve.rates)
 
     def discounts(self, days: Ints) -> Floats:
-        """Mortgage bonds pay on the same days, so a shorter one's are the start of a longer one's."""
+        """Returns discount factors by scenario and day.
+
+        Mortgage bonds share payment days, so the factors cached for a long bond also serve the shorter ones.
+        """
         wanted = days.tobytes()
         known = self._discounts.get(wanted[:16])
         if known is None or not known[0].startswith(wanted):
@@ -59,9 +65,9 @@ class CurveScenarios:
         return known[1][:, : len(days)]
 
     def kept(self, key: Hashable, make: Callable[[Self], Floats]) -> Floats:
-        """What several bonds would each work out from these scenarios."""
+        """Returns `make(self)`, cached under `key` so that several bonds can share the result."""
         if key not in self._kept:
-            if len(self._kept) >= _MOST_KEPT:  # A curve may outlast many volatilities.
+            if len(self._kept) >= _MOST_KEPT:  # Keys hold the volatility, which may change often.
                 self._kept.clear()
             self._kept[key] = make(self)
         return self._kept[key]

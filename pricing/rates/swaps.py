@@ -1,6 +1,6 @@
-"""A swap leg's terms, resolved to dated flows.
+"""Turns the terms of a swap leg into dated cash flows.
 
-Dates keep month ends and are moved by modified following; interest runs between the moved dates, except that
+Dates keep month ends and are adjusted by modified following. Interest runs between the adjusted dates, except that
 ACT/ACT ICMA pays equal coupons, as a bond does. One curve both projects and discounts.
 """
 
@@ -29,16 +29,22 @@ class AccrualPeriod(NamedTuple):
 
 
 class LegFlow(NamedTuple):
-    """Per unit of notional, for whoever receives the leg. A `reset` is never paid: a pair of them is a coupon."""
+    """A flow per unit of notional, signed for the receiver of the leg.
+
+    A `reset` is never paid. Two of them, at a period's start and end, stand for a coupon that is not yet fixed.
+    """
 
     what: Literal["interest", "principal", "reset"]
     day: int
     share: float
-    until: int  # When what it belongs to is paid.
+    until: int  # The day on which the coupon or principal is paid.
 
 
 def _roll_anchor(swap: SwapTrade, months: int) -> date:
-    """Maturity, unless only the start gives whole periods: a maturity is often stated as it has been moved."""
+    """Returns the date that periods are counted from: maturity, unless only the start gives whole periods.
+
+    The exception is needed because a maturity is often stated after its adjustment for holidays.
+    """
     apart = round((swap.maturity - swap.start).days / _DAYS_A_MONTH / months) * months
     for anchor, other, step in ((swap.maturity, swap.start, -apart), (swap.start, swap.maturity, apart)):
         if modified_following(swap.calendar, add_months(anchor, step)) == modified_following(swap.calendar, other):
@@ -82,7 +88,7 @@ def leg_flows(
     flows = [LegFlow("principal", periods[0].start, -1.0, periods[0].start)] if with_principal else []
     for start, end, years, fixing_day, outstanding, repaid in periods:
         rate_pct = rates_pct.get(fixing_day) if leg.index else leg.rate_pct
-        if rate_pct is None:  # The forward rate's interest is worth the notional at the start less that at the end.
+        if rate_pct is None:  # Forward interest is worth the notional at the start less the notional at the end.
             flows += (LegFlow("reset", start, outstanding, end), LegFlow("reset", end, -outstanding, end))
         flows.append(LegFlow("interest", end, outstanding * ((rate_pct or 0) + leg.spread_bp / 100) / 100 * years, end))
         if with_principal:

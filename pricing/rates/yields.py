@@ -1,4 +1,4 @@
-"""Between a bond's price, its spread over a curve, and its yield. Prices are per 100 outstanding."""
+"""Converts between a bond's price, its spread over a curve and its yield. Prices are per 100 outstanding."""
 
 import math
 from typing import NamedTuple
@@ -20,10 +20,10 @@ class KeyFigures(NamedTuple):
 
 
 def solve_rate(years: Floats, amounts: Floats, value: float) -> float | None:
-    """The continuous rate r at which the amounts, each times exp(-r t), sum to `value`; None if there is none.
+    """Returns the continuous rate r at which the amounts, each times exp(-r t), sum to `value`; None if none does.
 
-    Newton's method on the logarithm of the sum, which is convex and nearly straight, so it holds from a day before
-    maturity to a century before it.
+    Newton's method runs on the logarithm of the sum, which is convex and nearly linear, so it converges for any term
+    from a day to a century.
     """
     if value <= 0:
         return None
@@ -38,7 +38,7 @@ def solve_rate(years: Floats, amounts: Floats, value: float) -> float | None:
         if rate == lowest and error < 0:
             return None
         rate = max(rate + error * total / moment, lowest)  # The first step overshoots a negative rate.
-        if abs(error) < 1e-9:  # The error left by that last step is about the square of this.
+        if abs(error) < 1e-9:  # The error after this last step is about the square of `error`.
             return rate
         present = amounts * np.exp(-rate * years)
     return None
@@ -63,7 +63,7 @@ def _purchase(flows: CashFlows, curve: Curve, day: int) -> _Purchase | None:
 
 
 def solve_spread(flows: CashFlows, curve: Curve, day: int, clean: float) -> float | None:
-    """The spread at which the bond, bought on `day` for standard settlement, is worth `clean`."""
+    """Returns the continuous spread at which the bond, bought on `day` for standard settlement, costs `clean`."""
     bought = _purchase(flows, curve, day)
     if bought is None:
         return None
@@ -71,7 +71,7 @@ def solve_spread(flows: CashFlows, curve: Curve, day: int, clean: float) -> floa
 
 
 def clean_price(flows: CashFlows, curve: Curve, day: int, spread: float) -> float | None:
-    """The inverse of `solve_spread`."""
+    """Returns the clean price at a continuous spread over the curve. This is the inverse of `solve_spread`."""
     bought = _purchase(flows, curve, day)
     if bought is None:
         return None
@@ -80,7 +80,11 @@ def clean_price(flows: CashFlows, curve: Curve, day: int, spread: float) -> floa
 
 
 def key_figures(flows: CashFlows, settlement: int, clean: float) -> KeyFigures | None:
-    """The yield compounds at the coupon frequency, and a bill's is simple. It is None where it would be absurd."""
+    """Returns accrued interest, yield and modified duration at a clean price, or None from maturity on.
+
+    The yield compounds at the coupon frequency, and is simple for a bill. Yield and duration are None for a
+    floating-rate bond, and for a price that no plausible yield gives.
+    """
     claim = flows.buyers_claim(settlement)
     if claim is None:
         return None

@@ -1,1 +1,1 @@
-"""The arithmetic of returns: their parts, their index, and their statistics."""
+"""Returns: their attribution, their time-weighted index and their statistics."""

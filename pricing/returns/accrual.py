@@ -1,4 +1,4 @@
-"""The interest that a bond's holder earns as days pass, per unit of original nominal."""
+"""The interest that a bond's holder earns over time, per unit of original nominal."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from kronevagt.pricing.rates.curves import Floats, Ints
 
 class Earned(NamedTuple):
     interest: float
-    unit_interest: float  # Had the coupon rate been 1; nothing for a bond that has no coupons.
+    unit_interest: float  # The interest at a coupon rate of 1 (100 %). It is 0 for a bond without coupons.
 
 
 def _unit_coupon(flows: CashFlows, period: int) -> float:
@@ -19,9 +19,9 @@ def _unit_coupon(flows: CashFlows, period: int) -> float:
     return flows.outstanding[period] * flows.period_years[period] * ratio
 
 
-@lru_cache(maxsize=1 << 15)  # Today's is tomorrow's yesterday.
+@lru_cache(maxsize=1 << 15)  # Each day's figure is needed again on the next day.
 def earned(flows: CashFlows, claim: int, day: int) -> Earned:
-    """Under that claim until that day, whether it has been paid or not. Negative in the ex-dividend days."""
+    """Returns the interest earned under the claim until `day`, paid or accrued. Ex-dividend days count negatively."""
     if not flows.bond.frequency:
         return Earned(0.0, 0.0)
     interest = unit_interest = 0.0
@@ -38,7 +38,7 @@ def earned(flows: CashFlows, claim: int, day: int) -> Earned:
 
 @lru_cache(maxsize=1 << 15)
 def unit_coupons(flows: CashFlows, claim: int) -> tuple[Ints, Floats]:
-    """The days and amounts of the claim's coupons, had the coupon rate been 1."""
+    """Returns the days and amounts of the claim's coupons at a coupon rate of 1 (100 %)."""
     periods = range((claim + 1) // 2, len(flows.pay_days))
     days = np.array(flows.pay_days[periods.start :], dtype=np.int64)
     return days, np.array([_unit_coupon(flows, period) for period in periods])

@@ -1,20 +1,25 @@
-"""A central bank's result by business area, and its distribution: chapter 2 of *Financial Management*."""
+"""Splits a central bank's result by business area, and distributes the profit.
+
+The method is that of *Financial Management at Danmarks Nationalbank*.
+"""
 
 from typing import Literal, NamedTuple
 
 from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve
 
-# Banknotes bear no interest. All else is either at home, or part of the reserve.
+# Banknotes bear no interest. Every other holding is either domestic or part of the foreign-exchange reserve.
 Side = Literal["notes", "domestic", "reserve"]
 
 
 class Funding(NamedTuple):
-    """What one holding adds to three areas over a night. With its share of the return on net capital, the first two
-    come to `money_market`."""
+    """One holding's overnight contribution to seigniorage, the cost of the reserve and the money-market return.
+
+    The first two, plus the holding's share of the return on net capital, sum to `money_market`.
+    """
 
     seigniorage: float
     reserve_cost: float
-    money_market: float  # What it would have earned on deposit. Carry is its direct return above that.
+    money_market: float  # What the holding would earn on deposit. Carry is the direct return above this.
 
 
 class ProfitDistribution(NamedTuple):
@@ -27,17 +32,20 @@ class ProfitDistribution(NamedTuple):
 
 
 def overnight(rate: float) -> float:
-    """A night's interest at a simple yearly rate: 365 nights at 3.50 % on 48 make 1.68."""
+    """Returns one night's interest on 1 at a simple yearly rate: 365 nights at 3.50 % on 48 make 1.68."""
     return rate / DAYS_A_YEAR
 
 
 def shortest_rate(curve: Curve) -> float:
-    """The simple yearly rate at which money grows overnight on this curve."""
+    """Returns the curve's overnight rate, as a simple yearly rate."""
     return float((1 + curve.forward(0, 1 / DAYS_A_YEAR)) ** (1 / DAYS_A_YEAR) - 1) * DAYS_A_YEAR
 
 
 def funding(side: Side, value: float, policy_rate: float, money_market_rate: float) -> Funding:
-    """`value` is negative for what is owed. The money-market rate is that of the holding's currency."""
+    """Returns a holding's funding result for one night.
+
+    `value` is negative for a liability. `money_market_rate` is that of the holding's currency.
+    """
     at_home = value * overnight(policy_rate)
     if side == "notes":
         return Funding(-at_home, 0.0, 0.0)
@@ -48,9 +56,10 @@ def funding(side: Side, value: float, policy_rate: float, money_market_rate: flo
 
 
 def distribute(profit: float, value_adjustments: float, reserve: float, government_share: float) -> ProfitDistribution:
-    """`profit` includes the value adjustments. The reserve takes them all, and covers them as far as it reaches.
+    """Returns the distribution of `profit`, which includes the value adjustments.
 
-    What is left is shared with the government. A loss falls on the general reserves alone.
+    The value-adjustment reserve takes all value gains, and covers value losses until it is empty. A remaining profit is
+    shared with the government. A remaining loss falls on the general reserves alone.
     """
     to_reserve = max(value_adjustments, -reserve)
     left = profit - to_reserve

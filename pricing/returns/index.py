@@ -1,4 +1,4 @@
-"""The time-weighted index, and the linking of its parts over time."""
+"""The time-weighted return index, and the linking of daily attributions over a period."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -8,38 +8,41 @@ import numpy as np
 from kronevagt.pricing.rates.curves import Floats
 from kronevagt.pricing.returns.parts import PARTS
 
-LEAST_CAPITAL = 0.005  # Less than this is dust.
+LEAST_CAPITAL = 0.005  # A smaller opening value is rounding residue, and earns no return.
 
 
 def daily_return(opening: float, closing: float, flows: float) -> float | None:
-    """Equation 1. What flows in during a day is valued at its close, and is capital from the next day on.
+    """Returns (closing - flows - opening) / opening, or None if the day opened with no capital.
 
-    None if there was no capital to earn it on.
+    A day's inflows are valued at its close, and count as capital from the next day.
     """
     return (closing - flows - opening) / opening if opening >= LEAST_CAPITAL else None
 
 
 class ReturnIndex:
-    """Starts at 1. It follows values and flows alone, so that its parts can be held against it."""
+    """A time-weighted index that starts at 1.
+
+    The levels depend only on values and flows, so they are an independent check on the sum of the attributed parts.
+    """
 
     def __init__(self) -> None:
         self.returns: list[float | None] = []
         self.levels = [1.0]
-        self.linked: list[Floats] = [np.zeros(len(PARTS))]  # Each part's contribution so far, beside each level.
+        self.linked: list[Floats] = [np.zeros(len(PARTS))]  # Each part's cumulative contribution, at each level.
         self.groups: defaultdict[Hashable, Floats] = defaultdict(lambda: np.zeros(len(PARTS)))
 
     @property
     def total(self) -> float | None:
-        """The period's return; None if no day has one."""
+        """The period's return, or None if no day has a return."""
         return self.levels[-1] - 1 if any(each is not None for each in self.returns) else None
 
     def add(self, opening: float, closing: float, flows: float, gains: Floats, groups: Sequence[Hashable] = ()) -> None:
-        """A day. `gains` has rows of PARTS, and `groups` may say what each row belongs to."""
+        """Adds a day. `gains` has a row of PARTS for each holding, and `groups` may name each row's group."""
         day_return = daily_return(opening, closing, flows)
         if day_return is None:
             self.stand()
             return
-        # Equation 19: scaled by the index so far, the days' contributions add up to the period's return.
+        # Scaled by the previous day's index, the daily contributions add up to the period's return.
         contributions = gains * (self.levels[-1] / opening)
         for group, contribution in zip(groups, contributions, strict=False):
             self.groups[group] += contribution
@@ -48,19 +51,19 @@ class ReturnIndex:
         self.linked.append(self.linked[-1] + contributions.sum(axis=0))
 
     def stand(self) -> None:
-        """A day with no return."""
+        """Adds a day with no return."""
         self.returns.append(None)
         self.levels.append(self.levels[-1])
         self.linked.append(self.linked[-1])
 
     def parts_between(self, closes: Sequence[int]) -> Floats:
-        """From each of these closes to the next, a row of the return's PARTS. The opening close is number 0."""
+        """Returns a row of PARTS for the return from each of `closes` to the next. Close 0 opens the period."""
         linked, levels = np.array(self.linked)[list(closes)], np.array(self.levels)[list(closes)]
         return np.asarray(np.diff(linked, axis=0) / _capital(levels)[:, None])
 
 
 def _capital(levels: Floats) -> Floats:
-    """Once all is lost, the index has no more returns."""
+    """Returns the level at the start of each interval. A level of 0 becomes infinity, so later returns are 0."""
     return np.where(levels[:-1] == 0, np.inf, levels[:-1])
 
 

@@ -1,4 +1,8 @@
-"""A day's gain in its parts, by Appendix D of *Financial Management at Danmarks Nationalbank*."""
+"""Attributes a day's gain to coupon, shortening of maturity, curve moves and spreads.
+
+The method is the return decomposition of *Financial Management at Danmarks Nationalbank*. Each holding is valued three
+ways: on the general curve, on its sector's curve and at its own price.
+"""
 
 from typing import NamedTuple
 
@@ -12,7 +16,7 @@ _LEAST_ANNUITY = 1e-12
 
 
 class Parts(NamedTuple):
-    """The first ten are those of equation 15."""
+    """A gain split by cause. The first ten parts come from `decompose`, and sum to a bond's gain in its currency."""
 
     coupon_general: float = 0.0
     coupon_sector: float = 0.0
@@ -24,7 +28,7 @@ class Parts(NamedTuple):
     shape: float = 0.0
     sector: float = 0.0
     specific: float = 0.0
-    fixings: float = 0.0  # And drawings: news of what will be paid.
+    fixings: float = 0.0  # The effect of new fixings and drawings on what will be paid.
     income: float = 0.0
     timing: float = 0.0
     currency: float = 0.0
@@ -50,7 +54,7 @@ PARTS: tuple[str, ...] = Parts._fields
 
 
 class CurveValues(NamedTuple):
-    """What holdings are worth on one curve, with accrued interest and with what they pay during the day."""
+    """The holdings' values on one curve, including accrued interest and what they pay during the day."""
 
     before: Floats  # Yesterday, in yesterday's market.
     aged: Floats  # Today, in yesterday's market.
@@ -58,21 +62,21 @@ class CurveValues(NamedTuple):
 
 
 class Coupons(NamedTuple):
-    earned: Floats  # During the day: the change in accrued interest, and what was paid.
-    unit_earned: Floats  # The same, had the coupon rate been 1.
-    # What that coupon rate added to yesterday's clean value, on either curve:
+    earned: Floats  # The day's change in accrued interest, plus coupons paid.
+    unit_earned: Floats  # The same at a coupon rate of 1 (100 %).
+    # What a coupon rate of 1 adds to yesterday's clean value, on the general curve and on the sector's:
     general_annuity: Floats
     sector_annuity: Floats
 
 
 def shifted_in_parallel(before: Curve, after: Curve) -> Curve:
-    """By the mean change of the 2, 5 and 10-year rates."""
+    """Returns `before` shifted by the mean change of the 2, 5 and 10-year rates from `before` to `after`."""
     old, new = (np.interp(_PARALLEL_YEARS, curve.years, curve.rates) for curve in (before, after))
     return Curve(before.tenors, np.maximum(before.rates + (new - old).mean(), _LOWEST_RATE).tolist())
 
 
 def moved_like(curve: Curve, before: Curve, after: Curve) -> Curve:
-    """As another curve has moved."""
+    """Returns `curve` with each rate moved as another curve's rate moved from `before` to `after`."""
     if curve is before:
         return after
     old, new = (np.interp(curve.years, other.years, other.rates) for other in (before, after))
@@ -80,7 +84,10 @@ def moved_like(curve: Curve, before: Curve, after: Curve) -> Curve:
 
 
 def _premium(coupons: Coupons, on_curve: Floats, own: Floats, annuity: Floats) -> Floats:
-    """Equation 7. A price is linear in the coupon, so the coupon that a curve needs to give the price has no search."""
+    """Returns the day's coupon income above that of a bond which, valued on the curve, has the same price.
+
+    A price is linear in the coupon rate, so the difference in rates is (value on the curve - own value) / annuity.
+    """
     rate = np.divide(on_curve - own, annuity, out=np.zeros(len(own)), where=np.abs(annuity) > _LEAST_ANNUITY)
     return np.asarray(rate * coupons.unit_earned)
 
@@ -88,9 +95,11 @@ def _premium(coupons: Coupons, on_curve: Floats, own: Floats, annuity: Floats) -
 def decompose(
     general: CurveValues, sector: CurveValues, own: CurveValues, parallel: Floats, coupons: Coupons
 ) -> Floats:
-    """A row of PARTS for each holding, with equation 15's filled in. `parallel` is today's value on the shifted curve.
+    """Returns a row of PARTS for each holding, with the first ten filled in.
 
-    Equation 13 as printed prices yesterday's sector curve at t. It must be at t - 1, or the parts do not add up.
+    `parallel` is today's value on yesterday's general curve shifted in parallel. For the sector spread, the published
+    formula values yesterday's sector curve at today's date. Yesterday's date is used here, or the parts would not add
+    up.
     """
     over_general = _premium(coupons, general.before, own.before, coupons.general_annuity)
     over_sector = _premium(coupons, sector.before, own.before, coupons.sector_annuity)

@@ -1,4 +1,4 @@
-"""Statistics of series of returns. A figure that the series cannot give is None."""
+"""Statistics of return series. A figure is None if the series is too short or too flat to give it."""
 
 import math
 from typing import NamedTuple
@@ -14,7 +14,7 @@ _NOISE = 1e-10  # Returns that differ by less differ only by rounding.
 
 class Significance(NamedTuple):
     t_statistic: float | None = None
-    p_value: float | None = None  # Of so large a mean, of either sign, if the true one is zero.
+    p_value: float | None = None  # Two-sided, against a true mean of zero.
 
 
 class Relative(NamedTuple):
@@ -29,13 +29,13 @@ def _deviation(returns: Floats) -> float | None:
 
 
 def volatility(returns: Floats, a_year: float) -> float | None:
-    """`a_year` is how many such returns there are in a year."""
+    """Returns the annualised standard deviation. `a_year` is the number of such returns in a year."""
     deviation = _deviation(returns)
     return None if deviation is None else deviation * math.sqrt(a_year)
 
 
 def significance(excess: Floats) -> Significance:
-    """Student's test. The statistic is the information ratio times the square root of the years observed."""
+    """Returns Student's t-test of the mean excess return. The statistic is the information ratio x sqrt(years)."""
     deviation = _deviation(excess)
     if deviation is None or not deviation > _NOISE:
         return Significance()
@@ -52,6 +52,6 @@ def relative(own: Floats, benchmark: Floats, a_year: float) -> Relative:
 
 
 def rolled_zeros(before: Curve, after: Curve, years: Floats) -> tuple[Floats, Floats]:
-    """Zero-coupon bonds of these maturities, held for a day: what each grows by, and its modified duration."""
+    """Returns the one-day growth factor and the modified duration of zero-coupon bonds that mature in `years`."""
     value, duration = before.factors(years * DAYS_A_YEAR)
     return after.factors(years * DAYS_A_YEAR - 1)[0] / value, duration / value * 100

@@ -1,4 +1,4 @@
-"""Backtests of one-day VaR: today's holdings meet each past day's changes, with VaR from the days before it."""
+"""Backtests one-day VaR: today's holdings are revalued under each past day's changes, with VaR from earlier days."""
 
 import math
 from itertools import pairwise
@@ -18,18 +18,18 @@ _LISTED = 1_000
 
 
 def _likelihood(hits: int, misses: int, chance: float | None = None) -> float:
-    """Its logarithm; by default at the chance that fits best."""
+    """Returns the Bernoulli log-likelihood at probability `chance`, by default at the observed frequency."""
     chance = hits / max(hits + misses, 1) if chance is None else chance
     return (hits * math.log(chance) if hits else 0.0) + (misses * math.log(1 - chance) if misses else 0.0)
 
 
 def kupiec(exceptions: int, days: int, tail: float) -> float:
-    """The likelihood ratio of the test that exceptions are as frequent as they should be."""
+    """Returns the likelihood-ratio statistic of the test that exceptions have the probability `tail`."""
     return max(2 * (_likelihood(exceptions, days - exceptions) - _likelihood(exceptions, days - exceptions, tail)), 0)
 
 
 def christoffersen(is_exception: list[bool]) -> float:
-    """The likelihood ratio of the test that an exception does not depend on the day before."""
+    """Returns the likelihood-ratio statistic of the test that an exception is independent of the day before."""
     pairs = list(pairwise(is_exception))
     (calm, starts), (ends, repeats) = ([pairs.count((was, now)) for now in (False, True)] for was in (False, True))
     apart = _likelihood(starts, calm) + _likelihood(repeats, ends)
@@ -37,7 +37,7 @@ def christoffersen(is_exception: list[bool]) -> float:
 
 
 def traffic_light(exceptions: int, days: int, tail: float) -> str:
-    """The Basel Committee's zones: yellow from a cumulative probability of 95 %, red from 99.99 %."""
+    """Returns the Basel Committee's zone: yellow from a cumulative probability of 95 %, and red from 99.99 %."""
 
     def chance(hits: int) -> float:
         ways = math.lgamma(days + 1) - math.lgamma(hits + 1) - math.lgamma(days - hits + 1)
@@ -48,6 +48,7 @@ def traffic_light(exceptions: int, days: int, tail: float) -> str:
 
 
 def _test(ratio: float, degrees: int = 1) -> dict[str, float]:
+    """Returns the statistic with its chi-squared p-value, for one or two degrees of freedom."""
     chance = math.erfc(math.sqrt(ratio / 2)) if degrees == 1 else math.exp(-ratio / 2)
     return {"ratio": round(ratio, 4), "p_value": round(chance, 6)}
 

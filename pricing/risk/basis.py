@@ -1,6 +1,6 @@
-"""What checks keep of a run of VaR: its scenarios, and each portfolio's results in them.
+"""The part of a VaR run that pre-trade checks reuse: its scenarios, and each portfolio's gains in them.
 
-For the analytical method the scenarios are the past changes, which with their weights are the covariances.
+For the analytical method the scenarios are the past changes, which together with their weights give the covariances.
 """
 
 import zlib
@@ -30,7 +30,7 @@ def unpack(packed: Mapping[str, Any]) -> Floats:
 def basis_of(
     snapshot: Snapshot, moves: Moves, gains: Mapping[str, Floats], distribution: LossDistribution
 ) -> dict[str, Any]:
-    """`gains` are by portfolio."""
+    """Returns the basis as JSON data for `VarBasis` to read. `gains` holds each portfolio's gains by scenario."""
     uncovered: dict[str, set[str]] = {}
     for exposure in snapshot.exposures:
         uncovered.setdefault(exposure.portfolio, set()).update(set(snapshot.series_of(exposure)) - moves.of.keys())
@@ -51,6 +51,8 @@ def series_of(factor: str) -> str:
 
 
 class VarBasis:
+    """Estimates VaR after further trades from a stored run, without revaluing the book."""
+
     def __init__(self, basis: Mapping[str, Any]) -> None:
         self._distribution, changes = LossDistribution(*basis["distribution"]), unpack(basis["changes"])
         self._size, self._changes = changes.shape[1], dict(zip(basis["factors"], changes, strict=True))
@@ -70,7 +72,7 @@ class VarBasis:
         return self._changes.get(factor)
 
     def value(self, parts: Collection[str], terms: Mapping[str, float]) -> float:
-        """The VaR of these portfolios, with further sensitivities."""
+        """Returns the VaR of the portfolios in `parts`, plus the sensitivities by risk factor in `terms`."""
         gains = np.zeros(self._size + self._distribution.has_convexity)
         for portfolio in filter(self._gains.__contains__, parts):
             gains += self._gains[portfolio]
@@ -80,6 +82,7 @@ class VarBasis:
         return self._distribution.var(gains)
 
     def lacks(self, parts: Collection[str], terms: Mapping[str, float]) -> str | None:
+        """Returns why the run does not cover these portfolios and sensitivities, or None if it does."""
         names = {name for portfolio in parts for name in self._uncovered.get(portfolio, ())}
         names |= {series_of(factor) for factor, size in terms.items() if abs(size) >= 0.01} - self._factors_of.keys()
         return f"it has no history of {', '.join(sorted(names)[:5])}; load some, or set a proxy" if names else None

@@ -1,4 +1,4 @@
-"""From results in scenarios to VaR and expected shortfall. A loss is positive."""
+"""Turns gains by scenario into VaR and expected shortfall, both of which are positive for a loss."""
 
 import math
 from fractions import Fraction
@@ -15,23 +15,27 @@ _PATHS_AT_ONCE = 2_000
 
 
 def tail_share(confidence_pct: float) -> Fraction:
-    """Exact, since in floats 5 % of 260 falls short of 13."""
+    """Returns 1 less the confidence as an exact fraction, because in floats 5 % of 260 falls short of 13."""
     return 1 - Fraction(str(confidence_pct)) / 100
 
 
 def root_weights(count: int, decay: float) -> Floats:
-    """Square roots of weights that sum to one, oldest first."""
+    """Returns the square roots of exponentially decaying weights that sum to one, oldest first."""
     weights = decay ** np.arange(count - 1, -1, -1, dtype=np.float64)
     return np.sqrt(weights / weights.sum())  # type: ignore[no-any-return]
 
 
 class LossDistribution(NamedTuple):
-    """With `decay` the results are past days of a normal distribution with zero mean; with none they are all of it."""
+    """How an array of gains is read as a distribution.
+
+    Without `decay`, the gains are equally likely scenarios. With `decay`, they are past observations, exponentially
+    weighted, of a normal distribution with mean zero.
+    """
 
     confidence_pct: float
-    scale: float = 1.0  # To the horizon.
+    scale: float = 1.0  # Scales one period's gains to the horizon.
     decay: float | None = None
-    # With `decay`: the results end with one more, the gain beyond first order at the horizon and confidence.
+    # Only with `decay`: the array ends with an extra entry, the gain from convexity at the horizon and confidence.
     has_convexity: bool = False
 
     def _deviation(self, gains: Floats) -> float:
@@ -46,10 +50,11 @@ class LossDistribution(NamedTuple):
         return NormalDist().inv_cdf(self.confidence_pct / 100)
 
     def rank(self, count: int) -> int:
-        """VaR is the loss of this number, counted from the worst."""
+        """Returns the rank of the loss that is VaR, where the worst is 1. At 95 % of 260 scenarios it is 14."""
         return math.floor(count * tail_share(self.confidence_pct)) + 1
 
     def scenario(self, gains: Floats) -> int:
+        """Returns the index of the scenario whose loss is VaR."""
         return int(np.argsort(gains, kind="stable")[self.rank(len(gains)) - 1])
 
     def var(self, gains: Floats) -> float:
@@ -61,13 +66,16 @@ class LossDistribution(NamedTuple):
         return 0.0 - float(np.partition(gains, place)[place]) * self.scale
 
     def shortfall(self, gains: Floats) -> float:
-        """The mean loss in the tail, to which the loss that is VaR contributes what the others leave."""
+        """Returns the expected shortfall, the mean loss in the tail.
+
+        If the tail holds 2.5 scenarios, the two worst count fully and the third counts by half.
+        """
         if not len(gains):
             return 0.0
         tail = float(tail_share(self.confidence_pct))
         if self.decay:
             mean = NormalDist().pdf(self.quantile) / tail
-            # That loss goes with the square of the move, whose mean in the tail is 1 + quantile x mean.
+            # The convexity loss is quadratic in the move, whose square has the tail mean 1 + quantile x mean.
             curved = (
                 self._curved_loss(gains) * (1 + self.quantile * mean) / self.quantile**2 if self.has_convexity else 0.0
             )
@@ -76,7 +84,10 @@ class LossDistribution(NamedTuple):
         return 0.0 - float(worst[:-1].sum() + (mass - len(worst) + 1) * worst[-1]) / mass * self.scale
 
     def histogram(self, gains: Floats, bins: int = 48) -> list[tuple[float, float, float]]:
-        """Each bin's losses from and to, and its probability. The outermost also hold all that lies beyond them."""
+        """Returns each bin's lowest loss, highest loss and probability.
+
+        The outer bins include the tails beyond them.
+        """
         losses = -gains * self.scale
         if not losses.any():
             return []
@@ -90,7 +101,7 @@ class LossDistribution(NamedTuple):
         return list(zip(edges[:-1].tolist(), edges[1:].tolist(), shares.tolist(), strict=True))
 
     def component_weights(self, gains: Floats) -> Floats:
-        """Times a part's results, they give its share of VaR. The shares of all parts sum to VaR."""
+        """Returns the weights that turn a part's gains into its component VaR. The components sum to VaR."""
         weights = np.zeros(len(gains))
         if self.decay and (deviation := self._deviation(gains)):
             days = len(gains) - self.has_convexity
@@ -105,8 +116,11 @@ class LossDistribution(NamedTuple):
 
 
 def simulated(past: Moves, estimate: Estimate) -> Moves:
-    """Normal mixtures of the weighted past changes. They have its covariances, with no matrix to factorise."""
-    generator = np.random.RandomState(estimate.seed)  # Its stream is the same in every NumPy.
+    """Returns Monte Carlo scenarios, each a sum of the weighted past changes times independent normal draws.
+
+    The scenarios have the past changes' covariances, and no matrix needs to be factorised.
+    """
+    generator = np.random.RandomState(estimate.seed)  # RandomState gives the same numbers in every NumPy release.
     weights = root_weights(past.size, estimate.decay)
     drawn = {name: np.empty((estimate.paths, changes.shape[1])) for name, changes in past.of.items()}
     for start in range(0, estimate.paths, _PATHS_AT_ONCE):

@@ -1,4 +1,4 @@
-"""Scenarios: a change in every factor. Rates move by differences, everything else by ratios."""
+"""Scenarios as changes in risk factors. Zero rates change by differences, and everything else by relative changes."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -17,7 +17,7 @@ def group_of(series: str) -> str:
 
 
 class Moves(NamedTuple):
-    """By series, a row for each scenario and a column for each factor. A series that is left out does not move."""
+    """`size` scenarios. `of` maps a series to its changes by scenario and factor; a series left out does not move."""
 
     size: int
     of: dict[str, Floats]
@@ -32,18 +32,22 @@ class Moves(NamedTuple):
         return Moves(end - start, {name: changes[start:end] for name, changes in self.of.items()})
 
     def ratio(self, series: str) -> Floats:
-        """The relative change of a series that is no curve."""
+        """Returns the relative change of an exchange rate or price in each scenario: 0.01 is a rise of 1 %."""
         return self.of[series][:, 0] if series in self.of else np.zeros(self.size)
 
     def pegged_to(self, currency: str) -> "Moves":
-        """With the base currency fixed to `currency`, against which the others keep their changes."""
+        """Returns the scenarios with the base currency fixed to `currency`. Other currencies move against that one."""
         peg = np.maximum(1 + self.ratio(f"fx/{currency}")[:, None], 1e-12)
         rebased = {name: (1 + changes) / peg - 1 for name, changes in self.of_group("currencies").of.items()}
         return Moves(self.size, self.of | rebased)
 
 
 def changes(series: QuoteSeries, starts: Ints, ends: Ints, tenor_years: Floats | None) -> Floats:
-    """A curve's are taken where both days quote it, so a tenor that comes or goes is no change."""
+    """Returns the series' change from each of `starts` to each of `ends`, for a curve at `tenor_years`.
+
+    A curve's change is measured over the range of tenors that both days quote, so a tenor that appears or disappears
+    causes no change.
+    """
     before, after = series.on(starts), series.on(ends)
     if tenor_years is None:
         return np.expm1(after - before)

@@ -1,4 +1,4 @@
-"""Principal components of a curve's changes, as in the annex to chapter 7 of *Financial Management*."""
+"""Principal components of the changes in a zero curve, and the book's loss on a move in each."""
 
 from dataclasses import replace
 from typing import Any
@@ -13,7 +13,7 @@ from kronevagt.pricing.risk.snapshot import RiskError, Snapshot
 
 
 def _as_last_quoted(snapshot: Snapshot, parameters: PcaParameters, name: str) -> Curve:
-    """For a curve that has history and no quote in the journal."""
+    """Returns the latest of the fullest curves in the history, for a curve that has no quote in the journal."""
     history = history_of(snapshot, parameters)
     series, _ = history.series(f"curve/{name}", snapshot.base_currency)
     if not len(series.days):
@@ -54,7 +54,7 @@ def _of_curve(snapshot: Snapshot, parameters: PcaParameters, name: str) -> dict[
 
 
 def principal_components(snapshot: Snapshot, parameters: PcaParameters) -> dict[str, Any]:
-    """By default, of every curve that has a history."""
+    """Returns the components of the curves in `parameters`, by default of every curve that has a history."""
     names = parameters.curves or sorted({*snapshot.curves, *history_of(snapshot, parameters).curve_names()})
     curves = [_of_curve(snapshot, parameters, name) for name in names]
     warnings = [warning for curve in curves for warning in curve.pop("warnings")]

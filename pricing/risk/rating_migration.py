@@ -1,8 +1,8 @@
-"""How likely a long-term rating is to move within a year.
+"""One-year transition probabilities between long-term ratings.
 
-The figures are Standard & Poor's (*Ratings Performance 2002*), as Table 10.2 of *Financial Management at Danmarks
-Nationalbank* gives them. The text used here has each column as one run of numbers, with no row names. The first run
-lacks two of its seven; each is taken as what brings its row to 100.
+The figures are Standard & Poor's (*Ratings Performance 2002*), as reprinted in *Financial Management at Danmarks
+Nationalbank*. The copy used here lacks two entries of the AAA column. They are listed in INFERRED, and each is taken as
+the figure that brings its row to 100.
 """
 
 CATEGORIES = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC", "D")
@@ -21,13 +21,13 @@ TRANSITIONS_PCT: dict[str, tuple[float, ...]] = {
 
 
 def category_of(rating: str) -> str | None:
-    """Of a rating in S&P's letters, with CC and C under CCC; None for no rating."""
+    """Returns the category of an S&P rating, or None if unrated. AA- is in AA, and CC and C are in CCC."""
     letters = rating.rstrip("+-")
     return "CCC" if letters in ("CC", "C") else letters if letters in CATEGORIES else None
 
 
 def downgrade_and_default_pct(category: str) -> tuple[float, float]:
-    """A downgrade is to any lower category, default too. What is in default stays there."""
+    """Returns the one-year probabilities of a downgrade to any lower category, including default, and of default."""
     if category == "D":
         return 0.0, 100.0
     row = TRANSITIONS_PCT[category]

@@ -1,8 +1,8 @@
-"""A book's result in each scenario, by full revaluation or to first order.
+"""A book's gain in each scenario, by full revaluation or to first order.
 
-Between two tenors a scenario's effect on a discount factor is a smooth function of time. So the payments there can be
-moved onto a few Chebyshev nodes, with weights that keep every scenario's value to about twelve digits. Thirty years
-of daily payments then cost as much as a hundred.
+Between two tenors, a scenario's effect on a discount factor is a smooth function of time. The payments there are
+therefore moved onto a few Chebyshev nodes, with weights that keep every scenario's value to about twelve digits. Thirty
+years of daily payments then cost as much to revalue as a hundred payments.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
@@ -27,7 +27,7 @@ K = TypeVar("K", bound=Hashable)
 
 
 def _compressed(curve: Curve, years: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """`values` has a row for each of the rising `years`. Gives fewer times, and the rows that stand for them."""
+    """Returns fewer times, and rows of values that replace `values`, which has a row for each of the rising `years`."""
     edges = np.union1d(curve.years, np.arange(0, years[-1] + 2 * _LONGEST_YEARS, _LONGEST_YEARS))
     times, weights = [], []
     for (low, high), (start, end) in zip(pairwise(edges), pairwise(np.searchsorted(years, edges)), strict=True):
@@ -43,7 +43,7 @@ def _compressed(curve: Curve, years: Floats, values: Floats) -> tuple[Floats, Fl
 
 
 def _curve_gains(curve: Curve, days: Ints, values: Floats, shifts: Floats) -> Floats:
-    """By scenario, for each column of present values."""
+    """Returns the gain by scenario for each column of the present values in `values`."""
     years, weights = _compressed(curve, days / DAYS_A_YEAR, values)
     growth = 1 + np.interp(years, curve.years, curve.rates)
     shares = interpolated(np.eye(len(curve.years)), curve.years, years) / growth
@@ -57,7 +57,7 @@ def _curve_gains(curve: Curve, days: Ints, values: Floats, shifts: Floats) -> Fl
 def _on_one_curve(
     snapshot: Snapshot, name: str, bundles: list[list[Exposure]], moves: Moves
 ) -> Iterator[Floats | float]:
-    """Each bundle's gain from the curve alone."""
+    """Returns each bundle's gains from the moves of the named curve alone."""
     shifts = moves.of.get(f"curve/{name}")
     days = np.unique(np.concatenate([exposure.days for bundle in bundles for exposure in bundle]))
     if shifts is None or not len(days):
@@ -74,7 +74,11 @@ def _on_one_curve(
 
 
 def _option_gains(snapshot: Snapshot, curve: Curve, bundles: list[list[Exposure]], shifts: Floats) -> Floats:
-    """A day's change is too small to show the convexity that a year's would, so it is made as large as that first."""
+    """Returns each bundle's gains on callable bonds.
+
+    One day's change is too small to show the convexity over the horizon. So the changes are multiplied by
+    `horizon_scale` before revaluing, and the gains are divided by it afterwards.
+    """
     gains = np.zeros((len(bundles), len(shifts)))
     for start in range(0, len(shifts), _OPTION_SCENARIOS_AT_ONCE):
         some = slice(start, start + _OPTION_SCENARIOS_AT_ONCE)
@@ -92,7 +96,7 @@ def _option_gains(snapshot: Snapshot, curve: Curve, bundles: list[list[Exposure]
 def revalued(
     snapshot: Snapshot, exposures: Iterable[Exposure], moves: Moves, key: Callable[[Exposure], K]
 ) -> dict[K, Floats]:
-    """Gains in the base currency, summed by `key`."""
+    """Returns the gains by full revaluation, in the base currency and summed by `key`."""
     by_curve: dict[str, dict[tuple[K, str, str], list[Exposure]]] = {}
     for exposure in exposures:
         bundles = by_curve.setdefault(exposure.curve, {})
@@ -109,7 +113,7 @@ def revalued(
 def linear(
     snapshot: Snapshot, exposures: Iterable[Exposure], moves: Moves, key: Callable[[Exposure], K]
 ) -> dict[K, Floats]:
-    """As `revalued`, from key-rate durations and market values."""
+    """Returns the gains to first order, from key-rate durations and market values, summed by `key`."""
     gains: dict[K, Floats] = {}
     for exposure in exposures:
         sensitivities = snapshot.sensitivities([exposure])
@@ -121,7 +125,7 @@ def linear(
 
 
 def curvature(snapshot: Snapshot, exposures: Iterable[Exposure], moves: Moves) -> Floats:
-    """What the callable bonds gain beyond first order: the mean of their gains under each change and its opposite."""
+    """Returns the callable bonds' gain from convexity: the mean of their gains under each change and its opposite."""
     options, rates = (
         [exposure for exposure in exposures if exposure.callable_position],
         moves.of_group("interest_rates"),

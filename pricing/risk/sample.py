@@ -1,4 +1,4 @@
-"""The days that a figure is drawn from, and what was wrong with them. docs/reference/risk.md states the rules."""
+"""Chooses the days of history that a risk figure uses, and reports gaps, proxies and suspect ticks among them."""
 
 from collections.abc import Callable, Sequence
 from datetime import date
@@ -15,10 +15,10 @@ from kronevagt.pricing.risk.snapshot import Snapshot
 
 PERIODS_A_YEAR: dict[Period, int] = {"daily": TRADING_DAYS_A_YEAR, "monthly": 12}
 _LISTED = 100
-_MOST_DAYS_A_STEP = 2  # Weekends and holidays make it about 1.5.
+_MOST_DAYS_A_STEP = 2  # The mean calendar days a daily change may span. Weekends and holidays make it about 1.5.
 _EPOCH = date(1970, 1, 1).toordinal()
 
-# From the days that have quotes, and the longest gap that is bridged: the first and last day of each change.
+# Takes the quoted days and the longest gap allowed, and returns the first and last day of each change.
 Spans = Callable[[Ints, int], tuple[Ints, Ints]]
 
 
@@ -28,7 +28,7 @@ def daily(days: Ints, max_gap: int) -> tuple[Ints, Ints]:
 
 
 def monthly(days: Ints, max_gap: int) -> tuple[Ints, Ints]:
-    """Between the last days of neighbouring months; a month that is not over has none."""
+    """Returns the spans between the last quoted days of consecutive months. An unfinished month is left out."""
     months = (days - _EPOCH).astype("datetime64[D]").astype("datetime64[M]")
     next_starts = (months + 1).astype("datetime64[D]").astype(np.int64) + _EPOCH
     is_last = np.diff(next_starts, append=0) != 0
@@ -40,7 +40,7 @@ def monthly(days: Ints, max_gap: int) -> tuple[Ints, Ints]:
 
 
 def lasting(length: int) -> Spans:
-    """From every day to the last one at most `length` days later."""
+    """Returns a `Spans` that runs from every quoted day to the last quoted day at most `length` days later."""
 
     def spans(days: Ints, max_gap: int) -> tuple[Ints, Ints]:
         ends = days[np.searchsorted(days, days + length, "right") - 1]
@@ -60,7 +60,10 @@ def history_of(snapshot: Snapshot, rules: HistoryRules) -> MarketHistory:
 
 
 class HistorySample:
-    """The changes of the series `names` between the days on which all of them are quoted."""
+    """The changes of the series `names` between the days on which all of them are quoted.
+
+    A series with too little history is left out, and `uncovered` gives the reason.
+    """
 
     def __init__(
         self, snapshot: Snapshot, names: Sequence[str], rules: HistoryRules, spans: Spans, least: int | None = None
@@ -73,7 +76,7 @@ class HistorySample:
         self._read: dict[str, QuoteSeries] = {}
         self.uncovered: dict[str, str] = {}
         self._covered = list(names)
-        self._is_whole = True  # Earlier changes would be used if there were any.
+        self._is_whole = True  # False once `keep_last` has all the changes that it wants.
         for name in names:
             if (count := self._count([name])) < self._least:
                 self._give_up(name, f"it has {count} of the {self._least} changes needed")
@@ -98,7 +101,7 @@ class HistorySample:
         return self._own(self._rules.proxies[name]) if name in self._rules.proxies else EMPTY
 
     def _days(self, name: str) -> Ints:
-        """Its own; and its proxy's wherever it has had no quote for longer than a gap may be."""
+        """Returns the series' quoted days, with its proxy's days filling any gap longer than `max_gap_days`."""
         own, lent = self._own(name).days, self._proxy(name).days
         if not len(own):
             return lent
@@ -117,7 +120,7 @@ class HistorySample:
         self.starts, self.ends = self.starts[-count:], self.ends[-count:]
 
     def _reaches(self, series: QuoteSeries) -> np.ndarray:
-        """Which changes the series has a recent quote for at both ends."""
+        """Returns for each change whether the series has a recent quote at both ends."""
         if not len(series.days):
             return np.zeros(len(self.ends), bool)
         ages = [
@@ -126,13 +129,13 @@ class HistorySample:
         return np.logical_and.reduce([(age >= 0) & (age < self._rules.max_gap_days) for age in ages])  # type: ignore[no-any-return]
 
     def _borrowed(self, name: str) -> np.ndarray:
-        """Which changes are the proxy's."""
+        """Returns for each change whether it is taken from the series' proxy."""
         own = self._own(name).days
         is_own: np.ndarray = np.isin(self.starts, own) & np.isin(self.ends, own)
         return np.where(is_own, False, self._reaches(self._proxy(name)))
 
     def _changes(self, name: str) -> Floats | None:
-        """None unless the series, or its proxy, spans all the days."""
+        """Returns the series' changes, or None unless the series and its proxy together span all the days."""
         kind, _, subject = name.partition("/")
         years = self._snapshot.curves[subject].years if kind == "curve" else None
         own, borrowed = self._own(name), self._borrowed(name)
@@ -146,7 +149,7 @@ class HistorySample:
         return found
 
     def moves(self, also: Sequence[str] = ()) -> Moves:
-        """Series in `also` have no say in the choice of days, and are left out if they do not span them."""
+        """Returns the changes as scenarios. A series in `also` is included only if it spans the days already chosen."""
         names = [*self._covered, *(name for name in also if name not in self.uncovered and len(self.ends))]
         found = {name: self._changes(name) for name in dict.fromkeys(names)}
         return Moves(len(self.ends), {name: rows for name, rows in found.items() if rows is not None})
@@ -192,7 +195,7 @@ class HistorySample:
         }
 
     def warnings(self, report: dict[str, Any]) -> list[str]:
-        """What a reader of the figure must know."""
+        """Returns the weaknesses of the history that a reader of the figure must know, as sentences."""
         said = [f"{name} is not covered, so its risk is left out: {why}" for name, why in self.uncovered.items()]
         if count := len(report["suspect_ticks"]):
             fate = "left out" if self._rules.suspect_ticks == "drop" else "kept"
@@ -204,7 +207,7 @@ class HistorySample:
         return said + self._thinning()
 
     def _thinning(self) -> list[str]:
-        """One small holding with little history changes the figure for the whole book."""
+        """Returns warnings that one series shortens or thins the sample, which changes the whole book's figure."""
         if not len(self.ends):
             return []
         said, days = [], {name: self._days(name) for name in self._covered}

@@ -1,4 +1,4 @@
-"""History by series: what was loaded and what the journal saw, joined, with suspect ticks found."""
+"""Joins loaded history with the journal's own quotes into one series for each curve, rate or price."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -16,16 +16,20 @@ from kronevagt.pricing.basics.crosses import CROSSES
 from kronevagt.pricing.rates.curves import Floats, Ints, to_annual
 from kronevagt.pricing.risk.snapshot import GOLD, HistoryTexts
 
-# A suspect tick jumps by more than both of the first two, and comes back to within the third's share of the jump.
+# A tick is suspect if it jumps by more than _LEAST_JUMP and by more than _TIMES_USUAL usual moves, and the next quote
+# returns to within _RETURNS_TO of the jump from the quote before.
 _LEAST_JUMP = {"curve": 0.005, "fx": 0.04, "price": 0.10}
 _TIMES_USUAL, _RETURNS_TO = 8, 0.25
-_NEIGHBOURS = 10  # On each side; the usual move is the median of theirs.
+_NEIGHBOURS = 10  # The usual move is the median of this many moves on each side.
 
 _Key = tuple[str, str]  # The kind, and the curve, pair or instrument.
 
 
 class QuoteSeries(NamedTuple):
-    """For a curve, annual zero rates by `years`, NaN where not quoted. Otherwise one column: the level's logarithm."""
+    """Quotes by day. A curve has a column of annual zero rates for each of `years`, with NaN where unquoted.
+
+    An exchange rate or price has one column, the logarithm of its level.
+    """
 
     days: Ints
     values: Floats
@@ -35,21 +39,21 @@ class QuoteSeries(NamedTuple):
         return QuoteSeries(self.days[kept], self.values[kept], self.years)
 
     def on(self, days: Ints) -> Floats:
-        """The latest row at or before each day."""
+        """Returns the latest row on or before each of `days`."""
         return self.values[np.searchsorted(self.days, days, "right") - 1]
 
 
 class Tick(NamedTuple):
     name: str
     day: int
-    value: float  # As it would be quoted.
+    value: float  # As quoted: a rate in per cent, an exchange rate or a price.
 
 
 EMPTY = QuoteSeries(np.empty(0, np.int64), np.empty((0, 1)))
 
 
 def joined(parts: list[QuoteSeries]) -> QuoteSeries:
-    """Where several have a day, the last of them stands."""
+    """Returns the parts as one series. If several parts have the same day, the last part's row is used."""
     if not parts:
         return EMPTY
     years = sorted({year for part in parts for year in part.years})
@@ -63,7 +67,7 @@ def joined(parts: list[QuoteSeries]) -> QuoteSeries:
 
 
 def _levels(key: _Key, days: Ints, levels: Floats) -> tuple[_Key, QuoteSeries]:
-    """A pair is kept in alphabetical order, so that its inverse is the same series."""
+    """Returns the key and series of log levels. A pair is keyed alphabetically, so USDEUR and EURUSD are one series."""
     kind, name = key
     is_inverted = kind == "fx" and name[3:] < name[:3]
     series = QuoteSeries(days, np.log(levels)[:, None] * (-1 if is_inverted else 1))
@@ -100,7 +104,7 @@ def _read_recorded(text: str) -> list[tuple[_Key, QuoteSeries]]:
 
 
 def _suspects(values: Floats, least_jump: float) -> Ints:
-    """The places in one column, which has no NaN."""
+    """Returns the indices of the suspect ticks in `values`, which holds no NaN."""
     moves = np.diff(values)
     jumps = np.minimum(np.abs(moves[:-1]), np.abs(moves[1:]))
     found = np.flatnonzero((jumps > least_jump) & (np.abs(moves[:-1] + moves[1:]) < _RETURNS_TO * jumps))
@@ -112,7 +116,7 @@ def _suspects(values: Floats, least_jump: float) -> Ints:
 
 
 class MarketHistory:
-    """From day `first` to day `last`."""
+    """The market's history from day `first` to day `last`."""
 
     def __init__(self, texts: HistoryTexts, first: int, last: int, drops_suspects: bool = True) -> None:
         self._first, self._last, self._drops_suspects = first, last, drops_suspects
@@ -122,7 +126,7 @@ class MarketHistory:
             for key, part in parts:
                 self._parts[key] = [part] if replaces else [*self._parts.get(key, ()), part]
         for known in self._parts.values():
-            known.sort(key=lambda part: len(part.years))  # So a whole curve stands before a single yield.
+            known.sort(key=lambda part: len(part.years))  # So that a whole curve overrides a single yield.
         for text in texts.recorded:
             for key, part in _read_recorded(text):
                 self._parts.setdefault(key, []).append(part)
@@ -131,6 +135,7 @@ class MarketHistory:
         return sorted(name for kind, name in self._parts if kind == "curve")
 
     def series(self, name: str, base_currency: str) -> tuple[QuoteSeries, list[Tick]]:
+        """Returns a series, such as `curve/EUR`, `fx/USD` or `gold`, and its suspect ticks."""
         kind, _, subject = name.partition("/")
         if name == GOLD:
             return self._rate("XAU", "USD")
@@ -147,7 +152,7 @@ class MarketHistory:
         return self._joined[key]
 
     def _rate(self, currency: str, base: str) -> tuple[QuoteSeries, list[Tick]]:
-        """Each day's is found as a live rate is, from that day's quotes alone."""
+        """Returns an exchange rate's history. Each day's rate is crossed as a live one is, from that day's quotes."""
         found: list[QuoteSeries] = []
         ticks: list[Tick] = []
         for through in CROSSES:
@@ -174,7 +179,7 @@ def _ticks(key: _Key, series: QuoteSeries) -> Iterator[Tick]:
             day, value = int(series.days[place]), float(column[place])
             if kind == "curve":
                 yield Tick(f"{name} {years:.3g}Y", day, value * 100)
-            elif kind == "fx" and value < 0:  # Shown the way round that is above one.
+            elif kind == "fx" and value < 0:  # Show the pair in the direction whose rate is above 1.
                 yield Tick(name[3:] + name[:3], day, float(np.exp(-value)))
             else:
                 yield Tick(name, day, float(np.exp(value)))

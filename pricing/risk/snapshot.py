@@ -1,4 +1,4 @@
-"""A book as market risk sees it: plain data that can be handed to another process."""
+"""A snapshot of a book for market risk: plain data that can be handed to another process."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -28,22 +28,23 @@ class CallablePosition(NamedTuple):
 
 
 class Exposure(NamedTuple):
-    """Payments in one currency, netted by day. A bond's amounts are weighted by its spread already."""
+    """Payments in one currency, netted by day. A bond's amounts are already discounted at its spread."""
 
     portfolio: str
     currency: str
     days: Ints  # From today.
     amounts: Floats
-    curve: str = ""  # With none, they are worth their sum.
-    price: str = ""  # The series that they are proportional to: gold, or price/INSTRUMENT.
+    curve: str = ""  # The discount curve. With none, the payments are worth their sum.
+    price: str = ""  # The price series that scales the payments: `gold` or `price/INSTRUMENT`.
     is_hedge: bool = False
-    issuer: tuple[str, ...] = ()  # Of a security: its country and its kind.
-    paid: Ints | None = None  # For a floating rate, not netted: the days on which the spread is earned.
-    callable_position: CallablePosition | None = None  # With one, the payments give only its value and its key rates.
+    issuer: tuple[str, ...] = ()  # For a security, the issuer's country and kind.
+    paid: Ints | None = None  # For a floater, whose flows are not netted: the day each is paid.
+    # If set, the payments give only the value and the key-rate durations.
+    callable_position: CallablePosition | None = None
 
 
 class HistoryTexts(NamedTuple):
-    """As the fold keeps them, unread."""
+    """Market history as the JSON texts that the state machine stores."""
 
     loaded: tuple[str, ...] = ()  # `history` events, oldest first.
     recorded: tuple[str, ...] = ()  # Arrays of [kind, name, day, value], where a curve's value is [tenors, rates].
@@ -54,14 +55,15 @@ class Snapshot:
     base_currency: str
     today: int
     curves: dict[str, Curve]
-    rates: dict[str, float]  # Of the base currency for one unit.
+    rates: dict[str, float]  # Units of the base currency for one unit of each currency.
     exposures: list[Exposure]
     history: HistoryTexts = field(default_factory=HistoryTexts)
     prices: tuple[str, ...] = ()  # The price series that are quoted, held or not.
-    horizon_scale: float = 1.0  # What gains will be multiplied by. An option is revalued under changes so much larger.
+    # The factor that gains are later multiplied by. Callable bonds are revalued under changes scaled by it.
+    horizon_scale: float = 1.0
 
     def present_values(self, exposure: Exposure) -> Floats:
-        """Of each payment, in the base currency."""
+        """Returns each payment's present value in the base currency."""
         discounts = self.curves[exposure.curve].factors(exposure.days)[0] if exposure.curve else 1.0
         return exposure.amounts * discounts * self.rates[exposure.currency]
 
@@ -69,7 +71,7 @@ class Snapshot:
         return float(sum(self.present_values(exposure).sum() for exposure in exposures))
 
     def series_of(self, exposure: Exposure) -> list[str]:
-        """Those that move its value."""
+        """Returns the names of the series that move the exposure's value."""
         names = [f"curve/{exposure.curve}"] if exposure.curve else []
         names += [f"fx/{exposure.currency}"] if exposure.currency != self.base_currency else []
         return names + ([exposure.price] if exposure.price else [])
@@ -82,13 +84,13 @@ class Snapshot:
         return sorted({*(f"curve/{name}" for name in self.curves), *currencies, *self.prices})
 
     def factors_of(self, series: str) -> list[str]:
-        """A curve has one for each tenor; any other series is its own factor."""
+        """Returns a series' risk factors: one for each tenor of a curve, and otherwise the series itself."""
         if not series.startswith("curve/"):
             return [series]
         return [f"{series}/{tenor}" for tenor in self.curves[series.removeprefix("curve/")].tenors]
 
     def sensitivities(self, exposures: Iterable[Exposure]) -> dict[str, float]:
-        """The gain, to first order, on a rise of 1 in a zero rate or of 100 % in anything else."""
+        """Returns the first-order gain by risk factor, on a rise of 1 (100 %) in a zero rate or any other factor."""
         gains: dict[str, float] = {}
         for exposure in exposures:
             value = self.value([exposure])
@@ -104,7 +106,7 @@ class Snapshot:
 
 
 def netted(days: Ints, amounts: Floats) -> tuple[Ints, Floats]:
-    """One amount for each day that has any."""
+    """Returns the days that have a net payment, and the net amount on each."""
     sums = np.bincount(days, amounts).astype(np.float64)
     kept = np.flatnonzero(sums)
     return kept, sums[kept]

@@ -1,4 +1,4 @@
-"""Stress tests: the worst periods in history, as in Table 8.2 of *Financial Management*, and users' scenarios."""
+"""Stress tests: the book's loss in the worst periods of history, and under users' scenarios."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
@@ -27,9 +27,9 @@ Figures = dict[str, Any]
 
 
 def _by_year(exposures: list[Exposure]) -> Iterator[Exposure]:
-    """Each one-year segment apart, named in place of the portfolio."""
+    """Yields the exposures split into one-year maturity segments, with the segment's name in `portfolio`."""
     for exposure in exposures:
-        if exposure.callable_position:  # Its payments move from year to year.
+        if exposure.callable_position:  # A callable bond's payments move between segments.
             yield exposure._replace(portfolio=f"{exposure.currency} callable bonds")
             continue
         years = np.maximum(exposure.days - 1, 0) // DAYS_A_YEAR
@@ -39,6 +39,7 @@ def _by_year(exposures: list[Exposure]) -> Iterator[Exposure]:
 
 
 def _searches(snapshot: Snapshot, sample: HistorySample, moves: Moves) -> list[Figures]:
+    """Returns the worst historical losses: in one common period, in each risk group's own, and in each segment's."""
     exposures = snapshot.exposures
 
     def period(group: str, part: str, gains: Floats, place: int | None = None) -> Figures:
@@ -69,17 +70,20 @@ def _searches(snapshot: Snapshot, sample: HistorySample, moves: Moves) -> list[F
 
 
 class _Stressed:
+    """The book under one of the user's scenarios."""
+
     def __init__(self, snapshot: Snapshot, parameters: StressParameters, scenario: Scenario) -> None:
         self._snapshot, self._scenario = snapshot, scenario
         self._matched: set[tuple[int, str]] = set()
         self._band_ratio = _band_ratio(snapshot, parameters, scenario)
 
     def _look_up(self, table: Mapping[Any, T], *names: str) -> T | None:
+        """Returns the entry of the first of `names` that the table has, or else the entry `all`."""
         self._matched.update((id(table), name) for name in names)
         return next((table[name] for name in (*names, "all") if name in table), None)
 
     def _of_option(self, exposure: Exposure, option: CallablePosition) -> dict[str, float]:
-        """By the tree itself. `interaction` makes the product of the others exact."""
+        """Returns `_ratios` for a callable bond, by full revaluation. `interaction` makes their product exact."""
         scenario, names = self._scenario, (exposure.curve, exposure.currency)
         curve = self._snapshot.curves[exposure.curve]
         twist = Curve.from_quotes(self._look_up(scenario.twist_bp, *names) or {curve.tenors[0]: 0})
@@ -104,7 +108,7 @@ class _Stressed:
         }
 
     def _ratios(self, exposure: Exposure) -> dict[str, Floats | float]:
-        """What each group's change multiplies its payments' values by."""
+        """Returns for each risk group the factor by which the scenario multiplies the payments' values."""
         scenario, years = self._scenario, exposure.days / DAYS_A_YEAR
         ratios: dict[str, Floats | float] = {}
         if exposure.callable_position:
@@ -150,7 +154,7 @@ class _Stressed:
 
 
 def _band_ratio(snapshot: Snapshot, parameters: StressParameters, scenario: Scenario) -> float:
-    """What the move within the band does to the value of every foreign currency."""
+    """Returns the factor on every foreign currency's value when the base currency moves within its ERM II band."""
     band, peg = parameters.band_pct / 100, parameters.peg_currency
     if scenario.erm2 is None:
         return 1.0

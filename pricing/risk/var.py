@@ -1,4 +1,7 @@
-"""Value-at-Risk and its breakdowns, after chapter 8 of *Financial Management at Danmarks Nationalbank*."""
+"""Value-at-Risk by the analytical, historical or Monte Carlo method, and its breakdowns.
+
+The methods are those of *Financial Management at Danmarks Nationalbank*.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -28,7 +31,7 @@ def require_history(sample: HistorySample) -> None:
 
 
 class ValueAtRisk:
-    """`also` names series that the book does not hold, and that scenarios are wanted for."""
+    """One run of VaR. `also` names series that the book does not hold, but that later checks need scenarios for."""
 
     def __init__(self, snapshot: Snapshot, parameters: VarParameters, also: Sequence[str] = ()) -> None:
         self.snapshot, self.parameters = snapshot, parameters
@@ -65,7 +68,7 @@ class ValueAtRisk:
         return self._curved(revaluation.total(self.snapshot, exposures, moves, self._is_linear), exposures, moves)
 
     def _curved(self, gains: Floats, exposures: Iterable[Exposure], moves: Moves) -> Floats:
-        """The analytical method adds the callable bonds' convexity, under changes of the size that VaR stands for."""
+        """Returns `gains`. The analytical method appends the callable bonds' convexity at a move of VaR's size."""
         if not self.distribution.has_convexity:
             return gains
         beyond = revaluation.curvature(self.snapshot, exposures, moves) * self.snapshot.horizon_scale
@@ -149,6 +152,7 @@ class ValueAtRisk:
         return factors
 
     def _varied(self, vary: Variation) -> Figures:
+        """Returns VaR at a range of exposures to one currency, bought or sold against another."""
         snapshot = self.snapshot
         for name in (f"fx/{vary.currency}", f"fx/{vary.against}"):
             if name in self.sample.uncovered:

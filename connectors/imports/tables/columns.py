@@ -1,4 +1,4 @@
-"""Which column gives which field, and so which kind of record a table holds."""
+"""Matches a table's columns to the fields of a kind of record."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,7 +16,7 @@ _CURRENCIES = frozenset(
 )
 _UNITS = {"pct": "pct", "percent": "pct", "bp": "bp", "bps": "bp", "fraction": "fraction"}
 _PART = re.compile(r"(?:(\d{1,3})_)?(\D+?)(?:_(\d{1,3}))?")
-# What is assumed, or made from other fields, if it is left out.
+# Required fields that a table may omit, since they are assumed or derived from other fields.
 _SUPPLIED = {"trade": ("id",), "instrument": ("calendar", "issue_date"), "operational_risk": ("id",)}
 
 
@@ -24,23 +24,26 @@ class InputColumn(NamedTuple):
     place: int
     title: str
     name: str
-    stem: str  # The name without the scale, unit or currency that ends it.
+    stem: str  # The name without a trailing scale, unit or currency: `nominal` for `nominal_eur_m`.
     power: int = 0
     unit: str | None = None
-    unread: str = ""  # What a row of units says of it, if that was not understood.
+    unread: str = ""  # The column's text in a row of units, if that text was not understood.
 
 
 class ColumnMatch(NamedTuple):
     column: InputColumn
     spec: FieldSpec
-    is_named: bool = False  # By the field's own name, which states its unit.
+    is_named: bool = False  # The title is the field's own name, such as `rate_pct`, and so states the unit.
 
 
-ColumnMatches = dict[str, ColumnMatch]  # By the term's name.
+ColumnMatches = dict[str, ColumnMatch]  # By field name.
 
 
 def column(place: int, title: str, mapping: NameMapping, units: str = "") -> InputColumn:
-    """`units` is what a row of units has below the title. A column that the mapping leaves out has no name."""
+    """Returns the column that a title describes. `units` is the text below the title in a row of units.
+
+    A column that the mapping leaves out gets an empty name.
+    """
     name, power, unit = key(title), 0, None
     ours = next((ours for theirs, ours in mapping.columns.items() if key(theirs) == name), None) if name else None
     steps = key(f"{title} {units}").split("_")
@@ -61,7 +64,7 @@ def column(place: int, title: str, mapping: NameMapping, units: str = "") -> Inp
 
 @cache
 def _names(schema: RecordSchema) -> list[tuple[str, FieldSpec]]:
-    """All the fields' own names, and then their synonyms, the likeliest first."""
+    """Returns the titles that a schema's fields may have: first all their own names, then synonyms, likeliest first."""
     ranked = [
         (rank, name, spec)
         for spec in schema.terms.values()
@@ -71,7 +74,7 @@ def _names(schema: RecordSchema) -> list[tuple[str, FieldSpec]]:
 
 
 def _within(spec: FieldSpec, column: InputColumn, is_curve: bool) -> Iterator[ColumnMatch]:
-    """For a column that gives one entry of a table or one field of a part, as `ratings_fitch` does."""
+    """Yields the match of a column that gives one entry of a nested field, as `ratings_fitch` does of `ratings`."""
     rest = column.name.removeprefix(spec.name + "_") if column.name.startswith(spec.name + "_") else None
     if spec.sort == "parts" and rest and (found := _PART.fullmatch(rest)):
         for inner in spec.inner:
@@ -113,7 +116,7 @@ def match_columns(schema: RecordSchema, columns: Sequence[InputColumn]) -> Colum
 
 
 def lacking(schema: RecordSchema, matches: Iterable[ColumnMatch], given: Iterable[str] = ()) -> list[str]:
-    """The required fields that neither the links nor `given` supply."""
+    """Returns the required fields that neither the matched columns nor `given` supply."""
     had = {*given, *_SUPPLIED.get(schema.type, ())}
     for found in matches:
         had.update((found.spec.name, str(found.spec.path[0])))

@@ -1,4 +1,4 @@
-"""From a row's fields to an event, where people's tables differ from the events."""
+"""Turns a row's fields into an event, where the conventions of users' tables differ from those of events."""
 
 import hashlib
 from collections.abc import Callable
@@ -18,18 +18,18 @@ Note = Callable[[str], None]
 
 _CALENDARS = {"EUR": "TARGET", "GBP": "GB", "USD": "US", "DKK": "DK", "SEK": "SE"}
 _LONG_AGO = date(2000, 1, 1)
-_LATEST_ASSUMED_YEAR = 2025  # So that a mistyped maturity is refused, and not taken for a bond that is yet to come.
+_LATEST_ASSUMED_YEAR = 2025  # So that a mistyped maturity is refused, not read as a bond yet to be issued.
 _NOT_CONTENT = ("time", "meta", "version")
 _HOLDING_KEY = ("portfolio", "instrument", "kind", "account", "counterparty", "currency", "buy_currency", "maturity")
 
 
 def as_json(fields: Any) -> bytes:
-    """Decimals are written as they are, never by way of a float."""
+    """Returns JSON in which decimals are written exactly, never by way of a float."""
     return orjson.dumps(fields, default=lambda value: orjson.Fragment(plain(value)))
 
 
 def finish(schema: RecordSchema, fields: Fields, note: Note) -> None:
-    """Raises InvalidEvent, with the field's name first."""
+    """Completes `fields` in place. Raises InvalidEvent with a message that starts with the field's name."""
     if schema.type == "trade":
         _trade(fields)
     elif schema.type == "instrument":
@@ -52,7 +52,7 @@ def _trade(fields: Fields) -> None:
     if day:
         fields.setdefault("time", day)
     for size in ("nominal", "quantity", "contracts", "ounces"):
-        # Many systems sign a sale as well as saying so.
+        # Many systems give a sale both the side "sell" and a negative size.
         if fields.get("side") == "sell" and fields.get(size, 0) < 0:
             fields[size] = -fields[size]
     if {"pair", "side", "amount", "rate"} <= fields.keys():
@@ -60,7 +60,10 @@ def _trade(fields: Fields) -> None:
 
 
 def _exchange(fields: Fields) -> None:
-    """`side` and `amount` are of `currency`, which is the pair's first unless the row names the other."""
+    """Rewrites an FX deal given as pair, side, amount and rate into the amounts bought and sold.
+
+    `side` and `amount` refer to `currency`, which is by default the pair's first.
+    """
     pair, amount, rate = fields.pop("pair"), fields.pop("amount"), fields.pop("rate") / (fields.pop("per", 1) or 1)
     dealt = fields.pop("currency", pair[:3])
     if len(pair) != 6 or dealt not in (pair[:3], pair[3:]):
@@ -102,7 +105,10 @@ def _issued_long_ago(schema: RecordSchema, maturity: date | None) -> date:
 
 
 def as_holding(schema: RecordSchema, fields: Fields, note: Note) -> None:
-    """A signed size, and no payment."""
+    """Makes a trade an opening holding, for which nothing is paid.
+
+    With no side, a negative size is a short position.
+    """
     fields["opening"] = True
     if "portfolio" not in fields:
         fields["portfolio"] = "main"
@@ -111,12 +117,15 @@ def as_holding(schema: RecordSchema, fields: Fields, note: Note) -> None:
     if size and "side" not in fields and "side" in schema.terms and "sell" in schema.terms["side"].choices:
         fields["side"], fields[size] = "sell" if fields[size] < 0 else "buy", abs(fields[size])
     if schema.kind == "bond" and "price" not in fields:
-        fields["price"] = Decimal(100)  # Nothing is paid, so it counts for nothing.
+        fields["price"] = Decimal(100)  # Nothing is paid, so the price has no effect.
         note("A bond with no price is valued on the curve until one comes")
 
 
 def made_id(fields: Fields) -> str:
-    """The same whenever the row is read. A holding's leaves out its size, so that a new size cannot add to the old."""
+    """Returns an id for a row that has none. The same row always gets the same id.
+
+    A holding's id does not depend on its size, so that a new size cannot be added to the old one.
+    """
     if fields.get("opening"):
         name = "/".join(
             ["opening", *(str(fields[name]) for name in _HOLDING_KEY if fields.get(name, "bond") != "bond")]

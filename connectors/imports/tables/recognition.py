@@ -1,4 +1,4 @@
-"""Finding a table's header, and the kinds of record that its columns fit."""
+"""Finds a table's header row, and the kind of record that its columns fit best."""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from kronevagt.connectors.imports.tables.schemas import RecordSchema, schemas
 from kronevagt.models.errors import printable
 
 HOLDINGS = "holdings"
-# What `--kind` and `kronevagt template` call the types that people know by another word.
+# The names that `--kind` and `kronevagt template` use for these event types.
 PLURALS = {"trade": "trades", "instrument": "instruments", "party": "parties", "price": "prices", "curve": "curves"}
 
 _NAMED_HOLDINGS = re.compile(r"holding|position|opening|beholdning", re.IGNORECASE)
@@ -25,7 +25,7 @@ _OF_A_DEAL = ("id", "trade_date", "settlement", "version")
 class RecognisedTable(NamedTuple):
     table: CellTable
     columns: list[InputColumn]
-    matches: dict[RecordSchema, ColumnMatches]  # For every shape that a row may have.
+    matches: dict[RecordSchema, ColumnMatches]  # For every schema that a row may have.
     type_column: InputColumn | None
     is_holdings: bool
 
@@ -42,7 +42,11 @@ def _columns(titles: Sequence[str], options: ReadOptions, units: Sequence[str] =
 
 
 def _with_scores(columns: list[InputColumn]) -> list[InputColumn]:
-    """A risk register may give the scale in a score's title, and repeat its titles for the scores after measures."""
+    """Returns the columns with the score titles of a risk register normalised.
+
+    A title may include its scale, as in `Impact (1-5)`. Probability and impact may each appear twice, and the second of
+    each is then the score after measures.
+    """
     bare = [_SCALE_OF_SCORE.sub("", found.name) for found in columns]
     pairs = [
         [place for place, name in enumerate(bare) if name in own.split()]
@@ -66,7 +70,7 @@ def _known_words() -> set[str]:
 
 
 def find_table(document: InputDocument) -> CellTable | None:
-    """Under the row with the most titles that we know."""
+    """Returns the table under the row that has the most known titles."""
     known, best, most = _known_words() | {"type"}, None, 0
     for row in document.rows[:TITLE_ROWS]:
         found = _columns(row.cells, document.options)
@@ -80,13 +84,17 @@ def find_table(document: InputDocument) -> CellTable | None:
 
 
 def titled(document: InputDocument, table: CellTable) -> tuple[CellTable, list[InputColumn]]:
+    """Returns the table without its row of units, if it has one, and its columns with those units."""
     if len(table.rows) > 1 and is_units(table.rows[0]):
         return table._replace(rows=table.rows[1:]), _columns(table.titles, document.options, table.rows[0].cells)
     return table, _columns(table.titles, document.options)
 
 
 def _type_column(table: CellTable, columns: list[InputColumn]) -> InputColumn | None:
-    """`type` may as well head the kinds of trade; `fx` is both, and settles nothing."""
+    """Returns the column of event types, if there is one.
+
+    A column titled `type` may instead hold kinds of trade. `fx` is both a type and a kind, so it proves nothing.
+    """
     found = next((column for column in columns if column.name == "type"), None)
     types = {schema.type for schema in schemas()} - {schema.kind for schema in schemas()}
     return found if found and any(row.cells[found.place].lower() in types for row in table.rows) else None
@@ -100,7 +108,7 @@ def _lacks(schema: RecordSchema, matches: ColumnMatches, options: ReadOptions) -
 
 
 def recognise(document: InputDocument) -> RecognisedTable | None:
-    """None if its columns are like those of no kind of record."""
+    """Returns the table with its columns matched to fields, or None if they fit no kind of record."""
     options = document.options
     if (table := find_table(document)) is None:
         return None
@@ -117,7 +125,7 @@ def recognise(document: InputDocument) -> RecognisedTable | None:
             "trade",
             HOLDINGS,
         )
-        # A size is what makes a row a trade, whatever else it says of the instrument.
+        # A size makes a row a trade, however much the row also says about the instrument.
         is_sized = schema.type == "trade" and any(found.spec.is_amount for found in used.values()) and len(lacks) < 3
         is_likely = (own > len(lacks) and len(used) > 1) or (not lacks and own > 0 and len(used) > 1)
         is_likely |= not lacks and sum(found.is_named for found in used.values()) > max(1, len(columns) / 2)
@@ -141,7 +149,10 @@ def recognise(document: InputDocument) -> RecognisedTable | None:
 def _is_holdings(
     document: InputDocument, table: CellTable, matches: dict[RecordSchema, ColumnMatches], best: RecordSchema
 ) -> bool:
-    """Holdings are loaded without payment, so the two must never be confused."""
+    """Returns whether the rows are opening holdings, which are not paid for, rather than trades, which are.
+
+    Raises FileError if the table could be either.
+    """
     matched = {name for found in matches.values() for name in found}
     if "side" in matched:
         return False

@@ -1,4 +1,4 @@
-"""A table of trades, holdings, instruments, parties, quotes or any other kind of record, as events."""
+"""Turns the rows of a recognised table into events: trades, holdings, instruments, parties, quotes and so on."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ from kronevagt.connectors.imports.tables.values import choice, not_one_of
 from kronevagt.models.errors import InvalidEvent, nearest, printable, shown, some_of
 
 _LENDING = ("buy", "b", "lend", "loan", "place", "placement", "placed", "deposit", "long")
-_COMMONEST = (None, "bond", "deposit", "fx", "cash", "bill")  # Taken where another kind has the same fields.
+_COMMONEST = (None, "bond", "deposit", "fx", "cash", "bill")  # These win if several kinds fit a row.
 _OF_ISSUER = {"issuer_kind": "kind", "issuer_type": "kind", "party_kind": "kind", "issuer_parent": "parent"}
 _OF_THE_ISSUE = {"outstanding", "issue", "issued", "minimum", "min", "unit", "cirkulerende"}
 
@@ -31,7 +31,7 @@ class Draft(NamedTuple):
     fields: Fields
     problems: list[Problem]
     matches: ColumnMatches | None = None
-    is_implied: bool = False  # By a holding, so that it gives way to the same record from any other file.
+    is_implied: bool = False  # Implied by a holding, so the same record in any other file overrides it.
 
 
 class TableReader:
@@ -59,16 +59,17 @@ class TableReader:
         return next((column for name in names for column in columns if column.name == name), None)
 
     def _is_remark(self, row: CellRow) -> bool:
-        """A total or a footnote. A lone word may be what is left of a record, and so is an error."""
+        """Returns whether the row is a total or a footnote. A lone word is not, as it may be a damaged record."""
         filled = list(filter(None, row.cells))
         is_text = len(filled) == 1 and len(row.cells) > 2 and (filled[0].count(" ") > 1 or filled[0][0] in "#*")
-        # A whole record in one cell, as when a spreadsheet has quoted its line.
+        # A cell with many separators is no remark, but a whole line that a spreadsheet has quoted.
         is_text = is_text and max(map(filled[0].count, ",;|")) < max(len(row.cells) - 2, 3)
-        may_sum = self._found.is_holdings or len(filled) < len(row.cells)  # TOTAL may be a share with a price.
+        # A full row that starts with TOTAL may be a share of that name.
+        may_sum = self._found.is_holdings or len(filled) < len(row.cells)
         return is_text or (may_sum and is_total(row))
 
     def _bond_terms(self) -> dict[RecordSchema, ColumnMatches]:
-        """The columns of a holdings table that describe each instrument and its issuer."""
+        """Returns the columns of a holdings table that describe each instrument and its issuer."""
         columns = [column for column in self._found.columns if column.name not in ("id", "time", "meta")]
         terms = {schema: match_columns(schema, columns) for schema in event_schemas() if schema.type == "instrument"}
         had = {name for matches in terms.values() for name in matches} | self._given.keys()
@@ -115,7 +116,7 @@ class TableReader:
         self._check_columns()
 
     def _subject(self, row: CellRow) -> Fields:
-        """Enough of a row of no known kind to say which trade is missing."""
+        """Returns what can be read of a row of unknown kind, so that its refusal can name the missing trade."""
         schema = next(iter(self._matches))
         return {} if self._found.type_column else self._reader.fields(schema, self._matches[schema], row)[0]
 
@@ -158,7 +159,10 @@ class TableReader:
         return kinds.get(choice(kind, tuple(kinds)))
 
     def _fit(self, schema: RecordSchema, matches: ColumnMatches, row: CellRow) -> tuple[int, ...]:
-        """The kind that has a use for most of the row, so that a deposit which lacks its rate is not taken for cash."""
+        """Returns how well a schema fits a row; higher is better.
+
+        Using more cells counts before being complete, so that a deposit which lacks its rate is not taken for cash.
+        """
         filled = [found for found in matches.values() if row.cells[found.column.place].lower() not in GAPS]
         given = [*self._given, *("side", "price", "portfolio") * self._found.is_holdings]
         is_whole = not lacking(schema, filled, given)
@@ -215,6 +219,7 @@ class TableReader:
     def _by_status(
         self, schema: RecordSchema, fields: Fields, problems: list[Problem], row: CellRow
     ) -> tuple[Fields, list[Problem]]:
+        """Applies the status column: a cancelled trade becomes a `cancel` event, and a trade not done is refused."""
         status, side = key(self._cell(self._status, row, "status")), self._cell(self._side, row, "side")
         identity = fields.get("book"), fields.get("id"), fields.get("version", 1)
         if self._status and status in vocabulary.CANCELLED and "id" in fields:
@@ -235,7 +240,7 @@ class TableReader:
         elif status and status not in vocabulary.DONE:
             self._reader.note(f"Trades with the status {shown(status)} are taken to be done")
         if self._side and "side" not in schema.terms and side.lower() not in GAPS:
-            # The fields of an exchange say which way it goes; those of a loan or of cash do not.
+            # An FX deal's fields give its direction. For a deposit or cash, a side could contradict the amount.
             is_plain = key(side) in _LENDING or "buy_currency" in fields or schema.kind not in ("deposit", "cash")
             if not is_plain and fields.get("amount", 0) > 0:
                 reason = (
@@ -245,6 +250,7 @@ class TableReader:
         return fields, problems
 
     def _implied(self, held: RecordSchema, holding: Fields, row: CellRow) -> Iterator[Draft]:
+        """Yields the issuer and the instrument that a holding's row describes."""
         if not self._terms:
             return
         schema = self._instrument_schema(self._kind(row) or held.kind or "") or schema_of("instrument", "bond")
@@ -263,7 +269,7 @@ class TableReader:
         yield Draft(row.number, fields, problems, matches, True)
 
     def _check_columns(self) -> None:
-        """A column that is left out must not be a second of the same name, or a field's name misspelt."""
+        """Notes the unused columns. Raises FileError if one conflicts with a used column or seems a misspelt field."""
         used = {found.column.place: found.column for matches in self._used.values() for found in matches.values()}
         used |= {c.place: c for c in (self._kinds, self._status, self._side, self._found.type_column) if c}
         free = {name for schema, matches in self._used.items() for name in schema.terms if name not in matches}
@@ -282,12 +288,12 @@ class TableReader:
                     printable(f"{self._document.name}:{line}: two columns give {column.name}, and they differ")
                 )
             if is_terms and (steps := {*column.name.split("_")}) & vocabulary.SIZES and not steps & _OF_THE_ISSUE:
-                # Holdings that were read as bonds' terms alone would give a report of nothing.
+                # Holdings that were read only as bond terms would give an empty report.
                 reason = f'may be what is held; --column "{column.title}=nominal" reads it so, and {way_out}'
                 raise FileError(printable(f"{self._document.name}:{line}: the column {column.title} {reason}"))
             if (
                 len(column.name) > 4
-                and column.name != "rating"  # Of no agency, so it cannot be one of `ratings`.
+                and column.name != "rating"  # It names no agency, so it is not a misspelling of `ratings`.
                 and column.name not in every
                 and (meant := nearest(column.name, sorted(free), 0.86))
             ):

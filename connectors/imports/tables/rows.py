@@ -1,4 +1,4 @@
-"""One row of a table as one record of a given shape."""
+"""Reads one row of a table as the fields of a record with a given schema."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -34,7 +34,7 @@ def _text(value: object) -> str:
 
 
 class RowReader:
-    """Settles, from the whole table, how its numbers, dates and rates are written."""
+    """Reads the rows of one table. How numbers, dates and rates are written is inferred from all the rows."""
 
     def __init__(self, document: InputDocument, rows: list[CellRow], matches: Iterable[ColumnMatch]) -> None:
         self._document, self._rows, self._notes = document, rows, set[str]()
@@ -55,7 +55,10 @@ class RowReader:
             self._document.notes.append(text)
 
     def _unit(self, found: ColumnMatch, matches: ColumnMatches) -> str | None:
-        """Rates with no stated unit are in per cent if any in their column or curve is too large for a fraction."""
+        """Returns a column's unit, or "unknown".
+
+        Rates with no stated unit are in per cent if any rate in their column or curve is too large to be a fraction.
+        """
         spec, column = found.spec, found.column
         if column.unit or found.is_named or not (spec.is_rate or spec.name.endswith("_bp")):
             return column.unit
@@ -132,7 +135,7 @@ class RowReader:
 
 
 def faults(message: str, line: int, matches: ColumnMatches | None = None) -> list[Problem]:
-    """What is said of an invalid event, field by field, each under the title of the field's column."""
+    """Splits a validation message into a problem for each field, under the title of that field's column."""
     problems = []
     for fault in _NEXT_FAULT.split(re.sub(r"; and \d+ more$", "", message)):
         path, _, cause = fault.partition(": ")

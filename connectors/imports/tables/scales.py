@@ -1,4 +1,4 @@
-"""Amounts in thousands or millions must never be taken for ones."""
+"""Guards against reading amounts that are in thousands or millions as plain units."""
 
 import re
 
@@ -18,7 +18,7 @@ _SCALED = re.compile(
 
 
 def check_scale(document: InputDocument, found: RecognisedTable, records: list[CellRow]) -> None:
-    """Raises FileError if a title, a footnote or a row of units may give a scale that no column has taken."""
+    """Raises FileError if a heading, a footnote or a row of units states a scale that no column has applied."""
     way_out = '--column "Nominal=nominal millions"'
     for column, spec, _ in (match for matches in found.matches.values() for match in matches.values()):
         if column.unread and spec.is_amount:

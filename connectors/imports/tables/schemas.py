@@ -16,7 +16,7 @@ from kronevagt.models.fields import MAX_AMOUNT
 
 Sort = Literal["text", "code", "choice", "number", "whole", "day", "time", "flag", "list", "table", "parts", "json"]
 
-# They hold other records, or are done in a person's name.
+# These events hold other records or act in a person's name, so no table can give them.
 _NOT_IN_TABLES = ("limits", "benchmarks", "check", "schedule", "run", "history", *events.PERSONAL_TYPES)
 _SORT_OF_TYPE: dict[object, Sort] = {
     str: "text", Decimal: "number", float: "number", int: "whole", date: "day", datetime: "time", bool: "flag",
@@ -24,14 +24,14 @@ _SORT_OF_TYPE: dict[object, Sort] = {
 
 
 class FieldSpec(NamedTuple):
-    """A field, as a column gives it."""
+    """One field of an event that a column can give. `path` locates it in the event, and `most` is its upper bound."""
 
     path: tuple[str | int, ...]
     sort: Sort
     is_required: bool = False
     choices: tuple[Any, ...] = ()
     most: float | None = None
-    inner: tuple["FieldSpec", ...] = ()  # What a list, a table or each of several parts is made of.
+    inner: tuple["FieldSpec", ...] = ()  # The fields inside a list, a table or each of several parts.
     description: str = ""
 
     @property
@@ -50,7 +50,7 @@ class FieldSpec(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class RecordSchema:
     type: str
-    kind: str | None  # Where it decides the other fields.
+    kind: str | None  # Set where the event's `kind` decides which other fields it has.
     terms: dict[str, FieldSpec]
 
     @property
@@ -59,7 +59,7 @@ class RecordSchema:
 
 
 def _bare(annotation: Any) -> tuple[Any, list[Any]]:
-    """The type within `Annotated` and `| None`, and its constraints."""
+    """Returns the type inside `Annotated` and `| None`, and its constraints."""
     if get_origin(annotation) is Annotated:
         inner, *notes = get_args(annotation)
         bare, more = _bare(inner)
@@ -128,7 +128,10 @@ def schema_of(event_type: str, kind: str | None = None) -> RecordSchema | None:
 
 @cache
 def schemas() -> tuple[RecordSchema, ...]:
-    """Those of the events, and three that people use: see `layouts`."""
+    """Returns the events' schemas, and three more that `conventions.finish` turns into events.
+
+    The three are an FX deal by pair and rate, a quote with `from` and `to` currencies, and one point of a curve.
+    """
     deal, quote, curve = schema_of("trade", "fx"), schema_of("fx"), schema_of("curve")
     assert deal and quote and curve
     pair, rate, currency = quote.terms["pair"], quote.terms["rate"], curve.terms["currency"]

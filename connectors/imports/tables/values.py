@@ -1,4 +1,4 @@
-"""From a cell to a field's value."""
+"""Parses a cell as the value of a field."""
 
 import re
 import unicodedata
@@ -37,7 +37,7 @@ class NumberWithUnit(NamedTuple):
 
 
 def figure(cell: str) -> NumberWithUnit:
-    """Parts a number from what is typed beside it, as in `EUR 5m` or `2.5 %`."""
+    """Splits a cell such as `EUR 5m` or `2.5 %` into its digits, power of ten and unit."""
     if type(cell) is NumericCell:
         return NumberWithUnit(NumericCell(cell[:-1]), 0, "pct") if cell.endswith("%") else NumberWithUnit(cell)
     if (cell[:1].isdigit() and cell[-1:].isdigit()) or not (found := _DRESSED.fullmatch(cell[:80])) or len(cell) > 80:
@@ -56,6 +56,7 @@ def figure(cell: str) -> NumberWithUnit:
 
 
 def tenor(text: str) -> str | None:
+    """Returns a tenor in canonical form, such as `10Y` for `10 years`, or None if the text is not a tenor."""
     found = _TENOR.fullmatch(text.lower())
     return found and re.sub("[,_]", ".", found[1]) + found[2][0].replace("å", "y").upper()
 
@@ -72,7 +73,7 @@ def _by_word(choices: tuple[Any, ...]) -> dict[str, Any]:
 
 
 def choice(cell: str, choices: tuple[Any, ...]) -> Any:
-    """None if it is none of them."""
+    """Returns the choice that the cell names, allowing for spelling and synonyms, or None."""
     if isinstance(choices[0], int) and cell[:1] in "-0123456789":
         whole = re.fullmatch(r"(\d{1,9})([.,]0*)?", cell)
         if whole or not cell[-1].isalpha():
@@ -108,7 +109,7 @@ def _pieces(cell: str, is_figures: bool = False) -> list[str]:
 
 @dataclass
 class CellParser:
-    """For one table."""
+    """Parses the cells of one table, applying the user's mapping of names."""
 
     numbers: NumberParser
     dates: DateParser
@@ -127,7 +128,7 @@ class CellParser:
         return table.get(cell.casefold(), cell) if table else cell
 
     def read(self, spec: FieldSpec, cell: str, power: int = 0, unit: str | None = None) -> Any:
-        """None for a gap. `power` and `unit` are the column's. Raises ValueError."""
+        """Returns the field's value, or None for a gap. `power` and `unit` come from the column. Raises ValueError."""
         name, sort = str(spec.path[-1]), spec.sort
         if cell[0] == "#" and _SHEET_ERROR.fullmatch(cell):
             if cell == UNCALCULATED:
@@ -202,7 +203,7 @@ class CellParser:
         return {self.entry(spec, name): self.read(values, value) for name, value in pairs}
 
     def entry(self, spec: FieldSpec, name: str) -> str:
-        """A key of the table that `spec` is."""
+        """Returns `name` as a key of a nested table, such as a tenor of `zero_pct`."""
         found = (spec.is_rate and tenor(name)) or self.read(spec.inner[0], name)
         return found.isoformat() if isinstance(found, date) else str(found)
 

@@ -1,4 +1,4 @@
-"""Other words for our fields and values, as `cells.key` gives them. Of several columns, the earlier word wins."""
+"""Synonyms for field names and values, in the form that `cells.key` gives. If several columns fit, the earlier wins."""
 
 import re
 
@@ -129,7 +129,7 @@ SCALES = {
     **dict.fromkeys(("m", "mm", "mn", "mln", "mio", "mill", "million", "millions"), 6),
     **dict.fromkeys(("bn", "mia", "billion", "billions"), 9),
 }
-# ISO 4217. Any other letters beside a number may be a scale or a slip, as in `5 MRD` or `1OOO`.
+# ISO 4217. Other letters beside a number are refused: they may be a scale or a slip, as in `5 MRD` or `1OOO`.
 _CURRENCIES = """
 AED AFN ALL AMD ANG AOA ARS AUD AWG AZN BAM BBD BDT BGN BHD BIF BMD BND BOB BRL BSD BTN BWP BYN BZD CAD CDF
 CHF CLP CNH CNY COP CRC CUP CVE CZK DJF DKK DOP DZD EGP ERN ETB EUR FJD FKP GBP GEL GHS GIP GMD GNF GTQ GYD
@@ -191,5 +191,5 @@ def synonyms(event_type: str, name: str) -> list[str]:
 
 
 def other_words(choice: object) -> list[str]:
-    """Letters and digits only."""
+    """Returns the synonyms of a value, written with letters and digits only."""
     return _VALUES.get(choice, "").split()
