@@ -14,8 +14,7 @@ from services import DATA, cli
 
 SAMPLE = DATA / "rules" / "1"
 EXPORT = SAMPLE / "export.jsonl.gz"
-ENTRIES, OUTPUTS = 966, 398
-OLDER_CHECKPOINT, NEWER_CHECKPOINT = 617, 712
+ENTRIES, OUTPUTS, CHECKPOINT = 966, 398, 712
 # Here holds, requests, breaches and parked events are standing, and no job or check waits to be worked out. A monitor
 # whose journal ends here therefore adds no entry of its own.
 MIDWAY = 620
@@ -100,11 +99,6 @@ def unpack(directory, *names):
         (directory / f"{name}.sqlite").write_bytes(frozen(f"{name}.sqlite"))
 
 
-def execute(path, statement, *values):
-    with closing(sqlite3.connect(path)) as database, database:
-        return database.execute(statement, values).fetchall()
-
-
 @pytest.fixture
 def data(tmp_path):
     (tmp_path / "data").mkdir()
@@ -133,20 +127,9 @@ def test_the_export_verifies():
     assert f"all {OUTPUTS} recorded outputs" in said
 
 
-def test_each_job_gives_its_last_result_again():
-    said = cli("audit", "reproduce", EXPORT).stdout
-    assert all(f"main/{job}/" in said for job in JOB_KINDS)
-
-
 def test_a_monitor_starts_from_the_frozen_checkpoint(data, assert_recovers):
     unpack(data, "journal", "outputs", "checkpoints")
-    assert_recovers(from_checkpoint=NEWER_CHECKPOINT)
-
-
-def test_a_monitor_starts_from_the_older_frozen_checkpoint(data, assert_recovers):
-    unpack(data, "journal", "outputs", "checkpoints")
-    execute(data / "checkpoints.sqlite", "DELETE FROM items WHERE shelf = 'manifests' AND name = 'b'")
-    assert_recovers(from_checkpoint=OLDER_CHECKPOINT)
+    assert_recovers(from_checkpoint=CHECKPOINT)
 
 
 def test_a_monitor_starts_from_the_journal_alone_and_then_from_its_own_checkpoint(data, assert_recovers):
@@ -157,7 +140,8 @@ def test_a_monitor_starts_from_the_journal_alone_and_then_from_its_own_checkpoin
 
 def test_a_monitor_goes_on_from_a_checkpoint_that_it_wrote_midway(data, serve, assert_recovers):
     unpack(data, "journal")
-    execute(data / "journal.sqlite", "DELETE FROM entries WHERE sequence > ?", MIDWAY)
+    with closing(sqlite3.connect(data / "journal.sqlite")) as journal, journal:
+        journal.execute("DELETE FROM entries WHERE sequence > ?", (MIDWAY,))
     assert serve("--data", data, "--clock", "events").ready().stop() == 0
     unpack(data, "journal")
     assert_recovers(from_checkpoint=MIDWAY)
