@@ -109,8 +109,8 @@ class Source:
 
         for contents in self._batch.files if self.with_history else ():
             yield from others(quote_histories.as_history(contents))
-        pieces = self._batch.pieces(as_of, is_live=False, on_progress=self.on_progress)
-        for lines, clock, log in pieces:
+        segments = self._batch.segments(as_of, is_live=False, on_progress=self.on_progress)
+        for lines, clock, log in segments:
             for entry in (entry for line in lines for entry in entries(line, log)):
                 if moment := entry.event and entry.event.time:
                     if as_of and moment > as_of:
@@ -119,8 +119,8 @@ class Source:
                         yield from others(clock.due(moment))
                     clock.passed(moment)
                 yield 0, entry
-        for piece in pieces[:1]:
-            yield from others(piece.clock.due())
+        for segment in segments[:1]:
+            yield from others(segment.clock.due())
 
     def _exported(self, as_of: datetime | None) -> Iterator[tuple[int, Entry]]:
         (path,), ended, is_sealed = self.paths, set(), False

@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     from kronevagt.connectors.imports.batch import BatchSegment, ImportBatch
 
 
-def _try_out(pieces: list["BatchSegment"]) -> int:
+def _try_out(segments: list["BatchSegment"]) -> int:
     """Notes what a monitor would refuse in the logs; the other files have been validated. Gives the count of lines."""
     from kronevagt.connectors.files.documents import Problem
     from kronevagt.streams.journal.intake import Intake
 
     intake, count = Intake("wall"), 0
-    for lines, _, log in pieces:
+    for lines, _, log in segments:
         for line in lines:
             count += 1
             for entry in intake.entries(line.body, line.source) if log else ():
@@ -83,7 +83,7 @@ def send(
             typer.echo(f"{refusal.source}: {refusal.reason}", err=True)
 
     def lines() -> Iterator["EventLine"]:
-        for line in (line for piece in pieces for line in piece.lines):
+        for line in (line for segment in segments for line in segment.lines):
             stand_ins.update([line.source[-300:]] if line.fault else ())
             yield line
 
@@ -97,11 +97,11 @@ def send(
                 raise FileError(f"{name} is an exported journal, which `kronevagt replay` reads; it cannot be sent")
         moment = local_times.as_of(as_of, lambda: batch.zone_of_book(None)) if as_of else None
         on_progress = stack.enter_context(options.progress("Trying" if dry_run else "Sending", paths))
-        pieces = batch.pieces(moment, is_live=True, on_progress=on_progress)
+        segments = batch.segments(moment, is_live=True, on_progress=on_progress)
         is_stopped = bool(batch.faulty) and not reading.skip_errors
         outcome: dict[str, Any] = {"dry_run": dry_run, "sent": 0, "refused_by_monitor": refusals}
         if dry_run or is_stopped:
-            count = _try_out(pieces) if dry_run else 0
+            count = _try_out(segments) if dry_run else 0
             sentence = "Nothing was sent." if is_stopped else f"Nothing was sent. Lines that would be: {count:,}."
         elif sender:
             sent = outcome["sent"] = sender.send(lines(), on_refusal)

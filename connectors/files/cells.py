@@ -15,7 +15,7 @@ MAX_CELLS = 30_000_000  # Empty cells count too, since a small file of short row
 
 _DELIMITERS = ",;\t|"
 _HINT = re.compile(r'"?sep=(.)"?[,;\t]*[\r\n]', re.IGNORECASE)
-_UNSEEN = re.compile(r"[\0\x1a\xad\u200b\u200e\u200f\u2060\ufeff]|\x1b\[[0-9;]*m")
+_INVISIBLE = re.compile(r"[\0\x1a\xad\u200b\u200e\u200f\u2060\ufeff]|\x1b\[[0-9;]*m")
 _WORD_BREAK = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID\b)|[\W_]+")
 
 
@@ -33,7 +33,7 @@ def clean(cell: str) -> str:
     """Returns the cell with accents in NFC form, single spaces and no invisible characters."""
     if cell.isascii() and cell.isprintable() and "  " not in cell:
         return cell.strip()
-    return " ".join(unicodedata.normalize("NFC", _UNSEEN.sub("", cell)).split())
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).split())
 
 
 def key(name: str) -> str:
@@ -59,7 +59,7 @@ def _delimiter(text: str) -> str:
     return max(_DELIMITERS, key=score)
 
 
-def _text(cell: str) -> str:
+def _unguarded(cell: str) -> str:
     """Removes a spreadsheet's text guards, as in `="0012"` or `'=A1`."""
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1]
@@ -78,7 +78,7 @@ def split(text: str, name: str) -> tuple[list[CellRow], str]:
                 raise FileError(f"{name}:{number} has more than {MAX_COLUMNS:,} columns")
             if reader.line_num > number:
                 _check_quotes(cells, delimiter, f"{name}:{number}")
-            cells = [_text(clean(cell)) for cell in cells] if is_guarded else list(map(clean, cells))
+            cells = [_unguarded(clean(cell)) for cell in cells] if is_guarded else list(map(clean, cells))
             if any(cells) and not cells[0].startswith("```") and not (hint and number == 1):
                 rows.append(CellRow(number, cells))
             number = reader.line_num + 1

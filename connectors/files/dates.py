@@ -41,27 +41,27 @@ _ZONE_HOURS = {"cet": 1, "cest": 2}
 _ORDERS = ("dmy", "mdy", "ymd")
 
 
-def _day(year: str, month: str | int, day: str, is_ahead: bool) -> date | None:
-    century = 0 if len(year) == 4 else 2000 if is_ahead or int(year) < 70 else 1900
+def _day(year: str, month: str | int, day: str, is_future: bool) -> date | None:
+    century = 0 if len(year) == 4 else 2000 if is_future or int(year) < 70 else 1900
     try:
         return date(century + int(year), int(month), int(day))
     except ValueError:
         return None
 
 
-def _days(text: str, is_ahead: bool) -> dict[str, date | None]:
+def _dates_by_order(text: str, is_future: bool) -> dict[str, date | None]:
     """Returns the date under each order that could apply (`dmy`, `mdy`, `ymd`), or under "" if there is only one."""
     if found := _YEAR_FIRST.fullmatch(text):
-        return {"": _day(found[1], found[2] or found[4], found[3] or found[5], is_ahead)}
+        return {"": _day(found[1], found[2] or found[4], found[3] or found[5], is_future)}
     if found := _NUMERIC.fullmatch(text):
         first, _, second, third = found.groups()
-        days = {"dmy": _day(third, second, first, is_ahead), "mdy": _day(third, first, second, is_ahead)}
+        days = {"dmy": _day(third, second, first, is_future), "mdy": _day(third, first, second, is_future)}
         if len(third) == len(first) == 2:
-            days["ymd"] = _day(first, second, third, is_ahead)
+            days["ymd"] = _day(first, second, third, is_future)
         return days
     for pattern in _NAMED:
         if (found := pattern.fullmatch(text)) and found["m"] in _MONTH_OF:
-            return {"": _day(found["y"], _MONTH_OF[found["m"]], found["d"], is_ahead)}
+            return {"": _day(found["y"], _MONTH_OF[found["m"]], found["d"], is_future)}
     return {}
 
 
@@ -77,6 +77,10 @@ def _split(cell: str) -> tuple[str, re.Match[str] | None]:
     text = _WEEKDAY.sub("", unicodedata.normalize("NFKC", cell[:80]).lower().replace("\u2013", "-"))
     clock = _CLOCK.fullmatch(text)
     return (clock[1], clock) if clock and len(clock[1]) >= 6 else (text, None)
+
+
+def date_only(moment: date) -> date:
+    return moment.date() if isinstance(moment, datetime) else moment
 
 
 def time_of_day(cell: str) -> time | None:
@@ -100,23 +104,23 @@ class DateParser:
         for cell in set(cells):
             if not _ISO.match(cell):
                 text = _split(cell)[0]
-                possible = {order for order, day in _days(text, False).items() if day and order}
+                possible = {order for order, day in _dates_by_order(text, False).items() if day and order}
                 # Month first is unusual with points, and a two-digit year first is unusual except with hyphens.
                 unusual = {"mdy", "ymd"} if "." in text else set() if "-" in text else {"ymd"}
                 orders &= (possible - (unusual - {given})) or possible or orders
         chosen = given or (usual if orders else None)
         self._orders = {chosen} if chosen and chosen in (orders or _ORDERS) else orders or set(_ORDERS)
 
-    def __call__(self, cell: str, is_ahead: bool = False) -> date:
+    def __call__(self, cell: str, is_future: bool = False) -> date:
         """Returns the date, or a datetime if the cell has a time.
 
         A two-digit year is from 1970 to 2069, or from 2000 to 2099 if `is_future`, as for a maturity.
         """
-        if (known := self._known.get((cell, is_ahead))) is None:
-            known = self._known[cell, is_ahead] = self._read(cell, is_ahead)
+        if (known := self._known.get((cell, is_future))) is None:
+            known = self._known[cell, is_future] = self._read(cell, is_future)
         return known
 
-    def _read(self, cell: str, is_ahead: bool) -> date:
+    def _read(self, cell: str, is_future: bool) -> date:
         if _SERIAL.fullmatch(cell):
             seconds = round(Decimal(cell.replace(",", ".")) * 86_400)
             moment = _EXCEL_EPOCH + timedelta(seconds=seconds)
@@ -124,12 +128,18 @@ class DateParser:
         if cell.isascii() and cell.isdigit() and len(cell) in (10, 13) and cell[0] == "1":
             return datetime.fromtimestamp(int(cell) / 10 ** (len(cell) - 10), UTC)
         text, clock = _split(cell)
-        days = {day for order, day in _days(text, is_ahead).items() if day and (not order or order in self._orders)}
+        days = {
+            day
+            for order, day in _dates_by_order(text, is_future).items()
+            if day and (not order or order in self._orders)
+        }
         if not days:
-            order = f" in the order {min(self._orders)}" if any(_days(text, is_ahead).values()) else ""
+            order = f" in the order {min(self._orders)}" if any(_dates_by_order(text, is_future).values()) else ""
             raise ValueError(f"{shown(cell)} is not a date{order or ' such as 2026-03-02'}")
         if len(days) > 1:
-            ways = [f"--dates {order} for {day}" for order, day in _days(text, is_ahead).items() if day in days]
+            ways = [
+                f"--dates {order} for {day}" for order, day in _dates_by_order(text, is_future).items() if day in days
+            ]
             raise Ambiguous(f"{shown(cell)} can be more than one date; say which with {' or '.join(ways)}")
         try:
             return datetime.combine(days.pop(), _clock(clock)) if clock else days.pop()

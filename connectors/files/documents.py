@@ -69,7 +69,7 @@ class CellTable(NamedTuple):
     line: int
 
 
-def _without_end(found: list[str]) -> list[str]:
+def _without_trailing_blanks(found: list[str]) -> list[str]:
     return found[: max(place for place, cell in enumerate(found) if cell) + 1]
 
 
@@ -138,23 +138,23 @@ class InputDocument:
     def header(self, is_header: Callable[[list[str]], object]) -> CellTable | None:
         """Returns the table under the first row whose canonical titles satisfy `is_header`, or None."""
         for place, row in enumerate(self.rows[:TITLE_ROWS]):
-            titles = _without_end(row.cells)
+            titles = _without_trailing_blanks(row.cells)
             if is_header(names := [key(title) for title in titles]):
                 # Drop repeats of the header, which come with printed pages and with files that were joined.
                 below = [other for other in self.rows[place + 1 :] if other.cells != row.cells]
                 usual = Counter(len(other.cells) for other in (row, *below)).most_common(1)[0][0]
                 cells.check_size(len(below) * len(names), self.name)
-                fitted = [self._fitted(other, len(names), max(usual, len(row.cells))) for other in below]
+                fitted = [self._padded(other, len(names), max(usual, len(row.cells))) for other in below]
                 return CellTable(names, titles, fitted, row.number)
         return None
 
-    def _fitted(self, row: CellRow, width: int, usual: int) -> CellRow:
+    def _padded(self, row: CellRow, width: int, usual: int) -> CellRow:
         if len(row.cells) == width:
             return row
         # An unquoted 1,000 shifts the later cells. If the last cell is empty, only the row's length shows it.
         if len(row.cells) > usual and self.delimiter == "," and _SPLIT_NUMBER.search(",".join(row.cells)):
             return row
-        found = _without_end(row.cells)
+        found = _without_trailing_blanks(row.cells)
         return CellRow(row.number, found + [""] * (width - len(found)))
 
     def numbers(self, found: Iterable[str]) -> NumberParser:

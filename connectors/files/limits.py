@@ -41,7 +41,7 @@ def limits_event(path: Path | InputFile, encoding: str | None = None, time: date
             )
         if not isinstance(document.get("limit"), list):
             raise InvalidEvent("has no [[limit]] table")
-        document["limit"] = list(map(_in_our_spelling, document["limit"]))
+        document["limit"] = list(map(_normalised, document["limit"]))
         event = {"type": "limits", "book": document.get("book", DEFAULT_BOOK), "limits": document["limit"]}
         if time:
             event["time"] = time.isoformat()
@@ -59,7 +59,7 @@ def limits_event(path: Path | InputFile, encoding: str | None = None, time: date
     return EventLine(part.name, 1, body)
 
 
-def _in_our_spelling(limit: object) -> object:
+def _normalised(limit: object) -> object:
     """Turns `Measure = "Krone duration"` into `measure = "krone_duration"`. Ids and the keys of bounds are kept."""
     if not isinstance(limit, dict) or len({key(name) for name in limit}) < len(limit):
         return limit

@@ -13,7 +13,7 @@ _MAX_DOCUMENT_BYTES = MAX_BODY_BYTES * 4
 _BLANK = " \t\r\n\f\v\x1a\ufeff\xa0"
 
 
-_REMARK = re.compile(r"[ \t]*(```|//|# )")
+_COMMENT = re.compile(r"[ \t]*(```|//|# )")
 
 
 class EventLine(NamedTuple):
@@ -44,7 +44,7 @@ def read_lines(
     A line longer than `longest` characters is cut to one more than that, so that it is still refused as too long.
     """
     part = one_part(file)
-    if document := laid_out(part, encoding):
+    if document := multiline_events(part, encoding):
         yield from document
         return
     with open_text(part, encoding) as (text, raw):
@@ -54,13 +54,13 @@ def read_lines(
             rest = line
             while len(rest) > longest and not rest.endswith("\n"):
                 rest = text.readline(longest + 1)
-            if line.strip(_BLANK) and not _REMARK.match(line):
+            if line.strip(_BLANK) and not _COMMENT.match(line):
                 yield EventLine(name, number, _bytes(line.removesuffix("\n")))
             if on_progress and number % 500 == 0:
                 on_progress(raw.tell())
 
 
-def laid_out(part: InputFile, encoding: str | None) -> list[EventLine]:
+def multiline_events(part: InputFile, encoding: str | None) -> list[EventLine]:
     """Returns the events of a file that is one JSON value spread over several lines; for any other file, none."""
     with open_text(part, encoding) as (text, _):
         whole = text.read(4096)

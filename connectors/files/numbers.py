@@ -13,7 +13,7 @@ GAPS = frozenset(
 
 _MARKS = {"point": ".", "comma": ","}
 _PLAIN = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
-_DOUBTFUL = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _SIGNED = re.compile(r"([-+]?) ?([0-9.,' ]+)([eE][-+]?[0-9]{1,3})?(-?)")
 _DIGITS = {
     mark: re.compile(
@@ -34,7 +34,7 @@ class Ambiguous(ValueError):
     """A cell can be read in two ways. The message names the option that decides between them."""
 
 
-def _readings(cell: str) -> dict[str, Decimal]:
+def _values_by_mark(cell: str) -> dict[str, Decimal]:
     """Returns the cell's value under each decimal mark that fits: `1,234` is 1234 under "." and 1.234 under ","."""
     text = unicodedata.normalize("NFKC", cell[:80]).translate(_TYPOGRAPHY) if not cell.isascii() else cell
     if text[:1] + text[-1:] == "()":
@@ -64,26 +64,26 @@ class NumberParser:
             if type(cell) is NumericCell or ("," not in cell and "." not in cell):
                 continue
             if _PLAIN.fullmatch(cell):
-                if "." not in seen and not _DOUBTFUL.fullmatch(cell.lstrip("-")):
+                if "." not in seen and not _AMBIGUOUS.fullmatch(cell.lstrip("-")):
                     seen.add(".")
-            elif len(readings := _readings(cell.removesuffix("%").rstrip())) == 1:
+            elif len(readings := _values_by_mark(cell.removesuffix("%").rstrip())) == 1:
                 seen.update(readings)
-        self._shown = next(iter(seen)) if len(seen) == 1 else None
+        self._inferred = next(iter(seen)) if len(seen) == 1 else None
         self._given, self._usual = _MARKS.get(given or ""), None if seen else usual
 
     def __call__(self, cell: str, most: float | None = None) -> Decimal | None:
         """Returns the number, or None for a gap such as `n/a`. A reading above `most` is ruled out if another fits."""
-        if (self._shown == "." or type(cell) is NumericCell) and _PLAIN.fullmatch(cell):
+        if (self._inferred == "." or type(cell) is NumericCell) and _PLAIN.fullmatch(cell):
             return Decimal(cell)
         if cell.lower() in GAPS:
             return None
-        if not (readings := _readings(cell)):
+        if not (readings := _values_by_mark(cell)):
             raise ValueError(f"{shown(cell)} is not a number")
-        if self._shown not in readings and most is not None:
+        if self._inferred not in readings and most is not None:
             readings = {mark: value for mark, value in readings.items() if abs(value) <= most} or readings
         # In a comma-separated file the point is the usual mark, but a cell with a comma stays ambiguous.
         if (
-            mark := self._shown or self._given or (None if "," in cell and self._usual == "." else self._usual)
+            mark := self._inferred or self._given or (None if "," in cell and self._usual == "." else self._usual)
         ) in readings:
             return readings[mark]
         if len(values := set(readings.values())) > 1:

@@ -23,7 +23,7 @@ class InvalidToml(FileError):
     pass
 
 
-def _mended(found: re.Match[str]) -> str:
+def _repaired(found: re.Match[str]) -> str:
     if found[2]:
         return "-" if found[2] == "\u2212" else " "
     return found[0] if found[1] is None else f'"{found[1]}"'
@@ -45,7 +45,7 @@ def parse_toml(text: str, name: str) -> tuple[dict[str, Any], str]:
         try:
             return tomllib.loads(text, parse_float=Decimal), text
         except tomllib.TOMLDecodeError:
-            text = _TOKEN.sub(_mended, _FENCE.sub("", unicodedata.normalize("NFC", text)))
+            text = _TOKEN.sub(_repaired, _FENCE.sub("", unicodedata.normalize("NFC", text)))
             return tomllib.loads(text, parse_float=Decimal), text
     except (ValueError, ArithmeticError, RecursionError) as error:
         raise InvalidToml(f"{name} is not valid TOML: {error}{_hint(text, str(error))}") from None

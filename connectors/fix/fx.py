@@ -18,7 +18,7 @@ _DECIMALS = {
     **dict.fromkeys(("BHD", "JOD", "KWD", "OMR", "TND"), 3),
 }
 _RATE_ROUNDING = Decimal("0.0001")  # Relative tolerance, as a venue may show fewer digits of the rate than it used.
-_OF_A_LEG = frozenset(tag for tag in Tag if tag.name.startswith("Leg"))
+_LEG_TAGS = frozenset(tag for tag in Tag if tag.name.startswith("Leg"))
 
 
 class _Leg(NamedTuple):
@@ -58,11 +58,11 @@ class _Pair:
 
 
 def exchange(message: Message, settings: Settings) -> dict[str, Any]:
-    if legs := message.group(Tag.LegSymbol, _OF_A_LEG):
+    if legs := message.group(Tag.LegSymbol, _LEG_TAGS):
         found = sorted((_listed_leg(message, leg, settings) for leg in legs), key=lambda leg: leg.settlement)
     else:
         found = _implied_legs(message, settings)
-    if len(found) == 1 and not _is_said_to_be_swap(message):
+    if len(found) == 1 and not _is_marked_as_swap(message):
         return {"kind": "fx", **found[0]._asdict()}
     near, far = found[0], found[-1]
     if len(found) != 2 or (near.buy_currency, near.sell_currency) != (far.sell_currency, far.buy_currency):
@@ -71,7 +71,7 @@ def exchange(message: Message, settings: Settings) -> dict[str, Any]:
     return {"kind": "fx_swap", **near._asdict(), **back}
 
 
-def _is_said_to_be_swap(message: Message) -> bool:
+def _is_marked_as_swap(message: Message) -> bool:
     said = (message.get(Tag.SecurityType), message.get(Tag.ProductType), message.get(Tag.OrdType))
     return bool({"FXSWAP", "FX-SWAP", "G"} & {*said} or message.number_or_zero(Tag.OrderQty2))
 

@@ -44,7 +44,7 @@ def action_of(message: Message) -> Action:
     is_capture = message.text(Tag.MsgType) == TRADE_CAPTURE_REPORT
     if not is_capture:
         message.text(Tag.ExecType)
-    said = set()
+    stated_actions = set()
     for tag, actions in (
         (Tag.TradeReportType, _BY_REPORT_TYPE),
         (Tag.TradeReportTransType, _BY_REPORT_TRANS_TYPE),
@@ -54,11 +54,11 @@ def action_of(message: Message) -> Action:
         if value := message.get(tag):
             if value not in actions:
                 raise FixError(f"{tag.label} is {shown(value)}, which is not read")
-            said.add(actions[value])
+            stated_actions.add(actions[value])
     if message.get(Tag.TradeReportType) == "2" and Tag.TradeReportRefID in message and Tag.TradeID not in message:
-        said.add("correct")  # An acceptance of a report that may already be booked under that report's id.
+        stated_actions.add("correct")  # An acceptance of a report that may already be booked under that report's id.
     order: tuple[Action, ...] = ("cancel", "nothing", "correct", "end_order")
-    return next((action for action in order if action in said), "new")
+    return next((action for action in order if action in stated_actions), "new")
 
 
 def _version(message: Message) -> int:

@@ -13,7 +13,7 @@ _COUNTERPARTY_ROLES = ("17", "56", "35", "1")
 _FIRM_ROLES = ("1", "13", "7")  # Executing, order origination and entering firm.
 _ACCOUNT_ROLES = ("24", "38")
 _DEALER_ROLE = "11"
-_OF_A_SIDE = frozenset(
+_SIDE_TAGS = frozenset(
     Tag[name]
     for name in (
         *("Side", "OrderID", "ClOrdID", "Account", "PartyID", "PartyRole", "ContraBroker"),
@@ -41,10 +41,10 @@ def _codes(side: Message) -> set[str]:
 
 def our_side(message: Message, settings: Settings) -> Message:
     """Returns a two-sided report with only the user's side left, and the other side's firm as the contra broker."""
-    sides = message.group(Tag.Side, _OF_A_SIDE) if Tag.NoSides in message else []
+    sides = message.group(Tag.Side, _SIDE_TAGS) if Tag.NoSides in message else []
     if len(sides) < 2:
         return message
-    common = [(tag, value) for tag, value in message.pairs if tag not in _OF_A_SIDE]
+    common = [(tag, value) for tag, value in message.pairs if tag not in _SIDE_TAGS]
     if Tag.LegSymbol in message:
         if any(map(_codes, sides)):
             raise FixError("With both parties' sides in the report, it cannot be told whose the legs' sides are")
@@ -69,10 +69,10 @@ def named_in(message: Message, venue: str, mapping: NameMapping, settings: Setti
     """Returns `portfolio`, with `counterparty` and `dealer` if the message has them. Unmapped codes are kept."""
     parties = [party for party in _parties(message) if party.role]
 
-    def having(*roles: str) -> list[str]:
+    def codes_in_roles(*roles: str) -> list[str]:
         return [code for wanted in roles for code, role in parties if role == wanted]
 
-    accounts = message.all(Tag.Account) + having(*_ACCOUNT_ROLES)
+    accounts = message.all(Tag.Account) + codes_in_roles(*_ACCOUNT_ROLES)
     listed = [code for code in accounts or [party.code for party in parties] if code in mapping.portfolios]
     portfolio = mapping.portfolios[listed[0]] if listed else next(iter(accounts), mapping.defaults.get("portfolio"))
     if portfolio is None:
@@ -80,9 +80,9 @@ def named_in(message: Message, venue: str, mapping: NameMapping, settings: Setti
             f"{Tag.Account.label} is missing. Give --default portfolio=NAME; or in the mapping file (--mapping), "
             "give a `portfolio` under [defaults], or list one of the message's party codes under [portfolios]"
         )
-    firms = having("17") + message.all(Tag.ContraBroker) + having(*_COUNTERPARTY_ROLES[1:])
+    firms = codes_in_roles("17") + message.all(Tag.ContraBroker) + codes_in_roles(*_COUNTERPARTY_ROLES[1:])
     firms = [code for code in firms if code not in settings.own] + ([venue] if venue in mapping.parties else [])
     counterparty = mapping.parties.get(firms[0], firms[0]) if firms else mapping.defaults.get("counterparty")
-    dealer = next((settings.dealers.get(code, code) for code in having(_DEALER_ROLE)), None)
+    dealer = next((settings.dealers.get(code, code) for code in codes_in_roles(_DEALER_ROLE)), None)
     named = {"portfolio": portfolio, "counterparty": counterparty, "dealer": dealer}
     return {name: value for name, value in named.items() if value is not None}

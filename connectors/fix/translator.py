@@ -89,10 +89,10 @@ class Translator:
             return [{"type": "release", **common, "check": message.text(Tag.OrigClOrdID, Tag.ClOrdID)}]
         trade = {} if action == "cancel" else self._booked(parties.our_side(message, settings), venue, settings, note)
         change = change_of(message, action, settings)
-        heir = {"replaced_by": change.books[0]} if change.books else {}
+        replacement = {"replaced_by": change.books[0]} if change.books else {}
         return [
             {"type": event_type, **common, "id": known[0], "version": known[1], **terms}
-            for event_type, known, terms in (("cancel", change.cancels, heir), ("trade", change.books, trade))
+            for event_type, known, terms in (("cancel", change.cancels, replacement), ("trade", change.books, trade))
             if known
         ]
 

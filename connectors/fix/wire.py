@@ -16,7 +16,7 @@ _SOH = "\x01"
 # SOH, and what logs and terminals show in its place.
 _DELIMITER = r"(\x01|\||\^A|\^|<SOH>|\\x01|\\u0001|\\001|\u2401|;)"
 START = re.compile(rf"8=FIXT?\.\d\.\d{_DELIMITER}(?=\d)")
-_PART_OF_ONE = re.compile(rf"8=FIXT?\.\d|{_DELIMITER}(35=\w{{1,2}}[^\w\s]|10=\d{{3}}(?![\w.]))")
+_FRAGMENT = re.compile(rf"8=FIXT?\.\d|{_DELIMITER}(35=\w{{1,2}}[^\w\s]|10=\d{{3}}(?![\w.]))")
 _HEAD = re.compile(r"8=[^\x01]+\x019=(\d{1,9})\x01")
 _TYPE = re.compile(r"\x0135=(\w+)\x01")
 _SECRET = re.compile(rf"({_DELIMITER}(?:96|554|925|1402|1404)=).*", re.DOTALL)
@@ -85,16 +85,16 @@ def frames(text: str) -> Iterator[Frame]:
     """Yields each message. Text between messages, such as a timestamp, is skipped unless it is a message's fragment."""
     starts, rest = list(START.finditer(text)), 0
     for start, following in zip(starts, [*starts[1:], None], strict=False):
-        yield from _pieces(text[rest : start.start()])
+        yield from _fragments(text[rest : start.start()])
         delimiter, rest = start[1], following.start() if following else len(text)
         original = text[start.start() : rest]
         if end := re.search(rf"{re.escape(delimiter)}10=(\d{{1,3}})(?!\d)", original):
             original, rest = original[: end.end()], start.start() + end.end()
         fields = original[: end.start()] if end else original.rpartition(delimiter)[0]
         yield Frame(original, fields.replace(delimiter, _SOH) + _SOH, end[1] if end else None)
-    yield from _pieces(text[rest:])
+    yield from _fragments(text[rest:])
 
 
-def _pieces(between: str) -> Iterator[Frame]:
-    if _PART_OF_ONE.search(between):
+def _fragments(between: str) -> Iterator[Frame]:
+    if _FRAGMENT.search(between):
         yield Frame(between.strip(), "", None)

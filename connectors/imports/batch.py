@@ -49,7 +49,7 @@ class ImportBatch:
         watch: Watch | None = None,
         zone_of_book: Callable[[str], str | None] | None = None,
     ) -> None:
-        self.options, self._ask, self._zones = options, zone_of_book, dict[str, tzinfo]()
+        self.options, self._ask_monitor, self._zones = options, zone_of_book, dict[str, tzinfo]()
         self._paths, readers = list(paths), Readers(options, watch)
         with without_collection():
             self.files = [contents for path in paths for contents in readers.contents(path)]
@@ -57,8 +57,8 @@ class ImportBatch:
         self.has_tables = any(each.is_imported for each in self.files)
         self._own: dict[int, list[TimedRecord]] = {}
         if self.has_tables:
-            self._settle_implied()
-            self._own = {id(each): list(self._items(each, each.records)) for each in self.files}
+            self._add_implied()
+            self._own = {id(each): list(self._timed_records(each, each.records)) for each in self.files}
 
     @cached_property
     def _reference(self) -> list[Fields]:
@@ -79,14 +79,14 @@ class ImportBatch:
                 "portfolio" not in fields
             )
             default = BookSettings(type="book").time_zone
-            name = own[0].get("time_zone", default) if own else self._ask and self._ask(book)
+            name = own[0].get("time_zone", default) if own else self._ask_monitor and self._ask_monitor(book)
             self._zones[book] = ZoneInfo(name or default)
         return self._zones[book]
 
     def _stated_zone(self, fields: Fields) -> tzinfo:
         return ZoneInfo(self.options.time_zone) if self.options.time_zone else self.zone_for(fields)
 
-    def _settle_implied(self) -> None:
+    def _add_implied(self) -> None:
         """Adds the instruments and parties that holdings imply, unless some file states them."""
         if not any(each.implied for each in self.files):
             return
@@ -119,7 +119,7 @@ class ImportBatch:
                 )
                 each.problems.append(Problem(draft.line, "issuer", reason))
 
-    def _items(self, contents: FileContents, records: Sequence[FileRecord]) -> Iterator[TimedRecord]:
+    def _timed_records(self, contents: FileContents, records: Sequence[FileRecord]) -> Iterator[TimedRecord]:
         latest, zones = utc_now() + MAX_TIME_AHEAD, set()
         for record in records:
             fields, moment = record.event, None
@@ -149,7 +149,7 @@ class ImportBatch:
     def _first_logged(self) -> datetime | None:
         return next(filter(None, (log.first_time for log in self.logs.values())), None)
 
-    def _all_items(self, as_of: datetime | None, is_live: bool) -> dict[int, list[TimedRecord]]:
+    def _all_timed_records(self, as_of: datetime | None, is_live: bool) -> dict[int, list[TimedRecord]]:
         """Returns each file's records up to `as_of`, including the quotes needed from publishers' histories.
 
         A history is taken from the first dated deal or price on. Offline, it ends where the other files end.
@@ -168,80 +168,82 @@ class ImportBatch:
             for each, table in histories_of:
                 # A history that starts after the other files still gives its first day.
                 last = max(until, min(table.rows, default=until)) if until and not as_of else until
-                items[id(each)] = list(self._items(each, list(quote_histories.quotes(each, table, since, last))))
+                items[id(each)] = list(
+                    self._timed_records(each, list(quote_histories.quotes(each, table, since, last)))
+                )
         return {key: [i for i in found if not (as_of and i.time and i.time > as_of)] for key, found in items.items()}
 
-    def pieces(
+    def segments(
         self, as_of: datetime | None = None, *, is_live: bool, on_progress: Callable[[int], None] | None = None
     ) -> list[BatchSegment]:
         """Returns the lines in order.
 
         If `is_live`, a record with no time is left for the monitor to date, unless dated events depend on it.
         """
-        items = self._all_items(as_of, is_live) if self.has_tables else {}
+        items = self._all_timed_records(as_of, is_live) if self.has_tables else {}
         every = [item for found in items.values() for item in found]
         clock = ImportClock(every, self._first_logged, list(self.logs.values()), self.zone_for, as_of, is_live)
-        pieces: list[BatchSegment] = []
+        segments: list[BatchSegment] = []
         # Offline, a history's quotes are merged among a dated log's events, wherever its file was given.
         beside = [each for each in self.files if each.history and not is_live and self._first_logged()]
-        clock.waiting.extend(self._placed(beside, items, clock, False))
+        clock.waiting.extend(self._ordered(beside, items, clock, False))
         others = [each for each in self.files if not any(each is other for other in beside)]
         for is_log, group in groupby(others, lambda each: each.form == "log"):
             for run in [[each] for each in group] if is_log else [list(group)]:
-                report = on_progress and partial(self._report, on_progress, run[0])
+                report = on_progress and partial(self._report_progress, on_progress, run[0])
                 if is_log:
                     log = self.logs[id(run[0])]
-                    pieces.append(BatchSegment(log.lines(clock.for_log, report, is_live), clock, log))
+                    segments.append(BatchSegment(log.lines(clock.for_log, report, is_live), clock, log))
                 else:
-                    pieces.append(BatchSegment(self._run(run, items, clock, not pieces, report), clock))
+                    segments.append(BatchSegment(self._run(run, items, clock, not segments, report), clock))
         for each in self.files:
             if each.is_imported:
-                each.taken = Counter(_title(item.record.event) for item in items[id(each)])
-        return pieces
+                each.taken = Counter(_record_label(item.record.event) for item in items[id(each)])
+        return segments
 
-    def _report(self, on_progress: Callable[[int], None], first: FileContents, read: int) -> None:
+    def _report_progress(self, on_progress: Callable[[int], None], first: FileContents, read: int) -> None:
         before = self._paths[: self._paths.index(first.document.part.path)]
         on_progress(sum(path.stat().st_size for path in before) + read)
 
-    def _placed(
-        self, files: list[FileContents], items: dict[int, list[TimedRecord]], clock: ImportClock, is_ahead: bool
+    def _ordered(
+        self, files: list[FileContents], items: dict[int, list[TimedRecord]], clock: ImportClock, is_leading: bool
     ) -> list[OrderedLine]:
-        placed: list[OrderedLine] = []
+        ordered: list[OrderedLine] = []
         for each in files:
             name = each.document.name
             if each.form == "limits":
                 # Limits come into force after what the files before them hold.
-                last = max(placed, key=lambda found: found.key, default=None)
-                key, time = last[:2] if last and last.key > _REFUSED else ((FIRST, 0), clock.for_limits(is_ahead))
-                placed.append(OrderedLine(key, time, limits_event(each.document.part, self.options.encoding, time)))
+                last = max(ordered, key=lambda found: found.key, default=None)
+                key, time = last[:2] if last and last.key > _REFUSED else ((FIRST, 0), clock.for_limits(is_leading))
+                ordered.append(OrderedLine(key, time, limits_event(each.document.part, self.options.encoding, time)))
             latest = FIRST
             for item in items.get(id(each), ()):
-                place, time = clock.of(item, is_ahead)
+                place, time = clock.of(item, is_leading)
                 latest = max(latest, place) if each.form == "messages" else place  # Messages keep their order.
                 fields = {name: value for name, value in item.record.event.items() if name != "time"}
                 line = EventLine(name, item.record.line, as_json({**fields, "time": time} if time else fields))
-                placed.append(OrderedLine((latest, item.rank), time, line))
-            placed += (OrderedLine(_REFUSED, None, line) for line in each.refused_lines(only_trades=clock.is_live))
-        return sorted(placed, key=lambda found: found.key)
+                ordered.append(OrderedLine((latest, item.rank), time, line))
+            ordered += (OrderedLine(_REFUSED, None, line) for line in each.refused_lines(only_trades=clock.is_live))
+        return sorted(ordered, key=lambda found: found.key)
 
     def _run(
         self,
         files: list[FileContents],
         items: dict[int, list[TimedRecord]],
         clock: ImportClock,
-        is_ahead: bool,
+        is_leading: bool,
         on_progress: Callable[[int], None] | None,
     ) -> Iterator[EventLine]:
-        placed = self._placed(files, items, clock, is_ahead)
+        ordered = self._ordered(files, items, clock, is_leading)
         size = sum(path.stat().st_size for path in {each.document.part.path for each in files})
-        for count, (_, time, line) in enumerate(placed, 1):
+        for count, (_, time, line) in enumerate(ordered, 1):
             yield line
             clock.passed(time)
             if on_progress and count % 500 == 0:
-                on_progress(size * count // len(placed))
+                on_progress(size * count // len(ordered))
 
 
-def _title(fields: Fields) -> str:
+def _record_label(fields: Fields) -> str:
     if fields.get("opening"):
         return "holding"
     return (

@@ -102,7 +102,7 @@ class ImportClock:
         times = (local(day, self._zone_for({})) for day in days if _ANY_DAY <= day <= utc_now().date())
         return max(times, default=None)
 
-    def _offline(self, time: datetime | None, contents: FileContents) -> datetime | None:
+    def _or_last_resort(self, time: datetime | None, contents: FileContents) -> datetime | None:
         if time or self.is_live:
             return time
         if self._last_resort:
@@ -113,21 +113,21 @@ class ImportClock:
             raise FileError(f"{contents.document.name} has no date, nor has any other file; give the day with --as-of")
         return self._last_resort
 
-    def for_limits(self, is_ahead: bool) -> datetime | None:
+    def for_limits(self, is_leading: bool) -> datetime | None:
         """Returns the time for a limits file, or None to leave it to the monitor's clock.
 
         Limits that come before dated events take the time of the first of those events.
         """
         first = self._first if self._times else self._first_logged() or self._as_of
         if self.is_live:
-            return first if is_ahead else None
+            return first if is_leading else None
         return self._latest or first or ((self._items or self._logs) and self._last_resort) or utc_now()
 
     def for_log(self, contents: FileContents) -> datetime | None:
         """Returns the time for a log that has no times at all. In any other log, a missing time is a fault."""
-        return self._as_of if self.is_live else self._offline(self._latest or self._opening, contents)
+        return self._as_of if self.is_live else self._or_last_resort(self._latest or self._opening, contents)
 
-    def of(self, item: TimedRecord, is_ahead: bool) -> tuple[datetime, datetime | None]:
+    def of(self, item: TimedRecord, is_leading: bool) -> tuple[datetime, datetime | None]:
         """Returns the time that the record is sorted by, and the time that it is given, which may be None."""
         if item.is_of_today:
             return (LAST, None) if self.is_live else (self._last, self._last)
@@ -135,13 +135,13 @@ class ImportClock:
             return item.time, item.time
         if item.rank <= REFERENCE:
             later = None if self.is_live else self._latest or self._first
-            return FIRST, self._offline(self._first if is_ahead else later, item.contents)
+            return FIRST, self._or_last_resort(self._first if is_leading else later, item.contents)
         if self.is_live:
             # The prices of a holdings table go with its holdings.
-            is_opening = is_ahead and item.contents.layout == "holdings"
+            is_opening = is_leading and item.contents.layout == "holdings"
             time = self._opening if is_opening else self._as_of
         else:
-            time = self._offline((None if is_ahead else self._latest) or self._opening, item.contents)
+            time = self._or_last_resort((None if is_leading else self._latest) or self._opening, item.contents)
         if time and item.record.event.get("opening"):
             item.contents.note(f"With no date of their own, the holdings are those of {time.date()}")
         return time or LAST, time

@@ -7,7 +7,7 @@ from typing import Any
 
 from kronevagt.connectors.files import FileError, ReadOptions, is_limits_file, limits_event
 from kronevagt.connectors.files.documents import InputDocument, Reader, documents
-from kronevagt.connectors.files.logs import laid_out
+from kronevagt.connectors.files.logs import multiline_events
 from kronevagt.connectors.fix import log as fix
 from kronevagt.connectors.fix.translator import Translator
 from kronevagt.connectors.imports import quote_histories
@@ -66,7 +66,7 @@ class Readers:
                 limits_event(part, self._options.encoding)
                 return FileContents(document, "limits", "limits")
             if self._is_log(name, start):
-                laid_out(part, self._options.encoding)
+                multiline_events(part, self._options.encoding)
                 return FileContents(document, "log", "JSON Lines")
         for layout, reader in READERS:
             if (found := reader(document)) is not None:

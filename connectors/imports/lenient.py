@@ -17,7 +17,7 @@ from kronevagt.connectors.imports.tables.values import CellParser, choice
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.events.parsing import MAX_EVENT_BYTES, check_shape, split_json, validate_event
 
-_LAST_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+"?)|,(?=\s*+(?:[}\]]|$))')  # Strings match too, to be left alone.
+_TRAILING_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+"?)|,(?=\s*+(?:[}\]]|$))')  # Strings match too, to be left alone.
 _PLAIN_SORTS = ("text", "code", "choice", "number", "whole", "day", "flag")
 
 
@@ -30,7 +30,7 @@ class LenientParser:
         if len(body) > MAX_EVENT_BYTES:
             return None
         try:
-            found = split_json(_LAST_COMMA.sub(lambda found: found[1] or "", body.decode().removeprefix("\ufeff")))
+            found = split_json(_TRAILING_COMMA.sub(lambda found: found[1] or "", body.decode().removeprefix("\ufeff")))
             for fields, text in found:
                 check_shape(fields, text)
             events = [self._event(fields, zone_of, time) for fields, _ in found]

@@ -17,7 +17,7 @@ from kronevagt.streams.journal import exports
 from kronevagt.streams.journal.intake import utc_now
 
 _REFERENCE = re.compile(rb'"type"\s*:\s*"(book|party|instrument)"')
-_DOUBTFUL_DATE = re.compile(rb'"(\d\d?[-/]\d\d?[-/]\d{2,4})[ T"]')
+_AMBIGUOUS_DATE = re.compile(rb'"(\d\d?[-/]\d\d?[-/]\d{2,4})[ T"]')
 _TIME = re.compile(rb'"time"\s*:\s*"([^"]{0,40})')
 
 
@@ -46,7 +46,7 @@ class EventLog:
 
     @cached_property
     def _lenient_parser(self) -> LenientParser:
-        dates = (found.decode() for line in self._lines() for found in _DOUBTFUL_DATE.findall(line.body))
+        dates = (found.decode() for line in self._lines() for found in _AMBIGUOUS_DATE.findall(line.body))
         return LenientParser(self._options, DateParser(dates, self._options.dates))
 
     @cached_property

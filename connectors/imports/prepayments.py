@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date, datetime
+from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from kronevagt.connectors.files import FileError
 from kronevagt.connectors.files.cells import CellRow, key
+from kronevagt.connectors.files.dates import date_only
 from kronevagt.connectors.files.documents import CellTable, InputDocument, Problem, is_total, is_units
 from kronevagt.connectors.files.numbers import GAPS, is_per_cent
 from kronevagt.connectors.imports.contents import FileContents
@@ -146,7 +147,7 @@ class _PrepaymentTable:
             raise self._fault(name, str(error)) from None
         if day and not FIRST_YEAR + 1 < day.year < LAST_YEAR:
             raise self._fault(name, f"{shown(cell)} is not in the years {FIRST_YEAR + 2} to {LAST_YEAR - 1}")
-        return day.date() if isinstance(day, datetime) else day
+        return day and date_only(day)
 
     def _curve(self, row: CellRow) -> Curve:
         rates = {name: rate for name in self._tenors if (rate := self._figure(row, name)) is not None}
@@ -171,7 +172,7 @@ class _PrepaymentTable:
             raise self._fault("date", f"{day} is no payment date before the maturity, {maturity}")
         return gain_before_costs(series, period, self._curve(row), self._spread)
 
-    def seen(self, row: CellRow) -> ObservedPrepayment:
+    def observation(self, row: CellRow) -> ObservedPrepayment:
         if len(row.cells) > len(self._table.names):
             raise _RowError(None, f"has {len(row.cells)} cells, and the header {len(self._table.names)}")
         instrument, day, rate = self._cell(row, "instrument"), self._day(row, "date"), self._figure(row, "prepaid_pct")
@@ -209,16 +210,16 @@ def read(document: InputDocument, debtor_spread: float) -> tuple[FileContents, l
     fields, contents, found = [_field(name, renamed) for name in table.names], FileContents(document, "table"), []
     if unread := [title for title, name in zip(table.titles, fields, strict=True) if title and not name]:
         contents.note(f"Columns that are not read: {', '.join(unread[:20])}")
-    sheet = _PrepaymentTable(document, table, fields, debtor_spread)
-    for row in sheet.rows:
+    reader = _PrepaymentTable(document, table, fields, debtor_spread)
+    for row in reader.rows:
         try:
-            found.append(sheet.seen(row))
+            found.append(reader.observation(row))
         except _RowError as fault:
             contents.problems.append(Problem(row.number, *fault.args))
-    return contents, _in_pools(found, contents)
+    return contents, _by_pool(found, contents)
 
 
-def _in_pools(rows: list[ObservedPrepayment], contents: FileContents) -> list[ObservedPrepayment]:
+def _by_pool(rows: list[ObservedPrepayment], contents: FileContents) -> list[ObservedPrepayment]:
     """Returns the rows sorted by pool and date, without duplicates.
 
     If a series has several loan sizes on one date and names no bands, each loan size is its own band.

@@ -13,7 +13,7 @@ from kronevagt.models.errors import shown
 
 # The bands' edges in kroner. The first and last are assumed, to give the open-ended bands a midpoint.
 _EDGES = (50_000, 200_000, 500_000, 1_000_000, 3_000_000, 10_000_000, 50_000_000, 200_000_000)
-_FEW = 9  # The banks publish any count from 1 to 9 as 9, so that no borrower can be identified.
+_MASKED = 9  # The banks publish any count from 1 to 9 as 9, so that no borrower can be identified.
 _DEBTS = ("restgaeld_obl", "restgaeld_obl_kontant")  # The bonds behind bond loans, and behind cash loans.
 _COUNTS = ("antal_obl_laan", "antal_kontant_laan")
 _GROUPS, _LEFT_OUT = ("A", "B", "C"), "C"
@@ -31,7 +31,7 @@ class _Entry(NamedTuple):
     def loan_size(self) -> float:
         """The mean loan size. With a hidden count: the band's geometric midpoint, as far as 1 to 9 loans allow."""
         middle, loans = math.sqrt(_EDGES[self.band - 1] * _EDGES[self.band]), sum(self.counts)
-        fewest = sum(1 if count == _FEW else count for count in self.counts)
+        fewest = sum(1 if count == _MASKED else count for count in self.counts)
         return min(max(middle, self.debt / loans), self.debt / fewest) if loans else min(middle, self.debt)
 
 
@@ -107,9 +107,9 @@ def _records(document: InputDocument) -> Iterator[FileRecord | Problem]:
             yield FileRecord(min(entry.line for entry in kept), {"type": "debtors", "instrument": isin, "bands": bands})
 
     every = [entry for entries in series.values() for entry in entries.values()]
-    if hidden := sum(_FEW in entry.counts for entry in every):
+    if hidden := sum(_MASKED in entry.counts for entry in every):
         document.notes.append(
-            f"A count of {_FEW} stands for 1 to {_FEW} loans, so {hidden:,} bands' sizes are estimated"
+            f"A count of {_MASKED} stands for 1 to {_MASKED} loans, so {hidden:,} bands' sizes are estimated"
         )
     if any(entry.group == _LEFT_OUT for entry in every):
         document.notes.append(f"Loan group {_LEFT_OUT} is left out, as it is taken to repeat debt of the other groups")

@@ -3,11 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
-from datetime import date, datetime
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from kronevagt.connectors.files.dates import DateParser
+from kronevagt.connectors.files.dates import DateParser, date_only
 from kronevagt.connectors.files.documents import LINE, FileRecord, InputDocument, Problem
 from kronevagt.connectors.files.numbers import NumberParser
 from kronevagt.models.errors import shown
@@ -41,8 +41,7 @@ def coupon_pct(name: str) -> Decimal:
 
 
 def _day(cell: str) -> date:
-    day = DateParser(())(cell)
-    return day.date() if isinstance(day, datetime) else day
+    return date_only(DateParser(())(cell))
 
 
 def _millions(cell: str) -> Decimal | None:

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Callable
-from datetime import date, datetime
+from datetime import date
 from decimal import Decimal
 from xml.etree.ElementTree import Element
 
 from kronevagt.connectors.files import documents
 from kronevagt.connectors.files.cells import CellRow
-from kronevagt.connectors.files.dates import DateParser
+from kronevagt.connectors.files.dates import DateParser, date_only
 from kronevagt.connectors.files.documents import LINE, InputDocument, Problem, is_total
 from kronevagt.connectors.files.numbers import GAPS, NumberParser, is_per_cent
 from kronevagt.connectors.publishers.headers import layout_of
@@ -83,7 +83,7 @@ def _day(dates: DateParser, cell: str) -> date:
     day = dates(cell)
     if not FIRST_YEAR <= day.year <= LAST_YEAR:
         raise ValueError(f"{shown(cell)} is not a date such as 2026-03-02")
-    return day.date() if isinstance(day, datetime) else day
+    return date_only(day)
 
 
 def _figure(numbers: NumberParser, cell: str, power: int = 0, most: float | None = None) -> float | None:

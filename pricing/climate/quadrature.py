@@ -69,14 +69,14 @@ class _Exposure:
         rates, now, taken = model.rates, grid.years[:, None], terms.integral_years
         # The currencies' rates move together only through the carbon price.
         owners = np.concatenate([np.arange(count), terms.integral_currencies])
-        self.alike = np.where(owners[:, None] == owners, 1, model.correlation**2)
+        self.correlations = np.where(owners[:, None] == owners, 1, model.correlation**2)
         size, width = len(owners), terms.loadings.shape[2]
         covariance = np.zeros((len(now), width, width))
         covariance[:, :count, :count] = rates.factor_variance(now)[..., None]
         mixed = rates.factor_with_integral(now, taken)
         covariance[:, :count, count:size], covariance[:, count:size, :count] = mixed[:, None], mixed[..., None]
         covariance[:, count:size, count:size] = rates.integral_with_integral(taken[:, None], taken[..., None])
-        covariance[:, :size, :size] *= self.alike
+        covariance[:, :size, :size] *= self.correlations
         # Each currency has a shock of its own, so that every pair has the same volatility.
         covariance[:, size:, size:] = model.fx_volatility**2 * now[..., None] * (1 + np.eye(count - 1)) / 2
         self.with_gaussians = terms.loadings @ covariance
@@ -106,8 +106,8 @@ class _Exposure:
             left = variance - shared**2
             spread = np.sqrt(np.where(left > 1e-12 * variance, left, np.inf))
             return along, (rest - along * shared[:, None]) / spread[:, None]
-        bending = means * along
-        return along, scaled(with_sum(bending) - along * np.einsum("nk,nk->n", along, bending)[:, None], bending)
+        curvature = means * along
+        return along, scaled(with_sum(curvature) - along * np.einsum("nk,nk->n", along, curvature)[:, None], curvature)
 
     def growth(self, horizons: Floats, first: int = 0) -> Floats:
         """Returns the factor on each term's mean when discounting is to a horizon instead of today.
@@ -117,7 +117,7 @@ class _Exposure:
         rates, now, then = self.model.rates, self.grid.years[first:, None], horizons[:, None]
         factors = np.repeat(rates.factor_with_integral(now, then), self.count, axis=1)
         shift = np.hstack([factors, rates.integral_with_integral(self.terms.integral_years[first:], then)])
-        return np.exp(_times(self.terms.loadings[first:, :, : shift.shape[1]], shift * self.alike[0]))
+        return np.exp(_times(self.terms.loadings[first:, :, : shift.shape[1]], shift * self.correlations[0]))
 
     def weights(self, horizons: Floats) -> Floats:
         """Returns for each horizon the weights that turn the nodes' expected positive values into its expected loss."""

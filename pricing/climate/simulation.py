@@ -75,7 +75,7 @@ class _Paths:
         """
         model, grid, count, terms = self.model, self.grid, self.count, self.terms
         factors, integrals = np.zeros((count, paths)), np.zeros((len(self.times), count, paths))
-        carbon, fx_shocks, sheet = np.zeros(paths), np.zeros((count - 1, paths)), np.zeros(paths)
+        carbon, fx_shocks, balance_sheet_shock = np.zeros(paths), np.zeros((count - 1, paths)), np.zeros(paths)
         tax_years = random.standard_exponential(paths) / max(model.tax_hazard, 1e-300)
         charges, ends = model.charge(grid.years) * grid.weights, np.cumsum(grid.weights)
         decays, durations = np.exp(-model.rates.mean_reversion * self.steps), model.rates.duration(self.steps)
@@ -98,9 +98,11 @@ class _Paths:
             price = model.carbon_volatility * (carbon - model.carbon_volatility * now / 2)
             tax = charges[node] * self.discounts[step + 1] * np.maximum(value, 0)
             taxes[node] = tax = tax * np.exp(price - integrals[step + 1, 0])
-            sheet += random.standard_normal(paths) * (now - last) ** 0.5
-            luck = np.exp(-model.balance_sheet_volatility * (sheet + model.balance_sheet_volatility * now / 2))
-            costs += tax * luck * np.clip((ends[node] - tax_years) / grid.weights[node], 0, 1)
+            balance_sheet_shock += random.standard_normal(paths) * (now - last) ** 0.5
+            balance_sheet_factor = np.exp(
+                -model.balance_sheet_volatility * (balance_sheet_shock + model.balance_sheet_volatility * now / 2)
+            )
+            costs += tax * balance_sheet_factor * np.clip((ends[node] - tax_years) / grid.weights[node], 0, 1)
             node, last = node + 1, now
         taxes[:-1] *= model.tax_probability(grid.years)[:, None]
         losses = np.cumsum(taxes[::-1], axis=0)[::-1][np.searchsorted(grid.years, self.horizons)]

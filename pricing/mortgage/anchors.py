@@ -79,18 +79,18 @@ class Anchor:
         return bool(self.curve.rates.min() + self.volatility.shift < LEAST_LEVEL)
 
     @cached_property
-    def _moved_years(self) -> Floats:
+    def _bumped_years(self) -> Floats:
         years = self.curve.years
         return years[np.linspace(0, len(years) - 1, min(len(years), _MOST_TENORS)).round().astype(np.int64)]
 
     def _shares(self, years: Floats) -> Floats:
         """Returns for each bumped tenor the share of its bump that reaches the zero rate at each of `years`."""
-        return np.array([np.interp(years, self._moved_years, row) for row in np.eye(len(self._moved_years))])
+        return np.array([np.interp(years, self._bumped_years, row) for row in np.eye(len(self._bumped_years))])
 
     @cached_property
     def _bumped_from(self) -> list[int]:
         """For each bumped run, the index of the parallel shift that it starts from."""
-        starts = [shift for shift in self.twists_at_bp for _ in self._moved_years] + list(_VOLATILITY_AT_BP)
+        starts = [shift for shift in self.twists_at_bp for _ in self._bumped_years] + list(_VOLATILITY_AT_BP)
         return [_SHIFTS_BP.index(shift) for shift in starts]
 
     @cached_property
@@ -111,21 +111,21 @@ class Anchor:
         return np.vstack((shifted, (bumped - shifted[self._bumped_from]) / steps))
 
     @cached_property
-    def _levels(self) -> dict[int, Floats]:
+    def _parallel_weights_cache(self) -> dict[int, Floats]:
         return {}
 
-    def _level(self, years_left: int) -> Floats:
+    def _parallel_weights(self, years_left: int) -> Floats:
         """Returns each tenor's weight in the parallel shift: its share of the duration of a `years_left` annuity."""
-        if years_left not in self._levels:
+        if years_left not in self._parallel_weights_cache:
             years = np.arange(1, 4 * years_left + 1) / 4
             shares = self._shares(years) @ (years * 1.04**-years)
-            self._levels[years_left] = shares / shares.sum()
-        return self._levels[years_left]
+            self._parallel_weights_cache[years_left] = shares / shares.sum()
+        return self._parallel_weights_cache[years_left]
 
     def weights(self, scenarios: CurveScenarios, volatility: Volatility, years_left: int) -> Floats:
         """Returns a row for each scenario such that `weights @ slopes` approximates the tree's result in it."""
-        moves = scenarios.moves_from(self.curve, self._moved_years)
-        shifts = moves @ self._level(years_left)
+        moves = scenarios.moves_from(self.curve, self._bumped_years)
+        shifts = moves @ self._parallel_weights(years_left)
         shifts_bp, rise = shifts * 10_000, self._rise_to(volatility)
         twists = _spline_weights(self.twists_at_bp, shifts_bp)[:, :, None] * (moves - shifts[:, None])[:, None, :]
         shape = (len(moves), len(_VOLATILITY_AT_BP))

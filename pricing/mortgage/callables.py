@@ -18,7 +18,9 @@ from kronevagt.pricing.rates.equivalents import CashFlowEquivalent
 from kronevagt.pricing.rates.scenarios import CurveScenarios, durations_from_bumps, unmoved
 
 _YEARS_LEFT = (1, 2, 5, 10, 15, 20, 30)  # A bond's term is rounded to one of these, so that bonds share their weights.
-_VENDORS_REACH = 1.0  # Percentage points of shift. Beyond this the vendor's convexity stops changing the duration.
+_VENDOR_CONVEXITY_RANGE = (
+    1.0  # Percentage points of shift. Beyond this the vendor's convexity stops changing the duration.
+)
 
 
 def run_trees(
@@ -62,8 +64,8 @@ class PaymentTable:
         self.series, self.anchor = series, anchor
         years = (series.flows.pay_days[-1] - anchor.day) / DAYS_A_YEAR
         self._years_left = min(_YEARS_LEFT, key=lambda near: abs(near - years))
-        self._of_claim: dict[int, tuple[Ints, Floats]] = {}
-        self._elsewhere: dict[tuple[object, ...], ExpectedFlows | None] = {}  # The last result of `run_on_market`.
+        self._by_claim: dict[int, tuple[Ints, Floats]] = {}
+        self._off_anchor: dict[tuple[object, ...], ExpectedFlows | None] = {}  # The last result of `run_on_market`.
 
     @cached_property
     def runs(self) -> ExpectedFlows | None:
@@ -78,23 +80,25 @@ class PaymentTable:
 
     def take_runs(self, twin: "PaymentTable") -> None:
         """Reuses the runs of a table that has the same `inputs`."""
-        self.runs, self._elsewhere = twin.runs, twin._elsewhere
+        self.runs, self._off_anchor = twin.runs, twin._off_anchor
 
     def run_on_market(self, curve: Curve, day: int, volatility: Volatility) -> ExpectedFlows | None:
         """Runs the tree on one market that is too far from the anchor to interpolate."""
-        if (key := _key(curve, day, volatility)) not in self._elsewhere:
-            self._elsewhere = {
+        if (key := _key(curve, day, volatility)) not in self._off_anchor:
+            self._off_anchor = {
                 key: run_trees([self.series], curve, day, volatility, np.zeros((1, len(curve.rates))))[0]
             }
-        return self._elsewhere[key]
+        return self._off_anchor[key]
 
     def payments(self, scenarios: CurveScenarios, volatility: Volatility, claim: int) -> tuple[Ints, Floats]:
         anchor, years_left = self.anchor, self._years_left
-        if claim not in self._of_claim:
+        if claim not in self._by_claim:
             days, amounts = payments_of(self.runs, self.series.flows, claim, len(anchor.runs[1]))
-            self._of_claim[claim] = days, anchor.slopes(amounts)
-        days, slopes = self._of_claim[claim]
-        weights = scenarios.kept((anchor, volatility, years_left), lambda s: anchor.weights(s, volatility, years_left))
+            self._by_claim[claim] = days, anchor.slopes(amounts)
+        days, slopes = self._by_claim[claim]
+        weights = scenarios.cached(
+            (anchor, volatility, years_left), lambda s: anchor.weights(s, volatility, years_left)
+        )
         return days, weights @ slopes
 
 
@@ -166,11 +170,11 @@ class CallableBond(ABC):
         curve = by_tenor.curve
         days, amounts = self.payments(curve, claim)
         amounts = amounts * np.exp(days * (-self.spread / DAYS_A_YEAR))
-        lacking = durations_from_bumps(self.values(by_tenor, claim))
-        lacking -= curve.split_by_tenor(days, amounts * curve.factors(days)[1])
+        missing = durations_from_bumps(self.values(by_tenor, claim))
+        missing -= curve.split_by_tenor(days, amounts * curve.factors(days)[1])
         tenor_days = np.maximum(np.rint(curve.years * DAYS_A_YEAR), 1).astype(np.int64)
         sensitivities = curve.factors(tenor_days)[1]
-        extra = np.divide(lacking, sensitivities, out=np.zeros(len(lacking)), where=sensitivities > 1e-200)
+        extra = np.divide(missing, sensitivities, out=np.zeros(len(missing)), where=sensitivities > 1e-200)
         return CashFlowEquivalent(value, np.concatenate((days, tenor_days)), np.concatenate((amounts, extra)))
 
 
@@ -228,7 +232,7 @@ class VendorPriceCurve:
         shifts = (scenarios.moves_from(self.curve, self._years) @ self._level) * 100
         falls = scenarios.moves_from(self.curve, self._key_years) @ self._key_rates * 100
         falls += shifts * (self.figures.duration - self._key_rates.sum()) + wider * 100 * self.figures.duration
-        near = shifts.clip(-_VENDORS_REACH, _VENDORS_REACH)
+        near = shifts.clip(-_VENDOR_CONVEXITY_RANGE, _VENDOR_CONVEXITY_RANGE)
         ratios: Floats = np.maximum(1 + (self.figures.convexity * near * (shifts - near / 2) - falls) / 100, 1e-6)
         return ratios
 

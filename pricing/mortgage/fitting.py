@@ -80,18 +80,18 @@ def gain_before_costs(series: MortgageSeries, period: int, curve: Curve, debtor_
     return float(amounts[1:] @ discounts[1:] / discounts[0] / series.outstanding[period + 1] - 1)
 
 
-def predicted(seen: Observations, prepayment: Prepayment) -> Floats:
+def predicted(observed: Observations, prepayment: Prepayment) -> Floats:
     """Returns the model's prepayment rate for each observation. Each pool burns out from date to date."""
-    gains = behaviour.powered(seen.gains, prepayment.steepness)
-    hurdles = behaviour.hurdles(prepayment, seen.loan_sizes)
+    gains = behaviour.powered(observed.gains, prepayment.steepness)
+    hurdles = behaviour.hurdles(prepayment, observed.loan_sizes)
     rates = behaviour.prepaying(gains, hurdles, behaviour.speeds(prepayment)[:, None, None])
-    left, (first, *later) = np.empty_like(rates), seen.generations
-    slow = behaviour.slow_shares(prepayment.slow_share, prepayment.slow_speed, seen.pool_factors[first])
+    left, (first, *later) = np.empty_like(rates), observed.generations
+    slow = behaviour.slow_shares(prepayment.slow_share, prepayment.slow_speed, observed.pool_factors[first])
     left[:, :, first] = np.array([1 - slow, slow])[:, None]
     stays = 1 - rates
     for rows in later:
-        left[:, :, rows] = left[:, :, seen.earlier[rows]] * stays[:, :, seen.earlier[rows]]
-    left *= seen.shares
+        left[:, :, rows] = left[:, :, observed.earlier[rows]] * stays[:, :, observed.earlier[rows]]
+    left *= observed.shares
     result: Floats = (left * rates).sum(axis=(0, 1)) / np.maximum(left.sum(axis=(0, 1)), 1e-300)
     return result
 
@@ -109,7 +109,7 @@ def _sensitivities(slopes: Floats) -> Floats:
     return result
 
 
-def fit(seen: Observations, start: Prepayment, hold: Collection[str] = ()) -> Fit:
+def fit(observed: Observations, start: Prepayment, hold: Collection[str] = ()) -> Fit:
     """Returns the weighted least-squares fit. Costs, the debtor spread and the groups' bounds stay as in `start`.
 
     While any parameter's standard error is too wide, the worst such parameter is fixed at its starting value and the
@@ -118,9 +118,9 @@ def fit(seen: Observations, start: Prepayment, hold: Collection[str] = ()) -> Fi
     names = ["required_gain"] * len(start.groups) + list(SHARED)
     low, high, widest = np.array([SHARED.get(name, _GAIN) for name in names]).T
     first = np.array([group.required_gain for group in start.groups] + [getattr(start, name) for name in SHARED])
-    free, roots = [place for place, name in enumerate(names) if name not in hold], np.sqrt(seen.weights)
-    roots /= np.sqrt(seen.weights.mean())
-    if len(seen.rates) < ROWS_A_PARAMETER * len(free):
+    free, roots = [place for place, name in enumerate(names) if name not in hold], np.sqrt(observed.weights)
+    roots /= np.sqrt(observed.weights.mean())
+    if len(observed.rates) < ROWS_A_PARAMETER * len(free):
         raise ValueError(f"{len(free)} parameters need {ROWS_A_PARAMETER * len(free)} observations or more")
 
     def filled(chosen: Floats) -> Floats:
@@ -128,8 +128,8 @@ def fit(seen: Observations, start: Prepayment, hold: Collection[str] = ()) -> Fi
         values[free] = chosen
         return values
 
-    def misses(chosen: Floats) -> Floats:
-        return (predicted(seen, _with(start, filled(chosen))) - seen.rates) * roots
+    def residuals(chosen: Floats) -> Floats:
+        return (predicted(observed, _with(start, filled(chosen))) - observed.rates) * roots
 
     # The sum of squares can have several local minima, so two more starting points are tried.
     guesses = [first, *(np.array([gain] * len(start.groups) + [3, 0.6, 0.4, 0.2]) for gain in (0.05, 0.15))]
@@ -137,19 +137,19 @@ def fit(seen: Observations, start: Prepayment, hold: Collection[str] = ()) -> Fi
     while free:
         bounds = (low[free], high[free])
         tries = (
-            least_squares(misses, np.clip(each[free], *bounds), "2-point", bounds, x_scale=widest[free])
+            least_squares(residuals, np.clip(each[free], *bounds), "2-point", bounds, x_scale=widest[free])
             for each in guesses
         )
         best = min(tries, key=lambda found: found.cost)
-        follows = _sensitivities(best.jac)
+        derivatives = _sensitivities(best.jac)
         # Low rates scatter far less than high ones, so the errors are heteroscedasticity-consistent (HC3).
-        left_out = best.fun / np.maximum(1 - (follows.T * best.jac).sum(axis=1), 1e-3)
-        errors[free] = np.sqrt(follows**2 @ left_out**2)
-        doubts = np.maximum(errors[free], _LEAST_NOISE * np.sqrt((follows**2).sum(axis=1))) / widest[free]
-        if doubts.max() <= 1:
+        left_out = best.fun / np.maximum(1 - (derivatives.T * best.jac).sum(axis=1), 1e-3)
+        errors[free] = np.sqrt(derivatives**2 @ left_out**2)
+        relative_errors = np.maximum(errors[free], _LEAST_NOISE * np.sqrt((derivatives**2).sum(axis=1))) / widest[free]
+        if relative_errors.max() <= 1:
             break
         guesses = [filled(best.x), *guesses[-2:]]
-        del free[int(doubts.argmax())]
+        del free[int(relative_errors.argmax())]
     chosen = best.x if free else np.empty(0)
 
     estimates = []
@@ -158,5 +158,5 @@ def fit(seen: Observations, start: Prepayment, hold: Collection[str] = ()) -> Fi
         if place in free and min(value - low[place], high[place] - value) < 1e-3 * widest[place]:
             status = "at_bound"
         estimates.append(ParameterEstimate(name, value, float(errors[place]) if status == "fitted" else None, status))
-    error, error_at_start = (float(np.sqrt(np.mean(misses(each) ** 2))) for each in (chosen, first[free]))
+    error, error_at_start = (float(np.sqrt(np.mean(residuals(each) ** 2))) for each in (chosen, first[free]))
     return Fit(_with(start, filled(chosen)), estimates, error, error_at_start)

@@ -11,7 +11,7 @@ from kronevagt.pricing.mortgage.inputs import Volatility
 from kronevagt.pricing.mortgage.tree import Tree, fit_tree
 from kronevagt.pricing.rates.curves import DAYS_A_YEAR, LEAST_GROWTH, Curve, Floats, interpolated
 
-_MOST_CURVES_KEPT = 64
+_MAX_CURVES_CACHED = 64
 
 
 class TreeMarket(NamedTuple):
@@ -44,7 +44,7 @@ class Lattice:
     to_payment: list[Floats]  # For each payment, its discount factors from the nodes of that step.
 
 
-_kept: deque[tuple[object, Timetable, Lattice]] = deque(maxlen=3)
+_cache: deque[tuple[object, Timetable, Lattice]] = deque(maxlen=3)
 
 
 def discount_factors(curve: Curve, moves: Floats, years: Floats) -> Floats:
@@ -71,14 +71,14 @@ def _grid(timetable: Timetable, today: int, usual_days: float) -> tuple[Floats, 
 def fit_lattice(timetable: Timetable, market: TreeMarket, steps_a_period: int) -> Lattice:
     """Returns the lattice for a market. The last few small ones are cached, as bonds are often valued one by one."""
     curve, today, volatility, moves, factors = market
-    if len(moves) > _MOST_CURVES_KEPT:
+    if len(moves) > _MAX_CURVES_CACHED:
         return _fitted(timetable, market, steps_a_period)
     key = (today, volatility, steps_a_period, *(each.tobytes() for each in (curve.years, curve.rates, moves, factors)))
-    for kept_key, longer, lattice in tuple(_kept):
-        if kept_key == key and timetable.starts(longer):
+    for cached_key, longer, lattice in tuple(_cache):
+        if cached_key == key and timetable.starts(longer):
             return lattice
     lattice = _fitted(timetable, market, steps_a_period)
-    _kept.append((key, timetable, lattice))
+    _cache.append((key, timetable, lattice))
     return lattice
 
 

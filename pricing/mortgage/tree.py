@@ -16,7 +16,7 @@ from kronevagt.pricing.rates.curves import Floats
 LEAST_LEVEL = 0.0025  # Where a forward rate plus the shift falls below this, that step's shift is widened.
 
 _DEVIATIONS = 4.2  # The tree is cut off this many standard deviations from its middle; paths that go further turn back.
-_COIN = (0.5, 0.5)
+_EVEN_ODDS = (0.5, 0.5)
 _WIDEST_EXPONENT = 50.0
 
 
@@ -36,7 +36,7 @@ class Tree:
 
         The nodes lie along the second-last axis.
         """
-        return _spread(halves, self.opening, step)
+        return _branch(halves, self.opening, step)
 
     def expected(self, step: int, later: Floats) -> Floats:
         """Returns at each of a step's nodes the expectation of `later`, the values at the next step's nodes."""
@@ -46,7 +46,7 @@ class Tree:
         return means if len(means) == len(self.discounts[step]) else np.concatenate((later[:1], means, later[-1:]))
 
 
-def _spread(halves: Floats, opening: Floats, step: int) -> Floats:
+def _branch(halves: Floats, opening: Floats, step: int) -> Floats:
     if step == 0:
         return halves * (2 * opening[:, None])
     *outer, nodes, columns = halves.shape
@@ -65,7 +65,7 @@ def fit_tree(
     zeros: Floats,
     spacings: Floats,
     shift: float = 0.0,
-    opening: Sequence[float] = _COIN,
+    opening: Sequence[float] = _EVEN_ODDS,
     factors: Floats | float = 1.0,
     rounds: int = 2,
 ) -> Tree:
@@ -103,7 +103,7 @@ def fit_tree(
         values = held * discount
         rest = zeros[step] / np.add.reduce(values)
         discounts.append(discount * rest)
-        prices.append(_spread(values * (rest / 2), odds, step))
+        prices.append(_branch(values * (rest / 2), odds, step))
     return Tree(step_years, odds, discounts, prices)
 
 

@@ -14,7 +14,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 DAYS_A_YEAR = 365
-LEAST_GROWTH = 0.01  # No scenario takes a rate below -99 %.
+LOWEST_RATE = -0.99  # No scenario takes a rate below -99 %.
+LEAST_GROWTH = 0.01  # The same floor, on 1 plus the rate.
 
 
 def to_annual(rate: float, compounding: Compounding) -> float:

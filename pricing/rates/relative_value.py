@@ -53,5 +53,7 @@ def score(spread_bp: float, earlier_bp: Sequence[float]) -> Score:
     if deviation < _LEAST_DEVIATION_BP:
         return Score(mean, deviation, None, None)
     above = spread_bp - mean
-    is_telling = abs(above) > max(SIGNIFICANT_Z_SCORE * deviation, SIGNIFICANT_BP)
-    return Score(mean, deviation, above / deviation, "usual" if not is_telling else "cheap" if above > 0 else "dear")
+    is_significant = abs(above) > max(SIGNIFICANT_Z_SCORE * deviation, SIGNIFICANT_BP)
+    return Score(
+        mean, deviation, above / deviation, "usual" if not is_significant else "cheap" if above > 0 else "dear"
+    )

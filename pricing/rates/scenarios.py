@@ -6,11 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats, Ints
+from kronevagt.pricing.rates.curves import DAYS_A_YEAR, LOWEST_RATE, Curve, Floats, Ints
 
 BUMP = 1e-5  # Rates are bumped this far down and up. The central difference is the slope to about eight digits.
-_LOWEST_RATE = -0.99
-_MOST_KEPT = 1_000
+_MAX_CACHED = 1_000
 
 
 def durations_from_bumps(values: Floats) -> Floats:
@@ -22,9 +21,9 @@ class CurveScenarios:
     """Moved versions of a curve. `moves` has a row for each scenario, and a column for each tenor or one for all."""
 
     def __init__(self, curve: Curve, moves: Floats) -> None:
-        self.curve, self.rates = curve, np.maximum(curve.rates + moves, _LOWEST_RATE)
+        self.curve, self.rates = curve, np.maximum(curve.rates + moves, LOWEST_RATE)
         self._discounts: dict[bytes, tuple[bytes, Floats]] = {}
-        self._kept: dict[Hashable, Floats] = {}
+        self._cache: dict[Hashable, Floats] = {}
 
     @classmethod
     def shifted(cls, curve: Curve, shifts: Sequence[float]) -> Self:
@@ -64,13 +63,13 @@ class CurveScenarios:
             known = self._discounts[wanted[:16]] = wanted, np.exp(-years * np.log(1 + self.rates_at(years)))
         return known[1][:, : len(days)]
 
-    def kept(self, key: Hashable, make: Callable[[Self], Floats]) -> Floats:
+    def cached(self, key: Hashable, make: Callable[[Self], Floats]) -> Floats:
         """Returns `make(self)`, cached under `key` so that several bonds can share the result."""
-        if key not in self._kept:
-            if len(self._kept) >= _MOST_KEPT:  # Keys hold the volatility, which may change often.
-                self._kept.clear()
-            self._kept[key] = make(self)
-        return self._kept[key]
+        if key not in self._cache:
+            if len(self._cache) >= _MAX_CACHED:  # Keys hold the volatility, which may change often.
+                self._cache.clear()
+            self._cache[key] = make(self)
+        return self._cache[key]
 
 
 @lru_cache(maxsize=4)

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kronevagt.pricing.rates.curves import Curve, Floats
+from kronevagt.pricing.rates.curves import LOWEST_RATE, Curve, Floats
 
 _PARALLEL_YEARS = (2, 5, 10)
-_LOWEST_RATE = -0.99
 _LEAST_ANNUITY = 1e-12
 
 
@@ -72,7 +71,7 @@ class Coupons(NamedTuple):
 def shifted_in_parallel(before: Curve, after: Curve) -> Curve:
     """Returns `before` shifted by the mean change of the 2, 5 and 10-year rates from `before` to `after`."""
     old, new = (np.interp(_PARALLEL_YEARS, curve.years, curve.rates) for curve in (before, after))
-    return Curve(before.tenors, np.maximum(before.rates + (new - old).mean(), _LOWEST_RATE).tolist())
+    return Curve(before.tenors, np.maximum(before.rates + (new - old).mean(), LOWEST_RATE).tolist())
 
 
 def moved_like(curve: Curve, before: Curve, after: Curve) -> Curve:
@@ -80,7 +79,7 @@ def moved_like(curve: Curve, before: Curve, after: Curve) -> Curve:
     if curve is before:
         return after
     old, new = (np.interp(curve.years, other.years, other.rates) for other in (before, after))
-    return Curve(curve.tenors, np.maximum(curve.rates + new - old, _LOWEST_RATE).tolist())
+    return Curve(curve.tenors, np.maximum(curve.rates + new - old, LOWEST_RATE).tolist())
 
 
 def _premium(coupons: Coupons, on_curve: Floats, own: Floats, annuity: Floats) -> Floats:

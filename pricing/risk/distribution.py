@@ -42,7 +42,7 @@ class LossDistribution(NamedTuple):
         days = gains[: len(gains) - self.has_convexity]
         return float(np.linalg.norm(days * root_weights(len(days), self.decay or 1)))
 
-    def _curved_loss(self, gains: Floats) -> float:
+    def _convexity_loss(self, gains: Floats) -> float:
         return -float(gains[-1]) if self.has_convexity else 0.0
 
     @property
@@ -61,7 +61,7 @@ class LossDistribution(NamedTuple):
         if not len(gains):
             return 0.0
         if self.decay:
-            return self.quantile * self._deviation(gains) * self.scale + self._curved_loss(gains)
+            return self.quantile * self._deviation(gains) * self.scale + self._convexity_loss(gains)
         place = self.rank(len(gains)) - 1
         return 0.0 - float(np.partition(gains, place)[place]) * self.scale
 
@@ -76,10 +76,12 @@ class LossDistribution(NamedTuple):
         if self.decay:
             mean = NormalDist().pdf(self.quantile) / tail
             # The convexity loss is quadratic in the move, whose square has the tail mean 1 + quantile x mean.
-            curved = (
-                self._curved_loss(gains) * (1 + self.quantile * mean) / self.quantile**2 if self.has_convexity else 0.0
+            convexity = (
+                self._convexity_loss(gains) * (1 + self.quantile * mean) / self.quantile**2
+                if self.has_convexity
+                else 0.0
             )
-            return mean * self._deviation(gains) * self.scale + curved
+            return mean * self._deviation(gains) * self.scale + convexity
         worst, mass = np.sort(gains)[: self.rank(len(gains))], len(gains) * tail
         return 0.0 - float(worst[:-1].sum() + (mass - len(worst) + 1) * worst[-1]) / mass * self.scale
 

@@ -21,7 +21,7 @@ _NODES = chebyshev.chebpts1(10)
 _TO_NODES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _LONGEST_YEARS = 4
 _CELLS_AT_ONCE = 1_000_000
-_OPTION_SCENARIOS_AT_ONCE = 500
+_CALLABLE_SCENARIOS_AT_ONCE = 500
 
 K = TypeVar("K", bound=Hashable)
 
@@ -69,27 +69,27 @@ def _on_one_curve(
                 np.add.at(values[:, column], np.searchsorted(days, exposure.days), snapshot.present_values(exposure))
     gains = _curve_gains(snapshot.curves[name], days, values, shifts).T
     if any(exposure.callable_position for bundle in bundles for exposure in bundle):
-        gains = gains + _option_gains(snapshot, snapshot.curves[name], bundles, shifts)
+        gains = gains + _callable_gains(snapshot, snapshot.curves[name], bundles, shifts)
     return iter(gains)
 
 
-def _option_gains(snapshot: Snapshot, curve: Curve, bundles: list[list[Exposure]], shifts: Floats) -> Floats:
+def _callable_gains(snapshot: Snapshot, curve: Curve, bundles: list[list[Exposure]], shifts: Floats) -> Floats:
     """Returns each bundle's gains on callable bonds.
 
     One day's change is too small to show the convexity over the horizon. So the changes are multiplied by
     `horizon_scale` before revaluing, and the gains are divided by it afterwards.
     """
     gains = np.zeros((len(bundles), len(shifts)))
-    for start in range(0, len(shifts), _OPTION_SCENARIOS_AT_ONCE):
-        some = slice(start, start + _OPTION_SCENARIOS_AT_ONCE)
+    for start in range(0, len(shifts), _CALLABLE_SCENARIOS_AT_ONCE):
+        some = slice(start, start + _CALLABLE_SCENARIOS_AT_ONCE)
         scenarios = CurveScenarios(
             curve, np.vstack((np.zeros(len(curve.rates)), shifts[some] * snapshot.horizon_scale))
         )
         for row, bundle in zip(gains, bundles, strict=True):
             for exposure in bundle:
-                if option := exposure.callable_position:
-                    values = option.bond.far_values(scenarios, option.claim)
-                    row[some] += (values[1:] - values[0]) * (option.size * snapshot.rates[exposure.currency])
+                if position := exposure.callable_position:
+                    values = position.bond.far_values(scenarios, position.claim)
+                    row[some] += (values[1:] - values[0]) * (position.size * snapshot.rates[exposure.currency])
     return gains / snapshot.horizon_scale
 
 
@@ -126,12 +126,12 @@ def linear(
 
 def curvature(snapshot: Snapshot, exposures: Iterable[Exposure], moves: Moves) -> Floats:
     """Returns the callable bonds' gain from convexity: the mean of their gains under each change and its opposite."""
-    options, rates = (
+    callables, rates = (
         [exposure for exposure in exposures if exposure.callable_position],
         moves.of_group("interest_rates"),
     )
     opposite = Moves(rates.size, {name: -changes for name, changes in rates.of.items()})
-    return (total(snapshot, options, rates) + total(snapshot, options, opposite)) / 2
+    return (total(snapshot, callables, rates) + total(snapshot, callables, opposite)) / 2
 
 
 def total(snapshot: Snapshot, exposures: Iterable[Exposure], moves: Moves, is_linear: bool = False) -> Floats:

@@ -79,14 +79,14 @@ class HistorySample:
         self._is_whole = True  # False once `keep_last` has all the changes that it wants.
         for name in names:
             if (count := self._count([name])) < self._least:
-                self._give_up(name, f"it has {count} of the {self._least} changes needed")
+                self._leave_uncovered(name, f"it has {count} of the {self._least} changes needed")
         while self._covered and self._count(self._covered) < self._least:
             shortest = min(self._covered, key=lambda name: self._count([name]))
-            self._give_up(shortest, f"it shares fewer than {self._least} changes with the other series")
+            self._leave_uncovered(shortest, f"it shares fewer than {self._least} changes with the other series")
         self.days = self._common_days(self._covered)
         self.starts, self.ends = spans(self.days, rules.max_gap_days)
 
-    def _give_up(self, name: str, reason: str) -> None:
+    def _leave_uncovered(self, name: str, reason: str) -> None:
         self._covered.remove(name)
         proxy = self._rules.proxies.get(name)
         self.uncovered[name] = f"{reason}, even with its proxy {proxy}" if proxy else reason
@@ -102,12 +102,12 @@ class HistorySample:
 
     def _days(self, name: str) -> Ints:
         """Returns the series' quoted days, with its proxy's days filling any gap longer than `max_gap_days`."""
-        own, lent = self._own(name).days, self._proxy(name).days
+        own, proxy_days = self._own(name).days, self._proxy(name).days
         if not len(own):
-            return lent
-        place = np.searchsorted(own, lent)
+            return proxy_days
+        place = np.searchsorted(own, proxy_days)
         bounds = np.concatenate([[-(10**7)], own, [10**7]])
-        return np.union1d(own, lent[bounds[place + 1] - bounds[place] > self._rules.max_gap_days])
+        return np.union1d(own, proxy_days[bounds[place + 1] - bounds[place] > self._rules.max_gap_days])
 
     def _common_days(self, names: Sequence[str]) -> Ints:
         return reduce(np.intersect1d, map(self._days, names)) if names else EMPTY.days
@@ -119,7 +119,7 @@ class HistorySample:
         self._is_whole = len(self.ends) < count
         self.starts, self.ends = self.starts[-count:], self.ends[-count:]
 
-    def _reaches(self, series: QuoteSeries) -> np.ndarray:
+    def _is_quoted_at_both_ends(self, series: QuoteSeries) -> np.ndarray:
         """Returns for each change whether the series has a recent quote at both ends."""
         if not len(series.days):
             return np.zeros(len(self.ends), bool)
@@ -128,18 +128,18 @@ class HistorySample:
         ]
         return np.logical_and.reduce([(age >= 0) & (age < self._rules.max_gap_days) for age in ages])  # type: ignore[no-any-return]
 
-    def _borrowed(self, name: str) -> np.ndarray:
+    def _is_from_proxy(self, name: str) -> np.ndarray:
         """Returns for each change whether it is taken from the series' proxy."""
         own = self._own(name).days
         is_own: np.ndarray = np.isin(self.starts, own) & np.isin(self.ends, own)
-        return np.where(is_own, False, self._reaches(self._proxy(name)))
+        return np.where(is_own, False, self._is_quoted_at_both_ends(self._proxy(name)))
 
     def _changes(self, name: str) -> Floats | None:
         """Returns the series' changes, or None unless the series and its proxy together span all the days."""
         kind, _, subject = name.partition("/")
         years = self._snapshot.curves[subject].years if kind == "curve" else None
-        own, borrowed = self._own(name), self._borrowed(name)
-        if name not in self._covered and not (borrowed | self._reaches(own)).all():
+        own, borrowed = self._own(name), self._is_from_proxy(name)
+        if name not in self._covered and not (borrowed | self._is_quoted_at_both_ends(own)).all():
             return None
         found = np.zeros((len(self.ends), 1 if years is None else len(years)))
         mine = ~borrowed & (self.starts >= own.days[0] if len(own.days) else False)
@@ -175,7 +175,7 @@ class HistorySample:
                     "last": iso(its_days[-1]),
                     "days_missing": len(np.setdiff1d(quoted, its_days)),
                     "proxy": proxies.get(name),
-                    "changes_by_proxy": int(self._borrowed(name).sum()),
+                    "changes_by_proxy": int(self._is_from_proxy(name).sum()),
                 }
                 for name, its_days in own.items()
             ],
@@ -196,31 +196,31 @@ class HistorySample:
 
     def warnings(self, report: dict[str, Any]) -> list[str]:
         """Returns the weaknesses of the history that a reader of the figure must know, as sentences."""
-        said = [f"{name} is not covered, so its risk is left out: {why}" for name, why in self.uncovered.items()]
+        warnings = [f"{name} is not covered, so its risk is left out: {why}" for name, why in self.uncovered.items()]
         if count := len(report["suspect_ticks"]):
             fate = "left out" if self._rules.suspect_ticks == "drop" else "kept"
-            said.append(f"Suspect ticks, {fate}: {count}, the latest on {report['suspect_ticks'][-1]['date']}")
+            warnings.append(f"Suspect ticks, {fate}: {count}, the latest on {report['suspect_ticks'][-1]['date']}")
         if gaps := report["gaps"]:
-            said.append(f"Gaps in history: {len(gaps)}, the latest from {gaps[-1]['first']} to {gaps[-1]['last']}")
+            warnings.append(f"Gaps in history: {len(gaps)}, the latest from {gaps[-1]['first']} to {gaps[-1]['last']}")
         if len(self.ends) and not self._rules.until and self._snapshot.today - self.ends[-1] > self._longest_step:
-            said.append(f"The history that all series share ends on {iso(self.ends[-1])}")
-        return said + self._thinning()
+            warnings.append(f"The history that all series share ends on {iso(self.ends[-1])}")
+        return warnings + self._coverage_warnings()
 
-    def _thinning(self) -> list[str]:
+    def _coverage_warnings(self) -> list[str]:
         """Returns warnings that one series shortens or thins the sample, which changes the whole book's figure."""
         if not len(self.ends):
             return []
-        said, days = [], {name: self._days(name) for name in self._covered}
+        warnings, days = [], {name: self._days(name) for name in self._covered}
         first, last = self.starts[0], self.ends[-1]
         youngest, oldest = max(days, key=lambda name: days[name][0]), min(own[0] for own in days.values())
         if self._is_whole and days[youngest][0] - oldest > max(last - first, self._longest_step):
-            said.append(
+            warnings.append(
                 f"Short history: {youngest} starts on {iso(days[youngest][0])}, so what others have from {iso(oldest)} "
                 "is left out; a proxy for it would bring that in"
             )
         if self._spans is daily and (step := float(np.mean(self.ends - self.starts))) > _MOST_DAYS_A_STEP:
             sparsest = min(days, key=lambda name: np.count_nonzero((first <= days[name]) & (days[name] <= last)))
-            said.append(f"Changes taken as daily span {step:.1f} days on average; {sparsest} is quoted least often")
+            warnings.append(f"Changes taken as daily span {step:.1f} days on average; {sparsest} is quoted least often")
         if self._spans is daily and (closed := np.count_nonzero((self.ends - 1) % 7 >= 5)) > len(self.ends) / 10:
-            said.append(f"Weekends count as trading days in {closed} changes, which makes the risk seem smaller")
-        return said
+            warnings.append(f"Weekends count as trading days in {closed} changes, which makes the risk seem smaller")
+        return warnings

@@ -69,7 +69,7 @@ def _searches(snapshot: Snapshot, sample: HistorySample, moves: Moves) -> list[F
     return searches
 
 
-class _Stressed:
+class _StressedBook:
     """The book under one of the user's scenarios."""
 
     def __init__(self, snapshot: Snapshot, parameters: StressParameters, scenario: Scenario) -> None:
@@ -82,7 +82,7 @@ class _Stressed:
         self._matched.update((id(table), name) for name in names)
         return next((table[name] for name in (*names, "all") if name in table), None)
 
-    def _of_option(self, exposure: Exposure, option: CallablePosition) -> dict[str, float]:
+    def _callable_ratios(self, exposure: Exposure, position: CallablePosition) -> dict[str, float]:
         """Returns `_ratios` for a callable bond, by full revaluation. `interaction` makes their product exact."""
         scenario, names = self._scenario, (exposure.curve, exposure.currency)
         curve = self._snapshot.curves[exposure.curve]
@@ -97,8 +97,8 @@ class _Stressed:
         if not shifts.any() and not wider:
             return {}
         both = CurveScenarios(finer, np.outer([0, 1], shifts))
-        now, shifted = option.bond.stressed(both, option.claim, 0).tolist()
-        widened, whole = option.bond.stressed(both, option.claim, wider).tolist() if wider else (now, shifted)
+        now, shifted = position.bond.stressed(both, position.claim, 0).tolist()
+        widened, whole = position.bond.stressed(both, position.claim, wider).tolist() if wider else (now, shifted)
         if not (now and shifted and widened):
             return {"interest_rates": whole / now if now else 1}
         return {
@@ -112,7 +112,7 @@ class _Stressed:
         scenario, years = self._scenario, exposure.days / DAYS_A_YEAR
         ratios: dict[str, Floats | float] = {}
         if exposure.callable_position:
-            ratios |= self._of_option(exposure, exposure.callable_position)
+            ratios |= self._callable_ratios(exposure, exposure.callable_position)
         elif exposure.curve:
             curve, names = self._snapshot.curves[exposure.curve], (exposure.curve, exposure.currency)
             shifts = np.full(len(years), (self._look_up(scenario.shift_bp, *names) or 0) / 1e4)
@@ -177,7 +177,7 @@ def stress(snapshot: Snapshot, parameters: StressParameters) -> Figures:
         ]
     sample = HistorySample(snapshot, snapshot.held_series(), parameters, lasting(parameters.period_days), least=1)
     moves, history = sample.moves([f"fx/{peg}"]), sample.report()
-    stressed = [_Stressed(snapshot, parameters, scenario).figures() for scenario in scenarios]
+    stressed = [_StressedBook(snapshot, parameters, scenario).figures() for scenario in scenarios]
     has_peg = peg != snapshot.base_currency and f"fx/{peg}" in moves.of
     return {
         "market_value": round(snapshot.value(snapshot.exposures), 2),

@@ -53,8 +53,8 @@ class ValueAtRisk:
         self.moves = simulated(self.past, parameters) if is_simulated else self.past
         periods = parameters.horizon_days * PERIODS_A_YEAR[parameters.changes] / TRADING_DAYS_A_YEAR
         self._is_linear = parameters.method == "analytical"
-        has_options = any(exposure.callable_position for exposure in snapshot.exposures)
-        has_convexity = self._is_linear and has_options and self.past.size > 0 and parameters.confidence_pct > 50
+        has_callables = any(exposure.callable_position for exposure in snapshot.exposures)
+        has_convexity = self._is_linear and has_callables and self.past.size > 0 and parameters.confidence_pct > 50
         self.distribution = LossDistribution(
             parameters.confidence_pct, math.sqrt(periods), parameters.decay if self._is_linear else None, has_convexity
         )
@@ -65,9 +65,11 @@ class ValueAtRisk:
 
     def gains(self, exposures: Iterable[Exposure], moves: Moves | None = None) -> Floats:
         exposures, moves = list(exposures), moves or self.moves
-        return self._curved(revaluation.total(self.snapshot, exposures, moves, self._is_linear), exposures, moves)
+        return self._with_convexity(
+            revaluation.total(self.snapshot, exposures, moves, self._is_linear), exposures, moves
+        )
 
-    def _curved(self, gains: Floats, exposures: Iterable[Exposure], moves: Moves) -> Floats:
+    def _with_convexity(self, gains: Floats, exposures: Iterable[Exposure], moves: Moves) -> Floats:
         """Returns `gains`. The analytical method appends the callable bonds' convexity at a move of VaR's size."""
         if not self.distribution.has_convexity:
             return gains
@@ -78,7 +80,7 @@ class ValueAtRisk:
         method = revaluation.linear if self._is_linear else revaluation.revalued
         exposures, gains = self.snapshot.exposures, method(self.snapshot, self.snapshot.exposures, self.moves, key)
         return {
-            part: self._curved(own, (exposure for exposure in exposures if key(exposure) == part), self.moves)
+            part: self._with_convexity(own, (exposure for exposure in exposures if key(exposure) == part), self.moves)
             for part, own in gains.items()
         }
 

@@ -33,7 +33,7 @@ def test_a_default_kind_is_that_of_the_bond_too(tmp_path):
 @pytest.mark.parametrize(("frequency", "is_noted"), [(4, True), (1, False)])
 def test_a_likely_mortgage_bond_is_not_taken_as_plain_in_silence(tmp_path, frequency, is_noted):
     batch = ImportBatch(save(tmp_path, holdings_csv=SHEET.format("Frequency", 2056, frequency)), reading())
-    list(batch.pieces(is_live=True))
+    list(batch.segments(is_live=True))
     assert any("valued as not callable" in note for note in batch.files[0].document.notes) == is_noted
 
 

@@ -77,7 +77,7 @@ def test_a_time_with_no_zone_is_in_that_of_the_book(tmp_path):
     assert [event["time"] for event in events[1:]] == ["2026-03-02T09:00:00-05:00"] * 2
 
 
-def test_json_is_mended_where_that_is_safe_and_refused_where_not(tmp_path):
+def test_json_is_repaired_where_that_is_safe_and_refused_where_not(tmp_path):
     loose = {
         **CASH,
         "type": "Trade",

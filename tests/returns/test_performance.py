@@ -233,7 +233,7 @@ def test_days_that_cannot_be_compared_or_measured_are_named():
 
 
 @pytest.mark.parametrize(("money", "is_named"), [(0, True), (1e6, False)])
-def test_a_return_on_purchases_that_were_not_funded_is_doubted(money, is_named):
+def test_a_return_on_purchases_that_were_not_funded_is_flagged(money, is_named):
     book = WholeBook(buy(1e6, price=97.9), *[euros(money)] * bool(money))
     book.go_to("2026-03-04")
     data = made(book)

@@ -2,8 +2,8 @@
 
 import mortgages
 from harness import Harness, buy
+from tree_analysis import analyse
 
-from kronevagt.pricing.mortgage.figures import analyse
 from kronevagt.pricing.mortgage.inputs import Volatility
 from kronevagt.pricing.rates.curves import Curve
 

@@ -33,7 +33,7 @@ def reading(columns=None, defaults=None, **options):
 def sent(paths, **options):
     """The events that `send` would send, and the refusals that it would list."""
     batch = ImportBatch(paths, reading(**options))
-    lines = [line for piece in batch.pieces(is_live=True) for line in piece.lines if not line.fault]
+    lines = [line for segment in batch.segments(is_live=True) for line in segment.lines if not line.fault]
     refusals = [line.removeprefix(f"{paths[0].parent}/") for each in batch.files for line in reporting.refusals(each)]
     return [json.loads(line.body, parse_float=Decimal) for line in lines], refusals
 

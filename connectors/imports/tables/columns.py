@@ -73,7 +73,7 @@ def _names(schema: RecordSchema) -> list[tuple[str, FieldSpec]]:
     return [(name, spec) for _, name, spec in sorted(ranked, key=lambda found: found[0])]
 
 
-def _within(spec: FieldSpec, column: InputColumn, is_curve: bool) -> Iterator[ColumnMatch]:
+def _nested_matches(spec: FieldSpec, column: InputColumn, is_curve: bool) -> Iterator[ColumnMatch]:
     """Yields the match of a column that gives one entry of a nested field, as `ratings_fitch` does of `ratings`."""
     rest = column.name.removeprefix(spec.name + "_") if column.name.startswith(spec.name + "_") else None
     if spec.sort == "parts" and rest and (found := _PART.fullmatch(rest)):
@@ -109,7 +109,7 @@ def match_columns(schema: RecordSchema, columns: Sequence[InputColumn]) -> Colum
         )  # For a time of day in a column of its own.
     for spec in schema.terms.values():
         for column in list(free.values()) if spec.sort in ("table", "parts") else ():
-            for inner in _within(spec, column, schema.type == "curve"):
+            for inner in _nested_matches(spec, column, schema.type == "curve"):
                 if matches.setdefault(inner.spec.name, inner) is inner:
                     free.pop(column.place, None)
     return matches

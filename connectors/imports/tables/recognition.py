@@ -19,7 +19,7 @@ PLURALS = {"trade": "trades", "instrument": "instruments", "party": "parties", "
 _NAMED_HOLDINGS = re.compile(r"holding|position|opening|beholdning", re.IGNORECASE)
 _SCALE_OF_SCORE = re.compile(r"_1_[3-5]$")
 _SCORES = ("probability", "impact", "residual_probability", "residual_impact")
-_OF_A_DEAL = ("id", "trade_date", "settlement", "version")
+_TRADE_ONLY_FIELDS = ("id", "trade_date", "settlement", "version")
 
 
 class RecognisedTable(NamedTuple):
@@ -83,7 +83,7 @@ def find_table(document: InputDocument) -> CellTable | None:
     )
 
 
-def titled(document: InputDocument, table: CellTable) -> tuple[CellTable, list[InputColumn]]:
+def _with_units(document: InputDocument, table: CellTable) -> tuple[CellTable, list[InputColumn]]:
     """Returns the table without its row of units, if it has one, and its columns with those units."""
     if len(table.rows) > 1 and is_units(table.rows[0]):
         return table._replace(rows=table.rows[1:]), _columns(table.titles, document.options, table.rows[0].cells)
@@ -102,7 +102,7 @@ def _type_column(table: CellTable, columns: list[InputColumn]) -> InputColumn | 
 
 def _lacks(schema: RecordSchema, matches: ColumnMatches, options: ReadOptions) -> list[str]:
     given = [*given_fields(options), *["currency"] * bool(options.currency and schema.type == "curve")]
-    if schema.type == "trade" and "side" not in matches and not any(name in matches for name in _OF_A_DEAL):
+    if schema.type == "trade" and "side" not in matches and not any(name in matches for name in _TRADE_ONLY_FIELDS):
         given += ["side", "portfolio", "price"]
     return lacking(schema, matches.values(), given)
 
@@ -112,7 +112,7 @@ def recognise(document: InputDocument) -> RecognisedTable | None:
     options = document.options
     if (table := find_table(document)) is None:
         return None
-    table, columns = titled(document, table)
+    table, columns = _with_units(document, table)
     matches = {schema: match_columns(schema, columns) for schema in schemas()}
     if type_column := _type_column(table, columns):
         return RecognisedTable(table, columns, matches, type_column, False)
@@ -162,10 +162,12 @@ def _is_holdings(
     name = f"{document.sheet or ''} {document.part.member or document.part.path.name}"
     if _NAMED_HOLDINGS.search(name) or document.options.kind == HOLDINGS:
         return True
-    of_a_deal = [
-        name for name in _OF_A_DEAL if name in matches[best] and matches[best][name].column.name not in ("date", "dato")
+    trade_only = [
+        name
+        for name in _TRADE_ONLY_FIELDS
+        if name in matches[best] and matches[best][name].column.name not in ("date", "dato")
     ]
-    if of_a_deal or document.options.kind == "trades":
+    if trade_only or document.options.kind == "trades":
         return False
     if "instrument" not in matched:
         raise FileError(

@@ -20,8 +20,8 @@ from kronevagt.models.errors import InvalidEvent, nearest, printable, shown, som
 
 _LENDING = ("buy", "b", "lend", "loan", "place", "placement", "placed", "deposit", "long")
 _COMMONEST = (None, "bond", "deposit", "fx", "cash", "bill")  # These win if several kinds fit a row.
-_OF_ISSUER = {"issuer_kind": "kind", "issuer_type": "kind", "party_kind": "kind", "issuer_parent": "parent"}
-_OF_THE_ISSUE = {"outstanding", "issue", "issued", "minimum", "min", "unit", "cirkulerende"}
+_ISSUER_COLUMNS = {"issuer_kind": "kind", "issuer_type": "kind", "party_kind": "kind", "issuer_parent": "parent"}
+_ISSUE_SIZE_WORDS = {"outstanding", "issue", "issued", "minimum", "min", "unit", "cirkulerende"}
 
 
 class Draft(NamedTuple):
@@ -82,7 +82,7 @@ class TableReader:
         party = schema_of("party")
         assert party
         renamed = [
-            column._replace(name=_OF_ISSUER.get(column.name, column.name))
+            column._replace(name=_ISSUER_COLUMNS.get(column.name, column.name))
             for column in columns
             if column != self._kinds
         ]
@@ -227,11 +227,12 @@ class TableReader:
             kept: Fields = {name: fields[name] for name in ("time", "book", "id") if name in fields}
             version = fields.get("version", 1)
             return {"type": "cancel", **kept, "version": version + 1}, []
-        if (gone := self._cancelled.get(identity)) and any(
-            fields.get(name, was) != was for name, was in gone.fields.items() if name not in ("time", "meta")
+        if (cancelled := self._cancelled.get(identity)) and any(
+            fields.get(name, was) != was for name, was in cancelled.fields.items() if name not in ("time", "meta")
         ):
             reason = (
-                f"has the id that line {gone.line} cancels, but other terms; give it a new id, or a version 2 higher"
+                f"has the id that line {cancelled.line} cancels, but other terms; "
+                "give it a new id, or a version 2 higher"
             )
             problems.append(Problem(row.number, None, reason))
         if self._status and (status in vocabulary.CANCELLED or vocabulary.NOT_DONE.search(status)):
@@ -280,16 +281,16 @@ class TableReader:
         line, names = self._found.table.line, {column.name: column for column in used.values()}
         is_terms = all(schema.type == "instrument" for schema in self._matches)
         for column in unused if self._used else ():
-            way_out = f'--column "{column.title}=" leaves it out'
+            remedy = f'--column "{column.title}=" leaves it out'
             if (twin := names.get(column.name)) and any(
                 row.cells[twin.place] != row.cells[column.place] for row in self._rows
             ):
                 raise FileError(
                     printable(f"{self._document.name}:{line}: two columns give {column.name}, and they differ")
                 )
-            if is_terms and (steps := {*column.name.split("_")}) & vocabulary.SIZES and not steps & _OF_THE_ISSUE:
+            if is_terms and (steps := {*column.name.split("_")}) & vocabulary.SIZES and not steps & _ISSUE_SIZE_WORDS:
                 # Holdings that were read only as bond terms would give an empty report.
-                reason = f'may be what is held; --column "{column.title}=nominal" reads it so, and {way_out}'
+                reason = f'may be what is held; --column "{column.title}=nominal" reads it so, and {remedy}'
                 raise FileError(printable(f"{self._document.name}:{line}: the column {column.title} {reason}"))
             if (
                 len(column.name) > 4
@@ -297,7 +298,7 @@ class TableReader:
                 and column.name not in every
                 and (meant := nearest(column.name, sorted(free), 0.86))
             ):
-                reason = f'is unknown; --column "{column.title}={meant}" reads it as {meant}, and {way_out}'
+                reason = f'is unknown; --column "{column.title}={meant}" reads it as {meant}, and {remedy}'
                 raise FileError(printable(f"{self._document.name}:{line}: the column {column.title} {reason}"))
         if unused and self._used:
             self._reader.note(f"Columns not used: {', '.join(c.title or f'number {c.place + 1}' for c in unused)}")

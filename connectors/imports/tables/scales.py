@@ -19,19 +19,19 @@ _SCALED = re.compile(
 
 def check_scale(document: InputDocument, found: RecognisedTable, records: list[CellRow]) -> None:
     """Raises FileError if a heading, a footnote or a row of units states a scale that no column has applied."""
-    way_out = '--column "Nominal=nominal millions"'
+    remedy = '--column "Nominal=nominal millions"'
     for column, spec, _ in (match for matches in found.matches.values() for match in matches.values()):
         if column.unread and spec.is_amount:
             raise FileError(
                 printable(f"{document.name}: the unit {shown(column.unread)} of {column.title} is not known; ")
-                + f"name the column's field, with its scale if it has one, as in {way_out}"
+                + f"name the column's field, with its scale if it has one, as in {remedy}"
             )
     taken = {row.number for row in records}
     around = [row for row in document.rows if row.number < found.table.line]
     around += [row for row in found.table.rows if row.number not in taken and sum(map(bool, row.cells)) == 1]
-    said = next((cell for row in around for cell in row.cells if _SCALED.search(cell)), None)
-    if said and not any(column.power for column in found.columns):
+    scale_text = next((cell for row in around for cell in row.cells if _SCALED.search(cell)), None)
+    if scale_text and not any(column.power for column in found.columns):
         raise FileError(
-            f"{document.name} says {shown(said)} beside its table, but not of which columns; name each, as in "
-            f"{way_out}, or take the line out"
+            f"{document.name} says {shown(scale_text)} beside its table, but not of which columns; name each, as in "
+            f"{remedy}, or take the line out"
         )

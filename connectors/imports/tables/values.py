@@ -19,14 +19,14 @@ from kronevagt.connectors.imports.tables.schemas import FieldSpec
 from kronevagt.models.errors import InvalidEvent, nearest, shown
 from kronevagt.models.events.parsing import split_json
 
-_DRESSED = re.compile(
+_NUMBER_WITH_UNIT = re.compile(
     r"(-?) ?([A-Z]{3}|[€$£¥]|kr\.?)? ?([-+(\u2212]?[\d.,' \u2019]*\d[.,]?\)?-?) ?([A-Za-z]{1,8}\.?|[€$£¥%])?"
 )
 _SIGNS = {"€": "EUR", "£": "GBP", "¥": "JPY", "$": None, "kr": None}
 _SHEET_ERROR = re.compile(r"#(N/A|I/T|[A-ZÆ/0]{3,12}[!?]|#{2,})")
 _TENOR = re.compile(r"(\d{1,5}(?:[.,_]\d{1,4})?)[ _]?(d|days?|w|wk|weeks?|m|mo|mths?|months?|y|yrs?|years?|år)")
 _ROUNDED_CODE = re.compile(r"\d[.,]\d+E\+\d\d")
-_AHEAD = ("maturity", "last_coupon", "far_settlement", "delivery")
+_FUTURE_DATES = ("maturity", "last_coupon", "far_settlement", "delivery")
 _PARTIES = ("counterparty", "issuer", "parent", "custodian")
 
 
@@ -40,7 +40,11 @@ def figure(cell: str) -> NumberWithUnit:
     """Splits a cell such as `EUR 5m` or `2.5 %` into its digits, power of ten and unit."""
     if type(cell) is NumericCell:
         return NumberWithUnit(NumericCell(cell[:-1]), 0, "pct") if cell.endswith("%") else NumberWithUnit(cell)
-    if (cell[:1].isdigit() and cell[-1:].isdigit()) or not (found := _DRESSED.fullmatch(cell[:80])) or len(cell) > 80:
+    if (
+        (cell[:1].isdigit() and cell[-1:].isdigit())
+        or not (found := _NUMBER_WITH_UNIT.fullmatch(cell[:80]))
+        or len(cell) > 80
+    ):
         return NumberWithUnit(cell)
     sign, before, digits, after = (part or "" for part in found.groups())
     if (word := after.rstrip(".")).lower() in vocabulary.SCALES:
@@ -62,14 +66,14 @@ def tenor(text: str) -> str | None:
 
 
 @lru_cache(4096)
-def _letters(text: str) -> str:
+def _comparable(text: str) -> str:
     return key(text).replace("_", "").replace("actual", "act")
 
 
 @cache
 def _by_word(choices: tuple[Any, ...]) -> dict[str, Any]:
     others = {word: choice for choice in choices for word in vocabulary.other_words(choice)}
-    return others | {_letters(str(choice)): choice for choice in choices}
+    return others | {_comparable(str(choice)): choice for choice in choices}
 
 
 def choice(cell: str, choices: tuple[Any, ...]) -> Any:
@@ -78,7 +82,7 @@ def choice(cell: str, choices: tuple[Any, ...]) -> Any:
         whole = re.fullmatch(r"(\d{1,9})([.,]0*)?", cell)
         if whole or not cell[-1].isalpha():
             return int(whole[1]) if whole and int(whole[1]) in choices else None
-    return _by_word(choices).get(_letters(cell))
+    return _by_word(choices).get(_comparable(cell))
 
 
 def not_one_of(cell: str, choices: Sequence[Any]) -> ValueError:
@@ -91,14 +95,14 @@ def not_one_of(cell: str, choices: Sequence[Any]) -> ValueError:
 def _countries() -> dict[str, str]:
     from holidays.registry import COUNTRIES
 
-    names = {name: codes[1] for own, codes in COUNTRIES.items() for name in (_letters(own), codes[2].lower())}
+    names = {name: codes[1] for own, codes in COUNTRIES.items() for name in (_comparable(own), codes[2].lower())}
     return names | {name: code for code, others in vocabulary.COUNTRIES.items() for name in others.split()}
 
 
 def _code(name: str, cell: str) -> str:
     code = unicodedata.normalize("NFKC", cell).upper().rstrip(".")
     if name == "country" and (len(code) != 2 or code == "UK"):
-        return _countries().get(_letters(cell), cell)
+        return _countries().get(_comparable(cell), cell)
     return re.sub(r"[-/ ._]", "", code) if name == "pair" else code
 
 
@@ -149,7 +153,7 @@ class CellParser:
             number = self._number(spec, cell, power, unit)
             return int(number) if sort == "whole" and number is not None and number == number.to_integral() else number
         if sort in ("day", "time"):
-            day = self.dates(cell, name in _AHEAD)
+            day = self.dates(cell, name in _FUTURE_DATES)
             return day.date() if sort == "day" and name != "trade_date" and isinstance(day, datetime) else day
         if sort == "flag":
             if cell.lower() not in vocabulary.FLAGS:

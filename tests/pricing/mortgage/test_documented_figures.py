@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from mortgages import CURVE, TODAY, VOLATILITY, ZERO_PCT, series
+from tree_analysis import analyse
 
-from kronevagt.pricing.mortgage.figures import analyse
 from kronevagt.pricing.mortgage.inputs import ILLUSTRATIVE, Volatility
 
 PAGE = (Path(__file__).parents[3] / "docs/explanation/mortgage-model.md").read_text(encoding="utf-8")

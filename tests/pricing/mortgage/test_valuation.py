@@ -6,8 +6,9 @@ import callable_oracle as oracle
 import numpy as np
 import pytest
 from mortgages import CURVE, TODAY, VOLATILITY, bond, series
+from tree_analysis import analyse
 
-from kronevagt.pricing.mortgage.figures import SHIFTS_BP, analyse
+from kronevagt.pricing.mortgage.figures import SHIFTS_BP
 from kronevagt.pricing.mortgage.inputs import (
     ILLUSTRATIVE,
     DebtorBand,
