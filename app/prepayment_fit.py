@@ -16,7 +16,7 @@ from kronevagt.models.events.mortgage import Debtors, PrepaymentModel
 from kronevagt.models.events.parsing import validate_as
 from kronevagt.models.failures import UserError
 from kronevagt.pricing.mortgage.fitting import Fit, ParameterEstimate, fit
-from kronevagt.pricing.mortgage.inputs import DebtorBand, Prepayment, bands_of
+from kronevagt.pricing.mortgage.inputs import LoanSizeBand, Prepayment, bands_of
 from kronevagt.tables import figure, table
 
 Data = dict[str, Any]
@@ -46,7 +46,7 @@ def _checked(contents: FileContents, reading: ReadOptions, say: Say) -> None:
         say(line)
 
 
-def read_debtors(path: Path, reading: ReadOptions, say: Say) -> dict[str, tuple[DebtorBand, ...]]:
+def read_debtors(path: Path, reading: ReadOptions, say: Say) -> dict[str, tuple[LoanSizeBand, ...]]:
     events = []
     for document in documents(path, reading):
         if (found := debtors.read(document)) is None:
@@ -124,7 +124,7 @@ def _notes(rows: list[prepayments.ObservedPrepayment], mixes: Collection[str], f
 
 def fitted(
     rows: list[prepayments.ObservedPrepayment],
-    mixes: dict[str, tuple[DebtorBand, ...]],
+    mixes: dict[str, tuple[LoanSizeBand, ...]],
     start: Prepayment,
     hold: list[str],
     name: str,

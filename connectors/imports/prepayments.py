@@ -22,7 +22,7 @@ from kronevagt.models.products.instruments import MAX_MORTGAGE_YEARS, MortgageBo
 from kronevagt.pricing.basics.daycounts import add_months
 from kronevagt.pricing.mortgage.behaviour import grouped
 from kronevagt.pricing.mortgage.fitting import Observations, gain_before_costs
-from kronevagt.pricing.mortgage.inputs import ILLUSTRATIVE_DEBTORS, DebtorBand, MortgageSeries, Prepayment
+from kronevagt.pricing.mortgage.inputs import ILLUSTRATIVE_DEBTORS, LoanSizeBand, MortgageSeries, Prepayment
 from kronevagt.pricing.rates.bonds import CashFlows
 from kronevagt.pricing.rates.curves import Curve
 
@@ -238,14 +238,16 @@ def _by_pool(rows: list[ObservedPrepayment], contents: FileContents) -> list[Obs
 
 
 def observations(
-    rows: Sequence[ObservedPrepayment], start: Prepayment, debtors: Mapping[str, tuple[DebtorBand, ...]]
+    rows: Sequence[ObservedPrepayment], start: Prepayment, debtors: Mapping[str, tuple[LoanSizeBand, ...]]
 ) -> Observations:
     """Returns the rows as arrays for the fit. The rows must be in the order that `read` gives."""
     earlier, mixes = [], []
     for place, row in enumerate(rows):
         is_next = place and rows[place - 1][1:3] == row[1:3] and row.pool_factor is None
         earlier.append(place - 1 if is_next else -1)
-        bands = (DebtorBand(1, row.loan_size),) if row.loan_size else debtors.get(row.instrument, ILLUSTRATIVE_DEBTORS)
+        bands = (
+            (LoanSizeBand(1, row.loan_size),) if row.loan_size else debtors.get(row.instrument, ILLUSTRATIVE_DEBTORS)
+        )
         mixes.append(grouped(bands, start.groups))
     shares, sizes = np.array(mixes).transpose(1, 2, 0)
     rates, gains, left, weights = np.array([(row.rate, row.gain, row.pool_factor or 1, row.weight) for row in rows]).T

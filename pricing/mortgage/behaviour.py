@@ -13,7 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from kronevagt.pricing.mortgage.inputs import DebtorBand, LoanGroup, Prepayment
+from kronevagt.pricing.mortgage.inputs import LoanGroup, LoanSizeBand, Prepayment
 from kronevagt.pricing.rates.curves import Floats
 
 _GAINS = (1e-20, 1e3)  # Gains are clipped to this range, so that G^n cannot overflow or underflow.
@@ -62,7 +62,7 @@ def slow_shares(slow_share: float, slow_speed: float, pool_factors: Floats) -> F
     return shares
 
 
-def grouped(debtors: Sequence[DebtorBand], groups: Sequence[LoanGroup]) -> tuple[Floats, Floats]:
+def grouped(debtors: Sequence[LoanSizeBand], groups: Sequence[LoanGroup]) -> tuple[Floats, Floats]:
     """Returns each loan group's share of the debt, and its mean loan size."""
     bounds = [group.loans_from for group in groups[1:]]
     debts, loans = np.zeros(len(groups)), np.zeros(len(groups))
@@ -74,7 +74,7 @@ def grouped(debtors: Sequence[DebtorBand], groups: Sequence[LoanGroup]) -> tuple
 
 
 @lru_cache(maxsize=4096)
-def borrowers(prepayment: Prepayment, debtors: tuple[DebtorBand, ...], pool_factor: float) -> tuple[Floats, Floats]:
+def borrowers(prepayment: Prepayment, debtors: tuple[LoanSizeBand, ...], pool_factor: float) -> tuple[Floats, Floats]:
     """Returns the shares of today's debt by speed (alert, slow) and group, and each group's mean loan size."""
     shares, sizes = grouped(debtors, prepayment.groups)
     slow = prepayment.slow_share

@@ -48,7 +48,7 @@ class Prepayment:
 
 
 @dataclass(frozen=True)
-class DebtorBand:
+class LoanSizeBand:
     """The part of a series' debt that is in loans of about `loan_size`."""
 
     debt: float
@@ -67,7 +67,7 @@ ILLUSTRATIVE = Prepayment(
     cost_rate=0.005,
     debtor_spread=0.0,
 )
-ILLUSTRATIVE_DEBTORS = (DebtorBand(40, 600_000), DebtorBand(40, 1_500_000), DebtorBand(20, 6_000_000))
+ILLUSTRATIVE_DEBTORS = (LoanSizeBand(40, 600_000), LoanSizeBand(40, 1_500_000), LoanSizeBand(20, 6_000_000))
 
 
 def prepayment_of(model: PrepaymentModel) -> Prepayment:
@@ -87,8 +87,8 @@ def volatility_of(quote: VolatilityQuote) -> Volatility:
     return Volatility(quote.volatility_pct / 100, quote.shift_pct / 100)
 
 
-def bands_of(debtors: Debtors) -> tuple[DebtorBand, ...]:
-    return tuple(DebtorBand(band.debt, band.loan_size) for band in debtors.bands)
+def bands_of(debtors: Debtors) -> tuple[LoanSizeBand, ...]:
+    return tuple(LoanSizeBand(band.debt, band.loan_size) for band in debtors.bands)
 
 
 @lru_cache(maxsize=8192)
@@ -102,7 +102,7 @@ class MortgageSeries:
     """A callable bond and the loans behind it. It caches derived arrays, so make a new one when the terms change."""
 
     flows: CashFlows
-    debtors: tuple[DebtorBand, ...] = ILLUSTRATIVE_DEBTORS
+    debtors: tuple[LoanSizeBand, ...] = ILLUSTRATIVE_DEBTORS
     prepayment: Prepayment = ILLUSTRATIVE
     notice_months: int = 2
     drawn_pct: Mapping[int, float] = field(default_factory=dict)  # The published drawings that `flows` was built with.

@@ -10,7 +10,7 @@ import numpy as np
 from kronevagt.models.risk import TRADING_DAYS_A_YEAR, HistoryRules, Period
 from kronevagt.pricing.rates.curves import Floats, Ints
 from kronevagt.pricing.risk.moves import Moves, changes
-from kronevagt.pricing.risk.series import EMPTY, MarketHistory, QuoteSeries, Tick, iso
+from kronevagt.pricing.risk.series import EMPTY, QuoteHistory, QuoteSeries, Tick, iso
 from kronevagt.pricing.risk.snapshot import Snapshot
 
 PERIODS_A_YEAR: dict[Period, int] = {"daily": TRADING_DAYS_A_YEAR, "monthly": 12}
@@ -53,10 +53,10 @@ def lasting(length: int) -> Spans:
 SPANS: dict[Period, Spans] = {"daily": daily, "monthly": monthly}
 
 
-def history_of(snapshot: Snapshot, rules: HistoryRules) -> MarketHistory:
+def history_of(snapshot: Snapshot, rules: HistoryRules) -> QuoteHistory:
     last = min(snapshot.today, (rules.until or date.max).toordinal())
     first = max((rules.since or date.min).toordinal(), last - (rules.lookback_days or last))
-    return MarketHistory(snapshot.history, first, last, rules.suspect_ticks == "drop")
+    return QuoteHistory(snapshot.history, first, last, rules.suspect_ticks == "drop")
 
 
 class HistorySample:

@@ -115,7 +115,7 @@ def _suspects(values: Floats, least_jump: float) -> Ints:
     return found[jumps[found] > _TIMES_USUAL * usual] + 1
 
 
-class MarketHistory:
+class QuoteHistory:
     """The market's history from day `first` to day `last`."""
 
     def __init__(self, texts: HistoryTexts, first: int, last: int, drops_suspects: bool = True) -> None:

@@ -2,7 +2,7 @@ import pytest
 from importing import reading, save, sent
 
 from kronevagt import prepayment_fit
-from kronevagt.pricing.mortgage.inputs import DebtorBand
+from kronevagt.pricing.mortgage.inputs import LoanSizeBand
 
 FIRST, SECOND = "DK0000000011", "DK0000000029"
 
@@ -42,7 +42,7 @@ def test_each_series_becomes_one_event(tmp_path):
 def test_a_count_of_nine_stands_for_one_to_nine(tmp_path, debt, size):
     (path,), said = saved(tmp_path, entry(band=4, debts=(debt, 0), counts=(9, 0))), []
     found = prepayment_fit.read_debtors(path, reading(), said.append)
-    assert found == {FIRST: (DebtorBand(debt, pytest.approx(size, abs=1)),)}
+    assert found == {FIRST: (LoanSizeBand(debt, pytest.approx(size, abs=1)),)}
     assert "A count of 9 stands for 1 to 9 loans" in said[0]
 
 

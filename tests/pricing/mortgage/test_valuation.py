@@ -11,8 +11,8 @@ from tree_analysis import analyse
 from kronevagt.pricing.mortgage.figures import SHIFTS_BP
 from kronevagt.pricing.mortgage.inputs import (
     ILLUSTRATIVE,
-    DebtorBand,
     LoanGroup,
+    LoanSizeBand,
     MortgageSeries,
     Prepayment,
     Volatility,
@@ -70,7 +70,7 @@ def test_rational_borrowers_give_quantlibs_callable_bond(coupon_pct, maturity, v
 def test_with_no_volatility_it_is_the_annexs_steps_done_by_hand():
     groups = (LoanGroup(0, 0.06), LoanGroup(1e6, 0.03))
     behaviour = Prepayment(groups, 2.5, 0.7, 0.4, 0.2, fixed_cost=9_000, cost_rate=0.004, debtor_spread=0.005)
-    one = series(8, "2010-10-01", prepayment=behaviour, debtors=(DebtorBand(1, 4e5), DebtorBand(3, 2e6)))
+    one = series(8, "2010-10-01", prepayment=behaviour, debtors=(LoanSizeBand(1, 4e5), LoanSizeBand(3, 2e6)))
     days, payments = one.flows.payments(8)
     years, debts = (days - TODAY) / 365, one.flows.outstanding[4:]
     discounts = CURVE.factors(days - TODAY)[0]
@@ -108,7 +108,7 @@ def test_small_loans_a_debtor_spread_and_burn_out_each_slow_prepayment():
         return flows_of(series(7, **more)).prepaid[0, 0]
 
     usual = first_rate()
-    assert first_rate(debtors=(DebtorBand(1, 150_000),)) < usual < first_rate(debtors=(DebtorBand(1, 2e7),))
+    assert first_rate(debtors=(LoanSizeBand(1, 150_000),)) < usual < first_rate(debtors=(LoanSizeBand(1, 2e7),))
     assert first_rate(prepayment=replace(ILLUSTRATIVE, debtor_spread=0.005)) < usual
     # With half of the alert and sqrt(1/2) of the slow left.
     alert, slow = 0.75 * 0.5, 0.25 * 0.5**0.5
@@ -203,7 +203,7 @@ def test_the_last_days(day, payments):
 
 
 def test_a_drawing_takes_loans_away_and_leaves_the_others_as_large():
-    small = {"debtors": (DebtorBand(1, 200_000),), "pool_factor": 1}
+    small = {"debtors": (LoanSizeBand(1, 200_000),), "pool_factor": 1}
     terms = bond(6)
     few, many = (MortgageSeries(CashFlows(terms, {JANUARY: pct}), drawn_pct={JANUARY: pct}, **small) for pct in (1, 60))
     assert flows_of(many).prepaid == pytest.approx(flows_of(few).prepaid, abs=1e-12)
