@@ -60,3 +60,6 @@ class Effect:
             "status": bounds.status(after, used_pct),
             "blocks": blocks,
         }
+
+
+UNMOVED = Move()

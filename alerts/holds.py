@@ -9,7 +9,6 @@ from decimal import Decimal
 from kronevagt.book.postings import NEW_DEAL, Posting
 from kronevagt.book.totals.running import Row
 from kronevagt.book.trades.book import Book
-from kronevagt.book.trades.dependencies import instruments_of
 from kronevagt.models.errors import InvalidEvent, Missing
 from kronevagt.models.events.trading import TradeEvent
 from kronevagt.models.products.terms import Trade
@@ -56,7 +55,7 @@ class ActiveHold:
 
     @property
     def instruments(self) -> set[str]:
-        return {name for trade in self.basket for name in instruments_of(trade)}
+        return {name for trade in self.basket for name in trade.instruments}
 
 
 class Holds:

@@ -88,8 +88,7 @@ class BookMonitor:
     def _review(self, cause: Cause, trade: str | None = None, changed_limits: Collection[str] = ()) -> None:
         if self.rows.totals is not self.book.holdings.totals:
             self._bind()
-        if self.rows.has_ratios:
-            self.rows.read_intensities()
+        self.rows.read_ratios()
         self.breaches.review(cause, trade, changed_limits)
 
     def next_due(self) -> datetime:

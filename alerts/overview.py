@@ -9,11 +9,11 @@ from operator import itemgetter
 from kronevagt.alerts.checks.mortgages import quote_behind
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.positions.holdings import BY_CURRENCY, Holdings
-from kronevagt.book.totals.measures import OWNED
 from kronevagt.book.totals.running import Row
 from kronevagt.models.errors import Missing
 from kronevagt.models.limits.limit import Limit
 from kronevagt.models.overview import CurrencyTotals, JobAge, LimitInForce, Overview, QuoteAge
+from kronevagt.models.products.roles import OWNED
 
 MOST_ROWS = 50  # Of each limit.
 MOST_LISTED = 200

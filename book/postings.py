@@ -4,11 +4,12 @@ Quantities are integers, so a trade can be taken out again without a trace, on a
 """
 
 from decimal import Decimal
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from kronevagt.book.market.reference import Reference
 from kronevagt.models.fields import MAX_DECIMALS
-from kronevagt.models.products.names import ProductName
+from kronevagt.models.products.catalogue import ProductName
+from kronevagt.models.products.roles import BOND_ROLES, PAID_BOND_ROLES, ROLE_WHEN_DUE, PositionRole
 
 # An amount and a factor each have MAX_DECIMALS places, so a quantity holds their product exactly.
 PLACES: int = 10**MAX_DECIMALS
@@ -16,60 +17,6 @@ ONE = PLACES * PLACES
 HUNDREDTH = ONE // 100
 
 NEW_DEAL = "(new"  # Starts the name of a deal that is only being checked.
-
-# A role decides how a lot is valued and which measures it counts in. These are what the book owns or owes:
-OwnedRole = Literal[
-    "cash",
-    "payment",  # Cash that is due later, and as good as paid.
-    "receipt",  # Cash that comes too late to be counted on at once.
-    "bond",
-    "deposit",
-    "debt",
-    "spot_leg",
-    "forward_leg",
-    "swap_leg",
-    "reset",  # Never paid: a pair of them is worth a coupon that is not yet fixed.
-    "correspondent",
-    "claim",
-    "balance",
-    "share",
-    "gold",
-    "lent_gold",
-    "future",
-    "future_cost",  # The price struck, which the future's own is set against.
-    "delivered_future",  # No nominal is left, only the final price.
-    "debenture",
-    "right_to_prepay",
-]
-# These have no part in its value, and only serve a measure:
-ShadowRole = Literal[
-    "unfreed_credit",  # Offsets a late-settling sale in credit exposure.
-    "forward_credit",  # One for each forward, since its credit exposure is not linear in its legs.
-    "swap_credit",
-    "collateral",
-    "secured_cash",
-    "lent",  # Bonds that a borrower must hand back.
-    "pledged",  # Bonds that a lender of cash must hand back.
-    "encumbered",  # Either of those, taken out of liquidity.
-    "settlement",
-    "commitment",
-    "programme",
-    "outstanding",  # All of an issue, whoever holds it.
-    "ticket",
-]
-Role = OwnedRole | ShadowRole
-
-_PAID_BONDS: frozenset[Role] = frozenset({"bond", "debenture"})
-# Their quantity is an original nominal, and `claim` says which payments are left.
-BOND_ROLES = _PAID_BONDS | {
-    "unfreed_credit",
-    "collateral",
-    "lent",
-    "pledged",
-    "encumbered",
-    "outstanding",
-    "right_to_prepay",
-}
 
 
 class SwapFlow(NamedTuple):
@@ -83,7 +30,7 @@ class SwapFlow(NamedTuple):
 class PositionKey(NamedTuple):
     """The first ROUTED fields, and how far off its dates are, decide which totals it counts in."""
 
-    role: Role
+    role: PositionRole
     product: ProductName
     portfolio: str
     currency: str
@@ -133,14 +80,14 @@ def advance(position: PositionKey, quantity: int, today: int, reference: Referen
         return [(gold_position(position.portfolio), quantity)] if position.role == "lent_gold" else []
     if position.role == "reset":  # Its coupon's fixing has not come. It waits, undiscounted, for its twin to cancel it.
         return [(position._replace(curve="", due=0, matures=0), quantity)]
-    if position.role == "future":
-        return [(position._replace(role="delivered_future", curve="", due=0), quantity)]
+    if position.role in ROLE_WHEN_DUE:
+        return [(position._replace(role=ROLE_WHEN_DUE[position.role], curve="", due=0), quantity)]
     cash = cash_position(position.portfolio, position.currency)
     if position.role not in BOND_ROLES:
         return [(cash, quantity)]
     flows = reference.instruments[position.instrument].flows
     claim, postings = flows.unpaid_claim(today), []
-    if position.role in _PAID_BONDS:
+    if position.role in PAID_BOND_ROLES:
         postings.append((cash, quantity // PLACES * sum(map(factor, flows.amounts[position.claim : claim]))))
     if claim < len(flows.amounts):
         pay_day = flows.pay_days[claim // 2]

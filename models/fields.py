@@ -4,7 +4,7 @@ import re
 from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StrictStr
@@ -168,6 +168,9 @@ WeightPct = Annotated[float, Field(ge=0, le=1_250), NOT_BOOL]
 
 
 class BaseEvent(Model):
+    if TYPE_CHECKING:
+        type: str  # Each event declares it as a literal.
+
     time: Time | None = Field(None, description="RFC 3339. Live, it defaults to the time of receipt.")
     meta: dict[str, Any] | None = Field(None, description="Free; journalled and never read.")
 

@@ -5,7 +5,7 @@ from typing import Literal
 from typing_extensions import TypedDict
 
 from kronevagt.models.events.jobs import JobKind
-from kronevagt.models.limits.limit import MeasureName
+from kronevagt.models.limits.measures import MeasureName
 from kronevagt.models.results import Breach, JournalPosition, LimitRow, Request, TradingMode
 
 

@@ -7,8 +7,8 @@ from typing_extensions import TypedDict
 from kronevagt.models.errors import Needed
 from kronevagt.models.events.controls import Action, Mode
 from kronevagt.models.events.mortgage import MortgageFlag
-from kronevagt.models.limits.limit import MeasureName
-from kronevagt.models.products.names import HoldingKind, ProductName
+from kronevagt.models.limits.measures import MeasureName
+from kronevagt.models.products.catalogue import HoldingKind, ProductName
 
 Status = Literal["ok", "warning", "breach"]
 Cause = Literal["active", "passive", "limit_change"]

@@ -8,9 +8,8 @@ from kronevagt.book.benchmarks.composition import Composition, compose_on
 from kronevagt.book.benchmarks.ladders import Ladder, country_of, ladder_of
 from kronevagt.book.market.changes import MarketChanges
 from kronevagt.book.postings import ONE
-from kronevagt.book.products.trades import postings_of
+from kronevagt.book.products.table import postings_of
 from kronevagt.book.totals.groupings import Grouping
-from kronevagt.book.totals.measures import OWNED
 from kronevagt.book.totals.running import Row
 from kronevagt.book.trades.book import Book, read_version
 from kronevagt.models.errors import InvalidEvent
@@ -18,6 +17,7 @@ from kronevagt.models.events.benchmarks import Benchmark, Benchmarks
 from kronevagt.models.events.trading import Cancel, TradeEvent
 from kronevagt.models.limits.conditions import Where
 from kronevagt.models.products.outright import CashTrade
+from kronevagt.models.products.roles import OWNED
 from kronevagt.models.products.terms import Trade
 
 MOST_LOADED = 50  # In a day. Each is valued at every scrape.

@@ -10,7 +10,8 @@ from kronevagt.book.totals.running import Move, Row
 from kronevagt.models.errors import some_of
 from kronevagt.models.events.benchmarks import Benchmark
 from kronevagt.models.limits.conditions import Where
-from kronevagt.models.limits.limit import Limit, segment_names
+from kronevagt.models.limits.keys import segment_names
+from kronevagt.models.limits.limit import Limit
 from kronevagt.models.results import Reason
 
 Current = Mapping[str, Composition]
@@ -33,6 +34,11 @@ def years_of(composition: Composition) -> float | None:
     return 100 * sum(composition.tactical_split.values()) / size if size >= 1 else None
 
 
+def _is_in_years(limit: Limit) -> bool:
+    """A limit is relative either to its benchmark's modified duration, or to its krone duration."""
+    return limit.definition.unit == "years"
+
+
 def _decimal(value: float | None, places: int = 2) -> Decimal | str:
     return "unlimited" if value is None else Decimal(f"{value:.{places}f}")
 
@@ -46,7 +52,7 @@ def in_figures(limit: Limit, current: Current) -> Limit:
     where, total = limit.where or Where(), sum(composition.tactical_split.values())
     where = where.model_copy(update={"portfolio": where.portfolio or [composition.benchmark.portfolio]})
     stated: dict[str, Any] = {"where": where, "neutral": _decimal(total)}
-    if limit.measure == "modified_duration":
+    if _is_in_years(limit):
         stated["neutral"] = _decimal(years_of(composition), 6)
     elif limit.segments:
         neutral = by_segment(composition, limit.segments) | {"default": 0}
@@ -58,7 +64,7 @@ def in_figures(limit: Limit, current: Current) -> Limit:
 
 def follows_size(limit: Limit, benchmark: Benchmark) -> bool:
     """Whether its bounds depend on what the portfolio is worth."""
-    if limit.measure == "modified_duration":
+    if _is_in_years(limit):
         return benchmark.modified_duration is None
     return benchmark.modified_duration is not None or bool(limit.segments and benchmark.money_market_min is not None)
 
@@ -70,7 +76,7 @@ def why_unmeasured(limit: Limit, current: Current) -> str | None:
         return f"the book has no such benchmark; have {some_of(current)}"
     if composition.problems:
         return f"it cannot be built. {'. '.join(composition.problems)}"
-    is_undefined = limit.measure == "modified_duration" and years_of(composition) is None
+    is_undefined = _is_in_years(limit) and years_of(composition) is None
     return "its portfolio is worth nothing, so it has no modified duration" if is_undefined else None
 
 
@@ -82,7 +88,5 @@ def unmeasured(in_force: Sequence[Limit], current: Current) -> dict[int, tuple[L
 def faults_of(moves: dict[Row, Move], lacking: dict[int, tuple[Limit, str]]) -> Iterator[Reason]:
     for grouping, (limit, why) in lacking.items():
         own = (move for row, move in moves.items() if row.grouping == grouping)
-        if any(
-            limit.measure == "modified_duration" or abs(move.booked) >= max(limit.tolerance * 100, 1) for move in own
-        ):
+        if any(_is_in_years(limit) or abs(move.booked) >= max(limit.tolerance * 100, 1) for move in own):
             yield Reason(code="missing_benchmark", message=f"{limit.id} is relative to {limit.benchmark}, and {why}")

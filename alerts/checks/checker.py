@@ -18,13 +18,13 @@ from kronevagt.alerts.holds import Holds, basket_postings, trade_day_of
 from kronevagt.alerts.jobs.cache import CalculationCache
 from kronevagt.alerts.jobs.figures import JobFigures
 from kronevagt.alerts.limits.rows import LimitRows
-from kronevagt.alerts.measures.footprints import lacking_figures
 from kronevagt.book.postings import Posting
-from kronevagt.book.totals.running import IN_ORDER, Move, Row
+from kronevagt.book.totals.running import IN_ORDER, Row
 from kronevagt.book.trades.book import Book
 from kronevagt.models.errors import InvalidEvent, MarketDataId, Missing, Needed, some_of
 from kronevagt.models.fields import MAX_AMOUNT
-from kronevagt.models.limits.limit import JobMeasureName, Limit
+from kronevagt.models.limits.limit import Limit
+from kronevagt.models.limits.measures import JobMeasureName
 from kronevagt.models.products.terms import Trade
 from kronevagt.models.results import Added, MovedRow, Reason, ReasonCode, TradingMode, Verdict
 
@@ -96,8 +96,8 @@ class Checker:
             return failing_closed(*faults, Reason(code="invalid_check", message=str(error)))
         reached = self._effects.of(moves)
         effects = [effect for effect in reached if effect.speaks and effect.is_moved]
-        if self._rows.has_footprints:
-            faults += self._lacking_figures(moves)
+        if self._rows.has_inputs:
+            faults += self._effects.missing_data(moves, self._book.holdings.settings)
         if self.without_benchmark:
             faults += faults_of(moves, self.without_benchmark)
         if not self._freshness.is_all_fresh(now):
@@ -193,20 +193,6 @@ class Checker:
                 postings += self.tickets.of(trade, day, place)
         return postings
 
-    def _lacking_figures(self, moves: dict[Row, Move]) -> list[Reason]:
-        least_pct, totals = self._book.holdings.settings.climate.min_coverage_pct, self._rows.totals
-        all_bounds = (
-            row_bounds
-            for row in moves
-            if (row_bounds := self._rows.row_bounds(row)) and not row_bounds.fixed.is_unlimited
-        )
-        found = (
-            lacking_figures(row_bounds.fixed.limit, row_bounds.summed, moves, totals, least_pct)
-            for row_bounds in all_bounds
-            if row_bounds.summed
-        )
-        return list(filter(None, found))
-
     def _relied_on(self, effects: list[Effect]) -> list[Row]:
         """The rows that the trade moves, and the bases of their bounds."""
         rows = []
@@ -214,7 +200,7 @@ class Checker:
             row_bounds, push = self._rows.row_bounds(effect.row), effect.push
             # A duration is rounded, and on stale data nobody knows whether the move would show.
             if (effect.speaks and effect.is_moved) or (
-                row_bounds and row_bounds.ratio and abs(push.exact) > push.rounding
+                row_bounds and row_bounds.evaluator.may_hide_a_move and abs(push.exact) > push.rounding
             ):
                 rows += [effect.row, row_bounds.base] if row_bounds and row_bounds.base else [effect.row]
         return rows
@@ -261,8 +247,8 @@ def _rounded_down(trade: Trade, size: float) -> float:
     """To whole contracts, or to hundredths."""
     if size <= 0:
         return 0.0
-    steps, (numerator, denominator) = 1 if trade.kind == "future" else 100, size.as_integer_ratio()
-    return numerator * steps // denominator / steps
+    steps, (numerator, denominator) = 10**trade.size_decimals, size.as_integer_ratio()
+    return float(numerator * steps // denominator / steps)
 
 
 def _no_fixing(name: str) -> str:

@@ -5,26 +5,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from kronevagt.alerts.bounds import Bounds, share_of
-from kronevagt.alerts.effect import Effect
+from kronevagt.alerts.effect import UNMOVED, Effect
 from kronevagt.alerts.holds import Holds
 from kronevagt.alerts.limits.row_bounds import RowBounds
 from kronevagt.alerts.limits.rows import LimitRows
-from kronevagt.alerts.measures.durations import (
-    DurationInputs,
-    held_towards,
-    hundredths_of_years,
-    is_past,
-    push_further,
-    push_on,
-    sides,
-    turns_while_worthless,
-)
-from kronevagt.alerts.measures.footprints import TO_HUNDREDTHS, FootprintInputs, intensity, push_and_room
+from kronevagt.alerts.measures.evaluator import RowCheck
 from kronevagt.book.totals.running import IN_ORDER, Move, Row
-from kronevagt.models.limits.limit import INTENSITIES
+from kronevagt.models.events.settings import BookSettings
+from kronevagt.models.results import Reason
 
 ROWS_THROUGH_A_BASE = 10  # A trade that moves a base moves every row on it. Each limit's tightest decide.
-_UNMOVED = Move()
 
 
 class Effects:
@@ -38,19 +28,24 @@ class Effects:
         for row in sorted(self._reached(moves, bases) if bases else moves, key=IN_ORDER):
             if (row_bounds := rows.row_bounds(row)) is None:
                 continue
-            if (
-                row_bounds.summed
-                and row_bounds.fixed.limit.measure in INTENSITIES
-                and not row_bounds.fixed.is_unlimited
-            ):
-                effects.append(self._on_an_intensity(row, row_bounds.fixed, row_bounds.summed, moves))
-            elif row_bounds.ratio:
-                effects += self._on_a_duration(row, row_bounds.fixed, row_bounds.ratio, moves)
+            if row_bounds.evaluator.is_ratio:
+                effects += row_bounds.evaluator.effects(self._row_check(row, row_bounds, moves))
             elif row_bounds.base:
                 effects += self._on_a_base(row, row_bounds, moves)
             elif not row_bounds.fixed.is_unlimited:
                 effects.append(self._fixed(row, row_bounds.fixed, moves[row]))
         return effects
+
+    def missing_data(self, moves: dict[Row, Move], settings: BookSettings) -> Iterator[Reason]:
+        """Yields why any of the moved rows cannot be measured."""
+        for row in moves:
+            row_bounds = self._rows.row_bounds(row)
+            if row_bounds and row_bounds.inputs and not row_bounds.fixed.is_unlimited:
+                check = self._row_check(row, row_bounds, moves)
+                yield from filter(None, [row_bounds.evaluator.missing_data(check, settings)])
+
+    def _row_check(self, row: Row, row_bounds: RowBounds, moves: dict[Row, Move]) -> RowCheck:
+        return RowCheck(row, row_bounds.fixed, row_bounds.inputs, moves, self._rows.totals, self._holds)
 
     def _reached(self, moves: dict[Row, Move], bases: list[Row]) -> set[Row]:
         rows, reached = self._rows, set(moves)
@@ -69,49 +64,15 @@ class Effects:
         room = bounds.high - before if upwards else before - bounds.low
         return Effect(row, bounds, before, held, step, upwards, push, room)
 
-    def _on_an_intensity(self, row: Row, bounds: Bounds, summed: FootprintInputs, moves: dict[Row, Move]) -> Effect:
-        values, above, below = self._rows.totals.values, moves[summed.weighted], moves[summed.covered]
-        held = self._holds.held_on_share(summed.weighted, summed.covered, bounds.high / TO_HUNDREDTHS, 1)
-        weighted, covered = values[summed.weighted.number] + held[0], values[summed.covered.number] + held[1]
-        before = intensity(weighted, covered)
-        step = intensity(weighted + above.booked, covered + below.booked) - before
-        push, room = push_and_room(weighted, covered, (above, below), bounds.high)
-        return Effect(row, bounds, before, before - values[row.number], step, step > 0, push, room)
-
-    def _on_a_duration(self, row: Row, bounds: Bounds, ratio: DurationInputs, moves: dict[Row, Move]) -> list[Effect]:
-        """One for each bound. The row is in years, and its push and room are in money."""
-        values, effects = self._rows.totals.values, []
-        above, below = (moves.get(part, _UNMOVED) for part in ratio)
-        booked = values[ratio.duration.number], values[ratio.value.number]
-        for sign, share in sides(bounds):
-            held = held_towards(sign, share, ratio, self._holds)
-            duration, value = booked[0] + held[0], booked[1] + held[1]
-            before = hundredths_of_years(duration, value)
-            step = hundredths_of_years(duration + above.booked, value + below.booked) - before
-            push, room = push_on(sign, share, above, below), sign * (share * value - duration)
-            if turns_while_worthless(sign, (duration, value), above, below):
-                push, room = push_on(sign, 0, above, below), -sign * duration
-            push.booked = max(sign * step, 0.0)
-            if has_no_room := is_past(sign, share, duration, value):  # The holds may be taken up, or lapse.
-                pushes = (push_further(sign, share, totals, above, below) for totals in ((duration, value), booked))
-                push, room = max(pushes, key=lambda each: (each.booked, each.exact)), min(room, 0.0)
-            if value <= 0 < value + below.booked:  # A row's first holdings must lie within its bounds.
-                push.booked = abs(step) + 1
-            if has_no_room and push.booked:
-                push.exact = push.gross
-            effects.append(Effect(row, bounds, before, before - values[row.number], step, sign > 0, push, room))
-        effects.sort(key=lambda effect: (not effect.exceeds, not effect.push.booked))
-        return [replace(effect, speaks=effect is effects[0]) for effect in effects]
-
     def _on_a_base(self, row: Row, row_bounds: RowBounds, moves: dict[Row, Move]) -> list[Effect]:
         """Each bound is a straight line in the trade's size, so there is an effect for each that it nears."""
         assert row_bounds.base is not None
         move, base_move = (
-            moves.get(row, _UNMOVED),
-            _UNMOVED if row_bounds.is_passive else moves.get(row_bounds.base, _UNMOVED),
+            moves.get(row, UNMOVED),
+            UNMOVED if row_bounds.is_passive else moves.get(row_bounds.base, UNMOVED),
         )
         is_its_own = bool(row_bounds.base.parts) and row_bounds.low_pct is not None
-        if move is _UNMOVED and (base_move is _UNMOVED or not (is_its_own or self._is_in_use(row))):
+        if move is UNMOVED and (base_move is UNMOVED or not (is_its_own or self._is_in_use(row))):
             return []
         base_after = self._rows.totals.values[row_bounds.base.number] + base_move.booked
         fixed = self._fixed(row, row_bounds.fixed, move)
@@ -124,9 +85,9 @@ class Effects:
         if math.isfinite(fixed.room) and fixed.push.exact > 0:
             pushing.append(fixed)
         pushing.sort(key=lambda e: (not e.exceeds, not e.is_outward, max(e.room, e.ignored) / e.push.exact))
-        effects = pushing or [replace(fixed, push=_UNMOVED, room=math.inf)]
+        effects = pushing or [replace(fixed, push=UNMOVED, room=math.inf)]
         for effect in effects:
-            effect.is_direct, effect.speaks = move is not _UNMOVED, effect is effects[0]
+            effect.is_direct, effect.speaks = move is not UNMOVED, effect is effects[0]
         return effects
 
     def _is_in_use(self, row: Row) -> bool:

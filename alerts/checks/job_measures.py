@@ -16,7 +16,7 @@ from kronevagt.book.postings import Posting
 from kronevagt.book.totals.running import Move, Row
 from kronevagt.book.trades.book import Book
 from kronevagt.models.fields import MAX_AMOUNT
-from kronevagt.models.limits.limit import PART_OF_MEASURE, JobMeasureName
+from kronevagt.models.limits.measures import PART_OF_MEASURE, JobMeasureName
 from kronevagt.models.products.terms import Trade
 from kronevagt.models.results import Added, Reason, ReasonCode
 

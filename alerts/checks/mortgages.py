@@ -7,7 +7,6 @@ from typing import Literal, NamedTuple
 from kronevagt.book.market.mortgage.state import Mortgages
 from kronevagt.book.positions.holdings import Holdings
 from kronevagt.book.statements.callables import by_flag, flags_of
-from kronevagt.book.trades.dependencies import instruments_of
 from kronevagt.models.events.mortgage import MortgageFlag
 from kronevagt.models.products.terms import Trade
 from kronevagt.models.results import ReasonCode
@@ -49,7 +48,7 @@ def unusable_inputs(mortgages: Mortgages, names: Collection[str], oldest: dateti
 
 
 def flags_of_trades(holdings: Holdings, trades: Iterable[Trade]) -> dict[str, list[MortgageFlag]]:
-    names = (name for trade in trades for name in instruments_of(trade) if name in holdings.market.mortgages.bonds)
+    names = (name for trade in trades for name in trade.instruments if name in holdings.market.mortgages.bonds)
     return {name: flags for name in names if (flags := flags_of(holdings, name))}
 
 

@@ -7,10 +7,11 @@ from kronevagt.alerts.effect import Effect
 from kronevagt.alerts.holds import Holds
 from kronevagt.alerts.limits.rows import LimitRows
 from kronevagt.book.postings import HUNDREDTH, PositionKey, Posting, gold_position
+from kronevagt.book.products.table import PRODUCT_OF_KIND
 from kronevagt.book.trades.book import Book
 from kronevagt.models.products.terms import Trade
 
-_ROLE_OF_KIND = {"bond": "bond", "shares": "share", "gold": "gold", "future": "future"}
+_ROLE_OF_KIND = {kind: product.closes for kind, product in PRODUCT_OF_KIND.items() if product.closes}
 _Position = tuple[str, str, str]
 
 

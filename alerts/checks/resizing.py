@@ -11,7 +11,7 @@ from kronevagt.alerts.bounds import Bounds
 from kronevagt.alerts.checks.checker import Answer, failing_closed
 from kronevagt.alerts.checks.freshness import Freshness
 from kronevagt.alerts.checks.verdicts import Waiver, judge
-from kronevagt.alerts.effect import Effect
+from kronevagt.alerts.effect import UNMOVED, Effect
 from kronevagt.alerts.holds import Holds, basket_postings
 from kronevagt.alerts.limits.row_bounds import FIRST, RowBounds
 from kronevagt.alerts.limits.rows import LimitRows
@@ -25,7 +25,6 @@ from kronevagt.models.products.terms import Trade
 from kronevagt.models.results import Reason
 
 _OF_A_CHECK_MADE = {"limit_exceeded", "limit_warning", "soft_limit_exceeded", "overridden", "reduce_only"}
-_UNMOVED = Move()
 _GROWTH, _PRECISION = 16, 1e-4  # Of the search for the largest size. Each step composes the benchmark anew.
 
 
@@ -105,7 +104,7 @@ class Resizing:
         for name in resized:
             last = max((place for place, trade in enumerate(trades, 1) if benchmarks.resizes(name, trade)), default=0)
             own = moves if last == len(trades) else self._moves(trades[:last]) if last else {}
-            added = own.get(benchmarks.size_row(name), _UNMOVED).booked
+            added = own.get(benchmarks.size_row(name), UNMOVED).booked
             for held in (None, *self._held(name)):
                 old, was_built = self._at(name, held)
                 new, is_built = self._at(name, added + (held or 0) if last else held)
@@ -131,14 +130,14 @@ class Resizing:
     ) -> Iterator[Effect]:
         values = self._rows.totals.values
         for sign, share in sides(bounds):
-            if ratio := row_bounds.ratio:
+            if ratio := row_bounds.inputs:
                 held = held_towards(sign, share, ratio, self._holds)
                 totals = [values[part.number] + more for part, more in zip(ratio, held, strict=True)]
-                ends = (total + moves.get(part, _UNMOVED).booked for part, total in zip(ratio, totals, strict=True))
+                ends = (total + moves.get(part, UNMOVED).booked for part, total in zip(ratio, totals, strict=True))
                 before = hundredths_of_years(*totals)
                 step = hundredths_of_years(*ends) - before
             else:
-                before, step = values[row.number] + self._holds.held(row, sign > 0), moves.get(row, _UNMOVED).booked
+                before, step = values[row.number] + self._holds.held(row, sign > 0), moves.get(row, UNMOVED).booked
             old, new = (row_bounds.fixed.high, bounds.high) if sign > 0 else (row_bounds.fixed.low, bounds.low)
             push, room = sign * (step - (new - old)), sign * (old - before)
             yield Effect(row, bounds, before, before - values[row.number], step, sign > 0, Move(push, push), room)

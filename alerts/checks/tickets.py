@@ -7,13 +7,14 @@ from kronevagt.alerts.bounds import Bounds
 from kronevagt.alerts.limits.row_bounds import FIRST
 from kronevagt.alerts.limits.rows import LimitRows
 from kronevagt.book.postings import HUNDREDTH, PositionKey, Posting
-from kronevagt.book.products.trades import ticket_of
+from kronevagt.book.products.table import ticket_of
 from kronevagt.book.totals.attributes import test_of
 from kronevagt.book.totals.groupings import Grouping
 from kronevagt.book.trades.book import Book
 from kronevagt.models.events.trading import TradeEvent
 from kronevagt.models.limits.conditions import PartyConditions
-from kronevagt.models.limits.limit import Key, Limit, key_name
+from kronevagt.models.limits.keys import Key, key_name
+from kronevagt.models.limits.limit import Limit
 from kronevagt.models.products.outright import Outright
 from kronevagt.models.products.terms import Trade
 
@@ -30,9 +31,9 @@ class Oversized(NamedTuple):
 class Tickets:
     def __init__(self, book: Book, rows: LimitRows) -> None:
         self._book, self._rows = book, rows
-        self._numbers = [number for number, limit in enumerate(rows.limits) if limit.measure == "ticket"]
+        self._numbers = [number for number, limit in enumerate(rows.limits) if limit.definition.is_per_trade]
         self._on_settlement = [
-            number for number, limit in enumerate(rows.limits) if limit.measure == "settlement_exposure"
+            number for number, limit in enumerate(rows.limits) if "settlement" in limit.definition.roles
         ]
         self.are_limited = bool(self._numbers)
 

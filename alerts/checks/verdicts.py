@@ -7,7 +7,7 @@ from kronevagt.alerts.effect import Effect
 from kronevagt.book.postings import NEW_DEAL
 from kronevagt.models.errors import plain
 from kronevagt.models.events.settings import BookSettings
-from kronevagt.models.limits.limit import FOOTPRINT_MEASURES, INTENSITIES, Limit
+from kronevagt.models.limits.limit import Limit
 from kronevagt.models.results import MovedRow, Reason, Verdict
 
 
@@ -48,11 +48,9 @@ def judge(
 
 
 def _unit(limit: Limit, settings: BookSettings) -> str:
-    if limit.measure == "modified_duration":
-        return "years"
-    if limit.measure in INTENSITIES:
-        return f"t CO2e per {settings.climate.footprint_currency} million"
-    return "t CO2e" if limit.measure in FOOTPRINT_MEASURES else settings.base_currency
+    intensity = f"t CO2e per {settings.climate.footprint_currency} million"
+    words = {"money": settings.base_currency, "tonnes": "t CO2e", "intensity": intensity}
+    return words.get(limit.definition.unit, limit.definition.unit)
 
 
 def _named(row: MovedRow) -> str:

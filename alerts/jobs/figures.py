@@ -13,7 +13,9 @@ from kronevagt.book.totals.running import Row
 from kronevagt.book.trades.book import Book
 from kronevagt.models.errors import InvalidEvent, Missing
 from kronevagt.models.events.trading import TradeEvent
-from kronevagt.models.limits.limit import PART_OF_MEASURE, JobMeasureName, Key, Limit
+from kronevagt.models.limits.keys import Key
+from kronevagt.models.limits.limit import Limit
+from kronevagt.models.limits.measures import PART_OF_MEASURE, JobMeasureName
 
 Version = tuple[TradeEvent, int] | None  # A trade as it is booked, with its trade day.
 

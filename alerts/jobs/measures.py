@@ -13,7 +13,7 @@ from kronevagt.alerts.jobs.schedule import JobState
 from kronevagt.book.positions.holdings import Holdings
 from kronevagt.book.postings import Posting
 from kronevagt.book.statements.exposures import snapshot_of_trades
-from kronevagt.models.limits.limit import JobMeasureName
+from kronevagt.models.limits.measures import JobMeasureName
 from kronevagt.pricing.risk.basis import VarBasis
 
 ByPart = dict[str, Terms]

@@ -10,7 +10,7 @@ from cronsim import CronSim
 
 from kronevagt.models.errors import InvalidEvent, some_of
 from kronevagt.models.events.jobs import Job, Result, RunCause
-from kronevagt.models.limits.limit import JobMeasureName
+from kronevagt.models.limits.measures import JobMeasureName
 
 MAX_REQUESTS_WAITING = 10
 LEFT_OUT = "left out"  # What is assumed of a part that has come to count, with holdings that no result has.

@@ -6,13 +6,11 @@ from datetime import date
 from typing import NamedTuple
 
 from kronevagt.alerts.limits.row_bounds import FIRST, groupings_of, with_own_base
-from kronevagt.book.totals.measures import SUMS
 from kronevagt.book.trades.book import Book
 from kronevagt.models.errors import nearest, some_of
 from kronevagt.models.limits.limit import Limit
 from kronevagt.models.ratings import ranks_of
 
-_SIGNED = ("market_value", "net_currency", "gross_currency", "krone_duration", "liquidity")
 _RATING_CONDITIONS = ("min_rating", "min_fitch_individual", "min_fitch_support")
 
 
@@ -28,7 +26,7 @@ def findings_in_terms(limits: Sequence[Limit], today: int) -> Iterator[Finding]:
         for change in limit.temporary:
             if change.days[1] < today:
                 yield Finding(limit.id, f"A temporary bound ended on {change.effective_until}")
-        if limit.require and limit.measure in _SIGNED:
+        if limit.require and limit.definition.is_signed:
             yield Finding(limit.id, f"In {limit.measure}, one holding that fails `require` can offset another")
         if limit.warn_pct is not None and limit.warn_pct <= 1:
             yield Finding(limit.id, f"It warns from {limit.warn_pct:g} % of its bound: `warn_pct` is in per cent")
@@ -94,7 +92,7 @@ def findings_on_book(limits: Sequence[Limit], book: Book) -> Iterator[Finding]:
     for number, limit in enumerate(limits):
         yield from (Finding(limit.id, message) for message in _unknown_names(limit, known))
         yield from (Finding(limit.id, message) for message in _groups_off_the_grid(limit, book))
-        if limit.measure in (*SUMS, "convexity") and limit.measure != "ticket" and number not in matched:
+        if limit.definition.counts_holdings and number not in matched:
             yield Finding(limit.id, "It matches nothing that the book holds")
         elif id(limit) in bases and bases[id(limit)] not in matched:
             yield Finding(limit.id, "Its base matches nothing, so its shares are of zero")

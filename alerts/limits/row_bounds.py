@@ -2,73 +2,42 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from decimal import Decimal
 from typing import NamedTuple
 
 from kronevagt.alerts.bounds import Bounds, share_of
-from kronevagt.alerts.measures.durations import DurationInputs
-from kronevagt.alerts.measures.footprints import SUMMANDS, FootprintInputs
+from kronevagt.alerts.measures.evaluator import Evaluator
+from kronevagt.alerts.measures.table import EVALUATORS, evaluator_of
 from kronevagt.book.positions.holdings import BY_CURRENCY, Holdings
 from kronevagt.book.totals.attributes import attributes_of_party, test_of
 from kronevagt.book.totals.groupings import Grouping
 from kronevagt.book.totals.running import Row
 from kronevagt.models.limits.conditions import Where
-from kronevagt.models.limits.limit import (
-    CONVEXITY_SHIFT_BP,
-    DEAL_ATTRIBUTES,
-    FOOTPRINT_MEASURES,
-    INTENSITIES,
-    PART_OF_MEASURE,
-    Key,
-    Limit,
-    MeasureName,
-    bound_of,
-    key_name,
-    named_bound,
-    shift_names,
-)
+from kronevagt.models.limits.keys import Key, bound_of, key_name, named_bound
+from kronevagt.models.limits.limit import Limit
+from kronevagt.models.limits.measures import DEAL_ATTRIBUTES
 
 FIRST = len(BY_CURRENCY)  # The number of the first limit's grouping.
-_OF_A_RATIO: tuple[MeasureName, ...] = ("krone_duration", "market_value")
 
 
 def _grouping_of(limit: Limit) -> Grouping:
     per, keys = limit.per or [], limit.named_keys()
     standing = [key for key in keys if len(key) == len(per)] if per else [()]
-    if limit.measure == "ticket":
-        per, standing = list(dict.fromkeys([*per, "deal"])), []
-    if limit.measure in PART_OF_MEASURE:
-        standing = []  # No row is shown as zero for want of a figure.
     paths = sorted({key[0] for key in keys}) if per[:1] == ["portfolio"] else []
     exempt = [*(limit.unless or ()), *(limit.require or ())]
-    found = Grouping(
-        limit.measure, per, limit.where, exempt, limit.segments or (), [] if limit.pair else standing, paths
-    )
-    if limit.measure == "modified_duration":  # Nothing has no duration, so an empty row is not under its floor.
-        return replace(found, standing_keys=(), at_market_rates=True)
-    if limit.measure == "convexity":
-        shift_bp = limit.shift_bp or CONVEXITY_SHIFT_BP
-        both_ways = [(*key, name) for key in standing for name in shift_names(shift_bp)]
-        return replace(found, standing_keys=both_ways, shift_bp=shift_bp)
-    if limit.measure in FOOTPRINT_MEASURES:  # An intensity's own rows are set from those behind them.
-        return replace(found, summand="nothing" if limit.measure in INTENSITIES else "tonnes")
-    return found
+    plain = Grouping(limit.measure, per, limit.where, exempt, limit.segments or (), standing, paths)
+    return evaluator_of(limit).grouping(limit, plain)
 
 
-def _on_footprints(limits: Sequence[Limit]) -> list[Limit]:
-    return [limit for limit in limits if limit.measure in FOOTPRINT_MEASURES]
-
-
-def _on_durations(limits: Sequence[Limit]) -> list[Limit]:
-    return [limit for limit in limits if limit.measure == "modified_duration"]
+def _inputs_of(limit: Limit) -> list[Grouping]:
+    return evaluator_of(limit).inputs(_grouping_of(limit))
 
 
 def _base_grouping(limit: Limit) -> Grouping:
     base, own = limit.base, _grouping_of(limit)
     assert base is not None and base.measure is not None
     where, exempt = base.where, base.unless or []
-    if base.measure == "secured" and where is None:  # The same deals as the limit's, whatever it asks of the bonds.
+    if base.is_of_deals and where is None:  # The same deals as the limit's, whatever it asks of the bonds.
         where = Where.model_validate({name: wanted for name, wanted in limit.where or () if name in DEAL_ATTRIBUTES})
         is_of_deals = [all(v is None or name in DEAL_ATTRIBUTES for name, v in unless) for unless in own.exempt]
         exempt = [*exempt, *(unless for unless, keep in zip(own.exempt, is_of_deals, strict=True) if keep)]
@@ -82,10 +51,9 @@ def with_own_base(limits: Sequence[Limit]) -> list[Limit]:
 
 
 def groupings_of(limits: Sequence[Limit]) -> list[Grouping]:
-    """One for each limit, then one for each base, and then those behind each footprint and each modified duration."""
-    behind = (replace(_grouping_of(limit), summand=name) for limit in _on_footprints(limits) for name in SUMMANDS)
-    ratios = (replace(_grouping_of(limit), measure=name) for limit in _on_durations(limits) for name in _OF_A_RATIO)
-    return [*map(_grouping_of, limits), *map(_base_grouping, with_own_base(limits)), *behind, *ratios]
+    """Returns a grouping for each limit, then one for each base, and then the inputs that the evaluators ask for."""
+    inputs = (grouping for limit in limits for grouping in _inputs_of(limit))
+    return [*map(_grouping_of, limits), *map(_base_grouping, with_own_base(limits)), *inputs]
 
 
 class RowBounds(NamedTuple):
@@ -96,8 +64,8 @@ class RowBounds(NamedTuple):
     low_pct: float | None = None
     high_pct: float | None = None
     is_passive: bool = False
-    summed: FootprintInputs | None = None
-    ratio: DurationInputs | None = None
+    inputs: tuple[Row, ...] = ()  # The internal rows that the evaluator works this row out from.
+    evaluator: Evaluator = EVALUATORS["sum"]
 
     def at(self, base: float) -> Bounds:
         low = -math.inf if self.low_pct is None else share_of(self.low_pct, base, -1)
@@ -112,21 +80,18 @@ class BoundsResolver:
         self._limits = {limit.id: limit for limit in limits}
         self._base_of = {limit.id: number for number, limit in enumerate(with_own_base(limits), FIRST + len(limits))}
         first = FIRST + len(limits) + len(self._base_of)
-        self._behind = {limit.id: first + place * len(SUMMANDS) for place, limit in enumerate(_on_footprints(limits))}
-        first += len(self._behind) * len(SUMMANDS)
-        self._ratios = {limit.id: first + place * len(_OF_A_RATIO) for place, limit in enumerate(_on_durations(limits))}
+        self._inputs_of: dict[str, range] = {}  # By limit, the numbers of its input groupings.
+        for limit in limits:
+            self._inputs_of[limit.id] = numbers = range(first, first + len(_inputs_of(limit)))
+            first = numbers.stop
+        self.has_inputs = any(self._inputs_of.values())
         self.undescribed: set[str] = set()  # Parties that a grid would place, were they known.
 
     def row_bounds(self, limit: Limit, key: Key) -> RowBounds:
         row_bounds = self._lasting(limit, key)
-        if first := self._behind.get(limit.id):
-            row_bounds = row_bounds._replace(
-                summed=FootprintInputs(*(self._totals.row(first + n, key) for n in range(len(SUMMANDS))))
-            )
-        if first := self._ratios.get(limit.id):
-            row_bounds = row_bounds._replace(
-                ratio=DurationInputs(self._totals.row(first, key), self._totals.row(first + 1, key))
-            )
+        if numbers := self._inputs_of.get(limit.id):
+            inputs = tuple(self._totals.row(number, key) for number in numbers)
+            row_bounds = row_bounds._replace(evaluator=evaluator_of(limit), inputs=inputs)
         names = {None, *(key_name(key[:length]) for length in range(len(key) + 1))}
         for change in limit.temporary:
             if change.key in names and change.holds_on(self._today):
@@ -134,7 +99,7 @@ class BoundsResolver:
                 if change.min is not None:
                     row_bounds = row_bounds._replace(fixed=Bounds(limit, new.low, row_bounds.fixed.high), low_pct=None)
                 if change.max is not None:
-                    low = -new.high if limit.measure == "convexity" else row_bounds.fixed.low
+                    low = -new.high if limit.definition.is_symmetric else row_bounds.fixed.low
                     row_bounds = row_bounds._replace(fixed=Bounds(limit, low, new.high), high_pct=None)
         return (
             row_bounds._replace(base=None) if row_bounds.low_pct is None and row_bounds.high_pct is None else row_bounds

@@ -2,20 +2,17 @@
 
 from array import array
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 
 from kronevagt.alerts.bounds import Bounds, major, shares_of
 from kronevagt.alerts.limits.row_bounds import FIRST, BoundsResolver, RowBounds, with_own_base
-from kronevagt.alerts.measures.durations import DurationInputs, hundredths_of_years
-from kronevagt.alerts.measures.footprints import FootprintInputs, intensity
+from kronevagt.alerts.measures.table import evaluator_of
 from kronevagt.book.positions.holdings import Holdings
 from kronevagt.book.totals.running import IN_ORDER, Row
 from kronevagt.book.valuation.blocks import floats, ints
-from kronevagt.models.errors import Missing
-from kronevagt.models.limits.limit import FOOTPRINT_MEASURES, INTENSITIES, Limit
+from kronevagt.models.limits.limit import Limit
 from kronevagt.models.results import LimitRow
 from kronevagt.pricing.rates.curves import Floats, Ints
 
@@ -24,47 +21,38 @@ class LimitRows:
     """`limits` are those in force, and the holdings are grouped by `groupings_of` them."""
 
     def __init__(self, limits: Sequence[Limit], holdings: Holdings) -> None:
-        self.limits, self.totals, self._fx = limits, holdings.totals, holdings.market.fx
+        self.limits, self.totals, self._market = limits, holdings.totals, holdings.market
         self.resolver = BoundsResolver(limits, holdings)
         self._grouping_of = {limit.id: number for number, limit in enumerate(limits, FIRST)}
         self._owners_of_bases = with_own_base(limits)
-        self._on_rates = [limit for limit in limits if limit.pair]
+        self._on_rates = [limit for limit in limits if not limit.definition.counts_holdings]
         self._row_bounds: list[RowBounds | None] = []
         self._low, self._high, self._low_pct, self._high_pct = (array("d") for _ in range(4))
         self._base, self._grouping = array("q"), array("q")
         self._dependents: dict[Row, dict[int, array[int]]] = {}  # By base, and then by the limit's grouping.
         self._has_bases = any(limit.base for limit in limits)
-        self.has_footprints = any(limit.measure in FOOTPRINT_MEASURES for limit in limits)
-        self.intensities: dict[Row, FootprintInputs] = {}
-        self.has_ratios = self.has_footprints or any(limit.measure == "modified_duration" for limit in limits)
-        self.durations: dict[Row, DurationInputs] = {}
+        self.has_inputs = self.resolver.has_inputs
+        self._has_ratios = any(evaluator_of(limit).is_ratio for limit in limits)
+        self._ratios: dict[Row, RowBounds] = {}
         self.read_rates()
-        self.read_intensities()
+        self.read_ratios()
 
     def read_rates(self) -> None:
+        """Sets the rows that follow an exchange rate."""
         for limit in self._on_rates:
-            assert limit.pair and limit.central_rate
-            with suppress(Missing):
-                deviation_bp = (self._fx.rate(limit.pair[:3], limit.pair[3:]).value / limit.central_rate - 1) * 10_000
-                self.totals.set_value(self.totals.row(self._grouping_of[limit.id], ()), round(deviation_bp * 100))
+            if (value := evaluator_of(limit).quoted_value(limit, self._market)) is not None:
+                self.totals.set_value(self.totals.row(self._grouping_of[limit.id], ()), value)
 
-    def read_intensities(self) -> None:
-        """And modified durations, which are ratios too."""
-        if not self.has_ratios:
+    def read_ratios(self) -> None:
+        """Sets the rows that are ratios of running totals, such as modified durations and carbon intensities."""
+        if not self._has_ratios:
             return
         self.catch_up()
         totals, values = self.totals, self.totals.values
-        for row, (duration, value) in self.durations.items():
+        for row, ratio in self._ratios.items():
             if not row.routes:
                 totals.clear_value(row)
-            elif (found := hundredths_of_years(values[duration.number], values[value.number])) != values[row.number]:
-                totals.set_value(row, found)
-        for row, summed in self.intensities.items():
-            if not row.routes:
-                totals.clear_value(row)
-            elif (found := intensity(values[summed.weighted.number], values[summed.covered.number])) != values[
-                row.number
-            ]:
+            elif (found := ratio.evaluator.value([values[each.number] for each in ratio.inputs])) != values[row.number]:
                 totals.set_value(row, found)
 
     def limit(self, limit_id: str) -> Limit | None:
@@ -82,10 +70,8 @@ class LimitRows:
                     self.totals.row(self._grouping_of[owner.id], row.parts)
             elif 0 <= number < len(self.limits):
                 row_bounds = self.resolver.row_bounds(self.limits[number], row.parts)
-                if row_bounds.summed and row_bounds.fixed.limit.measure in INTENSITIES:
-                    self.intensities[row] = row_bounds.summed
-                elif row_bounds.ratio:
-                    self.durations[row] = row_bounds.ratio
+                if row_bounds.evaluator.is_ratio:
+                    self._ratios[row] = row_bounds
             self._row_bounds.append(row_bounds)
             self._grouping.append(row.grouping)
             self._low.append(row_bounds.fixed.low if row_bounds else -np.inf)
@@ -93,7 +79,7 @@ class LimitRows:
             self._low_pct.append(np.nan if row_bounds is None or row_bounds.low_pct is None else row_bounds.low_pct)
             self._high_pct.append(np.nan if row_bounds is None or row_bounds.high_pct is None else row_bounds.high_pct)
             self._base.append(row_bounds.base.number if row_bounds and row_bounds.base else 0)
-            if row_bounds and row_bounds.base and row_bounds.fixed.limit.measure != "ticket":
+            if row_bounds and row_bounds.base and not row_bounds.fixed.limit.definition.is_per_trade:
                 self._dependents.setdefault(row_bounds.base, {}).setdefault(row.grouping, array("q")).append(row.number)
 
     def row_bounds(self, row: Row) -> RowBounds | None:

@@ -1,12 +1,17 @@
 """Limits on modified duration: the ratio of two running totals, krone duration at market rates and market value."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from kronevagt.alerts.bounds import Bounds
+from kronevagt.alerts.effect import UNMOVED, Effect
 from kronevagt.alerts.holds import Holds
+from kronevagt.alerts.measures.evaluator import Evaluator, RowCheck
+from kronevagt.book.totals.groupings import Grouping
 from kronevagt.book.totals.running import Move, Row
+from kronevagt.models.limits.limit import Limit
 
 _TO_HUNDREDTHS = 10_000  # Of a year, from a loss on one percentage point over a value.
 _STEPS = 128  # Of a hundredth. Binary, so that a value and a step add up exactly.
@@ -31,7 +36,7 @@ def sides(bounds: Bounds) -> Iterator[tuple[int, float]]:
     return ((sign, at / _TO_HUNDREDTHS) for sign, at in ((1, bounds.high), (-1, bounds.low)) if math.isfinite(at))
 
 
-def held_towards(sign: int, share: float, ratio: DurationInputs, holds: Holds) -> tuple[int, int]:
+def held_towards(sign: int, share: float, ratio: Sequence[Row], holds: Holds) -> tuple[int, int]:
     """What the holds that near this bound add to the two totals. Unlike a share of a base, it may be negative."""
     checks = {check for row in ratio for check in holds.rows.get(row, ())}
     steps = ([holds.active[check].steps.get(row, 0) for row in ratio] for check in checks)
@@ -71,3 +76,43 @@ def push_further(sign: int, share: float, totals: tuple[float, float], duration:
     step = hundredths_of_years(totals[0] + duration.booked, totals[1] + value.booked) - before
     push.booked = max(sign * step, least if push.exact > push.rounding else 0.0)
     return push
+
+
+class DurationEvaluator(Evaluator):
+    is_ratio = may_hide_a_move = True
+
+    def grouping(self, limit: Limit, plain: Grouping) -> Grouping:
+        """An empty portfolio's duration is undefined, so it has no row and cannot breach a minimum."""
+        return replace(plain, standing_keys=(), at_market_rates=True)
+
+    def inputs(self, own: Grouping) -> list[Grouping]:
+        return [replace(own, measure="krone_duration"), replace(own, measure="market_value")]
+
+    def value(self, inputs: Sequence[float]) -> float:
+        return hundredths_of_years(*inputs)
+
+    def effects(self, check: RowCheck) -> list[Effect]:
+        """Returns one effect for each bound. The row is in years, and its push and room are in money."""
+        row, bounds, inputs, moves, running, holds = check
+        ratio, values, effects = DurationInputs(*inputs), running.values, []
+        above, below = (moves.get(part, UNMOVED) for part in ratio)
+        booked = values[ratio.duration.number], values[ratio.value.number]
+        for sign, share in sides(bounds):
+            held = held_towards(sign, share, ratio, holds)
+            duration, value = booked[0] + held[0], booked[1] + held[1]
+            before = hundredths_of_years(duration, value)
+            step = hundredths_of_years(duration + above.booked, value + below.booked) - before
+            push, room = push_on(sign, share, above, below), sign * (share * value - duration)
+            if turns_while_worthless(sign, (duration, value), above, below):
+                push, room = push_on(sign, 0, above, below), -sign * duration
+            push.booked = max(sign * step, 0.0)
+            if has_no_room := is_past(sign, share, duration, value):  # The holds may be taken up, or lapse.
+                pushes = (push_further(sign, share, totals, above, below) for totals in ((duration, value), booked))
+                push, room = max(pushes, key=lambda each: (each.booked, each.exact)), min(room, 0.0)
+            if value <= 0 < value + below.booked:  # A row's first holdings must lie within its bounds.
+                push.booked = abs(step) + 1
+            if has_no_room and push.booked:
+                push.exact = push.gross
+            effects.append(Effect(row, bounds, before, before - values[row.number], step, sign > 0, push, room))
+        effects.sort(key=lambda effect: (not effect.exceeds, not effect.push.booked))
+        return [replace(effect, speaks=effect is effects[0]) for effect in effects]

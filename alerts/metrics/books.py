@@ -16,10 +16,10 @@ from kronevagt.alerts.metrics.jobs import JOB_COUNTERS, JOB_GAUGES, job_samples
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.market.state import Market
 from kronevagt.book.statements.positions import currency_exposures
-from kronevagt.book.totals.measures import OWNED
 from kronevagt.models.errors import Needed
 from kronevagt.models.events.controls import Mode
 from kronevagt.models.events.types import SHARED_TYPES
+from kronevagt.models.products.roles import OWNED
 from kronevagt.models.results import Cause, LimitRow, Verdict
 
 MAX_SERIES = 500  # For each limit, and for each kind of market data.

@@ -11,23 +11,13 @@ from typing_extensions import TypedDict
 from kronevagt.api.tokens import Role, Token, Tokens
 from kronevagt.models.events.controls import Action, Handling
 from kronevagt.models.events.trading import Check
-from kronevagt.models.events.types import FIGURE_TYPES, PERSONAL_TYPES, SHARED_TYPES
+from kronevagt.models.events.types import SHARED_TYPES, SenderRole, types_sent_by
 from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.streams.journal.entries import Entry
 
-SENDS: dict[Role, frozenset[str]] = {
-    "feed": SHARED_TYPES - {"market", "history", "prepayment_model"} | {"trade", "cancel", "margin_agreement"},
-    "dealer": frozenset({"check", "release", "trade", "cancel", "override", "handling"}),
-    "risk": frozenset(
-        {"book", "limits", "market", "party", "instrument", "basket", "check", "release", "trading", *PERSONAL_TYPES}
-        | {"benchmarks", "schedule", "run", "history", *FIGURE_TYPES, "margin_agreement", "debtors", "prepayment_model"}
-        | {"operational_risk"}
-    ),
-    "auditor": frozenset(),
-    "metrics": frozenset(),
-}
+SENDS: dict[Role, frozenset[str]] = {role: types_sent_by(role) for role in get_args(Role)}
 _DEALERS_ACTIONS: tuple[Action, ...] = ("acknowledge", "explain")
-SENDERS: tuple[Role, ...] = ("feed", "dealer", "risk")
+SENDERS: tuple[Role, ...] = get_args(SenderRole)
 CHECKERS: tuple[Role, ...] = ("dealer", "risk")
 READERS: tuple[Role, ...] = ("dealer", "risk", "auditor")
 INSPECTORS: tuple[Role, ...] = ("risk", "auditor")

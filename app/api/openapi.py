@@ -101,7 +101,7 @@ def _breach_events(examples: Examples) -> str:
     return stream.events_of(queries.breach_changes(examples.fold, BOOK, 0, 1), opens=True).decode()
 
 
-_REQUESTS = {"/v1/events": EVENT_TYPES, "/v1/checks": ("check",), "/v1/limits/review": ("limits",)}
+_REQUESTS = {"/v1/events": tuple(EVENT_TYPES), "/v1/checks": ("check",), "/v1/limits/review": ("limits",)}
 _ANSWERS: dict[str, _Answer] = {
     "/v1/events": _Answer(Receipts, lambda examples: Receipts(accepted=1, refused=0, results=examples.receipts[:1])),
     "/v1/checks": _Answer(Decision | list[Decision], lambda examples: examples.records["decisions"]),

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from kronevagt.book.market.reference import Instrument
 from kronevagt.demo import universe
 from kronevagt.demo.universe import BILLION, CURRENCIES, STAKES, Fields, Stake
-from kronevagt.models.products.instruments import INSTRUMENT_KINDS, Debt
+from kronevagt.models.products.catalogue import INSTRUMENT_KINDS
+from kronevagt.models.products.instruments import Debt
 from kronevagt.pricing.basics.calendars import add_business_days
 from kronevagt.pricing.basics.daycounts import add_months
 from kronevagt.pricing.mortgage.anchors import Anchor

@@ -11,14 +11,14 @@ from kronevagt.book.market.changes import Arrival
 from kronevagt.book.market.reference import Reference
 from kronevagt.book.market.state import Market
 from kronevagt.book.postings import PLACES, PositionKey
-from kronevagt.book.products.common import Booking
-from kronevagt.book.products.trades import postings_of
+from kronevagt.book.products.product import Booking
+from kronevagt.book.products.table import postings_of
 from kronevagt.demo.market import SimulatedMarket
 from kronevagt.demo.sizing import opening
 from kronevagt.demo.universe import Fields
 from kronevagt.models.events.parsing import parse_event
 from kronevagt.models.events.trading import TradeEvent
-from kronevagt.models.events.types import TOPIC_OF_TYPE, SharedEvent
+from kronevagt.models.events.types import SHARED_TYPES, TOPIC_OF_TYPE
 from kronevagt.models.fields import MAX_DECIMALS
 
 _CLOSING_TIME = time(16, tzinfo=UTC)
@@ -72,7 +72,7 @@ def held_earlier(book: list[Fields], today: date) -> Iterator[Fields]:
     for fields in book:
         text = json.dumps(fields)
         event = parse_event(text) if fields["type"] in (*_TERMS, "trade") else None
-        if isinstance(event, SharedEvent):
+        if event and event.type in SHARED_TYPES:
             terms.apply(Arrival(event, moment, "", text))
         if isinstance(event, TradeEvent) and fields.get("start") != today.isoformat():
             yield from _backdated(fields, event, today, terms.reference)

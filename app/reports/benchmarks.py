@@ -13,7 +13,7 @@ from kronevagt.book.positions.holdings import BY_CURRENCY
 from kronevagt.book.totals.groupings import Grouping
 from kronevagt.models.errors import shown, some_of
 from kronevagt.models.limits.conditions import Where
-from kronevagt.models.limits.limit import segment_names
+from kronevagt.models.limits.keys import segment_names
 from kronevagt.reports.common import LIMIT_COLUMNS, note_doubts, note_unknown_portfolios, share_pct
 from kronevagt.reports.definition import Data, Options, Report, ReportError, Run
 from kronevagt.reports.layout import Column, Table, amount, number, table

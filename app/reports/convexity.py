@@ -9,9 +9,9 @@ from kronevagt.book.positions.holdings import Holdings
 from kronevagt.book.postings import ONE, Posting
 from kronevagt.book.statements.callables import caveats, figures_of
 from kronevagt.book.statements.exposures import exposures_of
-from kronevagt.book.totals.measures import OWNED
 from kronevagt.models.errors import InvalidEvent, Missing, shown, some_of
 from kronevagt.models.fields import Portfolio, is_within
+from kronevagt.models.products.roles import OWNED
 from kronevagt.pricing.mortgage.figures import SHIFTS_BP
 from kronevagt.pricing.rates.bonds import standard_settlement
 from kronevagt.pricing.rates.curves import Floats

@@ -7,7 +7,8 @@ from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.statements import measures as statement
 from kronevagt.book.totals.attributes import attributes_of_party
 from kronevagt.models.errors import some_of
-from kronevagt.models.limits.limit import PARTY_ATTRIBUTES, MeasureName
+from kronevagt.models.limits.limit import PARTY_ATTRIBUTES
+from kronevagt.models.limits.measures import MeasureName
 from kronevagt.models.ratings import LETTERS, UNRATED
 from kronevagt.pricing.risk import rating_migration
 from kronevagt.reports.common import (

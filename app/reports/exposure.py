@@ -11,7 +11,7 @@ from kronevagt.book.postings import PositionKey
 from kronevagt.book.statements import measures as statement
 from kronevagt.book.statements.positions import currency_exposures
 from kronevagt.models.fields import tenor_years
-from kronevagt.models.limits.limit import segment_names
+from kronevagt.models.limits.keys import segment_names
 from kronevagt.reports.common import SummingOptions, book_column, grouped, in_one_currency, note_doubts
 from kronevagt.reports.definition import Data, Report, Run
 from kronevagt.reports.layout import Column, Table, amount, number, table

@@ -8,10 +8,10 @@ from typing import Any
 from kronevagt.book.positions.holdings import Holdings
 from kronevagt.book.statements.callables import caveats
 from kronevagt.book.statements.positions import currency_exposures, position_name
-from kronevagt.book.totals.measures import OWNED
 from kronevagt.history.daily.gaps import Lack, spans
 from kronevagt.history.daily.history import DailyHistory
 from kronevagt.models.errors import some_of
+from kronevagt.models.products.roles import OWNED
 from kronevagt.reports.common import grouped
 from kronevagt.reports.definition import Data, Run
 from kronevagt.reports.layout import Column, Table, number, table

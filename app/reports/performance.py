@@ -12,7 +12,7 @@ from kronevagt.book.postings import PositionKey
 from kronevagt.history.daily.history import DailyHistory
 from kronevagt.models.errors import shown, some_of
 from kronevagt.models.fields import Currency, Portfolio, is_within
-from kronevagt.models.limits.limit import segment_names
+from kronevagt.models.limits.keys import segment_names
 from kronevagt.reports import performance_figures as figures
 from kronevagt.reports.common import PeriodOptions, known_portfolios, note_unknown_portfolios
 from kronevagt.reports.daily import Recorder, history_of

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from pydantic import Field
 
+from kronevagt.alerts.measures.footprints import FootprintInputs
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.audit.explain import sums
 from kronevagt.audit.explain.lines import terms_in_words
@@ -58,10 +59,10 @@ def make(run: Run[RowOptions]) -> Data:
         raise ReportError(f"No limit {shown(name)} is in force; have {have}", 404)
     row, breach = book_monitor.rows.find(name, key), book_monitor.breaches.open.get((name, key))
     standing = book_monitor.rows.shown(row) if row else None
-    summed = book_monitor.rows.intensities.get(row) if row else None
-    ratio = book_monitor.rows.durations.get(row) if row else None
+    behind = sums.sums_behind(book_monitor, row)
+    summed, ratio = (behind, None) if isinstance(behind, FootprintInputs) else (None, behind)
     origin = book_monitor.job_figures.origin(row) if row else None
-    if limit.measure == "ticket":
+    if limit.definition.is_per_trade:
         run.notes.append("This limit judges each trade alone, so it has no standing row.")
     elif standing is None:
         run.notes.append(f"Nothing counts in a row {shown(key)} of this limit, or that row has no bound.")

@@ -9,7 +9,7 @@ from kronevagt.book.market.reference import Reference
 from kronevagt.book.postings import PositionKey
 from kronevagt.book.totals.timing import last_day, maturity_of
 from kronevagt.models.limits.conditions import Period
-from kronevagt.models.limits.limit import segment_names
+from kronevagt.models.limits.keys import segment_names
 from kronevagt.reports.definition import Options
 
 NO_MATURITY = "none"

@@ -5,7 +5,7 @@ from datetime import date
 from typing import NamedTuple
 
 from kronevagt.book.postings import HUNDREDTH
-from kronevagt.book.products.trades import counterparty_of, ticket_of
+from kronevagt.book.products.table import counterparty_of, ticket_of
 from kronevagt.book.trades.book import Book
 from kronevagt.models.errors import some_of
 from kronevagt.models.events.parsing import parse_event

@@ -7,11 +7,11 @@ from typing import Literal, NamedTuple
 from kronevagt.book.market.climate_figures import Subject
 from kronevagt.book.market.reference import Instrument, Listed, Series
 from kronevagt.models.errors import MarketDataId
-from kronevagt.models.events.types import SharedEvent
+from kronevagt.models.events.types import Event
 
 
 class Arrival(NamedTuple):
-    event: SharedEvent
+    event: Event
     time: datetime
     source: str
     text: str

@@ -5,7 +5,7 @@ from kronevagt.models.errors import InvalidEvent, MarketDataId
 from kronevagt.models.events.mortgage import VendorFigures, VolatilityQuote
 from kronevagt.models.events.quotes import CurveQuote, FxQuote, PriceQuote
 from kronevagt.models.events.reference import Drawing
-from kronevagt.models.events.types import SharedEvent
+from kronevagt.models.events.types import Event
 from kronevagt.models.products.instruments import InstrumentTerms
 from kronevagt.models.results import ParkedEvent
 
@@ -14,7 +14,7 @@ MAX_PARKED = 100_000
 Subject = tuple[str, str]
 
 
-def subject_of(event: SharedEvent) -> Subject:
+def subject_of(event: Event) -> Subject:
     """At most one event about a subject is parked."""
     match event:
         case PriceQuote():

@@ -7,18 +7,18 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 from kronevagt.book.market.climate_figures import Figures
 from kronevagt.models.errors import InvalidEvent, MarketDataId, Missing, some_of
 from kronevagt.models.events.reference import Basket, Party
 from kronevagt.models.products.instruments import (
     STANDING_FIELDS,
-    BondFuture,
     Debt,
     FloatingRateBond,
     IndexLinkedBond,
     InstrumentTerms,
+    ListedTerms,
     Share,
 )
 from kronevagt.pricing.rates.bonds import CashFlows, standard_settlement
@@ -26,6 +26,7 @@ from kronevagt.pricing.rates.indexed import FloatingFlows, IndexedFlows, month_n
 
 MAX_GROUP_DEPTH = 32
 MAX_BASKETS = 200
+_Listed = TypeVar("_Listed", bound=ListedTerms)
 _GROUPED_BY = ("kind", "country", "parent", "equity", *STANDING_FIELDS)
 
 # By day, or by month for a price index. Replaced and never changed, so that a trade can be unbooked as it was booked.
@@ -94,7 +95,7 @@ class Instrument:
 class Listed(NamedTuple):
     """An instrument that is worth its last price."""
 
-    terms: Share | BondFuture
+    terms: ListedTerms
     text: str
 
 
@@ -141,28 +142,26 @@ class Reference:
             raise self._wrong_kind(instrument_id, "a bond", field)
         return self.instruments[instrument_id]
 
-    def share(self, instrument_id: str) -> Share:
-        if not isinstance(terms := self.terms(instrument_id), Share):
-            raise self._wrong_kind(instrument_id, "an equity or an ETF")
+    def listed_as(self, family: type[_Listed], instrument_id: str, wanted: str) -> _Listed:
+        """Returns an instrument's terms. Raises InvalidEvent, saying that `wanted` was, if it is of another family."""
+        if not isinstance(terms := self.terms(instrument_id), family):
+            raise self._wrong_kind(instrument_id, wanted)
         return terms
 
-    def future(self, instrument_id: str) -> BondFuture:
-        if not isinstance(terms := self.terms(instrument_id), BondFuture):
-            raise self._wrong_kind(instrument_id, "a future")
-        return terms
+    def share(self, instrument_id: str) -> Share:
+        return self.listed_as(Share, instrument_id, "an equity or an ETF")
 
     def bond_behind(self, instrument_id: str) -> Instrument | None:
         """The bond itself, or the one that a future delivers."""
-        terms = self.terms(instrument_id)
-        return self.instruments.get(terms.underlying if isinstance(terms, BondFuture) else instrument_id)
+        return self.instruments.get(self.terms(instrument_id).underlying_id or instrument_id)
 
-    def futures_on(self, curve_id: str) -> list[str]:
+    def derivatives_on(self, curve_id: str) -> list[str]:
         return [name for name in self.listed if (bond := self.bond_behind(name)) and bond.curve_id == curve_id]
 
     def has_stopped_trading(self, instrument_id: str, day: int) -> bool:
         if instrument_id in self.instruments:
             return self.instruments[instrument_id].has_stopped_settling(day)
-        return isinstance(terms := self.terms(instrument_id), BondFuture) and terms.delivery.toordinal() <= day
+        return self.terms(instrument_id).has_expired(day)
 
     def fixings_of(self, bond: Debt) -> Series:
         if isinstance(bond, IndexLinkedBond):

@@ -11,20 +11,16 @@ from kronevagt.models.events.quotes import Fixing
 from kronevagt.models.events.reference import Drawing
 from kronevagt.models.products.instruments import (
     STANDING_FIELDS,
-    BondFuture,
     Debt,
     IndexLinkedBond,
     InstrumentTerms,
-    Share,
+    Issued,
+    ListedTerms,
 )
 from kronevagt.pricing.rates.bonds import CashFlows, roll_anchor
 from kronevagt.pricing.rates.indexed import FloatingFlows, month_number
 
 MAX_FIXINGS = 20_000  # Of one index: 75 years of business days.
-
-
-def _family(terms: InstrumentTerms) -> str:
-    return "a share" if isinstance(terms, Share) else "a future" if isinstance(terms, BondFuture) else "a bond"
 
 
 def _note(reference: Reference, terms: InstrumentTerms, changes: MarketChanges) -> bool:
@@ -34,8 +30,8 @@ def _note(reference: Reference, terms: InstrumentTerms, changes: MarketChanges) 
         changes.arrived.append(MarketDataId("instrument", terms.id))
         return False
     was = reference.terms(terms.id)
-    if _family(was) != _family(terms):
-        raise InvalidEvent(f"kind: {terms.id} is {_family(was)}, and cannot become {_family(terms)}; use another id")
+    if was.family != terms.family:
+        raise InvalidEvent(f"kind: {terms.id} is {was.family}, and cannot become {terms.family}; use another id")
     changes.regrouped |= any(getattr(was, name, None) != getattr(terms, name, None) for name in STANDING_FIELDS)
     if valued_terms(was) == valued_terms(terms):
         return False
@@ -58,15 +54,11 @@ def take_bond(reference: Reference, bond: Debt, arrival: Arrival, changes: Marke
     return old if is_replaced else None
 
 
-def take_listed(reference: Reference, terms: Share | BondFuture, text: str, changes: MarketChanges) -> None:
-    if isinstance(terms, Share):
+def take_listed(reference: Reference, terms: ListedTerms, text: str, changes: MarketChanges) -> None:
+    if isinstance(terms, Issued):
         reference.party(terms.issuer)
-    else:
-        underlying = reference.terms(terms.underlying)
-        if underlying.kind != "bond":
-            raise InvalidEvent(f"underlying: {underlying.id} is of the kind {underlying.kind}, not a fixed-rate bond")
-        if underlying.maturity <= terms.delivery:
-            raise InvalidEvent(f"delivery: {terms.delivery} is not before {underlying.id} matures")
+    if terms.underlying_id:
+        terms.check_underlying(reference.terms(terms.underlying_id))
     _note(reference, terms, changes)
     reference.listed[terms.id] = Listed(terms, text)
 

@@ -19,7 +19,7 @@ from kronevagt.models.events.mortgage import Debtors, PrepaymentModel, VendorFig
 from kronevagt.models.events.quotes import CurveQuote, Fixing, FxQuote, PriceQuote
 from kronevagt.models.events.reference import Basket, Drawing, Party
 from kronevagt.models.events.settings import MarketSettings
-from kronevagt.models.products.instruments import BondFuture, Debt, Share
+from kronevagt.models.products.instruments import Debt, ListedTerms
 from kronevagt.models.results import ParkedEvent
 from kronevagt.pricing.rates.curves import Curve
 from kronevagt.pricing.rates.par_curves import bootstrap
@@ -111,7 +111,7 @@ class Market:
                     raise Ignored("This basket is known")
                 changes.regrouped = True
                 changes.arrived.append(ANY_FX)
-            case Share() | BondFuture():
+            case _ if isinstance(event, ListedTerms):
                 reference_updates.take_listed(self.reference, event, arrival.text, changes)
                 if event.id in changes.replaced:
                     self._base_again([event.id])
@@ -127,6 +127,7 @@ class Market:
             case MarketSettings():
                 self.max_quote_move_pct, self.max_curve_move_bp = event.max_quote_move_pct, event.max_curve_move_bp
             case _:
+                assert isinstance(event, Debt), f"The market has no case for {event.type} events"
                 self._take_bond(event, arrival, changes)
 
     def _take_bond(self, bond: Debt, arrival: Arrival, changes: MarketChanges) -> None:
@@ -135,7 +136,7 @@ class Market:
         if old := reference_updates.take_bond(self.reference, bond, arrival, changes):
             self._price_again(old)
             if old.curve_id != curve_id:
-                self._base_again(self.reference.futures_on(curve_id))
+                self._base_again(self.reference.derivatives_on(curve_id))
 
     def _solve_again(self, instruments: list[str]) -> None:
         """Their payments have changed, and their prices stand."""
@@ -194,7 +195,7 @@ class Market:
             changes.arrived.append(MarketDataId("curve", curve_id))
         history.add(TimedCurve(time, curve))
         if history.count == 1:
-            self._base_again(self.reference.futures_on(curve_id))
+            self._base_again(self.reference.derivatives_on(curve_id))
         changes.curves.append(curve_id)
         later = {name for name in self._priced_since.get(curve_id, ()) if self.marks[name].time >= time}
         self._priced_since[curve_id] = later
@@ -226,16 +227,14 @@ class Market:
         outlier = earlier.value if isinstance(earlier, PriceQuote) else None
         listed = self.reference.listed.get(event.instrument)
         terms = listed.terms if listed else self.reference.instrument(event.instrument).bond
-        if isinstance(terms, Share) != (event.clean is None):
-            raise InvalidEvent(
-                f"{terms.id} is of the kind {terms.kind}, so its price is {'clean' if event.per_share else 'per_share'}"
-            )
+        if getattr(event, terms.price_field) is None:
+            raise InvalidEvent(f"{terms.id} is of the kind {terms.kind}, so its price is {terms.price_field}")
         if listed:
             if held:
                 self._hold_if_outlier(event.value, held.clean, outlier)
             basis = _NO_CURVE
-            if isinstance(terms, BondFuture):
-                underlying = self.reference.instruments[terms.underlying]
+            if terms.underlying_id:
+                underlying = self.reference.instruments[terms.underlying_id]
                 basis = self.curve(underlying.curve_id, underlying.bond.currency).at(time).curve
             changes.arrived += [] if held else [MarketDataId("price", event.instrument)]
         else:

@@ -15,7 +15,7 @@ from kronevagt.book.totals.running import Route, Step, Totals
 from kronevagt.book.totals.timing import Timer, Timing
 from kronevagt.book.valuation.blocks import CurveBlock, FormulaBlock, ValuationBlock
 from kronevagt.book.valuation.valuer import Valuation
-from kronevagt.models.limits.limit import shift_names
+from kronevagt.models.limits.keys import shift_names
 from kronevagt.pricing.rates.curves import Curve, Floats, Ints
 
 _COUNTS_NOTHING = Grouping("convexity")

@@ -12,7 +12,6 @@ from kronevagt.book.postings import HUNDREDTH, ROUTED, PositionKey, Posting, adv
 from kronevagt.book.products.common import bond_posting
 from kronevagt.book.totals.emitters import Emitters
 from kronevagt.book.totals.groupings import Grouping
-from kronevagt.book.totals.measures import NOMINAL
 from kronevagt.book.totals.routing import Conversion, Router
 from kronevagt.book.totals.running import Move, Route, Row, RowLink, Step, Totals
 from kronevagt.book.totals.timing import Timer
@@ -20,6 +19,7 @@ from kronevagt.book.valuation.blocks import ValuationBlock
 from kronevagt.book.valuation.currencies import Currencies
 from kronevagt.book.valuation.valuer import Valuation
 from kronevagt.models.events.settings import BookSettings
+from kronevagt.models.limits.measures import NOMINAL
 
 # Every book has these; a caller's groupings are numbered after them.
 BY_CURRENCY = (

@@ -1,32 +1,27 @@
 """The lots that many kinds of trade post."""
 
-from dataclasses import dataclass
 from datetime import date
+from decimal import Decimal
 from functools import lru_cache
 
-from kronevagt.book.market.reference import Instrument, Reference
-from kronevagt.book.postings import PLACES, PositionKey, Posting, Role, factor
-from kronevagt.models.errors import InvalidEvent
-from kronevagt.models.products.names import ProductName
+from kronevagt.book.market.marks import Mark
+from kronevagt.book.market.reference import Instrument
+from kronevagt.book.market.state import Market
+from kronevagt.book.postings import PLACES, PositionKey, Posting, factor
+from kronevagt.book.products.product import Booking
+from kronevagt.models.errors import InvalidEvent, MarketDataId, Missing
+from kronevagt.models.products.catalogue import ProductName
+from kronevagt.models.products.roles import PositionRole
 from kronevagt.models.products.terms import Trade
 
 
-@dataclass(slots=True)
-class Booking:
-    """What a trade's postings depend on, besides its terms."""
-
-    name: str
-    trade_day: int
-    reference: Reference
-
-
-def payment(trade: Trade, currency: str, day: int, curve: str = "", role: Role = "payment") -> PositionKey:
+def payment(trade: Trade, currency: str, day: int, curve: str = "", role: PositionRole = "payment") -> PositionKey:
     return _payment(role, trade.portfolio, currency, curve or currency, day)
 
 
 # Trade after trade posts to the same few lots, which take longer to make than to find.
 @lru_cache(maxsize=4_096)
-def _payment(role: Role, portfolio: str, currency: str, curve: str, day: int) -> PositionKey:
+def _payment(role: PositionRole, portfolio: str, currency: str, curve: str, day: int) -> PositionKey:
     return PositionKey(role, "cash", portfolio, currency, curve, due=day, matures=day)
 
 
@@ -73,3 +68,19 @@ def bond_posting(portfolio: str, instrument: Instrument, claim: int, nominal: in
 
 def ending(position: PositionKey, day: int) -> PositionKey:
     return position._replace(due=min(position.due or day, day), ends=day)
+
+
+def mark_of(market: Market, name: str) -> Mark:
+    if name not in market.marks:
+        raise Missing(MarketDataId("price", name), f"{name} has no price")
+    return market.marks[name]
+
+
+def elapsed(position: PositionKey, today: int) -> float:
+    return max(today - position.start, 0) / (position.matures - position.start)
+
+
+def ticket_in_bond(trade: Trade, booking: Booking, position: PositionKey) -> tuple[PositionKey, Decimal]:
+    """The ticket of a trade whose size is a nominal of the first bond that it names, in that bond's currency."""
+    bond = booking.reference.instrument(trade.instruments[0]).bond
+    return position._replace(currency=bond.currency, instrument=bond.id), trade.size

@@ -7,10 +7,10 @@ import numpy as np
 
 from kronevagt.book.positions.holdings import Holdings
 from kronevagt.book.postings import ONE, PositionKey, Posting
-from kronevagt.book.products.formulas import FORMULA_ROLES
-from kronevagt.book.totals.measures import OWNED
-from kronevagt.book.valuation.currencies import GOLD_PAIR
+from kronevagt.book.products.gold import GOLD_PAIR
+from kronevagt.book.products.table import PRICERS
 from kronevagt.models.products.instruments import Share
+from kronevagt.models.products.roles import OWNED
 from kronevagt.pricing.rates.curves import Floats, Ints
 from kronevagt.pricing.risk.snapshot import GOLD, CallablePosition, Exposure, HistoryTexts, Snapshot, netted
 
@@ -46,7 +46,7 @@ def _payments(holdings: Holdings, position: PositionKey) -> Iterator[tuple[_Nett
         )
         yield kind._replace(price=price), _TODAY, np.array([value]), _TODAY
         return
-    if position.role in FORMULA_ROLES:
+    if position.role in PRICERS:
         rest = value - market.curves[position.curve].latest.curve.factors(days)[0] @ amounts
         yield kind, _TODAY, np.array([rest]), _TODAY
     paid = days

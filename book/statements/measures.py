@@ -9,7 +9,7 @@ from kronevagt.book.totals.attributes import Attributes
 from kronevagt.book.totals.groupings import Grouping
 from kronevagt.book.totals.routing import Conversion, Router
 from kronevagt.book.totals.timing import Timer
-from kronevagt.models.limits.limit import MeasureName
+from kronevagt.models.limits.measures import MeasureName
 from kronevagt.pricing.rates.curves import DAYS_A_YEAR
 
 

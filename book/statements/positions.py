@@ -11,16 +11,17 @@ from kronevagt.book.market.reference import Instrument
 from kronevagt.book.positions.holdings import BY_CURRENCY, Holdings
 from kronevagt.book.postings import ONE, PositionKey
 from kronevagt.book.statements.callables import figures_of
-from kronevagt.book.totals.measures import OWNED, SUMS
 from kronevagt.models.fields import tenor_years
-from kronevagt.models.products.names import KIND_OF_PRODUCT
+from kronevagt.models.limits.measures import MEASURES
+from kronevagt.models.products.catalogue import KIND_OF_PRODUCT
+from kronevagt.models.products.roles import OWNED, Trait, roles_with
 from kronevagt.models.results import CurrencyExposure, Position
 from kronevagt.pricing.rates.bonds import standard_settlement
 from kronevagt.pricing.rates.curves import Curve, Floats
 from kronevagt.pricing.rates.yields import clean_price, key_figures
 
 _NET, _, _DURATION = range(len(BY_CURRENCY))
-_NO_NOMINAL = ("future_cost", "delivered_future", "reset", "swap_leg")
+_NO_NOMINAL = roles_with(Trait.UNSIZED)
 _NAME_OF_PRODUCT = {"cash": "payment", "fx_spot": "spot", "fx_forward": "forward"}
 
 
@@ -47,7 +48,7 @@ def _key_rates(holdings: Holdings) -> defaultdict[str, dict[str, float]]:
     in_use = (name for row in totals.rows_of[_DURATION] for name in row.curves)
     by_tenor: dict[str, Floats | float] = dict.fromkeys(in_use, 0.0)
     for position, holding in holdings.formula_positions.items():
-        if position.curve in by_tenor and position.role in SUMS["krone_duration"].signs:
+        if position.curve in by_tenor and position.role in MEASURES["krone_duration"].roles:
             size = holdings.formula_block.size[holding.slot]
             if holdings.is_callable(position):
                 by_tenor[position.curve] += size * holdings.callable(position.instrument).key_rates(position.claim)

@@ -8,8 +8,8 @@ from kronevagt.book.market.reference import Reference
 from kronevagt.book.postings import PositionKey
 from kronevagt.models.events.reference import Party
 from kronevagt.models.limits.conditions import PartyConditions
-from kronevagt.models.products.instruments import BondFuture, Debt, Share
-from kronevagt.models.products.names import KIND_OF_PRODUCT
+from kronevagt.models.products.catalogue import KIND_OF_PRODUCT
+from kronevagt.models.products.instruments import Issued
 from kronevagt.models.ratings import INDIVIDUAL, LONG_TERM, Ranks, rank_on, ranks_of
 
 Attributes = dict[str, Any]
@@ -23,7 +23,7 @@ def _ranks(ratings: tuple[tuple[str, str], ...]) -> Ranks:
     return ranks_of(dict(ratings))
 
 
-def attributes_of_party(party: Party, reference: Reference, issue: Debt | Share | None = None) -> Attributes:
+def attributes_of_party(party: Party, reference: Reference, issue: Issued | None = None) -> Attributes:
     def standing(name: str) -> Any:
         own = getattr(issue, name) if issue else None
         return getattr(party, name) if own is None else own
@@ -55,7 +55,7 @@ def attributes_of(position: PositionKey, reference: Reference) -> Attributes:
         attributes["instrument"] = position.instrument
     if position.party:
         terms = reference.terms(position.instrument) if position.instrument else None
-        issue = terms if terms and not isinstance(terms, BondFuture) and terms.issuer == position.party else None
+        issue = terms if isinstance(terms, Issued) and terms.issuer == position.party else None
         attributes |= attributes_of_party(reference.parties[position.party], reference, issue)
         if not position.instrument:
             attributes.setdefault("counterparty", position.party)

@@ -8,7 +8,9 @@ from kronevagt.book.totals.attributes import Attributes, Test, test_of
 from kronevagt.book.totals.emitters import Summand
 from kronevagt.models.fields import is_within
 from kronevagt.models.limits.conditions import Where
-from kronevagt.models.limits.limit import Attribute, Key, MeasureName, segment_names
+from kronevagt.models.limits.keys import Key, segment_names
+from kronevagt.models.limits.limit import Attribute
+from kronevagt.models.limits.measures import MeasureName
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,16 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from kronevagt.book.market.reference import Reference
-from kronevagt.book.postings import PositionKey, Role
+from kronevagt.book.postings import PositionKey
+from kronevagt.book.products.gold import GOLD_PAIR
 from kronevagt.book.totals.attributes import Attributes, attributes_of
 from kronevagt.book.totals.emitters import Emitters, Scale, class_of
 from kronevagt.book.totals.groupings import Grouping
-from kronevagt.book.totals.measures import DURATION, NOMINAL, SUMS
 from kronevagt.book.totals.timing import Timing
-from kronevagt.book.valuation.currencies import GOLD_PAIR, Currencies
-from kronevagt.models.limits.limit import Key
+from kronevagt.book.valuation.currencies import Currencies
+from kronevagt.models.limits.keys import Key
+from kronevagt.models.limits.measures import DURATION, MEASURES, NOMINAL, Measure
+from kronevagt.models.products.roles import PositionRole
 
 
 class Conversion(NamedTuple):
@@ -47,16 +49,16 @@ class Router:
     ) -> None:
         self._reference, self._currencies, self._emitters = reference, currencies, emitters
         self.has_footprints = any(grouping.summand for grouping in groupings)
-        self._of_role: dict[Role, list[tuple[int, Grouping, int, int]]] = {}
+        self._of_role: dict[PositionRole, list[tuple[int, Grouping, Measure, int]]] = {}
         for number, grouping in enumerate(groupings):
-            if summed := SUMS.get(grouping.measure):
-                for role, sign in summed.signs.items():
-                    self._of_role.setdefault(role, []).append((number, grouping, summed.column, sign))
+            measure = MEASURES[grouping.measure]
+            for role, sign in measure.roles.items():
+                self._of_role.setdefault(role, []).append((number, grouping, measure, sign))
 
     def for_groupings(self, groupings: Sequence[Grouping]) -> "Router":
         return Router(groupings, self._reference, self._currencies, self._emitters)
 
-    def counts(self, role: Role) -> bool:
+    def counts(self, role: PositionRole) -> bool:
         return role in self._of_role
 
     def attributes(self, position: PositionKey, timing: Timing) -> Attributes:
@@ -71,13 +73,13 @@ class Router:
             {"": 1.0}.items() if position.sell_currency else self._currencies.parts(position.currency).items()
         ):
             attributes["currency"] = currency or position.currency
-            for number, grouping, column, sign in self._of_role[position.role]:
-                scale = None
+            for number, grouping, measure, sign in self._of_role[position.role]:
+                scale, column = None, measure.column
                 if grouping.summand:
-                    if not subject or not grouping.measure.startswith(class_of(subject)):
+                    if not subject or measure.asset_class != class_of(subject):
                         continue
-                    scale = Scale(subject, grouping.summand, grouping.measure.endswith("waci"))
-                if grouping.measure != "liquidity" or timing.is_liquid:
+                    scale = Scale(subject, grouping.summand, measure.is_over_output)
+                if timing.is_liquid or not measure.is_liquid_only:
                     for key in grouping.keys_of(attributes):
                         at_fixed_rates = column == DURATION and not grouping.at_market_rates
                         conversion = Conversion(currency, at_fixed_rates, sign * units, scale)

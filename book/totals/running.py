@@ -17,10 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kronevagt.book.totals.groupings import Grouping
-from kronevagt.book.totals.measures import COLUMNS
 from kronevagt.book.totals.routing import Contribution, Conversion, MarketDataRequirements
 from kronevagt.book.valuation.blocks import ValuationBlock, floats, ints
-from kronevagt.models.limits.limit import Key, key_name
+from kronevagt.models.limits.keys import Key, key_name
+from kronevagt.models.limits.measures import COLUMNS
 from kronevagt.pricing.rates.curves import Floats
 
 # Floats hold whole numbers exactly up to 2**53. Adding to a sum near that could leave a residue, so it is recounted.

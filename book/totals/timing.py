@@ -7,8 +7,9 @@ from typing import NamedTuple
 from kronevagt.book.market.reference import Reference
 from kronevagt.book.postings import PositionKey
 from kronevagt.book.totals.groupings import Grouping
-from kronevagt.book.totals.measures import ALWAYS_LIQUID
-from kronevagt.models.products.instruments import BondFuture
+from kronevagt.models.limits.measures import MEASURES
+from kronevagt.models.products.instruments import Issued
+from kronevagt.models.products.roles import ALWAYS_LIQUID
 from kronevagt.pricing.basics.calendars import SPOT_DAYS, add_business_days
 from kronevagt.pricing.basics.daycounts import add_months
 from kronevagt.pricing.rates.bonds import settlement_lag
@@ -50,7 +51,7 @@ class Timer:
         periods |= {edge for where in conditions for edge in (where.maturity_above, where.maturity_up_to) if edge}
         self._edges = {period: last_day(period, today) for period in periods}
         self._terms = {where.term_up_to for where in conditions if where.term_up_to}
-        self._asks_liquidity = any(grouping.measure == "liquidity" for grouping in groupings)
+        self._asks_liquidity = any(MEASURES[grouping.measure].is_liquid_only for grouping in groupings)
         self._liquid_until = add_business_days(None, today, liquidity_days) if liquidity_days else today
         self.is_asked = bool(self._edges or self._terms or self._asks_liquidity)
         self._known: dict[tuple[int, int, bool], Timing] = {}
@@ -73,5 +74,5 @@ class Timer:
             return False  # The bonds are back in time, so they are not taken out.
         if position.instrument:
             terms = self._reference.terms(position.instrument)
-            return not isinstance(terms, BondFuture) and settlement_lag(terms, self._today) <= self._liquidity_days
+            return isinstance(terms, Issued) and settlement_lag(terms, self._today) <= self._liquidity_days
         return position.role in ALWAYS_LIQUID or position.due <= self._liquid_until

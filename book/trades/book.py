@@ -13,17 +13,17 @@ from kronevagt.book.market.reference import Instrument, Reference
 from kronevagt.book.market.state import Market
 from kronevagt.book.positions.holdings import Holdings
 from kronevagt.book.postings import NEW_DEAL, PositionKey, Posting
-from kronevagt.book.products.common import Booking
-from kronevagt.book.products.trades import counterparty_of, postings_of, ticket_of
-from kronevagt.book.trades.dependencies import Dependencies, TradeDependencies, dependencies_of
+from kronevagt.book.products.product import Booking, Dependencies
+from kronevagt.book.products.table import PRODUCT_OF_KIND, counterparty_of, dependencies_of, postings_of, ticket_of
+from kronevagt.book.trades.dependencies import TradeDependencies
 from kronevagt.models.errors import InvalidEvent, MarketDataId, Missing
 from kronevagt.models.events.climate import MarginAgreement
 from kronevagt.models.events.parsing import parse_event
 from kronevagt.models.events.settings import BookSettings
 from kronevagt.models.events.trading import Cancel, TradeEvent
 from kronevagt.models.products.differences import first_difference
-from kronevagt.models.products.instruments import BondFuture
-from kronevagt.models.products.outright import BondTrade, SharesTrade
+from kronevagt.models.products.instruments import Issued
+from kronevagt.models.products.outright import BondTrade
 from kronevagt.models.products.terms import Trade
 from kronevagt.models.results import ParkedEvent, UnbookedTrade
 from kronevagt.pricing.rates.bonds import standard_settlement
@@ -93,15 +93,15 @@ class Book:
         return postings
 
     def dependencies_of(self, trade: Trade, trade_day: int) -> Dependencies | None:
-        return dependencies_of(trade, trade_day, self.market.reference)
+        return dependencies_of(trade, Booking("", trade_day, self.market.reference))
 
     def with_defaults(self, trade: Trade, default_day: int) -> Trade:
         """So that a default spelled out is not taken for other content."""
         trade_date = trade.trade_date or date.fromordinal(default_day)
         filled = {"trade_date": trade_date}
-        if isinstance(trade, BondTrade | SharesTrade) and not trade.settlement:
+        if PRODUCT_OF_KIND[trade.kind].has_standard_settlement and not trade.__dict__["settlement"]:
             with suppress(Missing):
-                if not isinstance(terms := self.market.reference.terms(trade.instrument), BondFuture):
+                if isinstance(terms := self.market.reference.terms(trade.instruments[0]), Issued):
                     filled["settlement"] = date.fromordinal(standard_settlement(terms, trade_date.toordinal()))
         return trade.model_copy(update=filled)
 

@@ -2,58 +2,10 @@
 
 from collections import Counter
 from collections.abc import Callable
-from typing import NamedTuple
 
 from kronevagt.book.market.changes import MarketChanges
-from kronevagt.book.market.reference import Reference
-from kronevagt.book.products.exchanges import paid_periods
-from kronevagt.models.products.derivatives import FutureTrade, SwapTrade
-from kronevagt.models.products.financing import Secured
-from kronevagt.models.products.outright import BondTrade
-from kronevagt.models.products.terms import Trade
-from kronevagt.pricing.rates.bonds import MissingFixing, standard_settlement
-from kronevagt.pricing.rates.indexed import awaited_rate
-
-
-class Dependencies(NamedTuple):
-    instruments: frozenset[str] = frozenset()
-    fixings: frozenset[tuple[str, int]] = frozenset()
-    awaited: tuple[tuple[MissingFixing, str], ...] = ()  # Each with the bond that needs it, if it is one.
-
-
-def instruments_of(trade: Trade) -> list[str]:
-    own = [name] if (name := trade.__dict__.get("instrument")) else []
-    return own + [part.instrument for part in trade.collateral] if isinstance(trade, Secured) else own
-
-
-def dependencies_of(trade: Trade, trade_day: int, reference: Reference) -> Dependencies | None:
-    """Of a trade that can be booked."""
-    if isinstance(trade, BondTrade) and not reference.instruments[trade.instrument].index:
-        return None
-    if isinstance(trade, SwapTrade):
-        fixings, awaited = set(), []
-        for leg in (trade.receive, trade.pay):
-            if index := leg.index:
-                days = [period.fixing_day for period in paid_periods(trade, leg, trade_day)]
-                fixings |= {(index, day) for day in days}
-                unfixed = [day for day in days if day not in reference.rates_pct.get(index, ())]
-                awaited += [(awaited_rate(index, day), "") for day in unfixed[:1]]
-        return Dependencies(fixings=frozenset(fixings), awaited=tuple(awaited))
-    names = instruments_of(trade)
-    if not names:
-        return None
-    if isinstance(trade, FutureTrade):
-        names.append(reference.future(trade.instrument).underlying)
-    awaited = []
-    for name in names:
-        if (instrument := reference.instruments.get(name)) and instrument.index:
-            claim, settles = instrument.flows.unpaid_claim(trade_day), None
-            if isinstance(trade, BondTrade) and not trade.opening:
-                standard = standard_settlement(instrument.bond, trade_day)
-                settles = trade.settlement.toordinal() if trade.settlement else standard
-                claim = instrument.flows.buyers_claim(settles) or 0
-            awaited += [(lacking, name)] if (lacking := instrument.flows.awaited(claim, settles)) else []
-    return Dependencies(frozenset(names), awaited=tuple(awaited))
+from kronevagt.book.products.product import Dependencies
+from kronevagt.pricing.rates.bonds import MissingFixing
 
 
 class TradeDependencies:

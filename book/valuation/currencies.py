@@ -3,8 +3,6 @@
 from kronevagt.book.market.state import Market
 from kronevagt.models.events.settings import BookSettings
 
-GOLD_PAIR = "XAUUSD"
-
 
 class Currencies:
     """For one day, and the pairs that have been quoted."""

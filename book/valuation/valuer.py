@@ -6,13 +6,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from kronevagt.book.market.state import Market
-from kronevagt.book.postings import BOND_ROLES, PositionKey
-from kronevagt.book.products.formulas import FORMULA_ROLES, equivalent_of
+from kronevagt.book.postings import PositionKey
+from kronevagt.book.products.table import PRICERS
 from kronevagt.book.valuation.blocks import CurveBlock, FormulaBlock, ProfileKey, ValuationBlock
 from kronevagt.book.valuation.callables import Callables, Valued
 from kronevagt.book.valuation.credit_blocks import CreditBlock, ForwardBlock, SwapBlock
 from kronevagt.book.valuation.currencies import Currencies
 from kronevagt.models.events.settings import BookSettings
+from kronevagt.models.products.roles import BOND_ROLES
 from kronevagt.pricing.rates.curves import Floats, Ints
 from kronevagt.pricing.rates.equivalents import CashFlowEquivalent
 
@@ -60,7 +61,7 @@ class Valuation:
         if self.is_callable(position):
             return self.callable(position.instrument).equivalent(position.claim)
         if block is self.formula_block:
-            return equivalent_of(position, self.market, self.today, self.zone)
+            return PRICERS[position.role](position, self.market, self.today, self.zone)
         return (
             CashFlowEquivalent(block.unit(position)[0], *block.payments(position))
             if isinstance(block, CurveBlock)
@@ -70,7 +71,7 @@ class Valuation:
     def _by_formula(self, position: PositionKey) -> tuple[float, float]:
         if self.is_callable(position):
             return self.callable(position.instrument).unit(position.claim)
-        value, days, amounts = equivalent_of(position, self.market, self.today, self.zone)
+        value, days, amounts = PRICERS[position.role](position, self.market, self.today, self.zone)
         if not len(days):
             return value, 0.0
         return value, float((amounts * self.market.curves[position.curve].latest.curve.factors(days)[1]).sum())
@@ -98,7 +99,7 @@ class Valuation:
         if self.is_callable(position):
             self.market.mortgages.require(position.instrument)
             return self.formula_block
-        if position.role in FORMULA_ROLES:
+        if position.role in PRICERS:
             self.formula_block.unit(position)
             return self.formula_block
         if not position.curve:

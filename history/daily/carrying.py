@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from kronevagt.book.postings import ONE, PositionKey, Posting, advance
-from kronevagt.book.products.formulas import elapsed
+from kronevagt.book.products.common import elapsed
 from kronevagt.book.valuation.blocks import CurveBlock
 from kronevagt.book.valuation.valuer import Valuation
 from kronevagt.pricing.mortgage.callables import CallableBond

@@ -6,10 +6,10 @@ from datetime import date, datetime, time
 from typing import Literal
 
 from kronevagt.book.postings import PositionKey
+from kronevagt.book.products.gold import GOLD_PAIR
 from kronevagt.book.trades.book import Book
-from kronevagt.book.valuation.currencies import GOLD_PAIR
 from kronevagt.models.fields import CalendarName
-from kronevagt.models.products.instruments import BondFuture
+from kronevagt.models.products.instruments import Issued
 from kronevagt.pricing.basics.calendars import add_business_days, is_business_day
 
 Lack = Literal[
@@ -66,7 +66,7 @@ class Gaps:
             expect("rate", "".join(pair), market.fx.rate(*pair).time)
         for name in {instrument for _, _, instrument, _ in used if instrument}:
             terms = market.reference.terms(name)
-            day = weekday if isinstance(terms, BondFuture) else _last_open(terms.calendar, today)
+            day = _last_open(terms.calendar, today) if isinstance(terms, Issued) else weekday
             if name not in market.marks:
                 self.days["theoretical", name].add(weekday)
             elif not market.reference.has_stopped_trading(name, day):

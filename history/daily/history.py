@@ -9,8 +9,7 @@ import numpy as np
 from kronevagt.book.market.changes import MarketChanges
 from kronevagt.book.positions.holdings import BY_CURRENCY, Holdings
 from kronevagt.book.postings import ONE, PositionKey, Posting
-from kronevagt.book.products.trades import ticket_of
-from kronevagt.book.totals.measures import OWNED
+from kronevagt.book.products.table import ticket_of
 from kronevagt.book.trades.book import Book
 from kronevagt.history.daily.carrying import Carried
 from kronevagt.history.daily.gaps import Gaps
@@ -18,6 +17,7 @@ from kronevagt.history.daily.market_data import DailyMarketData, MarketDataLog, 
 from kronevagt.history.daily.records import BenchmarkDay, Day, DayClose, ExternalFlow, Gains, Held
 from kronevagt.models.errors import InvalidEvent, Missing
 from kronevagt.models.products.outright import CashTrade
+from kronevagt.models.products.roles import OWNED
 from kronevagt.pricing.rates.curves import Floats
 from kronevagt.pricing.returns.parts import PARTS, Parts
 

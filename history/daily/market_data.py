@@ -15,7 +15,6 @@ from kronevagt.models.events.parsing import parse_event
 from kronevagt.models.events.quotes import CurveQuote, Fixing, FxQuote, PriceQuote
 from kronevagt.models.events.reference import Basket, Drawing, Party
 from kronevagt.models.events.settings import MarketSettings
-from kronevagt.models.events.types import SharedEvent
 from kronevagt.models.products.instruments import InstrumentTerms
 from kronevagt.pricing.basics.daycounts import add_months
 
@@ -34,7 +33,6 @@ class RawEvent(NamedTuple):
 
     def arrival(self) -> Arrival:
         event = parse_event(self.text, self.type)
-        assert isinstance(event, SharedEvent)
         return Arrival(event, self.time, self.source, self.text)
 
 

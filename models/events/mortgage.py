@@ -105,12 +105,3 @@ class VendorFigures(BaseEvent):
         if self.key_rates and abs((total := math.fsum(self.key_rates.values())) - self.duration) > _KEY_RATES_MAY_MISS:
             raise ValueError(f"key_rates: they sum to {total:g}, and duration is {self.duration:g}")
         return self
-
-
-MortgageEvent = VolatilityQuote | Debtors | PrepaymentModel | VendorFigures
-MORTGAGE_MODELS: dict[str, type[MortgageEvent]] = {
-    "volatility": VolatilityQuote,
-    "debtors": Debtors,
-    "prepayment_model": PrepaymentModel,
-    "key_figures": VendorFigures,
-}

@@ -12,7 +12,7 @@ from kronevagt.models.fields import (
     Version,
     require_one_of,
 )
-from kronevagt.models.limits.limit import JobMeasureName
+from kronevagt.models.limits.measures import JobMeasureName
 from kronevagt.models.products.catalogue import TradeByKind
 from kronevagt.models.products.terms import Trade
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictStr
 
 from kronevagt.models.fields import WHOLE, Country, Currency, Id, Model, PartyKind, Portfolio, SignedAmount, WeightPct
-from kronevagt.models.products.names import HoldingKind, ProductName
+from kronevagt.models.products.catalogue import HoldingKind, ProductName
 from kronevagt.models.ratings import INDIVIDUAL, LONG_TERM, UNREADABLE, rank_on
 
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator, Sequence
 from datetime import date
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, StrictBool, StrictStr, model_validator
+from pydantic import Field, StrictBool, StrictStr, model_validator
 
 from kronevagt.models.fields import (
     NOT_BOOL,
@@ -18,56 +18,43 @@ from kronevagt.models.fields import (
     Model,
     PartyKind,
     Text,
-    is_id,
     require_one_of,
     tenor_years,
 )
 from kronevagt.models.limits.conditions import AnyOf, OneOrMore, PartyConditions, Period, Where
-from kronevagt.models.products.names import HoldingKind, ProductName
+from kronevagt.models.limits.keys import (
+    KEY_SEPARATOR,
+    MAX_BOUND,
+    TOTAL_KEY,
+    Bound,
+    Key,
+    OneBound,
+    StatedBounds,
+    bound_of,
+    key_name,
+    segment_names,
+)
+from kronevagt.models.limits.measures import MEASURES, PART_OF_MEASURE, Measure, MeasureName
+from kronevagt.models.products.catalogue import HoldingKind, ProductName
 from kronevagt.models.ratings import LETTERS, UNRATED
 
-MeasureName = Literal[
-    "market_value", "krone_duration", "gross_currency", "net_currency", "credit_exposure", "nominal", "nominal_owed",
-    "outstanding", "liquidity", "collateral", "secured", "settlement_exposure", "undrawn_commitments",
-    "undrawn_funding", "ticket", "fx_deviation_bp", "var", "cpic", "modified_duration", "convexity",
-    "government_emissions", "government_waci", "government_footprint",
-    "corporate_emissions", "corporate_waci", "corporate_footprint",
-]  # fmt: skip
-JobMeasureName = Literal["var", "cpic"]  # Each is worked out by the job of that kind.
-# What its figure is split by.
-PART_OF_MEASURE: dict[str, Literal["portfolio", "party"]] = {"var": "portfolio", "cpic": "party"}
 Attribute = Literal[
     "kind", "product", "currency", "portfolio", "instrument", "party", "party_kind", "country", "group", "rating",
     "counterparty", "custodian", "deal", "facility", "maturity", "settlement_date",
 ]  # fmt: skip
-Bound = Decimal | Literal["unlimited"]
-Key = tuple[str, ...]  # A row's value of each attribute in `per`.
 
-INTENSITIES = ("government_waci", "government_footprint", "corporate_waci", "corporate_footprint")
-FOOTPRINT_MEASURES = ("government_emissions", "corporate_emissions", *INTENSITIES)
-TOTAL_KEY = "total"
-KEY_SEPARATOR = ", "
 CONVEXITY_SHIFT_BP = 50.0
-MAX_BOUND = 10**18
 PARTY_ATTRIBUTES = ("party", "group", "counterparty", "custodian")
-# What a deal and its collateral have in common.
-DEAL_ATTRIBUTES = (
-    "deal",
-    "counterparty",
-    "counterparty_kind",
-    "custodian",
-    "portfolio",
-    "kind",
-    "product",
-    "cross_currency",
-)
-_ISSUE_ATTRIBUTES = ("instrument", "party", "group", "country", "party_kind", "currency", "kind", "product", "rating")
 _MEASURES_OF_ATTRIBUTE = {
-    "deal": ("collateral", "secured", "ticket"),
-    "settlement_date": ("settlement_exposure",),
-    "facility": ("undrawn_commitments", "undrawn_funding"),
-    "side": ("ticket",),
+    attribute: [name for name, measure in MEASURES.items() if attribute in measure.own_attributes]
+    for each in MEASURES.values()
+    for attribute in each.own_attributes
 }
+_MEASURES_OF_FIELDS = {
+    each.own_fields: [name for name, measure in MEASURES.items() if measure.own_fields == each.own_fields]
+    for each in MEASURES.values()
+}
+_RELATIVE_MEASURES = [name for name, measure in MEASURES.items() if measure.takes_benchmark]
 _KEY_PATTERNS = {
     "currency": "[A-Z]{3}",
     "country": "[A-Z]{2}",
@@ -80,59 +67,7 @@ _KEY_PATTERNS = {
 _KEY_EXAMPLES = {"currency": "EUR", "country": "DE", "settlement_date": "2026-03-02"}
 
 
-def _bound(value: Any, place: str = "") -> Bound:
-    if value == "unlimited":
-        return "unlimited"
-    try:
-        number = Decimal(str(value))
-        if number.copy_abs() <= MAX_BOUND and abs(number.adjusted()) <= 30:
-            return number
-    except InvalidOperation:
-        pass
-    raise ValueError(f'{place}should be a number within {MAX_BOUND:.0e} of zero, or "unlimited"')
-
-
-def _bounds(value: Any) -> Bound | dict[str, Bound]:
-    if not isinstance(value, dict):
-        return _bound(value)
-    if "default" not in value:
-        raise ValueError('should state a `default` for the keys it does not name: a number, or "unlimited"')
-    if not all(map(is_id, value)):
-        raise ValueError("should have keys of 1 to 128 printable characters with no space at either end")
-    return {key: _bound(bound, f"{key} ") for key, bound in value.items()}
-
-
-StatedBounds = Annotated[Bound | dict[str, Bound], BeforeValidator(_bounds)]
-OneBound = Annotated[Bound, BeforeValidator(_bound)]
 _Size = Annotated[float, Field(ge=0, le=MAX_BOUND), NOT_BOOL]
-
-
-def key_name(key: Key) -> str:
-    return KEY_SEPARATOR.join(key) or TOTAL_KEY
-
-
-def segment_names(segments: Sequence[str]) -> list[str]:
-    edges = ["0", *segments]
-    return [f"{low}-{high}" for low, high in pairwise(edges)] + [f"{edges[-1]}+"]
-
-
-def shift_names(shift_bp: float) -> tuple[str, str]:
-    """They end the keys of a convexity limit's rows."""
-    return f"up {shift_bp:g}bp", f"down {shift_bp:g}bp"
-
-
-def named_bound(bounds: StatedBounds | None, key: Key) -> Bound | None:
-    """A table's entry for the row, or else for its leading attributes: `BANK-A` covers `BANK-A, 2026-03-04`."""
-    names = (key_name(key[:length]) for length in range(len(key), 0, -1))
-    return next((bounds[name] for name in names if name in bounds), None) if isinstance(bounds, dict) else None
-
-
-def bound_of(bounds: StatedBounds | None, key: Key) -> Decimal | None:
-    """None where there is none."""
-    found = named_bound(bounds, key)
-    if found is None:
-        found = bounds["default"] if isinstance(bounds, dict) else bounds
-    return found if isinstance(found, Decimal) else None
 
 
 def _foreign_attributes(measure: str | None, per: Sequence[str], *conditions: Where | None) -> Iterator[str]:
@@ -168,24 +103,26 @@ class Base(Model):
         require_one_of(self, "measure", "limit")
         if self.limit and (self.where or self.unless or self.same_row is not None or self.passive):
             raise ValueError("`limit` goes alone")
-        if self.passive and self.measure == "secured":
-            raise ValueError("`secured` cannot be passive: a check would ask no cover of a new deal")
+        if self.passive and self.is_of_deals:
+            raise ValueError(f"`{self.measure}` cannot be passive: a check would ask no cover of a new deal")
         for fault in _foreign_attributes(self.measure, (), self.where, *(self.unless or ())):
             raise ValueError(fault)
-        if self.measure in (
-            "ticket",
-            "fx_deviation_bp",
-            "modified_duration",
-            "convexity",
-            *FOOTPRINT_MEASURES,
-            *PART_OF_MEASURE,
-        ):
+        if self.measure and not MEASURES[self.measure].can_be_base:
             raise ValueError(f"measure: {self.measure} is no sum of holdings, so it cannot be a base")
         return self
 
     @property
     def is_split(self) -> bool:
-        return self.measure in ("outstanding", "secured") if self.same_row is None else self.same_row
+        return bool(self.row_attributes) if self.same_row is None else self.same_row
+
+    @property
+    def row_attributes(self) -> tuple[str, ...]:
+        """The only attributes that the base can be split by. Empty if any will do."""
+        return MEASURES[self.measure].base_attributes if self.measure else ()
+
+    @property
+    def is_of_deals(self) -> bool:
+        return self.measure is not None and MEASURES[self.measure].is_of_deals
 
 
 class GridLine(PartyConditions):
@@ -261,10 +198,14 @@ class Limit(_Dated):
 
     @model_validator(mode="before")
     @classmethod
-    def _a_ratio_ignores_no_move(cls, given: Any) -> Any:
-        """One tonne for each million, or one year, is a large move, where one krone is none."""
-        is_ratio = isinstance(given, dict) and given.get("measure") in (*INTENSITIES, "modified_duration")
-        return {"tolerance": 0, **given} if is_ratio else given
+    def _with_the_measures_tolerance(cls, given: Any) -> Any:
+        measure = MEASURES.get(str(given.get("measure"))) if isinstance(given, dict) else None
+        return {"tolerance": measure.tolerance, **given} if measure and measure.tolerance != 1 else given
+
+    @property
+    def definition(self) -> Measure:
+        """What is declared about the limit's measure."""
+        return MEASURES[self.measure]
 
     def _tables(self) -> list[dict[str, Bound]]:
         bounds = (self.min, self.max, self.neutral, self.min_pct, self.max_pct)
@@ -284,7 +225,7 @@ class Limit(_Dated):
 
     def bounds(self, key: Key) -> tuple[Decimal | None, Decimal | None]:
         """A row's stated floor and ceiling, before any base, grid or temporary change; None where there is none."""
-        if self.measure == "convexity" and (most := bound_of(self.max, key)) is not None:
+        if self.definition.is_symmetric and (most := bound_of(self.max, key)) is not None:
             return -most, most
         if self.neutral is None:
             return bound_of(self.min, key), bound_of(self.max, key)
@@ -303,7 +244,13 @@ class Limit(_Dated):
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
-        faults = (self._faults_in_benchmark, self._faults_in_bounds, self._faults_in_attributes, self._faults_in_keys)
+        faults = (
+            self._faults_in_benchmark,
+            self._faults_in_bounds,
+            self._faults_for_measure,
+            self._faults_in_attributes,
+            self._faults_in_keys,
+        )
         for fault in (fault for find in faults for fault in find()):
             raise ValueError(fault)
         return self
@@ -316,11 +263,11 @@ class Limit(_Dated):
             yield "`band_of` goes with `benchmark`, `segments` and `band_pct`"
         if not self.benchmark:
             return
-        if self.measure not in ("krone_duration", "modified_duration"):
-            yield "`benchmark` goes with the measure krone_duration or modified_duration"
+        if not self.definition.takes_benchmark:
+            yield f"`benchmark` goes with the measure {' or '.join(_RELATIVE_MEASURES)}"
         if self._has("neutral", "min", "max", "base", "grid", "require") or self._has("band") == self._has("band_pct"):
             yield "`benchmark` gives the middle, so it goes with one of `band` and `band_pct`, and no other bound"
-        if self.per and (self.per, self.measure) != (["maturity"], "krone_duration"):
+        if self.per and (self.per != ["maturity"] or self.definition.unit != "money"):
             yield "`benchmark` goes with no `per`, or for krone_duration with maturity"
         if not all(edge.endswith("Y") for edge in self.segments or ()):
             yield 'a benchmark has one-year buckets, so `segments` should be years, such as ["2Y", "4Y"]'
@@ -339,30 +286,20 @@ class Limit(_Dated):
             yield "`max_pct` and `min_pct` cannot be negative"
         if self.per is None and self._tables():
             yield "a table of bounds needs `per` to say what its keys are"
-        if self.measure == "ticket" and self._has("min", "min_pct", "neutral"):
-            yield "a ticket has no floor"
-        if self.measure in (*FOOTPRINT_MEASURES, *PART_OF_MEASURE) and self._has("min", "neutral", "base"):
-            yield f"{self.measure} takes a `max`, and no floor or base"
-        if self.measure == "modified_duration" and self._has("base", "require"):
-            yield "modified_duration is in years, so it takes no `base` or `require`"
-        if self.measure == "convexity":
-            yield from self._faults_in_convexity()
-        elif self._has("shift_bp"):
-            yield "`shift_bp` goes with the measure convexity"
-        if self.job and self.measure not in PART_OF_MEASURE:
-            yield f"`job` goes with the measure {' or '.join(PART_OF_MEASURE)}"
-        if self.measure != "fx_deviation_bp":
-            if self._has("pair", "central_rate"):
-                yield "`pair` and `central_rate` go with the measure fx_deviation_bp"
-        elif None in (self.pair, self.central_rate) or self._has("where", "unless", "require", "per", "base"):
-            yield "fx_deviation_bp takes a `pair` and a `central_rate`, and counts no holdings"
 
-    def _faults_in_convexity(self) -> Iterator[str]:
-        if self._has("min", "neutral", "base", "grid", "require") or any(t.min is not None for t in self.temporary):
-            yield "convexity takes a `max`, which bounds the change either way, and no other bound"
-        stated = [bound_of(self.max, key) for key in (*self.named_keys(), ())]
-        if any((most or 0) < 0 for most in (*stated, *(bound_of(change.max, ()) for change in self.temporary))):
-            yield "the `max` of convexity bounds the change either way, so it cannot be negative"
+    def _faults_for_measure(self) -> Iterator[str]:
+        measure = self.definition
+        has_floor = measure.is_symmetric and any(change.min is not None for change in self.temporary)
+        if has_floor or self._has(*measure.refused_fields) or not all(map(self._has, measure.required_fields)):
+            yield measure.refusal.format(self.measure)
+        if measure.is_symmetric:
+            stated = [bound_of(self.max, key) for key in (*self.named_keys(), ())]
+            if any((most or 0) < 0 for most in (*stated, *(bound_of(change.max, ()) for change in self.temporary))):
+                yield f"the `max` of {self.measure} bounds the change either way, so it cannot be negative"
+        for fields, names in _MEASURES_OF_FIELDS.items():
+            if self._has(*fields) and self.measure not in names:
+                stated_fields = " and ".join(f"`{name}`" for name in fields)
+                yield f"{stated_fields} {'go' if fields[1:] else 'goes'} with the measure {' or '.join(names)}"
 
     def _faults_in_attributes(self) -> Iterator[str]:
         per = self.per or []
@@ -382,10 +319,10 @@ class Limit(_Dated):
         if any(where.rating_rule and not where.min_rating for where in self.conditions()):
             yield "`rating_rule` goes with `min_rating`"
         if self.base and self.base.is_split:
-            shared = {"secured": DEAL_ATTRIBUTES, "outstanding": _ISSUE_ATTRIBUTES}.get(self.base.measure or "", per)
+            shared = self.base.row_attributes or per
             if odd := [name for name in per if name not in shared]:
                 yield f"the base {self.base.measure} cannot be split by {odd[0]}"
-            if self.measure == "ticket":
+            if self.definition.is_per_trade:
                 yield "a ticket's base is one total"
 
     def _faults_in_keys(self) -> Iterator[str]:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from kronevagt.models.errors import nearest
-from kronevagt.models.limits.limit import Limit, key_name
+from kronevagt.models.limits.keys import key_name
+from kronevagt.models.limits.limit import Limit
 
 MAX_CHAIN = 4  # Limits that are shares of one another.
 

@@ -105,6 +105,7 @@ class SwapTrade(TermTrade):
 
 class FutureTrade(Trade):
     size_fields = ("contracts",)
+    size_decimals = 0
 
     kind: Literal["future"]
     instrument: Id

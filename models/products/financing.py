@@ -41,6 +41,10 @@ class Secured(TermTrade):
     collateral: Annotated[list[Collateral], Field(max_length=200)]
     custodian: Id | None = None
 
+    @property
+    def instruments(self) -> list[str]:
+        return super().instruments + [part.instrument for part in self.collateral]
+
     def scaled(self, by: Decimal, over: Decimal) -> Self:
         collateral = [part.model_copy(update={"nominal": part.nominal * by / over}) for part in self.collateral]
         return super().scaled(by, over).model_copy(update={"collateral": collateral})

@@ -4,6 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
+from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.fields import (
     NOT_BOOL,
     WHOLE,
@@ -32,9 +33,28 @@ STANDING_FIELDS = frozenset({"ratings", "government_backed", "solvency_weight_pc
 MAX_MORTGAGE_YEARS = 50
 
 
-class _Issued(BaseEvent):
+class _Terms(BaseEvent):
+    # An instrument may be sent again with other terms, but only within its family.
+    family: ClassVar[str]
+    price_field: ClassVar[Literal["clean", "per_share"]] = "clean"  # Where a `price` event states its price.
+
     type: Literal["instrument"]
     id: Id
+
+    @property
+    def underlying_id(self) -> str | None:
+        """The bond that a derivative delivers. None for any other instrument."""
+        return None
+
+    def check_underlying(self, underlying: "InstrumentTerms") -> None:
+        """Raises InvalidEvent if a derivative cannot deliver this instrument."""
+
+    def has_expired(self, day: int) -> bool:
+        """Whether a derivative has been delivered by this day."""
+        return False
+
+
+class Issued(_Terms):
     issuer: Id
     currency: Currency
     calendar: CalendarName
@@ -49,7 +69,9 @@ class _Issued(BaseEvent):
     solvency_weight_pct: WeightPct | None = None
 
 
-class _Debt(_Issued):
+class _Debt(Issued):
+    family = "a bond"
+
     issue_date: Day
     maturity: Day
     outstanding: Annotated[SignedAmount, Field(ge=0)] | None = None
@@ -160,14 +182,17 @@ class MortgageBond(_Debt):
         return self
 
 
-class Share(_Issued):
+class Share(Issued):
+    family = "a share"
+    price_field = "per_share"
+
     kind: Literal["equity", "etf"]
     modified_duration: Annotated[float, Field(ge=0, le=100), NOT_BOOL] = Field(0, description="Of a bond fund.")
 
 
-class BondFuture(BaseEvent):
-    type: Literal["instrument"]
-    id: Id
+class BondFuture(_Terms):
+    family = "a future"
+
     kind: Literal["bond_future"]
     underlying: Id = Field(description="The bond that is cheapest to deliver.")
     conversion_factor: Annotated[float, Field(ge=0.01, le=10), NOT_BOOL]
@@ -175,17 +200,20 @@ class BondFuture(BaseEvent):
     delivery: Day
     name: Text | None = None
 
+    @property
+    def underlying_id(self) -> str:
+        return self.underlying
+
+    def check_underlying(self, underlying: "InstrumentTerms") -> None:
+        if underlying.kind != "bond":
+            raise InvalidEvent(f"underlying: {underlying.id} is of the kind {underlying.kind}, not a fixed-rate bond")
+        if underlying.maturity <= self.delivery:
+            raise InvalidEvent(f"delivery: {self.delivery} is not before {underlying.id} matures")
+
+    def has_expired(self, day: int) -> bool:
+        return self.delivery.toordinal() <= day
+
 
 Debt = Bond | Bill | IndexLinkedBond | FloatingRateBond | MortgageBond
-InstrumentTerms = Debt | Share | BondFuture
-INSTRUMENT_KINDS: dict[str, type[InstrumentTerms]] = {
-    "bond": Bond,
-    "bill": Bill,
-    "commercial_paper": Bill,
-    "floating_rate_bond": FloatingRateBond,
-    "index_linked_bond": IndexLinkedBond,
-    "callable_mortgage_bond": MortgageBond,
-    "bond_future": BondFuture,
-    "equity": Share,
-    "etf": Share,
-}
+ListedTerms = Share | BondFuture  # These are worth their last price.
+InstrumentTerms = Debt | ListedTerms

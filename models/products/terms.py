@@ -11,6 +11,7 @@ from kronevagt.models.fields import DEFAULT_BOOK, BookName, Day, Id, Model, Port
 class Trade(Model):
     # The fields that grow in step with the trade. The first is the size that `max_amount` speaks of.
     size_fields: ClassVar[tuple[str, ...]]
+    size_decimals: ClassVar[int] = 2  # `max_amount` is rounded down to so many.
 
     kind: str
     book: BookName = DEFAULT_BOOK
@@ -25,6 +26,11 @@ class Trade(Model):
     @property
     def size(self) -> Decimal:
         return abs(Decimal(getattr(self, self.size_fields[0])))
+
+    @property
+    def instruments(self) -> list[str]:
+        """The ids of the instruments that the trade names."""
+        return [name] if (name := self.__dict__.get("instrument")) else []
 
     @property
     def is_flow(self) -> bool:

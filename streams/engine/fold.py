@@ -23,7 +23,7 @@ from kronevagt.models.events.operational_risk import OperationalRisk
 from kronevagt.models.events.parsing import parse_event
 from kronevagt.models.events.settings import BookSettings
 from kronevagt.models.events.trading import Cancel, Check, Release, TradeEvent
-from kronevagt.models.events.types import FIGURE_TYPES, PERSONAL_TYPES, SHARED_TYPES, BookEvent, SharedEvent
+from kronevagt.models.events.types import PERSONAL_TYPES, SHARED_TYPES, Event
 from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.models.results import Breach, Decision, JournalPosition, Receipt, Rejection
 from kronevagt.streams.engine.checks import CheckProcessor
@@ -43,7 +43,9 @@ _TIMELESS_TYPES = (
     "drawing",
     "debtors",
     "prepayment_model",
-    *FIGURE_TYPES,
+    "country_figures",
+    "company_figures",
+    "fund_figures",
     "check",
     "release",
 )  # With no clock there is no book to check.
@@ -125,7 +127,7 @@ class Fold:
             return handled
         if isinstance(event, Check):
             return self._checks.check(event, record)
-        if isinstance(event, SharedEvent):
+        if event.type in SHARED_TYPES:
             if "superseded" in record:
                 self.counts["superseded_quotes", event.type] += record["superseded"]
             return self._share(Arrival(event, time, record["source"], record["event"]))
@@ -176,7 +178,7 @@ class Fold:
             self.schedule()
         return self.book_monitors[name]
 
-    def _take(self, event: BookEvent, time: datetime, record: Record) -> Handled:
+    def _take(self, event: Event, time: datetime, record: Record) -> Handled:
         match event:
             case Release():
                 return self._checks.release(event)

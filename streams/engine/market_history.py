@@ -11,7 +11,7 @@ from kronevagt.book.market.changes import MarketChanges
 from kronevagt.book.market.state import Market
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.events.quotes import FxQuote
-from kronevagt.models.events.types import SharedEvent
+from kronevagt.models.events.types import Event
 from kronevagt.models.products.instruments import Share
 from kronevagt.pricing.risk.snapshot import HistoryTexts
 
@@ -40,7 +40,7 @@ class MarketHistory:
         self.loaded[digest] = text
         return digest
 
-    def record(self, event: SharedEvent, time: datetime, changes: MarketChanges, market: Market) -> None:
+    def record(self, event: Event, time: datetime, changes: MarketChanges, market: Market) -> None:
         """A quote belongs to the date that its own time states."""
         if isinstance(event, FxQuote):
             self._note("fx", event.pair, time, event.rate / event.per)

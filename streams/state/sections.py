@@ -253,7 +253,7 @@ def _restore_book(fold: Fold, name: str, sections: Sections) -> BookMonitor:
         book.restore(trade_id, with_postings=is_format_1)
     book.margins = {margin.counterparty: margin for margin in map(_event, sections.get(f"margins/{name}", ()))}
     book_monitor.register.restore(sections.get(f"operational_risks/{name}", ()))
-    book_monitor.rows.read_intensities()
+    book_monitor.rows.read_ratios()
     book_monitor.rows.catch_up()  # So that it knows which parties its grids wait for.
     book.holdings.totals.take_changes()  # The breaches below already reflect them.
     for trade_id, version, source, reason, need in sections[f"blocked/{name}"]:

@@ -12,9 +12,10 @@ from harness import Harness
 from kronevagt.models.events.controls import Action, Approval, Handling, Mode, Override, Trading
 from kronevagt.models.events.types import TOPIC_OF_TYPE, models_of
 from kronevagt.models.limits.conditions import Where
-from kronevagt.models.limits.limit import Attribute, Escalation, Limit, MeasureName, Temporary
+from kronevagt.models.limits.limit import Attribute, Escalation, Limit, Temporary
+from kronevagt.models.limits.measures import MeasureName
+from kronevagt.models.products.catalogue import HoldingKind, ProductName
 from kronevagt.models.products.derivatives import Leg
-from kronevagt.models.products.names import HoldingKind, ProductName
 from kronevagt.models.results import Cause, Change, Decision, MovedRow, ReasonCode
 
 DOCS = Path(__file__).parents[2] / "docs"

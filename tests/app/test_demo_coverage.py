@@ -7,19 +7,22 @@ from typing import get_args
 import pytest
 import reporting
 
-from kronevagt.book.products.trades import ticket_of
+from kronevagt.book.products.table import ticket_of
 from kronevagt.book.totals.groupings import Grouping
-from kronevagt.book.totals.measures import SUMS
 from kronevagt.demo.offline import Rehearsal
 from kronevagt.demo.simulation import ZONE
 from kronevagt.models.events.trading import Check
 from kronevagt.models.limits.conditions import Where
-from kronevagt.models.limits.limit import FOOTPRINT_MEASURES, Base, Escalation, Limit, MeasureName, Temporary
-from kronevagt.models.products.catalogue import TRADE_KINDS
-from kronevagt.models.products.instruments import INSTRUMENT_KINDS
-from kronevagt.models.products.names import ProductName
+from kronevagt.models.limits.limit import Base, Escalation, Limit, Temporary
+from kronevagt.models.limits.measures import MEASURES, MeasureName
+from kronevagt.models.products.catalogue import INSTRUMENT_KINDS, TRADE_KINDS, ProductName
 
-LEFT_TO_OTHER_TESTS = {"var", "cpic", "job", *FOOTPRINT_MEASURES}  # Measures, and fields of a limit.
+LEFT_TO_OTHER_TESTS = {
+    "var",
+    "cpic",
+    "job",
+    *(name for name, measure in MEASURES.items() if measure.asset_class),
+}  # Measures, and fields of a limit.
 NOON = datetime(2026, 3, 2, 12, tzinfo=ZONE)
 
 
@@ -104,11 +107,11 @@ def test_every_limit_applies_to_something_that_is_held_or_asked_for(demo):
     shown = {row["limit"] for row in demo.fold.book_monitors["main"].rows.report() if row["value"]}
 
     def applies(limit):
-        if limit.measure not in SUMS:
+        if not limit.definition.roles:
             return limit.id in shown
         # Without `require`, which is meant to leave nothing to count.
         grouping = Grouping(limit.measure, limit.per or (), limit.where, limit.unless or (), limit.segments or ())
-        return any(grouping.keys_of(attributes) for role, attributes in positions if role in SUMS[limit.measure].signs)
+        return any(grouping.keys_of(attributes) for role, attributes in positions if role in limit.definition.roles)
 
     assert [limit.id for limit in limits(demo) if not applies(limit) and limit.measure not in LEFT_TO_OTHER_TESTS] == []
     assert not applies(Limit(id="yen-bonds", measure="nominal", where={"kind": "bond", "currency": "JPY"}, max=0))

@@ -12,13 +12,14 @@ from kronevagt import replay
 from kronevagt.alerts.metrics.climate import footprint_samples
 from kronevagt.audit.explain import subjects, tables
 from kronevagt.models.events.climate import ClimateSettings, CompanyFigures, CountryFigures, FundFigures, Reported
-from kronevagt.models.limits.limit import FOOTPRINT_MEASURES
+from kronevagt.models.limits.measures import MEASURES
 from kronevagt.reports import formats, making
 from kronevagt.reports.definition import ReportError
 from kronevagt.streams.queries import book_report
 from kronevagt.streams.state import snapshots
 from kronevagt.tables import console
 
+FOOTPRINT_MEASURES = [name for name, measure in MEASURES.items() if measure.asset_class]
 EVERY_MEASURE = [{"id": name, "measure": name, "max": 1e9} for name in FOOTPRINT_MEASURES]
 (WACI,) = tomllib.loads(re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1])["limit"]
 

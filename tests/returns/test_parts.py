@@ -10,7 +10,7 @@ from every_instrument import TRADES, WholeBook, fx, price, share_price
 from harness import Harness, bond, buy, cash, deposit
 from scipy.optimize import brentq
 
-from kronevagt.models.products.instruments import INSTRUMENT_KINDS
+from kronevagt.models.products.catalogue import INSTRUMENT_KINDS
 from kronevagt.pricing.rates.bonds import CashFlows
 from kronevagt.pricing.returns.index import ReturnIndex
 from kronevagt.pricing.returns.parts import PARTS, Parts

@@ -5,8 +5,7 @@ from datetime import timedelta
 from scenarios import BONDS, CURVES, DAY_COUNTS, IN_KRONER, PARTIES, PORTFOLIOS, Scenario
 
 from kronevagt.models.events.parsing import parse_event
-from kronevagt.models.products.catalogue import TRADE_KINDS
-from kronevagt.models.products.instruments import INSTRUMENT_KINDS
+from kronevagt.models.products.catalogue import INSTRUMENT_KINDS, TRADE_KINDS
 from kronevagt.pricing.rates.bonds import coupon_dates
 
 SHARES, FUTURES, RATES = ["S0", "S1"], ["F0", "F1"], ["IBOR-A", "IBOR-B"]

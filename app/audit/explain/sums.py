@@ -15,10 +15,11 @@ from kronevagt.audit.explain.quotes import Feeds, Fields, InForce
 from kronevagt.audit.explain.runs import Runs, left_over
 from kronevagt.book.positions.convexity import Slot
 from kronevagt.book.positions.holdings import Holding, Holdings
-from kronevagt.book.postings import BOND_ROLES, ONE, PositionKey, Posting
+from kronevagt.book.postings import ONE, PositionKey, Posting
 from kronevagt.book.totals.running import IN_ORDER, Move, Row, RowLink
 from kronevagt.models.errors import InvalidEvent, Missing
 from kronevagt.models.events.trading import Check
+from kronevagt.models.products.roles import BOND_ROLES
 from kronevagt.models.products.terms import Trade
 from kronevagt.models.results import Breach, Decision
 
@@ -118,7 +119,14 @@ def _name_of(summed: FootprintInputs | DurationInputs) -> str:
 
 def sums_behind(book_monitor: BookMonitor, row: Row | None) -> FootprintInputs | DurationInputs | None:
     """Of a row that is one sum over another."""
-    return book_monitor.rows.intensities.get(row) or book_monitor.rows.durations.get(row) if row else None
+    ratio = book_monitor.rows.row_bounds(row) if row else None
+    if ratio is None or not ratio.evaluator.is_ratio:
+        return None
+    return (
+        DurationInputs(*ratio.inputs)
+        if ratio.fixed.limit.definition.unit == "years"
+        else FootprintInputs(*ratio.inputs)
+    )
 
 
 def base_of(book_monitor: BookMonitor, row: Row | None) -> Fields:

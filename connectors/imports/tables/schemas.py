@@ -112,13 +112,17 @@ def _with(schema: RecordSchema, without: tuple[str, ...], *more: FieldSpec) -> R
     return RecordSchema(schema.type, schema.kind, kept | {spec.name: spec for spec in more})
 
 
+# Of two types that fit a table equally well the earlier is taken, so these come last.
+_RARE = ("volatility", "debtors", "prepayment_model", "key_figures")
+
+
 @cache
 def event_schemas() -> tuple[RecordSchema, ...]:
     by_kind = events.MODELS_BY_KIND
     plain = {name: model for name, model in events.EVENT_MODELS.items() if name not in (*_NOT_IN_TABLES, *by_kind)}
     return (
         *(_schema(name, kind, model) for name, models in by_kind.items() for kind, model in models.items()),
-        *(_schema(name, None, model) for name, model in plain.items()),
+        *(_schema(name, None, model) for name, model in sorted(plain.items(), key=lambda each: each[0] in _RARE)),
     )
 
 

@@ -1,0 +1,79 @@
+"""Interest-rate and cross-currency swaps."""
+
+from decimal import Decimal
+
+from kronevagt.book.postings import (
+    ONE,
+    PositionKey,
+    Posting,
+    SwapFlow,
+    exact,
+    factor,
+)
+from kronevagt.book.products.common import settlement
+from kronevagt.book.products.product import Booking, Dependencies, Product
+from kronevagt.models.errors import InvalidEvent
+from kronevagt.models.products.catalogue import ProductName
+from kronevagt.models.products.derivatives import Leg, SwapTrade
+from kronevagt.models.products.roles import PositionRole
+from kronevagt.pricing.rates.indexed import awaited_rate
+from kronevagt.pricing.rates.swaps import AccrualPeriod, leg_flows, periods_of
+
+
+def swap_product(trade: SwapTrade) -> ProductName:
+    return "interest_rate_swap" if trade.receive.currency == trade.pay.currency else "cross_currency_swap"
+
+
+def paid_periods(trade: SwapTrade, leg: Leg, trade_day: int) -> list[AccrualPeriod]:
+    """An opening swap has only what is paid after its trade date."""
+    return [period for period in periods_of(trade, leg) if not trade.opening or period.end > trade_day]
+
+
+def _postings(trade: SwapTrade, booking: Booking) -> list[Posting]:
+    product, party = swap_product(trade), trade.counterparty
+    postings: list[Posting] = []
+    credit_flows: list[SwapFlow] = []
+    for leg, sign in ((trade.receive, 1), (trade.pay, -1)):
+        periods = paid_periods(trade, leg, booking.trade_day)
+        if not periods:
+            raise InvalidEvent(f"maturity: the swap ended on or before its trade date, on {trade.maturity}")
+        rates_pct = booking.reference.rates_pct.get(leg.index or "", {})
+        for what, day, share, until in leg_flows(
+            leg, periods, rates_pct, with_principal=product != "interest_rate_swap"
+        ):
+            if trade.opening and until <= booking.trade_day:
+                continue
+            role: PositionRole = "reset" if what == "reset" else "swap_leg"
+            quantity = sign * exact(leg.notional) * factor(share)
+            position = PositionKey(
+                role, product, trade.portfolio, leg.currency, leg.currency, party=party, due=day, matures=day
+            )
+            postings.append((position, quantity))
+            credit_flows.append(SwapFlow(sign < 0, day, until, quantity / ONE))
+            if what == "principal" and quantity > 0:
+                postings += settlement(trade, product, party, leg.currency, day, quantity)
+        notional = sign * float(leg.notional)
+        credit_flows += [SwapFlow(sign < 0, p.end, p.end, 0.0, notional * p.repaid) for p in periods if p.repaid]
+    end, currency = periods[-1].end, trade.receive.currency
+    credit = PositionKey("swap_credit", product, trade.portfolio, currency, currency, "", party, trade.pay.currency)
+    credit = credit._replace(due=end, start=trade.start.toordinal(), matures=end, ends=end, flows=tuple(credit_flows))
+    return [*postings, (credit, ONE)]
+
+
+def _ticket(trade: SwapTrade, booking: Booking, position: PositionKey) -> tuple[PositionKey, Decimal]:
+    return position._replace(product=swap_product(trade), currency=trade.receive.currency), trade.size
+
+
+def _requirements(trade: SwapTrade, booking: Booking) -> Dependencies:
+    """Each floating leg rests on all its fixings, and awaits the first that has not come."""
+    fixings, awaited = set(), []
+    for leg in (trade.receive, trade.pay):
+        if index := leg.index:
+            days = [period.fixing_day for period in paid_periods(trade, leg, booking.trade_day)]
+            fixings |= {(index, day) for day in days}
+            unfixed = [day for day in days if day not in booking.reference.rates_pct.get(index, ())]
+            awaited += [(awaited_rate(index, day), "") for day in unfixed[:1]]
+    return Dependencies(fixings=frozenset(fixings), awaited=tuple(awaited))
+
+
+PRODUCTS = [Product(SwapTrade, _postings, _ticket, _requirements)]
