@@ -19,7 +19,7 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 COMPOSE = VENV / "compose"  # Where Docker Compose goes if the system has none, or only version 1.
-ROOMS = ("app", "models", "pricing", "book", "alerts", "streams", "history", "connectors")
+ROOMS = ("app", "models", "pricing", "book", "alerts", "streams", "history", "connectors", "reports")
 IN_PARALLEL = ("-n", "3", "--dist", "loadfile", "--no-loadscope-reorder")  # Much of the time goes on waiting.
 LINTERS = (("ruff", "check", "."), ("ruff", "format", "--check", "."), ("mypy",), ("lint-imports",))
 # What some tests run, and the Debian package that has it.

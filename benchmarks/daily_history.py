@@ -9,9 +9,9 @@ from pathlib import Path
 
 import books
 
-from kronevagt.replay import Source, replay
-from kronevagt.reports import making
-from kronevagt.reports.performance import PerformanceOptions
+from kronevagt.history.replay import Source, replay
+from kronevagt.reports.framework import making
+from kronevagt.reports.performance.returns import PerformanceOptions
 
 SIZES = (100, 500)
 DAYS = 365

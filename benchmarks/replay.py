@@ -12,7 +12,7 @@ import books
 from table import Row
 
 from kronevagt.book.postings import ONE
-from kronevagt.replay import Observer, Source, replay
+from kronevagt.history.replay import Observer, Source, replay
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Entry
 

@@ -1,1 +1,1 @@
-"""The past: a book built again one day at a time, for reports on a period."""
+"""The past: replays of a journal, the daily history of a book, and explanations of past decisions."""

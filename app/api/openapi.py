@@ -19,8 +19,8 @@ from kronevagt.models.events.types import EVENT_TYPES
 from kronevagt.models.overview import Overview
 from kronevagt.models.results import BookReport, Breach, Decision, JournalPosition, Receipts, Rejection
 from kronevagt.models.schemas import one_or_more
-from kronevagt.reports.definition import OpenBook
-from kronevagt.reports.making import heading
+from kronevagt.reports.framework.definition import OpenBook
+from kronevagt.reports.framework.making import heading
 from kronevagt.streams import queries
 
 _JSON = "application/json"

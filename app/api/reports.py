@@ -9,9 +9,9 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from kronevagt.api.access import Refused
 from kronevagt.models.failures import UserError
-from kronevagt.reports.catalogue import REPORTS
-from kronevagt.reports.definition import Given, ReportError
-from kronevagt.reports.making import choose_books
+from kronevagt.reports.framework.catalogue import REPORTS
+from kronevagt.reports.framework.definition import Given, ReportError
+from kronevagt.reports.framework.making import choose_books
 from kronevagt.streams.monitor import Monitor
 from kronevagt.streams.queries import Query
 from kronevagt.streams.worker_process import WorkerProcess, WorkerProcessFailed
@@ -45,7 +45,7 @@ class _Lane(WorkerProcess):
     """With a bounded queue."""
 
     def __init__(self) -> None:
-        super().__init__("kronevagt.reports.jobs")
+        super().__init__("kronevagt.reports.framework.worker")
         self.turn, self.waiting = asyncio.Lock(), 0
 
 

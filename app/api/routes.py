@@ -26,9 +26,9 @@ from kronevagt.api.tokens import Role, Token, Tokens
 from kronevagt.models.errors import shown
 from kronevagt.models.fields import is_book_name
 from kronevagt.models.results import ReasonCode, Receipt
-from kronevagt.reports.catalogue import REPORTS
-from kronevagt.reports.definition import ReportError
-from kronevagt.reports.limit_review import read_proposal
+from kronevagt.reports.compliance.limit_review import read_proposal
+from kronevagt.reports.framework.catalogue import REPORTS
+from kronevagt.reports.framework.definition import ReportError
 from kronevagt.streams import queries
 from kronevagt.streams.journal.intake import SMALL_BYTES, Intake, utc_now
 from kronevagt.streams.monitor import Monitor, MonitorUnavailable

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kronevagt.history.replay import Observer, Source, replay
 from kronevagt.models.errors import shown
 from kronevagt.models.failures import UserError
 from kronevagt.models.results import Receipt
 from kronevagt.pricing.risk.basis import unpack
-from kronevagt.replay import Observer, Source, replay
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.jobs.kinds import snapshot_for, work
 from kronevagt.streams.journal import results

@@ -50,7 +50,7 @@ def reproduce(
 ) -> None:
     """Work out the results of risk jobs again from the journal. Exit 1 if one differs."""
     from kronevagt.audit.reproduce import reproduce
-    from kronevagt.replay import Source
+    from kronevagt.history.replay import Source
 
     with options.seekable([file]) as paths:
         found = reproduce(Source(paths), run or [], every)
@@ -113,10 +113,11 @@ def explain(
 
     With none named, list the trades that no check covers, and those that were backdated or corrected.
     """
-    from kronevagt.audit.explain import subjects, tables
+    from kronevagt.history.explain import subjects
+    from kronevagt.history.replay import Source
     from kronevagt.models.fields import DEFAULT_BOOK
-    from kronevagt.replay import Source
-    from kronevagt.tables import console
+    from kronevagt.reports.compliance.explanation import tables
+    from kronevagt.reports.formats.terminal import console
 
     if sum(given is not None for given in (check, trade, breach)) > 1:
         raise UserError("Give only one of --check, --trade and --breach")

@@ -20,23 +20,23 @@ def cpic(
     as_json: options.AsJson = False,
 ) -> None:
     """Work out the Scope 3 capital charge (CPIC) of one netting set."""
-    from kronevagt import calculators
     from kronevagt.models.capital import MIN_PATHS, CpicCase
-    from kronevagt.tables import console
+    from kronevagt.reports.formats.terminal import console
+    from kronevagt.tools import capital
 
     if (case is None) != paper:
         raise UserError("Give either CASE.json or --paper")
     if 0 < paths < MIN_PATHS:
         raise UserError(f"--paths should be 0, or at least {MIN_PATHS:,} for the percentile to mean anything")
     if case is None:
-        data = calculators.beside_the_paper(paths, seed)
+        data = capital.beside_the_paper(paths, seed)
     else:
         with options.seekable([case]) as (path,):
-            data = calculators.cpic(calculators.read(path, CpicCase, encoding), paths, seed)
+            data = capital.cpic(capital.read(path, CpicCase, encoding), paths, seed)
     if as_json:
         options.print_json(data)
     else:
-        console().print(*(calculators.paper_tables if paper else calculators.cpic_tables)(data), sep="\n")
+        console().print(*(capital.paper_tables if paper else capital.cpic_tables)(data), sep="\n")
 
 
 def saccr(
@@ -45,13 +45,13 @@ def saccr(
     as_json: options.AsJson = False,
 ) -> None:
     """Work out the exposure at default of one netting set, by SA-CCR."""
-    from kronevagt import calculators
     from kronevagt.models.capital import SaccrSet
-    from kronevagt.tables import console
+    from kronevagt.reports.formats.terminal import console
+    from kronevagt.tools import capital
 
     with options.seekable([netting_set]) as (path,):
-        data = calculators.saccr(calculators.read(path, SaccrSet, encoding))
+        data = capital.saccr(capital.read(path, SaccrSet, encoding))
     if as_json:
         options.print_json(data)
     else:
-        console().print(calculators.saccr_table(data))
+        console().print(capital.saccr_table(data))

@@ -156,14 +156,14 @@ def check(
     if as_json:
         options.print_json(decision)
     else:
-        from kronevagt.tables import console, decision_tables
+        from kronevagt.reports.formats.terminal import console, decision_tables
 
         console().print(*decision_tables(decision), sep="\n")
     raise typer.Exit(0 if decision["decision"] in ("accept", "warn") else 1)
 
 
 def _by_http(body: bytes, url: str | None, ca_file: Path | None, timeout: float) -> dict[str, Any]:
-    from kronevagt.sending import json_of
+    from kronevagt.remote.sending import json_of
 
     with closing(options.http_sender(url, ca_file, timeout)) as sender:
         response = sender.post("/v1/checks", body, headers={"Content-Type": "application/json"})

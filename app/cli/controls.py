@@ -35,7 +35,7 @@ class Monitor(NamedTuple):
     timeout: float
 
     def ask(self, method: str, path: str, **given: Any) -> dict[str, Any]:
-        from kronevagt.sending import answer_of
+        from kronevagt.remote.sending import answer_of
 
         with closing(options.http_sender(*self)) as sender:
             return answer_of(sender.request(method, path, **given))
@@ -50,14 +50,14 @@ def submit(event: dict[str, Any], monitor: Monitor, as_json: bool) -> None:
     if as_json:
         options.print_json(receipt)
         return
-    from kronevagt.tables import console
+    from kronevagt.reports.formats.terminal import console
 
     console().print(*_said(event, receipt), sep="\n", soft_wrap=True)
 
 
 def _said(event: dict[str, Any], receipt: dict[str, Any]) -> list[str]:
     from kronevagt.models.errors import printable
-    from kronevagt.tables import moment
+    from kronevagt.reports.formats.terminal import moment
 
     if handled := receipt.get("breach"):
         return [f"{handled['id']} is {handled['change'].replace('_', ' ')}."]
@@ -87,7 +87,7 @@ def list_breaches(
     as_json: options.AsJson = False,
 ) -> None:
     """The open breaches, and those of the last 1,000 closed that are not signed off."""
-    from kronevagt.tables import breaches_table, console
+    from kronevagt.reports.formats.terminal import breaches_table, console
 
     found = [
         b for b in Monitor(url, ca_file, timeout).book(book)["breaches"] if everything or b["handling"] != "closed"
@@ -146,7 +146,7 @@ def list_requests(
     as_json: options.AsJson = False,
 ) -> None:
     """Overrides and changes that wait for approval, and approved overrides that have not been used."""
-    from kronevagt.tables import console, requests_table
+    from kronevagt.reports.formats.terminal import console, requests_table
 
     found = Monitor(url, ca_file, timeout).book(book)["requests"]
     if as_json:

@@ -22,9 +22,9 @@ def template(
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="A new .csv, .xlsx or .toml file.")] = None,
 ) -> None:
     """Write a file to fill in, with made-up rows."""
-    from kronevagt import templates
     from kronevagt.models.errors import nearest
-    from kronevagt.reports import formats
+    from kronevagt.reports.formats import writers
+    from kronevagt.tools import templates
 
     if name is None:
         typer.echo("\n".join(templates.names()))
@@ -37,9 +37,9 @@ def template(
     if name in templates.TEXTS:
         content = templates.TEXTS[name].encode()
     elif output and output.suffix.lower() == ".xlsx":
-        content = formats.as_xlsx(templates.document(name))
+        content = writers.as_xlsx(templates.document(name))
     else:
-        content = formats.as_csv(templates.document(name), is_bare=True)
+        content = writers.as_csv(templates.document(name), is_bare=True)
     if output is None:
         sys.stdout.buffer.write(content)
         return
@@ -72,21 +72,21 @@ def reconcile(
     reading: "ReadOptions",
 ) -> None:
     """Compare the book with a table of holdings, and list the breaks. Exit 1 if there are any."""
-    from kronevagt import reconciling
+    from kronevagt.tools import reconciliation
 
     options.at_most_one(json=as_json, csv=as_csv, xlsx=xlsx)
     if xlsx:
         check_workbook(xlsx, [statement, *(files or ())])
     with options.seekable([statement]) as (path,):
-        stated = reconciling.read_statement(path, reading, watch)
+        stated = reconciliation.read_statement(path, reading, watch)
     as_of = as_of or (stated.day.isoformat() if stated.day else None)
     custody = made("custody", {}, files or [], [book] if book else [], as_of, reading, (url, ca_file, timeout))
     if not custody["books"]:
         raise UserError(f"There is no book{f' on {as_of}' if as_of else ''} to compare with")
-    result = reconciling.compare(stated, custody, portfolio or [], settled, tolerance)
+    result = reconciliation.compare(stated, custody, portfolio or [], settled, tolerance)
     if as_json:
         options.print_json(result)
     else:
-        show(reconciling.document(result), "breaks", as_csv, xlsx)
+        show(reconciliation.document(result), "breaks", as_csv, xlsx)
     if result["breaks"]:
         raise typer.Exit(1)

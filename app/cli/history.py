@@ -68,7 +68,7 @@ def load(
     reading: "ReadOptions",
 ) -> None:
     """Journal the files as history. They value nothing, and a fault in one stops all before any is sent."""
-    from kronevagt import sending
+    from kronevagt.remote import sending
 
     options.at_most_one(url=url, broker=broker, output=output)
     if output and output.suffix.lower() != ".jsonl":

@@ -28,7 +28,7 @@ def validate(
 ) -> None:
     """Explain each mistake, and warn of limits that guard nothing. Exit 0 if the file is valid, and 1 if not."""
     from kronevagt.connectors.files.limits import InvalidLimits, limits_event
-    from kronevagt.tables import console, limits_table
+    from kronevagt.reports.formats.terminal import console, limits_table
 
     if logs and url:
         raise UserError("Give files or --url, not both")
@@ -56,9 +56,9 @@ def validate(
 
 def _on_files(event: bytes, logs: list[Path], encoding: str | None) -> dict[str, Any]:
     from kronevagt.alerts.limits.review import findings_in_terms
-    from kronevagt.replay import Source
-    from kronevagt.reports import making
-    from kronevagt.reports.limit_review import ReviewOptions, read_proposal
+    from kronevagt.history.replay import Source
+    from kronevagt.reports.compliance.limit_review import ReviewOptions, read_proposal
+    from kronevagt.reports.framework import making
 
     proposal = read_proposal(event.decode())
     if not logs:
@@ -70,7 +70,7 @@ def _on_files(event: bytes, logs: list[Path], encoding: str | None) -> dict[str,
 
 
 def _on_monitor(event: bytes, url: str, ca_file: Path | None, timeout: float) -> dict[str, Any]:
-    from kronevagt.sending import answer_of
+    from kronevagt.remote.sending import answer_of
 
     with closing(options.http_sender(url, ca_file, timeout)) as sender:
         return answer_of(sender.post("/v1/limits/review", event))

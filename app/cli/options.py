@@ -14,7 +14,7 @@ from kronevagt.models.failures import UserError
 
 if TYPE_CHECKING:
     from kronevagt.connectors.files import ReadOptions
-    from kronevagt.sending import HttpSender
+    from kronevagt.remote.sending import HttpSender
     from kronevagt.streams.kafka.cluster import Cluster
 
 DEFAULT_PORT = 8460
@@ -62,7 +62,7 @@ def fix_reading(mapping: Path | None, ignore_checksums: bool) -> "ReadOptions":
 
 
 def http_sender(url: str | None, ca_file: Path | None, timeout: float) -> "HttpSender":
-    from kronevagt.sending import HttpSender
+    from kronevagt.remote.sending import HttpSender
 
     url = url or os.environ.get("KRONEVAGT_URL") or DEFAULT_URL
     return HttpSender(url, os.environ.get("KRONEVAGT_TOKEN"), ca_file, timeout)

@@ -39,11 +39,11 @@ def fit_prepayments(
     """Fit the mortgage model's prepayment parameters to observed prepayment rates."""
     import orjson
 
-    from kronevagt import calculators, prepayment_fit
     from kronevagt.models.events.mortgage import PrepaymentModel
     from kronevagt.models.fields import is_id
     from kronevagt.pricing.mortgage.inputs import ILLUSTRATIVE, prepayment_of
-    from kronevagt.tables import console
+    from kronevagt.reports.formats.terminal import console
+    from kronevagt.tools import capital, prepayment_fit
 
     held, say = [each.value for each in hold or ()], partial(typer.echo, err=True)
     if set(held) == set(_Parameter):
@@ -52,7 +52,7 @@ def fit_prepayments(
         raise UserError(f"--id: {name!r} is not an id")
     if output and output.suffix.lower() not in (".json", ".jsonl"):
         raise UserError(f"--output takes the event to write, whose name ends in .json or .jsonl; got {output}")
-    given = calculators.read(start, PrepaymentModel, reading.encoding) if start else None
+    given = capital.read(start, PrepaymentModel, reading.encoding) if start else None
     model = prepayment_of(given) if given else ILLUSTRATIVE
     with options.seekable([rates, *(debtors or ())]) as (path, *others):
         rows = prepayment_fit.read_rates(path, reading, model.debtor_spread, say)

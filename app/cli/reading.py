@@ -16,7 +16,7 @@ from kronevagt.models.failures import UserError
 if TYPE_CHECKING:
     from kronevagt.connectors.files import ReadOptions
     from kronevagt.connectors.files.documents import InputDocument
-    from kronevagt.replay import Source
+    from kronevagt.history.replay import Source
 
 _Mark = StrEnum("_Mark", "point comma")
 _Order = StrEnum("_Order", "dmy mdy ymd")
@@ -118,7 +118,7 @@ def watch(rows: Iterator[Any], document: "InputDocument") -> Iterator[Any]:
 
 
 def source(paths: list[Path], reading: "ReadOptions", on_progress: Callable[[int], None] | None) -> "Source":
-    from kronevagt.replay import Source
+    from kronevagt.history.replay import Source
 
     return Source(paths, on_progress=on_progress, reading=reading, watch=watch)
 

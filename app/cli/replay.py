@@ -28,8 +28,8 @@ def replay(
     reading: "ReadOptions",
 ) -> None:
     """Fold files offline, as the monitor would, and print the books. Exit 0 if it ran through, refused lines or not."""
-    from kronevagt import replay as offline
-    from kronevagt.tables import console, replay_tables
+    from kronevagt.history import replay as offline
+    from kronevagt.reports.formats.terminal import console, replay_tables
 
     with options.seekable(files) as paths, options.progress("Replaying", paths) as on_progress:
         source = source_of(paths, reading, on_progress)

@@ -12,12 +12,12 @@ from kronevagt.cli import options
 from kronevagt.cli.reading import reads_files, say_what_was_read
 from kronevagt.cli.reading import source as source_of
 from kronevagt.models.failures import UserError
-from kronevagt.reports.catalogue import REPORTS, load
+from kronevagt.reports.framework.catalogue import REPORTS, load
 
 if TYPE_CHECKING:
     from kronevagt.connectors.files import ReadOptions
-    from kronevagt.reports.definition import Data, Given, Option
-    from kronevagt.reports.layout import Document
+    from kronevagt.reports.formats.layout import Document
+    from kronevagt.reports.framework.definition import Data, Given, Option
 
 _MOST_OPTION_CHARACTERS = 1024 * 1024
 
@@ -62,7 +62,7 @@ def _parameter(option: "Option") -> inspect.Parameter:
 
 
 def _command(name: str) -> Any:
-    from kronevagt.reports.definition import describe
+    from kronevagt.reports.framework.definition import describe
 
     own = describe(load(name).options)
     which = "May be repeated.  " * REPORTS[name].several_books
@@ -133,7 +133,7 @@ def _report(
     timeout: options.Timeout = 150,
     reading: "ReadOptions",
 ) -> None:
-    from kronevagt.reports import making
+    from kronevagt.reports.framework import making
 
     options.at_most_one(json=as_json, csv=as_csv, xlsx=xlsx)
     options.at_most_one(json=as_json, table=table)
@@ -157,8 +157,8 @@ def made(
 ) -> "Data":
     """From the files, or if there are none from the monitor: its address, certificates and time-out."""
     from kronevagt.models.events.jobs import JobKind
-    from kronevagt.reports import making
-    from kronevagt.reports.definition import parse
+    from kronevagt.reports.framework import making
+    from kronevagt.reports.framework.definition import parse
 
     if files and monitor[0]:
         raise UserError("Give files or --url, not both")
@@ -174,23 +174,23 @@ def made(
 
 
 def show(document: "Document", table: str | None, as_csv: bool, xlsx: Path | None) -> None:
-    from kronevagt.reports import formats
-    from kronevagt.tables import MOST_ROWS, console
+    from kronevagt.reports.formats import writers
+    from kronevagt.reports.formats.terminal import MOST_ROWS, console
 
     if xlsx:
         try:
-            xlsx.write_bytes(formats.as_xlsx(document))
+            xlsx.write_bytes(writers.as_xlsx(document))
         except OSError as error:
             raise UserError(f"Cannot write {xlsx}: {error.strerror or error}") from None
         typer.echo(f"Wrote {xlsx}", err=True)
     elif as_csv:
-        sys.stdout.buffer.write(formats.as_csv(document, is_bare=table is not None))
+        sys.stdout.buffer.write(writers.as_csv(document, is_bare=table is not None))
         sys.stdout.flush()
         for note in document.notes if table else ():
             console(errors=True).print(f"kronevagt: {note}")
     else:
         screen = console()
-        screen.print(*formats.for_terminal(document, screen.width, None if table else MOST_ROWS), sep="\n")
+        screen.print(*writers.for_terminal(document, screen.width, None if table else MOST_ROWS), sep="\n")
 
 
 def check_workbook(path: Path, inputs: list[Path]) -> None:
@@ -207,7 +207,7 @@ def check_workbook(path: Path, inputs: list[Path]) -> None:
 def _fetch(name: str, query: "Given", url: str | None, ca_file: Path | None, timeout: float) -> "Data":
     from contextlib import closing
 
-    from kronevagt.sending import json_of
+    from kronevagt.remote.sending import json_of
 
     with closing(options.http_sender(url, ca_file, timeout)) as sender:
         response = sender.request("GET", f"/v1/reports/{name}", params={key: list(v) for key, v in query.items()})

@@ -68,10 +68,10 @@ def send(
     reading: "ReadOptions",
 ) -> None:
     """Publish files, and return once they are journalled. A fault in a table stops all; one in a log stops nothing."""
-    from kronevagt import sending
     from kronevagt.connectors.files import FileError
     from kronevagt.connectors.imports import local_times, reporting
     from kronevagt.connectors.imports.batch import ImportBatch
+    from kronevagt.remote import sending
 
     options.at_most_one(url=url, broker=broker)
     refusals: list[dict[str, str]] = []

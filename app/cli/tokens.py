@@ -44,7 +44,7 @@ def revoke(name: str, tokens: TokenFile) -> None:
 def list_tokens(tokens: TokenFile) -> None:
     """Show the tokens, revoked ones too."""
     from kronevagt.api.tokens import read_tokens
-    from kronevagt.tables import console, table
+    from kronevagt.reports.formats.terminal import console, table
 
     rows = [
         (

@@ -16,10 +16,10 @@ from urllib.parse import quote
 import httpx
 
 from kronevagt.client._answers import ClientError, Decision, Refused, Unavailable
-from kronevagt.connecting import http_options
 from kronevagt.models.errors import plain
 from kronevagt.models.events.types import SHARED_TYPES
 from kronevagt.models.results import Breach, Receipt
+from kronevagt.remote.connection import http_options
 
 Fields = Mapping[str, Any]
 

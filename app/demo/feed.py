@@ -10,13 +10,13 @@ from aiokafka.admin import NewTopic
 from aiokafka.errors import for_code
 from pydantic import AwareDatetime, ValidationError
 
-from kronevagt.connecting import http_options
 from kronevagt.demo import live, topics
 from kronevagt.demo.mishaps import OFFICER
 from kronevagt.demo.reserve import BOARD
 from kronevagt.demo.simulation import Simulation
 from kronevagt.demo.view import showing
 from kronevagt.models.fields import Model
+from kronevagt.remote.connection import http_options
 from kronevagt.streams.journal.intake import utc_now
 from kronevagt.streams.kafka.cluster import Cluster, ClusterError
 from kronevagt.streams.kafka.journal import read_to_end

@@ -13,7 +13,7 @@ from rich.text import Text
 from kronevagt.demo.simulation import ZONE
 from kronevagt.models.errors import printable
 from kronevagt.models.results import BookReport, Breach, Decision, LimitRow
-from kronevagt.tables import console, word
+from kronevagt.reports.formats.terminal import console, word
 
 _MOST_BAR_CELLS = 30
 _MOST_ROWS = 12

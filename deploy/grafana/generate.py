@@ -28,7 +28,7 @@ from panels import (
     note,
 )
 
-from kronevagt.reports.catalogue import REPORTS
+from kronevagt.reports.framework.catalogue import REPORTS
 
 PORTAL = "@portal@"  # Replaced as the boards are written.
 BOOK = "book=${book:percentencode}"

@@ -7,12 +7,13 @@ from harness import MARKET, PORTFOLIOS, Harness, bond, buy, cash, deposit, forwa
 from scenarios import random_log
 from services import DATA, cli, write_log
 
-from kronevagt import replay
-from kronevagt.audit.explain import subjects, tables
+from kronevagt.history import replay
+from kronevagt.history.explain import subjects
+from kronevagt.reports.compliance.explanation import tables
+from kronevagt.reports.formats.terminal import console
 from kronevagt.streams.journal.entries import partition_of
 from kronevagt.streams.journal.exports import ExportWriter
 from kronevagt.streams.journal.intake import Intake
-from kronevagt.tables import console
 
 FIRST_BOOK = DATA / "first-book.jsonl"
 LINE = {"id": "line", "measure": "credit_exposure", "per": "party", "max": 1e9}

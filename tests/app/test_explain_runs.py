@@ -9,11 +9,12 @@ from histories import reserve
 from pytest import approx
 from running import finish, run, start
 
-from kronevagt import replay
-from kronevagt.audit.explain import subjects, tables
+from kronevagt.history import replay
+from kronevagt.history.explain import subjects
+from kronevagt.reports.compliance.explanation import tables
+from kronevagt.reports.formats.terminal import console
 from kronevagt.streams.journal.entries import Entry
 from kronevagt.streams.journal.intake import Intake
-from kronevagt.tables import console
 
 SCHEDULE = {"type": "schedule", "jobs": [{"id": "carbon", "kind": "cpic", "parameters": {"paths": 1_000}}]}
 

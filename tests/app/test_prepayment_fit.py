@@ -10,7 +10,6 @@ from mortgages import CURVE, VOLATILITY, ZERO_PCT, bond
 from prepaying import simulated
 from typer.testing import CliRunner
 
-from kronevagt import prepayment_fit
 from kronevagt.cli.main import app
 from kronevagt.connectors.imports.prepayments import observations
 from kronevagt.models.events.mortgage import PrepaymentModel
@@ -19,6 +18,7 @@ from kronevagt.pricing.mortgage.fitting import predicted
 from kronevagt.pricing.mortgage.inputs import ILLUSTRATIVE, MortgageSeries, prepayment_of
 from kronevagt.pricing.mortgage.valuation import expected_flows
 from kronevagt.pricing.rates.bonds import CashFlows
+from kronevagt.tools import prepayment_fit
 
 TRUE = [16, 12, 7, 3, 70, 40, 15]
 HEADER = "instrument,date,coupon_pct,maturity,rate_pct,prepaid_pct\n"

@@ -6,13 +6,13 @@ from cpic_cases import REFERENCE, case, trade
 from scipy.integrate import quad
 from scipy.stats import norm
 
-from kronevagt import calculators
 from kronevagt.models.capital import CpicCase
 from kronevagt.pricing.climate import cases, quadrature, terms
 from kronevagt.pricing.climate.assessment import assess
 from kronevagt.pricing.climate.hull_white import HullWhite
 from kronevagt.pricing.climate.model import Claims
 from kronevagt.pricing.climate.simulation import simulate
+from kronevagt.tools import capital
 
 MODEL = cases.model_of(CpicCase.model_validate(case(phase_in_pct=[[0, 100]])))._replace(fx_volatility=0.1)
 
@@ -79,7 +79,7 @@ def plainly_simulated(netting_set, rates, model, horizon, paths=20_000, step=1 /
 @pytest.mark.parametrize("name", REFERENCE)
 def test_reference_cases(name):
     given, (el, cpic, coverage, coverage_error, percentile, percentile_error) = REFERENCE[name]
-    found = calculators.cpic(CpicCase.model_validate(given), 20_000, 1)
+    found = capital.cpic(CpicCase.model_validate(given), 20_000, 1)
     assert (found["el_bp"], found["cpic_bp"]) == pytest.approx((el, cpic), rel=1e-4)
     assert abs(found["coverage_pct"] - coverage) <= 4 * math.hypot(coverage_error, found["coverage_se_pct"])
     assert abs(found["q975_bp"] - percentile) <= 4 * math.hypot(percentile_error, found["q975_se_bp"])
@@ -146,7 +146,7 @@ def test_a_large_set_is_condensed_without_changing_its_charge(monkeypatch):
 
 def test_no_mean_reversion_is_the_limit_of_a_little():
     none, little = (
-        calculators.cpic(CpicCase.model_validate(case(trade("payer", 10, 3), mean_reversion_pct=pct)), 0, 1)["cpic_bp"]
+        capital.cpic(CpicCase.model_validate(case(trade("payer", 10, 3), mean_reversion_pct=pct)), 0, 1)["cpic_bp"]
         for pct in (0, 1e-4)
     )
     assert none == pytest.approx(little, rel=1e-4)
@@ -168,5 +168,5 @@ def test_a_seed_fixes_the_simulation():
     ],
 )
 def test_with_nothing_to_tax_there_is_no_charge(changes):
-    found = calculators.cpic(CpicCase.model_validate(case(trade("payer", 5, 3)) | changes), 1_000, 1)
+    found = capital.cpic(CpicCase.model_validate(case(trade("payer", 5, 3)) | changes), 1_000, 1)
     assert (found["cpic_bp"], found["coverage_pct"], found["alpha_needed"]) == (0, 100, None)

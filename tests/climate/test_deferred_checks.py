@@ -14,7 +14,7 @@ from harness import codes
 from running import run
 from services import DATA, cli, eventually
 
-from kronevagt import replay
+from kronevagt.history import replay
 from kronevagt.pricing.climate import quadrature
 from kronevagt.streams.engine import deferred
 from kronevagt.streams.engine.fold import Fold

@@ -8,16 +8,18 @@ from harness import codes
 from reporting import report
 from services import cli
 
-from kronevagt import replay
 from kronevagt.alerts.metrics.climate import footprint_samples
-from kronevagt.audit.explain import subjects, tables
+from kronevagt.history import replay
+from kronevagt.history.explain import subjects
 from kronevagt.models.events.climate import ClimateSettings, CompanyFigures, CountryFigures, FundFigures, Reported
 from kronevagt.models.limits.measures import MEASURES
-from kronevagt.reports import formats, making
-from kronevagt.reports.definition import ReportError
+from kronevagt.reports.compliance.explanation import tables
+from kronevagt.reports.formats import writers
+from kronevagt.reports.formats.terminal import console
+from kronevagt.reports.framework import making
+from kronevagt.reports.framework.definition import ReportError
 from kronevagt.streams.queries import book_report
 from kronevagt.streams.state import snapshots
-from kronevagt.tables import console
 
 FOOTPRINT_MEASURES = [name for name, measure in MEASURES.items() if measure.asset_class]
 EVERY_MEASURE = [{"id": name, "measure": name, "max": 1e9} for name in FOOTPRINT_MEASURES]
@@ -51,7 +53,7 @@ def test_the_manuals_worked_example(tmp_path):
         assert re.search(rf"= {waci:.1f} \| {tonnes:,.0f} \|.*= {footprint:.1f} \| 90 %", PAGE)
     assert data["government"]["emissions_years"] == [2023, 2024]
     assert (data["corporate"]["paris_aligned"], round(data["corporate"]["share_of_parent_pct"], 1)) == (True, 45.1)
-    assert b"2023-2024" in formats.as_csv(making.document(data))
+    assert b"2023-2024" in writers.as_csv(making.document(data))
 
 
 def test_the_manual_names_every_field():
@@ -142,12 +144,12 @@ def test_the_change_is_split_by_cause(climate):
     assert [government[cause] for cause in causes] == pytest.approx([75_000, 0, 0, 100_000], abs=1e-6)
     assert [corporate[cause] for cause in causes] == pytest.approx([0, -5_250, 764, 0], abs=1e-6)
     assert data["earlier"]["government"]["financed_tonnes"] == pytest.approx(285_000)
-    assert b"Change since 2026-03-03" in formats.as_csv(making.document(data))
+    assert b"Change since 2026-03-03" in writers.as_csv(making.document(data))
 
 
 def test_a_comparison_within_a_day_tells_its_columns_apart_and_a_bad_date_is_named(climate):
     harness = example()
-    shown = formats.as_csv(making.document(climate(harness, since="2026-03-02")))
+    shown = writers.as_csv(making.document(climate(harness, since="2026-03-02")))
     assert (shown.count(b"Government 2026-03-02"), shown.count(b"Government earlier that day")) == (1, 1)
     with pytest.raises(ReportError, match=r"^since: should be a date"):
         climate(harness, since="yesterday")

@@ -6,13 +6,14 @@ from climate_book import EXAMPLE, example, forward, loan, logged, swap
 from cpic_cases import case, trade
 from reporting import report
 
-from kronevagt import calculators
 from kronevagt.book.climate.charges import charges
 from kronevagt.models.capital import CpicCase
 from kronevagt.models.events.climate import ClimateSettings
 from kronevagt.pricing.climate.settings import model_of
-from kronevagt.reports import formats, making
+from kronevagt.reports.formats import writers
+from kronevagt.reports.framework import making
 from kronevagt.streams.state import snapshots
+from kronevagt.tools import capital
 
 STEADY = {"carbon_price": {"today": 100}, "phase_in_pct": {"today": 100}, "emissions_left_pct": {"today": 100}}
 
@@ -27,7 +28,7 @@ def charged(*trades, events=(), **climate):
 def calculated(*trades):
     paths = {"carbon_price": [[0, 100]], "phase_in_pct": [[0, 100]], "emissions_left_pct": [[0, 100]]}
     given = case(*trades, zero_pct=[[1, 100 * math.log(1.03)]], **paths)
-    return calculators.cpic(CpicCase.model_validate(given), 0, 1)
+    return capital.cpic(CpicCase.model_validate(given), 0, 1)
 
 
 def years_to(*days):
@@ -122,7 +123,7 @@ def test_the_report_names_whoever_has_no_figures(tmp_path):
     ]
     assert (data["cpic"], data["data_coverage_pct"]) == (data["counterparties"][0]["cpic"], pytest.approx(75))
     assert data["tax_hazard_bp"] == pytest.approx(1e4 * math.log(2) / (14 - 60 / 365))
-    assert b"MANAGER has no emissions or EVIC" in formats.as_csv(making.document(data))
+    assert b"MANAGER has no emissions or EVIC" in writers.as_csv(making.document(data))
 
 
 def test_settings_become_paths_from_today():

@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from kronevagt import calculators
 from kronevagt.models.capital import SaccrSet
+from kronevagt.tools import capital
 
 
 def swap(side="long", end=10, value=0, notional=10_000, underlying="USD", **more):
@@ -11,7 +11,7 @@ def swap(side="long", end=10, value=0, notional=10_000, underlying="USD", **more
 
 
 def saccr(*trades, **margin):
-    return calculators.saccr(SaccrSet.model_validate({"trades": trades, "margin": margin or None}))
+    return capital.saccr(SaccrSet.model_validate({"trades": trades, "margin": margin or None}))
 
 
 TEN_YEARS = 0.005 * 10_000 * (1 - math.exp(-0.5)) / 0.05

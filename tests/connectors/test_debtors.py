@@ -1,8 +1,8 @@
 import pytest
 from importing import reading, save, sent
 
-from kronevagt import prepayment_fit
 from kronevagt.pricing.mortgage.inputs import LoanSizeBand
+from kronevagt.tools import prepayment_fit
 
 FIRST, SECOND = "DK0000000011", "DK0000000029"
 

@@ -5,8 +5,8 @@ import pytest
 from harness import MARKET, START, cash
 from services import DATA, cli, write_log
 
-from kronevagt import replay
 from kronevagt.connectors.files import FileError, limits_event
+from kronevagt.history import replay
 
 EVENTS = [{"time": START, **event} for event in (*MARKET, {"type": "trade", "id": "Køb", **cash(1_500.25)})]
 TEXT = "".join(json.dumps(event, ensure_ascii=False) + "\n" for event in EVENTS)

@@ -7,10 +7,10 @@ from itertools import permutations
 import pytest
 from importing import CURVE, HOLDINGS, RATES, replayed, save, sent
 
-from kronevagt import templates
 from kronevagt.connectors.files import FileError
 from kronevagt.models.events.parsing import validate_event
-from kronevagt.reports import formats
+from kronevagt.reports.formats import writers
+from kronevagt.tools import templates
 
 CASH = {"type": "trade", "id": "C", "portfolio": "p", "kind": "cash", "currency": "EUR", "amount": 100}
 LIMIT = '[[limit]]\nid = "size"\nmeasure = "market_value"\nmax = 1_000\n'
@@ -124,7 +124,7 @@ def test_a_row_that_is_skipped_leaves_its_trade_unbooked(tmp_path):
 @pytest.mark.parametrize("name", [name for name in templates.names() if name not in ("holdings", *templates.TEXTS)])
 def test_each_template_reads_back_as_the_example_that_it_shows(tmp_path, name):
     document = templates.document(name)
-    for saved in (formats.as_csv(document, is_bare=True), formats.as_xlsx(document)):
+    for saved in (writers.as_csv(document, is_bare=True), writers.as_xlsx(document)):
         events, refusals = sent(save(tmp_path, table_csv=saved))
         assert (refusals, len(events)) == ([], len(document.tables[0].rows))
         for event in events:

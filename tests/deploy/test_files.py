@@ -14,7 +14,7 @@ from services import cli
 from stack import DEPLOY, boards, compose_config
 
 from kronevagt.broker.jars import KAFKA_VERSION
-from kronevagt.reports.catalogue import REPORTS
+from kronevagt.reports.framework.catalogue import REPORTS
 
 SERVICES = yaml.safe_load((DEPLOY.parent / "docker-compose.yml").read_text())["services"]
 DOCKERFILE = (DEPLOY / "Dockerfile").read_text()

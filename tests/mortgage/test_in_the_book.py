@@ -17,7 +17,7 @@ from harness import cash, codes
 from pytest import approx
 
 from kronevagt.pricing.mortgage import callables
-from kronevagt.tables import decision_tables
+from kronevagt.reports.formats.terminal import decision_tables
 
 ILLUSTRATIVE = ["illustrative_parameters", "illustrative_debtors"]
 

@@ -14,13 +14,14 @@ from pytest import approx
 from reporting import report
 from services import write_log
 
-from kronevagt import replay
 from kronevagt.alerts.checks.mortgages import mortgage_samples
-from kronevagt.audit.explain import subjects, tables
+from kronevagt.history import replay
+from kronevagt.history.explain import subjects
 from kronevagt.models.risk import StressParameters, VarParameters
 from kronevagt.pricing.rates.scenarios import CurveScenarios
 from kronevagt.pricing.risk.basis import VarBasis
-from kronevagt.reports.definition import ReportError
+from kronevagt.reports.compliance.explanation import tables
+from kronevagt.reports.framework.definition import ReportError
 from kronevagt.streams.jobs.market_risk import stress_tests, value_at_risk
 
 DAILY_BP = 5

@@ -16,8 +16,8 @@ from services import Server
 
 from kronevagt.api.tokens import create_token, revoke_token
 from kronevagt.models.products.catalogue import TRADE_KINDS
-from kronevagt.reports import making
-from kronevagt.reports.catalogue import REPORTS
+from kronevagt.reports.framework import making
+from kronevagt.reports.framework.catalogue import REPORTS
 
 pytestmark = needs("chromium")
 expect.set_options(timeout=60_000)  # Only so that a broken run does not hang.

@@ -14,12 +14,13 @@ from services import DATA
 
 import kronevagt.api
 from kronevagt.alerts import overview
-from kronevagt.audit.explain import subjects
-from kronevagt.replay import Source, replay
-from kronevagt.reports import formats, making
-from kronevagt.reports.catalogue import load
-from kronevagt.reports.definition import ReportError
-from kronevagt.reports.row_history import thinned
+from kronevagt.history.explain import subjects
+from kronevagt.history.replay import Source, replay
+from kronevagt.reports.compliance.row_history import thinned
+from kronevagt.reports.formats import writers
+from kronevagt.reports.framework import making
+from kronevagt.reports.framework.catalogue import load
+from kronevagt.reports.framework.definition import ReportError
 from kronevagt.streams.queries import book_report
 
 EVERY_EVENT = Path(kronevagt.api.__file__).parent / "examples.jsonl"
@@ -117,9 +118,9 @@ def test_a_trail_is_what_audit_explain_finds(path):
     for subject, name in (("check", "C1"), ("trade", "T2"), ("breach", "main/1")):
         found = report("trail", path, **{subject: name})
         assert found["trail"] == orjson.loads(orjson.dumps(getattr(subjects, subject)(Source([path]), "main", name)))
-        assert "bond IT-1Y EUR,foreign/securities" in formats.as_csv(making.document(found)).decode()
+        assert "bond IT-1Y EUR,foreign/securities" in writers.as_csv(making.document(found)).decode()
     assert [change["breach"]["change"] for change in found["trail"]["changes"]] == ["opened", "closed", "explained"]
-    assert "C1 was refused" in formats.as_csv(making.document(report("trail", path))).decode()
+    assert "C1 was refused" in writers.as_csv(making.document(report("trail", path))).decode()
     for options, fault in (
         ({"check": "C1", "as_of": "2026-03-02"}, "has answered no check"),
         ({"check": "C1", "trade": "T2"}, "only one of"),

@@ -11,10 +11,11 @@ from scenarios import random_log
 from services import DATA, write_log
 
 import kronevagt.api
+from kronevagt.history.replay import Source, replay
 from kronevagt.models.limits.limit import Limit
-from kronevagt.replay import Source, replay
-from kronevagt.reports import formats, making
-from kronevagt.reports.catalogue import REPORTS, load
+from kronevagt.reports.formats import writers
+from kronevagt.reports.framework import making
+from kronevagt.reports.framework.catalogue import REPORTS, load
 from kronevagt.streams.queries import book_report
 from kronevagt.streams.state import snapshots
 
@@ -47,7 +48,7 @@ def test_every_report_runs_says_where_it_has_nothing_and_is_documented(path):
     for name in OWN_REPORTS:
         data = report(name, path)
         document = making.document(data)
-        text = formats.as_csv(document).decode()
+        text = writers.as_csv(document).decode()
         assert all(table.rows or table.empty in text for table in document.tables)
         assert document.tables or "There is no book." in text
         assert {key for key in keys_in(data) if f"`{key}`" not in MANUAL} == set(), name
@@ -57,7 +58,7 @@ def test_every_report_runs_says_where_it_has_nothing_and_is_documented(path):
 @pytest.mark.parametrize("name", OWN_REPORTS)
 def test_a_workbook_has_every_row(name):
     document = making.document(report(name, LOGS["every event"]))
-    workbook = openpyxl.load_workbook(io.BytesIO(formats.as_xlsx(document)))
+    workbook = openpyxl.load_workbook(io.BytesIO(writers.as_xlsx(document)))
     for table in document.tables:
         written = list(workbook[table.id].values)[2 : 2 + len(table.rows)]
         for place in (place for place, column in enumerate(table.columns) if column.is_figure):

@@ -14,13 +14,15 @@ from services import DATA, write_log
 
 from kronevagt.alerts.metrics.benchmarks import returns_today
 from kronevagt.alerts.metrics.books import Partition, families
-from kronevagt.audit.explain import subjects, tables
-from kronevagt.replay import Source
-from kronevagt.reports import formats, making
-from kronevagt.reports.gaps import gap_row, gaps_table
+from kronevagt.history.explain import subjects
+from kronevagt.history.replay import Source
+from kronevagt.reports.compliance.explanation import tables
+from kronevagt.reports.formats import writers
+from kronevagt.reports.formats.terminal import console, limits_table
+from kronevagt.reports.framework import making
+from kronevagt.reports.performance.gaps import gap_row, gaps_table
 from kronevagt.streams.journal.entries import Entry
 from kronevagt.streams.state import sections as state
-from kronevagt.tables import console, limits_table
 
 YEARS = limit('measure = "modified_duration"', RELATIVE[1], "band = 1", id="years")
 
@@ -153,7 +155,7 @@ def test_years_keep_their_decimals_in_tables_and_money_has_none(tmp_path):
     hold_the_benchmark(book, settlement="2026-03-02")
     book.trade(euros(2e6, "DE-10", settlement="2026-03-02"))
     document = making.document(report("limits", logged(book, tmp_path)))
-    for shown in (formats.for_terminal(document, 200), [limits_table(book.report()["limits"])]):
+    for shown in (writers.for_terminal(document, 200), [limits_table(book.report()["limits"])]):
         with (screen := console()).capture() as captured:
             screen.print(*shown)
         assert re.search(r"years +total +1\.20 .* 2\.00 ", captured.get())

@@ -6,7 +6,7 @@ from reporting import log, report
 from reserve import BN, MARKET, RESERVE, balance, holding, loan, trade
 
 from kronevagt.pricing.risk.rating_migration import INFERRED, TRANSITIONS_PCT
-from kronevagt.reports.definition import ReportError
+from kronevagt.reports.framework.definition import ReportError
 
 ADD_ON = 30 * 2.326 * 0.10 * 0.2**0.5  # The hedge buys 30 bn, 73 days off, and is worth nothing today.
 

@@ -6,9 +6,9 @@ import openpyxl
 import pytest
 from rich.console import Console
 
-from kronevagt.reports import formats
-from kronevagt.reports.layout import Column, Document, amount, number, table
-from kronevagt.tables import console
+from kronevagt.reports.formats import writers
+from kronevagt.reports.formats.layout import Column, Document, amount, number, table
+from kronevagt.reports.formats.terminal import console
 
 NAMES = ["=1+1", "+SUM(A1)", "-2", "@x", " =1", "a;=1", "[bold]x[/bold]", "007", "#N/A", 'Ærø, "x"']
 COLUMNS = [Column("name", "=Name"), amount("value", "Value"), number("pct", "%"), Column("at", "At", "time")]
@@ -22,7 +22,7 @@ DOCUMENT = Document(
 
 
 def test_a_workbook_keeps_text_as_text_and_numbers_as_numbers():
-    workbook = openpyxl.load_workbook(io.BytesIO(formats.as_xlsx(DOCUMENT)))
+    workbook = openpyxl.load_workbook(io.BytesIO(writers.as_xlsx(DOCUMENT)))
     assert workbook.sheetnames == ["about", "names", "none"]
     assert not [cell for sheet in workbook for row in sheet for cell in row if cell.data_type in "fe"]
     *rows, total = list(workbook["names"].values)[2:]
@@ -33,19 +33,19 @@ def test_a_workbook_keeps_text_as_text_and_numbers_as_numbers():
 
 @pytest.mark.parametrize("separator", ",;")
 def test_no_cell_of_csv_starts_a_formula(separator):
-    lines = csv.reader(io.StringIO(formats.as_csv(DOCUMENT).decode("utf-8-sig")), delimiter=separator)
+    lines = csv.reader(io.StringIO(writers.as_csv(DOCUMENT).decode("utf-8-sig")), delimiter=separator)
     assert {cell for line in lines for cell in line if cell.lstrip().startswith(tuple("=+-@"))} <= {"-1234.56"}
 
 
 def test_a_bare_table_is_plain_csv():
-    bare = formats.as_csv(Document("", "", DOCUMENT.tables[:1], ["note"]), is_bare=True).decode()
+    bare = writers.as_csv(Document("", "", DOCUMENT.tables[:1], ["note"]), is_bare=True).decode()
     rows = list(csv.DictReader(io.StringIO(bare)))
     assert len(rows) == len(NAMES)
     assert rows[-1] == {"name": NAMES[-1], "value": "-1234.56", "pct": "", "at": "2026-03-02T16:00:00+01:00"}
 
 
 def test_the_terminal_shows_names_as_typed_and_says_what_it_leaves_out(capsys):
-    console().print(*formats.for_terminal(DOCUMENT, 200, most=7), sep="\n")
+    console().print(*writers.for_terminal(DOCUMENT, 200, most=7), sep="\n")
     shown = capsys.readouterr().out
     assert all(part in shown for part in ("[bold]x[/bold]", "-1,235", "and 3 more", "Total", "No rows."))
     assert "\x1b" not in shown
@@ -55,7 +55,7 @@ def test_a_narrow_terminal_cuts_no_figure():
     columns = [Column("name", "Name"), *(amount(str(place), "Amount") for place in range(9))]
     record = {"name": "foreign/EUR", **{str(place): 123e9 + place for place in range(9)}}
     screen = Console(file=io.StringIO(), width=60)
-    screen.print(*formats.for_terminal(Document("", "", [table("wide", "Wide", columns, [record])], []), 60))
+    screen.print(*writers.for_terminal(Document("", "", [table("wide", "Wide", columns, [record])], []), 60))
     shown = screen.file.getvalue()
     assert all(f"123,000,000,00{place}" in shown for place in range(9))
     assert shown.count("foreign/EUR") == 5

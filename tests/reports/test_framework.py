@@ -10,10 +10,10 @@ from services import DATA, cli
 from typer.testing import CliRunner
 
 from kronevagt.cli.main import app
+from kronevagt.history.replay import Observer
 from kronevagt.models.failures import UserError
-from kronevagt.replay import Observer
-from kronevagt.reports.catalogue import REPORTS, Listing
-from kronevagt.reports.definition import FROM_FILE, Options, Report
+from kronevagt.reports.framework.catalogue import REPORTS, Listing
+from kronevagt.reports.framework.definition import FROM_FILE, Options, Report
 
 LOG = DATA / "first-book.jsonl"
 

@@ -10,8 +10,9 @@ from services import DATA
 from stored_samples import restored_and_replayed
 
 from kronevagt.alerts import register
-from kronevagt.reports import formats, making
-from kronevagt.reports.definition import Options
+from kronevagt.reports.formats import writers
+from kronevagt.reports.framework import making
+from kronevagt.reports.framework.definition import Options
 from kronevagt.streams.state import snapshots
 
 # The layout and scores of Table 11.1. The third probability is lost in the copy used, and follows from R = 8.
@@ -87,7 +88,7 @@ def test_a_risk_is_reassessed_and_retired_and_the_past_stays(tmp_path):
     then = report("operational-risk", path, as_of="2026-03-31")
     assert ranking(then) == [(1, "C", 1, 9), (2, "B", 4, None), (3, "A", 16, 2)]
     assert [note.rpartition(": ")[2] for note in then["notes"]] == ["B.", "C."]
-    assert "'=1+1" in formats.as_csv(making.document(then)).decode()
+    assert "'=1+1" in writers.as_csv(making.document(then)).decode()
     assert ranking(report("operational-risk", path)) == [(1, "A", 16, 12), (2, "B", 4, None)]
 
 

@@ -6,7 +6,7 @@ from harness import bond
 from reporting import log, report, undocumented
 
 from kronevagt.pricing.rates.relative_value import score
-from kronevagt.reports.definition import ReportError
+from kronevagt.reports.framework.definition import ReportError
 
 # It pays 100 on 2027-03-02 and settles at once, so its price and yields need only one power.
 ZERO = bond("ZERO", coupon_pct=0, frequency=0, day_count="ACT/365F", maturity="2027-03-02", settlement_days=0)

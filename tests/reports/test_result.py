@@ -9,8 +9,8 @@ from reporting import log, report, undocumented
 
 from kronevagt.history.daily import earnings
 from kronevagt.pricing.returns.business_areas import distribute
-from kronevagt.reports import result
-from kronevagt.reports.definition import ReportError
+from kronevagt.reports.framework.definition import ReportError
+from kronevagt.reports.performance import result
 
 BN = 1e9
 START = "2025-12-31T12:00:00+01:00"

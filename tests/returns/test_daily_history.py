@@ -6,8 +6,8 @@ from daily_books import DEALS, curve, history, lived, run_of
 from every_instrument import WholeBook, fixing, fx, price, swap
 from harness import Harness, bond, buy, cash, deposit
 
-from kronevagt.reports.daily import history_of, markets_of
-from kronevagt.reports.gaps import note_gaps
+from kronevagt.reports.performance.daily import history_of, markets_of
+from kronevagt.reports.performance.gaps import note_gaps
 
 
 def test_each_close_is_what_the_book_showed_and_the_gains_explain_its_change():

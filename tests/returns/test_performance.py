@@ -22,8 +22,10 @@ from scipy import stats
 from kronevagt.book.benchmarks.composition import compose
 from kronevagt.history.daily.carrying import Carried
 from kronevagt.pricing.returns.parts import PARTS
-from kronevagt.reports import formats, making, performance
-from kronevagt.reports.definition import ReportError, parse
+from kronevagt.reports.formats import writers
+from kronevagt.reports.framework import making
+from kronevagt.reports.framework.definition import ReportError, parse
+from kronevagt.reports.performance import returns
 
 SPLITS = ("by_currency", "by_maturity", "by_country", "by_product", "by_portfolio")
 EURO = {"id": "euro", "portfolio": "foreign/EUR", "currency": "EUR", "modified_duration": 3, "fill_gaps": True}
@@ -32,8 +34,8 @@ MANUAL = (Path(__file__).parents[2] / "docs/reference/returns.md").read_text()
 
 def made(book, **options):
     run = run_of(book)
-    run.options = parse(performance.PerformanceOptions, {key: [str(text)] for key, text in options.items() if text})
-    return performance.make(run) | {"notes": run.notes}
+    run.options = parse(returns.PerformanceOptions, {key: [str(text)] for key, text in options.items() if text})
+    return returns.make(run) | {"notes": run.notes}
 
 
 def benchmarks(*each):
@@ -289,9 +291,9 @@ def test_it_has_every_format_and_its_keys_are_documented(book, tmp_path, options
     (path := tmp_path / "log.jsonl").write_bytes(b"\n".join(book.log))
     data = report("performance", path, **options)
     document = making.document(data)
-    workbook = openpyxl.load_workbook(io.BytesIO(formats.as_xlsx(document)))
+    workbook = openpyxl.load_workbook(io.BytesIO(writers.as_xlsx(document)))
     assert {table.id for table in document.tables} <= set(workbook.sheetnames)
-    assert ("Tactical" in formats.as_csv(document).decode().partition("Values and flows")[2]) == (not options)
+    assert ("Tactical" in writers.as_csv(document).decode().partition("Values and flows")[2]) == (not options)
     assert ("shown alone" in " ".join(data["notes"])) == ("whole_book" in options)
     by_id = {table.id: table for table in document.tables}
     assert by_id["levels"].total[-1] == pytest.approx(sum(row["return_pct"] or 0 for row in data["parts"][:10]))

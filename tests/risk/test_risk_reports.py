@@ -10,7 +10,8 @@ from reporting import log, report
 from services import cli
 
 from kronevagt.models.failures import UserError
-from kronevagt.reports import formats, making
+from kronevagt.reports.formats import writers
+from kronevagt.reports.framework import making
 
 DAYS = weekdays(300)
 
@@ -73,7 +74,7 @@ def test_the_command_prints_var_at_the_top(paths):
     ],
 )
 def test_each_report_has_its_tables(paths, name, options, line):
-    shown = formats.as_csv(making.document(report(name, *paths, **options)), is_bare=False).decode()
+    shown = writers.as_csv(making.document(report(name, *paths, **options)), is_bare=False).decode()
     assert line.lower() in shown.lower().replace(".0", "")
 
 

@@ -10,7 +10,7 @@ from services import DATA, cli
 
 from kronevagt.audit.reproduce import reproduce
 from kronevagt.audit.verify import verify
-from kronevagt.replay import Source
+from kronevagt.history.replay import Source
 from kronevagt.streams.journal.entries import Entry
 from kronevagt.streams.journal.intake import Intake
 from kronevagt.streams.runtime.embedded import EmbeddedMonitor

@@ -6,8 +6,8 @@ from datetime import date
 from every_instrument import TRADES, WholeBook, drawing, fixing, fx, level, price, share_price
 from harness import bond, buy, cash
 
-from kronevagt.reports.daily import Recorder, history_of
-from kronevagt.reports.definition import OpenBook, Options, Run
+from kronevagt.reports.framework.definition import OpenBook, Options, Run
+from kronevagt.reports.performance.daily import Recorder, history_of
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.outputs import OutputStore
 

@@ -3,11 +3,11 @@
 import json
 from decimal import Decimal
 
-from kronevagt import replay
 from kronevagt.connectors.files import ReadOptions
 from kronevagt.connectors.files.mapping import NameMapping
 from kronevagt.connectors.imports import reporting
 from kronevagt.connectors.imports.batch import ImportBatch
+from kronevagt.history import replay
 
 HOLDINGS = """\
 Portfolio,ISIN,Issuer,Issuer kind,Country,Currency,Coupon,Frequency,Maturity,Nominal,Price

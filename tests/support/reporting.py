@@ -4,10 +4,10 @@ from pathlib import Path
 
 from services import write_log
 
-from kronevagt.replay import Source
-from kronevagt.reports import making
-from kronevagt.reports.catalogue import load
-from kronevagt.reports.definition import parse
+from kronevagt.history.replay import Source
+from kronevagt.reports.framework import making
+from kronevagt.reports.framework.catalogue import load
+from kronevagt.reports.framework.definition import parse
 
 
 def report(name, *paths, books=(), as_of=None, **options):

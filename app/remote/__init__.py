@@ -1,0 +1,1 @@
+"""How the commands and the client reach a running monitor."""

@@ -1,0 +1,1 @@
+"""Calculators and file tools that the commands run."""

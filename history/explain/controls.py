@@ -1,0 +1,167 @@
+"""Holds each version of a trade against the check that it names, and against the day on which it became known."""
+
+from collections import defaultdict
+from datetime import date, datetime
+from typing import Literal, NamedTuple
+
+import orjson
+
+from kronevagt.alerts.approvals import PRICE_LEEWAY_PCT
+from kronevagt.alerts.monitor import BookMonitor
+from kronevagt.history.explain.quotes import Fields, place_of
+from kronevagt.models.events.parsing import parse_event
+from kronevagt.models.events.trading import Cancel, Check, Release, TradeEvent
+from kronevagt.models.products.derivatives import FxSingle
+from kronevagt.models.products.differences import first_difference
+from kronevagt.models.products.terms import Trade
+from kronevagt.models.results import Decision, Receipt
+from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import Entry
+
+Code = Literal[
+    "no_check", "unknown_check", "against_refusal", "other_terms", "larger_amount", "hold_ended", "check_used"
+]
+Key = tuple[str, str]  # The book, and the id of a trade or a check.
+
+_NOT_TERMS = ("version", "check", "dealer", "trade_date", "price", "rate_pct")
+
+
+def status_of(book_monitor: BookMonitor | None, trade_id: str) -> str:
+    deal = book_monitor.book.trades.get(trade_id) if book_monitor else None
+    if book_monitor is None or deal is None:
+        return "unbooked"
+    if trade_id in book_monitor.book.blocked or trade_id in book_monitor.book.malformed:
+        return f"booked as version {deal.booked}; a later one is unbooked" if deal.booked else "unbooked"
+    return "booked" if deal.booked else "cancelled"
+
+
+def first_answer(fold: Fold, book: str, check_id: str) -> tuple[Check, Decision] | None:
+    first = fold.output_store.first_answer(book, check_id, fold.chain.sequence + 1)
+    if first is None:
+        return None
+    check = parse_event(first.request, "check")
+    assert isinstance(check, Check)
+    return check, orjson.loads(first.body)
+
+
+def _price(trade: Trade) -> float:
+    terms = trade.__dict__
+    if isinstance(trade, FxSingle):
+        return float(trade.sell_amount / trade.buy_amount)
+    return float(terms.get("price") or 100 + terms.get("rate_pct", 0))
+
+
+def _other_terms(book_monitor: BookMonitor, asked: Trade, trade: Trade, trade_date: date) -> str | None:
+    if asked.kind != trade.kind:
+        return first_difference(asked, trade)
+    free = [*_NOT_TERMS, *(name for name in trade.size_fields if getattr(asked, name) * getattr(trade, name) > 0)]
+    if getattr(asked, "counterparty", "") is None:
+        free.append("counterparty")
+    like = asked.scaled(trade.size, asked.size) if asked.size and trade.size and not trade.size_fields else asked
+    like = like.model_copy(update={name: getattr(trade, name) for name in free if hasattr(trade, name)})
+    day = trade_date.toordinal()
+    if difference := first_difference(
+        book_monitor.book.with_defaults(like, day), book_monitor.book.with_defaults(trade, day)
+    ):
+        return difference
+    apart_pct = abs(_price(trade) / _price(asked) - 1) * 100
+    return f"its price is {apart_pct:.1f} % from that checked" if apart_pct > PRICE_LEEWAY_PCT else None
+
+
+class _Before(NamedTuple):
+    text: str | None  # Of the same version.
+    trade_day: int
+    is_held: bool
+
+
+class Controls:
+    def __init__(self) -> None:
+        self.apart: defaultdict[str, set[Key]] = defaultdict(set)  # Trades that need no check, by what they are.
+        self.hold_ends: dict[Key, str] = {}  # Why a hold ended, unless it ran out.
+        self._check_of: dict[Key, str] = {}
+        self._user_of: dict[tuple[str, str, int], str] = {}  # Also by place in the basket.
+        self._before = _Before(None, 0, False)
+
+    def before(self, fold: Fold, event: object) -> None:
+        if isinstance(event, TradeEvent | Cancel):
+            book_monitor = fold.book_monitors.get(event.book)
+            deal = book_monitor.book.trades.get(event.id) if book_monitor else None
+            is_held = (
+                book_monitor is not None and not isinstance(event, Cancel) and event.check in book_monitor.holds.active
+            )
+            text, trade_day = (deal.texts.get(event.version), deal.trade_day) if deal else (None, 0)
+            self._before = _Before(text, trade_day, is_held)
+
+    def after(self, fold: Fold, entry: Entry, event: object, receipt: Receipt) -> Fields | None:
+        """A verdict on a new version of a trade, or on one whose date has moved; None for any other entry."""
+        if isinstance(event, Release) and receipt["status"] == "applied":
+            self.hold_ends[event.book, event.check] = f"it was released at entry {fold.chain.sequence}"
+        if not isinstance(event, TradeEvent | Cancel) or event.book not in fold.book_monitors:
+            return None
+        book_monitor = fold.book_monitors[event.book]
+        deal, zone = book_monitor.book.trades[event.id], book_monitor.book.holdings.zone
+        is_new = deal.texts.get(event.version) != self._before.text
+        if not is_new and deal.trade_day == self._before.trade_day:
+            return None
+        verdict: Fields = {
+            "book": event.book,
+            "trade": event.id,
+            "version": event.version,
+            "trade_date": None,
+            "known": book_monitor.local(fold.now),
+            "backdated": False,
+            "correction": is_new and (event.version > 1 or self._before.text is not None),
+            "cancel": isinstance(event, Cancel),
+            "dealer": None,
+            "check": None,
+            "findings": [],
+            "entry": place_of(fold, entry),
+        }
+        if isinstance(event, Cancel):
+            return verdict
+        trade_date = event.trade_date or datetime.fromtimestamp(deal.first_time, zone).date()
+        # A correction need not repeat the name of its check.
+        check_id = event.check or self._check_of.get((event.book, event.id))
+        verdict |= {"trade_date": trade_date.isoformat(), "dealer": event.dealer, "check": check_id}
+        verdict["backdated"] = not event.opening and trade_date < fold.now.astimezone(zone).date()
+        # A version that is overtaken on arrival is not booked, unless the later one cannot be.
+        if is_new and event.version in (max(deal.texts), deal.booked):
+            found = self._judge(fold, book_monitor, event, check_id, trade_date)
+            verdict["findings"] = [{"code": code, "message": message} for code, message in found]
+        return verdict
+
+    def _judge(
+        self, fold: Fold, book_monitor: BookMonitor, trade: TradeEvent, check_id: str | None, day: date
+    ) -> list[tuple[Code, str]]:
+        if check_id is None:
+            if trade.opening or trade.kind in ("cash", "balance"):
+                self.apart["opening_holdings" if trade.opening else "cash_movements"].add((trade.book, trade.id))
+                return []
+            return [("no_check", "It names no check")]
+        first = first_answer(fold, trade.book, check_id)
+        if first is None:
+            return [("unknown_check", f"No valid check {check_id} had been answered")]
+        (check, decision), key = first, (trade.book, check_id)
+        self._check_of[trade.book, trade.id] = check_id
+        found: list[tuple[Code, str]] = []
+        if decision["decision"] == "reject":
+            found.append(("against_refusal", f"{check_id} was refused: {decision['reasons'][0]['message']}"))
+        places = [place for place, asked in enumerate(check.basket) if asked.subject == trade.subject] or [0]
+        free = [place for place in places if self._user_of.get((*key, place), trade.id) == trade.id]
+        asked, part = check.basket[(free or places)[0]], (*key, (free or places)[0])
+        if difference := _other_terms(book_monitor, asked, trade, day):
+            found.append(("other_terms", f"{check_id} was for other terms: {difference}"))
+        elif trade.size > asked.size:
+            found.append(("larger_amount", f"It is for {trade.size:,f}; {check_id} was for {asked.size:,f}"))
+        if part in self._user_of:
+            if self._user_of[part] != trade.id:
+                found.append(("check_used", f"{check_id} had been used by trade {self._user_of[part]}"))
+            return found
+        self._user_of[part] = trade.id
+        if expires := decision["expires"]:
+            if not self._before.is_held or datetime.fromisoformat(expires) <= fold.now:
+                why = self.hold_ends.get(key, f"it expired at {expires}")
+                found.append(("hold_ended", f"The hold of {check_id} had ended: {why}"))
+            elif check_id not in book_monitor.holds.active:
+                self.hold_ends[key] = f"trade {trade.id} took it up at entry {fold.chain.sequence}"
+        return found

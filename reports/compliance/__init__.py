@@ -1,0 +1,1 @@
+"""Reports on limits, breaches and the audit trail."""

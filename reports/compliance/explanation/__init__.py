@@ -1,0 +1,1 @@
+"""The wording of `kronevagt audit explain`, which `report trail` shares."""

@@ -1,0 +1,1 @@
+"""What a report is, the catalogue of reports, and how one is made."""

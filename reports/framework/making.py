@@ -1,0 +1,112 @@
+"""Making a report: choosing its books, and wrapping its data in what every report says."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import orjson
+
+from kronevagt.history.replay import Source, replay
+from kronevagt.models.errors import shown, some_of
+from kronevagt.models.fields import DEFAULT_BOOK
+from kronevagt.reports.formats.layout import Document
+from kronevagt.reports.framework.catalogue import REPORTS, load
+from kronevagt.reports.framework.definition import Data, OpenBook, Options, ReportError, Run
+from kronevagt.streams.engine.fold import Fold
+
+
+@dataclass(frozen=True)
+class Request:
+    name: str
+    options: Options
+    books: Sequence[str] = ()  # With none, the report chooses.
+    as_of: str | None = None
+    visible: Collection[str] | None = None  # The books that the reader may know of; None for all.
+
+
+def choose_books(name: str, asked: Sequence[str], known: Collection[str]) -> list[str]:
+    """By default all of them, `main` first; for a report on one book, the first of those."""
+    asked = list(dict.fromkeys(asked))
+    if len(asked) > 1 and not REPORTS[name].several_books:
+        raise ReportError(f"The report {name} takes one book at a time")
+    for book in asked:
+        if book not in known:
+            raise ReportError(f"No book {shown(book)}; have {some_of(known)}", 404)
+    in_order = sorted(known, key=lambda book: (book != DEFAULT_BOOK, book))
+    if asked or REPORTS[name].takes_all:
+        return asked or in_order
+    return in_order[:1]
+
+
+def from_source(request: Request, source: Source) -> Data:
+    report = load(request.name)
+    as_of = source.moment(request.as_of, next(iter(request.books), None)) if request.as_of else None
+    observer = report.observer(request.options) if report.observer else None
+    if report.watcher:
+        books = request.books or choose_books(request.name, (), request.visible or [DEFAULT_BOOK])
+        observer = report.watcher(request.options, source, books[0])
+    folds = replay(source, as_of, observer=observer)
+    run = Run(request.options, [], as_of, source, observer, list(source.warnings))
+    if not source.is_export and (refused := sum(fold.counts["refused_events",] for fold in folds)):
+        run.notes.append(f"Refused events, which count for nothing here: {refused:,}. `kronevagt replay` lists them.")
+    return _made(request, folds, run)
+
+
+def from_folds(request: Request, folds: Sequence[Fold]) -> Data:
+    return _made(request, folds, Run(request.options, []))
+
+
+def _made(request: Request, folds: Sequence[Fold], run: Run[Any]) -> Data:
+    if (
+        request.visible is None
+        and not any(fold.book_monitors for fold in folds)
+        and (stand_in := load(request.name).stand_in)
+    ):
+        stand_in(folds[0], run)
+    books = {name: OpenBook(fold, book_monitor) for fold in folds for name, book_monitor in fold.book_monitors.items()}
+    known = [name for name in books if request.visible is None or name in request.visible]
+    if not run.as_of and request.visible is not None:
+        known = list(request.visible)  # A monitor hands over only those that will be chosen.
+    chosen = choose_books(request.name, request.books, known)
+    run.books = [books[name] for name in chosen]
+    if not chosen:
+        run.notes.append("No book was known then." if run.as_of else "There is no book.")
+    elif not request.books and len(chosen) < len(known):
+        run.notes.append(f"This is the book {chosen[0]} alone; there are {some_of(known)}.")
+    for _, book_monitor in run.books:
+        if unbooked := [trade["id"] for trade in book_monitor.book.unbooked()]:
+            run.notes.append(f"The figures of {book_monitor.name} leave out its unbooked trades: {some_of(unbooked)}.")
+    data: Data = {"report": request.name, "as_of": run.as_of and run.as_of.isoformat(timespec="seconds")}
+    data["books"] = [heading(book) for book in run.books]
+    if chosen or REPORTS[request.name].several_books:
+        data |= load(request.name).make(run)
+    data["notes"] = run.notes
+    # Through JSON, so that tables see the same values here as from a monitor.
+    read_back: Data = orjson.loads(orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY))
+    return read_back
+
+
+def heading(book: OpenBook) -> Data:
+    holdings = book.book_monitor.book.holdings
+    return {
+        "book": book.book_monitor.name,
+        "base_currency": holdings.settings.base_currency,
+        "valuation_date": date.fromordinal(holdings.today).isoformat(),
+        "journal": book.fold.position(),
+    }
+
+
+def document(data: Data, only_table: str | None = None) -> Document:
+    report = load(data["report"])
+    tables = report.tables(data) if data["books"] else []
+    if only_table is not None:
+        if not data["books"]:
+            raise ReportError(f"No table {shown(only_table)} can be made. {' '.join(data['notes'])}")
+        by_id = {table.id: table for table in tables}
+        if only_table not in by_id:
+            raise ReportError(f"No table {shown(only_table)} in this report; have {some_of(by_id, 40)}")
+        tables = [by_id[only_table]]
+    books = [f"{book['book']} on {book['valuation_date']}, in {book['base_currency']}" for book in data["books"]]
+    subtitle = "; ".join(books + ([f"as known at {data['as_of']}"] if data["as_of"] else []))
+    return Document(report.title, subtitle, tables, data["notes"])

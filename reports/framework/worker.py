@@ -1,0 +1,61 @@
+"""The process in which a monitor's reports are made, so that checks never wait for one."""
+
+from typing import Any
+
+import orjson
+
+from kronevagt.connectors.files import FileError
+from kronevagt.history.live_journal import LiveJournal
+from kronevagt.models.failures import UserError
+from kronevagt.pricing.risk.snapshot import RiskError
+from kronevagt.reports.formats import writers
+from kronevagt.reports.framework import making
+from kronevagt.reports.framework.catalogue import REPORTS, load
+from kronevagt.reports.framework.definition import ReportError, describe, parse
+from kronevagt.streams import worker_process
+from kronevagt.streams.monitor import JournalPlace
+from kronevagt.streams.state import snapshots
+
+
+def _catalogue() -> bytes:
+    listed = [
+        {
+            "report": name,
+            "title": load(name).title,
+            "summary": listing.summary,
+            "several_books": listing.several_books,
+            "options": [option._asdict() for option in describe(load(name).options)],
+        }
+        for name, listing in REPORTS.items()
+    ]
+    return orjson.dumps({"reports": listed}, default=str)
+
+
+def _report(job: dict[str, Any], taken: list[bytes]) -> bytes:
+    name = job["name"]
+    request = making.Request(
+        name, parse(load(name).options, job["options"]), job["books"], job["as_of"], job["visible"]
+    )
+    if job["journal"]:
+        data = making.from_source(request, LiveJournal(JournalPlace(*job["journal"]), job["books"] or job["visible"]))
+    else:
+        data = making.from_folds(request, [snapshots.restore(snapshot) for snapshot in taken])
+    if job["format"] == "json":
+        return orjson.dumps(data)
+    document = making.document(data, job["table"])
+    if job["format"] == "csv":
+        return writers.as_csv(document, is_bare=job["table"] is not None)
+    return writers.as_xlsx(document) if job["format"] == "xlsx" else orjson.dumps({"data": data, **vars(document)})
+
+
+def _answer(job: dict[str, Any], taken: list[bytes]) -> tuple[int, bytes]:
+    try:
+        return 200, _report(job, taken) if job["name"] else _catalogue()
+    except ReportError as error:
+        return error.status, str(error).encode()
+    except UserError as error:
+        return 422 if isinstance(error, FileError | RiskError) else 503, str(error).encode()
+
+
+if __name__ == "__main__":
+    worker_process.serve(_answer)

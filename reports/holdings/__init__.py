@@ -1,0 +1,1 @@
+"""Reports on what a book holds and has traded."""

@@ -1,0 +1,35 @@
+"""`report overview`: what the portal's first page shows, so that it can be had for any past time."""
+
+from kronevagt.alerts.overview import overview
+from kronevagt.reports.formats.layout import Column, Table, amount, number, table
+from kronevagt.reports.framework.common import LIMIT_COLUMNS, note_doubts
+from kronevagt.reports.framework.definition import Data, Options, Report, Run
+
+
+def make(run: Run[Options]) -> Data:
+    note_doubts(run)
+    return dict(overview(run.book_monitor, run.fold.now, is_unhurried=True))
+
+
+def tables(data: Data) -> list[Table]:
+    sums = [amount("gross", "Gross"), amount("net", "Net"), amount("krone_duration", "Krone duration")]
+    whole = {"net": data["market_value"], "krone_duration": data["krone_duration"]}
+    rows = sorted((row for limit in data["limits"] for row in limit["rows"]), key=lambda row: -row["utilisation_pct"])
+    cut = ", ".join(limit["id"] for limit in data["limits"] if limit["is_cut"])
+    breaches = [Column("id", "Breach"), *LIMIT_COLUMNS[:2], Column("cause", "Cause")]
+    breaches += [Column("opened", "Opened", "time"), Column("handling", "Handling")]
+    quotes = [Column("kind", "Kind"), Column("name", "Quote"), number("age_seconds", "Age, seconds", 0)]
+    return [
+        table("currencies", "By currency", [Column("currency", "Currency"), *sums], data["currencies"], whole),
+        table("breaches", "Open breaches", breaches, data["breaches"]),
+        table("limits", "Limit rows, fullest first", LIMIT_COLUMNS, rows, note=cut and f"Only the tightest of {cut}."),
+        table(
+            "quotes",
+            f"Age of quotes at {data['time'][:19].replace('T', ' ')}",
+            [*quotes, Column("is_stale", "Too old")],
+            data["quotes"],
+        ),
+    ]
+
+
+REPORT = Report("Overview", Options, make, tables)

@@ -1,0 +1,1 @@
+"""Reports on returns, results and prices over a period."""

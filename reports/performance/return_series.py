@@ -1,0 +1,148 @@
+"""Portfolios and their benchmarks, followed through the daily history."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import cache
+from typing import Literal, get_args
+
+import numpy as np
+
+from kronevagt.alerts.monitor import BookMonitor
+from kronevagt.book.benchmarks.composition import benchmark_postings, compose
+from kronevagt.book.positions.holdings import Holdings
+from kronevagt.book.postings import PositionKey, Posting
+from kronevagt.history.daily.gaps import Gaps
+from kronevagt.history.daily.records import Day, DayClose, Gains, Held
+from kronevagt.models.events.benchmarks import Benchmark
+from kronevagt.models.fields import is_within
+from kronevagt.pricing.returns.index import LEAST_CAPITAL, ReturnIndex, daily_return
+from kronevagt.pricing.returns.parts import PARTS
+from kronevagt.reports.performance.gaps import REMARK
+
+WHOLE_BOOK = "(whole book)"
+Tier = Literal["strategic", "tactical"]
+TIERS: tuple[Tier, ...] = get_args(Tier)
+Grouper = Callable[[PositionKey], Hashable]
+MOST_GEARING = 100  # Holdings, long and short, over capital.
+
+
+def _rate(holdings: Holdings, currency: str) -> float | None:
+    return holdings.market_rate(currency) if holdings.currencies.has_rate(currency) else None
+
+
+class FictivePortfolios:
+    """At each close, rebalances the benchmarks that were then in force."""
+
+    def __init__(self, book_monitor: BookMonitor) -> None:
+        self._book_monitor = book_monitor
+        self.problems: dict[tuple[str, int], str] = {}  # By portfolio and close.
+        self.notes: dict[tuple[str, int], list[str]] = {}
+
+    def __call__(self, holdings: Holdings, close: DayClose) -> dict[Hashable, list[Posting]]:
+        found: dict[Hashable, list[Posting]] = {}
+        for benchmark in self._book_monitor.benchmarks.on(holdings.today):
+            path, rate = benchmark.portfolio, _rate(holdings, benchmark.currency)
+            value = sum(held.value for held in close.held if benchmark.covers(held.position.portfolio))
+            composition = compose(benchmark, holdings, value / rate if rate else 0.0)
+            if composition.problems:
+                self.problems[path, holdings.today] = composition.problems[0]
+            self.notes[path, holdings.today] = composition.notes
+            for tier in TIERS:
+                if benchmark_holdings := getattr(composition, tier):
+                    found[path, tier] = benchmark_postings(composition, benchmark_holdings, holdings)
+        return found
+
+
+def benchmarks_between(book_monitor: BookMonitor, first: int, last: int) -> dict[str, Benchmark]:
+    """By portfolio, the last that it had."""
+    return {each.portfolio: each for day in range(first, last + 1) for each in book_monitor.benchmarks.on(day)}
+
+
+class Series(ReturnIndex):
+    """An index with the modified duration that each day began with."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.durations: list[float] = []
+
+    def add_day(
+        self, held: Sequence[Held], values: tuple[float, float, float], gains: Gains, by: Grouper | None
+    ) -> None:
+        self.add(*values, gains.parts, list(map(by, gains.positions)) if by else ())
+        if self.returns[-1] is not None:
+            self.durations.append(sum(each.duration for each in held) / sum(each.value for each in held) * 100)
+
+
+class Followed:
+    """A portfolio, or with no `path` the whole book. Its amounts are in `currency`, and None while that has no rate."""
+
+    def __init__(self, path: str | None, currency: str, benchmark: Benchmark | None) -> None:
+        self.path, self.name, self.currency, self.benchmark = path, path or WHOLE_BOOK, currency, benchmark
+        self._is_own = cache(lambda portfolio: path is None or is_within(portfolio, path))
+        self.own = Series()
+        self.compared = Series()  # The same, on the days that the benchmark has a return too.
+        self.tiers = {tier: Series() for tier in TIERS} if benchmark else {}
+        self.values: list[float | None] = []  # At each close, the opening one included.
+        self.flows: list[float] = []
+        self.gains = np.zeros(len(PARTS))
+        self.is_geared = False  # Whether some day's return is on next to no capital.
+        self.held: list[Held] = []  # At the latest close.
+        self._rate: float | None = None
+
+    def shut(self, close: DayClose, holdings: Holdings) -> None:
+        self.held = [held for held in close.held if self._is_own(held.position.portfolio)]
+        self._rate = _rate(holdings, self.currency)
+        value = sum(held.value for held in self.held)
+        self.values.append(value / self._rate if self._rate else None if self.held else 0.0)
+
+    def follow(self, day: Day, holdings: Holdings, by: Grouper | None) -> None:
+        held, old_rate = self.held, self._rate
+        self.shut(day.close, holdings)
+        rate, (opening, closing) = self._rate, self.values[-2:]
+        flows = sum(flow.amount for flow in day.flows if self._is_own(flow.position.portfolio))
+        self.flows.append(flows / rate if rate else 0.0)
+        if not rate or opening is None or closing is None:
+            for series in (self.own, *self._comparison()):
+                series.stand()
+            return
+        old_rate = old_rate or rate  # Nothing was held.
+        gains = day.gains.only([self._is_own(position.portfolio) for position in day.gains.positions]).converted(
+            old_rate, rate
+        )
+        values = (opening, closing, self.flows[-1])
+        self.gains += gains.parts.sum(axis=0)
+        self.own.add_day(held, values, gains, by)
+        if self.own.returns[-1] is not None:
+            self.is_geared |= sum(abs(each.value) for each in held) > MOST_GEARING * opening * old_rate
+        if not self.tiers or (self.path, TIERS[0]) not in day.benchmark_holdings or daily_return(*values) is None:
+            for series in self._comparison():
+                series.stand()
+            return
+        self.compared.add_day(held, values, gains, by)
+        for tier, series in self.tiers.items():
+            benchmark_holdings = day.benchmark_holdings[self.path, tier]
+            gains, began = (
+                benchmark_holdings.gains.converted(old_rate, rate),
+                sum(each.value for each in benchmark_holdings.held) / old_rate,
+            )
+            if abs(began - opening) > LEAST_CAPITAL and any(position.role == "deposit" for position in gains.positions):
+                # Like a real one, a deposit with a spread to the curve gains or loses it as it is placed.
+                deposit = next(row for row, position in enumerate(gains.positions) if position.role == "deposit")
+                gains.parts[deposit, PARTS.index("timing")] += began - opening
+                began = opening
+            series.add_day(benchmark_holdings.held, (began, float(gains.carried.sum()), 0.0), gains, by)
+
+    def _comparison(self) -> Iterator[Series]:
+        return iter((self.compared, *self.tiers.values()) if self.tiers else ())
+
+    def note_gaps(self, gaps: Gaps, opened: int, benchmark_holdings: FictivePortfolios) -> None:
+        """The days on which it held something and has no return, or has one that is not plainly compared."""
+        for number, day_return in enumerate(self.own.returns):
+            value, day = self.values[number], opened + number + 1
+            if day_return is None and (value is None or value <= -LEAST_CAPITAL):
+                gaps.days["return", self.name].add(day)
+            elif day_return is not None and self.benchmark and self.compared.returns[number] is None:
+                why = benchmark_holdings.problems.get((self.name, day - 1), "Not in force")
+                gaps.days["benchmark", f"{self.benchmark.id}{REMARK}{why}"].add(day)
+            elif day_return is not None and self.benchmark:
+                for note in benchmark_holdings.notes[self.name, day - 1]:
+                    gaps.days["composition", f"{self.benchmark.id}{REMARK}{note}"].add(day)

@@ -1,0 +1,172 @@
+"""`report performance`: time-weighted returns against the benchmarks, and their parts."""
+
+from collections.abc import Sequence
+from operator import attrgetter
+from typing import NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from kronevagt.book.market.reference import Reference
+from kronevagt.book.postings import PositionKey
+from kronevagt.history.daily.history import DailyHistory
+from kronevagt.models.errors import shown, some_of
+from kronevagt.models.fields import Currency, Portfolio, is_within
+from kronevagt.models.limits.keys import segment_names
+from kronevagt.reports.framework.common import PeriodOptions, known_portfolios, note_unknown_portfolios
+from kronevagt.reports.framework.definition import Data, Report, ReportError, Run
+from kronevagt.reports.framework.segments import NO_MATURITY, SegmentOptions, segments_on
+from kronevagt.reports.performance import return_figures as figures
+from kronevagt.reports.performance.daily import Recorder, history_of
+from kronevagt.reports.performance.gaps import note_gaps
+from kronevagt.reports.performance.return_series import (
+    MOST_GEARING,
+    FictivePortfolios,
+    Followed,
+    Grouper,
+    benchmarks_between,
+)
+from kronevagt.reports.performance.return_tables import tables
+
+_MOST_UNEXPLAINED_PCT = 1e-6
+
+
+class PerformanceOptions(SegmentOptions, PeriodOptions):
+    portfolio: Portfolio | None = Field(
+        None, description="The one to show in detail, with all below it. By default the first that has a benchmark."
+    )
+    whole_book: bool = Field(False, description="Show the whole book in detail, though a portfolio has a benchmark.")
+    currency: Currency | None = Field(
+        None, description="To measure it in. By default its benchmark's, or else the base currency."
+    )
+
+    @model_validator(mode="after")
+    def _is_one_subject(self) -> Self:
+        if self.portfolio and self.whole_book:
+            raise ValueError("Give a portfolio or the whole book, not both")
+        return self
+
+
+class _Group(NamedTuple):
+    currency: str
+    maturity: str
+    country: str | None
+    product: str
+    portfolio: str
+
+
+def _grouper(day: int, edges: Sequence[str], reference: Reference) -> Grouper:
+    segment_of = segments_on(day, edges, reference)
+
+    def group_of(position: PositionKey) -> _Group:
+        # Of securities alone: a benchmark's deposit is with no bank, and must meet the real ones.
+        country = reference.parties[position.party].country if position.party and position.instrument else None
+        return _Group(position.currency, segment_of(position), country, position.product, position.portfolio)
+
+    return group_of
+
+
+def _choose(run: Run[PerformanceOptions], history: DailyHistory) -> tuple[list[Followed], Followed]:
+    """The whole book and each portfolio that has a benchmark; and the one that is shown in detail."""
+    options, book = run.options, run.book_monitor.book
+    benchmarks = benchmarks_between(run.book_monitor, history.opening.date.toordinal(), history.last.toordinal())
+    known = {*known_portfolios(run.book_monitor), *benchmarks}
+    if options.portfolio and not any(is_within(portfolio, options.portfolio) for portfolio in known):
+        raise ReportError(f"No portfolio {shown(options.portfolio)}; have {some_of(known)}", 404)
+    if options.currency and not book.holdings.currencies.has_rate(options.currency):
+        raise ReportError(f"No rate turns {history.currency} into {options.currency}")
+    chosen = None if options.whole_book else options.portfolio or next(iter(benchmarks), None)
+    every = {}
+    for path in (None, *benchmarks, chosen):
+        benchmark = benchmarks.get(path or "")
+        currency = (path == chosen and options.currency) or (benchmark.currency if benchmark else history.currency)
+        every[path] = Followed(path, currency, benchmark)
+    return list(every.values()), every[chosen]
+
+
+@np.errstate(all="ignore")  # An index that overflows is shown as null.
+def make(run: Run[PerformanceOptions]) -> Data:
+    benchmark_holdings, edges = FictivePortfolios(run.book_monitor), run.options.edges()
+    history = history_of(
+        run, *run.options.days(), benchmark_holdings=benchmark_holdings, measured_in=run.options.currency
+    )
+    every, chosen = _choose(run, history)
+    opening, held = history.opening, set[str]()
+    calendar = figures.Calendar([opening.date], [False], [opening.curves])
+    for followed in every:
+        followed.shut(opening, history.holdings)
+    for day in history.days():
+        calendar.add(day)
+        held.update(each.position.instrument for each in chosen.held)
+        group_of = _grouper(day.opening.date.toordinal(), edges, history.holdings.market.reference)
+        for followed in every:
+            followed.follow(day, history.holdings, group_of if followed is chosen else None)
+    for followed in every:
+        followed.note_gaps(history.gaps, opening.date.toordinal(), benchmark_holdings)
+    summaries = [figures.summary(followed, calendar) for followed in every]
+    summary = summaries[every.index(chosen)]
+    _note(run, chosen, summary)
+    _note_gearing(run, every)
+    note_unknown_portfolios(run, (followed.benchmark for followed in every if followed.benchmark))
+    _note_sectors(run, held, history.holdings.market.reference)
+    segments = [NO_MATURITY, *segment_names(edges)]
+    splits = {
+        f"by_{key}": figures.split(chosen, key, attrgetter(key), segments.index if key == "maturity" else _last_if_none)
+        for key in _Group._fields
+    }
+    return {
+        "from": calendar.dates[1].isoformat() if len(calendar.dates) > 1 else None,
+        "to": history.last.isoformat(),
+        **summary,
+        "portfolios": summaries,
+        "comparisons": list(figures.comparisons(chosen, calendar)),
+        "parts": list(figures.parts(chosen, calendar)),
+        **splits,
+        "months": list(figures.months(chosen, calendar)),
+        "excess_returns": list(
+            figures.excess_returns(chosen, calendar, [r["currency"] for r in splits["by_currency"]])
+        ),
+        "days": list(figures.days(chosen, calendar)),
+        "gaps": note_gaps(run, history),
+    }
+
+
+def _last_if_none(name: str | None) -> tuple[bool, str]:
+    return name is None, name or ""
+
+
+def _note(run: Run[PerformanceOptions], chosen: Followed, summary: Data) -> None:
+    if chosen.own.total is None:
+        run.notes.append("There is no return: that takes a day that begins with holdings worth more than nothing.")
+    elif not chosen.benchmark:
+        run.notes.append(f"{chosen.path or 'The whole book'} has no benchmark, so its returns are shown alone.")
+    elif chosen.compared.total is None:
+        run.notes.append(
+            f"No day is compared with {chosen.benchmark.id}. A benchmark counts from the first close at which it is "
+            "set and can be built; to measure earlier days, send it with `since`."
+        )
+    if min(chosen.own.levels) <= 0:
+        run.notes.append("One day's loss was all the capital that it began with, so the index means nothing after it.")
+    if abs(summary["unexplained_pct"] or 0) > _MOST_UNEXPLAINED_PCT:
+        run.notes.append(f"The parts miss the return by {summary['unexplained_pct']:.3g} percentage points.")
+
+
+def _note_gearing(run: Run[PerformanceOptions], every: list[Followed]) -> None:
+    if names := [followed.name for followed in every if followed.is_geared]:
+        run.notes.append(
+            f"Returns that say little, since on some days holdings and debts came to over {MOST_GEARING} times the "
+            f"capital: {some_of(names)}. If purchases were not funded, book the money put in as cash."
+        )
+
+
+def _note_sectors(run: Run[PerformanceOptions], held: set[str], reference: Reference) -> None:
+    """No sector curve is fitted, so a sector part of zero may mean only that none was given."""
+    bonds = (reference.instruments[name] for name in held & reference.instruments.keys())
+    on_general = (each.bond for each in bonds if each.curve_id == each.bond.currency)
+    if names := sorted(bond.id for bond in on_general if reference.parties[bond.issuer].kind != "sovereign"):
+        run.notes.append(
+            f"These bonds are no state's and name no sector curve, so all their spread is their own: {some_of(names)}."
+        )
+
+
+REPORT = Report("Returns and performance", PerformanceOptions, make, tables, watcher=Recorder)

@@ -1,0 +1,1 @@
+"""Reports on market, climate and operational risk."""
