@@ -1,120 +1,184 @@
-"""One book under its limits: every change to it passes here, and is followed by a look for breaches."""
+"""One book under its limits. Every change to the book passes here, and is followed by a look for breaches."""
 
-from collections.abc import Collection, Iterable
-from datetime import date, datetime, time, timedelta
-from typing import Literal, Protocol
+from collections.abc import Collection, Iterable, Sequence
+from datetime import date, datetime, time
+from typing import NamedTuple, Protocol
 from zoneinfo import ZoneInfo
 
-from kronevagt.alerts.approvals import Approvals, changes_to_settings
-from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
-from kronevagt.alerts.benchmarks.relative import in_figures, unmeasured
 from kronevagt.alerts.breaches.tracker import Breaches, Stamp
-from kronevagt.alerts.checks.checker import Answer, Checker, failing_closed
-from kronevagt.alerts.checks.resizing import Resizing
-from kronevagt.alerts.holds import ActiveHold, Holds
-from kronevagt.alerts.jobs.cache import CalculationCache
-from kronevagt.alerts.jobs.figures import JobFigures
-from kronevagt.alerts.jobs.schedule import Jobs
+from kronevagt.alerts.component import APPLIED, Component, Components, Outcome, Own
+from kronevagt.alerts.holds import Holds
 from kronevagt.alerts.limits.row_bounds import groupings_of
 from kronevagt.alerts.limits.rows import LimitRows
-from kronevagt.alerts.register import RiskRegister
 from kronevagt.book.market.changes import MarketChanges
 from kronevagt.book.market.state import Market
-from kronevagt.book.trades import replacements
+from kronevagt.book.totals.groupings import Grouping
 from kronevagt.book.trades.book import Book
 from kronevagt.models.errors import InvalidEvent
-from kronevagt.models.events.benchmarks import Benchmarks
-from kronevagt.models.events.climate import MarginAgreement
-from kronevagt.models.events.jobs import Job
-from kronevagt.models.events.settings import BookSettings, Limits
-from kronevagt.models.events.trading import Cancel, Check, TradeEvent
+from kronevagt.models.events.settings import BookSettings
+from kronevagt.models.events.trading import Cancel, TradeEvent
 from kronevagt.models.limits.limit import Limit
-from kronevagt.models.results import Breach, Cause, Close, Decision, JournalPosition, Reason, TradingMode
+from kronevagt.models.results import Breach, Cause, Close, Decision, JournalPosition
 
 
 class ProcessorContext(Protocol):
-    """What a desk needs from whoever drives it."""
+    """What a book monitor needs from the fold that drives it."""
 
     @property
     def now(self) -> datetime: ...
 
     def position(self) -> JournalPosition: ...
 
+    def schedule(self) -> None:
+        """Looks again at when the passing of time will next change something."""
+
     def publish_breach(self, breach: Breach) -> None: ...
 
     def refuse(self, source: str, original: bytes, reason: str, book: str | None) -> None: ...
 
     def first_answer(self, book: str, check: str) -> tuple[Decision, str] | None:
-        """With the text of the check."""
+        """Returns a check's first decision, with the text of the check."""
 
     def closed_breach(self, book: str, breach_id: str) -> Breach | None: ...
 
 
+class TradeChange(NamedTuple):
+    """A trade whose booking may have changed, and how it was booked before. Version 0 is none."""
+
+    trade_id: str
+    earlier_version: int
+    earlier_day: int
+    event: TradeEvent | Cancel | None = None  # The version that has just come, which spares reading it again.
+
+
+class BookComponent(Component):
+    """A feature of one book. Each hook does nothing unless a component defines it."""
+
+    def __init__(self, monitor: "BookMonitor") -> None:
+        self.monitor, self.book = monitor, monitor.book
+
+    def groupings(self) -> list[Grouping]:
+        """Returns the totals that the component needs kept, besides those of the limits."""
+        return []
+
+    def restated(self, limit: Limit) -> Limit:
+        """Returns a limit with the bounds that the component gives it today."""
+        return limit
+
+    def on_new_rows(self) -> None:
+        """The limit rows have been made anew, so whatever referred to the old rows is void."""
+
+    def before_limits_change(self, limits: Sequence[Limit]) -> None:
+        """These limits are about to take effect."""
+
+    def on_settings_change(self, earlier: BookSettings, *, is_rebooked: bool) -> None:
+        """The settings have changed. After a new base currency or time zone, every trade has been booked again."""
+
+    def before_market_change(self, changes: MarketChanges) -> None:
+        """The market has changed, and the positions have not been revalued yet."""
+
+    def on_market_change(self, changes: MarketChanges, *, has_rebooked: bool) -> None:
+        """The positions have been revalued, and any trades on changed terms booked again. Breaches come next."""
+
+    def on_trade(self, change: TradeChange) -> None:
+        """A trade is in the positions. Breaches come next."""
+
+    def after_trade(self, change: TradeChange) -> None:
+        """The breaches that a trade caused have been opened."""
+
+    def on_day_close(self) -> None:
+        """The day is over, and the positions have not moved on to the next yet."""
+
+
 class BookMonitor:
-    def __init__(self, settings: BookSettings, market: Market, journal: ProcessorContext) -> None:
-        self.name, self.journal = settings.book, journal
-        self.book = Book(market, settings, journal.now.astimezone(ZoneInfo(settings.time_zone)).toordinal())
+    """Keeps a book, its limit rows, holds and breaches in step. `monitor[Jobs]` finds one of its components."""
+
+    def __init__(
+        self,
+        settings: BookSettings,
+        market: Market,
+        context: ProcessorContext,
+        components: Iterable[type[BookComponent]],
+    ) -> None:
+        self.name, self.context = settings.book, context
+        self.book = Book(market, settings, self._today_in(settings))
         self.limits: list[Limit] = []
-        self._stated: list[Limit] = []  # Those of them that hold today.
-        self.in_force: list[Limit] = []  # The same, with their benchmarks' figures.
+        self.stated: list[Limit] = []  # The limits that hold today.
+        self.in_force: list[Limit] = []  # The same, as the components restate them.
         self.limits_version = 0
-        self.trading = TradingMode(mode="open", by=None, time=None, note=None)
         self.last_close: Close | None = None
         self.holds = Holds(self.book)
-        self.approvals = Approvals(self.local)
-        self.jobs = Jobs(self.name)
-        self.register = RiskRegister()
-        self.benchmarks = BookBenchmarks(self.book)
-        self.job_figures = JobFigures(self.book, self.jobs)
-        self.breaches = Breaches(self.name, self.stamp, journal.publish_breach)
-        self._bind()
+        self.breaches = Breaches(self.name, self.stamp, context.publish_breach)
+        self.components = Components[BookComponent]()
+        for component in components:
+            self.components.add(component(self))
+        overriding = self.components.overriding
+        self._before_market_change = overriding(BookComponent.before_market_change)
+        self._on_market_change = overriding(BookComponent.on_market_change)
+        self._on_trade, self._after_trade = overriding(BookComponent.on_trade), overriding(BookComponent.after_trade)
+        self._make_rows()
 
-    def _bind(self) -> None:
-        holdings = self.book.holdings
-        self.rows = self.breaches.rows = LimitRows(self.in_force, holdings)
-        self.breaches.default_rule = holdings.settings.escalate
-        self.job_figures.bind(self.in_force)
-        self.checker = Checker(self.book, self.rows, self.holds, self.job_figures)
-        self.checker.without_benchmark = unmeasured(self.in_force, self.benchmarks.current)
-        self._resizing = Resizing(self.book, self.rows, self.holds, self.benchmarks, self._stated)
-        self.holds.market_moved()
+    def __getitem__(self, cls: type[Own]) -> Own:
+        return self.components[cls]
+
+    def _today_in(self, settings: BookSettings) -> int:
+        return self.context.now.astimezone(ZoneInfo(settings.time_zone)).toordinal()
 
     def local(self, moment: datetime) -> str:
+        """Returns a time as text, in the book's time zone."""
         return moment.astimezone(self.book.holdings.zone).isoformat()
 
     def stamp(self) -> Stamp:
-        return Stamp(self.local(self.journal.now), self.limits_version, self.journal.position())
+        return Stamp(self.local(self.context.now), self.limits_version, self.context.position())
 
-    def _review(self, cause: Cause, trade: str | None = None, changed_limits: Collection[str] = ()) -> None:
+    # Limits
+
+    def _make_rows(self) -> None:
+        holdings = self.book.holdings
+        self.rows = self.breaches.rows = LimitRows(self.in_force, holdings)
+        self.breaches.default_rule = holdings.settings.escalate
+        self.holds.market_moved()
+        for component in self.components:
+            component.on_new_rows()
+
+    def review(self, cause: Cause, trade: str | None = None, changed_limits: Collection[str] = ()) -> None:
+        """Opens, deepens and closes breaches on the rows that have moved since the last review."""
         if self.rows.totals is not self.book.holdings.totals:
-            self._bind()
+            self._make_rows()
         self.rows.read_ratios()
         self.breaches.review(cause, trade, changed_limits)
 
-    def next_due(self) -> datetime:
-        """When the passing of time will next change something."""
-        holdings = self.book.holdings
-        midnight = datetime.combine(date.fromordinal(holdings.today + 1), time(), holdings.zone)
-        return min(midnight, self.holds.next_expiry() or midnight, self.breaches.next_too_old or midnight)
+    def _restated(self) -> list[Limit]:
+        limits = self.stated
+        for component in self.components.overriding(BookComponent.restated):
+            limits = list(map(component.restated, limits))
+        return limits
 
-    def pass_time(self) -> None:
-        holdings, now = self.book.holdings, self.journal.now
-        self.holds.expire(now)
-        today, yesterday = now.astimezone(holdings.zone).toordinal(), holdings.today
-        if today > yesterday:
-            closed_on = date.fromordinal(yesterday).isoformat()
-            self.last_close = Close(date=closed_on, limits_version=self.limits_version, limits=self.rows.report())
-            self.benchmarks.close()
-            self._follow_benchmarks()
-            holdings.roll(today)
-            self.holds.market_moved()
-            self._review("passive", None, self._follow_dates(yesterday))
-            self._let_in(self.book.in_order(self.book.blocked))
-        if self.breaches.next_too_old and self.breaches.next_too_old <= now:
-            self.breaches.escalate_those_due()
+    def lay_limits(self, limits: list[Limit], version: int) -> None:
+        """Builds the totals and rows for a set of limits. It does not look for breaches."""
+        self.limits, self.limits_version = limits, version
+        self.stated = [limit for limit in limits if limit.holds_on(self.book.holdings.today)]
+        self.in_force = self._restated()
+        own = (grouping for component in self.components for grouping in component.groupings())
+        self.book.holdings.regroup([*groupings_of(self.in_force), *own])
+        self._make_rows()
+
+    def restate_limits(self) -> None:
+        """Asks the components for the limits' bounds again. What counts in each row must be the same."""
+        if (in_force := self._restated()) != self.in_force:
+            self.in_force = in_force
+            self.book.holdings.totals.recount([])  # So that every row is reviewed.
+            self._make_rows()
+
+    def change_limits(self, limits: list[Limit], version: int) -> None:
+        for component in self.components:
+            component.before_limits_change(limits)
+        self.lay_limits(limits, version)
+        self.review("limit_change")
+        self.breaches.escalate_those_due()
 
     def _follow_dates(self, earlier_day: int) -> set[str]:
-        """Gives the limits that have begun or ended since then, or of which a temporary bound has."""
+        """Returns the limits that have begun or ended since that day, or whose temporary bounds have."""
         today = self.book.holdings.today
         changed = {
             limit.id
@@ -123,14 +187,52 @@ class BookMonitor:
         }
         if changed:
             self.lay_limits(self.limits, self.limits_version)
-            self.breaches.next_too_old = self.journal.now  # Their rules of escalation may be others.
+            self.breaches.next_too_old = self.context.now  # Their rules of escalation may differ.
         return changed
 
+    def change_settings(self, settings: BookSettings) -> None:
+        holdings, earlier = self.book.holdings, self.book.holdings.settings
+        is_rebooked = (settings.base_currency, settings.time_zone) != (earlier.base_currency, earlier.time_zone)
+        if is_rebooked:
+            for trade_id in self.book.start_over(settings, self._today_in(settings)):
+                self._rebook(trade_id)
+        else:
+            holdings.settings = settings
+            holdings.regroup(holdings.groupings)
+        for component in self.components:
+            component.on_settings_change(earlier, is_rebooked=is_rebooked)
+        self.review("passive", None, self._follow_dates(holdings.today))
+        self.breaches.escalate_those_due()
+
+    # Time and the market
+
+    def next_due(self) -> datetime:
+        """Returns when the passing of time will next change something: midnight, a hold's end or an escalation."""
+        holdings = self.book.holdings
+        midnight = datetime.combine(date.fromordinal(holdings.today + 1), time(), holdings.zone)
+        return min(midnight, self.holds.next_expiry() or midnight, self.breaches.next_too_old or midnight)
+
+    def pass_time(self) -> None:
+        holdings, now = self.book.holdings, self.context.now
+        self.holds.expire(now)
+        today, yesterday = now.astimezone(holdings.zone).toordinal(), holdings.today
+        if today > yesterday:
+            closed_on = date.fromordinal(yesterday).isoformat()
+            self.last_close = Close(date=closed_on, limits_version=self.limits_version, limits=self.rows.report())
+            for component in self.components:
+                component.on_day_close()
+            holdings.roll(today)
+            self.holds.market_moved()
+            self.review("passive", None, self._follow_dates(yesterday))
+            self._retry(self.book.in_order(self.book.blocked))
+        if self.breaches.next_too_old and self.breaches.next_too_old <= now:
+            self.breaches.escalate_those_due()
+
     def follow(self, changes: MarketChanges) -> None:
+        """Revalues the book after a change in the market, and books the trades that were waiting for the change."""
         book = self.book
-        if changes.figures and changes.figures[0] == "company":
-            self.jobs.note_change(["cpic"])
-            self.job_figures.note_scope(changes.figures[1])
+        for component in self._before_market_change:
+            component.before_market_change(changes)
         withdrawn = book.withdraw(changes)
         book.holdings.follow(changes)
         if any(need.name in self.rows.resolver.undescribed for need in changes.arrived):
@@ -141,42 +243,55 @@ class BookMonitor:
             self.holds.repriced(changes.prices)
         for trade_id in book.in_order(withdrawn):
             self._rebook(trade_id)
-        if withdrawn:
-            self.job_figures.note_rebooking()
-        if changes.regrouped and not changes.figures:
-            self.job_figures.note_regrouping()
-            self.job_figures.note_scope()
         if changes.replaced:
-            self._bind()  # An instrument with new terms may have lost its price.
+            self._make_rows()  # An instrument with new terms may have lost its price.
         elif changes.fx:
             self.rows.read_rates()
-        if self.benchmarks.definitions and self.benchmarks.follow(changes):
-            self._follow_benchmarks()
-        self._review("passive")
+        for component in self._on_market_change:
+            component.on_market_change(changes, has_rebooked=bool(withdrawn))
+        self.review("passive")
         if book.blocked:
-            self._let_in(book.in_order(book.blocked) if changes.replaced else book.waiting_for(changes.arrived))
+            self._retry(book.in_order(book.blocked) if changes.replaced else book.waiting_for(changes.arrived))
 
-    def _let_in(self, trade_ids: Iterable[str]) -> None:
+    # Trades
+
+    def take_version(self, event: TradeEvent | Cancel, text: str, moment: datetime, source: str) -> Outcome:
+        """Records one version of a trade, and books the highest version that can be booked."""
+        book, trade_id = self.book, event.id
+        known = book.trades.get(trade_id)
+        change = TradeChange(trade_id, known.booked if known else 0, known.trade_day if known else 0, event)
+        is_new = book.take(event, text, moment, source)
+        self._review_trade(change)
+        if why := book.blocked.get(trade_id):
+            if why.version == event.version and why.need is None:
+                raise InvalidEvent(why.reason)
+            if why.version == event.version:
+                return Outcome("parked", why.reason)  # Its hold stays until it is booked.
+        elif is_new and self.holds.active and not isinstance(event, Cancel):
+            self.holds.take_up(event)
+        if not is_new:
+            return Outcome("ignored", "This version was seen before")
+        if known and (highest := max(known.texts)) != event.version:
+            return Outcome("ignored", f"Version {highest} stands")
+        return APPLIED
+
+    def _retry(self, trade_ids: Iterable[str]) -> None:
+        """Tries again to book trades that could not be booked."""
         for trade_id in trade_ids:
-            version, earlier = self.book.trades[trade_id].booked, self.job_figures.booked(trade_id)
+            versions = self.book.trades[trade_id]
+            change = TradeChange(trade_id, versions.booked, versions.trade_day)
             self._rebook(trade_id)
-            self.job_figures.note(trade_id, earlier)
-            self._review_trade(trade_id, version)
+            self._review_trade(change)
 
-    def _review_trade(self, trade_id: str, earlier_version: int, at_hand: TradeEvent | Cancel | None = None) -> None:
-        self._review("active", trade_id)
-        if self.benchmarks.definitions and self.benchmarks.note_trade(trade_id, earlier_version, at_hand):
-            self._follow_benchmarks()
-            self._review("passive")
-        versions, tickets = self.book.trades[trade_id], self.checker.tickets
-        if versions.booked != earlier_version and (tickets.are_limited or self.breaches.has_ticket(trade_id)):
-            is_at_hand = isinstance(at_hand, TradeEvent) and at_hand.version == versions.booked
-            trade = at_hand if is_at_hand else self.book.booked(trade_id)
-            self.breaches.judge_ticket(
-                trade_id, tickets.oversized(trade, versions.trade_day) if isinstance(trade, TradeEvent) else ()
-            )
+    def _review_trade(self, change: TradeChange) -> None:
+        for component in self._on_trade:
+            component.on_trade(change)
+        self.review("active", change.trade_id)
+        for component in self._after_trade:
+            component.after_trade(change)
 
     def _rebook(self, trade_id: str) -> None:
+        """Books a trade on today's reference data, and publishes a refusal if the trade turns out to be invalid."""
         book = self.book
         before = book.blocked.get(trade_id)
         booked = book.rebook(trade_id)
@@ -185,141 +300,4 @@ class BookMonitor:
             if booked and before:
                 self.holds.take_up(booked)
         elif why.need is None and why.version and (before is None or before.need):
-            self.journal.refuse(why.source, book.trades[trade_id].texts[why.version].encode(), why.reason, self.name)
-
-    def take_trade(
-        self, event: TradeEvent | Cancel, text: str, moment: datetime, source: str
-    ) -> tuple[Literal["applied", "ignored", "parked"], str]:
-        if not isinstance(event, Cancel):
-            return self._take_version(event, text, moment, source)
-        book, standing = self.book, replacements.last_cancel(self.book, event.id)
-        is_new = event.id not in book.trades or event.version not in book.trades[event.id].texts
-        outcome = self._take_version(event, text, moment, source)
-        if is_new and standing and (also := replacements.overtaken(book, standing, event)):
-            self._take_version(also, also.model_dump_json(exclude_none=True), moment, source)
-            outcome = "applied", f"It also cancels {also.id}, which had replaced {event.id}"
-        if (awaited := event.replaced_by) and is_new and awaited not in book.trades:
-            book.note_malformed(awaited, 1, source, f"It replaces {event.id}, and has not come yet", text)
-        return outcome
-
-    def _take_version(
-        self, event: TradeEvent | Cancel, text: str, moment: datetime, source: str
-    ) -> tuple[Literal["applied", "ignored", "parked"], str]:
-        book, trade_id = self.book, event.id
-        known = book.trades.get(trade_id)
-        earlier_version = known.booked if known else 0
-        earlier = self.job_figures.booked(trade_id) if known else None
-        is_new = book.take(event, text, moment, source)
-        self.job_figures.note(trade_id, earlier)
-        self._review_trade(trade_id, earlier_version, event)
-        if why := book.blocked.get(trade_id):
-            if why.version == event.version and why.need is None:
-                raise InvalidEvent(why.reason)
-            if why.version == event.version:
-                return "parked", why.reason  # Its hold stays until it is booked.
-        elif is_new and self.holds.active and not isinstance(event, Cancel):
-            self.holds.take_up(event)
-        if not is_new:
-            return "ignored", "This version was seen before"
-        if known and (highest := max(known.texts)) != event.version:
-            return "ignored", f"Version {highest} stands"
-        return "applied", ""
-
-    def set_settings(self, settings: BookSettings) -> None:
-        holdings, changed = self.book.holdings, set[str]()
-        if changes_to_settings(holdings.settings, settings):
-            self.jobs.note_change(["cpic"])
-        if (settings.base_currency, settings.time_zone) == (holdings.settings.base_currency, holdings.zone.key):
-            holdings.settings = settings
-            holdings.regroup(holdings.groupings)
-        else:
-            today = self.journal.now.astimezone(ZoneInfo(settings.time_zone)).toordinal()
-            for trade_id in self.book.start_over(settings, today):
-                self._rebook(trade_id)
-            self.job_figures.note_rebooking(is_whole=True)
-            changed = self._follow_dates(holdings.today)
-        self.benchmarks.rebalance()
-        self._follow_benchmarks()
-        self._review("passive", None, changed)
-        self.breaches.escalate_those_due()
-
-    def set_margin(self, agreement: MarginAgreement) -> None:
-        self.book.margins[agreement.counterparty] = agreement
-        self.jobs.note_change(["cpic"])
-
-    def lay_limits(self, limits: list[Limit], version: int) -> None:
-        self.limits, self.limits_version = limits, version
-        today, current = self.book.holdings.today, self.benchmarks.current
-        self._stated = [limit for limit in limits if limit.holds_on(today)]
-        self.in_force = [in_figures(limit, current) for limit in self._stated]
-        self.book.holdings.regroup([*groupings_of(self.in_force), *self.benchmarks.groupings()])
-        self._bind()
-
-    def _follow_benchmarks(self) -> None:
-        """After a rebalancing, which can move bounds but not what counts in a row."""
-        in_force = [in_figures(limit, self.benchmarks.current) for limit in self._stated]
-        if in_force != self.in_force:
-            self.in_force = in_force
-            self.book.holdings.totals.recount([])  # So that every row is reviewed.
-            self._bind()
-        self.checker.without_benchmark = unmeasured(in_force, self.benchmarks.current)
-
-    def set_benchmarks(self, event: Benchmarks) -> bool:
-        """False if they are those in force. A change that bears on a limit is a new version of the limits."""
-        is_new = self.benchmarks.restates(event) or event.benchmarks != list(self.benchmarks.definitions.values())
-        self.approvals.withdraw("benchmarks")
-        if not is_new:
-            return False
-        names = self.benchmarks.define(event)
-        changed = {limit.id for limit in self.limits if limit.benchmark in names}
-        self.approvals.withdraw("benchmarks", changed)
-        self.book.holdings.regroup(self.benchmarks.groupings())
-        self.benchmarks.start(names)
-        self.lay_limits(self.limits, self.limits_version + bool(changed))
-        self._review("limit_change")
-        self.breaches.escalate_those_due()
-        return True
-
-    def set_limits(self, event: Limits) -> bool:
-        """False if they are those in force."""
-        if event.limits == self.limits:
-            return False
-        self.job_figures.choose_jobs(event.limits)
-        successors = {(limit.id, limit.effective_from): limit for limit in event.limits}
-        changed = {limit.id for limit in self.limits if successors.get((limit.id, limit.effective_from)) != limit}
-        self.approvals.withdraw("limits", changed)
-        self.lay_limits(event.limits, self.limits_version + 1)
-        self._review("limit_change")
-        self.breaches.escalate_those_due()
-        return True
-
-    def set_jobs(self, jobs: list[Job]) -> bool:
-        """False if they are those in force."""
-        if not self.jobs.set(jobs, self.journal.now):
-            return False
-        self.job_figures.choose_jobs(self.limits)
-        self.follow_results()
-        return True
-
-    def follow_results(self) -> None:
-        self.job_figures.note_scope()
-        self.job_figures.show()
-        self._review("passive")
-
-    def check(self, event: Check, text: str, cache: CalculationCache | None = None) -> tuple[Answer, ActiveHold | None]:
-        holdings, now = self.book.holdings, self.journal.now
-        try:
-            waiver = self.approvals.waiver(event, now)
-        except InvalidEvent as error:
-            return failing_closed(Reason(code="invalid_override", message=str(error))), None
-        answer = self.checker.answer(event.basket, now, self.trading, waiver, event.report, cache)
-        if self._resizing.limits:
-            answer = self._resizing.amended(answer, event.basket, now, waiver)
-        if answer.verdict != "reject" and event.override:
-            del self.approvals.pending[event.override]
-        if not event.reserve or answer.verdict == "reject":
-            return answer, None
-        expires = now + timedelta(seconds=holdings.settings.reservation_seconds)
-        hold = ActiveHold(event.id, text, event.basket, holdings.today, expires)
-        self.holds.add(hold)
-        return answer, hold
+            self.context.refuse(why.source, book.trades[trade_id].texts[why.version].encode(), why.reason, self.name)

@@ -6,7 +6,10 @@ from datetime import date, datetime, timedelta
 from itertools import islice
 from operator import itemgetter
 
+from kronevagt.alerts.approvals.requests import Approvals
 from kronevagt.alerts.checks.mortgages import quote_behind
+from kronevagt.alerts.controls.trading import TradingControl
+from kronevagt.alerts.jobs.schedule import Jobs
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.positions.holdings import BY_CURRENCY, Holdings
 from kronevagt.book.totals.running import Row
@@ -83,7 +86,7 @@ def _prices(holdings: Holdings, now: datetime) -> tuple[list[QuoteAge], int]:
 
 
 def _jobs(book_monitor: BookMonitor, now: datetime) -> Iterator[JobAge]:
-    for name, state in book_monitor.jobs.states.items():
+    for name, state in book_monitor[Jobs].states.items():
         result = state.result
         of_var = {**result["parameters"], **(result["figures"] or {})} if result and result["kind"] == "var" else {}
         yield JobAge(
@@ -107,7 +110,7 @@ def overview(book_monitor: BookMonitor, now: datetime, *, is_unhurried: bool = F
         currencies.append(CurrencyTotals(currency=currency, gross=gross, net=net, krone_duration=duration))
     with_prices = is_unhurried or len(holdings.positions) <= MOST_POSITIONS_FOR_PRICES
     prices, unpriced = _prices(holdings, now) if with_prices else ([], None)
-    requests = book_monitor.approvals.standing(now)
+    requests = book_monitor[Approvals].standing(now)
     return Overview(
         book=book_monitor.name,
         base_currency=holdings.settings.base_currency,
@@ -122,7 +125,7 @@ def overview(book_monitor: BookMonitor, now: datetime, *, is_unhurried: bool = F
         breach_count=len(book_monitor.breaches.open),
         requests=requests[::-1][:MOST_LISTED],
         request_count=len(requests),
-        trading=book_monitor.trading,
+        trading=book_monitor[TradingControl].current,
         hold_count=len(book_monitor.holds.active),
         note=book.holdings.settings.note,
         unbooked_count=len(book.blocked.keys() | book.malformed.keys()),
@@ -131,5 +134,5 @@ def overview(book_monitor: BookMonitor, now: datetime, *, is_unhurried: bool = F
         missing_fixings=book.missing_fixings()[:MOST_LISTED],
         quotes=[*_rates_and_curves(holdings, [row for rows in rows_of.values() for row in rows if row], now), *prices],
         jobs=list(_jobs(book_monitor, now)),
-        journal=book_monitor.journal.position(),
+        journal=book_monitor.context.position(),
     )

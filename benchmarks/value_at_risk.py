@@ -14,8 +14,9 @@ from kronevagt.book.statements.exposures import snapshot_of
 from kronevagt.models.risk import VarParameters
 from kronevagt.pricing.risk.revaluation import total
 from kronevagt.pricing.risk.var import ValueAtRisk
+from kronevagt.streams.engine.market_history import MarketHistory
 from kronevagt.streams.jobs.market_risk import value_at_risk
-from kronevagt.streams.jobs.scheduler import done_at_once
+from kronevagt.streams.runtime.scheduler import done_at_once
 from kronevagt.streams.state import snapshots
 
 SCENARIOS, ROUNDS, COMPARED = 2_500, 3, 5
@@ -92,7 +93,7 @@ def rows(scale: int) -> list[Row]:
     book = books.book(bonds, bonds // 5, party_scale=scale)  # Deposits in the place of forwards keep it on one curve.
     fold, parameters = books.folded([*history(), *book]), VarParameters(method="historical")
     book_monitor = fold.book_monitors["main"]
-    netting, snapshot = _timed(lambda: snapshot_of(book_monitor.book.holdings, fold.history.texts()))
+    netting, snapshot = _timed(lambda: snapshot_of(book_monitor.book.holdings, fold[MarketHistory].texts()))
     moves = ValueAtRisk(snapshot, parameters).moves
     own, gains = _timed(lambda: total(snapshot, snapshot.exposures, moves))
     whole, _ = _timed(lambda: value_at_risk(fold, book_monitor, parameters))

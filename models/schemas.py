@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from kronevagt.models.events.jobs import Result
 from kronevagt.models.events.types import TOPIC_OF_TYPE, models_of
+from kronevagt.models.job_results import Result
 from kronevagt.models.results import Breach, Decision, Rejection
 
 DIALECT = "https://json-schema.org/draft/2020-12/schema"

@@ -5,11 +5,16 @@ from typing import Literal, NamedTuple, TypedDict
 
 import orjson
 
+from kronevagt.alerts.approvals.requests import Approvals
+from kronevagt.alerts.controls.trading import TradingControl
+from kronevagt.alerts.jobs.schedule import Jobs
 from kronevagt.alerts.overview import overview
 from kronevagt.book.statements.positions import currency_exposures, each_position, positions
-from kronevagt.models.events.jobs import JobReport, RiskReport
+from kronevagt.models.job_results import JobReport, RiskReport
 from kronevagt.models.results import BookReport, Breach, HeldRoom, Page
+from kronevagt.streams.engine.deferred import DeferredChecks
 from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.engine.market_history import MarketHistory
 from kronevagt.streams.journal.entries import json_to_keep
 from kronevagt.streams.journal.outputs import PLACES_AN_ENTRY, TOPIC_OF_KIND, Output, OutputKind
 from kronevagt.streams.slices import in_slices, listed
@@ -80,8 +85,8 @@ def book_report(fold: Fold, name: str, most: int | None = MAX_PAGE, *, with_posi
         positions=positions(holdings) if with_positions else [],
         limits_version=book_monitor.limits_version,
         limits=book_monitor.rows.report(),
-        trading=book_monitor.trading,
-        requests=book_monitor.approvals.standing(fold.now),
+        trading=book_monitor[TradingControl].current,
+        requests=book_monitor[Approvals].standing(fold.now),
         missing_fixings=book_monitor.book.missing_fixings(),
         holds=[
             HeldRoom(check=hold.check, expires=book_monitor.local(hold.expires))
@@ -115,7 +120,7 @@ def breach_changes(fold: Fold, book: str, after: int | None, most: int) -> Breac
 def risk_report(fold: Fold, name: str, wall_time: str = "") -> RiskReport:
     book_monitor, now = fold.book_monitors[name], datetime.fromisoformat(wall_time) if wall_time else fold.now
     zone, jobs = book_monitor.book.holdings.zone, {}
-    for job, state in book_monitor.jobs.states.items():
+    for job, state in book_monitor[Jobs].states.items():
         due = state.next_due(zone)
         jobs[job] = JobReport(
             job=state.job.model_dump(mode="json"),
@@ -125,7 +130,7 @@ def risk_report(fold: Fold, name: str, wall_time: str = "") -> RiskReport:
             result=state.result,
             failure=state.failure,
         )
-    return RiskReport(book=name, jobs=jobs, history=list(fold.history.loaded))
+    return RiskReport(book=name, jobs=jobs, history=list(fold[MarketHistory].loaded))
 
 
 async def answer_in_slices(fold: Fold, query: Query) -> bytes | None:
@@ -153,7 +158,7 @@ def answer(fold: Fold, query: Query) -> bytes | None:
     if query.book not in fold.book_monitors:
         return None
     if query.what == "resumed":
-        return orjson.dumps(receipt) if (receipt := fold.deferred.receipts.get(query.before or 0)) else None
+        return orjson.dumps(receipt) if (receipt := fold[DeferredChecks].receipts.get(query.before or 0)) else None
     if query.what == "risk":
         return orjson.dumps(risk_report(fold, query.book, query.now))
     if query.what == "overview":

@@ -4,18 +4,35 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
+from kronevagt.alerts.approvals.differences import changes_to_benchmarks
+from kronevagt.alerts.approvals.requests import Approvals, Proposable
+from kronevagt.alerts.benchmarks.relative import in_figures, unmeasured
+from kronevagt.alerts.component import APPLIED, NO_CHANGE, Outcome
+from kronevagt.alerts.monitor import BookMonitor, TradeChange
 from kronevagt.book.benchmarks.composition import Composition, compose_on
-from kronevagt.book.benchmarks.ladders import Ladder, country_of, ladder_of
+from kronevagt.book.benchmarks.ladders import Ladder, Rung, country_of, ladder_of
 from kronevagt.book.market.changes import MarketChanges
 from kronevagt.book.postings import ONE
 from kronevagt.book.products.table import postings_of
 from kronevagt.book.totals.groupings import Grouping
 from kronevagt.book.totals.running import Row
-from kronevagt.book.trades.book import Book, read_version
+from kronevagt.book.trades.book import read_version
+from kronevagt.models.checkpoint.book import (
+    BENCHMARKS,
+    LOADED_HOLDINGS,
+    BenchmarksRecord,
+    CompositionRecord,
+    LadderRecord,
+    LoadedHoldingsRecord,
+    RungRecord,
+)
+from kronevagt.models.checkpoint.codecs import Dumped, Sections, converted
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.events.benchmarks import Benchmark, Benchmarks
-from kronevagt.models.events.trading import Cancel, TradeEvent
+from kronevagt.models.events.settings import BookSettings
+from kronevagt.models.events.trading import TradeEvent
 from kronevagt.models.limits.conditions import Where
+from kronevagt.models.limits.limit import Limit
 from kronevagt.models.products.outright import CashTrade
 from kronevagt.models.products.roles import OWNED
 from kronevagt.models.products.terms import Trade
@@ -23,9 +40,12 @@ from kronevagt.models.products.terms import Trade
 MOST_LOADED = 50  # In a day. Each is valued at every scrape.
 
 
-class BookBenchmarks:
-    def __init__(self, book: Book) -> None:
-        self._book = book
+class BookBenchmarks(Proposable):
+    event_types = ("benchmarks",)
+
+    def __init__(self, monitor: BookMonitor) -> None:
+        super().__init__(monitor)
+        self.unmeasured: dict[int, tuple[Limit, str]] = {}  # The limits whose benchmark is lacking, each with why.
         self.definitions: dict[str, Benchmark] = {}
         self._by_day: dict[int, list[Benchmark]] = {}  # Every day's last set, for reports on the past.
         self.current: dict[str, Composition] = {}  # What limits are relative to.
@@ -42,12 +62,12 @@ class BookBenchmarks:
         return [Grouping("market_value", where=Where(portfolio=[b.portfolio])) for b in self.definitions.values()]
 
     def size_row(self, name: str) -> Row:
-        totals = self._book.holdings.totals
+        totals = self.book.holdings.totals
         return totals.row(len(totals.groupings) - len(self.definitions) + list(self.definitions).index(name), ())
 
     def size(self, name: str, added: float = 0.0) -> float:
         """The portfolio's value now, in the benchmark's currency. `added` is in hundredths of the base currency."""
-        holdings, currency = self._book.holdings, self.definitions[name].currency
+        holdings, currency = self.book.holdings, self.definitions[name].currency
         if not holdings.currencies.has_rate(currency):
             return 0.0
         return (holdings.totals.values[self.size_row(name).number] + added) / 100 / holdings.market_rate(currency)
@@ -59,19 +79,53 @@ class BookBenchmarks:
     def resized(self, name: str, added: float = 0.0) -> Composition:
         return compose_on(self.definitions[name], self.current[name].ladder, self.size(name, added))
 
-    def restates(self, event: Benchmarks) -> bool:
+    def restated(self, limit: Limit) -> Limit:
+        return in_figures(limit, self.current)
+
+    def on_new_rows(self) -> None:
+        self.unmeasured = unmeasured(self.monitor.in_force, self.current)
+
+    def _move_bounds(self) -> None:
+        """Brings the limits up to date after a rebalancing."""
+        self.monitor.restate_limits()
+        self.on_new_rows()
+
+    def differences(self, event: Benchmarks) -> list[str]:
+        changes = changes_to_benchmarks(self.definitions.values(), event.benchmarks)
+        return changes + [f"Returns are restated from {event.since}"] * self._restates(event)
+
+    def change(self, event: Benchmarks) -> Outcome:
+        """A change that bears on a limit makes a new version of the limits."""
+        monitor, approvals = self.monitor, self.monitor[Approvals]
+        is_new = self._restates(event) or event.benchmarks != list(self.definitions.values())
+        approvals.withdraw("benchmarks")
+        if not is_new:
+            return NO_CHANGE
+        names = self._define(event)
+        changed = {limit.id for limit in monitor.limits if limit.benchmark in names}
+        approvals.withdraw("benchmarks", changed)
+        self.book.holdings.regroup(self.groupings())
+        self._start(names)
+        monitor.change_limits(monitor.limits, monitor.limits_version + bool(changed))
+        return APPLIED
+
+    def on_settings_change(self, earlier: BookSettings, *, is_rebooked: bool) -> None:
+        self._rebalance()
+        self._move_bounds()
+
+    def _restates(self, event: Benchmarks) -> bool:
         """Whether it changes what was in force on a day that is over."""
-        today = self._book.holdings.today
+        today = self.book.holdings.today
         first = event.since.toordinal() if event.since else today
         if first > today:
             raise InvalidEvent(f"since: {event.since} is after the valuation date; benchmarks take effect at once")
         days = (first, *(day for day in self._by_day if day > first))
         return any(self.on(day) != event.benchmarks for day in days if day < today)
 
-    def define(self, event: Benchmarks) -> set[str]:
+    def _define(self, event: Benchmarks) -> set[str]:
         """Gives the ids that have changed. Regroup the holdings next, and then `start` those."""
         was, self.definitions = self.definitions, {benchmark.id: benchmark for benchmark in event.benchmarks}
-        first = event.since.toordinal() if event.since else self._book.holdings.today
+        first = event.since.toordinal() if event.since else self.book.holdings.today
         self._by_day = {day: found for day, found in self._by_day.items() if day < first} | {first: event.benchmarks}
         changed = {name for name in was | self.definitions if was.get(name) != self.definitions.get(name)}
         for name in changed & was.keys():
@@ -86,26 +140,26 @@ class BookBenchmarks:
         self.flows.pop(name, None)
         self.loaded.pop(name, None)
 
-    def start(self, names: set[str]) -> None:
+    def _start(self, names: set[str]) -> None:
         """One that has had no close is measured from now."""
-        self.rebalance(names)
+        self._rebalance(names)
         self.at_close = {name: self.current[name] for name in sorted(names & self.current.keys())} | self.at_close
 
-    def rebalance(self, names: set[str] | None = None) -> None:
+    def _rebalance(self, names: set[str] | None = None) -> None:
         for name, benchmark in self.definitions.items():
             if names is None or name in names:
-                self.current[name] = compose_on(benchmark, ladder_of(benchmark, self._book.holdings), self.size(name))
+                self.current[name] = compose_on(benchmark, ladder_of(benchmark, self.book.holdings), self.size(name))
 
-    def close(self) -> None:
-        """Call it before the holdings move on to the next day."""
-        self.rebalance()
+    def on_day_close(self) -> None:
+        self._rebalance()
         self.at_close, self.flows, self.loaded = dict(self.current), {}, {}
+        self._move_bounds()
 
-    def follow(self, changes: MarketChanges) -> bool:
+    def on_market_change(self, changes: MarketChanges, *, has_rebooked: bool) -> None:
         """Quotes wait for the close; but what a benchmark lacked, or a bond that it could hold, does not."""
-        if not (changes.arrived or changes.regrouped):
-            return False
-        reference = self._book.market.reference
+        if not (self.definitions and (changes.arrived or changes.regrouped)):
+            return
+        reference = self.book.market.reference
         bonds = [reference.instruments[name] for name in changes.described]
         is_quote = any(need.what in ("curve", "fx") for need in changes.arrived)
         names = {
@@ -115,23 +169,25 @@ class BookBenchmarks:
             or any(country_of(benchmark, bond, reference) is not None for bond in bonds)
             or any(rung.instrument in changes.replaced for rung in ladder.rungs)
         }
-        self.rebalance(names)
-        return bool(names)
+        if names:
+            self._rebalance(names)
+            self._move_bounds()
 
-    def _versions(
-        self, trade_id: str, earlier: int, at_hand: TradeEvent | Cancel | None
-    ) -> Iterator[tuple[TradeEvent, int]]:
-        versions = self._book.trades[trade_id]
+    def _versions(self, change: TradeChange) -> Iterator[tuple[TradeEvent, int]]:
+        trade_id, earlier, _, at_hand = change
+        versions = self.book.trades[trade_id]
         for version, sign in ((earlier, -1), (versions.booked, 1)):
             if version and versions.booked != earlier:
                 trade = at_hand if at_hand and at_hand.version == version else read_version(versions.texts[version])
                 assert isinstance(trade, TradeEvent)
                 yield trade, sign
 
-    def note_trade(self, trade_id: str, earlier_version: int, at_hand: TradeEvent | Cancel | None) -> bool:
-        """After it is booked. True if a benchmark has taken a new size: after a flow, or as it had too small a one."""
+    def after_trade(self, change: TradeChange) -> None:
+        """Resizes a benchmark after a flow into its portfolio, or after any trade while its size was too small."""
+        if not self.definitions:
+            return
         resized = set[str]()
-        for trade, sign in self._versions(trade_id, earlier_version, at_hand):
+        for trade, sign in self._versions(change):
             for name in (name for name, benchmark in self.definitions.items() if benchmark.covers(trade.portfolio)):
                 if trade.is_flow and name in self.at_close:
                     if isinstance(trade, CashTrade):
@@ -143,22 +199,24 @@ class BookBenchmarks:
                     resized.add(name)
         for name in resized:
             self.current[name] = self.resized(name)
-        return bool(resized)
+        if resized:
+            self._move_bounds()
+            self.monitor.review("passive")
 
     def _note_loaded(self, name: str, trade: TradeEvent, sign: int) -> None:
-        versions, loaded = self._book.trades[trade.id], self.loaded.setdefault(name, [])
-        day = trade.trade_date or datetime.fromtimestamp(versions.first_time, self._book.holdings.zone)
+        versions, loaded = self.book.trades[trade.id], self.loaded.setdefault(name, [])
+        day = trade.trade_date or datetime.fromtimestamp(versions.first_time, self.book.holdings.zone)
         loaded.append([versions.texts[trade.version], day.toordinal(), sign])
         if len(loaded) > MOST_LOADED:
             self._stop_measuring(name)
 
     def flow(self, name: str) -> float:
         """What has been put in since the close, at its value now in the benchmark's currency. May raise Missing."""
-        holdings, amounts = self._book.holdings, list(self.flows.get(name, {}).items())
+        holdings, amounts = self.book.holdings, list(self.flows.get(name, {}).items())
         for text, day, sign in self.loaded.get(name, ()):
             trade = read_version(text)
             assert isinstance(trade, TradeEvent)
-            for position, quantity in postings_of(trade, self._book.booking(trade, day), holdings.today):
+            for position, quantity in postings_of(trade, self.book.booking(trade, day), holdings.today):
                 if position.role in OWNED:
                     amounts.append(
                         (position.currency, sign * quantity / ONE * holdings.block(position).unit(position)[0])
@@ -166,24 +224,31 @@ class BookBenchmarks:
         total = sum(amount * holdings.market_rate(currency) for currency, amount in amounts)
         return total / holdings.market_rate(self.definitions[name].currency)
 
-    def dump(self) -> list[Any]:
-        def rows(compositions: dict[str, Composition]) -> list[Any]:
-            return [[c.benchmark.model_dump(mode="json"), c.ladder.row(), c.size] for c in compositions.values()]
+    def dump(self) -> Dumped:
+        by_day = [(day, [each.model_dump(mode="json") for each in found]) for day, found in self._by_day.items()]
+        current, at_close = (list(map(_record_of, each.values())) for each in (self.current, self.at_close))
+        stored = BenchmarksRecord(list(self.definitions), current, at_close, self.flows, by_day) if by_day else None
+        loaded = [LoadedHoldingsRecord(name, trades) for name, trades in self.loaded.items()]
+        return BENCHMARKS.dump(stored) | LOADED_HOLDINGS.dump(loaded)
 
-        by_day = [[day, [each.model_dump(mode="json") for each in found]] for day, found in self._by_day.items()]
-        return [list(self.definitions), rows(self.current), rows(self.at_close), self.flows, *by_day] if by_day else []
+    def restore(self, sections: Sections) -> None:
+        self.loaded = {each.benchmark: each.trades for each in LOADED_HOLDINGS.read(sections)}
+        if stored := BENCHMARKS.read(sections):
+            self.current, self.at_close = _compositions_of(stored.current), _compositions_of(stored.at_close)
+            self.definitions = {name: self.current[name].benchmark for name in stored.order}
+            self.flows = stored.cash_flows
+            self._by_day = {day: list(map(Benchmark.model_validate, found)) for day, found in stored.by_day}
 
-    def restore(self, rows: list[Any], loaded: list[Any]) -> None:
-        self.loaded = dict(loaded)
-        if not rows:
-            return
-        order, current, at_close, self.flows, *by_day = rows
-        self.current, self.at_close = (
-            {
-                terms["id"]: compose_on(Benchmark.model_validate(terms), Ladder.from_row(ladder), size)
-                for terms, ladder, size in each
-            }
-            for each in (current, at_close)
-        )
-        self.definitions = {name: self.current[name].benchmark for name in order}
-        self._by_day = {day: list(map(Benchmark.model_validate, found)) for day, found in by_day}
+
+def _record_of(composition: Composition) -> CompositionRecord:
+    rungs = [converted(rung, RungRecord) for rung in composition.ladder.rungs]
+    ladder = converted(composition.ladder, LadderRecord, rungs=rungs)
+    return CompositionRecord(composition.benchmark.model_dump(mode="json"), ladder, composition.size)
+
+
+def _compositions_of(records: list[CompositionRecord]) -> dict[str, Composition]:
+    found = {}
+    for terms, stored, size in records:
+        ladder = converted(stored, Ladder, rungs=[converted(rung, Rung) for rung in stored.rungs])
+        found[terms["id"]] = compose_on(Benchmark.model_validate(terms), ladder, size)
+    return found

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from kronevagt.alerts.bounds import Bounds
 from kronevagt.alerts.breaches import handling
-from kronevagt.alerts.checks.tickets import Oversized
 from kronevagt.alerts.limits.rows import LimitRows
 from kronevagt.book.totals.running import Row
 from kronevagt.models.events.controls import Action
@@ -25,6 +24,12 @@ class Stamp(NamedTuple):
     time: str
     limits_version: int
     journal: JournalPosition
+
+
+class Oversized(NamedTuple):
+    key: str
+    bounds: Bounds
+    value: float
 
 
 class Breaches:

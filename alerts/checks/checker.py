@@ -6,24 +6,24 @@ from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
+from kronevagt.alerts.approvals.waiver import NO_WAIVER, Waiver
+from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
 from kronevagt.alerts.benchmarks.relative import faults_of
 from kronevagt.alerts.checks.effects import Effects
 from kronevagt.alerts.checks.freshness import Freshness
 from kronevagt.alerts.checks.job_measures import JobMeasureCheck, Unmeasured
 from kronevagt.alerts.checks.reducing import eases_a_row, is_eased, times_it_could_close
 from kronevagt.alerts.checks.tickets import Tickets
-from kronevagt.alerts.checks.verdicts import NO_WAIVER, Waiver, judge
+from kronevagt.alerts.checks.verdicts import judge
 from kronevagt.alerts.effect import Effect
-from kronevagt.alerts.holds import Holds, basket_postings, trade_day_of
+from kronevagt.alerts.holds import basket_postings, trade_day_of
 from kronevagt.alerts.jobs.cache import CalculationCache
 from kronevagt.alerts.jobs.figures import JobFigures
-from kronevagt.alerts.limits.rows import LimitRows
+from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.postings import Posting
 from kronevagt.book.totals.running import IN_ORDER, Row
-from kronevagt.book.trades.book import Book
 from kronevagt.models.errors import InvalidEvent, MarketDataId, Missing, Needed, some_of
 from kronevagt.models.fields import MAX_AMOUNT
-from kronevagt.models.limits.limit import Limit
 from kronevagt.models.limits.measures import JobMeasureName
 from kronevagt.models.products.terms import Trade
 from kronevagt.models.results import Added, MovedRow, Reason, ReasonCode, TradingMode, Verdict
@@ -57,11 +57,11 @@ def failing_closed(*reasons: Reason) -> Answer:
 class Checker:
     """Belongs to one set of totals."""
 
-    def __init__(self, book: Book, rows: LimitRows, holds: Holds, job_figures: JobFigures) -> None:
-        self._book, self._rows, self._holds, self._job_figures = book, rows, holds, job_figures
-        self._freshness, self._effects = Freshness(book.holdings), Effects(rows, holds)
-        self.tickets = Tickets(book, rows)
-        self.without_benchmark: dict[int, tuple[Limit, str]] = {}  # The desk keeps it current.
+    def __init__(self, monitor: BookMonitor) -> None:
+        self._book, self._rows, self._holds = monitor.book, monitor.rows, monitor.holds
+        self._job_figures, self._benchmarks = monitor[JobFigures], monitor[BookBenchmarks]
+        self._freshness, self._effects = Freshness(self._book.holdings), Effects(self._rows, self._holds)
+        self.tickets = Tickets(self._book, self._rows)
 
     def answer(
         self,
@@ -98,8 +98,8 @@ class Checker:
         effects = [effect for effect in reached if effect.speaks and effect.is_moved]
         if self._rows.has_inputs:
             faults += self._effects.missing_data(moves, self._book.holdings.settings)
-        if self.without_benchmark:
-            faults += faults_of(moves, self.without_benchmark)
+        if self._benchmarks.unmeasured:
+            faults += faults_of(moves, self._benchmarks.unmeasured)
         if not self._freshness.is_all_fresh(now):
             relied_on = {*self._relied_on(reached), *(job_check.relied_on() if job_check else ())}
             faults += self._freshness.faults(relied_on, postings, now)

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
 
+from kronevagt.alerts.approvals.waiver import Waiver
 from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
 from kronevagt.alerts.benchmarks.relative import follows_size, in_figures
 from kronevagt.alerts.bounds import Bounds
 from kronevagt.alerts.checks.checker import Answer, failing_closed
 from kronevagt.alerts.checks.freshness import Freshness
-from kronevagt.alerts.checks.verdicts import Waiver, judge
+from kronevagt.alerts.checks.verdicts import judge
 from kronevagt.alerts.effect import UNMOVED, Effect
 from kronevagt.alerts.holds import Holds, basket_postings
 from kronevagt.alerts.limits.row_bounds import FIRST, RowBounds

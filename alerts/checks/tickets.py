@@ -1,9 +1,8 @@
 """Limits on single trades. A check judges them as rows that start from nothing; a booking is judged once."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
-from kronevagt.alerts.bounds import Bounds
+from kronevagt.alerts.breaches.tracker import Oversized
 from kronevagt.alerts.limits.row_bounds import FIRST
 from kronevagt.alerts.limits.rows import LimitRows
 from kronevagt.book.postings import HUNDREDTH, PositionKey, Posting
@@ -20,12 +19,6 @@ from kronevagt.models.products.terms import Trade
 
 _OF_COUNTERPARTY = ("counterparty", "counterparty_kind")
 _OF_TIME = ("maturity_above", "maturity_up_to", "term_up_to")  # A delivery has other dates than what is delivered.
-
-
-class Oversized(NamedTuple):
-    key: str
-    bounds: Bounds
-    value: float
 
 
 class Tickets:

@@ -1,27 +1,12 @@
 """From a trade's effects on the limit rows to a verdict, with its reasons in words."""
 
-from collections.abc import Collection
-from typing import NamedTuple
-
+from kronevagt.alerts.approvals.waiver import Waiver
 from kronevagt.alerts.effect import Effect
 from kronevagt.book.postings import NEW_DEAL
 from kronevagt.models.errors import plain
 from kronevagt.models.events.settings import BookSettings
 from kronevagt.models.limits.limit import Limit
 from kronevagt.models.results import MovedRow, Reason, Verdict
-
-
-class Waiver(NamedTuple):
-    """The rows, by limit and key, that an approved override lets a trade pass."""
-
-    rows: Collection[tuple[str, str]] = ()
-    words: str = ""
-
-    def lets_pass(self, effect: Effect) -> bool:
-        return effect.bounds.is_soft or (effect.bounds.limit.id, effect.row.key) in self.rows
-
-
-NO_WAIVER = Waiver()
 
 
 def judge(

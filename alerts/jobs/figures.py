@@ -1,23 +1,25 @@
 """The rows of limits on jobs' figures: the last run's, moved by the trades booked since its snapshot."""
 
 from collections.abc import Collection, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
+from kronevagt.alerts.approvals.differences import changes_to_settings
 from kronevagt.alerts.jobs.cache import Terms
 from kronevagt.alerts.jobs.measures import JOB_MEASURES, Basis, ByPart, added
 from kronevagt.alerts.jobs.schedule import LEFT_OUT, Jobs, JobState
 from kronevagt.alerts.limits.row_bounds import FIRST
+from kronevagt.alerts.monitor import BookComponent, BookMonitor, TradeChange
+from kronevagt.book.market.changes import MarketChanges
 from kronevagt.book.postings import Posting
 from kronevagt.book.totals.attributes import attributes_of_party
 from kronevagt.book.totals.running import Row
-from kronevagt.book.trades.book import Book
+from kronevagt.book.trades.book import TradeVersions, read_version
 from kronevagt.models.errors import InvalidEvent, Missing
+from kronevagt.models.events.settings import BookSettings
 from kronevagt.models.events.trading import TradeEvent
 from kronevagt.models.limits.keys import Key
 from kronevagt.models.limits.limit import Limit
 from kronevagt.models.limits.measures import PART_OF_MEASURE, JobMeasureName
-
-Version = tuple[TradeEvent, int] | None  # A trade as it is booked, with its trade day.
 
 
 class JobFigure(NamedTuple):
@@ -45,11 +47,14 @@ class RowOrigin(NamedTuple):
     parts: list[str]
 
 
-class JobFigures:
-    def __init__(self, book: Book, jobs: Jobs) -> None:
-        self._book, self._jobs = book, jobs
-        self._bases: dict[str, tuple[Any, Basis]] = {}  # By job, with what each was read from.
-        self.limits: list[tuple[int, Limit, JobMeasureName]] = []  # With the number of its grouping.
+class JobFigures(BookComponent):
+    """Keeps the rows of limits on VaR and CPIC, and asks for a new run when a result's inputs have changed."""
+
+    def __init__(self, monitor: BookMonitor) -> None:
+        super().__init__(monitor)
+        self._jobs = monitor[Jobs]
+        self._bases: dict[str, tuple[Any, Basis]] = {}  # By job, with the stored form that each was read from.
+        self.limits: list[tuple[int, Limit, JobMeasureName]] = []  # Each with the number of its grouping.
         self._shown: set[Row] = set()
 
     def job_of(self, measure: JobMeasureName, name: str | None) -> JobState | None:
@@ -69,12 +74,40 @@ class JobFigures:
                 state, state.job.kind in JOB_MEASURES and (state.job.in_checks or any(s is state for s in used))
             )
 
-    def bind(self, in_force: Sequence[Limit]) -> None:
-        """To the totals as they are."""
-        self.limits = [
-            (at, limit, m) for at, limit in enumerate(in_force, FIRST) for m in JOB_MEASURES if m == limit.measure
-        ]
+    def on_new_rows(self) -> None:
+        in_force = enumerate(self.monitor.in_force, FIRST)
+        self.limits = [(number, limit, limit.measure) for number, limit in in_force if limit.measure in JOB_MEASURES]
         self.show()
+
+    def before_limits_change(self, limits: Sequence[Limit]) -> None:
+        self.choose_jobs(limits)
+
+    def on_settings_change(self, earlier: BookSettings, *, is_rebooked: bool) -> None:
+        if changes_to_settings(earlier, self.book.holdings.settings):
+            self._jobs.note_change(["cpic"])
+        for state in self._used_by_checks() if is_rebooked else ():
+            self._jobs.start_anew(state)  # A run in another base currency is of no use at all.
+
+    def before_market_change(self, changes: MarketChanges) -> None:
+        if changes.figures and changes.figures[0] == "company":
+            self._jobs.note_change(["cpic"])
+            self.note_scope(changes.figures[1])
+
+    def on_market_change(self, changes: MarketChanges, *, has_rebooked: bool) -> None:
+        for state in self._used_by_checks() if has_rebooked else ():
+            self._jobs.note_change([state.job.kind])
+        if changes.regrouped and not changes.figures:
+            self._note_regrouping()
+            self.note_scope()
+
+    def follow_results(self) -> None:
+        """Sets the rows after a new result or a new schedule, and looks for breaches."""
+        self.note_scope()
+        self.show()
+        self.monitor.review("passive")
+
+    def _used_by_checks(self) -> list[JobState]:
+        return [state for state in self._jobs.states.values() if state.tally is not None]
 
     def reading(self, state: JobState | None) -> JobFigure | None:
         """None until there is a run that checks can use, fresh or not."""
@@ -93,12 +126,12 @@ class JobFigures:
     def change_since_run(self, state: JobState, parts: Iterable[str]) -> str | None:
         """What makes the last result wrong for these parts, however young it is."""
         find, figures = JOB_MEASURES[state.measure].change_since, state.result and state.result["figures"]
-        return find(self._book.holdings, figures, parts, state) if find and figures else None
+        return find(self.book.holdings, figures, parts, state) if find and figures else None
 
-    def note_regrouping(self) -> None:
+    def _note_regrouping(self) -> None:
         """A party with another parent, or of another kind, may have other figures."""
         for state in self._jobs.states.values():
-            if state.job.kind in JOB_MEASURES and self.change_since_run(state, self._book.market.reference.parties):
+            if state.job.kind in JOB_MEASURES and self.change_since_run(state, self.book.market.reference.parties):
                 self._jobs.note_change([state.job.kind])
 
     def note_scope(self, only: str | None = None) -> None:
@@ -107,13 +140,13 @@ class JobFigures:
             if state.tally is not None and (is_counted := JOB_MEASURES[state.measure].is_counted):
                 reading = self.reading(state)
                 known = set(reading.parts if reading else state.tally)
-                for party in [only] if only else self._book.market.reference.parties:
-                    if party not in known and is_counted(self._book.holdings, party):
+                for party in [only] if only else self.book.market.reference.parties:
+                    if party not in known and is_counted(self.book.holdings, party):
                         state.assumed[party] = LEFT_OUT
 
     def rows(self, grouping: int, measure: JobMeasureName, parts: Iterable[str]) -> dict[Key, list[str]]:
         """A limit's rows, each with those of the parts that count in it."""
-        holdings, rows = self._book.holdings, dict[Key, list[str]]()
+        holdings, rows = self.book.holdings, dict[Key, list[str]]()
         reference = holdings.market.reference
         for part in parts:
             is_party = PART_OF_MEASURE[measure] == "party"
@@ -124,7 +157,7 @@ class JobFigures:
 
     def show(self, only: Collection[str] | None = None) -> None:
         """Sets every row, or those that these parts count in. A row has no value before its job's first run."""
-        totals, shown = self._book.holdings.totals, set[Row]()
+        totals, shown = self.book.holdings.totals, set[Row]()
         for grouping, limit, measure in self.limits:
             if reading := self.reading(self.job_of(measure, limit.job)):
                 named = [key for key in limit.named_keys() if len(key) == len(limit.per)] if limit.per else [()]
@@ -149,39 +182,32 @@ class JobFigures:
                 return RowOrigin(state, reading, self.rows(grouping, measure, known).get(row.parts, []))
         return None
 
-    def booked(self, trade_id: str) -> Version:
-        """Call it before a trade may change, and give what it returns to `note`."""
-        for state in self._jobs.states.values():
-            if state.tally is not None and (trade := self._book.booked(trade_id)):
-                return trade, self._book.trades[trade_id].trade_day
-        return None
-
-    def note(self, trade_id: str, earlier: Version) -> None:
-        if (now := self.booked(trade_id)) == earlier:
+    def on_trade(self, change: TradeChange) -> None:
+        """Adds the trade to the tally of each job that checks use."""
+        if not self._jobs.states or not (states := self._used_by_checks()):
+            return
+        versions, holdings = self.book.trades[change.trade_id], self.book.holdings
+        earlier, now = (change.earlier_version, change.earlier_day), (versions.booked, versions.trade_day)
+        if now == earlier:
             return
         moved: set[str] = set()
-        for state in self._jobs.states.values():
-            if (tally := state.tally) is not None:
-                try:
-                    # The holdings have the trade already, so what it added is what undoing it would take away.
-                    undoing = [*self._postings(earlier, 1), *self._postings(now, -1)]
-                    job_measure, holdings = JOB_MEASURES[state.measure], self._book.holdings
-                    for part, terms in job_measure.terms(holdings, undoing).items():
-                        tally[part] = added(tally.get(part, {}), terms, times=-1)
-                        if job_measure.rests_on and (inputs := job_measure.rests_on(holdings, part)):
-                            state.assumed.setdefault(part, inputs)
-                        moved.add(part)
-                except (Missing, InvalidEvent):
-                    self._jobs.start_anew(state)
+        for state in states:
+            job_measure, tally = JOB_MEASURES[state.measure], state.tally
+            assert tally is not None
+            try:
+                # The holdings have the trade already, so what it added is what undoing it would take away.
+                undoing = [*self._postings(versions, *earlier, sign=1), *self._postings(versions, *now, sign=-1)]
+                for part, terms in job_measure.terms(holdings, undoing).items():
+                    tally[part] = added(tally.get(part, {}), terms, times=-1)
+                    if job_measure.rests_on and (inputs := job_measure.rests_on(holdings, part)):
+                        state.assumed.setdefault(part, inputs)
+                    moved.add(part)
+            except (Missing, InvalidEvent):
+                self._jobs.start_anew(state)
         self.show(moved)
 
-    def note_rebooking(self, is_whole: bool = False) -> None:
-        """Trades were booked again on other terms. A run in another base currency is of no use at all."""
-        for state in self._jobs.states.values():
-            if state.tally is not None and is_whole:
-                self._jobs.start_anew(state)
-            elif state.tally is not None:
-                self._jobs.note_change([state.job.kind])
-
-    def _postings(self, version: Version, sign: int) -> list[Posting]:
-        return [(position, sign * quantity) for position, quantity in self._book.postings(*version)] if version else []
+    def _postings(self, versions: TradeVersions, version: int, trade_day: int, *, sign: int) -> list[Posting]:
+        if not version:
+            return []
+        trade = cast(TradeEvent, read_version(versions.texts[version]))
+        return [(position, sign * quantity) for position, quantity in self.book.postings(trade, trade_day)]

@@ -4,12 +4,18 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import islice, takewhile
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 from cronsim import CronSim
 
+from kronevagt.alerts.component import Outcome
+from kronevagt.alerts.monitor import BookComponent, BookMonitor
+from kronevagt.book.market.changes import Arrival
+from kronevagt.models.checkpoint.book import JOBS, JobRecord, JobsRecord
+from kronevagt.models.checkpoint.codecs import Dumped, Sections, converted
 from kronevagt.models.errors import InvalidEvent, some_of
-from kronevagt.models.events.jobs import Job, Result, RunCause
+from kronevagt.models.events.jobs import Job, RunCause, RunRequest
+from kronevagt.models.job_results import Result
 from kronevagt.models.limits.measures import JobMeasureName
 
 MAX_REQUESTS_WAITING = 10
@@ -62,7 +68,7 @@ class JobState:
     @property
     def measure(self) -> JobMeasureName:
         """Of a job that checks use."""
-        return cast(JobMeasureName, self.job.kind)
+        return self.job.kind
 
     def _time_after(self, moment: datetime, zone: tzinfo, skip: int = 0) -> datetime:
         if (key := (self.job.cron, self.job.every_seconds, moment, zone, skip)) not in self._times:
@@ -106,11 +112,25 @@ class JobState:
         return until is None or now > until
 
 
-class Jobs:
-    def __init__(self, book: str) -> None:
-        self._book = book
+class Jobs(BookComponent):
+    """The book's scheduled jobs. The event `run` asks for a run out of turn."""
+
+    event_types = ("run",)
+
+    def __init__(self, monitor: BookMonitor) -> None:
+        super().__init__(monitor)
         self.states: dict[str, JobState] = {}
-        self._count = 0  # Numbers versions, changes and requests, so no run's id is used twice.
+        self._count = 0  # Numbers versions, changes and requests, so that no run's id is used twice.
+
+    def apply(self, event: RunRequest, arrival: Arrival) -> Outcome:
+        job, book = event.job, self.monitor.name
+        if job not in self.states:
+            raise InvalidEvent(f"job: the book {book} has no job {job}; have {some_of(self.states)}")
+        requests = self.states[job].requests
+        if len(requests) >= MAX_REQUESTS_WAITING:
+            raise InvalidEvent(f"job: {MAX_REQUESTS_WAITING} runs of {job} are waiting already")
+        requests.append(self._next())
+        return Outcome(details={"run": JobRun("request", requests[-1]).id(book, job)})
 
     def _next(self) -> int:
         self._count += 1
@@ -151,16 +171,6 @@ class Jobs:
         state.tally, state.basis, state.assumed = {}, None, {}
         state.version = state.changed = self._next()
 
-    def request(self, job: str) -> str:
-        """Gives the id that the result will have."""
-        if job not in self.states:
-            raise InvalidEvent(f"job: the book {self._book} has no job {job}; have {some_of(self.states)}")
-        requests = self.states[job].requests
-        if len(requests) >= MAX_REQUESTS_WAITING:
-            raise InvalidEvent(f"job: {MAX_REQUESTS_WAITING} runs of {job} are waiting already")
-        requests.append(self._next())
-        return JobRun("request", requests[-1]).id(self._book, job)
-
     def take(self, result: Result, version: int, mark: int, changed: int, basis: Any) -> bool:
         """False for a run that has its result, or that nobody wants any more. Its snapshot saw change `changed`."""
         state, cause = self.states.get(result["job"]), result["cause"]
@@ -181,26 +191,15 @@ class Jobs:
             state.assumed = {part: own for part, own in state.assumed.items() if now.get(part) != then.get(part)}
         return True
 
-    def dump(self) -> list[Any]:
-        states = self.states.values()
-        rows = [
-            [
-                s.job.model_dump(mode="json"),
-                s.version,
-                s.done,
-                s.changed,
-                s.requests,
-                s.result,
-                s.basis,
-                s.failure,
-                s.tally,
-                *([s.assumed] if s.assumed else []),
-            ]
-            for s in states
+    def dump(self) -> Dumped:
+        jobs = [
+            JobRecord(state.job.model_dump(mode="json"), *(getattr(state, name) for name in JobRecord._fields[1:]))
+            for state in self.states.values()
         ]
-        return [self._count, *rows] if self._count else []
+        return JOBS.dump(JobsRecord(self._count, jobs) if self._count else None)
 
-    def restore(self, rows: list[Any]) -> None:
-        self._count, *states = rows or [0]
-        for job, *rest in states:
-            self.states[job["id"]] = JobState(Job.model_validate(job), *rest)
+    def restore(self, sections: Sections) -> None:
+        self._count, jobs = JOBS.read(sections) or (0, [])
+        for each in jobs:
+            job = Job.model_validate(each.job)
+            self.states[job.id] = converted(each, JobState, job=job, assumed=each.assumed or {})

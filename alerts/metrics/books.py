@@ -8,8 +8,12 @@ from typing import NamedTuple, get_args
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from kronevagt.alerts.approvals.requests import Approvals
+from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
 from kronevagt.alerts.checks.freshness import count_stale_prices
 from kronevagt.alerts.checks.mortgages import MORTGAGE_GAUGES, mortgage_samples
+from kronevagt.alerts.controls.trading import TradingControl
+from kronevagt.alerts.jobs.schedule import Jobs
 from kronevagt.alerts.metrics.benchmarks import BENCHMARK_GAUGES, benchmark_samples
 from kronevagt.alerts.metrics.climate import CLIMATE_GAUGES, footprint_samples
 from kronevagt.alerts.metrics.jobs import JOB_COUNTERS, JOB_GAUGES, job_samples
@@ -129,7 +133,7 @@ def _samples(partitions: Sequence[Partition]) -> Iterator[Sample | None]:
             counts.update({("decisions", book, verdict): 0 for verdict in get_args(Verdict)})
             counts.update({("breaches", book, cause): 0 for cause in get_args(Cause)})
             counts.update(
-                {("job_runs", book, job, end): 0 for job in book_monitor.jobs.states for end in ("ok", "failed")}
+                {("job_runs", book, job, end): 0 for job in book_monitor[Jobs].states for end in ("ok", "failed")}
             )
     yield from ((name[0], name[1:], count) for name, count in counts.items())
     yield from (("parked_events", (need,), count) for need, count in parked.items())
@@ -155,11 +159,11 @@ def _book_samples(book_monitor: BookMonitor, now: datetime) -> Iterator[Sample |
         yield "net_currency_exposure", (*book, currency), exposure["net"]
         for tenor, duration in exposure["key_rates"].items():
             yield "key_rate_duration", (*book, currency, tenor), duration
-    yield from job_samples(book_monitor.name, book_monitor.jobs, now, holdings.zone)
+    yield from job_samples(book_monitor.name, book_monitor[Jobs], now, holdings.zone)
     yield from footprint_samples(book_monitor.name, holdings)
     yield from mortgage_samples(book_monitor.name, holdings, now)
     needed = {limit.benchmark for limit in book_monitor.in_force if limit.benchmark}
-    yield from benchmark_samples(book_monitor.name, book_monitor.benchmarks, holdings, needed)
+    yield from benchmark_samples(book_monitor.name, book_monitor[BookBenchmarks], holdings, needed)
     yield "limits_version", book, book_monitor.limits_version
     causes = Counter(breach["cause"] for breach in book_monitor.breaches.open.values())
     yield from (("open_breaches", (*book, cause), causes[cause]) for cause in get_args(Cause))
@@ -204,8 +208,11 @@ def _control_samples(book_monitor: BookMonitor, now: datetime) -> Iterator[Sampl
     opened = [datetime.fromisoformat(breach["opened"]) for breach in breaches if breach["handling"] == "new"]
     yield "unhandled_breach_seconds", book, (now - min(opened, default=now)).total_seconds()
     yield "escalated_breaches", book, sum(bool(b["escalated"]) and b["handling"] != "approved" for b in breaches)
-    yield "pending_requests", book, sum(not request["approved_by"] for request in book_monitor.approvals.standing(now))
-    yield from (("trading_mode", (*book, mode), int(mode == book_monitor.trading["mode"])) for mode in get_args(Mode))
+    yield "pending_requests", book, sum(not request["approved_by"] for request in book_monitor[Approvals].standing(now))
+    yield from (
+        ("trading_mode", (*book, mode), int(mode == book_monitor[TradingControl].current["mode"]))
+        for mode in get_args(Mode)
+    )
 
 
 def _limit_samples(book_monitor: BookMonitor) -> Iterator[Sample | None]:

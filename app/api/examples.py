@@ -9,10 +9,10 @@ from kronevagt.models.events.types import MODELS_BY_KIND
 from kronevagt.models.results import Receipt
 from kronevagt.streams import queries
 from kronevagt.streams.engine.fold import Fold
-from kronevagt.streams.jobs.scheduler import done_at_once
 from kronevagt.streams.journal.entries import Entry
 from kronevagt.streams.journal.intake import Intake
 from kronevagt.streams.journal.outputs import TOPIC_OF_KIND, OutputStore
+from kronevagt.streams.runtime.scheduler import done_at_once
 
 BOOK = "main"
 

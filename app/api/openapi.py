@@ -14,8 +14,8 @@ from kronevagt.api import access, stream
 from kronevagt.api.examples import BOOK, Examples
 from kronevagt.api.reports import MEDIA_TYPES
 from kronevagt.api.schemas import published_schema
-from kronevagt.models.events.jobs import Result, RiskReport
 from kronevagt.models.events.types import EVENT_TYPES
+from kronevagt.models.job_results import Result, RiskReport
 from kronevagt.models.overview import Overview
 from kronevagt.models.results import BookReport, Breach, Decision, JournalPosition, Receipts, Rejection
 from kronevagt.models.schemas import one_or_more

@@ -7,8 +7,8 @@ import numpy as np
 
 from kronevagt.demo import climate
 from kronevagt.demo.universe import Fields
-from kronevagt.models.events.jobs import RiskReport
 from kronevagt.models.fields import tenor_years
+from kronevagt.models.job_results import RiskReport
 from kronevagt.pricing.rates.curves import Floats
 from kronevagt.pricing.rates.par_curves import bootstrap
 

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterator
 from datetime import date
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,13 +38,6 @@ class Ladder(NamedTuple):
     market_rate: float = 0.0  # To the base currency.
     duration_rate: float = 0.0
     deposit_rate: float = 0.0  # A year, as a fraction.
-
-    def row(self) -> list[Any]:
-        return [self.day, list(map(list, self.rungs)), *self[2:]]
-
-    @classmethod
-    def from_row(cls, row: list[Any]) -> Self:
-        return cls(row[0], [Rung(*rung) for rung in row[1]], *row[2:])
 
 
 def bucket_name(bucket: int) -> str:

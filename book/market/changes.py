@@ -11,10 +11,14 @@ from kronevagt.models.events.types import Event
 
 
 class Arrival(NamedTuple):
+    """A valid event on its way in, with its original text and how it came."""
+
     event: Event
     time: datetime
     source: str
     text: str
+    token: str | None = None  # The name of the access token that sent it.
+    is_from_topic: bool = False
 
 
 class Parked(NamedTuple):

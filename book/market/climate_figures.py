@@ -1,7 +1,9 @@
 """What is known of countries, companies and funds, by year. All books share it."""
 
+from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
+from kronevagt.models.checkpoint.partition import ClimateFiguresRecord
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.events.climate import SCALES, ClimateFigures, CountryFigures, FundFigures, YearFigures, tonnes_in
 
@@ -50,11 +52,11 @@ class Figures:
     def __bool__(self) -> bool:
         return bool(self._held)
 
-    def rows(self) -> list[Any]:
-        return [[*subject, series] for subject, series in self._held.items()]
+    def records(self) -> list[ClimateFiguresRecord]:
+        return [ClimateFiguresRecord(kind, name, series) for (kind, name), series in self._held.items()]
 
-    def restore(self, rows: list[Any]) -> None:
-        self._held = {(kind, name): series for kind, name, series in rows}
+    def restore(self, records: Iterable[ClimateFiguresRecord]) -> None:
+        self._held = {(each.kind, each.name): each.series for each in records}
 
     def names(self, kind: Kind) -> list[str]:
         return sorted(name for its_kind, name in self._held if its_kind == kind)

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import orjson
 
-from kronevagt.alerts.approvals import PRICE_LEEWAY_PCT
+from kronevagt.alerts.approvals.requests import PRICE_LEEWAY_PCT
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.history.explain.quotes import Fields, place_of
 from kronevagt.models.events.parsing import parse_event

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple
 
+from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
 from kronevagt.alerts.checks.mortgages import quote_behind
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.benchmarks.ladders import bucket_name
@@ -164,7 +165,7 @@ class InForce:
                 "tactical_by_bucket": {bucket_name(n): round(part, 2) for n, part in found.tactical_split.items()},
                 "problems": found.problems,
             }
-            for found in book_monitor.benchmarks.current.values()
+            for found in book_monitor[BookBenchmarks].current.values()
         ]
         return {
             "version": book_monitor.limits_version,

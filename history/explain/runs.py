@@ -3,10 +3,11 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from kronevagt.alerts.checks.component import PreTradeChecks
 from kronevagt.alerts.checks.job_measures import JobMeasureCheck
-from kronevagt.alerts.jobs.figures import RowOrigin
+from kronevagt.alerts.jobs.figures import JobFigures, RowOrigin
 from kronevagt.alerts.jobs.measures import ByPart, added
-from kronevagt.alerts.jobs.schedule import JobState
+from kronevagt.alerts.jobs.schedule import Jobs, JobState
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.climate import netting
 from kronevagt.book.postings import Posting
@@ -15,7 +16,7 @@ from kronevagt.history.explain.quotes import Feeds, Fields, place_of, zero_pct_o
 from kronevagt.models.events.climate import CompanyFigures
 from kronevagt.models.events.trading import Cancel, Check, TradeEvent
 from kronevagt.models.results import MovedRow, Receipt
-from kronevagt.streams.engine.deferred import DeferredCheck
+from kronevagt.streams.engine.deferred import DeferredCheck, DeferredChecks
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Entry
 
@@ -67,7 +68,7 @@ class Runs:
 
     def before(self, entry: Entry, event: object) -> None:
         self._entry, self._event = entry, event
-        self._resumed = self._fold.deferred.waiting.get(entry.record.get("resumes", 0))
+        self._resumed = self._fold[DeferredChecks].waiting.get(entry.record.get("resumes", 0))
 
     def after(self, receipt: Receipt) -> None:
         if isinstance(event := self._event, CompanyFigures) and receipt["status"] == "applied":
@@ -79,7 +80,7 @@ class Runs:
 
     def _catch_up(self) -> None:
         book_monitor, record = self._fold.book_monitors.get(self._book), self._entry.record
-        for name, state in book_monitor.jobs.states.items() if book_monitor else ():
+        for name, state in book_monitor[Jobs].states.items() if book_monitor else ():
             if state.tally is None:
                 continue
             if name not in self._tallies or self._tallies[name].kept is not state.tally:
@@ -100,7 +101,7 @@ class Runs:
         """Those that checks use, each with the result that stands."""
         self._catch_up()
         found = [
-            self._job(book_monitor, state) for state in book_monitor.jobs.states.values() if state.tally is not None
+            self._job(book_monitor, state) for state in book_monitor[Jobs].states.values() if state.tally is not None
         ]
         return {"jobs": found} if found else {}
 
@@ -151,7 +152,7 @@ class Runs:
 
     def of_row(self, book_monitor: BookMonitor, row: Row | None) -> Fields:
         """Nothing unless a job works it out."""
-        if row is None or (origin := book_monitor.job_figures.origin(row)) is None:
+        if row is None or (origin := book_monitor[JobFigures].origin(row)) is None:
             return {}
         self._catch_up()
         state, reading, parts = origin
@@ -167,13 +168,13 @@ class Runs:
         self, book_monitor: BookMonitor, row: Row, moved: MovedRow, check: Check, feeds: Feeds
     ) -> Fields:
         """Just after the answer. Adds to the feeds what the trade's effect rests on."""
-        if (standing := book_monitor.job_figures.origin(row)) is None:
+        if (standing := book_monitor[JobFigures].origin(row)) is None:
             return {}
-        postings, measure = book_monitor.checker.postings(check.basket), standing.state.measure
+        postings, measure = book_monitor[PreTradeChecks].checker.postings(check.basket), standing.state.measure
         cache = self._resumed.cache if self._resumed else None
         job_check = JobMeasureCheck(
             book_monitor.book,
-            book_monitor.job_figures,
+            book_monitor[JobFigures],
             book_monitor.holds,
             check.basket,
             postings,
@@ -182,7 +183,7 @@ class Runs:
         )
         others = {name: hold for name, hold in sorted(book_monitor.holds.active.items()) if name != check.id}
         own, held = job_check.own(measure), {name: job_check.of_hold(measure, hold) for name, hold in others.items()}
-        origin = book_monitor.job_figures.origin(row, [*own, *(part for terms in held.values() for part in terms)])
+        origin = book_monitor[JobFigures].origin(row, [*own, *(part for terms in held.values() for part in terms)])
         assert origin is not None
         value, effect = _value(origin), left_over(moved["after"], [moved["before"]])
 

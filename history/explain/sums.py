@@ -7,6 +7,7 @@ from datetime import date
 from pydantic import BaseModel
 
 from kronevagt.alerts.bounds import major
+from kronevagt.alerts.checks.component import PreTradeChecks
 from kronevagt.alerts.holds import basket_postings
 from kronevagt.alerts.measures.durations import DurationInputs, hundredths_of_years
 from kronevagt.alerts.measures.footprints import FootprintInputs, intensity
@@ -184,7 +185,7 @@ def of_check(book_monitor: BookMonitor, in_force: InForce, runs: Runs, check: Ch
     """Just after the answer, when nothing has changed but for the check's own hold."""
     holdings = book_monitor.book.holdings
     try:
-        postings = _netted(book_monitor.checker.postings(check.basket))
+        postings = _netted(book_monitor[PreTradeChecks].checker.postings(check.basket))
     except (Missing, InvalidEvent):
         feeds = Feeds()  # Nothing says which quotes matter, and what is missing shows best among all there are.
         currencies = (currency for pair in holdings.market.fx.quotes for currency in (pair[:3], pair[3:]))

@@ -16,15 +16,12 @@ from pydantic import (
     field_validator,
     model_validator,
 )
-from typing_extensions import TypedDict
 
 from kronevagt.models.errors import nearest, shown
 from kronevagt.models.events.climate import CpicParameters
 from kronevagt.models.fields import DEFAULT_BOOK, NOT_BOOL, WHOLE, BaseEvent, BookName, Id, Model
-from kronevagt.models.results import JournalPosition
 from kronevagt.models.risk import BacktestParameters, PcaParameters, StressParameters, VarParameters
 
-RESULT_FORMAT = 1
 MAX_JOBS = 20
 
 JobKind = Literal["var", "stress", "pca", "backtest", "cpic"]
@@ -36,7 +33,6 @@ PARAMETERS: dict[JobKind, type[Model]] = {
     "cpic": CpicParameters,
 }
 RunCause = Literal["schedule", "request", "change"]
-RunStatus = Literal["ok", "failed"]
 
 
 def _job_id(value: str) -> str:
@@ -125,39 +121,3 @@ class RunRequest(BaseEvent):
     type: Literal["run"]
     book: BookName = DEFAULT_BOOK
     job: JobId
-
-
-class Result(TypedDict):
-    """Of one run. `journal` is the last entry that its snapshot holds, and `time` is when that was taken."""
-
-    id: str
-    book: str
-    job: str
-    kind: JobKind
-    cause: RunCause
-    due: str | None
-    missed: int
-    time: str
-    valuation_date: str
-    base_currency: str
-    journal: JournalPosition
-    parameters: dict[str, Any]
-    status: RunStatus
-    error: str | None
-    seconds: float
-    figures: dict[str, Any] | None
-
-
-class JobReport(TypedDict):
-    job: dict[str, Any]
-    next_due: str | None
-    is_waiting: bool
-    is_stale: bool
-    result: Result | None  # The latest that succeeded.
-    failure: Result | None  # The latest run, if it failed.
-
-
-class RiskReport(TypedDict):
-    book: str
-    jobs: dict[str, JobReport]
-    history: list[str]  # The digests of what has been loaded.

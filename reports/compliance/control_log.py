@@ -3,7 +3,10 @@
 from collections import Counter, defaultdict
 from datetime import datetime
 
-from kronevagt.alerts.approvals import changes_to_benchmarks, changes_to_limits, changes_to_settings
+from kronevagt.alerts.approvals.differences import changes_to_benchmarks, changes_to_limits, changes_to_settings
+from kronevagt.alerts.approvals.requests import Approvals
+from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
+from kronevagt.alerts.controls.trading import TradingControl
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.history.replay import Observer, event_of
 from kronevagt.models.events.benchmarks import Benchmark
@@ -30,7 +33,7 @@ class ControlLog(Observer):
         if entry.record["type"] in _CONTROLS:
             book_monitor = fold.book_monitors.get(entry.record["book"])
             self._earlier = (
-                (book_monitor.limits, book_monitor.book.holdings.settings, book_monitor.benchmarks.definitions)
+                (book_monitor.limits, book_monitor.book.holdings.settings, book_monitor[BookBenchmarks].definitions)
                 if book_monitor
                 else None
             )
@@ -50,7 +53,7 @@ class ControlLog(Observer):
             used |= {"outcome": "used", "used_by": decision["check"]}
 
     def _controlled(self, book_monitor: BookMonitor, entry: Entry, receipt: Receipt) -> None:
-        event, request, time = event_of(entry), receipt.get("request"), book_monitor.local(book_monitor.journal.now)
+        event, request, time = event_of(entry), receipt.get("request"), book_monitor.local(book_monitor.context.now)
         by, requests = entry.record.get("by") or event.by, self._requests[book_monitor.name]
         if event.type == "approval":
             outcome = "approved" if event.action == "approve" else "denied"
@@ -62,12 +65,12 @@ class ControlLog(Observer):
             for name, other in requests.items():
                 if (
                     other["outcome"] == "waiting"
-                    and name not in book_monitor.approvals.pending
+                    and name not in book_monitor[Approvals].pending
                     and not _is_over(other, book_monitor)
                 ):
                     other["outcome"] = "replaced"
         limits, settings, benchmarks = self._earlier or ([], book_monitor.book.holdings.settings, {})
-        rebased = changes_to_benchmarks(benchmarks.values(), book_monitor.benchmarks.definitions.values())
+        rebased = changes_to_benchmarks(benchmarks.values(), book_monitor[BookBenchmarks].definitions.values())
         if event.type == "benchmarks" and event.since and receipt["status"] == "applied":
             rebased.append(f"Returns are restated from {event.since}")
         elif request and request["approved_by"] and request["kind"] == "benchmarks":
@@ -77,7 +80,7 @@ class ControlLog(Observer):
             ("limits", changes_to_limits(limits, book_monitor.limits) if limits is not book_monitor.limits else []),
             ("benchmarks", rebased),
             ("book", changes_to_settings(settings, book_monitor.book.holdings.settings)),
-            ("trading", [book_monitor.trading["mode"]] if is_switch else []),
+            ("trading", [book_monitor[TradingControl].current["mode"]] if is_switch else []),
         ):
             if changes:
                 self.changes[book_monitor.name].append(
@@ -110,4 +113,4 @@ def _asked(book: str, request: Request) -> Data:
 
 
 def _is_over(request: Data, book_monitor: BookMonitor) -> bool:
-    return datetime.fromisoformat(request["expires"]) <= book_monitor.journal.now
+    return datetime.fromisoformat(request["expires"]) <= book_monitor.context.now

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
 from kronevagt.alerts.benchmarks.relative import in_figures, why_unmeasured
 from kronevagt.alerts.limits.review import Finding, findings_in_terms, findings_on_book
 from kronevagt.models.errors import InvalidEvent
@@ -33,7 +34,7 @@ def read_proposal(text: str) -> Limits:
 def make(run: Run[ReviewOptions]) -> Data:
     book_monitor = run.book_monitor
     limits = read_proposal(run.options.proposed).limits if run.options.proposed else book_monitor.limits
-    today, current = book_monitor.book.holdings.today, book_monitor.benchmarks.current
+    today, current = book_monitor.book.holdings.today, book_monitor[BookBenchmarks].current
     doubts = [
         *findings_in_terms(limits, today),
         *findings_on_book(

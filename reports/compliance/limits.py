@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from pydantic import Field
 
+from kronevagt.alerts.controls.trading import TradingControl
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.reports.formats.layout import Column, Table, measured, number, table
 from kronevagt.reports.framework.common import LIMIT_COLUMNS, book_column, grouped, note_doubts
@@ -65,8 +66,8 @@ def _temporary(book_monitor: BookMonitor) -> Iterator[Data]:
 def _remarks(book_monitor: BookMonitor) -> Iterator[str]:
     if not book_monitor.in_force:
         yield f"{book_monitor.name} has no limits in force, so its checks are refused."
-    if book_monitor.trading["mode"] != "open":
-        yield f"Trading in {book_monitor.name} is {book_monitor.trading['mode'].replace('_', ' ')}."
+    if book_monitor[TradingControl].current["mode"] != "open":
+        yield f"Trading in {book_monitor.name} is {book_monitor[TradingControl].current['mode'].replace('_', ' ')}."
     if book_monitor.holds.active:
         count = len(book_monitor.holds.active)
         yield f"Checks that hold room in {book_monitor.name}, which the values leave out: {count:,}."
@@ -83,7 +84,7 @@ def make(run: Run[LimitOptions]) -> Data:
         if not is_closing:
             own, day, version = (
                 list(_rows_now(book_monitor)),
-                book_monitor.local(book_monitor.journal.now)[:10],
+                book_monitor.local(book_monitor.context.now)[:10],
                 book_monitor.limits_version,
             )
             run.notes += _remarks(book_monitor)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from pydantic import Field
 
+from kronevagt.alerts.jobs.figures import JobFigures
 from kronevagt.alerts.measures.footprints import FootprintInputs
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.statements.positions import position_name
@@ -59,9 +60,9 @@ def make(run: Run[RowOptions]) -> Data:
         raise ReportError(f"No limit {shown(name)} is in force; have {have}", 404)
     row, breach = book_monitor.rows.find(name, key), book_monitor.breaches.open.get((name, key))
     standing = book_monitor.rows.shown(row) if row else None
-    behind = sums.sums_behind(book_monitor, row)
-    summed, ratio = (behind, None) if isinstance(behind, FootprintInputs) else (None, behind)
-    origin = book_monitor.job_figures.origin(row) if row else None
+    inputs = sums.sums_behind(book_monitor, row)
+    summed, ratio = (inputs, None) if isinstance(inputs, FootprintInputs) else (None, inputs)
+    origin = book_monitor[JobFigures].origin(row) if row else None
     if limit.definition.is_per_trade:
         run.notes.append("This limit judges each trade alone, so it has no standing row.")
     elif standing is None:

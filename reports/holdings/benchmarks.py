@@ -5,6 +5,7 @@ from datetime import date
 
 from pydantic import Field
 
+from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
 from kronevagt.alerts.metrics.benchmarks import returns_today
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.benchmarks.composition import Composition
@@ -27,7 +28,7 @@ class BenchmarkOptions(Options):
 
 def _summary(book_monitor: BookMonitor, composition: Composition) -> Data:
     benchmark, tiers = composition.benchmark, composition.tiers
-    returns = returns_today(book_monitor.benchmarks, benchmark.id, book_monitor.book.holdings)
+    returns = returns_today(book_monitor[BookBenchmarks], benchmark.id, book_monitor.book.holdings)
     is_compared = {"portfolio", "tactical"} <= returns.keys()
     return {
         "benchmark": benchmark.id,
@@ -88,10 +89,10 @@ def _buckets(book_monitor: BookMonitor, composition: Composition) -> Iterator[Da
 
 def make(run: Run[BenchmarkOptions]) -> Data:
     book_monitor, asked = run.book_monitor, run.options.benchmark
-    current = book_monitor.benchmarks.current
+    current = book_monitor[BookBenchmarks].current
     if unknown := [name for name in asked if name not in current]:
         raise ReportError(f"No benchmark {shown(unknown[0])}; have {some_of(current)}", 404)
-    chosen = {name: current[name] for name in asked or book_monitor.benchmarks.definitions}
+    chosen = {name: current[name] for name in asked or book_monitor[BookBenchmarks].definitions}
     for name, composition in chosen.items():
         run.notes += [f"{name} cannot be built: {problem}." for problem in composition.problems]
         run.notes += [f"{name}: {note}." for note in composition.notes]

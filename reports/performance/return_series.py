@@ -6,6 +6,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.benchmarks.composition import benchmark_postings, compose
 from kronevagt.book.positions.holdings import Holdings
@@ -39,7 +40,7 @@ class FictivePortfolios:
 
     def __call__(self, holdings: Holdings, close: DayClose) -> dict[Hashable, list[Posting]]:
         found: dict[Hashable, list[Posting]] = {}
-        for benchmark in self._book_monitor.benchmarks.on(holdings.today):
+        for benchmark in self._book_monitor[BookBenchmarks].on(holdings.today):
             path, rate = benchmark.portfolio, _rate(holdings, benchmark.currency)
             value = sum(held.value for held in close.held if benchmark.covers(held.position.portfolio))
             composition = compose(benchmark, holdings, value / rate if rate else 0.0)
@@ -54,7 +55,7 @@ class FictivePortfolios:
 
 def benchmarks_between(book_monitor: BookMonitor, first: int, last: int) -> dict[str, Benchmark]:
     """By portfolio, the last that it had."""
-    return {each.portfolio: each for day in range(first, last + 1) for each in book_monitor.benchmarks.on(day)}
+    return {each.portfolio: each for day in range(first, last + 1) for each in book_monitor[BookBenchmarks].on(day)}
 
 
 class Series(ReturnIndex):

@@ -4,7 +4,6 @@ from datetime import date
 
 from pydantic import Field
 
-from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.climate import footprints
 from kronevagt.book.climate.footprints import CLASSES, FootprintHolding, metrics_of, paris_test, years_of
 from kronevagt.book.market.climate_figures import Subject
@@ -18,6 +17,7 @@ from kronevagt.models.events.settings import BookSettings
 from kronevagt.pricing.climate.footprint import CAUSES, change
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
 from kronevagt.reports.framework.definition import Data, Options, Report, ReportError, Run
+from kronevagt.streams.engine.books import Books
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.intake import utc_now
 
@@ -105,7 +105,7 @@ def _empty_book(fold: Fold, run: Run[ClimateOptions]) -> None:
     if fold.market.reference.figures:
         fold.pass_time(run.as_of or utc_now())
         settings = BookSettings(type="book", base_currency="USD", climate=ClimateSettings(footprint_currency="USD"))
-        fold.book_monitors[settings.book] = BookMonitor(settings, fold.market, fold)
+        fold[Books].add(settings)
         run.notes.append("There is no book, so only the funds have figures; they are in US dollars.")
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 
 from kronevagt.alerts.monitor import BookMonitor
+from kronevagt.alerts.register import RiskRegister
 from kronevagt.models.errors import some_of
 from kronevagt.models.events.operational_risk import OperationalRisk
 from kronevagt.reports.formats.layout import Column, Table, number, table
@@ -63,7 +64,7 @@ def _matrix(risks: list[Data]) -> list[Data]:
 
 
 def make(run: Run[Options]) -> Data:
-    risks = _ranked([_assessed(risk, run.book_monitor) for risk in run.book_monitor.register])
+    risks = _ranked([_assessed(risk, run.book_monitor) for risk in run.book_monitor[RiskRegister]])
     if unscored := [risk["id"] for risk in risks if risk["residual_factor"] is None]:
         run.notes.append(f"With no scores after measures, these are ranked as before them: {some_of(unscored)}.")
     if worse := [risk["id"] for risk in risks if (risk["reduction"] or 0) < 0]:

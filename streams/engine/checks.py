@@ -1,99 +1,103 @@
-"""How a fold answers checks: once each, again if asked again, and later if one has to wait."""
+"""The events `check` and `release`. A check is decided once; asked again, it gets the same decision."""
 
 from datetime import datetime
-from typing import TYPE_CHECKING
 
 import orjson
 
 from kronevagt.alerts.checks.checker import Answer, failing_closed
+from kronevagt.alerts.checks.component import PreTradeChecks
 from kronevagt.alerts.checks.mortgages import flags_of_trades
+from kronevagt.alerts.component import APPLIED, Outcome
 from kronevagt.alerts.jobs.cache import CacheMiss, CalculationCache
+from kronevagt.alerts.jobs.figures import JobFigures
 from kronevagt.book.climate.netting import quotes_of
+from kronevagt.book.market.changes import Arrival
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.events.parsing import parse_event
 from kronevagt.models.events.trading import Check, Release
 from kronevagt.models.products.differences import basket_difference
 from kronevagt.models.results import Decision, Reason
-from kronevagt.streams.engine.deferred import DeferredCheck
+from kronevagt.streams.engine.deferred import DeferredCheck, DeferredChecks
+from kronevagt.streams.engine.machine import FoldComponent, StateMachine
 from kronevagt.streams.journal.entries import NO_TIME, Record
 from kronevagt.streams.journal.outputs import Output, OutputKind
 
-if TYPE_CHECKING:
-    from kronevagt.streams.engine.fold import Fold, Handled
 
+class CheckProcessor(FoldComponent):
+    event_types = ("check", "release")
 
-class CheckProcessor:
-    def __init__(self, fold: "Fold") -> None:
-        self._fold = fold
-        self.decision: Decision | None = None  # Of the latest entry.
+    def __init__(self, machine: StateMachine) -> None:
+        super().__init__(machine)
+        self._deferred = machine[DeferredChecks]
 
-    def refuse(self, book: str, check: str, reason: str) -> None:
-        """An invalid check is still owed an answer."""
-        answer = failing_closed(Reason(code="invalid_check", message=reason))
-        self._publish_decision("reply", self._decide(book, check, answer))
+    def apply(self, event: Check | Release, arrival: Arrival) -> Outcome:
+        return self._check(event, self.machine.record) if isinstance(event, Check) else self._release(event)
 
-    def release(self, event: Release) -> "Handled":
-        fold = self._fold
-        book_monitor = fold.book_monitors.get(event.book)
-        if book_monitor and (book_monitor.holds.end(event.check) or fold.deferred.release(event.book, event.check)):
-            return "applied", ""
-        if fold.output_store.first_answer(event.book, event.check, fold.chain.sequence) is None:
+    def refuse(self, book: str, check: str, reason: str) -> Decision:
+        """Publishes and returns the answer to a check that is not valid."""
+        decision = self._decide(book, check, failing_closed(Reason(code="invalid_check", message=reason)))
+        self._publish_decision("reply", decision)
+        return decision
+
+    def _release(self, event: Release) -> Outcome:
+        machine = self.machine
+        monitor = machine.book_monitors.get(event.book)
+        if monitor and (monitor.holds.end(event.check) or self._deferred.release(event.book, event.check)):
+            return APPLIED
+        if machine.output_store.first_answer(event.book, event.check, machine.chain.sequence) is None:
             raise InvalidEvent(f"check: the book {event.book} has answered no check {event.check}")
-        return "ignored", "The check holds nothing"
+        return Outcome("ignored", "The check holds nothing")
 
-    def check(self, event: Check, record: Record) -> "Handled":
-        fold = self._fold
-        text, resumed = record["event"], None
-        if "resumes" in record and (resumed := fold.deferred.waiting.pop(record["resumes"], None)) is None:
-            return "ignored", "This check has been resumed"
-        if first := fold.output_store.first_answer(event.book, event.id, fold.chain.sequence):
-            self._publish_decision("reply", self._answer_again(event, first))
-            return "ignored", "This check was answered before"
-        book_monitor = fold.book_monitors.get(event.book)
-        if book_monitor is None:
+    def _check(self, event: Check, record: Record) -> Outcome:
+        machine, text, resumed = self.machine, record["event"], None
+        if "resumes" in record and (resumed := self._deferred.waiting.pop(record["resumes"], None)) is None:
+            return Outcome("ignored", "This check has been resumed")
+        if first := machine.output_store.first_answer(event.book, event.id, machine.chain.sequence):
+            self._publish_decision("reply", decision := self._answer_again(event, first))
+            return Outcome("ignored", "This check was answered before", {"decision": decision})
+        monitor = machine.book_monitors.get(event.book)
+        if monitor is None:
             answer, hold = failing_closed(Reason(code="no_limits", message=f"No book {event.book}")), None
         elif resumed:
             resumed.cache.may_defer = False
-            answer, hold = book_monitor.check(event, text, resumed.cache)
+            answer, hold = monitor[PreTradeChecks].check(event, text, resumed.cache)
             if hold and resumed.is_released:
-                book_monitor.holds.end(event.id)
+                monitor.holds.end(event.id)
         elif (
-            record.get("may_wait")
-            and book_monitor.job_figures.may_be_expensive(event.report)
-            and not fold.deferred.is_full
+            record.get("may_wait") and monitor[JobFigures].may_be_expensive(event.report) and not self._deferred.is_full
         ):
-            cache = CalculationCache(quotes_of(book_monitor.book.holdings))
+            cache = CalculationCache(quotes_of(monitor.book.holdings))
             try:
-                answer, hold = book_monitor.check(event, text, cache)
+                answer, hold = monitor[PreTradeChecks].check(event, text, cache)
             except CacheMiss:
-                fold.deferred.add(fold.chain.sequence, DeferredCheck(record, event, cache, fold.now))
-                return "parked", str(fold.chain.sequence)  # The runtime awaits the answer by this.
+                self._deferred.add(machine.chain.sequence, DeferredCheck(record, event, cache, machine.now))
+                return Outcome("parked", str(machine.chain.sequence))  # The runtime awaits the answer by this number.
         else:
-            answer, hold = book_monitor.check(event, text)
+            answer, hold = monitor[PreTradeChecks].check(event, text)
         decision = self._decide(event.book, event.id, answer)
         if answer.report:
             decision["report"] = answer.report
         if (
-            book_monitor
-            and fold.market.mortgages.bonds
-            and (flags := flags_of_trades(book_monitor.book.holdings, event.basket))
+            monitor
+            and machine.market.mortgages.bonds
+            and (flags := flags_of_trades(monitor.book.holdings, event.basket))
         ):
             decision["flags"] = flags
-        if book_monitor and hold:
-            decision["reserved"], decision["expires"] = True, book_monitor.local(hold.expires)
-            fold.next_due = min(fold.next_due, hold.expires)
+        if monitor and hold:
+            decision["reserved"], decision["expires"] = True, monitor.local(hold.expires)
+            machine.next_due = min(machine.next_due, hold.expires)
         self._publish_decision("answer", decision, text)
-        return "applied", ""
+        return Outcome("applied", "", {"decision": decision})
 
     def _answer_again(self, event: Check, first: Output) -> Decision:
-        fold = self._fold
+        machine = self.machine
         decision: Decision = orjson.loads(first.body)
-        asked, book_monitor = parse_event(first.request, "check"), fold.book_monitors.get(event.book)
+        asked, monitor = parse_event(first.request, "check"), machine.book_monitors.get(event.book)
         assert isinstance(asked, Check)
         baskets = [asked.basket, event.basket]
-        if book_monitor:
+        if monitor:
             day = datetime.fromisoformat(decision["time"]).toordinal()
-            baskets = [[book_monitor.book.with_defaults(trade, day) for trade in basket] for basket in baskets]
+            baskets = [[monitor.book.with_defaults(trade, day) for trade in basket] for basket in baskets]
         others = (
             f"{name} differs"
             for name in ("reserve", "override", "report")
@@ -104,30 +108,30 @@ class CheckProcessor:
             fault = Reason(
                 code="check_id_reused", message=f"Check {event.id} was asked with other content: {difference}"
             )
-        elif decision["reserved"] and not (book_monitor and event.id in book_monitor.holds.active):
+        elif decision["reserved"] and not (monitor and event.id in monitor.holds.active):
             fault = Reason(code="hold_ended", message=f"The hold of check {event.id} has ended; ask with a new id")
         else:
-            decision["id"], decision["source"], decision["repeat"] = fold.next_id(), fold.record["source"], True
+            decision["id"], decision["source"], decision["repeat"] = machine.next_id(), machine.record["source"], True
             return decision
         decision = self._decide(event.book, event.id, failing_closed(fault))
         decision["repeat"] = True
         return decision
 
     def _decide(self, book: str, check: str, answer: Answer) -> Decision:
-        fold = self._fold
-        book_monitor = fold.book_monitors.get(book)
+        machine = self.machine
+        monitor = machine.book_monitors.get(book)
         time = (
-            book_monitor.local(fold.now)
-            if book_monitor
-            else fold.record["at"]
-            if fold.now == NO_TIME
-            else fold.now.isoformat()
+            monitor.local(machine.now)
+            if monitor
+            else machine.record["at"]
+            if machine.now == NO_TIME
+            else machine.now.isoformat()
         )
         return {
-            "id": fold.next_id(),
+            "id": machine.next_id(),
             "book": book,
             "check": check,
-            "source": fold.record["source"],
+            "source": machine.record["source"],
             "time": time,
             "decision": answer.verdict,
             "reasons": answer.reasons,
@@ -136,12 +140,12 @@ class CheckProcessor:
             "reserved": False,
             "expires": None,
             "repeat": False,
-            "limits_version": book_monitor.limits_version if book_monitor else 0,
-            "journal": fold.chain.position(),
+            "limits_version": monitor.limits_version if monitor else 0,
+            "journal": machine.chain.position(),
         }
 
     def _publish_decision(self, kind: OutputKind, decision: Decision, request: str = "") -> None:
-        fold = self._fold
-        self.decision, book = decision, decision["book"]
-        fold.counts["decisions", book if book in fold.book_monitors else "", decision["decision"]] += 1
-        fold.publish(kind, book, decision["check"], decision, request)
+        machine = self.machine
+        book = decision["book"]
+        machine.counts["decisions", book if book in machine.book_monitors else "", decision["decision"]] += 1
+        machine.publish(kind, book, decision["check"], decision, request)

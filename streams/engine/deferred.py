@@ -1,35 +1,40 @@
-"""Checks that wait for dear arithmetic, while those behind them are answered.
+"""Deferred checks: those that wait for an expensive calculation (CPIC), while the checks behind them are answered.
 
-The fold puts such a check off. The monitor does the arithmetic beside the fold, and then journals the check again, and
-it is answered there, on the book as it then stands. So a replay gives the same answers in the same order.
+The fold defers such a check. The runtime does the calculation in another thread and then journals the check again, and
+the fold answers it there, on the book as it then stands. A replay therefore gives the same answers in the same order.
 """
 
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any
+from typing import cast
 
 from kronevagt.alerts.jobs.cache import CalculationCache
-from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.climate.netting import Quotes, quotes_of
+from kronevagt.book.market.changes import Arrival, MarketChanges
 from kronevagt.book.market.state import Market
+from kronevagt.book.positions.holdings import Holdings
+from kronevagt.models.checkpoint.codecs import Dumped, Sections
+from kronevagt.models.checkpoint.partition import DEFERRED, DeferredRecord
 from kronevagt.models.events.parsing import parse_event
-from kronevagt.models.events.trading import Check
+from kronevagt.models.events.trading import Check, TradeEvent
+from kronevagt.models.events.types import Event
 from kronevagt.models.results import Receipt
 from kronevagt.pricing.rates.curves import Curve
+from kronevagt.streams.engine.machine import FoldComponent, StateMachine
 from kronevagt.streams.journal.entries import Entry, Record
 
 MAX_DEFERRED = 100  # In a partition. Further ones are answered in turn.
 _RECEIPTS_KEPT = 1_000
 _QUOTES_HELD = timedelta(seconds=1)
 # After any other entry, the work is begun again on the quotes of that moment.
-ROUTINE_TYPES = frozenset({"price", "fx", "curve", "check", "release", "trade", "cancel", "tick", "result", "refused"})
+_ROUTINE_TYPES = frozenset({"price", "fx", "curve", "check", "release", "trade", "cancel", "tick", "result", "refused"})
 
 QuoteTimes = dict[tuple[str, str], datetime]
 
 
-def quote_times(market: Market) -> QuoteTimes:
+def _quote_times(market: Market) -> QuoteTimes:
     curves = {("curve", name): history.latest.time for name, history in market.curves.items()}
     return curves | {("fx", pair): rate.time for pair, rate in market.fx.quotes.items()}
 
@@ -49,9 +54,6 @@ class DeferredCheck:
     begun: datetime
     is_released: bool = False  # Its hold is to end as soon as it is made.
 
-    def begin_again(self, book_monitor: BookMonitor, now: datetime) -> None:
-        self.cache, self.begun = CalculationCache(quotes_of(book_monitor.book.holdings)), now
-
     def resumed(self, sequence: int, now: datetime) -> Entry:
         record = self.record | {"at": now.isoformat(), "resumes": sequence}
         del record["may_wait"]
@@ -59,10 +61,12 @@ class DeferredCheck:
         return Entry.of(record, self.check)
 
 
-class DeferredChecks:
-    def __init__(self) -> None:
+class DeferredChecks(FoldComponent):
+    def __init__(self, machine: StateMachine) -> None:
+        super().__init__(machine)
         self.waiting: dict[int, DeferredCheck] = {}  # By the sequence number of the check's first entry.
-        # For the monitor, and no part of the fold's state:
+        self._quoted: QuoteTimes = {}  # Before the market's latest event.
+        # These two serve the runtime, and are no part of the fold's state.
         self.on_added: Callable[[], None] = lambda: None
         self.receipts: OrderedDict[int, Receipt] = OrderedDict()
 
@@ -74,53 +78,69 @@ class DeferredChecks:
         self.waiting[sequence] = waiting
         self.on_added()
 
-    def note_answer(self, sequence: int, receipt: Receipt) -> None:
-        self.receipts.setdefault(sequence, receipt)
-        if len(self.receipts) > _RECEIPTS_KEPT:
-            self.receipts.popitem(last=False)
-
     def release(self, book: str, check: str | None, *, by_one_trade: bool = False) -> bool:
+        """Notes that a waiting check's hold is to end as soon as it is made. Returns whether such a check waits."""
         found = [each for each in self.waiting.values() if (each.check.book, each.check.id) == (book, check)]
         for each in found:
             each.is_released |= not by_one_trade or len(each.check.basket) == 1
         return bool(found)
 
-    def begin_again(self, book_monitors: dict[str, BookMonitor], now: datetime) -> None:
-        for each in self.waiting.values():
-            each.begin_again(book_monitors[each.check.book], now)
+    def after_entry(self, event: Event | None, receipt: Receipt) -> None:
+        record = self.machine.record
+        if "resumes" in record and "decision" in receipt:
+            self.receipts.setdefault(record["resumes"], receipt)
+            if len(self.receipts) > _RECEIPTS_KEPT:
+                self.receipts.popitem(last=False)
+        if not self.waiting:
+            return
+        if record["type"] not in _ROUTINE_TYPES:
+            self._begin_again(lambda *_: True)
+        elif isinstance(event, TradeEvent) and receipt["status"] == "applied":
+            self.release(event.book, event.check, by_one_trade=True)
 
-    def follow_quotes(
-        self, book_monitors: dict[str, BookMonitor], now: datetime, before: QuoteTimes, after: QuoteTimes
-    ) -> None:
-        """A stale quote is not held still, since the check would pass for the freshness of its successor."""
-        replaced = min((time for name, time in before.items() if after.get(name) != time), default=now)
+    def _begin_again(self, is_outdated: Callable[[DeferredCheck, Holdings], bool]) -> None:
+        """Gives the checks that are outdated an empty cache, on the quotes of this moment."""
         for each in self.waiting.values():
-            book_monitor = book_monitors[each.check.book]
-            if now - each.begun > _QUOTES_HELD or now - replaced > timedelta(
-                book_monitor.book.holdings.settings.max_age_days
-            ):
-                each.begin_again(book_monitor, now)
+            holdings = self.machine.book_monitors[each.check.book].book.holdings
+            if is_outdated(each, holdings):
+                each.cache, each.begun = CalculationCache(quotes_of(holdings)), self.machine.now
 
-    def follow_day(self, book_monitors: dict[str, BookMonitor], now: datetime) -> None:
-        """A new day can have other baskets, and so other rates."""
-        for each in self.waiting.values():
-            book_monitor = book_monitors[each.check.book]
-            if each.begun.astimezone(zone := book_monitor.book.holdings.zone).date() < now.astimezone(zone).date():
-                each.begin_again(book_monitor, now)
+    def before_market_change(self) -> None:
+        if self.waiting:
+            self._quoted = _quote_times(self.machine.market)
 
-    def dump(self) -> list[Any]:
-        rows = []
+    def on_market_change(self, arrival: Arrival, changes: MarketChanges) -> None:
+        """A check keeps its quotes for a second, unless one is stale: it would pass on the freshness of the next."""
+        if not self.waiting:
+            return
+        now, quoted = self.machine.now, _quote_times(self.machine.market)
+        replaced = min((time for name, time in self._quoted.items() if quoted.get(name) != time), default=now)
+        self._begin_again(
+            lambda each, holdings: (
+                bool(changes.arrived)
+                or now - each.begun > _QUOTES_HELD
+                or now - replaced > timedelta(holdings.settings.max_age_days)
+            )
+        )
+
+    def on_time(self) -> None:
+        """A new day can have other currency baskets, and so other rates."""
+        now = self.machine.now
+        self._begin_again(lambda each, own: each.begun.astimezone(own.zone).date() < now.astimezone(own.zone).date())
+
+    def dump(self) -> Dumped:
+        records = []
         for sequence, each in self.waiting.items():
             curves, rates = each.cache.quotes
-            points = {name: [curve.tenors, curve.rates.tolist()] for name, curve in curves.items()}
-            rows.append([sequence, each.record, each.begun.isoformat(), each.is_released, points, rates])
-        return rows
+            points = {name: (curve.tenors, curve.rates.tolist()) for name, curve in curves.items()}
+            records.append(DeferredRecord(sequence, each.record, each.begun, each.is_released, points, rates))
+        return DEFERRED.dump(records) if records else {}
 
-    def restore(self, rows: list[Any]) -> None:
-        for sequence, record, begun, is_released, points, rates in rows:
-            check = parse_event(record["event"], "check")
-            assert isinstance(check, Check)
-            quotes = Quotes({name: Curve(*curve) for name, curve in points.items()}, rates)
-            self.waiting[sequence] = DeferredCheck(
-                record, check, CalculationCache(quotes), datetime.fromisoformat(begun), is_released
-            )
+    def dump_for(self, books: Collection[str]) -> Dumped:
+        return {}
+
+    def restore(self, sections: Sections) -> None:
+        for each in DEFERRED.read(sections):
+            check = cast(Check, parse_event(each.entry["event"], "check"))
+            cache = CalculationCache(Quotes({name: Curve(*curve) for name, curve in each.curves.items()}, each.rates))
+            self.waiting[each.sequence] = DeferredCheck(each.entry, check, cache, each.begun, each.is_released)

@@ -1,22 +1,30 @@
 """Market history as the fold keeps it: blocks of text, named by their digest, that only jobs ever read."""
 
-from collections.abc import Sequence
 from datetime import datetime
 from hashlib import sha256
 from typing import Any
 
 import orjson
 
-from kronevagt.book.market.changes import MarketChanges
-from kronevagt.book.market.state import Market
+from kronevagt.alerts.component import Outcome
+from kronevagt.alerts.jobs.schedule import Jobs
+from kronevagt.book.market.changes import Arrival, MarketChanges
+from kronevagt.models.checkpoint.codecs import Dumped, Sections
+from kronevagt.models.checkpoint.partition import (
+    HISTORY_BLOCK,
+    HISTORY_CLOSED,
+    HISTORY_INDEX,
+    HISTORY_LATEST,
+    HistoryIndex,
+)
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.events.quotes import FxQuote
-from kronevagt.models.events.types import Event
 from kronevagt.models.products.instruments import Share
 from kronevagt.pricing.risk.snapshot import HistoryTexts
+from kronevagt.streams.engine.machine import FoldComponent, StateMachine
+from kronevagt.streams.journal.entries import Record
 
 MAX_LOADED_CHARACTERS = 128 * 1024 * 1024
-BLOCK_SECTION = "history/"  # Starts the name of a checkpoint section that never changes.
 _ROWS_A_BLOCK = 1_000
 
 
@@ -24,12 +32,24 @@ def digest_of(text: str) -> str:
     return sha256(text.encode()).hexdigest()
 
 
-class MarketHistory:
-    def __init__(self) -> None:
+class MarketHistory(FoldComponent):
+    """The history that users have loaded, and each day's last quotes."""
+
+    entry_types = ("history",)
+    is_bulky = True
+
+    def __init__(self, machine: StateMachine) -> None:
+        super().__init__(machine)
         self.loaded: dict[str, str] = {}
         self._recorded: dict[str, str] = {}
         self._closed: list[list[Any]] = []  # Rows of days that are over, until there are enough for a block.
         self._latest: dict[tuple[str, str], list[Any]] = {}
+
+    def apply_record(self, record: Record) -> Outcome:
+        digest = self.load(record["event"])
+        for monitor in self.machine.book_monitors.values():
+            monitor[Jobs].note_change()
+        return Outcome("applied", f"Its digest is {digest}")
 
     def load(self, text: str) -> str:
         """Gives its digest. Loaded again, it only counts as the latest again."""
@@ -40,8 +60,9 @@ class MarketHistory:
         self.loaded[digest] = text
         return digest
 
-    def record(self, event: Event, time: datetime, changes: MarketChanges, market: Market) -> None:
+    def on_market_change(self, arrival: Arrival, changes: MarketChanges) -> None:
         """A quote belongs to the date that its own time states."""
+        event, time, market = arrival.event, arrival.time, self.machine.market
         if isinstance(event, FxQuote):
             self._note("fx", event.pair, time, event.rate / event.per)
         for name in changes.curves:
@@ -64,19 +85,23 @@ class MarketHistory:
         recent = orjson.dumps([*self._closed, *self._latest.values()]).decode()
         return HistoryTexts(tuple(self.loaded.values()), (*self._recorded.values(), recent))
 
-    def dump(self) -> dict[str, Sequence[Any]]:
-        return {
-            "history": [list(self.loaded), list(self._recorded)],
-            "history_closed": self._closed,
-            "history_latest": list(self._latest.values()),
-            **{BLOCK_SECTION + digest: (text,) for digest, text in (self.loaded | self._recorded).items()},
+    def dump(self) -> Dumped:
+        sections = {
+            **HISTORY_INDEX.dump(HistoryIndex(list(self.loaded), list(self._recorded))),
+            **HISTORY_CLOSED.dump(self._closed),
+            **HISTORY_LATEST.dump(list(self._latest.values())),
         }
+        for digest, text in (self.loaded | self._recorded).items():
+            sections |= HISTORY_BLOCK.named(digest).dump((text,))
+        return sections
 
-    def restore(self, sections: dict[str, list[Any]]) -> None:
-        loaded, recorded = sections.get("history") or ((), ())
-        self.loaded, self._recorded = ({d: sections[BLOCK_SECTION + d][0] for d in part} for part in (loaded, recorded))
-        self._closed = sections.get("history_closed", [])
-        self._latest = {_key(*row[:2]): row for row in sections.get("history_latest", ())}
+    def restore(self, sections: Sections) -> None:
+        self.loaded, self._recorded = (
+            {digest: HISTORY_BLOCK.named(digest).only(sections) for digest in digests}
+            for digests in HISTORY_INDEX.read(sections) or HistoryIndex([], [])
+        )
+        self._closed = list(HISTORY_CLOSED.read(sections))
+        self._latest = {_key(*row[:2]): row for row in HISTORY_LATEST.read(sections)}
 
 
 def _key(kind: str, name: str) -> tuple[str, str]:

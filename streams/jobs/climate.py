@@ -1,5 +1,6 @@
 """The job of the Scope 3 capital charge."""
 
+from kronevagt.alerts.jobs.schedule import Jobs
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.climate.charges import charges
 from kronevagt.models.events.climate import CpicParameters
@@ -10,4 +11,4 @@ from kronevagt.streams.jobs.kinds import JobOutcome
 def capital_charge(fold: Fold, book_monitor: BookMonitor, parameters: CpicParameters, job: str = "") -> JobOutcome:
     figures = charges(book_monitor.book, parameters.paths, parameters.seed)
     basis = {row["party"]: row["missing"] or row["cpic"] for row in figures["counterparties"]}
-    return JobOutcome(figures, basis if book_monitor.jobs.is_for_checks(job) else None)
+    return JobOutcome(figures, basis if book_monitor[Jobs].is_for_checks(job) else None)

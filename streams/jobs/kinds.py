@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
+from kronevagt.alerts.jobs.schedule import Jobs
 from kronevagt.models.events.jobs import PARAMETERS, JobKind
 from kronevagt.models.failures import UserError
 from kronevagt.streams.engine.fold import Fold
@@ -45,7 +46,7 @@ def snapshot_for(fold: Fold, book: str, job: str) -> bytes:
 
 
 def taking_for(fold: Fold, book: str, job: str) -> Work[bytes]:
-    kind = KINDS[fold.book_monitors[book].jobs.states[job].job.kind]
+    kind = KINDS[fold.book_monitors[book][Jobs].states[job].job.kind]
     return snapshots.taking(fold, book, with_records=kind.reads_trades, with_history=kind.reads_history)
 
 
@@ -53,7 +54,7 @@ def work(snapshot: bytes, book: str, job: str) -> JobOutcome:
     """As it will be read back from the journal. Raises UserError if the job fails for a reason that it can name."""
     fold = snapshots.restore(snapshot)
     book_monitor = fold.book_monitors[book]
-    definition = book_monitor.jobs.states[job].job
+    definition = book_monitor[Jobs].states[job].job
     kind = KINDS[definition.kind]
     function = getattr(import_module(f"kronevagt.streams.jobs.{kind.module}"), kind.function)
     try:
@@ -63,6 +64,6 @@ def work(snapshot: bytes, book: str, job: str) -> JobOutcome:
             )
     except ArithmeticError as error:
         raise UserError(f"The figures are too large to work out: {error}") from None
-    tally = book_monitor.jobs.states[job].tally
+    tally = book_monitor[Jobs].states[job].tally
     basis = None if tally is None else {"tally": tally, "data": outcome.basis}
     return JobOutcome(*orjson.loads(orjson.dumps([outcome.figures, basis], option=orjson.OPT_SERIALIZE_NUMPY)))

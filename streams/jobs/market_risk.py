@@ -1,5 +1,6 @@
 """The jobs of market risk."""
 
+from kronevagt.alerts.jobs.schedule import Jobs
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.statements.callables import caveats
 from kronevagt.book.statements.exposures import snapshot_of
@@ -10,16 +11,16 @@ from kronevagt.pricing.risk.snapshot import Snapshot
 from kronevagt.pricing.risk.stress import stress
 from kronevagt.pricing.risk.var import Figures, ValueAtRisk
 from kronevagt.streams.engine.fold import Fold
-from kronevagt.streams.engine.market_history import digest_of
+from kronevagt.streams.engine.market_history import MarketHistory, digest_of
 from kronevagt.streams.jobs.kinds import JobOutcome
 
 
 def _snapshot(fold: Fold, book_monitor: BookMonitor) -> Snapshot:
-    return snapshot_of(book_monitor.book.holdings, fold.history.texts())
+    return snapshot_of(book_monitor.book.holdings, fold[MarketHistory].texts())
 
 
 def _stamped(figures: Figures, fold: Fold, book_monitor: BookMonitor) -> Figures:
-    loaded = fold.history.loaded
+    loaded = fold[MarketHistory].loaded
     if unbooked := len(book_monitor.book.unbooked()):
         figures["warnings"].append(f"Unbooked trades, which are left out: {unbooked}")
     holdings = book_monitor.book.holdings
@@ -28,7 +29,7 @@ def _stamped(figures: Figures, fold: Fold, book_monitor: BookMonitor) -> Figures
 
 
 def value_at_risk(fold: Fold, book_monitor: BookMonitor, parameters: VarParameters, job: str = "") -> JobOutcome:
-    snapshot, is_for_checks = _snapshot(fold, book_monitor), book_monitor.jobs.is_for_checks(job)
+    snapshot, is_for_checks = _snapshot(fold, book_monitor), book_monitor[Jobs].is_for_checks(job)
     run = ValueAtRisk(snapshot, parameters, also=snapshot.quoted_series() if is_for_checks else ())
     return JobOutcome(_stamped(run.figures(), fold, book_monitor), run.basis() if is_for_checks else None)
 

@@ -6,7 +6,7 @@ from typing import Any
 import orjson
 from typing_extensions import TypedDict
 
-from kronevagt.models.events.jobs import RESULT_FORMAT, Result
+from kronevagt.models.job_results import RESULT_FORMAT, Result
 from kronevagt.streams.journal.entries import JOURNAL_FORMAT, Clock, Entry, Record, StorageError
 
 MAX_RESULT_BYTES = 8 * 1024 * 1024

@@ -8,7 +8,6 @@ from typing import Any
 
 from kronevagt.models.events.types import TOPIC_OF_TYPE
 from kronevagt.streams.engine.deferred import deferrable
-from kronevagt.streams.jobs.scheduler import LOOK_SECONDS, Scheduler
 from kronevagt.streams.journal.entries import Entry, Origin
 from kronevagt.streams.journal.intake import SMALL_BYTES, Intake
 from kronevagt.streams.kafka.cluster import AWAITED_HEADER, SOURCE_HEADER
@@ -18,6 +17,7 @@ from kronevagt.streams.kafka.ownership import Ownership
 from kronevagt.streams.monitor import Monitor
 from kronevagt.streams.runtime.conflation import LATE_SECONDS, QUOTE_TYPES, conflated, market_of, pieces
 from kronevagt.streams.runtime.prefetch import prefetch_trees
+from kronevagt.streams.runtime.scheduler import LOOK_SECONDS, Scheduler
 from kronevagt.streams.slices import Work, at_once, in_slices, listed
 
 _ENTRIES_AN_APPEND, _QUOTES_CONFLATED = 2_000, 10_000

@@ -13,7 +13,6 @@ from aiokafka.errors import KafkaError
 from kronevagt.models.results import Receipt
 from kronevagt.streams import queries
 from kronevagt.streams.engine.fold import Fold
-from kronevagt.streams.jobs.scheduler import Scheduler
 from kronevagt.streams.journal.entries import Clock, Entry, StorageError
 from kronevagt.streams.journal.intake import tick, utc_now
 from kronevagt.streams.kafka.agents import Handler, Ingress, ReadRecord, add_agent, add_scheduled_agent
@@ -30,6 +29,7 @@ from kronevagt.streams.kafka.sender import RecordSender
 from kronevagt.streams.kafka.topics import TABLES, ensure_topics
 from kronevagt.streams.monitor import JournalPlace, MonitorUnavailable
 from kronevagt.streams.runtime.conflation import QuoteQueue
+from kronevagt.streams.runtime.scheduler import Scheduler
 from kronevagt.streams.state.checkpoints import CHECKPOINT_SECONDS
 from kronevagt.streams.state.stores import KeyValueStore, open_shelves
 

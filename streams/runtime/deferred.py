@@ -9,9 +9,10 @@ from contextlib import contextmanager
 import orjson
 import structlog
 
+from kronevagt.alerts.checks.component import PreTradeChecks
 from kronevagt.alerts.jobs.cache import CacheMiss
 from kronevagt.models.results import Receipt
-from kronevagt.streams.engine.deferred import DeferredCheck, deferrable
+from kronevagt.streams.engine.deferred import DeferredCheck, DeferredChecks, deferrable
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Entry
 from kronevagt.streams.journal.intake import utc_now
@@ -35,8 +36,8 @@ class DeferredCheckRunner:
 
     def look(self) -> None:
         for fold in self._monitor.folds():
-            fold.deferred.on_added = self._start
-            if fold.deferred.waiting:
+            fold[DeferredChecks].on_added = self._start
+            if fold[DeferredChecks].waiting:
                 self._start()
 
     def _start(self) -> None:
@@ -45,9 +46,9 @@ class DeferredCheckRunner:
 
     async def _resume_all(self) -> None:
         try:
-            while folds := [fold for fold in self._monitor.folds() if fold.deferred.waiting]:
+            while folds := [fold for fold in self._monitor.folds() if fold[DeferredChecks].waiting]:
                 for fold in folds:
-                    for sequence, waiting in list(fold.deferred.waiting.items())[:1]:
+                    for sequence, waiting in list(fold[DeferredChecks].waiting.items())[:1]:
                         await prefetch(fold, waiting)
                         await self._monitor.submit([waiting.resumed(sequence, utc_now())])
                         if origin := waiting.record.get("origin"):
@@ -75,10 +76,12 @@ def _yielding_at_once() -> Iterator[None]:
 async def prefetch(fold: Fold, waiting: DeferredCheck) -> None:
     book_monitor, check = fold.book_monitors[waiting.check.book], waiting.check
     try:
-        postings = book_monitor.checker.postings(check.basket)
+        postings = book_monitor[PreTradeChecks].checker.postings(check.basket)
         for _ in range(_MOST_ATTEMPTS):
             try:
-                return book_monitor.checker.prefetch(check.basket, postings, fold.now, check.report, waiting.cache)
+                return book_monitor[PreTradeChecks].checker.prefetch(
+                    check.basket, postings, fold.now, check.report, waiting.cache
+                )
             except CacheMiss as lacking:
                 with _yielding_at_once():
                     for task in lacking.tasks:

@@ -14,12 +14,12 @@ import structlog
 from kronevagt.models.results import Receipt
 from kronevagt.streams import queries
 from kronevagt.streams.engine.fold import Fold
-from kronevagt.streams.jobs.scheduler import LOOK_SECONDS, Scheduler
 from kronevagt.streams.journal.entries import JOURNAL_FORMAT, Clock, Entry, StorageError
 from kronevagt.streams.journal.intake import tick, utc_now
 from kronevagt.streams.journal.outputs import OutputStore, open_database
 from kronevagt.streams.monitor import Halted, JournalPlace, MonitorUnavailable, apply_or_halt, log_parked_quote
 from kronevagt.streams.runtime.conflation import QuoteQueue
+from kronevagt.streams.runtime.scheduler import LOOK_SECONDS, Scheduler
 from kronevagt.streams.slices import Work, at_once, in_slices
 from kronevagt.streams.state.checkpoints import CHECKPOINT_ENTRIES, CHECKPOINT_SECONDS, Checkpoints
 from kronevagt.streams.state.stores import KeyValueStore, open_shelves

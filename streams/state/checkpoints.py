@@ -19,8 +19,10 @@ import orjson
 import structlog
 
 from kronevagt.book.trades.book import Book
+from kronevagt.book.trades.checkpoint import trade_records
+from kronevagt.models.checkpoint.book import TRADES
+from kronevagt.models.checkpoint.partition import HISTORY_BLOCK
 from kronevagt.streams.engine.fold import Fold
-from kronevagt.streams.engine.market_history import BLOCK_SECTION
 from kronevagt.streams.journal.entries import StorageError
 from kronevagt.streams.journal.outputs import PLACES_AN_ENTRY, Output, OutputStore
 from kronevagt.streams.slices import Work, at_once, listed
@@ -70,7 +72,7 @@ class _TradeChunks:
         return [number for number, chunk in enumerate(self.chunks) if not chunk or not present.issuperset(chunk)]
 
     def text(self, number: int, book: Book) -> bytes:
-        return orjson.dumps(state.trade_rows(book.trades, self.trade_ids[number]))
+        return orjson.dumps(list(map(TRADES.codec.encode, trade_records(book, self.trade_ids[number]))))
 
     def place(self, trade_id: str) -> int:
         if trade_id not in self.number_of:
@@ -155,7 +157,7 @@ class Checkpoints:
             book_monitor.book.changed_trades.clear()
             at_once(trades.placing())
             texts[name] = {number: trades.text(number, book_monitor.book) for number in trades.unwritten(present)}
-        frozen, history = state.frozen(fold), state.encoded(fold.history.dump())
+        frozen, history = state.encoded(state.dump(fold)), state.encoded(state.bulk(fold))
 
         def writing() -> Work[Staged]:
             sections: dict[str, list[Chunk]] = {name: [] for name in frozen}
@@ -164,13 +166,15 @@ class Checkpoints:
                     chunk = yield from self._write(chain([first], islice(rows, _ROWS_A_CHUNK - 1)), present)
                     sections[name].append(chunk)
             for name, rows in history.items():
-                if not (name.startswith(BLOCK_SECTION) and present.issuperset(self._history.get(name, [""]))):
+                if not (
+                    name.startswith(HISTORY_BLOCK.named("").name) and present.issuperset(self._history.get(name, [""]))
+                ):
                     self._history[name] = yield from self._write(rows, present)
                 sections[name] = [self._history[name]]
             for name, changed in texts.items():
                 for number, text in changed.items():
                     self._trades[name].chunks[number] = yield from self._write_text(text, present)
-                sections[f"deals/{name}"] = list(self._trades[name].chunks)
+                sections[TRADES.named(name).name] = list(self._trades[name].chunks)
             outputs = (
                 (yield from self._write_outputs(fold.output_store, sequence, present)) if self._carries_outputs else []
             )
@@ -260,7 +264,7 @@ class Checkpoints:
             trades = self._trades[name] = _TradeChunks()
             for trade_id in book_monitor.book.trades:
                 trades.place(trade_id)
-            trades.chunks = manifest["sections"][f"deals/{name}"]
+            trades.chunks = manifest["sections"][TRADES.named(name).name]
         self._outputs = [tuple(each) for each in manifest["outputs"][:-1]]
         self._kept = _pages_of(manifest_chunk, manifest["sections"], manifest["outputs"])
         return fold, manifest["place"]

@@ -17,10 +17,10 @@ def take(fold: Fold, book: str, *, with_records: bool, with_history: bool = Fals
 
 def taking(fold: Fold, book: str, *, with_records: bool, with_history: bool = False) -> Work[bytes]:
     """As the fold is at the call. The records are all the book's trades, which grow with its age."""
-    deals, on_reference_data = fold.book_monitors[book].book.trades, fold.book_monitors[book].book.dependencies.by_trade
-    sections = state.frozen(fold, [book]) | state.encoded(fold.history.dump() if with_history else {})
-    sections |= state.encoded({f"deals/{book}": state.trade_rows(deals, deals if with_records else on_reference_data)})
-    return _written(fold.chain.partition, sections)
+    own = fold.book_monitors[book].book
+    sections = state.dump(fold, [book]) | (state.bulk(fold) if with_history else {})
+    sections |= state.trades(own, own.trades if with_records else own.dependencies.by_trade)
+    return _written(fold.chain.partition, state.encoded(sections))
 
 
 def _written(partition: int, sections: dict[str, Iterator[bytes]]) -> Work[bytes]:

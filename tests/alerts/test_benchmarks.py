@@ -22,6 +22,7 @@ from ladder_book import (
     state_bond,
 )
 
+from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
 from kronevagt.book.benchmarks.composition import benchmark_postings, worths
 from kronevagt.book.positions.holdings import Holdings
 from kronevagt.book.postings import ONE
@@ -210,7 +211,7 @@ def test_a_change_needs_a_second_person_where_limits_do():
     book.send(approval | {"by": "risk-2"})
     assert book.open_breaches() == {("total", "total"): "limit_change"}
     assert book.report()["limits_version"] == version + 1
-    benchmarks, today = book.fold.book_monitors["main"].benchmarks, book.now.toordinal()
+    benchmarks, today = book.fold.book_monitors["main"][BookBenchmarks], book.now.toordinal()
     assert (benchmarks.on(today - 29), benchmarks.on(today - 28)[0].tactical_pct) == ([], 12)
     assert define(book, EURO | {"tactical_pct": 12}, by="risk-1", since="2026-02-02")["status"] == "ignored"
 

@@ -13,6 +13,7 @@ from kronevagt.history import replay
 from kronevagt.history.explain import subjects
 from kronevagt.reports.compliance.explanation import tables
 from kronevagt.reports.formats.terminal import console
+from kronevagt.streams.engine.deferred import DeferredChecks
 from kronevagt.streams.journal.entries import Entry
 from kronevagt.streams.journal.intake import Intake
 
@@ -83,7 +84,7 @@ def test_a_check_that_was_put_off_shows_the_quotes_that_were_held_still(carbon):
     event = {"type": "check", "id": "C", "trade": swap(3e7), "time": carbon.now.isoformat()}
     (entry,) = Intake("events", live=False).entries(json.dumps(event).encode(), "desk-1:C")
     finish(carbon, Entry.of(entry.record | {"may_wait": True}))
-    ((sequence, waiting),) = carbon.fold.deferred.waiting.items()
+    ((sequence, waiting),) = carbon.fold[DeferredChecks].waiting.items()
     carbon.send({"type": "curve", "currency": "EUR", "zero_pct": {"1Y": 3.4}})
     finish(carbon, waiting.resumed(sequence, carbon.now))
     found, text = explained(carbon, "C")

@@ -17,6 +17,7 @@ from services import DATA, cli, eventually
 from kronevagt.history import replay
 from kronevagt.pricing.climate import quadrature
 from kronevagt.streams.engine import deferred
+from kronevagt.streams.engine.deferred import DeferredChecks
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Entry
 from kronevagt.streams.journal.exports import ExportWriter
@@ -56,7 +57,7 @@ def ask(harness, terms, id, **fields):
 
 
 def prepared(harness):
-    sequence, waiting = next(iter(harness.fold.deferred.waiting.items()))
+    sequence, waiting = next(iter(harness.fold[DeferredChecks].waiting.items()))
     asyncio.run(prefetch(harness.fold, waiting))
     return waiting.resumed(sequence, harness.now)
 

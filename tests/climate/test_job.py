@@ -3,6 +3,7 @@ from climate_book import AIRLINE, EXAMPLE, bill, example, forward, loan, swap
 from harness import codes
 from running import finish, owed, run, start
 
+from kronevagt.alerts.jobs.schedule import Jobs
 from kronevagt.alerts.metrics.jobs import job_samples
 from kronevagt.book.climate.charges import charges
 from kronevagt.streams.journal.outputs import OutputStore
@@ -19,7 +20,7 @@ def samples(harness):
     return {
         (name, *labels[2:]): value
         for name, labels, value in job_samples(
-            "main", book_monitor.jobs, harness.fold.now, book_monitor.book.holdings.zone
+            "main", book_monitor[Jobs], harness.fold.now, book_monitor.book.holdings.zone
         )
     }
 

@@ -4,6 +4,7 @@ from typing import get_args
 
 import pytest
 
+from kronevagt.alerts.features import BOOK_COMPONENTS
 from kronevagt.alerts.jobs.measures import JOB_MEASURES
 from kronevagt.alerts.measures.table import EVALUATORS
 from kronevagt.book.products.table import PRICERS, PRODUCT_OF_KIND
@@ -13,7 +14,9 @@ from kronevagt.models.limits.limit import Limit
 from kronevagt.models.limits.measures import MEASURES, PART_OF_MEASURE, EvaluatorName
 from kronevagt.models.products.catalogue import INSTRUMENT_KINDS, KIND_OF_PRODUCT, TRADE_KINDS
 from kronevagt.models.products.roles import TRAITS, PositionRole
+from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.jobs.kinds import KINDS
+from kronevagt.streams.journal.outputs import OutputStore
 
 
 def test_every_kind_of_trade_has_a_product():
@@ -62,3 +65,12 @@ def test_every_model_of_an_event_is_in_the_table_under_its_type():
         assert get_args(model.model_fields["type"].annotation) == (name,)
         assert ("book" in model.model_fields) == (EVENT_TYPES[name].scope == "book")
         assert EVENT_TYPES[name].senders
+
+
+def test_every_event_type_has_one_component_that_applies_it():
+    fold = Fold(OutputStore())
+    taken = [name for component in fold.components for name in {*component.event_types} - {"history"}]
+    assert sorted([*taken, "history"]) == sorted(EVENT_TYPES)
+    of_books = [name for component in BOOK_COMPONENTS for name in component.event_types]
+    assert len(of_books) == len(set(of_books))
+    assert {EVENT_TYPES[name].scope for name in of_books} == {"book"}

@@ -12,6 +12,8 @@ from ladder_book import EURO, LIMITS, RELATIVE, composition, define, euros, hold
 from reporting import report
 from services import DATA, write_log
 
+from kronevagt.alerts.approvals.requests import Approvals
+from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
 from kronevagt.alerts.metrics.benchmarks import returns_today
 from kronevagt.alerts.metrics.books import Partition, families
 from kronevagt.history.explain import subjects
@@ -139,13 +141,13 @@ def test_a_stored_checkpoint_and_its_journal_open_alike(sample):
         for row, was in zip(harness.report()["limits"], stored["limits"], strict=True):
             assert (row["key"], row["status"]) == (was["key"], was["status"])
             assert all(row[name] == pytest.approx(was[name], rel=1e-6) for name in ("value", "min", "max"))
-        assert returns_today(book_monitor.benchmarks, "euro", book_monitor.book.holdings) == pytest.approx(
+        assert returns_today(book_monitor[BookBenchmarks], "euro", book_monitor.book.holdings) == pytest.approx(
             stored["returns"], rel=1e-6
         )
         assert composition(harness).tactical.shifted > 0
         if sample == "flows-1":
-            assert [sign for *_, sign in book_monitor.benchmarks.loaded["euro"]] == [1, -1, 1]
-            harness.now, (request,) = harness.fold.now, book_monitor.approvals.pending
+            assert [sign for *_, sign in book_monitor[BookBenchmarks].loaded["euro"]] == [1, -1, 1]
+            harness.now, (request,) = harness.fold.now, book_monitor[Approvals].pending
             harness.send({"type": "approval", "request": request, "action": "approve", "by": "risk-2"})
             assert composition(harness).benchmark.tactical_pct == 8
 

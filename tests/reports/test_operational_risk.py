@@ -10,6 +10,7 @@ from services import DATA
 from stored_samples import restored_and_replayed
 
 from kronevagt.alerts import register
+from kronevagt.alerts.register import RiskRegister
 from kronevagt.reports.formats import writers
 from kronevagt.reports.framework import making
 from kronevagt.reports.framework.definition import Options
@@ -105,7 +106,9 @@ def test_a_snapshot_has_the_register_and_a_stored_one_opens():
     request = making.Request("operational-risk", Options())
     restored = snapshots.restore(snapshots.take(harness.fold, "main", with_records=False))
     assert making.from_folds(request, [restored]) == making.from_folds(request, [harness.fold])
-    restored.book_monitors["main"].register.restore(json.loads((DATA / "operational-risks-1.json").read_text()))
+    restored.book_monitors["main"][RiskRegister].restore(
+        {"operational_risks": json.loads((DATA / "operational-risks-1.json").read_text())}
+    )
     assert ranking(making.from_folds(request, [restored])) == [(1, "OR-1", 12, 3)]
 
 

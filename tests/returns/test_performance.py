@@ -19,6 +19,7 @@ from hypothesis import strategies as st
 from reporting import report
 from scipy import stats
 
+from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
 from kronevagt.book.benchmarks.composition import compose
 from kronevagt.history.daily.carrying import Carried
 from kronevagt.pricing.returns.parts import PARTS
@@ -126,7 +127,7 @@ def test_a_portfolio_that_is_its_benchmark_shows_zero():
     for _ in range(12):  # Through a coupon, and with money put in every day.
         positions = [held for held in book.report()["positions"] if held["portfolio"] == "foreign/EUR"]
         size = sum(held["market_value"] for held in positions) / book_monitor.book.holdings.market_rate("EUR") + 1e6
-        composition = compose(book_monitor.benchmarks.definitions["euro"], book_monitor.book.holdings, size)
+        composition = compose(book_monitor[BookBenchmarks].definitions["euro"], book_monitor.book.holdings, size)
         held = {each["instrument"]: each["nominal"] for each in positions}
         for each in composition.tactical.bonds:
             more = round(each.nominal - held.get(each.instrument, 0), 4)

@@ -14,6 +14,7 @@ from kronevagt.models.products.catalogue import TRADE_KINDS
 from kronevagt.models.risk import StressParameters
 from kronevagt.pricing.risk.moves import Moves
 from kronevagt.pricing.risk.revaluation import total
+from kronevagt.streams.engine.market_history import MarketHistory
 from kronevagt.streams.jobs.market_risk import stress_tests
 
 EXAMPLES = [json.loads(line) for line in files("kronevagt.api").joinpath("examples.jsonl").read_text().splitlines()]
@@ -40,7 +41,7 @@ def holding(*names):
 def test_a_scenario_gives_what_the_same_quotes_give(name):
     harness = holding(name)
     snapshot, before = (
-        snapshot_of(harness.fold.book_monitors["main"].book.holdings, harness.fold.history.texts()),
+        snapshot_of(harness.fold.book_monitors["main"].book.holdings, harness.fold[MarketHistory].texts()),
         harness.report(),
     )
     assert snapshot.value(snapshot.exposures) == approx(before["market_value"], abs=0.5)

@@ -9,6 +9,7 @@ from histories import TODAY, figures, reserve, table, walk, weekdays
 from pytest import approx
 
 from kronevagt.pricing.risk.snapshot import RiskError
+from kronevagt.streams.engine.market_history import MarketHistory
 from kronevagt.streams.state import snapshots
 
 DAYS, RATES = weekdays(100, TODAY), walk(100, 6.4, 0.02, 1)
@@ -130,7 +131,7 @@ def test_the_journals_own_history_is_sealed_in_blocks_and_survives_a_snapshot():
     found = historical(harness)
     harness.fold = snapshots.restore(snapshots.take(harness.fold, "main", with_records=False, with_history=True))
     assert historical(harness) == found and found["scenarios"] == 1_099
-    assert len(harness.fold.history.texts().recorded) == 2
+    assert len(harness.fold[MarketHistory].texts().recorded) == 2
 
 
 @pytest.mark.parametrize(

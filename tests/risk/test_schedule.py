@@ -5,6 +5,7 @@ from harness import Harness
 from histories import history, reserve
 from running import finish, owed, run, start
 
+from kronevagt.streams.engine.market_history import MarketHistory
 from kronevagt.streams.journal.outputs import OutputStore
 from kronevagt.streams.queries import risk_report
 from kronevagt.streams.state.checkpoints import Checkpoints
@@ -94,7 +95,7 @@ def test_jobs_and_history_outlive_a_checkpoint_and_old_history_is_not_written_ag
     written, write = [], checkpoints._write
     monkeypatch.setattr(checkpoints, "_write", lambda rows, present: written.append(rows) or write(rows, present))
     checkpoints.commit(checkpoints.stage(harness.fold, {}))
-    assert not any([text] in written for text in harness.fold.history.loaded.values())
+    assert not any([text] in written for text in harness.fold[MarketHistory].loaded.values())
     expected = risk_report(harness.fold, "main"), start(harness, "v").line
     harness.fold, _ = Checkpoints(pages, manifests, carries_outputs=True).load(OutputStore())
     assert (risk_report(harness.fold, "main"), start(harness, "v").line) == expected

@@ -11,6 +11,7 @@ from services import DATA, cli
 from kronevagt.audit.reproduce import reproduce
 from kronevagt.audit.verify import verify
 from kronevagt.history.replay import Source
+from kronevagt.streams.engine.market_history import MarketHistory
 from kronevagt.streams.journal.entries import Entry
 from kronevagt.streams.journal.intake import Intake
 from kronevagt.streams.runtime.embedded import EmbeddedMonitor
@@ -49,7 +50,7 @@ def test_the_monitor_opens_it_and_answers_as_it_did(names, tmp_path):
             await asyncio.sleep(0)
             check = {"type": "check", "id": "again", "trade": buy(1e6), "report": ["var"]}
             (receipt,) = await monitor.submit(Intake("events").entries(json.dumps(check).encode(), "test:1"))
-            return receipt["decision"], len(monitor.folds()[0].history.loaded)
+            return receipt["decision"], len(monitor.folds()[0][MarketHistory].loaded)
 
     decision, loaded = asyncio.run(ask())
     assert (decision["report"]["var"]["after"], decision["max_amount"]) == pytest.approx((8_830_938.35, 5_413_000))

@@ -5,6 +5,7 @@ from flat_book import restored
 from harness import Harness
 from scenarios import EFFORT, Scenario
 
+from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.outputs import OutputStore
 
@@ -39,4 +40,7 @@ def test_a_restored_book_goes_on_alike(seed):
         for entry in harness.entries[known:]:
             twin.apply(entry)
         assert twin.outputs == harness.fold.outputs
-        assert twin.book_monitors["main"].benchmarks.dump() == harness.fold.book_monitors["main"].benchmarks.dump()
+        assert (
+            twin.book_monitors["main"][BookBenchmarks].dump()
+            == harness.fold.book_monitors["main"][BookBenchmarks].dump()
+        )

@@ -11,6 +11,8 @@ from harness import MARKET, PORTFOLIOS, bond, buy, cash
 from kronevagt.api.metrics import Metrics
 from kronevagt.book.market.state import Market
 from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.engine.market_data import MarketData
+from kronevagt.streams.engine.market_history import MarketHistory
 from kronevagt.streams.journal import intake
 from kronevagt.streams.journal.outputs import OutputStore
 from kronevagt.streams.monitor import MonitorUnavailable
@@ -112,7 +114,7 @@ def test_a_burst_with_slips_and_jumps_leaves_the_book_as_if_all_were_folded(now,
             fold.apply(entry)
         reports.append({**book_report(fold, "main"), "journal": None})
     assert reports[0] == reports[1]
-    assert whole.history.texts() == thinned.history.texts()
+    assert whole[MarketHistory].texts() == thinned[MarketHistory].texts()
     assert len(left) < 150
 
 
@@ -161,7 +163,7 @@ def test_a_superseded_quote_is_not_acknowledged_unless_its_successor_is_journall
         monitor = EmbeddedMonitor(tmp_path)
         async with monitor.running():
             await asyncio.sleep(0)
-            monkeypatch.setattr(Fold, "_share", lambda *_: 1 / 0)
+            monkeypatch.setattr(MarketData, "apply", lambda *_: 1 / 0)
             return await asyncio.gather(*(monitor.submit(entries(P)) for _ in range(3)), return_exceptions=True)
 
     assert [type(outcome) for outcome in asyncio.run(run())] == [MonitorUnavailable] * 3

@@ -125,9 +125,10 @@ def swap_dollars(euros, settlement, **terms):
 
 def restored(fold):
     """What a checkpoint of the fold opens as, over the same archive."""
-    sections = state.dump(fold) | fold.history.dump()
-    for name, book_monitor in fold.book_monitors.items():
-        sections[f"deals/{name}"] = state.trade_rows(book_monitor.book.trades, book_monitor.book.trades)
+    sections = state.dump(fold) | state.bulk(fold)
+    for monitor in fold.book_monitors.values():
+        sections |= state.trades(monitor.book, monitor.book.trades)
+    sections = {name: list(rows) for name, rows in sections.items()}
     again = Fold(fold.output_store)
     state.restore(again, orjson.loads(orjson.dumps(sections)))
     return again

@@ -4,6 +4,8 @@ from datetime import date, timedelta
 
 from flat_book import FlatBook, buy, cash, limit, party, zero
 
+from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
+
 KEY = {"DE": 60, "FR": 20, "IT": 20}
 EURO = {"id": "euro", "portfolio": "foreign/EUR", "currency": "EUR", "krone_duration": 7_500_000, "country_pct": KEY}
 RELATIVE = ('measure = "krone_duration"', 'benchmark = "euro"')
@@ -38,7 +40,7 @@ def ladder_book(limits=LIMITS, size=100e6, market=None, settings=None, **terms):
 
 
 def composition(book, name="euro"):
-    return book.fold.book_monitors["main"].benchmarks.current[name]
+    return book.fold.book_monitors["main"][BookBenchmarks].current[name]
 
 
 def hold_the_benchmark(book, **terms):

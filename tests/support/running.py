@@ -2,12 +2,13 @@
 
 import orjson
 
-from kronevagt.streams.jobs.scheduler import done_at_once
+from kronevagt.alerts.jobs.schedule import Jobs
+from kronevagt.streams.runtime.scheduler import done_at_once
 
 
 def owed(harness, job, book="main"):
     book_monitor = harness.fold.book_monitors[book]
-    return book_monitor.jobs.states[job].owed(harness.fold.now, book_monitor.book.holdings.zone)
+    return book_monitor[Jobs].states[job].owed(harness.fold.now, book_monitor.book.holdings.zone)
 
 
 def start(harness, job, book="main"):

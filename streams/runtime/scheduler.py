@@ -12,9 +12,10 @@ from datetime import date, datetime
 import orjson
 import structlog
 
-from kronevagt.alerts.jobs.schedule import JobRun, JobState
-from kronevagt.models.events.jobs import RESULT_FORMAT, JobKind, Result
+from kronevagt.alerts.jobs.schedule import JobRun, Jobs, JobState
+from kronevagt.models.events.jobs import JobKind
 from kronevagt.models.failures import UserError
+from kronevagt.models.job_results import RESULT_FORMAT, Result
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.jobs.kinds import KINDS, snapshot_for, taking_for, work
 from kronevagt.streams.journal.entries import Entry
@@ -48,7 +49,7 @@ class Scheduler:
             if now >= fold.next_due:  # A tick is about to start the new day.
                 continue
             for book, book_monitor in fold.book_monitors.items():
-                for name, state in book_monitor.jobs.states.items():
+                for name, state in book_monitor[Jobs].states.items():
                     if state.job.kind not in self._running and (
                         run := state.owed(now, book_monitor.book.holdings.zone)
                     ):
@@ -113,7 +114,7 @@ class Scheduler:
 
 def done_at_once(fold: Fold, book: str, job: str) -> Entry:
     """The result of the run that is owed, for a fold on the events' clock that no monitor drives."""
-    state = fold.book_monitors[book].jobs.states[job]
+    state = fold.book_monitors[book][Jobs].states[job]
     run = state.owed(fold.now, fold.book_monitors[book].book.holdings.zone)
     assert run is not None
     journalled = _unfinished(fold, book, state, run, fold.now)

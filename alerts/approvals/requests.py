@@ -1,22 +1,24 @@
 """Requests that need a second person: to override a refusal, or to change what a book is held to."""
 
-import json
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, cast, get_args
 
+from kronevagt.alerts.approvals.differences import as_words
+from kronevagt.alerts.approvals.people import person_behind, required_person
+from kronevagt.alerts.approvals.waiver import NO_WAIVER, Waiver
 from kronevagt.alerts.breaches.handling import is_among
-from kronevagt.alerts.checks.verdicts import NO_WAIVER, Waiver
+from kronevagt.alerts.component import NO_CHANGE, Outcome
+from kronevagt.alerts.monitor import BookComponent, BookMonitor
+from kronevagt.book.market.changes import Arrival
+from kronevagt.models.checkpoint.book import BOOK, REQUESTS, BookHead, RequestRecord
+from kronevagt.models.checkpoint.codecs import Dumped, Sections, converted
 from kronevagt.models.errors import InvalidEvent, some_of
-from kronevagt.models.events.benchmarks import Benchmark
 from kronevagt.models.events.controls import Approval, Override
-from kronevagt.models.events.jobs import PARAMETERS, Job
 from kronevagt.models.events.parsing import parse_event
-from kronevagt.models.events.settings import BookSettings
 from kronevagt.models.events.trading import Check
-from kronevagt.models.fields import Model
-from kronevagt.models.limits.limit import Limit
 from kronevagt.models.products.differences import basket_difference
 from kronevagt.models.products.terms import Trade
 from kronevagt.models.results import Decision, Request
@@ -35,89 +37,68 @@ class Pending(NamedTuple):
     rows: Sequence[tuple[str, str]] = ()  # Those that refused it.
 
 
-def _stated(model: Model) -> dict[str, Any]:
-    return model.model_dump(mode="json", warnings=False, exclude_none=True, exclude={"time", "meta", "by"})
-
-
-def _shown(value: Any) -> str:
-    return "none" if value is None else value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-
-
-def _differences(name: str, was: Any, now: Any) -> Iterator[str]:
-    """Entry by entry, so that no change is lost in the length of what is unchanged."""
-    if was == now:
-        return
-    if isinstance(was, dict) and isinstance(now, dict):
-        for key in was | now:
-            yield from _differences(f"{name}.{key}" if name else key, was.get(key), now.get(key))
-    elif isinstance(was, list) and isinstance(now, list):
-        old, new = (dict.fromkeys(map(_shown, items)) for items in (was, now))
-        yield from (f"{name} loses {item}" for item in old if item not in new)
-        yield from (f"{name} gains {item}" for item in new if item not in old)
-        if [item for item in old if item in new] != [item for item in new if item in old] or list(old) == list(new):
-            yield f"{name} has another order"
-    else:
-        yield f"{name}: {_shown(was)} becomes {_shown(now)}"
-
-
-def _changed_fields(old: Model, new: Model) -> list[str]:
-    was, now = _stated(old), _stated(new)
-    # As models, 1000 and 1e3 are the same.
-    names = [name for name in was | now if getattr(old, name) != getattr(new, name)]
-    return [change for name in names for change in _differences(name, was.get(name), now.get(name))]
-
-
-def changes_to_settings(old: BookSettings, new: BookSettings) -> list[str]:
-    return _changed_fields(old, new)
-
-
-def changes_to_limits(old: Sequence[Limit], new: Sequence[Limit]) -> list[str]:
-    return _changes_to_set("limits", old, new)
-
-
-def changes_to_benchmarks(old: Iterable[Benchmark], new: Iterable[Benchmark]) -> list[str]:
-    return _changes_to_set("benchmarks", list(old), list(new))
-
-
-def _changes_to_set(what: str, old: Sequence[Limit | Benchmark], new: Sequence[Limit | Benchmark]) -> list[str]:
-    was, now = ({(one.id, getattr(one, "effective_from", None)): one for one in each} for each in (old, new))
-    changes = [f"{name[0]} is removed" for name in was if name not in now]
-    for name, one in now.items():
-        if name not in was:
-            changes.append(f"{one.id} is added: {one.model_dump_json(exclude_defaults=True, warnings=False)}")
-        else:
-            changes += [f"{one.id}, {change}" for change in _changed_fields(was[name], one)]
-    return changes or [f"The order of the {what}"] * (list(old) != list(new))
-
-
-def changes_to_jobs(old: Sequence[Job], new: Sequence[Job]) -> list[str]:
-    was, now = ({job.id: job for job in jobs} for jobs in (old, new))
-    changes = [f"{name} is removed" for name in was if name not in now]
-    for name, job in now.items():
-        if name not in was or was[name].kind != job.kind:
-            given = PARAMETERS[job.kind].model_validate(job.parameters).model_dump(mode="json", exclude_defaults=True)
-            stated = job.model_copy(update={"parameters": given})
-            changes.append(f"{name} is added: {stated.model_dump_json(exclude_defaults=True)}")
-        else:
-            models = (PARAMETERS[job.kind].model_validate(each.parameters) for each in (was[name], job))
-            own = _changed_fields(was[name], job.model_copy(update={"parameters": was[name].parameters}))
-            changes += [f"{name}, {change}" for change in (*own, *_changed_fields(*models))]
-    # A limit that names no job takes the first of its kind.
-    is_reordered = list(now)[: len(kept := [name for name in was if name in now])] != kept
-    return changes + [f"The order becomes {', '.join(now)}"] * is_reordered
-
-
 def _at_price_of(asked: Trade, trade: Trade) -> Trade:
     was, now = (t.__dict__.get("price") for t in (asked, trade))
     is_near = was and now and abs(now / was - 1) * 100 <= Decimal(PRICE_LEEWAY_PCT)
     return asked.model_copy(update={"price": now}) if is_near else asked
 
 
-class Approvals:
-    def __init__(self, local: Callable[[datetime], str]) -> None:
-        self._local = local
+class Proposable(BookComponent, ABC):
+    """A component whose events need a second person in a book with `approve_limit_changes`."""
+
+    @abstractmethod
+    def differences(self, event: Any) -> list[str]:
+        """Returns what the event would change, a sentence each."""
+
+    @abstractmethod
+    def change(self, event: Any) -> Outcome:
+        """Makes the change, which has been approved or needs no approval."""
+
+    def apply(self, event: Any, arrival: Arrival) -> Outcome:
+        if not self.book.holdings.settings.approve_limit_changes:
+            person_behind(event, arrival)
+            outcome = self.change(event)
+            self.monitor.context.schedule()
+            return outcome
+        by, changes = required_person(event, arrival), self.differences(event)
+        request = self.monitor[Approvals].propose(event.type, arrival.text, changes, by, self.monitor.context.now)
+        if not changes:
+            return NO_CHANGE
+        return Outcome("parked", f"It waits for a second person to approve {request['id']}", {"request": request})
+
+
+class Approvals(BookComponent):
+    """The requests that wait for a second person, and the approved overrides that have not been used."""
+
+    event_types = ("override", "approval")
+
+    def __init__(self, monitor: BookMonitor) -> None:
+        super().__init__(monitor)
+        self._local = monitor.local
         self.pending: dict[str, Pending] = {}
         self.count = 0
+
+    def apply(self, event: Override | Approval, arrival: Arrival) -> Outcome:
+        monitor, by, now = self.monitor, required_person(event, arrival), self.monitor.context.now
+        if isinstance(event, Override):
+            refusal = monitor.context.first_answer(monitor.name, event.check)
+            if refusal is None:
+                raise InvalidEvent(f"check: the book {monitor.name} has answered no check {event.check}")
+            return Outcome(details={"request": self._ask_override(event, *refusal, by, now)})
+        request, proposed, _ = self._decide(event, by, now)
+        if event.action == "approve" and request["kind"] != "override":
+            cast(Proposable, monitor.components.for_event_type[request["kind"]]).change(parse_event(proposed))
+            monitor.context.schedule()
+        return Outcome(details={"request": request})
+
+    def dump(self) -> Dumped:
+        requests = [converted(pending, RequestRecord) for pending in self.pending.values()]
+        return BOOK.dump([BookHead(requests_made=self.count)]) | REQUESTS.dump(requests)
+
+    def restore(self, sections: Sections) -> None:
+        self.count = BOOK.only(sections).get("requests_made", 0)
+        for request, text, rows in REQUESTS.read(sections):
+            self.pending[request["id"]] = Pending(request, text, [(limit, key) for limit, key in rows])
 
     def standing(self, now: datetime) -> list[Request]:
         return [p.request for p in self.pending.values() if datetime.fromisoformat(p.request["expires"]) > now]
@@ -155,14 +136,15 @@ class Approvals:
             if other.request["kind"] != kind and not any(limit in changed_limits for limit, _ in other.rows)
         }
 
-    def ask_override(
-        self, event: Override, refusal: Decision, check_text: str, by: str, now: datetime, limits_version: int
-    ) -> Request:
+    def _ask_override(self, event: Override, refusal: Decision, check_text: str, by: str, now: datetime) -> Request:
         if refusal["decision"] != "reject":
             raise InvalidEvent(f"check: {event.check} was not refused")
         if others := [reason["code"] for reason in refusal["reasons"] if reason["code"] != "limit_exceeded"]:
             raise InvalidEvent(f"check: {event.check} was refused as {others[0]}; only a limit can be overridden")
-        if refusal["limits_version"] != limits_version or now - datetime.fromisoformat(refusal["time"]) > _TO_ASK:
+        if (
+            refusal["limits_version"] != self.monitor.limits_version
+            or now - datetime.fromisoformat(refusal["time"]) > _TO_ASK
+        ):
             raise InvalidEvent(
                 f"check: {event.check} was refused over a day ago, or under other limits; check the trade again"
             )
@@ -187,7 +169,7 @@ class Approvals:
             )
         return self.pending[request_id]
 
-    def decide(self, event: Approval, by: str, now: datetime) -> Pending:
+    def _decide(self, event: Approval, by: str, now: datetime) -> Pending:
         """A change that is approved is the caller's to apply. Whoever asked may deny, which withdraws it."""
         pending = self._find("request", event.request, now)
         request = pending.request.copy()
@@ -227,7 +209,7 @@ def _trade_in_words(trade: Trade) -> str:
     stated = trade.model_dump(
         mode="json", warnings=False, exclude_defaults=True, exclude={"id", "time", "meta", "book"}
     )
-    terms = (f"{name} {_shown(value)}" for name, value in stated.items() if name not in ("type", "kind"))
+    terms = (f"{name} {as_words(value)}" for name, value in stated.items() if name not in ("type", "kind"))
     return f"The trade: {trade.kind}, {', '.join(terms)}"
 
 

@@ -1,0 +1,28 @@
+"""Who is behind an event that is sent in a person's name."""
+
+from typing import Protocol
+
+from kronevagt.book.market.changes import Arrival
+from kronevagt.models.errors import InvalidEvent
+
+
+class _Signed(Protocol):
+    @property
+    def by(self) -> str | None: ...
+
+
+def person_behind(event: _Signed, arrival: Arrival) -> str | None:
+    """Returns the name of the access token, or else the event's `by`. Raises InvalidEvent if the two differ."""
+    if arrival.token and event.by and event.by != arrival.token:
+        raise InvalidEvent(f"by: is {event.by}, but the token is {arrival.token}'s")
+    return arrival.token or event.by
+
+
+def required_person(event: _Signed, arrival: Arrival) -> str:
+    """The same, but raises InvalidEvent unless a person is named, and named by HTTP."""
+    by = person_behind(event, arrival)
+    if arrival.is_from_topic:
+        raise InvalidEvent("This book's changes need a second person, and a topic names no first; send it by HTTP")
+    if by is None:
+        raise InvalidEvent("by: is missing; with no access token it says who does this")
+    return by

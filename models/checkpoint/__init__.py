@@ -1,0 +1,1 @@
+"""The stored form of a checkpoint: named sections of typed records, apart from the classes that use them."""

@@ -1,0 +1,45 @@
+"""The events that all books share: quotes, parties, instruments and other reference data."""
+
+from functools import cached_property
+
+from kronevagt.alerts.component import APPLIED, Outcome
+from kronevagt.book.market.changes import Arrival
+from kronevagt.book.market.checkpoint import dump_market, restore_market
+from kronevagt.models.checkpoint.codecs import Dumped, Sections
+from kronevagt.models.events.types import SHARED_TYPES, Event
+from kronevagt.streams.engine.machine import FoldComponent, StateMachine
+
+
+class MarketData(FoldComponent):
+    event_types = SHARED_TYPES
+
+    def __init__(self, machine: StateMachine) -> None:
+        super().__init__(machine)
+        self._market = machine.market
+
+    @cached_property
+    def _followers(self) -> tuple[list[FoldComponent], list[FoldComponent]]:
+        overriding = self.machine.components.overriding
+        return overriding(FoldComponent.before_market_change), overriding(FoldComponent.on_market_change)
+
+    def apply(self, event: Event, arrival: Arrival) -> Outcome:
+        machine, (before, after) = self.machine, self._followers
+        if "superseded" in machine.record:
+            machine.counts["superseded_quotes", event.type] += machine.record["superseded"]
+        for component in before:
+            component.before_market_change()
+        changes = self._market.apply(arrival)
+        if machine.speaks_for_market:
+            for refused, reason in changes.refused:
+                machine.refuse(refused.source, refused.text.encode(), reason, None)
+        if changes.status != "applied":
+            return Outcome(changes.status, changes.reason)
+        for component in after:
+            component.on_market_change(arrival, changes)
+        return APPLIED
+
+    def dump(self) -> Dumped:
+        return dump_market(self._market)
+
+    def restore(self, sections: Sections) -> None:
+        restore_market(self._market, sections, self.machine.now)
