@@ -37,7 +37,7 @@ def run() -> None:
             start = time.process_time()
             replay(Source([path]))
             replayed = time.process_time()
-            data = making.from_source(making.Request("performance", PerformanceOptions()), Source([path]))
+            data = making.from_source(making.ReportRequest("performance", PerformanceOptions()), Source([path]))
             alone, whole = replayed - start, time.process_time() - replayed
             if len(data["days"]) != DAYS + 1 or abs(data["unexplained_pct"]) > 1e-9:
                 raise SystemExit("The report does not explain the whole year")

@@ -1,11 +1,11 @@
-"""From a request's body to journal entries."""
+"""Turns a request's body into journal entries."""
 
 import asyncio
 
 from starlette.requests import ClientDisconnect, Request
 
-from kronevagt.api.access import Refused
-from kronevagt.api.pressure import Share
+from kronevagt.api.access import RequestRefused
+from kronevagt.api.pressure import RequestLoad
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.events.parsing import MAX_BATCH_EVENTS, MAX_BODY_BYTES, split_json
 from kronevagt.streams.journal.entries import Entry
@@ -16,28 +16,28 @@ BODY_SECONDS = 30
 _LINE_TYPES = ("application/x-ndjson", "application/jsonl", "application/x-jsonlines")
 
 
-async def read_body(request: Request, share: Share) -> tuple[bytes, bool]:
-    """The body, and whether it is whole. Of one that is too large, no more is read than is kept."""
+async def read_body(request: Request, load: RequestLoad) -> tuple[bytes, bool]:
+    """Returns the body and whether it is complete. An oversized body is read only as far as the journal keeps it."""
     declared = request.headers.get("content-length", "")
     is_too_large = declared.isdecimal() and int(declared[:30]) > MAX_BODY_BYTES
     most, body = MAX_ORIGINAL_BYTES if is_too_large else MAX_BODY_BYTES, bytearray()
     try:
         async with asyncio.timeout(1 if is_too_large else BODY_SECONDS):
             async for chunk in request.stream():
-                share.take("bytes", len(chunk))
+                load.take("bytes", len(chunk))
                 body += chunk
                 if len(body) > most:
                     return bytes(body), False
     except TimeoutError:
         if not is_too_large:
-            raise Refused(408, f"The body did not arrive within {BODY_SECONDS} s") from None
+            raise RequestRefused(408, f"The body did not arrive within {BODY_SECONDS} s") from None
     except ClientDisconnect:
-        raise Refused(400, "The body was cut off") from None
+        raise RequestRefused(400, "The body was cut off") from None
     return bytes(body), not is_too_large
 
 
 def is_json_lines(request: Request, body: bytes) -> bool:
-    """Said by the content type, or shown by a whole JSON value on the first of several lines."""
+    """Returns True if the content type says JSON Lines, or the first of several lines is a whole JSON value."""
     if request.headers.get("content-type", "").lower().startswith(_LINE_TYPES):
         return True
     first, _, rest = body.strip().partition(b"\n")

@@ -1,4 +1,4 @@
-"""Made-up events, one of every type and kind, and what the monitor itself answers to them."""
+"""Examples for the API's documents: a made-up event of every type and kind, and the monitor's real answers."""
 
 from importlib.resources import files
 from typing import Any
@@ -31,13 +31,13 @@ def _shortened(value: Any) -> Any:
 
 
 class Examples:
-    """Folds examples.jsonl, so an answer's example has every field that a real one has."""
+    """Replays examples.jsonl, so that each example answer has every field of a real answer."""
 
     def __init__(self) -> None:
         self.fold, intake = Fold(OutputStore()), Intake("events", live=False)
         self.events: dict[str, dict[str, Any]] = {}
         self.receipts: list[Receipt] = []
-        self.records: dict[str, Any] = {}  # The first of each topic that the monitor writes.
+        self.records: dict[str, Any] = {}  # The first record written to each output topic.
         lines = files("kronevagt.api").joinpath("examples.jsonl").read_bytes().splitlines()
         for event in map(orjson.loads, lines):
             self.events.setdefault(name_of(event), event)

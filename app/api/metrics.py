@@ -1,4 +1,4 @@
-"""`/metrics`: the books' series, and those of the process that serves them."""
+"""`/metrics`: the Prometheus series of the books and of the serving process."""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain
@@ -50,7 +50,7 @@ class _Alone(NamedTuple):
 
 
 def _text(family: Metric | None) -> Iterator[bytes]:
-    """A few series at a time."""
+    """Yields a metric family in Prometheus' text format, a few series at a time so that checks can run in between."""
     if family is None or family.type != "gauge":
         yield generate_latest(_Alone(family)) if family else b""
         return
@@ -58,7 +58,7 @@ def _text(family: Metric | None) -> Iterator[bytes]:
     for start in range(0, len(samples) or 1, _SERIES_A_STEP):
         family.samples = samples[start : start + _SERIES_A_STEP]
         text = generate_latest(_Alone(family))
-        yield text.split(b"\n", 2)[2] if start else text  # The first two lines are its help and its type.
+        yield text.split(b"\n", 2)[2] if start else text  # Only the first part keeps the HELP and TYPE lines.
 
 
 class _Scrape:

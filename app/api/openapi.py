@@ -1,4 +1,4 @@
-"""The OpenAPI document. Routes read and write raw bytes, so their schemas are added here, from the same models."""
+"""The OpenAPI document. Routes read and write raw bytes, so their schemas are added here from the event models."""
 
 from collections.abc import Callable, Mapping
 from contextlib import closing
@@ -45,7 +45,7 @@ class ReportedBook(TypedDict):
 
 
 class Report(TypedDict):
-    """What every report has. Its own fields stand beside these."""
+    """The fields that every report has. Each report adds fields of its own."""
 
     report: str
     as_of: str | None
@@ -74,7 +74,7 @@ def _page_of(item: Any) -> Any:
 
 
 class _Answer(NamedTuple):
-    """What a route answers with status 200."""
+    """The schema and an example of what a route answers with status 200."""
 
     model: Any
     example: Callable[[Examples], object]
@@ -124,7 +124,7 @@ _ANSWERS: dict[str, _Answer] = {
 
 
 def _parameter(option: Mapping[str, Any]) -> dict[str, Any]:
-    """A report's option, as its catalogue lists it."""
+    """Returns the OpenAPI query parameter for an option in the catalogue of reports."""
     schema: dict[str, Any] = {"type": "boolean" if option["is_switch"] else "string"}
     if option["choices"]:
         schema["examples"] = option["choices"]
@@ -140,7 +140,7 @@ def _parameter(option: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def describe(app: FastAPI, catalogue: bytes) -> dict[str, Any]:
-    """`catalogue` is the answer of /v1/reports."""
+    """Returns the OpenAPI document. `catalogue` is the body that /v1/reports answers with."""
     reports = {f"/v1/reports/{listed['report']}": listed for listed in orjson.loads(catalogue)["reports"]}
     answers = _ANSWERS | {path: _report(listed["report"]) for path, listed in reports.items()}
     answers["/v1/reports"] = _Answer(

@@ -1,4 +1,4 @@
-"""The routes. All are coroutines on the fold's own event loop, so none ever sees a book in mid-change."""
+"""The HTTP routes. All run on the fold's event loop, so no route sees a book halfway through an event."""
 
 import asyncio
 import time
@@ -15,12 +15,12 @@ from starlette.exceptions import HTTPException
 
 from kronevagt import portal
 from kronevagt.api import access, stream
-from kronevagt.api.access import Refused
+from kronevagt.api.access import RequestRefused
 from kronevagt.api.bodies import entries_of, is_json_lines, read_body
 from kronevagt.api.metrics import Metrics
 from kronevagt.api.openapi import describe
-from kronevagt.api.pressure import Pressure, Share
-from kronevagt.api.reports import MEDIA_TYPES, Asked, Format, Reporter
+from kronevagt.api.pressure import Pressure, RequestLoad
+from kronevagt.api.reports import MEDIA_TYPES, AskedReport, Format, Reporter
 from kronevagt.api.schemas import TOPICS, published_schema
 from kronevagt.api.tokens import Role, Token, Tokens
 from kronevagt.models.errors import shown
@@ -49,7 +49,7 @@ def _json(content: object, status: int = 200) -> Response:
 
 
 def _unchecked(code: ReasonCode, message: str) -> dict[str, Any]:
-    """So that a tool that reads only `decision` fails closed too."""
+    """Returns an error shaped as a rejection, so that a tool that reads only `decision` still fails closed."""
     return {"error": message, "decision": "reject", "reasons": [{"code": code, "message": message}], "max_amount": 0}
 
 
@@ -58,18 +58,19 @@ class _Routes:
         self._monitor, self._tokens, self._openapi = monitor, tokens, b""
         self._pressure, self._metrics = pressure, Metrics(monitor)
         self._reporter, self._reading, self._describing = Reporter(monitor), asyncio.Lock(), asyncio.Lock()
-        # Side by side, sliced answers would each hold their memory, and a check would wait for a slice of each.
+        # Long answers are built one at a time. Built together, each would hold its memory, and a check would wait for a
+        # slice of every one.
         self._listing, self._scraping = asyncio.Lock(), asyncio.Lock()
 
     @contextmanager
-    def _admitted(self, request: Request, roles: Sequence[Role]) -> Iterator[tuple[Token | None, Share]]:
+    def _admitted(self, request: Request, roles: Sequence[Role]) -> Iterator[tuple[Token | None, RequestLoad]]:
         token = access.caller(request, self._tokens, roles)
-        with self._pressure.request(token.name if token else "") as share:
-            yield token, share
+        with self._pressure.request(token.name if token else "") as load:
+            yield token, load
 
     async def turn_away(self, request: Request, error: Exception) -> Response:
         match error:
-            case Refused():
+            case RequestRefused():
                 status, message = error.status, str(error)
             case HTTPException():
                 status, message = error.status_code, error.detail
@@ -86,9 +87,12 @@ class _Routes:
     async def _submit(
         self, request: Request, only: str | None, source: str, line: int
     ) -> tuple[list[Receipt], bool, int]:
-        """The receipts, whether the body was one event alone, and the status if all were refused."""
-        with self._admitted(request, access.CHECKERS if only else access.SENDERS) as (token, share):
-            body, is_whole = await read_body(request, share)
+        """Journals the body's events.
+
+        Returns the receipts, whether the body was a single event, and the HTTP status to use if all were refused.
+        """
+        with self._admitted(request, access.CHECKERS if only else access.SENDERS) as (token, load):
+            body, is_whole = await read_body(request, load)
             intake = Intake(self._monitor.clock, only=only, by=token.name if token else None)
             is_lines = is_whole and is_json_lines(request, body)
             reading = entries_of(intake, body, source, line, is_whole=is_whole, is_lines=is_lines)
@@ -98,7 +102,7 @@ class _Routes:
                 async with self._reading:  # One at a time, since a body takes many times its size while it is read.
                     entries = await in_slices(reading, is_urgent=True)
             access.check_may_send(token, entries)
-            share.take("events", len(entries))
+            load.take("events", len(entries))
             receipts = await deferred.submit(self._monitor, entries) if entries else []
         is_single = len(receipts) == 1 and not (is_lines or body.lstrip(b" \t\r\n\xef\xbb\xbf").startswith(b"["))
         return receipts, is_single, 422 if is_whole else 413
@@ -109,7 +113,10 @@ class _Routes:
         source: Annotated[str, Query(max_length=280, description="Names the file in refusals.")] = "http",
         line: Annotated[int, Query(ge=1, le=2**53, description="The number of the body's first line.")] = 1,
     ) -> Response:
-        """One event, an array or JSON Lines. Answered once journalled: 207 if some are refused, 422 if all are."""
+        """Submit one event, an array or JSON Lines.
+
+        The answer comes once the events are journalled. Its status is 207 if some were refused, and 422 if all were.
+        """
         receipts, _, status = await self._submit(request, None, source, line)
         refused = [receipt for receipt in receipts if receipt["status"] == "refused"]
         answer = {"accepted": len(receipts) - len(refused), "refused": len(refused), "results": receipts}
@@ -118,7 +125,7 @@ class _Routes:
         return _json(answer, 207 if refused else 200)
 
     async def post_checks(self, request: Request) -> Response:
-        """One check or an array; `type` may be left out. Any decision, `reject` too, has status 200."""
+        """Submit one check or an array; `type` may be left out. Every decision has status 200, `reject` included."""
         started = time.perf_counter()
         receipts, is_single, status = await self._submit(request, "check", "http", 1)
         answers = [
@@ -147,7 +154,7 @@ class _Routes:
         return sorted(name for name in names if token is None or token.covers(name))
 
     async def get_reports(self, request: Request) -> Response:
-        """The reports, each with the query parameters of its own."""
+        """The available reports, each with its own query parameters."""
         with self._admitted(request, access.READERS):
             return _json(await self._reporter.catalogue())
 
@@ -159,14 +166,14 @@ class _Routes:
             format: Format = "json",
             table: Annotated[str | None, Query(description="Only the table with this id.")] = None,
         ) -> Response:
-            with self._admitted(request, access.READERS) as (token, share):
+            with self._admitted(request, access.READERS) as (token, load):
                 for asked_for in book or ():
                     access.check_covers(token, asked_for)
-                share.take("readers", 1)
+                load.take("readers", 1)
                 self._pressure.check_answers_are_read()
                 query = request.query_params
                 own = {key: query.getlist(key) for key in query if key not in ("book", "as_of", "format", "table")}
-                asked = Asked(name, own, book or [], as_of, format, table)
+                asked = AskedReport(name, own, book or [], as_of, format, table)
                 body = await self._reporter.report(asked, await self._books_of(token))
             saved = {"Content-Disposition": f'attachment; filename="{name}.{format}"'}
             return Response(body, 200, _HEADERS | (saved if format in ("csv", "xlsx") else {}), MEDIA_TYPES[format])
@@ -174,33 +181,33 @@ class _Routes:
         return get_report
 
     async def post_limits_review(self, request: Request) -> Response:
-        """The report limit-review, for the limits in a `limits` event. Nothing is journalled."""
-        with self._admitted(request, access.READERS) as (token, share):
-            body, is_whole = await read_body(request, share)
+        """Run the limit-review report on the limits in a `limits` event. Nothing is journalled."""
+        with self._admitted(request, access.READERS) as (token, load):
+            body, is_whole = await read_body(request, load)
             if not is_whole:
-                raise Refused(413, "The body is too large")
+                raise RequestRefused(413, "The body is too large")
             text = body.decode(errors="replace")
             try:
                 book = read_proposal(text).book
             except ReportError as error:
-                raise Refused(error.status, str(error)) from None
+                raise RequestRefused(error.status, str(error)) from None
             access.check_covers(token, book)
-            share.take("readers", 1)
-            asked = Asked("limit-review", {"proposed": [text]}, [book], None, "json", None)
+            load.take("readers", 1)
+            asked = AskedReport("limit-review", {"proposed": [text]}, [book], None, "json", None)
             return _json(await self._reporter.report(asked, await self._books_of(token)))
 
     async def _read(self, request: Request, query: queries.Query) -> Response:
         is_rejected = query.what == "rejected"
-        with self._admitted(request, access.INSPECTORS if is_rejected else access.READERS) as (token, share):
+        with self._admitted(request, access.INSPECTORS if is_rejected else access.READERS) as (token, load):
             access.check_covers(
                 token, None if is_rejected else query.book, "all books, which an unreadable event may be of"
             )
-            share.take("readers", 1)
+            load.take("readers", 1)
             async with self._listing if query.what == "book" else nullcontext():
                 self._pressure.check_answers_are_read()
                 answer = await self._monitor.query(query) if is_book_name(query.book) else None
         if answer is None:
-            raise Refused(404, f"No book {shown(query.book)}; /v1/books lists those there are")
+            raise RequestRefused(404, f"No book {shown(query.book)}; /v1/books lists those there are")
         return _json(answer)
 
     async def get_book(self, request: Request, book: str) -> Response:
@@ -209,7 +216,10 @@ class _Routes:
 
     def pages_of(self, what: Literal["decisions", "breaches", "rejected"]) -> Any:
         async def get_page(request: Request, book: str, before: Before = None, most: Most = 100) -> Response:
-            """The newest, oldest first. Pass `before` back for the page before, until it is null."""
+            """The newest page, oldest item first.
+
+            Pass its `before` back to get the previous page, until that is null.
+            """
             return await self._read(request, queries.Query(what, book, before, most))
 
         return get_page
@@ -232,9 +242,9 @@ class _Routes:
             access.check_covers(access.caller(request, self._tokens, access.READERS), book)
 
         with ExitStack() as held:
-            token, share = held.enter_context(self._admitted(request, access.READERS))
+            token, load = held.enter_context(self._admitted(request, access.READERS))
             access.check_covers(token, book)
-            share.take("streams", 1)
+            load.take("streams", 1)
             self._pressure.check_answers_are_read()
             changes = await stream.first_changes(self._monitor, book, last_event_id or after)
             events = stream.follow(self._monitor, book, changes, seconds, check_may_go_on)
@@ -254,11 +264,11 @@ class _Routes:
     async def get_results(
         self, request: Request, book: str, job: str = "", before: Before = None, most: Most = 100
     ) -> Response:
-        """The results of the book's runs, or of one job's, failed ones too."""
+        """The results of the book's jobs, or of one job, including failed runs."""
         return await self._read(request, queries.Query("results", book, before, most, job))
 
     async def get_metrics(self, request: Request) -> Response:
-        """For Prometheus: the books that this process holds."""
+        """Prometheus metrics of the books that this process holds."""
         with self._admitted(request, access.SCRAPERS) as (token, _):
             async with self._scraping:
                 self._pressure.check_answers_are_read()
@@ -267,12 +277,12 @@ class _Routes:
     async def get_schema(self, topic: str) -> Response:
         """The JSON Schema of a topic's records, with examples."""
         if topic not in TOPICS:
-            raise Refused(404, f"No schema for {shown(topic)}; have {', '.join(TOPICS)}")
+            raise RequestRefused(404, f"No schema for {shown(topic)}; have {', '.join(TOPICS)}")
         return _json(published_schema(topic))
 
     async def get_openapi(self, request: Request) -> Response:
         catalogue = await self._reporter.catalogue()
-        async with self._describing:  # In a thread, since it takes a good part of a second and touches no book.
+        async with self._describing:  # Built in a thread: it takes most of a second and touches no book.
             self._openapi = self._openapi or orjson.dumps(await asyncio.to_thread(describe, request.app, catalogue))
         return _json(self._openapi)
 
@@ -305,8 +315,8 @@ def build_app(monitor: Monitor, tokens: Tokens | None, pressure: Pressure) -> Fa
     app.get("/v1/books/{book}/results")(routes.get_results)
     app.post("/v1/limits/review")(routes.post_limits_review)
     app.get("/v1/reports")(routes.get_reports)
-    for name, listing in REPORTS.items():
-        about = f"{listing.summary} /v1/reports lists the parameters of its own."
+    for name, entry in REPORTS.items():
+        about = f"{entry.summary} /v1/reports lists the parameters of its own."
         app.get(f"/v1/reports/{name}", name=f"report {name}", description=about)(routes.report(name))
     app.get("/v1/schemas/{topic}")(routes.get_schema)
     app.get("/openapi.json", include_in_schema=False)(routes.get_openapi)
@@ -314,6 +324,6 @@ def build_app(monitor: Monitor, tokens: Tokens | None, pressure: Pressure) -> Fa
     app.get("/healthz")(routes.get_healthz)
     app.get("/readyz")(routes.get_readyz)
     portal.add_pages(app)
-    for kind in (Refused, MonitorUnavailable, HTTPException, RequestValidationError):
+    for kind in (RequestRefused, MonitorUnavailable, HTTPException, RequestValidationError):
         app.add_exception_handler(kind, routes.turn_away)
     return app

@@ -1,4 +1,4 @@
-"""The JSON Schema of each topic's records, as it is published."""
+"""The published JSON Schema of each topic's records."""
 
 from contextlib import closing
 from functools import cache

@@ -30,7 +30,7 @@ class ServerError(UserError):
 
 @dataclass(frozen=True)
 class Listening:
-    port: int  # 0 for any that is free.
+    port: int  # 0 picks a free port.
     host: str = "127.0.0.1"
     tokens: Path | None = None
     tls_cert: Path | None = None
@@ -51,7 +51,7 @@ class _Server(uvicorn.Server):
 
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
-        """Uvicorn would raise the signal again when it ends, before the monitor has saved its state."""
+        """Leaves signals to `until_stopped`. Uvicorn would raise them again before the monitor has saved its state."""
         yield
 
 
@@ -62,7 +62,7 @@ def _bind(listening: Listening) -> socket.socket:
     except OSError as error:
         cause = (error.strerror or str(error)).partition(" (while")[0]
         raise ServerError(f"Cannot listen on {listening.host}:{listening.port}: {cause}. Try another --port") from None
-    # Connections inherit it. Without it an answer's body waits 40 ms for its headers to be acknowledged.
+    # Connections inherit TCP_NODELAY. Without it, a body waits 40 ms for its headers to be acknowledged.
     bound.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return bound
 
@@ -96,7 +96,7 @@ def _server(monitor: Monitor, listening: Listening) -> _Server:
 
 @asynccontextmanager
 async def serving(monitor: Monitor, listening: Listening) -> AsyncIterator[str]:
-    """Gives the API's address. The monitor may not be ready yet."""
+    """Runs the monitor and its API, and yields the API's URL. The monitor may still be recovering."""
     server = _server(monitor, listening)
     if not is_loopback(listening.host) and not listening.tls_cert:
         log.warning("no_tls", consequence="tokens cross the network in the clear unless a proxy adds TLS")
@@ -112,7 +112,7 @@ async def serving(monitor: Monitor, listening: Listening) -> AsyncIterator[str]:
 
 
 async def until_stopped(monitor: Monitor, work: Awaitable[object] | None = None) -> None:
-    """Returns on SIGINT or SIGTERM, or when `work` ends. Raises what the monitor or the work failed with."""
+    """Returns on SIGINT or SIGTERM, or when `work` ends. Re-raises a failure of the monitor or of `work`."""
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
     signals = (signal.SIGINT, signal.SIGTERM)
     earlier = [signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set)) for number in signals]

@@ -1,4 +1,4 @@
-"""A book's breaches as server-sent events. They are read from the archive, so a slow reader queues nothing."""
+"""A book's breaches as server-sent events. They are read from the output store, so nothing queues for a slow reader."""
 
 import asyncio
 import time
@@ -9,7 +9,7 @@ import orjson
 from starlette.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
-from kronevagt.api.access import Refused
+from kronevagt.api.access import RequestRefused
 from kronevagt.models.errors import shown
 from kronevagt.models.fields import is_book_name
 from kronevagt.streams.journal.outputs import output_id, parse_output_id
@@ -25,7 +25,10 @@ _POLL_SECONDS, _HEARTBEAT_SECONDS = 0.2, 5
 
 
 def events_of(changes: BreachChanges, *, opens: bool = False) -> bytes:
-    """`opens` also gives the place after them, so that a reader that has met no breach yet can resume."""
+    """Returns the changes as server-sent events.
+
+    `opens` adds the current cursor, so that a reader can resume even if it has seen no breach yet.
+    """
     text = b""
     for number, breach in changes["items"]:
         place = f"id: {output_id(changes['partition'], number)}\n" if number else ""
@@ -38,19 +41,21 @@ def events_of(changes: BreachChanges, *, opens: bool = False) -> bytes:
 async def _changes(monitor: Monitor, book: str, after: int | None) -> BreachChanges:
     answer = await monitor.query(Query("changes", book, after, _BATCH)) if is_book_name(book) else None
     if answer is None:
-        raise Refused(404, f"No book {shown(book)}; /v1/books lists those there are")
+        raise RequestRefused(404, f"No book {shown(book)}; /v1/books lists those there are")
     changes: BreachChanges = orjson.loads(answer)
     return changes
 
 
 async def first_changes(monitor: Monitor, book: str, cursor: str | None) -> BreachChanges:
-    """Asked before the answer starts, while a fault can still be given a status."""
+    """Returns the first batch. Called before the response starts, while an error can still set the HTTP status."""
     if cursor in (None, "start"):
         return await _changes(monitor, book, 0 if cursor else None)
     partition, after = parse_output_id(str(cursor))
     changes = await _changes(monitor, book, after)
     if partition != changes["partition"] or after > changes["through"]:
-        raise Refused(409, f"{cursor} is no place in this book's journal; leave it out to start from the open breaches")
+        raise RequestRefused(
+            409, f"{cursor} is no place in this book's journal; leave it out to start from the open breaches"
+        )
     return changes
 
 
@@ -65,7 +70,7 @@ async def follow(
         try:
             changes = await _changes(monitor, book, changes["through"])
             check_may_go_on()
-        except (Refused, MonitorUnavailable) as error:
+        except (RequestRefused, MonitorUnavailable) as error:
             yield b"event: stopped\ndata: " + orjson.dumps({"error": str(error)}) + b"\n\n"
             return
         if changes["items"] or time.monotonic() - written_at >= _HEARTBEAT_SECONDS:
@@ -74,7 +79,7 @@ async def follow(
 
 
 class EventStream(StreamingResponse):
-    """Holds the request's share of the bounds for as long as it is being sent."""
+    """Keeps the request counted as in flight until the stream ends."""
 
     def __init__(self, events: AsyncIterator[bytes], headers: dict[str, str], held: ExitStack) -> None:
         super().__init__(events, 200, headers | {"X-Accel-Buffering": "no"}, MEDIA_TYPE)

@@ -27,7 +27,7 @@ class Token(Model):
     name: Id
     sha256: str = Field(pattern="^[0-9a-f]{64}$")
     roles: list[Role] = Field(min_length=1)
-    books: list[BookName] | None  # None: all of them.
+    books: list[BookName] | None  # None covers every book.
     created: datetime
     revoked: datetime | None = None
 
@@ -61,8 +61,8 @@ def read_tokens(path: Path) -> list[Token]:
 
 @contextmanager
 def _editing(path: Path) -> Iterator[list[Token]]:
-    """One editor at a time, or a revocation could be overwritten."""
-    path = path.resolve()  # Or a link would be replaced, and the file that the monitor reads left as it was.
+    """Yields the tokens to edit, then saves them. A lock file stops a concurrent edit from undoing a revocation."""
+    path = path.resolve()  # Replacing a symbolic link would leave the monitor's file unchanged.
     lock, deadline = path.with_name(path.name + ".lock"), time.monotonic() + 5
     try:
         while True:
@@ -93,7 +93,7 @@ def _editing(path: Path) -> Iterator[list[Token]]:
 
 
 def create_token(path: Path, name: str, roles: list[str], books: list[str] | None) -> str:
-    """Gives the secret, which is stored nowhere."""
+    """Adds a token to the file and returns its secret, which is stored nowhere."""
     secret = "kv_" + secrets.token_urlsafe(32)
     fields = {"name": name, "sha256": _hash(secret), "roles": roles, "books": books, "created": datetime.now(UTC)}
     try:
@@ -117,7 +117,11 @@ def revoke_token(path: Path, name: str) -> None:
 
 
 class Tokens:
-    """Follows the file, so a revocation holds from the next request. While it is unreadable, nobody gets in."""
+    """The tokens in force.
+
+    The file is read again whenever it changes, so a revocation applies from the next request. While the file is
+    unreadable, every token is refused.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path

@@ -1,1 +1,1 @@
-"""Exporting a journal, verifying it, and explaining what it holds."""
+"""Exporting a journal, verifying an export, and reproducing the job results in it."""

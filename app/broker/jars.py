@@ -1,4 +1,4 @@
-"""Apache Kafka's jars: fetched once by Maven coordinates, and held against pinned digests at every start."""
+"""Apache Kafka's jars: fetched once from Maven, and verified against pinned digests at every start."""
 
 import hashlib
 import os

@@ -1,4 +1,4 @@
-"""One Apache Kafka node in KRaft mode, on loopback, with no Java installed."""
+"""One Apache Kafka node in KRaft mode on loopback. The Java runtime comes from a Python package."""
 
 import base64
 import os
@@ -49,7 +49,7 @@ def _is_listening(port: int) -> bool:
 
 
 class KafkaNode:
-    """`settings` add to the node's own or replace them; `format_arguments` go to Kafka's storage tool."""
+    """A Kafka process. `settings` override the default properties; `format_arguments` go to Kafka's storage tool."""
 
     def __init__(
         self,
@@ -114,7 +114,7 @@ class KafkaNode:
                 ]
                 if subprocess.run([*command, *arguments], cwd=self.directory, stdout=log, stderr=log).returncode:
                     raise BrokerError(f"Kafka could not format its storage; see {self.log_file}")
-            # In a session of its own, so that Ctrl-C reaches its clients first and it is stopped after them.
+            # In its own session, Kafka does not get Ctrl-C, and can be stopped after its clients.
             self.process = subprocess.Popen(
                 [*command, "kafka.Kafka", settings],
                 cwd=self.directory,

@@ -132,7 +132,7 @@ def explain(
                 found, show = subjects.breach(source, book or DEFAULT_BOOK, breach), tables.of_breach
             else:
                 found, show = subjects.exceptions(source, book), tables.of_exceptions
-        finally:  # A cut-off file may be why an id is not found.
+        finally:  # A truncated file may be why an id is not found.
             for warning in source.warnings:
                 typer.echo(f"kronevagt: {warning}", err=True)
     if as_json:

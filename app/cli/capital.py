@@ -11,7 +11,7 @@ from kronevagt.models.failures import UserError
 
 def cpic(
     case: Annotated[Path | None, typer.Argument(metavar="CASE.json", help="A netting set and its model.")] = None,
-    paper: Annotated[bool, typer.Option("--paper", help="Print the paper's Tables 2 and 3 beside ours.")] = False,
+    paper: Annotated[bool, typer.Option("--paper", help="Print the CPIC paper's figures beside ours.")] = False,
     paths: Annotated[
         int, typer.Option(min=0, max=1_000_000, help="For coverage and the percentile; 0 leaves them out.")
     ] = 100_000,

@@ -14,7 +14,8 @@ from kronevagt.models.failures import UserError
 
 Term = Annotated[str | None, typer.Option(show_default=False)]
 
-# The first that a trade has. Collateral alone does not say which way a repo goes, so that needs --kind.
+# Without --kind, the first of these fields that a trade has decides its kind. Collateral does not tell a repo from a
+# reverse repo, nor ounces a purchase of gold from a loan, so those need --kind.
 _KIND_BY_FIELD = {"contracts": "future", "quantity": "shares", "far_settlement": "fx_swap", "account": "balance"}
 _KIND_BY_FIELD |= {"collateral": "", "ounces": "", "instrument": "bond", "buy_currency": "fx", "maturity": "deposit"}
 _TERMS = (
@@ -25,7 +26,7 @@ _TERMS = (
 
 
 def _given(argument: str, mapping: Path | None, ignore_checksums: bool) -> dict[str, Any]:
-    """A check, a bare trade or a FIX order: written out, or in a file."""
+    """Returns the check in `argument`: JSON of a check or of bare trades, a FIX order, or a file that holds one."""
     from kronevagt.connectors.files import read_lines
     from kronevagt.connectors.fix.log import is_fix
     from kronevagt.models.events.parsing import check_shape, split_json

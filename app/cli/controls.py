@@ -1,4 +1,4 @@
-"""`kronevagt breach`, `override`, `request` and `trading`: what is done to a book in a person's name."""
+"""`kronevagt breach`, `override`, `request` and `trading`: actions taken on a book in a person's name."""
 
 import json
 from collections.abc import Callable
@@ -29,7 +29,7 @@ _MODES = {"open": "is open for trading", "reduce_only": "may only reduce its ris
 _DECIDING = {"approve": "Approve someone else's request.", "deny": "Deny a request, or withdraw your own."}
 
 
-class Monitor(NamedTuple):
+class RemoteMonitor(NamedTuple):
     url: str | None
     ca_file: Path | None
     timeout: float
@@ -44,7 +44,7 @@ class Monitor(NamedTuple):
         return self.ask("GET", f"/v1/books/{quote(name, safe='')}")
 
 
-def submit(event: dict[str, Any], monitor: Monitor, as_json: bool) -> None:
+def submit(event: dict[str, Any], monitor: RemoteMonitor, as_json: bool) -> None:
     body = json.dumps({name: value for name, value in event.items() if value is not None})
     (receipt,) = monitor.ask("POST", "/v1/events", content=body, params={"source": "cli"})["results"]
     if as_json:
@@ -90,7 +90,9 @@ def list_breaches(
     from kronevagt.reports.formats.terminal import breaches_table, console
 
     found = [
-        b for b in Monitor(url, ca_file, timeout).book(book)["breaches"] if everything or b["handling"] != "closed"
+        b
+        for b in RemoteMonitor(url, ca_file, timeout).book(book)["breaches"]
+        if everything or b["handling"] != "closed"
     ]
     if as_json:
         options.print_json({"breaches": found})
@@ -112,7 +114,7 @@ def _handling(action: str) -> Callable[..., None]:
         named = {"book": book or "main", "breach": f"{book or 'main'}/{number}"}
         submit(
             {"type": "handling", **named, "action": action, "note": note, "by": by},
-            Monitor(url, ca_file, timeout),
+            RemoteMonitor(url, ca_file, timeout),
             as_json,
         )
 
@@ -132,7 +134,7 @@ def override(
     """Ask that a refusal be overridden. A second person must approve."""
     submit(
         {"type": "override", "book": book, "check": check, "note": note, "by": by},
-        Monitor(url, ca_file, timeout),
+        RemoteMonitor(url, ca_file, timeout),
         as_json,
     )
 
@@ -148,7 +150,7 @@ def list_requests(
     """Overrides and changes that wait for approval, and approved overrides that have not been used."""
     from kronevagt.reports.formats.terminal import console, requests_table
 
-    found = Monitor(url, ca_file, timeout).book(book)["requests"]
+    found = RemoteMonitor(url, ca_file, timeout).book(book)["requests"]
     if as_json:
         options.print_json({"requests": found})
     else:
@@ -167,7 +169,7 @@ def _deciding(action: str) -> Callable[..., None]:
         as_json: options.AsJson = False,
     ) -> None:
         event = {"type": "approval", "book": book, "request": request_id, "action": action, "note": note, "by": by}
-        submit(event, Monitor(url, ca_file, timeout), as_json)
+        submit(event, RemoteMonitor(url, ca_file, timeout), as_json)
 
     return command
 
@@ -183,8 +185,8 @@ def trading(
     as_json: options.AsJson = False,
 ) -> None:
     """Halt a book's trading, let it only reduce its risk, or open it again."""
-    monitor = Monitor(url, ca_file, timeout)
-    monitor.book(book)  # A misspelt name would make a new book, and halt that.
+    monitor = RemoteMonitor(url, ca_file, timeout)
+    monitor.book(book)  # Fails on a misspelt name, which would otherwise create and halt a new book.
     submit({"type": "trading", "book": book, "mode": mode.replace("-", "_"), "note": note, "by": by}, monitor, as_json)
 
 

@@ -11,7 +11,7 @@ from kronevagt.cli import options
 from kronevagt.cli.serve import stop_like_ctrl_c
 from kronevagt.models.failures import UserError
 
-_PORT = 8461  # Not that of `serve`, or a real file sent to the default address could land in the demo.
+_PORT = 8461  # Differs from the port of `serve`, so that real files sent to the default URL never reach a demo.
 
 
 def demo(

@@ -44,7 +44,7 @@ def template(
         sys.stdout.buffer.write(content)
         return
     try:
-        with output.open("xb") as file:  # Never over one that has been filled in.
+        with output.open("xb") as file:  # Never overwrite a template that has been filled in.
             file.write(content)
     except OSError as error:
         raise UserError(f"Cannot write {output}: {error.strerror or error}") from None

@@ -17,7 +17,7 @@ app = typer.Typer(help="Load earlier years' rates, yields and prices for the ris
 
 
 def _read(paths: list[Path], reading: "ReadOptions", prices: bool, replace: bool) -> list["EventLine"]:
-    """All of them, so that a fault in the last is found before the first is sent."""
+    """Returns the history events of all the files, so that a fault in any file is found before anything is sent."""
     from kronevagt.connectors.files.documents import documents
     from kronevagt.connectors.imports import quote_histories, reporting
     from kronevagt.connectors.publishers.history import history_lines
@@ -67,7 +67,10 @@ def load(
     *,
     reading: "ReadOptions",
 ) -> None:
-    """Journal the files as history. They value nothing, and a fault in one stops all before any is sent."""
+    """Journal the files as history for the risk jobs.
+
+    History values no holding. A fault in any file stops the load before anything is sent.
+    """
     from kronevagt.remote import sending
 
     options.at_most_one(url=url, broker=broker, output=output)
@@ -80,10 +83,7 @@ def load(
         return
     refusals: list[sending.Remark] = []
     if output:
-        try:
-            output.write_bytes(b"".join(line.body + b"\n" for line in lines))
-        except OSError as error:
-            raise UserError(f"Cannot write {output}: {error.strerror or error}") from None
+        options.write_file(output, b"".join(line.body + b"\n" for line in lines))
         where = f"written to {output}"
     elif broker:
         import asyncio
@@ -92,7 +92,7 @@ def load(
         where = f"journalled at {broker}"
     else:
         with closing(options.http_sender(url, ca_file, timeout)) as sender:
-            for line in lines:  # One to a request, so that checks go between them.
+            for line in lines:  # One event a request, so that checks can run in between.
                 sender.send([line], refusals.append)
             where = f"journalled at {sender.address}"
     if refusals:

@@ -26,7 +26,7 @@ def validate(
     timeout: options.Timeout = 150,
     as_json: options.AsJson = False,
 ) -> None:
-    """Explain each mistake, and warn of limits that guard nothing. Exit 0 if the file is valid, and 1 if not."""
+    """Explain each mistake, and warn of limits that match nothing. Exit 0 if the file is valid, and 1 if not."""
     from kronevagt.connectors.files.limits import InvalidLimits, limits_event
     from kronevagt.reports.formats.terminal import console, limits_table
 
@@ -62,9 +62,13 @@ def _on_files(event: bytes, logs: list[Path], encoding: str | None) -> dict[str,
 
     proposal = read_proposal(event.decode())
     if not logs:
-        doubts = findings_in_terms(proposal.limits, datetime.now().astimezone().toordinal())
-        return {"limit_count": len(proposal.limits), "warnings": [d._asdict() for d in doubts], "in_breach": None}
-    request = making.Request("limit-review", ReviewOptions(proposed=event.decode()), [proposal.book])
+        findings = findings_in_terms(proposal.limits, datetime.now().astimezone().toordinal())
+        return {
+            "limit_count": len(proposal.limits),
+            "warnings": [finding._asdict() for finding in findings],
+            "in_breach": None,
+        }
+    request = making.ReportRequest("limit-review", ReviewOptions(proposed=event.decode()), [proposal.book])
     with options.seekable(logs) as paths, options.progress("Replaying", paths) as on_progress:
         return making.from_source(request, Source(paths, encoding, on_progress))
 
@@ -93,4 +97,4 @@ def send(
 
     with options.seekable([file]) as (path,):
         event = json.loads(limits_event(path, encoding).body)
-    controls.submit(event | {"by": by}, controls.Monitor(url, ca_file, timeout), as_json)
+    controls.submit(event | {"by": by}, controls.RemoteMonitor(url, ca_file, timeout), as_json)

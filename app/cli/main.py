@@ -31,7 +31,7 @@ app = typer.Typer(
     help="A streaming risk monitor for central-bank reserves and treasuries.",
     no_args_is_help=True,
     add_completion=False,
-    pretty_exceptions_enable=False,  # They would print local variables, secrets among them.
+    pretty_exceptions_enable=False,  # Pretty tracebacks would print local variables, secrets among them.
     rich_markup_mode=None,
 )
 for command in (demo.demo, serve.serve, serve.broker, send.send, check.check, replay.replay, replay.schema):
@@ -68,10 +68,10 @@ def _options(
 
 
 def main() -> None:
-    # httpx loads its own command line if it can, which takes longer than the rest of it.
+    # Stop httpx from importing its own command line, which takes longer than importing the rest of httpx.
     sys.modules.setdefault("httpx._main", None)  # type: ignore[arg-type]
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # A name that the terminal cannot show is no failure.
+        sys.stdout.reconfigure(errors="backslashreplace")  # Escape characters that the terminal cannot show.
     try:
         app(prog_name="kronevagt")
     except UserError as error:
@@ -81,8 +81,8 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(141)
     except Exception:
-        # Python's own status, 1, is what a rejected check and a failed verification exit with.
+        # Exit with 2. Python's default, 1, already means a rejected check or a failed verification.
         sys.excepthook(*sys.exc_info())
         sys.exit(2)
     finally:
-        gc.freeze()  # Or Python looks for garbage as it ends, for a fifth of a check's whole time.
+        gc.freeze()  # Skip the garbage collection at exit, which takes a fifth of the time of `kronevagt check`.

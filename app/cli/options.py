@@ -50,7 +50,7 @@ def at_most_one(**options: object) -> None:
 def cluster(broker: str, prefix: str) -> "Cluster":
     from kronevagt.streams.kafka.cluster import Cluster
 
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # What matters is raised, and then said once.
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # Errors are raised as well, and so are reported once.
     return Cluster(broker, prefix)
 
 
@@ -69,7 +69,7 @@ def http_sender(url: str | None, ca_file: Path | None, timeout: float) -> "HttpS
 
 
 def start_logging(level: int = logging.INFO) -> None:
-    """To standard error: lines of key=value, with users' text quoted."""
+    """Logs to standard error as lines of key=value, with users' text quoted."""
     import structlog
 
     logging.basicConfig(level=logging.ERROR, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
@@ -93,7 +93,7 @@ def print_json(content: object) -> None:
 
 
 def progress(doing: str, paths: list[Path]) -> AbstractContextManager[Callable[[int], None] | None]:
-    """For long files, by the bytes read. A workbook or an archive holds far more than its size."""
+    """Returns a progress meter for the bytes read from large files. Compressed files count at four times their size."""
     total = sum(path.stat().st_size for path in paths if path.is_file())
     is_packed = any(path.suffix.lower() in (".xlsx", ".zip", ".gz") for path in paths)
     return meter(doing, total if total * (4 if is_packed else 1) >= _PROGRESS_FROM_BYTES else 0)
@@ -101,7 +101,10 @@ def progress(doing: str, paths: list[Path]) -> AbstractContextManager[Callable[[
 
 @contextmanager
 def meter(doing: str, total: int) -> Iterator[Callable[[int], None] | None]:
-    """On standard error: a bar on a terminal, and otherwise a line for each tenth. Nothing if `total` is 0."""
+    """Yields a function that shows progress on standard error, or None if `total` is 0.
+
+    A terminal gets a bar; anything else gets a line for each tenth.
+    """
     if not total:
         yield None
     elif sys.stderr.isatty():
@@ -125,7 +128,7 @@ def meter(doing: str, total: int) -> Iterator[Callable[[int], None] | None]:
 
 @contextmanager
 def seekable(paths: list[Path]) -> Iterator[list[Path]]:
-    """Files are read more than once, so `-` (standard input) and pipes are first copied to disk."""
+    """Yields paths that can be read more than once: `-` (standard input) and pipes are first copied to disk."""
     import shutil
     import tempfile
 
@@ -142,3 +145,10 @@ def seekable(paths: list[Path]) -> Iterator[list[Path]]:
                 ):
                     shutil.copyfileobj(file, copy)
         yield copies
+
+
+def write_file(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise UserError(f"Cannot write {path}: {error.strerror or error}") from None

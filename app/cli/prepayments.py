@@ -63,10 +63,7 @@ def fit_prepayments(
     if not given:
         data["notes"].append("The starting values, costs and groups are the illustrative ones; --start gives others.")
     if output:
-        try:
-            output.write_bytes(orjson.dumps(data["event"], option=orjson.OPT_APPEND_NEWLINE))
-        except OSError as error:
-            raise UserError(f"Cannot write {output}: {error.strerror or error}") from None
+        options.write_file(output, orjson.dumps(data["event"], option=orjson.OPT_APPEND_NEWLINE))
     if as_json:
         options.print_json(data)
     else:

@@ -89,7 +89,7 @@ def _reading(
 
 
 def reads_files(*only: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Puts these options, or all, in the place of a command's parameter `reading`."""
+    """Replaces a command's parameter `reading` with the options named in `only`, or with all of them."""
     shared = [each for name, each in inspect.signature(_reading).parameters.items() if name in only or not only]
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
@@ -108,7 +108,7 @@ def reads_files(*only: str) -> Callable[[Callable[..., None]], Callable[..., Non
 
 
 def watch(rows: Iterator[Any], document: "InputDocument") -> Iterator[Any]:
-    """Shows how far a long table has been read."""
+    """Yields the rows, and shows progress if the table is long."""
     last = document.rows[-1].number
     with options.meter(f"Reading {document.name}", last if last >= _PROGRESS_FROM_ROWS else 0) as on_progress:
         for count, row in enumerate(rows):

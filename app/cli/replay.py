@@ -27,7 +27,7 @@ def replay(
     *,
     reading: "ReadOptions",
 ) -> None:
-    """Fold files offline, as the monitor would, and print the books. Exit 0 if it ran through, refused lines or not."""
+    """Replay files offline, as the monitor would, and print the books. Exit 0 even if some lines were refused."""
     from kronevagt.history import replay as offline
     from kronevagt.reports.formats.terminal import console, replay_tables
 

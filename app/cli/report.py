@@ -1,4 +1,4 @@
-"""`kronevagt report`: a command for each report, built from its options only when it is asked for."""
+"""`kronevagt report`: a subcommand for each report, built from the report's options only when it is run."""
 
 import inspect
 import sys
@@ -17,7 +17,7 @@ from kronevagt.reports.framework.catalogue import REPORTS, load
 if TYPE_CHECKING:
     from kronevagt.connectors.files import ReadOptions
     from kronevagt.reports.formats.layout import Document
-    from kronevagt.reports.framework.definition import Data, Given, Option
+    from kronevagt.reports.framework.definition import Data, OptionSpec, RawOptions
 
 _MOST_OPTION_CHARACTERS = 1024 * 1024
 
@@ -44,8 +44,8 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _parameter(option: "Option") -> inspect.Parameter:
-    """Values stay text here: they are checked by the report's own model, as those of a query are."""
+def _parameter(option: "OptionSpec") -> inspect.Parameter:
+    """Returns the flag for a report's option. Values stay text, for the report's own model to validate."""
     kind: Any = bool | None if option.is_switch else list[str] | None if option.is_repeated else str | None
     flag = _flag(option.name)
     default = ", ".join(map(str, option.default)) if isinstance(option.default, list) else option.default
@@ -74,7 +74,7 @@ def _command(name: str) -> Any:
         _report(name, {key: found for key, found in texts.items() if found}, files or [], book or [], **hidden, **given)
 
     _, _, files, book, *common = inspect.signature(_report).parameters.values()
-    # A report's own option, such as --since, takes the flag from the one for reading files.
+    # If a report's option has the name of a file-reading option, such as --since, the report's option wins.
     hidden = {each.name: each.default for each in common if each.name in {option.name for option in own}}
     common = [each for each in common if each.name not in hidden]
     command.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
@@ -95,7 +95,7 @@ def _command(name: str) -> Any:
     return typer.main.get_command(single)
 
 
-def _texts(option: "Option", value: Any, encoding: str | None) -> list[str]:
+def _texts(option: "OptionSpec", value: Any, encoding: str | None) -> list[str]:
     from kronevagt.connectors import files
 
     texts = [str(each) for each in value] if option.is_repeated else [str(value)]
@@ -114,7 +114,7 @@ def _texts(option: "Option", value: Any, encoding: str | None) -> list[str]:
 @reads_files()
 def _report(
     name: str,
-    given: "Given",
+    given: "RawOptions",
     files: Annotated[
         list[Path] | None,
         typer.Argument(
@@ -148,21 +148,21 @@ def _report(
 
 def made(
     name: str,
-    given: "Given",
+    given: "RawOptions",
     files: list[Path],
     books: list[str],
     as_of: str | None,
     reading: "ReadOptions",
     monitor: tuple[str | None, Path | None, float],
 ) -> "Data":
-    """From the files, or if there are none from the monitor: its address, certificates and time-out."""
+    """Returns a report's data, from the files or else from the monitor, given as (URL, CA file, timeout)."""
     from kronevagt.models.events.jobs import JobKind
     from kronevagt.reports.framework import making
     from kronevagt.reports.framework.definition import parse
 
     if files and monitor[0]:
         raise UserError("Give files or --url, not both")
-    request = making.Request(name, parse(load(name).options, given, _flag), books, as_of)
+    request = making.ReportRequest(name, parse(load(name).options, given, _flag), books, as_of)
     if not files:
         return _fetch(name, {**given, "book": books, "as_of": [as_of] if as_of else []}, *monitor)
     with options.seekable(files) as paths, options.progress("Replaying", paths) as on_progress:
@@ -178,10 +178,7 @@ def show(document: "Document", table: str | None, as_csv: bool, xlsx: Path | Non
     from kronevagt.reports.formats.terminal import MOST_ROWS, console
 
     if xlsx:
-        try:
-            xlsx.write_bytes(writers.as_xlsx(document))
-        except OSError as error:
-            raise UserError(f"Cannot write {xlsx}: {error.strerror or error}") from None
+        options.write_file(xlsx, writers.as_xlsx(document))
         typer.echo(f"Wrote {xlsx}", err=True)
     elif as_csv:
         sys.stdout.buffer.write(writers.as_csv(document, is_bare=table is not None))
@@ -194,7 +191,7 @@ def show(document: "Document", table: str | None, as_csv: bool, xlsx: Path | Non
 
 
 def check_workbook(path: Path, inputs: list[Path]) -> None:
-    """`--xlsx events.jsonl`, with the workbook's name forgotten, must not cost the log, nor `--xlsx holdings.xlsx`."""
+    """Refuses an --xlsx path that would overwrite anything but an earlier report, such as an input file."""
     from kronevagt.connectors.files import FileError
     from kronevagt.connectors.files.workbooks import is_report
 
@@ -204,7 +201,7 @@ def check_workbook(path: Path, inputs: list[Path]) -> None:
         raise FileError(f"--xlsx takes the workbook to write, and {path} is not an earlier report")
 
 
-def _fetch(name: str, query: "Given", url: str | None, ca_file: Path | None, timeout: float) -> "Data":
+def _fetch(name: str, query: "RawOptions", url: str | None, ca_file: Path | None, timeout: float) -> "Data":
     from contextlib import closing
 
     from kronevagt.remote.sending import json_of

@@ -15,8 +15,11 @@ if TYPE_CHECKING:
     from kronevagt.connectors.imports.batch import BatchSegment, ImportBatch
 
 
-def _try_out(segments: list["BatchSegment"]) -> int:
-    """Notes what a monitor would refuse in the logs; the other files have been validated. Gives the count of lines."""
+def _dry_run(segments: list["BatchSegment"]) -> int:
+    """Returns the number of lines, and records the log lines that a monitor would refuse.
+
+    Files other than logs have already been validated.
+    """
     from kronevagt.connectors.files.documents import Problem
     from kronevagt.streams.journal.intake import Intake
 
@@ -33,7 +36,7 @@ def _try_out(segments: list["BatchSegment"]) -> int:
     return count
 
 
-def _say(batch: "ImportBatch", outcome: dict[str, Any], sentence: str, as_json: bool) -> None:
+def _print_outcome(batch: "ImportBatch", outcome: dict[str, Any], sentence: str, as_json: bool) -> None:
     from kronevagt.connectors.imports import reporting
 
     if as_json:
@@ -67,7 +70,10 @@ def send(
     *,
     reading: "ReadOptions",
 ) -> None:
-    """Publish files, and return once they are journalled. A fault in a table stops all; one in a log stops nothing."""
+    """Send files, and return once they are journalled.
+
+    A fault in a table stops everything from being sent; a faulty line in a log is refused alone.
+    """
     from kronevagt.connectors.files import FileError
     from kronevagt.connectors.imports import local_times, reporting
     from kronevagt.connectors.imports.batch import ImportBatch
@@ -101,7 +107,7 @@ def send(
         is_stopped = bool(batch.faulty) and not reading.skip_errors
         outcome: dict[str, Any] = {"dry_run": dry_run, "sent": 0, "refused_by_monitor": refusals}
         if dry_run or is_stopped:
-            count = _try_out(segments) if dry_run else 0
+            count = _dry_run(segments) if dry_run else 0
             sentence = "Nothing was sent." if is_stopped else f"Nothing was sent. Lines that would be: {count:,}."
         elif sender:
             sent = outcome["sent"] = sender.send(lines(), on_refusal)
@@ -119,7 +125,7 @@ def send(
                 f"Lines journalled at {broker}, topics {topic_prefix}*: {sent:,}. "
                 f"Events refused: {len(refusals) + len(stand_ins):,}. The book lists any that are parked."
             )
-    _say(batch, outcome, sentence, as_json)
+    _print_outcome(batch, outcome, sentence, as_json)
     if is_stopped:
         raise FileError(reporting.stopped(batch.faulty, "nothing is sent"))
     if strict and (refusals or any(each.problems for each in batch.files)):

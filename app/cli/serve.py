@@ -24,7 +24,7 @@ class ClockChoice(StrEnum):
 
 
 def stop_like_ctrl_c() -> None:
-    """So that SIGTERM and a closed terminal, too, unwind the stack and stop what was started."""
+    """Makes SIGTERM and a closed terminal raise KeyboardInterrupt, so that child processes are stopped."""
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and (name == "SIGINT" or signal.getsignal(getattr(signal, name)) != signal.SIG_IGN):
             signal.signal(getattr(signal, name), signal.default_int_handler)
@@ -62,7 +62,7 @@ def serve(
         raise UserError("--fix reads a Kafka topic, so it needs --broker; `kronevagt send` takes FIX logs")
     listening = Listening(port, host, tokens, tls_cert, tls_key, max_rate)
     options.start_logging()
-    sys.setswitchinterval(0.0005)  # The longest that a thread keeps the loop waiting after each system call.
+    sys.setswitchinterval(0.0005)  # Bounds how long another thread can keep the event loop waiting for the GIL.
     chosen: Clock | None = None if clock is None else "wall" if clock == ClockChoice.wall else "events"
     monitor: Monitor
     if broker:

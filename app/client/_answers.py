@@ -10,7 +10,7 @@ from kronevagt.models.results import Receipt
 
 @dataclass(frozen=True, kw_only=True)
 class Decision:
-    """The answer to a check. It is true only if the trade may go ahead."""
+    """The answer to a check. It is truthy only if the trade may be made."""
 
     check: str
     decision: str
@@ -28,7 +28,7 @@ class Decision:
 
 
 class ClientError(Exception):
-    """The base of all that the client raises about a request."""
+    """The base class of the errors that the client raises about a request."""
 
 
 class Unavailable(ClientError):
@@ -36,7 +36,7 @@ class Unavailable(ClientError):
 
 
 class Refused(ClientError):
-    """The monitor turned the request down, or some of its events; the others have taken effect."""
+    """The monitor refused the request, or some of its events. The other events have taken effect."""
 
     def __init__(self, message: str, status: int, receipts: Sequence[Receipt] = ()) -> None:
         super().__init__(message, status, receipts)
@@ -47,7 +47,7 @@ class Refused(ClientError):
 
 
 class Rejected(ClientError):
-    """No room was reserved, so the trade must not be made."""
+    """No limit headroom was reserved, so the trade must not be made."""
 
     def __init__(self, decision: Decision) -> None:
         super().__init__(decision)

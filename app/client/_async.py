@@ -1,4 +1,4 @@
-"""The client for asyncio. Its methods are those of the blocking one."""
+"""The asyncio client. It has the same methods as the blocking client."""
 
 import asyncio
 import os
@@ -15,19 +15,19 @@ from kronevagt.models.results import BookReport, Breach, Receipt
 
 
 class AsyncHold(_calls.HeldCheck):
-    """Room reserved by `AsyncClient.reserve`."""
+    """Limit headroom reserved by `AsyncClient.reserve`."""
 
     def __init__(self, client: "AsyncClient", check: Fields, decision: Decision) -> None:
         super().__init__(check, decision)
         self._client = client
 
     async def book(self, id: str, /, *, leg: int | None = None, **changes: object) -> Receipt:
-        """Books the trade as it was checked, but for `changes` such as the price dealt at."""
+        """Books the checked trade, with any `changes` such as the price dealt at, and returns the receipt."""
         return (await self._client.send(self._booking(id, changes, leg)))[0]
 
 
 class AsyncClient:
-    """For one book. Tasks may share it. `timeout` is the seconds that a call may take, retries included."""
+    """A client for one book, which tasks may share. `timeout` is the seconds allowed for a call and its retries."""
 
     def __init__(
         self,
@@ -76,7 +76,7 @@ class AsyncClient:
         override: str | None = None,
         report: Sequence[str] = (),
     ) -> Decision:
-        """Asks about a trade or a basket. With no answer in time, it is rejected with the code `unavailable`."""
+        """Returns the decision on a trade or a basket. A timeout gives a rejection with the code `unavailable`."""
         return await self._ask(_calls.check_event(self._book, trade, id, override, report))
 
     @asynccontextmanager
@@ -88,7 +88,10 @@ class AsyncClient:
         override: str | None = None,
         report: Sequence[str] = (),
     ) -> AsyncIterator[AsyncHold]:
-        """Holds the room, or raises Rejected. It is released at the end, unless `book` was called on the hold."""
+        """Reserves limit headroom and yields the hold, or raises Rejected.
+
+        The hold is released when the block ends, unless its `book` method was called.
+        """
         check = _calls.check_event(self._book, trade, id, override, report) | {"reserve": True}
         if not (decision := await self._ask(check)):
             raise Rejected(decision)
@@ -101,26 +104,29 @@ class AsyncClient:
                     await self.send(release)
 
     async def send(self, *events: Fields) -> list[Receipt]:
-        """Returns once they are journalled. Raises Refused if any was refused, and Unavailable if it cannot tell."""
+        """Returns the events' receipts once they are journalled.
+
+        Raises Refused if any event was refused, and Unavailable if the outcome is unknown.
+        """
         return _calls.receipts_of(await self._run(_calls.events_call(self._book, events, self._timeout)))
 
     async def report(self) -> BookReport:
-        """The book as it stands."""
+        """Returns the book's current positions, exposures, limits and breaches."""
         return cast(BookReport, await self._run(Call(_calls.book_path(self._book), self._timeout)))
 
     async def breaches(self, *, after: str | None = None) -> AsyncGenerator[tuple[str | None, Breach], None]:
-        """The open breaches and then each change, without end. Each comes with the `after` that resumes from it."""
-        following = _calls.Following(self._book, after, self._timeout)
+        """Yields the open breaches and then every change, each with the `after` value that resumes from there."""
+        stream = _calls.BreachStream(self._book, after, self._timeout)
         while True:
             try:
-                async with self._http.stream(**following.request()) as response:
+                async with self._http.stream(**stream.request()) as response:
                     if response.status_code != 200:
-                        pause = following.turned_away(response.status_code, await response.aread())
+                        pause = stream.turned_away(response.status_code, await response.aread())
                     else:
                         async for part in response.aiter_bytes():
-                            for change in following.take(part):
+                            for change in stream.take(part):
                                 yield change
-                        pause = following.ended()
+                        pause = stream.ended()
             except httpx.HTTPError as error:
-                pause = following.failed(error)
+                pause = stream.failed(error)
             await asyncio.sleep(pause)

@@ -1,4 +1,4 @@
-"""Each request, when to try it again and what its answer means, with no I/O: both clients run these."""
+"""What both clients share, with no I/O: how a request is built, when it is retried and how its answer is read."""
 
 import json
 import math
@@ -23,7 +23,7 @@ from kronevagt.remote.connection import http_options
 
 Fields = Mapping[str, Any]
 
-SILENCE_SECONDS = 20  # A stream has a heartbeat every 5.
+SILENCE_SECONDS = 20  # The monitor sends a heartbeat every 5 seconds.
 _FOREIGN = "that is no answer of a Kronevagt monitor"
 _NOT_JOURNALLED, _PERHAPS_JOURNALLED = (408, 429), (500, 502, 503, 504)
 _NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
@@ -43,7 +43,7 @@ def _as_json(value: object) -> object:
         return value.isoformat()
     if isinstance(value, Mapping):
         return dict(value)
-    if isinstance(value, Real):  # Such as a data frame's.
+    if isinstance(value, Real):  # Such as a NumPy number from a data frame.
         return int(value) if isinstance(value, Integral) else float(value)
     raise TypeError(f"A {type(value).__name__} cannot be sent as JSON")
 
@@ -80,7 +80,7 @@ class Call:
         return sent | {"timeout": self.seconds_left}
 
     def answer(self, status: int, body: bytes) -> dict[str, Any] | float:
-        """The answer, or the seconds to wait before the next attempt."""
+        """Returns the parsed answer, or the seconds to wait before the next attempt."""
         try:
             answer = json.loads(body)
         except (ValueError, RecursionError):
@@ -97,7 +97,7 @@ class Call:
         return dict(fields)
 
     def failed(self, error: Exception) -> float:
-        """The seconds to wait before the next attempt."""
+        """Returns the seconds to wait before the next attempt, or raises Unavailable."""
         return self._wait(str(error) or "timed out", not isinstance(error, _NEVER_SENT))
 
     def _wait(self, cause: str, may_have_arrived: bool) -> float:
@@ -123,7 +123,7 @@ def check_event(
 
 
 def decision_of(check: Fields, answer: Fields | ClientError) -> Decision:
-    """Whatever is not a clear yes to this very check is a no."""
+    """Returns the decision in an answer. Anything but an `accept` or a `warn` for this very check is a rejection."""
     if isinstance(answer, ClientError):
         return _unchecked(check, str(answer))
     try:
@@ -165,16 +165,16 @@ def receipts_of(answer: Fields) -> list[Receipt]:
 
 
 class HeldCheck:
-    """What the two kinds of hold share."""
+    """The base of Hold and AsyncHold."""
 
     def __init__(self, check: Fields, decision: Decision) -> None:
         self.decision = decision
-        # Copied, since the caller may use its own again.
+        # Copied, since the caller may reuse its dictionaries.
         self._trades = [dict(trade) for trade in check.get("trades") or [check["trade"]]]
         self._is_dealt = False
 
     def _booking(self, id: str, changes: Fields, leg: int | None) -> Fields:
-        # From here on the deal exists. Should booking it fail, the room must stay held rather than look free.
+        # The deal has been struck. If booking it fails, its headroom must stay reserved.
         self._is_dealt = True
         if leg is None and len(self._trades) > 1:
             raise ValueError("This hold is for a basket; say which of its trades with leg=0, leg=1 and so on")
@@ -184,8 +184,8 @@ class HeldCheck:
         return None if self._is_dealt else {"type": "release", "check": self.decision.check}
 
 
-class Following(Call):
-    """A stream of breaches over as many connections as it takes. The deadline starts anew with each that is lost."""
+class BreachStream(Call):
+    """A stream of breaches that reconnects. Losing a connection that delivered events restarts the deadline."""
 
     def __init__(self, book: str, after: str | None, timeout: float) -> None:
         super().__init__(f"{book_path(book)}/breaches/stream", timeout)
@@ -197,7 +197,7 @@ class Following(Call):
         return super().request() | {"params": {"after": self._after} if self._after else {}, "timeout": timeout}
 
     def take(self, part: bytes) -> Iterator[tuple[str | None, Breach]]:
-        # As bytes, since text would also be split at the line separators that JSON leaves unescaped.
+        # Split as bytes: text would also be split at the Unicode line separators that JSON leaves unescaped.
         *events, self._unread = (self._unread + part).split(b"\n\n")
         for event in events:
             fields = dict(line.partition(b": ")[::2] for line in event.split(b"\n"))

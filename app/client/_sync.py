@@ -15,19 +15,19 @@ from kronevagt.models.results import BookReport, Breach, Receipt
 
 
 class Hold(_calls.HeldCheck):
-    """Room reserved by `Client.reserve`."""
+    """Limit headroom reserved by `Client.reserve`."""
 
     def __init__(self, client: "Client", check: Fields, decision: Decision) -> None:
         super().__init__(check, decision)
         self._client = client
 
     def book(self, id: str, /, *, leg: int | None = None, **changes: object) -> Receipt:
-        """Books the trade as it was checked, but for `changes` such as the price dealt at."""
+        """Books the checked trade, with any `changes` such as the price dealt at, and returns the receipt."""
         return self._client.send(self._booking(id, changes, leg))[0]
 
 
 class Client:
-    """For one book. Threads may share it. `timeout` is the seconds that a call may take, retries included."""
+    """A client for one book, which threads may share. `timeout` is the seconds allowed for a call and its retries."""
 
     def __init__(
         self,
@@ -55,7 +55,7 @@ class Client:
             try:
                 with self._http.stream(**call.request()) as response:
                     body = b""
-                    for part in response.iter_bytes():  # httpx times each read, but not their sum.
+                    for part in response.iter_bytes():  # httpx limits the time of each read, but not the total.
                         body += part
                         if call.is_overdue:
                             raise httpx.ReadTimeout("timed out")
@@ -80,7 +80,7 @@ class Client:
         override: str | None = None,
         report: Sequence[str] = (),
     ) -> Decision:
-        """Asks about a trade or a basket. With no answer in time, it is rejected with the code `unavailable`."""
+        """Returns the decision on a trade or a basket. A timeout gives a rejection with the code `unavailable`."""
         return self._ask(_calls.check_event(self._book, trade, id, override, report))
 
     @contextmanager
@@ -92,7 +92,10 @@ class Client:
         override: str | None = None,
         report: Sequence[str] = (),
     ) -> Iterator[Hold]:
-        """Holds the room, or raises Rejected. It is released at the end, unless `book` was called on the hold."""
+        """Reserves limit headroom and yields the hold, or raises Rejected.
+
+        The hold is released when the block ends, unless its `book` method was called.
+        """
         check = _calls.check_event(self._book, trade, id, override, report) | {"reserve": True}
         if not (decision := self._ask(check)):
             raise Rejected(decision)
@@ -105,25 +108,28 @@ class Client:
                     self.send(release)
 
     def send(self, *events: Fields) -> list[Receipt]:
-        """Returns once they are journalled. Raises Refused if any was refused, and Unavailable if it cannot tell."""
+        """Returns the events' receipts once they are journalled.
+
+        Raises Refused if any event was refused, and Unavailable if the outcome is unknown.
+        """
         return _calls.receipts_of(self._run(_calls.events_call(self._book, events, self._timeout)))
 
     def report(self) -> BookReport:
-        """The book as it stands."""
+        """Returns the book's current positions, exposures, limits and breaches."""
         return cast(BookReport, self._run(Call(_calls.book_path(self._book), self._timeout)))
 
     def breaches(self, *, after: str | None = None) -> Generator[tuple[str | None, Breach], None, None]:
-        """The open breaches and then each change, without end. Each comes with the `after` that resumes from it."""
-        following = _calls.Following(self._book, after, self._timeout)
+        """Yields the open breaches and then every change, each with the `after` value that resumes from there."""
+        stream = _calls.BreachStream(self._book, after, self._timeout)
         while True:
             try:
-                with self._http.stream(**following.request()) as response:
+                with self._http.stream(**stream.request()) as response:
                     if response.status_code != 200:
-                        pause = following.turned_away(response.status_code, response.read())
+                        pause = stream.turned_away(response.status_code, response.read())
                     else:
                         for part in response.iter_bytes():
-                            yield from following.take(part)
-                        pause = following.ended()
+                            yield from stream.take(part)
+                        pause = stream.ended()
             except httpx.HTTPError as error:
-                pause = following.failed(error)
+                pause = stream.failed(error)
             time.sleep(pause)

@@ -1,4 +1,4 @@
-"""What the simulation asks of whoever runs it. An `Ask` gets a decision back, and a `Look` the breaches."""
+"""The actions that the simulation yields to its runner."""
 
 from collections.abc import Generator
 from typing import Any, NamedTuple, TypeVar
@@ -12,19 +12,21 @@ class Publish(NamedTuple):
 
 
 class Ask(NamedTuple):
+    """Submit a check. The runner sends the decision back."""
+
     check: Fields
     remark: str
 
 
-class Look:
-    """At the breaches that are open."""
+class ListBreaches:
+    """The runner sends the open breaches back."""
 
 
 class Pause:
     """The end of one step."""
 
 
-Action = Publish | Ask | Look | Pause
+Action = Publish | Ask | ListBreaches | Pause
 T = TypeVar("T")
 Script = Generator[Action, Any, T]
 

@@ -1,4 +1,7 @@
-"""The columns of Table 8.3 other than the two portfolios of securities, in billions of kroner."""
+"""The balance sheet apart from the two securities portfolios: SDR, gold, ship finance and the liabilities.
+
+Amounts are in billions of kroner, from *Financial Management at Danmarks Nationalbank*.
+"""
 
 from collections.abc import Iterator
 
@@ -9,14 +12,15 @@ from kronevagt.pricing.rates import equivalents
 
 GOLD = 5.2
 _SDR, _IMF_COMMITMENT, _GOLD_LENT = 6.5, 25, 2.8
-# The table's columns fall 0.1 short of its total.
+# The published items fall 0.1 short of their total; `other` makes up the difference.
 _BALANCES = (
     ("government", "government_account", -46.7),
     ("banks", "banks_position", -89.6),
     ("notes", "notes", -47.7),
     ("other", "other_balance", 0.1),
 )
-# Appendix B. The debentures are taken to be the gap between chapter 4's domestic portfolio, with their hedge, and 36.9.
+# The ship-finance scheme. The debentures' value is inferred: the published domestic portfolio is 36.9 without the bonds
+# that hedge them, and 4.1 more with those bonds.
 _DOLLAR_LEG, _KRONE_LEG, _DEBENTURES, _PREPAYABLE = 5.0, 4.1, 4.1, 1.8
 _SWAPS, _INDEX_LINKED = "ship-finance/swaps", "ship-finance/index-linked"
 PORTFOLIOS = ("sdr", "gold", _SWAPS, _INDEX_LINKED, *(portfolio for portfolio, _, _ in _BALANCES))
@@ -35,7 +39,7 @@ def _sdr(sizer: Sizer) -> Iterator[Fields]:
 
 
 def _gold(sizer: Sizer) -> Iterator[Fields]:
-    """More than half of it is lent (chapter 12). The sizer leaves it out, as Table 6.2 does from the investments."""
+    """Yields the gold, over half of which is lent. Gold is no investment, so the sizer does not count it."""
     price, start = sizer.market.gold(), business_day("GBP", sizer.today, -30).isoformat()
     yield opening("gold", "gold", side="buy", ounces=round(sizer.units("USD", GOLD - _GOLD_LENT) / price), price=price)
     for bank, days_left in zip(FORWARD_BANKS[1::2], (45, 120), strict=True):
@@ -68,7 +72,7 @@ def _index_linked_loans(sizer: Sizer) -> Iterator[Fields]:
     before = sizer.value["DKK"]
     sizer.add("DKK", right, prepayable / sizer.face(bond))
     yield opening(_INDEX_LINKED, "ship_loan", instrument=bond.id, nominal=prepayable)
-    # Nominal bonds stand against both, so the scheme is worth nothing in all.
+    # Nominal bonds hedge the debentures and the prepayment right, so the scheme's net value is zero.
     hedge = _DEBENTURES + before - sizer.value["DKK"]
     yield sizer.bond(market.instruments.bond("DK", is_long=True), hedge, _INDEX_LINKED)
 

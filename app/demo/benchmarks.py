@@ -7,7 +7,7 @@ from kronevagt.demo.past import first_day
 from kronevagt.demo.sizing import Sizer
 from kronevagt.demo.universe import BILLION, CURRENCIES, Fields, portfolio_of
 
-_IN_EACH_BUCKET = 0.1  # Of the currency's krone duration.
+_IN_EACH_BUCKET = 0.1  # The share of the currency's krone duration.
 
 BENCHMARKS = [
     {
@@ -34,7 +34,7 @@ def benchmarks_event(today: date) -> Fields:
 
 
 def along_the_curve(sizer: Sizer, currency: str) -> Iterator[Fields]:
-    """Kronor are held much as their benchmark has them, so that each segment is inside its band."""
+    """Yields a ladder of Swedish bonds much like the benchmark's, so that each segment is inside its band."""
     for bond in sizer.market.instruments.ladder if currency == "SEK" else ():
         if bond.stake.currency == currency:
             unit = sizer.unit(bond)

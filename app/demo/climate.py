@@ -1,4 +1,4 @@
-"""Made-up emissions for the demo's states, banks and funds, and the news of its footprint and CPIC."""
+"""Made-up emissions for the demo's states, banks and funds, and one-line summaries of footprint and CPIC."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -19,7 +19,7 @@ _COMPANIES = {
     "SEJLBY-FOODS": (1.1, 12, 25, 32, 28),
     "TALHUS-SOFTWARE": (0.1, 9, 70, 60, 52),
 }
-_WITHOUT_FIGURES = ("IE", "SKODDEVIK")  # So that coverage has something to show.
+_WITHOUT_FIGURES = ("IE", "SKODDEVIK")  # Keeps the data coverage below 100 %.
 
 
 def figures(today: date) -> Iterator[Fields]:
@@ -43,7 +43,7 @@ def figures(today: date) -> Iterator[Fields]:
             yield {"type": "country_figures", "country": party["id"], "gdp": gdp, "gdp_ppp": gdp, **made_up, **euros}
         elif party["kind"] == "bank" and party["id"] not in _WITHOUT_FIGURES:
             yield company(party["id"], random.randrange(2, 20) / 100, 10, 100)
-    # The lender to shipowners emits as the shipping company of the paper on CPIC does.
+    # The lender to shipowners has the emissions of the shipping company in the CPIC paper.
     yield company(universe.LINKER.issuer, 10.8, 4, 3.2)
     yield from (company(name, *stated[:3]) for name, stated in _COMPANIES.items())
     equities, bonds = (listing.id for listing in LISTINGS if listing.kind == "etf")
@@ -55,7 +55,7 @@ def figures(today: date) -> Iterator[Fields]:
     yield from (fund | {"fund": name, "parent_index": PARENT_INDEX} for name in (equities, bonds))
 
 
-def cpic_news(charges: Fields) -> str:
+def cpic_summary(charges: Fields) -> str:
     largest = charges["counterparties"][0]
     return (
         f"CPIC on made-up emissions: DKK {charges['cpic'] / 1e6:,.1f}m, most of it on {largest['party']} "
@@ -63,7 +63,7 @@ def cpic_news(charges: Fields) -> str:
     )
 
 
-def footprint_news(metrics: str) -> Iterator[str]:
+def footprint_summary(metrics: str) -> Iterator[str]:
     samples = (sample for family in text_string_to_metric_families(metrics) for sample in family.samples)
     found = {
         (s.name.removeprefix("kronevagt_"), s.labels.get("class"), s.labels.get("metric")): s.value for s in samples

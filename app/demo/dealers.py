@@ -1,4 +1,4 @@
-"""The dealers. Each position that they take is later unwound or matures, so the book stays near where it opened."""
+"""The simulated dealers. Each position is later unwound or matures, so the book stays near its opening state."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -14,7 +14,7 @@ from kronevagt.demo.universe import BANKS, BILLION, CENTRAL_BANK, FORWARD_BANKS,
 from kronevagt.models.results import Decision
 from kronevagt.pricing.basics.calendars import add_business_days
 
-# Their lines have little enough room that filling one breaks no other limit.
+# These issuers have so little headroom that filling a credit line breaks no other limit.
 _TEMPTING_ISSUERS = ("IT", "FI", "AT", "IE")
 _ROUTINE_ISSUERS = ("DE", "FR", "US", "GB", "SE", "DK", "MERIDIAN")
 _MOST_POSITIONS = 4
@@ -61,14 +61,14 @@ class Dealers:
         }
 
     def _dollars(self, dealer: str, dollars: int) -> Fields:
-        """Bought spot for euro, or sold if negative."""
+        """Returns a spot purchase of dollars for euro, or a sale if `dollars` is negative."""
         legs = [("USD", abs(dollars)), ("EUR", round(abs(dollars) / self._market.per_euro("USD")))]
         bought, sold = legs if dollars > 0 else legs[::-1]
         return {
             "portfolio": "foreign/USD",
             "dealer": dealer,
             "kind": "fx",
-            "counterparty": CENTRAL_BANK,  # A day of this would fill any other settlement line.
+            "counterparty": CENTRAL_BANK,  # A day of these deals would fill any other party's settlement line.
             "buy_currency": bought[0],
             "buy_amount": bought[1],
             "sell_currency": sold[0],
@@ -82,7 +82,7 @@ class Dealers:
         return decision
 
     def _enquire(self, *basket: Fields, remark: str = "") -> Script[None]:
-        """A check that reserves nothing."""
+        """Submits a check that reserves nothing."""
         trades = {"trades": list(basket)} if basket[1:] else {"trade": basket[0]}
         words = f"{basket[0]['dealer']} asks to {' and '.join(map(_words, basket))}{remark}"
         yield Ask({"type": "check", "id": f"C{next(self._checks)}", **trades}, words)
@@ -92,7 +92,7 @@ class Dealers:
         return {"type": "trade", "id": f"T{next(self._trades)}", **terms}
 
     def _deal(self, terms: Fields, *, goes_ahead: bool = True) -> Script[bool]:
-        """Reserves the room, and a step later takes it up or gives it back. True if the trade was booked."""
+        """Reserves headroom, and a step later books the trade or releases the hold. Returns True if it was booked."""
         decision = yield from self._ask(terms)
         yield Pause()
         if not decision["reserved"]:
@@ -105,7 +105,7 @@ class Dealers:
         return goes_ahead
 
     def _largest(self, terms: Fields) -> Script[float]:
-        """Asks for too much, and learns from the refusal what would pass."""
+        """Returns the largest amount that would pass, found by asking for too much."""
         decision = yield from self._ask(terms)
         if decision["reserved"]:  # Someone at the API has changed the book or its limits.
             yield Publish([{"type": "release", "check": decision["check"]}])
@@ -113,7 +113,7 @@ class Dealers:
         return 0.0 if decision["reserved"] else decision["max_amount"] or 0.0
 
     def routine(self) -> Script[None]:
-        """Small deals, well inside the limits."""
+        """Makes small deals, well inside the limits."""
         random = self._random
         bonds = [bond for bond in self._market.securities if bond.stake.issuer in _ROUTINE_ISSUERS]
         positions: deque[tuple[Security, int]] = deque()
@@ -155,7 +155,7 @@ class Dealers:
         }
 
     def incidents(self) -> Script[None]:
-        """Scripted rather than left to chance, so that every seed shows a refusal and both kinds of breach."""
+        """Causes a refusal, an active breach and a passive breach. They are scripted so that every seed shows them."""
         issuer = _TEMPTING_ISSUERS[0]
         while True:
             yield from wait(1)
@@ -166,7 +166,7 @@ class Dealers:
             issuer = self._random.choice(_TEMPTING_ISSUERS)
 
     def enquiries(self) -> Script[None]:
-        """A bond that passes only with its hedge, and a seller that is never allowed."""
+        """Checks a bond purchase that passes only with its hedge, and a forbidden purchase directly from the state."""
         instruments = self._market.instruments
         while True:
             yield from wait(6)

@@ -1,4 +1,4 @@
-"""The demo as a feed to workers that run elsewhere, which it can stop and take up again."""
+"""Feeds the demo to workers that run elsewhere. The feed can be stopped and resumed."""
 
 import json
 from pathlib import Path
@@ -24,34 +24,34 @@ from kronevagt.streams.kafka.journal import read_to_end
 _TOPIC = "demo"
 
 
-class Note(Model):
-    """The last record of the topic `demo`, which marks the other topics as the demo's own."""
+class FeedState(Model):
+    """The last record of the topic `demo`. Its presence marks the other topics as belonging to a demo."""
 
     format: Literal[1] = 1
     seed: int
     opened: AwareDatetime
-    runs: int = 0  # That got past the opening.
+    runs: int = 0  # How many runs have got past the opening book.
 
 
-async def _last_note(cluster: Cluster) -> Note | None:
+async def _last_state(cluster: Cluster) -> FeedState | None:
     async with cluster.admin() as admin, cluster.reader() as reader:
         if cluster.topic(_TOPIC) not in await admin.list_topics():
             return None
         records = [record async for record in read_to_end(reader, {TopicPartition(cluster.topic(_TOPIC), 0): 0})]
     try:
-        return Note.model_validate_json(records[-1].value or b"") if records else None
+        return FeedState.model_validate_json(records[-1].value or b"") if records else None
     except ValidationError:
         raise ClusterError(f"The topic {cluster.topic(_TOPIC)} holds no note of format 1 from the demo") from None
 
 
-async def _keep(cluster: Cluster, note: Note) -> None:
+async def _save_state(cluster: Cluster, state: FeedState) -> None:
     topic = cluster.topic(_TOPIC)
     async with cluster.admin() as admin, cluster.producer() as producer:
         if topic not in await admin.list_topics():
             created = await admin.create_topics([NewTopic(topic, 1, 1, topic_configs={"retention.ms": "-1"})])
             if code := created.topic_errors[0][1]:
                 raise for_code(code)(topic)
-        await producer.send_and_wait(topic, note.model_dump_json().encode(), partition=0)
+        await producer.send_and_wait(topic, state.model_dump_json().encode(), partition=0)
 
 
 def _read_token(path: Path) -> str:
@@ -74,14 +74,14 @@ async def run(cluster: Cluster, url: str, token_dir: Path | None, seed: int, sec
     async with client, topics.linked(cluster) as on_topics:
         api = live.Api(client, tokens)
         await api.call("/readyz")
-        await api.call("/v1/books")  # A token that is refused should show before anything is written.
+        await api.call("/v1/books")  # Fail on a bad token before anything is written.
         link = live.TopicsAndApi(on_topics, api)
-        if (note := await _last_note(cluster)) is None:
+        if (state := await _last_state(cluster)) is None:
             await topics.refuse_if_used(cluster)
-            await _keep(cluster, note := Note(seed=seed, opened=utc_now()))
-        simulation = Simulation(note.seed, utc_now, note.opened, note.runs)
-        with showing(live.heading(simulation, note.seed, url, f"--url {url} ", cluster)) as view:
-            if not note.runs:
+            await _save_state(cluster, state := FeedState(seed=seed, opened=utc_now()))
+        simulation = Simulation(state.seed, utc_now, state.opened, state.runs)
+        with showing(live.heading(simulation, state.seed, url, f"--url {url} ", cluster)) as view:
+            if not state.runs:
                 await live.publish(link, simulation.opening, view)
-            await _keep(cluster, note.model_copy(update={"runs": note.runs + 1}))
+            await _save_state(cluster, state.model_copy(update={"runs": state.runs + 1}))
             await live.play(simulation, link, api, view, seconds)

@@ -1,4 +1,4 @@
-"""The demo's invented securities, dated so that they have the same time left whenever it starts."""
+"""The demo's made-up securities, dated so that their time to maturity is the same whenever the demo starts."""
 
 from datetime import date
 from typing import Any, NamedTuple
@@ -34,7 +34,7 @@ class Security(NamedTuple):
     table: PaymentTable | None = None  # Of a callable bond.
 
 
-class Listing(NamedTuple):
+class ListedSecurity(NamedTuple):
     """An equity or a fund, in euro."""
 
     id: str
@@ -46,14 +46,14 @@ class Listing(NamedTuple):
 
 
 LISTINGS = (
-    Listing("HALCYON-SHARE", "equity", universe.CENTRAL_BANK, 20_000, 0.4),
-    Listing("EQUITY-ETF", "etf", universe.FUND_MANAGER, 55, 1),
-    Listing("BOND-ETF", "etf", universe.FUND_MANAGER, 120, 0.6, 4.5),
+    ListedSecurity("HALCYON-SHARE", "equity", universe.CENTRAL_BANK, 20_000, 0.4),
+    ListedSecurity("EQUITY-ETF", "etf", universe.FUND_MANAGER, 55, 1),
+    ListedSecurity("BOND-ETF", "etf", universe.FUND_MANAGER, 120, 0.6, 4.5),
 )
 
 
-def mid_month(today: date, months_ahead: int) -> date:
-    return add_months(today.replace(day=15), months_ahead)
+def mid_month(today: date, months_later: int) -> date:
+    return add_months(today.replace(day=15), months_later)
 
 
 class Instruments:
@@ -82,10 +82,10 @@ class Instruments:
         curve = Curve.from_quotes(dict(zip(universe.TENORS, CURRENCIES["DKK"].zero_pct, strict=True)))
         anchor = Anchor(0, curve, today.toordinal(), VOLATILITY)
         self.callables = [self._callable(coupon_pct, stake, anchor) for coupon_pct, stake in universe.CALLABLES.items()]
-        # Never owned, so that its price can fall with nothing but the collateral moving.
+        # Held only as collateral, so a fall in its price moves nothing else.
         self.pledged = self._security(Stake("AT", "EUR", 0, 10), "EUR", 126, kind="bond", coupon_pct=3, frequency=1)
         self.held_whole = [self.bill, self.paper, self.floater, self.linker, *self.callables]
-        # With each state's short bond, one for every bucket of a benchmark.
+        # Together with each state's short bond, these fill every maturity bucket of a benchmark.
         states = [stake for stake in STAKES if (stake.issuer, stake.currency) in _IN_BENCHMARKS]
         self.ladder = [self._rung(stake, years) for stake in states for years in range(2, 11)]
         self.deliverable = self.bond("DE", is_long=True)
@@ -103,7 +103,7 @@ class Instruments:
         return next(bond for bond in self.bonds if bond.stake.issuer == issuer and bond.is_long == is_long)
 
     def level(self, month: int) -> float:
-        """Of the price index, which rises by 2 % a year."""
+        """Returns the price index in a month. The index rises by 2 % a year."""
         return round(float(120 * 1.02 ** ((month - month_number(self._today)) / 12)), 2)
 
     def _plain(self, stake: Stake, is_long: bool) -> Security:
@@ -138,7 +138,7 @@ class Instruments:
             "settlement_days": 1 if stake.currency in ("USD", "GBP") else 2,
             **terms,
         }
-        if stake.currency == "SEK":  # A market that is to shorten its lag.
+        if stake.currency == "SEK":  # Shows a planned change of settlement lag.
             event["settlement_days_from"] = {mid_month(self._today, 6).isoformat(): 1}
         if stake.currency == "DKK":
             event["outstanding"] = (150 if stake.issuer == "DK" else 40) * BILLION
@@ -151,7 +151,7 @@ class Instruments:
         return [*self.bonds, *self.held_whole, self.pledged, *self.ladder]
 
     def events(self) -> list[Fields]:
-        """The terms, and the drawings that have been announced."""
+        """Returns the instruments' terms and the drawings that have been announced."""
         listed = (
             {"type": "instrument", "id": name, "kind": kind, "issuer": issuer, "currency": "EUR", "calendar": "TARGET"}
             | ({"modified_duration": duration} if duration else {})

@@ -1,4 +1,4 @@
-"""The simulation in real time, as a client of a monitor: through its HTTP API, or through its topics."""
+"""Runs the simulation in real time against a monitor, through its HTTP API or its Kafka topics."""
 
 import asyncio
 import socket
@@ -11,10 +11,10 @@ import httpx
 import orjson
 
 from kronevagt.api.server import Listening, serving, until_stopped
-from kronevagt.demo.actions import Ask, Look, Pause
-from kronevagt.demo.climate import footprint_news
+from kronevagt.demo.actions import Ask, ListBreaches, Pause
+from kronevagt.demo.climate import footprint_summary
 from kronevagt.demo.mishaps import OFFICER
-from kronevagt.demo.risk import RiskNews
+from kronevagt.demo.risk import ResultAnnouncer
 from kronevagt.demo.simulation import Simulation
 from kronevagt.demo.universe import Fields
 from kronevagt.demo.view import View, showing
@@ -39,19 +39,19 @@ class DemoError(UserError):
 
 class Link(Protocol):
     async def publish(self, events: list[Fields]) -> list[str]:
-        """Returns once they are folded, with the reasons for any that were refused."""
+        """Waits until the events are applied, and returns the reasons for any refusals."""
 
     async def check(self, check: Fields) -> Decision: ...
 
 
 class Api:
-    """`tokens` has each person's, where the monitor asks for them."""
+    """The monitor's HTTP API. `tokens` maps each person to a token, if the monitor requires tokens."""
 
     def __init__(self, client: httpx.AsyncClient, tokens: Mapping[str, str] | None = None) -> None:
         self._client, self._tokens = client, tokens
 
     async def _request(self, path: str, content: object = None, person: str = OFFICER) -> httpx.Response:
-        """Waits while the monitor is away or not ready; events are safe to send again."""
+        """Returns the response, retrying while the monitor is down or not ready. Resending events is safe."""
         clock = asyncio.get_running_loop().time
         deadline, method = clock() + PATIENCE_SECONDS, "GET" if content is None else "POST"
         headers = {"Authorization": f"Bearer {self._tokens[person]}"} if self._tokens else {}
@@ -93,7 +93,7 @@ class Api:
 
 
 class TopicsAndApi:
-    """What is done in a person's name has no topic, so that goes by HTTP."""
+    """Sends events through the topics, except actions in a person's name, which only HTTP accepts."""
 
     def __init__(self, topics: Link, api: Link) -> None:
         self._topics, self._api = topics, api
@@ -122,13 +122,13 @@ async def publish(link: Link, events: list[Fields], view: View) -> None:
 
 
 async def play(simulation: Simulation, link: Link, api: Api, view: View, seconds: float | None) -> None:
-    """What follows the opening."""
-    news = RiskNews()
+    """Runs the simulation after the opening book, one step a second."""
+    announcer = ResultAnnouncer()
 
     async def book() -> BookReport:
-        for line in news.of(await api.call(f"{_BOOK_ROUTE}/risk")):
+        for line in announcer.of(await api.call(f"{_BOOK_ROUTE}/risk")):
             view.say(line)
-            for more in footprint_news(await api.metrics()) if line.startswith("CPIC") else ():
+            for more in footprint_summary(await api.metrics()) if line.startswith("CPIC") else ():
                 view.say(more)
         return await api.book()
 
@@ -143,7 +143,7 @@ async def play(simulation: Simulation, link: Link, api: Api, view: View, seconds
             if isinstance(action, Ask):
                 answer = decision = await link.check(action.check)
                 view.answer(action.remark, decision)
-            elif isinstance(action, Look):
+            elif isinstance(action, ListBreaches):
                 answer = [breach for breach in (await book())["breaches"] if not breach["closed"]]
             else:
                 if action.remark:
@@ -169,7 +169,7 @@ def heading(simulation: Simulation, seed: int, url: str, url_option: str, cluste
 async def run(
     monitor: Monitor, cluster: "Cluster | None", port: int, default_url: str, seed: int, seconds: float | None
 ) -> None:
-    """With a `cluster`, events and checks go through its topics."""
+    """Serves the monitor and runs the demo against it. With a `cluster`, events and checks go through Kafka."""
 
     async def work(url: str) -> None:
         async with AsyncExitStack() as stack:

@@ -1,4 +1,4 @@
-"""A seeded market. Everything in it is pulled back to where it began, so it can run for any length of time."""
+"""A seeded market. Every quote reverts to its opening level, so the demo can run for any length of time."""
 
 import math
 from collections import defaultdict
@@ -8,7 +8,7 @@ from datetime import date
 from random import Random
 
 from kronevagt.demo import instruments
-from kronevagt.demo.instruments import LISTINGS, Instruments, Listing, Security
+from kronevagt.demo.instruments import LISTINGS, Instruments, ListedSecurity, Security
 from kronevagt.demo.universe import CURRENCIES, SDR_BASKET, SHIFT_PCT, TENORS, VOLATILITY_PCT, Fields
 from kronevagt.pricing.basics.calendars import is_business_day
 from kronevagt.pricing.mortgage.callables import ModelledBond
@@ -18,8 +18,8 @@ from kronevagt.pricing.rates.par_curves import bootstrap
 from kronevagt.pricing.rates.scenarios import unmoved
 from kronevagt.pricing.rates.yields import clean_price
 
-_KEPT = 0.95  # Of a deviation, from one move to the next.
-# Standard deviations in the long run.
+_KEPT = 0.95  # The share of a deviation that survives each move.
+# Long-run standard deviations.
 _LEVEL_PCT, _SLOPE_PCT, _SPREAD_BP = 0.03, 0.015, 1.0
 _FLOATING_FX, _PEGGED_FX = 0.002, 0.0001
 _GOLD, _SHARES = 0.001, 0.002
@@ -44,7 +44,7 @@ class SimulatedMarket:
         self._deviation["fx", currency] += pct / 100
 
     def widen(self, security: Security, bp: float, today: date) -> Fields:
-        """Gives its new price."""
+        """Widens the security's spread by `bp`, and returns the new price event."""
         self._deviation["spread", security.id] += bp
         return self._price(security, today)
 
@@ -82,7 +82,7 @@ class SimulatedMarket:
     def gold(self) -> float:
         return round(_GOLD_PRICE * math.exp(self._deviation["gold", ""]), 2)
 
-    def per_share(self, listing: Listing) -> float:
+    def per_share(self, listing: ListedSecurity) -> float:
         rates_pct = listing.modified_duration * self._deviation["level", "EUR"]
         return round(listing.price * math.exp(self._deviation["share", listing.id] - rates_pct / 100), 3)
 
@@ -93,7 +93,7 @@ class SimulatedMarket:
         return {"type": "price", "instrument": security.id, "clean": self.clean(security, today)}
 
     def _quotes(
-        self, currencies: list[str], securities: list[Security], listings: list[Listing], today: date
+        self, currencies: list[str], securities: list[Security], listings: list[ListedSecurity], today: date
     ) -> list[Fields]:
         return [
             *(
@@ -130,7 +130,7 @@ class SimulatedMarket:
         }
 
     def _new_fixings(self, today: date) -> list[Fields]:
-        """A rate for each business day that has begun, and a level for each month that has ended."""
+        """Returns a rate fixing for each new business day, and an index level for each month that has ended."""
         since, self._fixed_until = self._fixed_until, max(today, self._fixed_until)
         days = (day for day in range(since.toordinal() + 1, today.toordinal() + 1) if is_business_day("TARGET", day))
         return [
@@ -139,7 +139,7 @@ class SimulatedMarket:
         ]
 
     def opening(self, today: date) -> list[Fields]:
-        """The instruments, and all that it takes to value them."""
+        """Returns the instruments, and the fixings and quotes needed to value them."""
         return [
             {"type": "basket", "currency": "XDR", "effective": "2001-01-01", "amounts": SDR_BASKET},
             *(self._rate_fixing(*fixing) for fixing in self.instruments.rates_pct.items()),
@@ -149,13 +149,13 @@ class SimulatedMarket:
         ]
 
     def twin(self, random: Random) -> "SimulatedMarket":
-        """The same instruments at the opening level, which then moves on its own."""
+        """Returns an independent market with the same instruments, starting at the opening levels."""
         twin = copy(self)
         twin._random, twin._deviation = random, defaultdict(float)
         return twin
 
     def another_close(self, day: date, securities: list[Security]) -> list[Fields]:
-        """Moves everything, and quotes it."""
+        """Moves the whole market, and returns its quotes."""
         for currency in CURRENCIES:
             self._move_curve(currency)
         self._move_the_rest(securities, LISTINGS)
@@ -165,7 +165,7 @@ class SimulatedMarket:
         self._move("level", currency, _LEVEL_PCT)
         self._move("slope", currency, _SLOPE_PCT)
 
-    def _move_the_rest(self, securities: list[Security], listings: Iterable[Listing]) -> None:
+    def _move_the_rest(self, securities: list[Security], listings: Iterable[ListedSecurity]) -> None:
         for currency in CURRENCIES:
             if currency != "EUR":
                 self._move("fx", currency, _PEGGED_FX if currency == "DKK" else _FLOATING_FX)
@@ -176,7 +176,7 @@ class SimulatedMarket:
             self._move("share", listing.id, _SHARES)
 
     def step(self, today: date) -> list[Fields]:
-        """Moves the exchange rates, gold, two curves, a share and a few spreads, and gives their quotes."""
+        """Moves the exchange rates, gold, two curves, a share and a few spreads, and returns their quotes."""
         currencies = self._random.sample(list(CURRENCIES), 2)
         securities = self._random.sample(self.securities, _PRICES_A_STEP)
         listing = self._random.choice(LISTINGS)

@@ -1,11 +1,11 @@
-"""Breaches that no dealer causes, and what is done about them. Each is undone, so that it can happen again."""
+"""Passive breaches and their handling. Each cause is later reversed, so that the breach can recur."""
 
 from collections.abc import Callable
 from datetime import date
 from itertools import count
 from random import Random
 
-from kronevagt.demo.actions import Look, Publish, Script, wait
+from kronevagt.demo.actions import ListBreaches, Publish, Script, wait
 from kronevagt.demo.market import SimulatedMarket
 from kronevagt.demo.reserve import BOARD
 from kronevagt.demo.sizing import rounded
@@ -14,7 +14,7 @@ from kronevagt.models.results import Breach
 
 OFFICER = "risk-1"
 _WIDENING_BP, _MARGIN = 40, 1.04
-_VERSIONS_A_RUN = 100_000  # More than the repo is amended in its life.
+_VERSIONS_A_RUN = 100_000  # More versions than one run can give the repo.
 _WEAK_BANK = next(bank for bank in BANKS if bank.id == "WATTLEBAY")
 _EXPLANATION = "Placed before the downgrade. It runs to maturity and is not renewed."
 
@@ -63,8 +63,8 @@ class Mishaps:
         name = _WEAK_BANK.id
         yield Publish([bank_party(_WEAK_BANK, "C/D")], f"{name}'s individual rating is cut from B to C/D")
         yield from wait(1)
-        breaches: list[Breach] = yield Look()
-        # There is none once its deposit has matured, or if someone at the API has changed the limits.
+        breaches: list[Breach] = yield ListBreaches()
+        # There is no breach if the bank's deposit has matured, or someone has changed the limits through the API.
         breach = next((one for one in breaches if (one["limit"], one["key"]) == ("bank-rating", name)), None)
         if breach:
             yield from _handle(breach, OFFICER, "acknowledge")

@@ -1,11 +1,11 @@
-"""The simulation on a clock of its own, against a fold with no monitor around it; and the files that this gives."""
+"""Runs the simulation offline on a simulated clock, and writes the resulting log and limits as files."""
 
 import json
 from datetime import datetime, timedelta
 from pathlib import Path
 
 from kronevagt.connectors.files import FileError
-from kronevagt.demo.actions import Ask, Look, Pause
+from kronevagt.demo.actions import Ask, ListBreaches, Pause
 from kronevagt.demo.framework import LIMITS_FILE, limits_text
 from kronevagt.demo.simulation import ZONE, Simulation
 from kronevagt.demo.universe import Fields
@@ -19,8 +19,11 @@ LOG_NAME = "events.jsonl"
 _WRITTEN_STEPS, _WRITTEN_STEP = 60, timedelta(minutes=1)
 
 
-class Rehearsal:
-    """Starts with the opening book folded. The past closes change nothing in it, and may be left out."""
+class OfflineDemo:
+    """The simulation and a fold, starting from the opening book.
+
+    `with_closes` adds past closing quotes, which only the reports on a period use.
+    """
 
     def __init__(self, seed: int, start: datetime, *, with_closes: bool = True) -> None:
         self.fold, self.now = Fold(OutputStore()), start
@@ -44,7 +47,7 @@ class Rehearsal:
             answer: object = None
             if isinstance(action, Ask):
                 answer = self.apply(action.check)["decision"]
-            elif isinstance(action, Look):
+            elif isinstance(action, ListBreaches):
                 answer = list(self.fold.book_monitors[DEFAULT_BOOK].breaches.open.values())
             else:
                 for event in action.events:
@@ -53,18 +56,18 @@ class Rehearsal:
 
 
 def write_files(directory: Path, seed: int, now: datetime) -> tuple[Path, Path]:
-    """The log, of the hour up to `now`, and its limits."""
+    """Writes a log of the hour up to `now` and its limits file, and returns their paths."""
     log, limits = directory / LOG_NAME, directory / LIMITS_FILE.name
     try:
         for path in (log, limits):
             if path.exists() or path.is_symlink():
                 raise FileError(f"{path} exists, and the demo overwrites nothing; name another directory")
         start = now.replace(microsecond=0) - _WRITTEN_STEPS * _WRITTEN_STEP
-        rehearsal, dated_limits = Rehearsal(seed, start), limits_text(start.astimezone(ZONE).date())
+        demo, dated_limits = OfflineDemo(seed, start), limits_text(start.astimezone(ZONE).date())
         for _ in range(_WRITTEN_STEPS):
-            rehearsal.step(_WRITTEN_STEP)
+            demo.step(_WRITTEN_STEP)
         directory.mkdir(parents=True, exist_ok=True)
-        for path, content in ((log, "\n".join([*rehearsal.lines, ""])), (limits, dated_limits)):
+        for path, content in ((log, "\n".join([*demo.lines, ""])), (limits, dated_limits)):
             with path.open("x", encoding="utf-8") as file:
                 file.write(content)
     except OSError as error:

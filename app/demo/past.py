@@ -34,13 +34,17 @@ def first_day(today: date) -> date:
 
 
 def closes(market: SimulatedMarket, today: date, seed: int) -> list[Fields]:
-    """They come after today's quotes, so only the daily history takes them. They are drawn back from today."""
+    """Returns past closing quotes, simulated backwards from today.
+
+    They are sent after today's quotes, so only the daily history uses them.
+    """
     past = market.twin(Random(seed))
     quotes: list[Fields] = [{"type": "fixing", "index": "POLICY-DKK", "date": str(first_day(today)), "rate_pct": 1.75}]
     for day in reversed(_weekdays(today)):
         moment = datetime.combine(day, _CLOSING_TIME).isoformat()
         quotes += [quote | {"time": moment} for quote in past.another_close(day, market.instruments.debt())]
-    return sorted(quotes, key=lambda quote: TOPIC_OF_TYPE[quote["type"]])  # Each change of topic is a wait on Kafka.
+    # Sorted by topic, since each change of topic waits for Kafka.
+    return sorted(quotes, key=lambda quote: TOPIC_OF_TYPE[quote["type"]])
 
 
 def _positions(trade: TradeEvent, since: date, today: date, reference: Reference) -> Counter[PositionKey]:
@@ -51,7 +55,10 @@ def _positions(trade: TradeEvent, since: date, today: date, reference: Reference
 
 
 def _backdated(fields: Fields, trade: TradeEvent, today: date, reference: Reference) -> Iterator[Fields]:
-    """To the first day that leaves the holding as it is today. A coupon that it has paid since is taken out."""
+    """Yields the trade, dated as early as is possible without changing today's holding.
+
+    A coupon received since that date is offset by a cash withdrawal.
+    """
     held = _positions(trade, today, today, reference)
     for since in _weekdays(today):
         more = _positions(trade, since, today, reference)

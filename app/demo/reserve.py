@@ -1,4 +1,4 @@
-"""The opening book: holdings sized on the day so that they have the values and durations that are aimed at."""
+"""The opening book: holdings sized at the day's quotes to reach their target values and durations."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -17,7 +17,7 @@ from kronevagt.pricing.rates import equivalents
 MARGINED_REPO = "REPO-1"
 BOARD = "board-1"
 _OVERLAY, _EURO = "foreign/overlay", portfolio_of("EUR")
-_IN_EACH_REPO, _PROGRAMME_DOLLARS = 8, 6 * 10**9  # The second is from Box 9.1.
+_IN_EACH_REPO, _PROGRAMME_DOLLARS = 8, 6 * 10**9  # The programme's size is the published one.
 _CONTRACTS, _SWAPPED_EURO = 1_000, 10**8
 
 
@@ -26,7 +26,7 @@ def _collateral(sizer: Sizer, security: Security, value: float) -> list[Fields]:
 
 
 def _secured(sizer: Sizer) -> Iterator[Fields]:
-    """Each has 2 % more cover than it needs."""
+    """Yields the repos and securities loans, each with about 2 % more collateral than its limit requires."""
     known = sizer.market.instruments
     pledges = [known.pledged, *map(known.bond, ("DE", "FR", "IT", "NL", "GB"))]
     for place, (bank, bond) in enumerate(zip(universe.REPO_BANKS, pledges, strict=True)):
@@ -109,7 +109,7 @@ def _spot(sizer: Sizer) -> Fields:
 
 
 def _as_fx_swap(forward: Fields, sizer: Sizer) -> Fields:
-    """The swap whose far leg it is."""
+    """Returns the FX swap whose far leg is `forward`."""
     amount = forward["sell_amount"]
     return forward | {
         "kind": "fx_swap",
@@ -125,7 +125,10 @@ def _as_fx_swap(forward: Fields, sizer: Sizer) -> Fields:
 
 
 def _overlay(sizer: Sizer, gross: dict[str, float]) -> Iterator[Fields]:
-    """Sells all but the net exposure for euro. The dollar has fallen since, which is the gain in Table 6.2."""
+    """Yields forward sales for euro that bring each currency down to its target net exposure.
+
+    The dollar forwards carry a gain, as in the published figures, because the dollar has fallen since they were dealt.
+    """
     sold = {name: value - CURRENCIES[name].net for name, value in gross.items() if name != "EUR"}
     sold["USD"] += balance_sheet.GOLD
     gain = CURRENCIES["EUR"].net - gross["EUR"] - sum(sold.values())
@@ -138,7 +141,10 @@ def _overlay(sizer: Sizer, gross: dict[str, float]) -> Iterator[Fields]:
 
 
 def _bonds(sizer: Sizer, currency: str) -> Iterator[Fields]:
-    """They come last, since the mix of short and long makes up the duration that is still missing."""
+    """Yields a currency's bonds.
+
+    They are sized last, so that the mix of short and long makes up the missing duration.
+    """
     units = [(bond, sizer.unit(bond)) for bond in sizer.market.securities if bond.stake.currency == currency]
     before = sizer.value[currency]
     yield from along_the_curve(sizer, currency)
@@ -190,5 +196,5 @@ def opening_book(market: SimulatedMarket, limits: list[Fields], today: date) -> 
         *market.opening(today),
         *({"type": "trade", "id": f"O{number}", **terms} for number, terms in holdings),
         benchmarks_event(today),
-        {"type": "limits", "limits": limits},  # Last, or the empty book would be under its floors.
+        {"type": "limits", "limits": limits},  # Last, or the empty book would breach its minimums.
     ]

@@ -13,7 +13,8 @@ from kronevagt.pricing.rates.curves import Floats
 from kronevagt.pricing.rates.par_curves import bootstrap
 
 _DAYS = 400
-# Standard deviations of a day's change, near those of Table 6.1 of Financial Management for the exchange rates.
+# Standard deviations of daily changes. Those of the exchange rates are near the volatilities in *Financial Management
+# at Danmarks Nationalbank*.
 _LEVEL_PCT, _SLOPE_PCT, _OF_SHARES, _OF_FLOATING = 0.04, 0.015, 0.01, 0.005
 _OF_PAIR = {"EURDKK": 0.0002, "XAUUSD": 0.009}
 JOBS = [
@@ -36,7 +37,7 @@ def _history(quotes: list[Fields], today: date, seed: int) -> Iterator[Fields]:
     days = [day.isoformat() for day in before if day.weekday() < 5][-_DAYS:]
 
     def walk(step: float) -> Floats:
-        """Back from today."""
+        """Returns a random walk that runs backwards from today."""
         return (random.standard_normal(_DAYS) * step).cumsum()[::-1, None]
 
     def table(kind: str, columns: list[str], rows: Floats, **named: str) -> Fields:
@@ -61,8 +62,8 @@ def with_risk_jobs(opening: list[Fields], today: date, seed: int) -> list[Fields
     return [*opening, *climate.figures(today), *_history(opening, today, seed), {"type": "schedule", "jobs": JOBS}]
 
 
-class RiskNews:
-    """Words each result once."""
+class ResultAnnouncer:
+    """Gives a line of text for each job result, the first time that the result is seen."""
 
     def __init__(self) -> None:
         self._told: dict[str, str] = {}
@@ -76,7 +77,7 @@ class RiskNews:
             if (figures := result["figures"]) is None:
                 yield f"the job {job} failed: {result['error']}"
             elif result["kind"] == "cpic":
-                yield climate.cpic_news(figures)
+                yield climate.cpic_summary(figures)
             elif result["kind"] == "var":
                 parts = (
                     f"{name.replace('_', ' ')} {var / 1e9:.2f}"

@@ -1,4 +1,4 @@
-"""The whole demo as a generator of actions. Given one seed, one clock and the same answers, it does the same."""
+"""The whole demo as a generator of actions. The same seed, clock and answers always give the same actions."""
 
 from collections.abc import Callable
 from datetime import date, datetime
@@ -29,7 +29,7 @@ class Simulation:
         *,
         with_closes: bool = True,
     ) -> None:
-        """A later `run` deals on, under ids of its own, in the book that was `opened` then."""
+        """A `run` above 0 resumes dealing, with fresh ids, in the book that was opened at `opened`."""
         self._clock, opened = clock, opened or clock()
         random, today = Random(seed), opened.astimezone(ZONE).date()
         self._market, dated_limits = SimulatedMarket(today, random), limits(today)
@@ -48,13 +48,13 @@ class Simulation:
         return [{"type": event["type"], "time": time, **event} for event in events]
 
     def too_large_a_purchase(self) -> dict[str, object]:
-        """Terms for a person to try: more than Italy's line has room for."""
+        """Returns the terms of a check for the user to try: more than Italy's credit line has headroom for."""
         bond = self._market.instruments.bond("IT")
         price = round(self._market.clean(bond, self._today()))
         return {"portfolio": "foreign/EUR", "instrument": bond.id, "side": "buy", "nominal": "1e9", "price": price}
 
     def actions(self) -> Script[None]:
-        """What follows the opening, without end."""
+        """Yields the actions after the opening book, without end."""
         scripts = self._dealers.incidents(), self._dealers.enquiries(), self._mishaps.script(), self._dealers.routine()
         while True:
             yield Publish(self._timed(self._market.step(self._today())))

@@ -1,4 +1,4 @@
-"""Sizes the opening deals on the day, and keeps count of what they add up to. Values are in billions of kroner."""
+"""Sizes the opening deals, and keeps running totals of value and duration. Values are in billions of kroner."""
 
 from collections import defaultdict
 from datetime import date
@@ -16,8 +16,8 @@ from kronevagt.pricing.rates.scenarios import CurveScenarios, unmoved
 from kronevagt.pricing.rates.swaps import leg_flows, periods_of
 
 
-def business_day(currency: str, today: date, days_ahead: int) -> date:
-    return date.fromordinal(add_business_days(CURRENCIES[currency].calendar, today.toordinal() + days_ahead, 0))
+def business_day(currency: str, today: date, days_later: int) -> date:
+    return date.fromordinal(add_business_days(CURRENCIES[currency].calendar, today.toordinal() + days_later, 0))
 
 
 def rounded(amount: float) -> int:
@@ -31,14 +31,14 @@ def opening(portfolio: str, kind: str, **terms: object) -> Fields:
 class Sizer:
     def __init__(self, market: SimulatedMarket, today: date) -> None:
         self.market, self.today = market, today
-        self.value: defaultdict[str, float] = defaultdict(float)  # By currency, of what has been placed so far.
+        self.value: defaultdict[str, float] = defaultdict(float)  # Of the deals so far, by currency.
         self.duration: defaultdict[str, float] = defaultdict(float)
 
     def units(self, currency: str, value: float) -> float:
         return value * BILLION / self.market.in_kroner(currency)
 
     def risk(self, currency: str, unit: CashFlowEquivalent) -> float:
-        """The krone duration of one unit, in its own currency."""
+        """Returns the krone duration of one unit, in the unit's own currency."""
         return float(unit.amounts @ self.market.curve(currency).factors(unit.days)[1])
 
     def add(self, currency: str, unit: CashFlowEquivalent, units: float) -> None:
@@ -47,19 +47,19 @@ class Sizer:
         self.duration[currency] += in_billions * self.risk(currency, unit)
 
     def place(self, currency: str, value: float, unit: CashFlowEquivalent | None = None) -> float:
-        """Adds as many units as are worth `value`, and says how many. By default a unit is cash."""
+        """Adds units worth `value` to the totals, and returns how many. By default a unit is cash."""
         unit = unit or CashFlowEquivalent(1.0)
         units = self.units(currency, value) / unit.value
         self.add(currency, unit, units)
         return units
 
     def due(self, currency: str, value: float, day: date) -> float:
-        """Adds the payment on that day that is worth `value` now."""
+        """Adds a payment on `day` whose present value is `value`, and returns the payment's amount."""
         days = np.array([(day - self.today).days])
         return self.place(currency, value, equivalents.of_payments(self.market.curve(currency), days, np.ones(1)))
 
     def loan(self, kind: str, party: str, currency: str, value: float, days_left: int) -> Fields:
-        """Money lent, or borrowed if `value` is negative."""
+        """Returns a trade that lends money, or borrows if `value` is negative."""
         start, maturity = business_day(currency, self.today, -14), business_day(currency, self.today, days_left)
         rate_pct = CURRENCIES[currency].zero_pct[0]
         amount = rounded(
@@ -72,7 +72,7 @@ class Sizer:
         return security.flows.unpaid_claim(self.today.toordinal())
 
     def face(self, security: Security) -> float:
-        """What is outstanding of one unit of original nominal."""
+        """Returns the outstanding share of the security's original nominal."""
         return security.flows.outstanding[self.claim(security) // 2]
 
     def unit(self, security: Security) -> CashFlowEquivalent:
@@ -83,7 +83,7 @@ class Sizer:
         return equivalents.of_bond(security.flows, self.claim(security), curve, self.today.toordinal(), spread)
 
     def nominal(self, security: Security, value: float) -> int:
-        """That is worth `value`. Nothing is added."""
+        """Returns the nominal that is worth `value`, without adding it to the totals."""
         return rounded(self.units(security.stake.currency, value) / self.unit(security).value * self.face(security))
 
     def bond(self, security: Security, value: float, portfolio: str = "") -> Fields:
@@ -95,7 +95,7 @@ class Sizer:
         )
 
     def leg(self, swap: Fields, side: str) -> CashFlowEquivalent:
-        """One unit of its notional, to whoever receives it."""
+        """Returns the cash flows of one unit of a swap leg's notional, as seen by the receiver."""
         trade, today = SwapTrade.model_validate(swap), self.today.toordinal()
         leg, is_exchanged = getattr(trade, side), trade.receive.currency != trade.pay.currency
         flows = leg_flows(leg, periods_of(trade, leg), self.market.instruments.rates_pct, with_principal=is_exchanged)

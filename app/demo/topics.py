@@ -1,4 +1,4 @@
-"""The demo's way to a monitor on Kafka."""
+"""Connects the demo to a monitor through its Kafka topics."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -34,7 +34,7 @@ async def linked(cluster: Cluster) -> AsyncIterator[TopicLink]:
 
 
 async def refuse_if_used(cluster: Cluster) -> None:
-    """A journal forgets nothing, so made-up trades and limits must never reach one that holds anything else."""
+    """Raises ClusterError if the topics hold any records, since made-up trades could never be removed again."""
     try:
         async with cluster.admin() as admin, cluster.reader() as reader:
             counts = await partition_counts(admin, cluster)

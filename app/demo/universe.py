@@ -1,6 +1,7 @@
 """The demo's currencies, issuers and banks. Amounts are in billions of kroner.
 
-Table numbers refer to *Financial Management at Danmarks Nationalbank*. Bonds, banks and rates are invented.
+Exposures and credit lines follow the figures published in *Financial Management at Danmarks Nationalbank*. The bonds,
+banks and rates are made up.
 """
 
 from typing import Any, NamedTuple
@@ -13,30 +14,30 @@ BILLION = 1e9
 TENORS = ("1M", "1Y", "2Y", "5Y", "10Y")
 
 
-class Money(NamedTuple):
+class CurrencyProfile(NamedTuple):
     per_euro: float
     zero_pct: tuple[float, ...]  # At TENORS.
     calendar: CalendarName
-    gross: float  # Table 6.2: with the SDR and the ship-finance swap, but not gold.
+    gross: float  # Exposure before forwards, with the SDR and the ship-finance swap but without gold.
     net: float
-    duration: float  # Table 7.1.
+    duration: float  # Krone duration.
     cash: float
     long_months: int
 
 
-# The table's 30 billion in dollars is on the limit of Table 6.4, so the demo holds 29. The euro, 144 and 197 there,
-# makes up the totals of Table 8.3. Kroner follow that table alone.
+# The published 30 billion in dollars is exactly at its limit, so the demo holds 29. The euro, published as 144 gross
+# and 197 net, is adjusted so that the balance sheet has its published totals. Kroner follow the balance sheet.
 CURRENCIES = {
-    "EUR": Money(1.0, (2.0, 2.05, 2.15, 2.45, 2.85), "TARGET", 145.6, 196.5, 0.6, 20, 60),
-    "USD": Money(1.17, (3.7, 3.55, 3.5, 3.7, 4.2), "US", 29, 4, 0.6, 2, 120),
-    "GBP": Money(0.87, (3.8, 3.7, 3.7, 3.95, 4.5), "GB", 11, 0, 0.1, 1, 60),
-    "SEK": Money(10.9, (1.8, 1.9, 2.05, 2.35, 2.8), "SE", 7, 0, 0.2, 1, 84),
-    "DKK": Money(7.46, (1.6, 1.7, 1.85, 2.2, 2.65), "DK", 0, 0, 0.7, 1, 60),
-    "JPY": Money(175.0, (0.6, 0.8, 0.95, 1.3, 1.8), "TARGET", 0, 0, 0, 0, 0),  # Held only inside the SDR.
+    "EUR": CurrencyProfile(1.0, (2.0, 2.05, 2.15, 2.45, 2.85), "TARGET", 145.6, 196.5, 0.6, 20, 60),
+    "USD": CurrencyProfile(1.17, (3.7, 3.55, 3.5, 3.7, 4.2), "US", 29, 4, 0.6, 2, 120),
+    "GBP": CurrencyProfile(0.87, (3.8, 3.7, 3.7, 3.95, 4.5), "GB", 11, 0, 0.1, 1, 60),
+    "SEK": CurrencyProfile(10.9, (1.8, 1.9, 2.05, 2.35, 2.8), "SE", 7, 0, 0.2, 1, 84),
+    "DKK": CurrencyProfile(7.46, (1.6, 1.7, 1.85, 2.2, 2.65), "DK", 0, 0, 0.7, 1, 60),
+    "JPY": CurrencyProfile(175.0, (0.6, 0.8, 0.95, 1.3, 1.8), "TARGET", 0, 0, 0, 0, 0),  # Held only inside the SDR.
 }
 INVESTED = ("EUR", "USD", "GBP", "SEK", "DKK")
 VOLATILITY_PCT, SHIFT_PCT = 20, 1  # Of the krone rate.
-SDR_BASKET = {"USD": 0.577, "EUR": 0.426, "JPY": 21, "GBP": 0.0984}  # Table 6.3.
+SDR_BASKET = {"USD": 0.577, "EUR": 0.426, "JPY": 21, "GBP": 0.0984}  # The basket of 2001.
 
 
 class Stake(NamedTuple):
@@ -61,14 +62,14 @@ CALLABLES = {  # By coupon: one below par, one near it, and one that borrowers a
 LINKER = Stake("SKIBSLAAN", "DKK", 0.9, 40)
 # Each of these is split between a short bond and a long one.
 STAKES = (
-    # Table 10.3: each line times its utilisation.
+    # Each country's published credit line for securities, times its utilisation.
     Stake("DE", "EUR", 30 * 0.62 - BILL.value - FLOATER.value),
     Stake("US", "USD", 25 * 0.40),
     Stake("GB", "GBP", 15 * 0.32),
     Stake("FR", "EUR", 15 * 0.44, 25),
     Stake("IT", "EUR", 15 * 0.71, 35),
     Stake("SE", "SEK", 6),
-    Stake("SE", "EUR", 15 * 0.47 - 6, 5),  # The line's use is more than all the kronor of Table 6.2.
+    Stake("SE", "EUR", 15 * 0.47 - 6, 5),  # The line's use exceeds the kronor held, so the rest is in euro.
     Stake("NL", "EUR", 10 * 0.07, 5),
     Stake("ES", "EUR", 10 * 0.03, 25),
     Stake("BE", "EUR", 10 * 0.18, 20),
@@ -76,7 +77,7 @@ STAKES = (
     Stake("AT", "EUR", 5 * 0.13, 10),
     Stake("IE", "EUR", 2 * 0.14, 10),
     Stake("MERIDIAN", "USD", 10 * 0.36 - PAPER.value, 10),
-    # With cash and those above, the 36.9 of Table 8.3.
+    # With cash and the krone bonds above, these make up the domestic portfolio of 36.9.
     Stake("DK", "DKK", 15.5),
     *(Stake(name, "DKK", 3.3, 40) for name in _MORTGAGE_INSTITUTES),
 )
@@ -89,7 +90,7 @@ class Bank(NamedTuple):
     deposited: float
 
 
-# Table 10.4: each line times its utilisation, with the largest shared between two banks.
+# Each country's published credit line for banks, times its utilisation. The largest are split between two banks.
 BANKS = (
     Bank("NEBELTAL", "DE", "EUR", 14 * 0.37 / 2),
     Bank("EULENFURT", "DE", "EUR", 14 * 0.37 / 2),
@@ -112,10 +113,10 @@ BANKS = (
 FORWARD_BANKS = ("NEBELTAL", "TUMBLECREEK", "QUILLMERE", "BRUMEVAL")
 REPO_BANKS = (*FORWARD_BANKS, "MISTPOLDER", "FIRNSEE")
 CUSTODIANS = ("KLARHAVN", "STILLWATER")
-CENTRAL_BANK = "HALCYON"  # It stands in for the BIS, and holds what the tables leave over.
+CENTRAL_BANK = "HALCYON"  # Stands in for the BIS, and holds whatever the published figures leave over.
 FUND_MANAGER = "FYRTAARN"
 _PARENTS = {"EULENFURT": "NEBELTAL", "THISTLEWICK": "QUILLMERE", "TRANMYR": "DIMSKOG"}
-_MOODYS = {"IT": "Aa2", "BE": "Aa1", "PT": "Aa2"}  # Table 10.3, in which the other states have Aaa.
+_MOODYS = {"IT": "Aa2", "BE": "Aa1", "PT": "Aa2"}  # As published; the other states have Aaa.
 
 
 def portfolio_of(currency: str) -> str:

@@ -39,7 +39,7 @@ def _summary(book: BookReport) -> str:
 
 
 class View:
-    """As it stands, plain lines."""
+    """Prints plain lines. On a terminal, _LiveView is used instead."""
 
     def __init__(self) -> None:
         self._is_closed: dict[str, bool] = {}  # By breach.
@@ -102,7 +102,7 @@ class _LiveView(View):
         if self._book is None:
             return
         screen = self._live.console
-        # It leaves room for the heading, which is printed above it so that the command there can be copied whole.
+        # Leave space for the heading, which is printed above the live view so that its command can be copied whole.
         height = screen.height - 1 - sum(len(line) // screen.width + 1 for line in self._heading)
         height = max(height, 8)
         rows = _fullest(self._book["limits"])[: min((height - 3) // 2, _MOST_ROWS)]
@@ -113,7 +113,7 @@ class _LiveView(View):
 
 
 def _fullest(rows: list[LimitRow]) -> list[LimitRow]:
-    """One row of each limit, so that no limit crowds out the others; and every row that is not ok."""
+    """Returns the fullest row of each limit and every row that is not ok, fullest first."""
     ordered = sorted(rows, key=lambda row: -row["utilisation_pct"])
     first = {row["limit"]: row for row in reversed(ordered)}
     return [row for row in ordered if row is first[row["limit"]] or row["status"] != "ok"]

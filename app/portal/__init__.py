@@ -1,4 +1,4 @@
-"""The portal's files. They hold no data, so they need no token; the pages get theirs from the API."""
+"""Serves the portal's static files. They hold no data and need no token; the pages fetch data from the API."""
 
 from hashlib import sha256
 from importlib.resources import files
@@ -8,7 +8,7 @@ from fastapi import FastAPI, HTTPException, Request, Response
 
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _HEADERS = {
-    # With no trusted type allowed, the browser refuses every assignment that would read text as markup.
+    # With no trusted type allowed, the browser refuses every assignment that would parse text as markup.
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
     "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
     "require-trusted-types-for 'script'; trusted-types 'none'",

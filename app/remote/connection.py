@@ -1,4 +1,4 @@
-"""How to reach a monitor, for the client and the commands alike."""
+"""The connection settings that the client and the commands share."""
 
 import os
 import ssl
@@ -8,7 +8,7 @@ import httpx
 
 
 def http_options(url: str, token: str | None, ca_file: str | os.PathLike[str] | None) -> dict[str, Any]:
-    """For httpx. Raises ValueError, which never shows the token."""
+    """Returns keyword arguments for an httpx client. Raises ValueError with a message that never shows the token."""
     if token and not (token.isascii() and token.isprintable()):
         raise ValueError("The token (KRONEVAGT_TOKEN) holds characters that no token has")
     try:
@@ -27,5 +27,5 @@ def http_options(url: str, token: str | None, ca_file: str | os.PathLike[str] | 
         "base_url": address,
         "headers": {"Authorization": f"Bearer {token.strip()}"} if token else {},
         "verify": verify,
-        "trust_env": address.host not in ("127.0.0.1", "localhost", "::1"),  # No proxy for these.
+        "trust_env": address.host not in ("127.0.0.1", "localhost", "::1"),  # Never use a proxy for loopback.
     }

@@ -1,4 +1,4 @@
-"""`kronevagt send`: files to a running monitor, by HTTP or through its topics."""
+"""Sends requests and files to a running monitor, by HTTP or through its Kafka topics."""
 
 from __future__ import annotations
 
@@ -27,6 +27,8 @@ class SendError(UserError):
 
 
 class Remark(NamedTuple):
+    """Why the line at `source` was refused or parked."""
+
     source: str
     reason: str
 
@@ -53,7 +55,7 @@ class HttpSender:
         return self.request("POST", path, content=body, **options)
 
     def request(self, method: str, path: str, **options: Any) -> httpx.Response:
-        """Waits while the monitor is starting, busy or not ready. Events are safe to send again."""
+        """Returns the response, retrying while the monitor is starting, busy or not ready. Resending events is safe."""
         deadline = time.monotonic() + self._patience_seconds
         while True:
             try:
@@ -75,12 +77,13 @@ class HttpSender:
         return "Is `kronevagt serve` running there?"
 
     def time_zone(self, book: str) -> str | None:
-        """None if the monitor has no such book."""
+        """Returns the book's time zone, or None if the monitor has no such book."""
         self._starts_by = time.monotonic() + min(self._patience_seconds, _START_SECONDS)
         zone = json_of(self.request("GET", f"/v1/books/{quote(book, safe='')}")).get("time_zone")
         return zone if isinstance(zone, str) else None
 
     def send(self, lines: Iterable[EventLine], on_refusal: Callable[[Remark], None]) -> int:
+        """Sends the lines in batches, and returns how many were sent."""
         count, self._starts_by = 0, time.monotonic() + min(self._patience_seconds, _START_SECONDS)
         for batch in _batches(lines):
             first = batch[0]
@@ -111,7 +114,7 @@ def json_of(response: httpx.Response) -> dict[str, Any]:
 
 
 def answer_of(response: httpx.Response) -> dict[str, Any]:
-    """Raises unless the request was done."""
+    """Returns the JSON of a successful response, and raises SendError for any other."""
     answer = json_of(response)
     if response.status_code != 200 or "error" in answer:
         raise SendError(f"Refused ({response.status_code}): {answer.get('error')}")
@@ -125,7 +128,7 @@ def _batches(lines: Iterable[EventLine]) -> Iterator[list[EventLine]]:
         if batch:
             first, last = batch[0], batch[-1]
             is_full = line.number - first.number >= _BATCH_LINES or size + len(line.body) > _BATCH_BYTES
-            # An array goes alone, since it may hold as many events as a request can.
+            # An array is sent alone, since it may hold as many events as a whole request may.
             has_array = line.body.lstrip().startswith(b"[") or last.body.lstrip().startswith(b"[")
             if is_full or has_array or line.file != last.file or line.number <= last.number:
                 yield batch
@@ -155,7 +158,7 @@ async def send_by_topics(
 
     def records() -> Iterator[Outgoing]:
         nonlocal count
-        topic = "trades"  # What cannot be read follows the line before it, to be refused in its turn.
+        topic = "trades"  # An unreadable line goes to the previous line's topic, so that it is refused in order.
         for line in lines:
             count += 1
             source = line.source.encode(errors="replace").decode()[-300:]

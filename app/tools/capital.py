@@ -1,4 +1,4 @@
-"""CPIC and SA-CCR for a netting set that is given in a file, and for the paper's examples."""
+"""CPIC and SA-CCR for a netting set given in a file, and for the examples in the CPIC paper."""
 
 from pathlib import Path
 from typing import Any, TypeVar
@@ -21,7 +21,7 @@ Input = TypeVar("Input", bound=Model)
 
 
 def read(path: Path, model: type[Input], encoding: str | None) -> Input:
-    """One JSON object, alone or as the `case` of another."""
+    """Returns the file's JSON object as a `model`. If the object has a field `case`, that field is read instead."""
     with open_text(path, encoding) as (file, _):
         text = file.read(MAX_BODY_BYTES + 1)
     try:
@@ -30,7 +30,7 @@ def read(path: Path, model: type[Input], encoding: str | None) -> Input:
         values = split_json(text.rstrip("\x1a"))
         if len(values) != 1 or not isinstance(fields := values[0][0], dict):
             raise InvalidEvent("should hold one JSON object")
-        check_shape(fields, "")  # With no text it looks at the nesting, and leaves the size alone.
+        check_shape(fields, "")  # With empty text, only the nesting is checked and not the size.
         found: Input = validate_as(model, fields.get("case", fields))
         return found
     except InvalidEvent as error:
@@ -38,6 +38,7 @@ def read(path: Path, model: type[Input], encoding: str | None) -> Input:
 
 
 def cpic(case: CpicCase, paths: int, seed: int) -> Data:
+    """Returns the netting set's CPIC and SA-CCR capital. Keys ending in `_bp` are basis points of the notional."""
     found = assess([cases.claims_of(case)], cases.model_of(case), paths, seed)
     to_bp, years = 1e4 / case.reference_notional, found.life_years or 1
     swaps = cases.derivatives_of(case)
@@ -86,6 +87,7 @@ def cpic_tables(data: Data) -> list[RenderableType]:
 
 
 def beside_the_paper(paths: int, seed: int) -> Data:
+    """Returns the published figures of each example in the paper, with ours beside them."""
     rows = []
     for (company, years), published in paper.PUBLISHED.items():
         ours = cpic(paper.example(company, years), paths, seed)
@@ -117,8 +119,8 @@ def paper_tables(data: Data) -> list[RenderableType]:
     cover = [("Covered %", "coverage_pct", 1), ("error", "coverage_se_pct", 2), ("97.5th, bp", "q975_bp", 0)]
     cover += [("error", "q975_se_bp", 1), ("Alpha", "alpha_needed", 1)]
     return [
-        compared("Table 2: CPIC and SA-CCR capital, in bp of the notional", capital),
-        compared("Table 3: how often CPIC covers the tax, and the alpha that covers 97.5 %", cover),
+        compared("CPIC and SA-CCR capital, in bp of the notional", capital),
+        compared("How often CPIC covers the tax, and the alpha that covers 97.5 %", cover),
         Text(data["note"]),
     ]
 

@@ -1,4 +1,4 @@
-"""From a file of observed prepayment rates to a `prepayment_model` event."""
+"""Fits a `prepayment_model` event to a file of observed prepayment rates."""
 
 from collections.abc import Callable, Collection
 from pathlib import Path
@@ -38,7 +38,7 @@ _STATUSES = {
 
 
 def _checked(contents: FileContents, reading: ReadOptions, say: Say) -> None:
-    # The import's last line would send the user to another command.
+    # Drop the advice to use `send`, which does not apply to this command.
     listed = [line.partition("; `send")[0] for line in reporting.refusals(contents)]
     if listed and not reading.skip_errors:
         raise FileError("\n".join([reporting.stopped([contents], "nothing is fitted"), *listed]))

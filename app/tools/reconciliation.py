@@ -1,4 +1,4 @@
-"""`kronevagt reconcile`: a statement of holdings against the book."""
+"""`kronevagt reconcile`: compares a statement of holdings with the book."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -51,7 +51,7 @@ def read_statement(path: Path, reading: ReadOptions, watch: Watch | None = None)
             statement.sources[key].append(f"{each.document.name}:{line}")
             when = fields.get("time") if "settlement" not in fields else None
             days.add(when.date() if isinstance(when, datetime) else when)
-    # Rows of several dates give the days on which they were bought, not the statement's own.
+    # If the rows have different dates, those are purchase dates and not the date of the statement.
     statement.day = days.pop() if len(days) == 1 else None
     if others:
         statement.notes.append(f"Rows of these kinds are not compared: {some_of(others)}.")
@@ -63,7 +63,7 @@ def _covers(portfolio: str, other: str) -> bool:
 
 
 def compare(statement: Statement, custody: Data, portfolios: Sequence[str], is_settled: bool, tolerance: float) -> Data:
-    """Only the sorts of holding that the statement lists are compared."""
+    """Returns the breaks between statement and book. Sorts of holding that the statement lacks are not compared."""
 
     def is_chosen(portfolio: str) -> bool:
         return not portfolios or portfolio == _ANY or any(_covers(chosen, portfolio) for chosen in portfolios)

@@ -84,7 +84,7 @@ def examples() -> dict[tuple[str, str | None], Fields]:
 
 @cache
 def _schemas() -> dict[str, list[RecordSchema]]:
-    """`trades` has the commonest kinds, and `repo-trades` one."""
+    """Returns the schemas in each template: `trades` has the commonest kinds, and `repo-trades` has one kind."""
     found: dict[str, list[RecordSchema]] = {}
     for schema in event_schemas():
         plural = PLURALS.get(schema.type, schema.type).replace("_", "-")

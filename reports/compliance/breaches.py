@@ -10,7 +10,7 @@ from kronevagt.models.results import Breach
 from kronevagt.reports.compliance.control_log import ControlLog
 from kronevagt.reports.formats.layout import Column, Table, measured, number, table
 from kronevagt.reports.framework.common import PeriodOptions, book_column, grouped, quarter_of
-from kronevagt.reports.framework.definition import Data, OpenBook, Report, Run
+from kronevagt.reports.framework.definition import Data, OpenBook, ReportDefinition, Run
 from kronevagt.streams.journal.outputs import TOPIC_OF_KIND
 
 _SETTLED = ("approved", "closed")
@@ -233,4 +233,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("Compliance with limits", PeriodOptions, make, tables, lambda options: ControlLog())
+REPORT = ReportDefinition("Compliance with limits", PeriodOptions, make, tables, lambda options: ControlLog())

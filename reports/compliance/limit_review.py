@@ -12,7 +12,7 @@ from kronevagt.models.events.parsing import check_shape, split_json, validate_ev
 from kronevagt.models.events.settings import Limits
 from kronevagt.reports.formats.layout import Column, Table, table
 from kronevagt.reports.framework.common import LIMIT_COLUMNS
-from kronevagt.reports.framework.definition import FROM_FILE, Data, Options, Report, ReportError, Run
+from kronevagt.reports.framework.definition import FROM_FILE, Data, Options, ReportDefinition, ReportError, Run
 
 
 class ReviewOptions(Options):
@@ -62,4 +62,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("Review of limits", ReviewOptions, make, tables)
+REPORT = ReportDefinition("Review of limits", ReviewOptions, make, tables)

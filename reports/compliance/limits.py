@@ -8,7 +8,7 @@ from kronevagt.alerts.controls.trading import TradingControl
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.reports.formats.layout import Column, Table, measured, number, table
 from kronevagt.reports.framework.common import LIMIT_COLUMNS, book_column, grouped, note_doubts
-from kronevagt.reports.framework.definition import Data, Options, Report, Run
+from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, Run
 
 _WORST_FIRST = ("breach", "warning", "ok")
 
@@ -154,4 +154,4 @@ def tables(data: Data) -> list[Table]:
     return shown[:-1] if is_closing else shown
 
 
-REPORT = Report("Limits", LimitOptions, make, tables)
+REPORT = ReportDefinition("Limits", LimitOptions, make, tables)

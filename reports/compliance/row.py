@@ -15,7 +15,7 @@ from kronevagt.models.errors import InvalidEvent, Missing, shown, some_of
 from kronevagt.reports.compliance.explanation.lines import terms_in_words
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
 from kronevagt.reports.framework.common import LIMIT_COLUMNS, note_doubts, share_pct
-from kronevagt.reports.framework.definition import Data, Options, Report, ReportError, Run
+from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, ReportError, Run
 
 _NAMING = ("portfolio", "position", "product", "party", "currency")
 
@@ -106,4 +106,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("Behind a limit row", RowOptions, make, tables)
+REPORT = ReportDefinition("Behind a limit row", RowOptions, make, tables)

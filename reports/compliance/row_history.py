@@ -8,7 +8,7 @@ from kronevagt.models.errors import shown
 from kronevagt.models.results import Receipt
 from kronevagt.reports.compliance.row import RowOptions
 from kronevagt.reports.formats.layout import Column, Table, measured, number, table
-from kronevagt.reports.framework.definition import Data, Report, Run
+from kronevagt.reports.framework.definition import Data, ReportDefinition, Run
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Entry
 
@@ -105,4 +105,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("History of a limit row", RowOptions, make, tables, watcher=_Follower)
+REPORT = ReportDefinition("History of a limit row", RowOptions, make, tables, watcher=_Follower)

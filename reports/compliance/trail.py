@@ -11,7 +11,7 @@ from kronevagt.reports.compliance.explanation.lines import origin_of, terms_in_w
 from kronevagt.reports.compliance.explanation.run_lines import name_of_step
 from kronevagt.reports.compliance.explanation.tables import marks_of, name_of_position, valued_by
 from kronevagt.reports.formats.layout import Column, Table, amount, measured, number, table
-from kronevagt.reports.framework.definition import Data, Options, Report, ReportError, Run
+from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, ReportError, Run
 
 _ENTRY, _TIME = number("sequence", "Entry", 0), Column("time", "Time", "time")
 _ROW, _FROM = [Column("limit", "Limit"), Column("key", "Key")], Column("origin", "From entry")
@@ -191,4 +191,4 @@ def tables(data: Data) -> list[Table]:
     return list(show[data["subject"]](data["trail"]))
 
 
-REPORT = Report("Audit trail", TrailOptions, make, tables, watcher=_watcher)
+REPORT = ReportDefinition("Audit trail", TrailOptions, make, tables, watcher=_watcher)

@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 if TYPE_CHECKING:
-    from kronevagt.reports.framework.definition import Report
+    from kronevagt.reports.framework.definition import ReportDefinition
 
 
-class Listing(NamedTuple):
+class CatalogueEntry(NamedTuple):
     summary: str
     module: str  # Under kronevagt.reports. The module defines REPORT.
     # What a running monitor hands over: a snapshot of the market, lots, limits and open breaches; that and every
@@ -23,50 +23,58 @@ class Listing(NamedTuple):
     replays_for: tuple[str, ...] = ()  # Options that make it read the journal.
 
 
-REPORTS: dict[str, Listing] = {
-    "overview": Listing("Totals, the tightest rows, open breaches and the age of quotes.", "holdings.overview"),
-    "exposure": Listing("Market value, duration and currency exposure.", "holdings.exposure", several_books=True),
+REPORTS: dict[str, CatalogueEntry] = {
+    "overview": CatalogueEntry("Totals, the tightest rows, open breaches and the age of quotes.", "holdings.overview"),
+    "exposure": CatalogueEntry(
+        "Market value, duration and currency exposure.", "holdings.exposure", several_books=True
+    ),
     # One book's debt would hide another's claim.
-    "credit": Listing(
+    "credit": CatalogueEntry(
         "Credit exposure, credit lines and rating migration.",
         "holdings.credit",
         several_books=True,
         is_summed_unasked=False,
     ),
-    "liquidity": Listing("What can be released in time, and undrawn programmes.", "holdings.liquidity"),
-    "turnover": Listing("What was dealt with each counterparty.", "holdings.turnover", "records"),
-    "limits": Listing("Every limit row, now or at the previous close.", "compliance.limits", several_books=True),
-    "row": Listing("The positions and holds behind one limit row.", "compliance.row"),
-    "row-history": Listing("One limit row through time.", "compliance.row_history", "journal"),
-    "limit-review": Listing("Limits that match nothing, or name what is not known.", "compliance.limit_review"),
-    "benchmarks": Listing("What each benchmark holds, and how its portfolio lies against it.", "holdings.benchmarks"),
-    "breaches": Listing("A quarter's breaches, their handling, and overrides.", "compliance.breaches", "journal", True),
-    "custody": Listing("Nominals and balances, as traded and as settled.", "holdings.custody", "records"),
-    "trail": Listing(
+    "liquidity": CatalogueEntry("What can be released in time, and undrawn programmes.", "holdings.liquidity"),
+    "turnover": CatalogueEntry("What was dealt with each counterparty.", "holdings.turnover", "records"),
+    "limits": CatalogueEntry("Every limit row, now or at the previous close.", "compliance.limits", several_books=True),
+    "row": CatalogueEntry("The positions and holds behind one limit row.", "compliance.row"),
+    "row-history": CatalogueEntry("One limit row through time.", "compliance.row_history", "journal"),
+    "limit-review": CatalogueEntry("Limits that match nothing, or name what is not known.", "compliance.limit_review"),
+    "benchmarks": CatalogueEntry(
+        "What each benchmark holds, and how its portfolio lies against it.", "holdings.benchmarks"
+    ),
+    "breaches": CatalogueEntry(
+        "A quarter's breaches, their handling, and overrides.", "compliance.breaches", "journal", True
+    ),
+    "custody": CatalogueEntry("Nominals and balances, as traded and as settled.", "holdings.custody", "records"),
+    "trail": CatalogueEntry(
         "How a decision, trade or breach came about; or trades with no check.", "compliance.trail", "journal"
     ),
-    "names": Listing("The portfolios, parties and instruments that a trade can name.", "holdings.names"),
-    "curves": Listing("Zero rates, discount factors and forward rates.", "holdings.curves"),
-    "convexity": Listing("Price and duration across 17 shifts of the curve, with callable bonds.", "risk.convexity"),
-    "performance": Listing(
+    "names": CatalogueEntry("The portfolios, parties and instruments that a trade can name.", "holdings.names"),
+    "curves": CatalogueEntry("Zero rates, discount factors and forward rates.", "holdings.curves"),
+    "convexity": CatalogueEntry(
+        "Price and duration across 17 shifts of the curve, with callable bonds.", "risk.convexity"
+    ),
+    "performance": CatalogueEntry(
         "Time-weighted returns against the benchmarks, and their parts.", "performance.returns", "journal"
     ),
-    "var": Listing("Value-at-Risk and expected shortfall, with their breakdowns.", "risk.var", "history"),
-    "stress": Listing("Losses in the worst periods of history, and in scenarios.", "risk.stress", "history"),
-    "pca": Listing("Principal components of each curve's changes.", "risk.pca", "history"),
-    "backtest": Listing("How often one-day VaR would have been exceeded.", "risk.backtest", "history"),
-    "climate": Listing("The climate footprint, and what changed it.", "risk.climate", replays_for=("since",)),
-    "cpic": Listing("The Scope 3 capital charge and SA-CCR capital, by counterparty.", "risk.cpic"),
-    "result": Listing(
+    "var": CatalogueEntry("Value-at-Risk and expected shortfall, with their breakdowns.", "risk.var", "history"),
+    "stress": CatalogueEntry("Losses in the worst periods of history, and in scenarios.", "risk.stress", "history"),
+    "pca": CatalogueEntry("Principal components of each curve's changes.", "risk.pca", "history"),
+    "backtest": CatalogueEntry("How often one-day VaR would have been exceeded.", "risk.backtest", "history"),
+    "climate": CatalogueEntry("The climate footprint, and what changed it.", "risk.climate", replays_for=("since",)),
+    "cpic": CatalogueEntry("The Scope 3 capital charge and SA-CCR capital, by counterparty.", "risk.cpic"),
+    "result": CatalogueEntry(
         "A period's financial result by business area, and its distribution.", "performance.result", "journal"
     ),
-    "relative-value": Listing(
+    "relative-value": CatalogueEntry(
         "Cheap and dear bonds: spreads, theoretical prices, Z-scores.", "performance.relative_value", "journal"
     ),
-    "operational-risk": Listing("The register of operational risks, ranked.", "risk.operational_risk"),
+    "operational-risk": CatalogueEntry("The register of operational risks, ranked.", "risk.operational_risk"),
 }
 
 
-def load(name: str) -> "Report[Any]":
-    report: Report[Any] = import_module(f"kronevagt.reports.{REPORTS[name].module}").REPORT
+def load(name: str) -> "ReportDefinition[Any]":
+    report: ReportDefinition[Any] = import_module(f"kronevagt.reports.{REPORTS[name].module}").REPORT
     return report

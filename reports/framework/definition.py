@@ -15,7 +15,7 @@ from kronevagt.reports.formats.layout import Table
 from kronevagt.streams.engine.fold import Fold
 
 Data = dict[str, Any]
-Given = Mapping[str, Sequence[str]]  # Options as they were typed, by field name.
+RawOptions = Mapping[str, Sequence[str]]  # Options as they were typed, by field name.
 
 FROM_FILE = "from a file"  # In `Annotated[str, FROM_FILE]`: the flag names a file, and the option is its text.
 
@@ -34,7 +34,7 @@ class Options(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True)
 
 
-Own = TypeVar("Own", bound=Options)
+OptionsT = TypeVar("OptionsT", bound=Options)
 
 
 class OpenBook(NamedTuple):
@@ -43,10 +43,10 @@ class OpenBook(NamedTuple):
 
 
 @dataclass
-class Run(Generic[Own]):
+class Run(Generic[OptionsT]):
     """What a report is made from. The folds are its own copies, so it may change them."""
 
-    options: Own
+    options: OptionsT
     books: list[OpenBook]  # At least one, unless the report takes several.
     as_of: datetime | None = None
     source: Source | None = None  # Always there for a report that reads the journal, which may replay it again.
@@ -63,17 +63,19 @@ class Run(Generic[Own]):
 
 
 @dataclass(frozen=True)
-class Report(Generic[Own]):
+class ReportDefinition(Generic[OptionsT]):
     title: str
-    options: type[Own]
-    make: Callable[[Run[Own]], Data]
+    options: type[OptionsT]
+    make: Callable[[Run[OptionsT]], Data]
     tables: Callable[[Data], list[Table]]  # Given the data as read back from JSON, and nothing else.
-    observer: Callable[[Own], Observer] | None = None  # Sees each entry; list the report as reading the journal.
-    stand_in: Callable[[Fold, Run[Own]], None] | None = None  # May add an empty book, where files have none.
-    watcher: Callable[[Own, Source, str], Observer] | None = None  # An observer that must know the book beforehand.
+    observer: Callable[[OptionsT], Observer] | None = None  # Sees each entry; list the report as reading the journal.
+    stand_in: Callable[[Fold, Run[OptionsT]], None] | None = None  # May add an empty book, where files have none.
+    watcher: Callable[[OptionsT, Source, str], Observer] | None = (
+        None  # An observer that must know the book beforehand.
+    )
 
 
-class Option(NamedTuple):
+class OptionSpec(NamedTuple):
     name: str
     help: str
     default: Any
@@ -84,13 +86,13 @@ class Option(NamedTuple):
     is_file: bool
 
 
-def describe(options: type[Options]) -> list[Option]:
+def describe(options: type[Options]) -> list[OptionSpec]:
     described = []
     for name, declared in options.model_fields.items():
         kinds = (declared.annotation, *get_args(declared.annotation))
         words = [word for kind in kinds for word in get_args(kind) if isinstance(word, str)]
         described.append(
-            Option(
+            OptionSpec(
                 declared.alias or name,
                 declared.description or "",
                 None if declared.is_required() else declared.get_default(call_default_factory=True),
@@ -104,7 +106,7 @@ def describe(options: type[Options]) -> list[Option]:
     return described
 
 
-def parse(options: type[Own], given: Given, spell: Callable[[str], str] = str) -> Own:
+def parse(options: type[OptionsT], given: RawOptions, spell: Callable[[str], str] = str) -> OptionsT:
     """`spell` gives an option's name as the user writes it."""
     known = {option.name: option for option in describe(options)}
     values: dict[str, object] = {}

@@ -17,7 +17,7 @@ from kronevagt.streams.engine.fold import Fold
 
 
 @dataclass(frozen=True)
-class Request:
+class ReportRequest:
     name: str
     options: Options
     books: Sequence[str] = ()  # With none, the report chooses.
@@ -39,7 +39,7 @@ def choose_books(name: str, asked: Sequence[str], known: Collection[str]) -> lis
     return in_order[:1]
 
 
-def from_source(request: Request, source: Source) -> Data:
+def from_source(request: ReportRequest, source: Source) -> Data:
     report = load(request.name)
     as_of = source.moment(request.as_of, next(iter(request.books), None)) if request.as_of else None
     observer = report.observer(request.options) if report.observer else None
@@ -53,11 +53,11 @@ def from_source(request: Request, source: Source) -> Data:
     return _made(request, folds, run)
 
 
-def from_folds(request: Request, folds: Sequence[Fold]) -> Data:
+def from_folds(request: ReportRequest, folds: Sequence[Fold]) -> Data:
     return _made(request, folds, Run(request.options, []))
 
 
-def _made(request: Request, folds: Sequence[Fold], run: Run[Any]) -> Data:
+def _made(request: ReportRequest, folds: Sequence[Fold], run: Run[Any]) -> Data:
     if (
         request.visible is None
         and not any(fold.book_monitors for fold in folds)

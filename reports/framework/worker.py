@@ -22,18 +22,18 @@ def _catalogue() -> bytes:
         {
             "report": name,
             "title": load(name).title,
-            "summary": listing.summary,
-            "several_books": listing.several_books,
+            "summary": entry.summary,
+            "several_books": entry.several_books,
             "options": [option._asdict() for option in describe(load(name).options)],
         }
-        for name, listing in REPORTS.items()
+        for name, entry in REPORTS.items()
     ]
     return orjson.dumps({"reports": listed}, default=str)
 
 
 def _report(job: dict[str, Any], taken: list[bytes]) -> bytes:
     name = job["name"]
-    request = making.Request(
+    request = making.ReportRequest(
         name, parse(load(name).options, job["options"]), job["books"], job["as_of"], job["visible"]
     )
     if job["journal"]:

@@ -17,7 +17,7 @@ from kronevagt.models.limits.conditions import Where
 from kronevagt.models.limits.keys import segment_names
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
 from kronevagt.reports.framework.common import LIMIT_COLUMNS, note_doubts, note_unknown_portfolios, share_pct
-from kronevagt.reports.framework.definition import Data, Options, Report, ReportError, Run
+from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, ReportError, Run
 
 _TIERS = ("strategic", "tactical")
 
@@ -134,4 +134,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("Benchmarks", BenchmarkOptions, make, tables)
+REPORT = ReportDefinition("Benchmarks", BenchmarkOptions, make, tables)

@@ -21,7 +21,7 @@ from kronevagt.reports.framework.common import (
     note_doubts,
     share_pct,
 )
-from kronevagt.reports.framework.definition import Data, Report, Run
+from kronevagt.reports.framework.definition import Data, ReportDefinition, Run
 
 _CLASSES = {
     "government_bonds": "Government bonds",
@@ -205,7 +205,7 @@ def _migration_tables(data: Data, unit: str) -> list[Table]:
                 {**row, **row["to_pct"], "inferred": [f"to {end}" for end in row["inferred"]]}
                 for row in data["transitions"]
             ),
-            note="Standard & Poor's, Ratings Performance 2002, by way of Table 10.2 in Financial Management at "
+            note="Standard & Poor's, Ratings Performance 2002, as reproduced in Financial Management at "
             "Danmarks Nationalbank. The copy used is damaged: the rows' names are inferred from their order, and "
             "each cell marked inferred is what brings its row to 100.",
         ),
@@ -257,4 +257,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("Credit exposure", SummingOptions, make, tables)
+REPORT = ReportDefinition("Credit exposure", SummingOptions, make, tables)

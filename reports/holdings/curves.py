@@ -9,7 +9,7 @@ from kronevagt.models.errors import shown, some_of
 from kronevagt.models.fields import Tenor, tenor_years
 from kronevagt.pricing.rates.curves import Curve
 from kronevagt.reports.formats.layout import Column, Table, number, table
-from kronevagt.reports.framework.definition import Data, Options, Report, ReportError, Run
+from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, ReportError, Run
 
 
 class CurveOptions(Options):
@@ -77,4 +77,4 @@ def tables(data: Data) -> list[Table]:
     return [table("points", "Rates by tenor", columns, points, note=note, empty="No curve has been quoted.")]
 
 
-REPORT = Report("Curves", CurveOptions, make, tables)
+REPORT = ReportDefinition("Curves", CurveOptions, make, tables)

@@ -12,7 +12,7 @@ from kronevagt.models.events.trading import TradeEvent
 from kronevagt.pricing.basics.calendars import SPOT_DAYS, add_business_days
 from kronevagt.pricing.rates.bonds import standard_settlement
 from kronevagt.reports.formats.layout import Column, Table, number, table
-from kronevagt.reports.framework.definition import Data, Options, Report, Run
+from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, Run
 
 SECURITY = "security"
 
@@ -85,4 +85,4 @@ def tables(data: Data) -> list[Table]:
     return [table("holdings", "Nominals and balances", columns, data["holdings"], empty="Nothing is held.")]
 
 
-REPORT = Report("Custody", Options, make, tables)
+REPORT = ReportDefinition("Custody", Options, make, tables)

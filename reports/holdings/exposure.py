@@ -14,7 +14,7 @@ from kronevagt.models.fields import tenor_years
 from kronevagt.models.limits.keys import segment_names
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
 from kronevagt.reports.framework.common import SummingOptions, book_column, grouped, in_one_currency, note_doubts
-from kronevagt.reports.framework.definition import Data, Report, Run
+from kronevagt.reports.framework.definition import Data, ReportDefinition, Run
 from kronevagt.reports.framework.segments import NO_MATURITY, SegmentOptions, segments_on
 
 _LEAST_NET_SHARE = 0.05  # Of the long and short values together. Below it, a duration in years says nothing.
@@ -179,4 +179,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("Market exposure", ExposureOptions, make, tables)
+REPORT = ReportDefinition("Market exposure", ExposureOptions, make, tables)

@@ -8,7 +8,7 @@ from kronevagt.models.limits.conditions import Where
 from kronevagt.pricing.basics.calendars import add_business_days
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
 from kronevagt.reports.framework.common import LIMIT_COLUMNS, grouped, note_doubts
-from kronevagt.reports.framework.definition import Data, Options, Report, Run
+from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, Run
 
 _SOURCES = {
     "cash": "Cash",
@@ -163,4 +163,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("Liquidity", Options, make, tables)
+REPORT = ReportDefinition("Liquidity", Options, make, tables)

@@ -1,7 +1,7 @@
 """`report names`: what a trade can name."""
 
 from kronevagt.reports.formats.layout import Column, Table, number, table
-from kronevagt.reports.framework.definition import Data, Options, Report, Run
+from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, Run
 
 
 def make(run: Run[Options]) -> Data:
@@ -36,4 +36,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("Portfolios, parties and instruments", Options, make, tables)
+REPORT = ReportDefinition("Portfolios, parties and instruments", Options, make, tables)

@@ -3,7 +3,7 @@
 from kronevagt.alerts.overview import overview
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
 from kronevagt.reports.framework.common import LIMIT_COLUMNS, note_doubts
-from kronevagt.reports.framework.definition import Data, Options, Report, Run
+from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, Run
 
 
 def make(run: Run[Options]) -> Data:
@@ -32,4 +32,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("Overview", Options, make, tables)
+REPORT = ReportDefinition("Overview", Options, make, tables)

@@ -12,7 +12,7 @@ from kronevagt.models.events.parsing import parse_event
 from kronevagt.models.events.trading import TradeEvent
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
 from kronevagt.reports.framework.common import PeriodOptions, grouped, share_pct
-from kronevagt.reports.framework.definition import Data, Report, Run
+from kronevagt.reports.framework.definition import Data, ReportDefinition, Run
 
 _NOT_DEALT = ("cash", "balance", "facility")
 
@@ -115,4 +115,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("Turnover", PeriodOptions, make, tables)
+REPORT = ReportDefinition("Turnover", PeriodOptions, make, tables)

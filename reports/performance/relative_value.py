@@ -17,7 +17,7 @@ from kronevagt.pricing.basics.calendars import is_business_day
 from kronevagt.pricing.rates.relative_value import SIGNIFICANT_BP, SIGNIFICANT_Z_SCORE, against_curve, score
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
 from kronevagt.reports.framework.common import PeriodOptions
-from kronevagt.reports.framework.definition import Data, Report, ReportError, Run
+from kronevagt.reports.framework.definition import Data, ReportDefinition, ReportError, Run
 from kronevagt.reports.performance.daily import Recorder, history_of, markets_of
 from kronevagt.reports.performance.gaps import gap_row, gaps_table
 
@@ -281,4 +281,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("Relative value", RelativeValueOptions, make, tables, watcher=Recorder)
+REPORT = ReportDefinition("Relative value", RelativeValueOptions, make, tables, watcher=Recorder)

@@ -14,7 +14,7 @@ from kronevagt.models.fields import MAX_AMOUNT
 from kronevagt.pricing.rates.curves import DAYS_A_YEAR
 from kronevagt.pricing.returns.business_areas import distribute
 from kronevagt.reports.framework.common import PeriodOptions, grouped
-from kronevagt.reports.framework.definition import Data, Report, Run
+from kronevagt.reports.framework.definition import Data, ReportDefinition, Run
 from kronevagt.reports.performance.daily import Recorder, history_of
 from kronevagt.reports.performance.gaps import note_gaps
 from kronevagt.reports.performance.result_tables import CORE_AREAS, RISK_AREAS, SORTS, tables
@@ -183,4 +183,4 @@ def make(run: Run[ResultOptions]) -> Data:
     }
 
 
-REPORT = Report("Financial result", ResultOptions, make, tables, watcher=Recorder)
+REPORT = ReportDefinition("Financial result", ResultOptions, make, tables, watcher=Recorder)

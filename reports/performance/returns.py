@@ -14,7 +14,7 @@ from kronevagt.models.errors import shown, some_of
 from kronevagt.models.fields import Currency, Portfolio, is_within
 from kronevagt.models.limits.keys import segment_names
 from kronevagt.reports.framework.common import PeriodOptions, known_portfolios, note_unknown_portfolios
-from kronevagt.reports.framework.definition import Data, Report, ReportError, Run
+from kronevagt.reports.framework.definition import Data, ReportDefinition, ReportError, Run
 from kronevagt.reports.framework.segments import NO_MATURITY, SegmentOptions, segments_on
 from kronevagt.reports.performance import return_figures as figures
 from kronevagt.reports.performance.daily import Recorder, history_of
@@ -169,4 +169,4 @@ def _note_sectors(run: Run[PerformanceOptions], held: set[str], reference: Refer
         )
 
 
-REPORT = Report("Returns and performance", PerformanceOptions, make, tables, watcher=Recorder)
+REPORT = ReportDefinition("Returns and performance", PerformanceOptions, make, tables, watcher=Recorder)

@@ -4,7 +4,7 @@ from typing import Any
 
 from kronevagt.models.risk import BacktestParameters
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
-from kronevagt.reports.framework.definition import Data, Report, Run
+from kronevagt.reports.framework.definition import Data, ReportDefinition, Run
 from kronevagt.reports.risk.options import data_of, history_tables, options_of, parameters_of
 from kronevagt.streams.jobs.market_risk import backtests
 
@@ -36,4 +36,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("Backtest", options_of(BacktestParameters), make, tables)
+REPORT = ReportDefinition("Backtest", options_of(BacktestParameters), make, tables)

@@ -16,7 +16,7 @@ from kronevagt.models.events.climate import ClimateSettings
 from kronevagt.models.events.settings import BookSettings
 from kronevagt.pricing.climate.footprint import CAUSES, change
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
-from kronevagt.reports.framework.definition import Data, Options, Report, ReportError, Run
+from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, ReportError, Run
 from kronevagt.streams.engine.books import Books
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.intake import utc_now
@@ -212,4 +212,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("Climate footprint", ClimateOptions, make, tables, stand_in=_empty_book)
+REPORT = ReportDefinition("Climate footprint", ClimateOptions, make, tables, stand_in=_empty_book)

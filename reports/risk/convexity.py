@@ -19,7 +19,7 @@ from kronevagt.pricing.rates.scenarios import CurveScenarios, durations_from_bum
 from kronevagt.pricing.risk.snapshot import Exposure
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
 from kronevagt.reports.framework.common import LIMIT_COLUMNS, note_doubts
-from kronevagt.reports.framework.definition import Data, Options, Report, ReportError, Run
+from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, ReportError, Run
 
 _SHIFTS = [shift_bp / 10_000 for shift_bp in SHIFTS_BP]
 _UNMOVED = SHIFTS_BP.index(0)
@@ -180,4 +180,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("Convexity", ConvexityOptions, make, tables)
+REPORT = ReportDefinition("Convexity", ConvexityOptions, make, tables)

@@ -7,7 +7,7 @@ from kronevagt.models.errors import shown, some_of
 from kronevagt.models.events.climate import CpicParameters
 from kronevagt.pricing.climate.paper import FITTED_VOLATILITY_PCT
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
-from kronevagt.reports.framework.definition import Data, Options, Report, ReportError, Run
+from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, ReportError, Run
 
 
 class CpicOptions(Options, CpicParameters):
@@ -75,4 +75,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("Scope 3 capital charge", CpicOptions, make, tables)
+REPORT = ReportDefinition("Scope 3 capital charge", CpicOptions, make, tables)

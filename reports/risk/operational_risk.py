@@ -8,7 +8,7 @@ from kronevagt.models.errors import some_of
 from kronevagt.models.events.operational_risk import OperationalRisk
 from kronevagt.reports.formats.layout import Column, Table, number, table
 from kronevagt.reports.framework.common import grouped
-from kronevagt.reports.framework.definition import Data, Options, Report, Run
+from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, Run
 
 _USUAL_SCALE = 4  # That of Table 11.1.
 _EMPTY = "The register is empty. `kronevagt template operational-risk` writes a file to fill in."
@@ -111,4 +111,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("Operational risk", Options, make, tables)
+REPORT = ReportDefinition("Operational risk", Options, make, tables)

@@ -4,7 +4,7 @@ from typing import Any
 
 from kronevagt.models.risk import PcaParameters
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
-from kronevagt.reports.framework.definition import Data, Report, Run
+from kronevagt.reports.framework.definition import Data, ReportDefinition, Run
 from kronevagt.reports.risk.options import data_of, options_of, parameters_of
 from kronevagt.streams.jobs.market_risk import components
 
@@ -32,4 +32,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("Principal components", options_of(PcaParameters), make, tables)
+REPORT = ReportDefinition("Principal components", options_of(PcaParameters), make, tables)

@@ -8,7 +8,7 @@ from kronevagt.connectors.files.toml import parse_toml
 from kronevagt.models.risk import StressParameters
 from kronevagt.pricing.risk.moves import GROUPS
 from kronevagt.reports.formats.layout import Column, Table, amount, table
-from kronevagt.reports.framework.definition import FROM_FILE, Data, Report, ReportError, Run
+from kronevagt.reports.framework.definition import FROM_FILE, Data, ReportDefinition, ReportError, Run
 from kronevagt.reports.risk.options import RiskOptions, data_of, history_tables, options_of, parameters_of
 from kronevagt.streams.jobs.market_risk import stress_tests
 
@@ -59,4 +59,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = Report("Stress tests", options_of(StressParameters, _Scenarios), make, tables)
+REPORT = ReportDefinition("Stress tests", options_of(StressParameters, _Scenarios), make, tables)

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from kronevagt.models.risk import VarParameters
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
-from kronevagt.reports.framework.definition import Data, Report, ReportError, Run
+from kronevagt.reports.framework.definition import Data, ReportDefinition, ReportError, Run
 from kronevagt.reports.risk.options import RiskOptions, data_of, history_tables, options_of, parameters_of
 from kronevagt.streams.jobs.market_risk import value_at_risk_with_losses
 
@@ -80,4 +80,4 @@ def tables(data: Data) -> list[Table]:
     return found + history_tables(data["history"])
 
 
-REPORT = Report("Value-at-Risk", options_of(VarParameters, _Varying), make, tables)
+REPORT = ReportDefinition("Value-at-Risk", options_of(VarParameters, _Varying), make, tables)

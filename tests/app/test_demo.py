@@ -13,7 +13,7 @@ from services import Process, cli
 
 from kronevagt.connectors.files import limits_event
 from kronevagt.demo.live import TopicsAndApi
-from kronevagt.demo.offline import Rehearsal
+from kronevagt.demo.offline import OfflineDemo
 from kronevagt.demo.simulation import ZONE
 from kronevagt.streams.kafka.cluster import INPUT_TOPICS
 from kronevagt.streams.queries import book_report
@@ -29,18 +29,18 @@ AWKWARD_DAYS = [
 ]
 
 
-def report(rehearsal):
-    assert not rehearsal.fold.output_store.of_kind("rejection")
-    book = book_report(rehearsal.fold, "main", most=None)
+def report(demo):
+    assert not demo.fold.output_store.of_kind("rejection")
+    book = book_report(demo.fold, "main", most=None)
     assert not book["parked"] and not book["unbooked"]
     return book
 
 
 def rehearsed(seed, start, steps, step=SECOND):
-    rehearsal = Rehearsal(seed, start, with_closes=False)
+    demo = OfflineDemo(seed, start, with_closes=False)
     for _ in range(steps):
-        rehearsal.step(step)
-    return rehearsal
+        demo.step(step)
+    return demo
 
 
 def rows(book, limit, field="utilisation_pct"):
@@ -52,7 +52,7 @@ def breaches(book):
 
 
 def test_it_opens_with_the_figures_of_the_tables():
-    book = report(Rehearsal(0, NOON))
+    book = report(OfflineDemo(0, NOON))
 
     def billions(figure):
         return {currency: exposure[figure] / 1e9 for currency, exposure in book["currencies"].items()}
@@ -84,26 +84,26 @@ def test_it_opens_with_the_figures_of_the_tables():
 @pytest.mark.parametrize(("seed", "day"), list(enumerate(AWKWARD_DAYS)))
 def test_any_day_and_seed_opens_inside_the_limits_and_soon_shows_refusals_and_breaches(seed, day):
     # Every other run crosses midnight.
-    rehearsal = Rehearsal(
+    demo = OfflineDemo(
         seed,
         datetime.fromisoformat(f"{day}T{'23:59:55' if seed % 2 else '00:00'}").replace(tzinfo=ZONE),
         with_closes=seed % 6 == 0,
     )
-    book = report(rehearsal)
+    book = report(demo)
     assert date.fromisoformat(book["valuation_date"]) == date.fromisoformat(day)
     assert {row["status"] for row in book["limits"]} == {"ok"} and not book["breaches"]
     assert all(position["nominal"] > 0 for position in book["positions"] if position["kind"] == "bond")
 
     for _ in range(15):
-        rehearsal.step(SECOND)
-    book = report(rehearsal)
+        demo.step(SECOND)
+    book = report(demo)
     assert {decision["decision"] for decision in book["decisions"]} == {"accept", "warn", "reject"}
     assert breaches(book) == [("securities-line", "IT", "active", True), ("cover", "REPO-1", "passive", True)]
 
 
 def test_half_a_minute_shows_every_incident():
-    rehearsal = rehearsed(2002, NOON, 31)
-    book = report(rehearsal)
+    demo = rehearsed(2002, NOON, 31)
+    book = report(demo)
     assert breaches(book)[2:] == [
         ("bank-rating", "WATTLEBAY", "passive", True),
         ("net-currency", "USD", "passive", True),
@@ -116,7 +116,7 @@ def test_half_a_minute_shows_every_incident():
         ("close", "risk-1"),
     ]
 
-    checks = [event for event in map(json.loads, rehearsal.lines) if event["type"] == "check"]
+    checks = [event for event in map(json.loads, demo.lines) if event["type"] == "check"]
     blocking = {one["check"]: {row["limit"] for row in one["limits"] if row["blocks"]} for one in book["decisions"]}
     verdicts = {one["check"]: one["decision"] for one in book["decisions"]}
     (basket,) = (check for check in checks if "trades" in check)
@@ -126,10 +126,10 @@ def test_half_a_minute_shows_every_incident():
 
 
 def test_a_long_run_stays_near_the_opening_while_dated_limits_take_their_turn():
-    opening = report(Rehearsal(7, NOON))
-    rehearsal = rehearsed(7, NOON, 300, timedelta(minutes=4))
-    rehearsal.step(timedelta(days=1))
-    book = report(rehearsal)
+    opening = report(OfflineDemo(7, NOON))
+    demo = rehearsed(7, NOON, 300, timedelta(minutes=4))
+    demo.step(timedelta(days=1))
+    book = report(demo)
     assert book["market_value"] == pytest.approx(opening["market_value"], abs=1e9)
     assert book["krone_duration"] == pytest.approx(opening["krone_duration"], rel=0.06)
     assert len(book["positions"]) < len(opening["positions"]) + 40
@@ -147,9 +147,9 @@ def test_a_long_run_stays_near_the_opening_while_dated_limits_take_their_turn():
 
 
 def test_fixings_keep_coming():
-    rehearsal = Rehearsal(0, NOON)
-    rehearsal.step(timedelta(days=100))  # Past the floating rates' next fixing, and the last level's reach.
-    assert not report(rehearsal)["missing_fixings"]
+    demo = OfflineDemo(0, NOON)
+    demo.step(timedelta(days=100))  # Past the floating rates' next fixing, and the last level's reach.
+    assert not report(demo)["missing_fixings"]
 
 
 def test_the_seed_decides_the_run():

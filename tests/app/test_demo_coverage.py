@@ -9,7 +9,7 @@ import reporting
 
 from kronevagt.book.products.table import ticket_of
 from kronevagt.book.totals.groupings import Grouping
-from kronevagt.demo.offline import Rehearsal
+from kronevagt.demo.offline import OfflineDemo
 from kronevagt.demo.simulation import ZONE
 from kronevagt.models.events.trading import Check
 from kronevagt.models.limits.conditions import Where
@@ -28,15 +28,15 @@ NOON = datetime(2026, 3, 2, 12, tzinfo=ZONE)
 
 @pytest.fixture(scope="module")
 def opened():
-    return Rehearsal(0, NOON, with_closes=False)
+    return OfflineDemo(0, NOON, with_closes=False)
 
 
 @pytest.fixture(scope="module")
 def demo():
-    rehearsal = Rehearsal(0, NOON)
+    offline = OfflineDemo(0, NOON)
     for _ in range(31):
-        rehearsal.step(timedelta(seconds=1))
-    return rehearsal
+        offline.step(timedelta(seconds=1))
+    return offline
 
 
 def events(demo, event_type):

@@ -37,7 +37,7 @@ def test_the_papers_tables_are_met_and_name_what_was_fitted():
         assert row["ours"]["cpic_bp"] == pytest.approx(published.cpic_bp, abs=0.5, rel=0.002)
         assert row["ours"]["saccr_bp"] == pytest.approx(published.saccr_bp, abs=0.5)
     shown = run("cpic", "--paper", "--paths", 1_000)
-    assert "Table 3" in shown
+    assert "How often CPIC covers the tax" in shown
     assert "carbon volatility, 26.7 %, was fitted" in shown
 
 

@@ -47,7 +47,7 @@ def test_the_overview_agrees_with_the_whole_book_and_each_row_with_its_positions
         held = {name: sums["net"] for name, sums in book["currencies"].items() if sums["net"]}
         assert {sums["currency"]: sums["net"] for sums in glance["currencies"] if sums["net"]} == held
         for row in book["limits"]:
-            asked = making.Request("row", load("row").options(limit=row["limit"], key=row["key"]), ["main"])
+            asked = making.ReportRequest("row", load("row").options(limit=row["limit"], key=row["key"]), ["main"])
             behind = making.from_folds(asked, [fold])
             assert behind["row"] == row and making.document(behind).tables
             assert sum(position["amount"] for position in behind["positions"]) == approx(row["value"], abs=0.03)

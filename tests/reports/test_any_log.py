@@ -103,5 +103,5 @@ def test_a_snapshot_reports_what_a_replay_does(path):
     (fold,) = replay(Source([path]))
     for name in (name for name in OWN_REPORTS if REPORTS[name].reads != "journal"):
         restored = snapshots.restore(snapshots.take(fold, "main", with_records=REPORTS[name].reads == "records"))
-        request = making.Request(name, load(name).options(), ["main"])
+        request = making.ReportRequest(name, load(name).options(), ["main"])
         assert making.from_folds(request, [restored]) == making.from_folds(request, [fold]), name

@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 from kronevagt.cli.main import app
 from kronevagt.history.replay import Observer
 from kronevagt.models.failures import UserError
-from kronevagt.reports.framework.catalogue import REPORTS, Listing
-from kronevagt.reports.framework.definition import FROM_FILE, Options, Report
+from kronevagt.reports.framework.catalogue import REPORTS, CatalogueEntry
+from kronevagt.reports.framework.definition import FROM_FILE, Options, ReportDefinition
 
 LOG = DATA / "first-book.jsonl"
 
@@ -39,9 +39,9 @@ def sample(monkeypatch):
     def make(run):
         return {"options": run.options.model_dump(), "trades": run.observer.trades}
 
-    module = SimpleNamespace(REPORT=Report("Sample", Own, make, lambda data: [], lambda options: Counting()))
+    module = SimpleNamespace(REPORT=ReportDefinition("Sample", Own, make, lambda data: [], lambda options: Counting()))
     monkeypatch.setitem(sys.modules, "kronevagt.reports.sample", module)
-    monkeypatch.setitem(REPORTS, "sample", Listing("A sample.", "sample", "journal"))
+    monkeypatch.setitem(REPORTS, "sample", CatalogueEntry("A sample.", "sample", "journal"))
 
 
 def run(*arguments):

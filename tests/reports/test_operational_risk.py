@@ -16,7 +16,8 @@ from kronevagt.reports.framework import making
 from kronevagt.reports.framework.definition import Options
 from kronevagt.streams.state import snapshots
 
-# The layout and scores of Table 11.1. The third probability is lost in the copy used, and follows from R = 8.
+# The example register in Financial Management at Danmarks Nationalbank.
+# The third probability is lost in the copy used, and follows from R = 8.
 TABLE_11_1 = """\
 Risk / threat;P;I;R;Measures;Residual risk;P;I;R;Conclusion
 No access to workstations;2;4;8;Spare ones;Both fail;2;1;2;Enough
@@ -103,7 +104,7 @@ def test_a_full_register_refuses_only_new_risks(monkeypatch):
 def test_a_snapshot_has_the_register_and_a_stored_one_opens():
     harness = Harness()
     harness.send(risk("A", (3, 4), (1, 3), name="Æ", measures="Two people"))
-    request = making.Request("operational-risk", Options())
+    request = making.ReportRequest("operational-risk", Options())
     restored = snapshots.restore(snapshots.take(harness.fold, "main", with_records=False))
     assert making.from_folds(request, [restored]) == making.from_folds(request, [harness.fold])
     restored.book_monitors["main"][RiskRegister].restore(
@@ -114,7 +115,10 @@ def test_a_snapshot_has_the_register_and_a_stored_one_opens():
 
 def test_a_stored_checkpoint_and_its_journal_have_the_register():
     """The sample is never made again. A third risk was retired."""
-    request, sample = making.Request("operational-risk", Options()), DATA / "operational-risks-checkpoint-1.json.gz"
+    request, sample = (
+        making.ReportRequest("operational-risk", Options()),
+        DATA / "operational-risks-checkpoint-1.json.gz",
+    )
     restored, replayed = (making.from_folds(request, [each.fold]) for each in restored_and_replayed(sample))
     assert restored["risks"] == replayed["risks"]
     assert [(risk["id"], risk["factor"]) for risk in restored["risks"]] == [("OR-2", 8), ("OR-1", 12)]

@@ -13,7 +13,9 @@ from kronevagt.reports.framework.definition import parse
 def report(name, *paths, books=(), as_of=None, **options):
     """Options are given as they would be typed: text, or a list of texts."""
     given = {key: value if isinstance(value, list) else [str(value)] for key, value in options.items()}
-    return making.from_source(making.Request(name, parse(load(name).options, given), books, as_of), Source(list(paths)))
+    return making.from_source(
+        making.ReportRequest(name, parse(load(name).options, given), books, as_of), Source(list(paths))
+    )
 
 
 def log(directory, events, start="2026-03-02T08:00:00+01:00"):
