@@ -19,8 +19,7 @@ from kronevagt.models.job_results import Result, RiskReport
 from kronevagt.models.overview import Overview
 from kronevagt.models.results import BookReport, Breach, Decision, JournalPosition, Receipts, Rejection
 from kronevagt.models.schemas import one_or_more
-from kronevagt.reports.framework.definition import OpenBook
-from kronevagt.reports.framework.making import heading
+from kronevagt.reports.readmodel.books import ReadModel
 from kronevagt.streams import queries
 
 _JSON = "application/json"
@@ -90,7 +89,7 @@ def _report(name: str) -> _Answer:
         return {
             "report": name,
             "as_of": None,
-            "books": [heading(OpenBook(examples.fold, examples.fold.book_monitors[BOOK]))],
+            "books": [ReadModel([examples.fold])[BOOK].header()],
             "notes": [],
         }
 

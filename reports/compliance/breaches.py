@@ -1,17 +1,15 @@
 """`report breaches`: the compliance report. What was breached in a period, and what was done about it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import date, datetime
-
-import orjson
 
 from kronevagt.models.errors import some_of
 from kronevagt.models.results import Breach
-from kronevagt.reports.compliance.control_log import ControlLog
-from kronevagt.reports.formats.layout import Column, Table, measured, number, table
+from kronevagt.reports.formats.layout import Column, Table, measured, number, table, texts
 from kronevagt.reports.framework.common import PeriodOptions, book_column, grouped, quarter_of
-from kronevagt.reports.framework.definition import Data, OpenBook, ReportDefinition, Run
-from kronevagt.streams.journal.outputs import TOPIC_OF_KIND
+from kronevagt.reports.framework.definition import Data, ReportDefinition, Run
+from kronevagt.reports.readmodel.book import BookView
+from kronevagt.reports.readmodel.control_log import ControlLog
 
 _SETTLED = ("approved", "closed")
 _COUNTS = {
@@ -42,17 +40,13 @@ def _excess(value: float, low: float | None, high: float | None) -> float:
     return round(max(0.0, value - high if high is not None else 0.0, low - value if low is not None else 0.0), 2)
 
 
-def _record(book: OpenBook, revisions: Sequence[Breach]) -> Data:
+def _record(book: BookView, revisions: Sequence[Breach]) -> Data:
     first, latest = revisions[0], revisions[-1]
     excesses = [_excess(revision["value"], revision["min"], revision["max"]) for revision in revisions]
-    if (
-        not latest["closed"]
-        and not latest["ticket"]
-        and (row := book.book_monitor.rows.find(latest["limit"], latest["key"]))
-    ):
-        bounds = book.book_monitor.rows.bounds(row)
-        excesses += [-bounds.headroom(book.book_monitor.rows.totals.values[row.number]) / 100] if bounds else []
-    end = datetime.fromisoformat(latest["closed"]) if latest["closed"] else book.fold.now
+    has_row = not latest["closed"] and not latest["ticket"]
+    if has_row and (excess := book.limits.excess(latest["limit"], latest["key"])) is not None:
+        excesses.append(excess)
+    end = datetime.fromisoformat(latest["closed"]) if latest["closed"] else book.now
     last = {taken["action"]: taken for taken in latest["actions"]}
     explained, approved = last.get("explain"), last.get("approve") if latest["handling"] in _SETTLED else None
     return {key: value for key, value in latest.items() if key in _AS_RECORDED} | {
@@ -65,15 +59,6 @@ def _record(book: OpenBook, revisions: Sequence[Breach]) -> Data:
         "explained_by": explained and explained["by"],
         "approved_by": approved and approved["by"],
     }
-
-
-def _breaches(book: OpenBook) -> Iterator[Data]:
-    kinds = [kind for kind, topic in TOPIC_OF_KIND.items() if topic == "breaches"]
-    outputs = sorted(
-        o for kind in kinds for o in book.fold.output_store.of_kind(kind) if o.book == book.book_monitor.name
-    )
-    for own in grouped(outputs, lambda output: output.subject).values():
-        yield _record(book, [orjson.loads(output.body) for output in own])
 
 
 def _counts(breaches: Sequence[Data]) -> Data:
@@ -90,20 +75,20 @@ def _counts(breaches: Sequence[Data]) -> Data:
 
 
 def make(run: Run[PeriodOptions]) -> Data:
-    log: ControlLog = run.observer
-    book_monitors, days = [book_monitor for _, book_monitor in run.books], run.options.days()
-    today = date.fromordinal(max((book_monitor.book.holdings.today for book_monitor in book_monitors), default=1))
-    if days == (None, None) and book_monitors:
+    log: ControlLog = run.recorder
+    books, days = run.books, run.options.days()
+    today = max((book.valuation_date for book in books), default=date.min)
+    if days == (None, None) and books:
         days = quarter_of(today)
     first, last = (days[0] or date.min).isoformat(), (days[1] or date.max).isoformat()
-    if book_monitors and days[1] and (today < days[1] or (today == days[1] and not run.as_of)):
+    if books and days[1] and (today < days[1] or (today == days[1] and not run.as_of)):
         run.notes.append(f"The period is not over: this is what was known on {today}.")
 
     def is_within(time: str) -> bool:
         return first <= time[:10] <= last  # Times are written in their book's zone.
 
     breaches, earlier = [], []
-    for breach in (breach for book in run.books for breach in _breaches(book)):
+    for breach in (_record(book, revisions) for book in books for revisions in book.breaches.histories()):
         opened, closed = breach["opened"][:10], breach["closed"] and breach["closed"][:10]
         if closed and closed < first:
             earlier += [] if breach["approved_by"] else [breach["id"]]
@@ -111,23 +96,11 @@ def make(run: Run[PeriodOptions]) -> Data:
             breaches.append(breach | {"brought_forward": opened < first, "open_at_end": not closed or closed > last})
     if earlier:
         run.notes.append(f"Breaches that ended before the period and were never approved: {some_of(earlier)}.")
-    run.notes += [
-        f"{book_monitor.name} has no limits in force to breach."
-        for book_monitor in book_monitors
-        if not book_monitor.in_force
-    ]
-    requests = [
-        request
-        for book_monitor in book_monitors
-        for request in log.requests(book_monitor)
-        if is_within(request["time"])
-    ]
+    run.notes += [f"{book.name} has no limits in force to breach." for book in books if not book.limits.in_force]
+    requests = [request for book in books for request in log.requests(book) if is_within(request["time"])]
     overrides = [request for request in requests if request["kind"] == "override"]
     answers = [
-        (verdict, n)
-        for book_monitor in book_monitors
-        for (day, verdict), n in log.answers[book_monitor.name].items()
-        if is_within(day)
+        (verdict, n) for book in books for (day, verdict), n in log.verdict_counts(book).items() if is_within(day)
     ]
     by_limit = grouped(breaches, lambda breach: (breach["book"], breach["limit"]))
     return {
@@ -143,17 +116,8 @@ def make(run: Run[PeriodOptions]) -> Data:
         "breaches": breaches,
         "overrides": overrides,
         "change_requests": [request for request in requests if request["kind"] != "override"],
-        "changes": [
-            change
-            for book_monitor in book_monitors
-            for change in log.changes[book_monitor.name]
-            if is_within(change["time"])
-        ],
+        "changes": [change for book in books for change in log.changes(book) if is_within(change["time"])],
     }
-
-
-def _texts(*keys: str) -> list[Column]:
-    return [Column(key, key.replace("_", " ").capitalize()) for key in keys]
 
 
 def _breach_tables(data: Data) -> list[Table]:
@@ -165,7 +129,7 @@ def _breach_tables(data: Data) -> list[Table]:
         table(
             "by_limit",
             "By limit",
-            [*book_column(data), *_texts("limit"), *(number(*pair, 0) for pair in zip(counts, headings, strict=True))],
+            [*book_column(data), *texts("limit"), *(number(*pair, 0) for pair in zip(counts, headings, strict=True))],
             data["by_limit"],
             data,
             empty=none,
@@ -173,7 +137,7 @@ def _breach_tables(data: Data) -> list[Table]:
         table(
             "breaches",
             "Breaches",
-            [name, *_texts("limit", "key", "cause", "trade"), *times, measured("largest_excess", "Largest excess")],
+            [name, *texts("limit", "key", "cause", "trade"), *times, measured("largest_excess", "Largest excess")],
             data["breaches"],
             note="The excess is in the limit's own unit, which for money is the book's base currency: the largest at "
             "the opening, at a trade that deepened the breach, at an action on it, or now. The market may have made "
@@ -183,14 +147,14 @@ def _breach_tables(data: Data) -> list[Table]:
         table(
             "handling",
             "Handling, as it stands",
-            [name, *_texts("handling", "explained_by", "approved_by"), escalated, *_texts("explanation")],
+            [name, *texts("handling", "explained_by", "approved_by"), escalated, *texts("explanation")],
             data["breaches"],
             empty=none,
         ),
         table(
             "actions",
             "Every action on those breaches",
-            [name, Column("time", "Time", "time"), *_texts("action", "by", "note")],
+            [name, Column("time", "Time", "time"), *texts("action", "by", "note")],
             (
                 {"id": breach["id"], **taken, "by": taken["by"] or "(the monitor)"}
                 for breach in data["breaches"]
@@ -203,7 +167,7 @@ def _breach_tables(data: Data) -> list[Table]:
 def tables(data: Data) -> list[Table]:
     period = "".join(f" {word} {data[word]}" for word in ("from", "to") if data[word])
     time, book = Column("time", "Time", "time"), book_column(data)
-    request = [*book, Column("id", "Request"), time, *_texts("by", "outcome", "decided_by")]
+    request = [*book, Column("id", "Request"), time, *texts("by", "outcome", "decided_by")]
     return [
         table(
             "summary",
@@ -215,22 +179,22 @@ def tables(data: Data) -> list[Table]:
         table(
             "overrides",
             "Overrides of refused checks",
-            [*request, *_texts("check", "used_by"), Column("note", "Why"), Column("changes", "Refusal and trade")],
+            [*request, *texts("check", "used_by"), Column("note", "Why"), Column("changes", "Refusal and trade")],
             ({**row, "changes": "; ".join(row["changes"])} for row in data["overrides"]),
         ),
         table(
             "change_requests",
             "Changes that needed a second person",
-            [*request, *_texts("kind"), Column("change", "Change")],
+            [*request, *texts("kind"), Column("change", "Change")],
             ({**row, "change": change} for row in data["change_requests"] for change in row["changes"]),
         ),
         table(
             "changes",
             "Changes made to limits, settings and trading",
-            [*book, time, *_texts("kind", "by", "approved_by", "change", "note")],
+            [*book, time, *texts("kind", "by", "approved_by", "change", "note")],
             ({**row, "change": change} for row in data["changes"] for change in row["changes"]),
         ),
     ]
 
 
-REPORT = ReportDefinition("Compliance with limits", PeriodOptions, make, tables, lambda options: ControlLog())
+REPORT = ReportDefinition("Compliance with limits", PeriodOptions, make, tables, lambda *_: ControlLog())

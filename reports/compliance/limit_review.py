@@ -4,9 +4,6 @@ from typing import Annotated
 
 from pydantic import Field
 
-from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
-from kronevagt.alerts.benchmarks.relative import in_figures, why_unmeasured
-from kronevagt.alerts.limits.review import Finding, findings_in_terms, findings_on_book
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.events.parsing import check_shape, split_json, validate_event
 from kronevagt.models.events.settings import Limits
@@ -32,25 +29,12 @@ def read_proposal(text: str) -> Limits:
 
 
 def make(run: Run[ReviewOptions]) -> Data:
-    book_monitor = run.book_monitor
-    limits = read_proposal(run.options.proposed).limits if run.options.proposed else book_monitor.limits
-    today, current = book_monitor.book.holdings.today, book_monitor[BookBenchmarks].current
-    doubts = [
-        *findings_in_terms(limits, today),
-        *findings_on_book(
-            [in_figures(limit, current) for limit in limits if limit.days[1] >= today], book_monitor.book
-        ),
-    ]
-    doubts += [
-        Finding(limit.id, f"It is relative to {limit.benchmark}, and {why}")
-        for limit in limits
-        if limit.days[1] >= today and (why := why_unmeasured(limit, current))
-    ]
-    book_monitor.lay_limits(limits, book_monitor.limits_version)
+    book = run.book
+    limits = read_proposal(run.options.proposed).limits if run.options.proposed else book.limits.stated
     return {
         "limit_count": len(limits),
-        "warnings": [doubt._asdict() for doubt in dict.fromkeys(doubts)],
-        "in_breach": [row for row in book_monitor.rows.report() if row["status"] == "breach"],
+        "warnings": [finding._asdict() for finding in book.limits.review(limits)],
+        "in_breach": [row for row in book.under_limits(limits).rows() if row["status"] == "breach"],
     }
 
 

@@ -4,11 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from pydantic import Field
 
-from kronevagt.alerts.controls.trading import TradingControl
-from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.reports.formats.layout import Column, Table, measured, number, table
-from kronevagt.reports.framework.common import LIMIT_COLUMNS, book_column, grouped, note_doubts
+from kronevagt.reports.framework.common import LIMIT_COLUMNS, book_column, grouped, note_data_quality
 from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, Run
+from kronevagt.reports.readmodel.book import BookView
 
 _WORST_FIRST = ("breach", "warning", "ok")
 
@@ -17,16 +16,13 @@ class LimitOptions(Options):
     previous_close: bool = Field(False, description="The rows as they stood when the day before ended.")
 
 
-def _rows_now(book_monitor: BookMonitor) -> Iterator[Data]:
-    closing = (
-        {(row["limit"], row["key"]): row["value"] for row in book_monitor.last_close["limits"]}
-        if book_monitor.last_close
-        else {}
-    )
-    for row in book_monitor.rows.report():
+def _rows_now(book: BookView) -> Iterator[Data]:
+    close = book.limits.last_close
+    closing = {(row["limit"], row["key"]): row["value"] for row in close["limits"]} if close else {}
+    for row in book.limits.rows():
         name = (row["limit"], row["key"])
-        breach = book_monitor.breaches.open.get(name)
-        yield {"book": book_monitor.name, **row, "previous_close": closing.get(name), "breach": breach and breach["id"]}
+        breach = book.breaches.open.get(name)
+        yield {"book": book.name, **row, "previous_close": closing.get(name), "breach": breach and breach["id"]}
 
 
 def _counts(rows: Sequence[Data]) -> Data:
@@ -38,40 +34,39 @@ def _counts(rows: Sequence[Data]) -> Data:
     }
 
 
-def _by_limit(book_monitor: BookMonitor, rows: Sequence[Data], *, is_closing: bool) -> Iterator[Data]:
+def _by_limit(book: BookView, rows: Sequence[Data], *, is_closing: bool) -> Iterator[Data]:
     """Today, also the limits with no row: one on tickets, or one that no holding falls under."""
     groups = grouped(rows, lambda row: row["limit"])
-    notes = {} if is_closing else {limit.id: (limit.measure, limit.note) for limit in book_monitor.in_force}
-    tickets = {breach["limit"] for breach in book_monitor.breaches.open.values() if breach["ticket"] and not is_closing}
+    notes = {} if is_closing else {limit.id: (limit.measure, limit.note) for limit in book.limits.in_force}
+    tickets = {breach["limit"] for breach in book.breaches.open.values() if breach["ticket"] and not is_closing}
     for name in {**notes, **groups}:
         own = groups.get(name, [])
         measure, note = notes.get(name) or (own[0]["measure"], None)
         statuses = [row["status"] for row in own] + ["breach"] * (name in tickets)
-        yield {"book": book_monitor.name, "limit": name, "measure": measure, "note": note, **_counts(own)} | {
+        yield {"book": book.name, "limit": name, "measure": measure, "note": note, **_counts(own)} | {
             "utilisation_pct": max((row["utilisation_pct"] for row in own), default=None),
             "status": min(statuses, key=_WORST_FIRST.index, default="ok"),
         }
 
 
-def _temporary(book_monitor: BookMonitor) -> Iterator[Data]:
-    for limit in book_monitor.in_force:
+def _temporary(book: BookView) -> Iterator[Data]:
+    for limit in book.limits.in_force:
         for change in limit.temporary:
-            if change.holds_on(book_monitor.book.holdings.today):
+            if change.holds_on(book.valuation_date.toordinal()):
                 stated = {"min": change.min, "max": change.max}
                 bounds = {name: b if b is None or isinstance(b, str) else float(b) for name, b in stated.items()}
-                named = {"book": book_monitor.name, "limit": limit.id, "key": change.key}
+                named = {"book": book.name, "limit": limit.id, "key": change.key}
                 yield {**named, **bounds, "until": change.effective_until, "note": change.note}
 
 
-def _remarks(book_monitor: BookMonitor) -> Iterator[str]:
-    if not book_monitor.in_force:
-        yield f"{book_monitor.name} has no limits in force, so its checks are refused."
-    if book_monitor[TradingControl].current["mode"] != "open":
-        yield f"Trading in {book_monitor.name} is {book_monitor[TradingControl].current['mode'].replace('_', ' ')}."
-    if book_monitor.holds.active:
-        count = len(book_monitor.holds.active)
-        yield f"Checks that hold room in {book_monitor.name}, which the values leave out: {count:,}."
-    if tickets := [breach["id"] for breach in book_monitor.breaches.open.values() if breach["ticket"]]:
+def _remarks(book: BookView) -> Iterator[str]:
+    if not book.limits.in_force:
+        yield f"{book.name} has no limits in force, so its checks are refused."
+    if book.limits.trading_mode != "open":
+        yield f"Trading in {book.name} is {book.limits.trading_mode.replace('_', ' ')}."
+    if count := book.limits.hold_count:
+        yield f"Checks that hold room in {book.name}, which the values leave out: {count:,}."
+    if tickets := [breach["id"] for breach in book.breaches.open.values() if breach["ticket"]]:
         yield f"Open breaches of limits on single trades, which have no row: {len(tickets):,}. See `report breaches`."
 
 
@@ -80,37 +75,28 @@ def make(run: Run[LimitOptions]) -> Data:
     rows: list[Data] = []
     by_limit: list[Data] = []
     statements = []
-    for (_, book_monitor), close in ((book, book.book_monitor.last_close) for book in run.books):
+    for book in run.books:
         if not is_closing:
-            own, day, version = (
-                list(_rows_now(book_monitor)),
-                book_monitor.local(book_monitor.context.now)[:10],
-                book_monitor.limits_version,
-            )
-            run.notes += _remarks(book_monitor)
-        elif close:
-            own, day, version = (
-                [{"book": book_monitor.name, **r} for r in close["limits"]],
-                close["date"],
-                close["limits_version"],
-            )
+            own, day, version = list(_rows_now(book)), book.local(book.now)[:10], book.limits.version
+            run.notes += _remarks(book)
+        elif close := book.limits.last_close:
+            own = [{"book": book.name, **row} for row in close["limits"]]
+            day, version = close["date"], close["limits_version"]
         else:
-            run.notes.append(f"{book_monitor.name} has no close on record yet.")
+            run.notes.append(f"{book.name} has no close on record yet.")
             continue
         rows += own
-        by_limit += _by_limit(book_monitor, own, is_closing=is_closing)
-        statements.append({"book": book_monitor.name, "date": day, "limits_version": version, **_counts(own)})
+        by_limit += _by_limit(book, own, is_closing=is_closing)
+        statements.append({"book": book.name, "date": day, "limits_version": version, **_counts(own)})
     if not is_closing:
-        note_doubts(run)
+        note_data_quality(run)
     return {
         "previous_close": is_closing,
         **_counts(rows),
         "statements": statements,
         "by_limit": by_limit,
         "rows": sorted(rows, key=lambda row: (_WORST_FIRST.index(row["status"]), -row["utilisation_pct"])),
-        "temporary": []
-        if is_closing
-        else [change for _, book_monitor in run.books for change in _temporary(book_monitor)],
+        "temporary": [] if is_closing else [change for book in run.books for change in _temporary(book)],
     }
 
 

@@ -43,9 +43,8 @@ def _watcher(options: TrailOptions, source: Source, book: str) -> subjects.Watch
 
 
 def make(run: Run[TrailOptions]) -> Data:
-    run.observer.folds = [run.fold]
     try:
-        found = run.observer.found()
+        found = run.book.trail(run.recorder)
     except subjects.NotInJournal as error:
         raise ReportError(str(error), 404) from None
     return {"subject": next((name for name, given in run.options if given is not None), "exceptions"), "trail": found}
@@ -191,4 +190,4 @@ def tables(data: Data) -> list[Table]:
     return list(show[data["subject"]](data["trail"]))
 
 
-REPORT = ReportDefinition("Audit trail", TrailOptions, make, tables, watcher=_watcher)
+REPORT = ReportDefinition("Audit trail", TrailOptions, make, tables, recorder=_watcher)

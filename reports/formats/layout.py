@@ -77,3 +77,8 @@ def table(
     if total is not None and rows:
         last = [_value({columns[0].key: "Total", **total}.get(column.key)) for column in columns]
     return Table(id, title, columns, rows, last, note, empty)
+
+
+def texts(*keys: str) -> list[Column]:
+    """Returns text columns whose headings are their keys: `decided_by` is headed "Decided by"."""
+    return [Column(key, key.replace("_", " ").capitalize()) for key in keys]

@@ -8,15 +8,13 @@ from typing import Any, Self, TypeVar
 
 from pydantic import Field, field_validator, model_validator
 
-from kronevagt.alerts.checks.mortgages import quote_behind
-from kronevagt.alerts.monitor import BookMonitor
-from kronevagt.book.statements.callables import caveats
 from kronevagt.models.errors import Missing, some_of
 from kronevagt.models.events.benchmarks import Benchmark
 from kronevagt.models.fields import Currency, Day, is_within
 from kronevagt.pricing.basics.daycounts import add_months
 from kronevagt.reports.formats.layout import Column, measured, number
 from kronevagt.reports.framework.definition import Data, Options, ReportError, Run
+from kronevagt.reports.readmodel.book import BookView
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
@@ -38,10 +36,6 @@ def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
     for item in items:
         groups[key(item)].append(item)
     return dict(groups)
-
-
-def known_portfolios(book_monitor: BookMonitor) -> set[str]:
-    return {*book_monitor.book.portfolios, *(book_monitor.book.holdings.settings.portfolios or ())}
 
 
 def share_pct(part: float, whole: float) -> float | None:
@@ -88,32 +82,30 @@ class SummingOptions(Options):
     currency: Currency | None = Field(None, description="Of the amounts. By default the first book's base currency.")
 
 
-def in_one_currency(run: Run[Any]) -> tuple[str | None, list[tuple[BookMonitor, float]]]:
-    """The report's currency, and each book that can be converted to it, with the market rate."""
+def in_one_currency(run: Run[Any]) -> tuple[str | None, list[tuple[BookView, float]]]:
+    """Returns the report's currency, and each book that can be converted to that currency with its market rate."""
     if not run.books:
         return run.options.currency, []
-    currency, converted = run.options.currency or run.book_monitor.book.holdings.settings.base_currency, []
-    for fold, book_monitor in run.books:
-        base = book_monitor.book.holdings.settings.base_currency
+    currency, converted = run.options.currency or run.book.settings.base_currency, []
+    for book in run.books:
+        base = book.settings.base_currency
         try:
-            converted.append((book_monitor, fold.market.fx.rate(base, currency).value))
+            converted.append((book, book.market.exchange_rate(base, currency)))
         except Missing:
             if run.options.currency:
-                raise ReportError(
-                    f"No rate turns {base}, the base currency of {book_monitor.name}, into {currency}"
-                ) from None
-            run.notes.append(f"The book {book_monitor.name} is left out: no rate turns its {base} into {currency}.")
+                raise ReportError(f"No rate turns {base}, the base currency of {book.name}, into {currency}") from None
+            run.notes.append(f"The book {book.name} is left out: no rate turns its {base} into {currency}.")
             continue
         if base != currency:
-            run.notes.append(f"{book_monitor.name} is converted at {converted[-1][1]:.6g} {currency} for one {base}.")
-    if len({book_monitor.book.holdings.today for book_monitor, _ in converted}) > 1:
+            run.notes.append(f"{book.name} is converted at {converted[-1][1]:.6g} {currency} for one {base}.")
+    if len({book.valuation_date for book, _ in converted}) > 1:
         run.notes.append("The books' valuation dates differ.")
     return currency, converted
 
 
 def note_unknown_portfolios(run: Run[Any], benchmarks: Iterable[Benchmark]) -> None:
     """A benchmark for a misspelt path is built all the same, and follows nothing."""
-    known = known_portfolios(run.book_monitor)
+    known = run.book.portfolios
     for benchmark in benchmarks:
         if not any(is_within(portfolio, benchmark.portfolio) for portfolio in known):
             run.notes.append(
@@ -122,51 +114,19 @@ def note_unknown_portfolios(run: Run[Any], benchmarks: Iterable[Benchmark]) -> N
             )
 
 
-def note_doubts(run: Run[Any]) -> None:
-    """A value is only as good as the quotes behind it."""
-    for fold, book_monitor in run.books:
-        holdings, market = book_monitor.book.holdings, fold.market
-        positions = [
-            position
-            for position, holding in holdings.positions.items()
-            if holding.counted and position.role != "outstanding"
-        ]
-        since = fold.now - timedelta(days=holdings.settings.max_age_days)
-        base = holdings.settings.base_currency
-        pairs = {
-            (part, base)
-            for position in positions
-            for part in holdings.currencies.parts(position.currency)
-            if part != base
-        }
-        pairs |= {("XAU", "USD") for position in positions if position.role in ("gold", "lent_gold")}
-        curves = {position.curve for position in positions if position.curve}
-        stale = [f"the {name} curve" for name in curves if market.curves[name].latest.time < since]
-        stale += ["".join(pair) for pair in pairs if market.fx.rate(*pair).time < since]
-        if days := holdings.settings.max_price_age_days:
-            marks = (
-                (position.instrument, market.marks[position.instrument])
-                for position in positions
-                if position.instrument in market.marks
-            )
-            stale += {f"the price of {name}" for name, mark in marks if mark.time < fold.now - timedelta(days=days)}
-        callables = holdings.callables_held()
-        behind = filter(None, (quote_behind(market.mortgages, name) for name in callables))
-        stale += {f"the {kind} of {name}" for kind, name, time in behind if time < since}
-        unpriced = {
-            position.instrument
-            for position in positions
-            if position.role == "bond" and position.instrument not in market.marks
-        }
-        for names, doubt in (
-            (stale, "quotes too old for a check"),
-            (unpriced, "bonds with no price, which are valued on the curve"),
-            (book_monitor.book.missing_fixings(), "fixings that have not come"),
+def note_data_quality(run: Run[Any]) -> None:
+    """Adds notes on the stale, missing and parked market data behind the books' values."""
+    for book in run.books:
+        quality = book.data_quality()
+        for names, weakness in (
+            (quality.stale_quotes, "quotes too old for a check"),
+            (quality.unpriced_bonds, "bonds with no price, which are valued on the curve"),
+            (quality.missing_fixings, "fixings that have not come"),
         ):
             if names:
-                run.notes.append(f"{book_monitor.name} rests on {doubt}: {some_of(sorted(names))}.")
-        run.notes += [f"{caveat}." for caveat in caveats(holdings, callables)]
-    if run.books and (parked := [f"{event['type']} {event['id']}" for event in run.fold.market.parked_events()]):
-        run.notes.append(f"Parked, and so not used: {some_of(parked)}.")
-        reasons = {event["reason"] for event in run.fold.market.parked_events()}
-        run.notes.append(f"Why they wait: {some_of(reasons, 4)}.")
+                run.notes.append(f"{book.name} rests on {weakness}: {some_of(sorted(names))}.")
+        run.notes += [f"{caveat}." for caveat in quality.caveats]
+    if run.books and (parked := run.book.market.parked_events()):
+        names = [f"{event['type']} {event['id']}" for event in parked]
+        run.notes.append(f"Parked, and so not used: {some_of(names)}.")
+        run.notes.append(f"Why they wait: {some_of({event['reason'] for event in parked}, 4)}.")

@@ -7,12 +7,12 @@ from typing import Any, Generic, NamedTuple, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.history.replay import Observer, Source
 from kronevagt.models.errors import shown, some_of
 from kronevagt.models.failures import UserError
 from kronevagt.reports.formats.layout import Table
-from kronevagt.streams.engine.fold import Fold
+from kronevagt.reports.readmodel.book import BookView
+from kronevagt.reports.readmodel.books import ReadModel
 
 Data = dict[str, Any]
 RawOptions = Mapping[str, Sequence[str]]  # Options as they were typed, by field name.
@@ -37,29 +37,20 @@ class Options(BaseModel):
 OptionsT = TypeVar("OptionsT", bound=Options)
 
 
-class OpenBook(NamedTuple):
-    fold: Fold
-    book_monitor: BookMonitor
-
-
 @dataclass
 class Run(Generic[OptionsT]):
-    """What a report is made from. The folds are its own copies, so it may change them."""
+    """What one report is made from."""
 
     options: OptionsT
-    books: list[OpenBook]  # At least one, unless the report takes several.
+    books: list[BookView]  # At least one, unless the report takes several.
     as_of: datetime | None = None
-    source: Source | None = None  # Always there for a report that reads the journal, which may replay it again.
-    observer: Any = None
-    notes: list[str] = field(default_factory=list)  # Add what the reader must know; every format shows it.
+    source: Source | None = None  # Set for every report that reads the journal, which may replay it again.
+    recorder: Any = None  # What the definition's `recorder` returned, after it has watched the replay.
+    notes: list[str] = field(default_factory=list)  # What the reader must know. Every format shows them.
 
     @property
-    def fold(self) -> Fold:
-        return self.books[0].fold
-
-    @property
-    def book_monitor(self) -> BookMonitor:
-        return self.books[0].book_monitor
+    def book(self) -> BookView:
+        return self.books[0]
 
 
 @dataclass(frozen=True)
@@ -67,11 +58,12 @@ class ReportDefinition(Generic[OptionsT]):
     title: str
     options: type[OptionsT]
     make: Callable[[Run[OptionsT]], Data]
-    tables: Callable[[Data], list[Table]]  # Given the data as read back from JSON, and nothing else.
-    observer: Callable[[OptionsT], Observer] | None = None  # Sees each entry; list the report as reading the journal.
-    stand_in: Callable[[Fold, Run[OptionsT]], None] | None = None  # May add an empty book, where files have none.
-    watcher: Callable[[OptionsT, Source, str], Observer] | None = (
-        None  # An observer that must know the book beforehand.
+    tables: Callable[[Data], list[Table]]  # Gets only the data, as read back from JSON.
+    # Given the options, the source and the book's name, returns an observer of the replay. A report that has one must
+    # be in the catalogue as reading the journal.
+    recorder: Callable[[OptionsT, Source, str], Observer] | None = None
+    stand_in: Callable[[ReadModel, Run[OptionsT]], BookView | None] | None = (
+        None  # A book to use if the files have none.
     )
 
 

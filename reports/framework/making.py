@@ -1,19 +1,19 @@
 """Making a report: choosing its books, and wrapping its data in what every report says."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
 from typing import Any
 
 import orjson
 
-from kronevagt.history.replay import Source, replay
+from kronevagt.history.replay import Source
 from kronevagt.models.errors import shown, some_of
 from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.reports.formats.layout import Document
 from kronevagt.reports.framework.catalogue import REPORTS, load
-from kronevagt.reports.framework.definition import Data, OpenBook, Options, ReportError, Run
-from kronevagt.streams.engine.fold import Fold
+from kronevagt.reports.framework.definition import Data, Options, ReportError, Run
+from kronevagt.reports.readmodel.book import BookView
+from kronevagt.reports.readmodel.books import ReadModel
 
 
 @dataclass(frozen=True)
@@ -40,31 +40,27 @@ def choose_books(name: str, asked: Sequence[str], known: Collection[str]) -> lis
 
 
 def from_source(request: ReportRequest, source: Source) -> Data:
-    report = load(request.name)
+    """Returns the report's data from a replay of files or of a journal."""
+    report, recorder = load(request.name), None
     as_of = source.moment(request.as_of, next(iter(request.books), None)) if request.as_of else None
-    observer = report.observer(request.options) if report.observer else None
-    if report.watcher:
-        books = request.books or choose_books(request.name, (), request.visible or [DEFAULT_BOOK])
-        observer = report.watcher(request.options, source, books[0])
-    folds = replay(source, as_of, observer=observer)
-    run = Run(request.options, [], as_of, source, observer, list(source.warnings))
-    if not source.is_export and (refused := sum(fold.counts["refused_events",] for fold in folds)):
+    if report.recorder:
+        names = request.books or choose_books(request.name, (), request.visible or [DEFAULT_BOOK])
+        recorder = report.recorder(request.options, source, names[0])
+    books = ReadModel.replayed(source, as_of, recorder)
+    run = Run(request.options, [], as_of, source, recorder, list(source.warnings))
+    if not source.is_export and (refused := books.refused_event_count):
         run.notes.append(f"Refused events, which count for nothing here: {refused:,}. `kronevagt replay` lists them.")
-    return _made(request, folds, run)
+    if not books and request.visible is None and report.stand_in and (book := report.stand_in(books, run)):
+        return _made(request, {book.name: book}, run)
+    return _made(request, books, run)
 
 
-def from_folds(request: ReportRequest, folds: Sequence[Fold]) -> Data:
-    return _made(request, folds, Run(request.options, []))
+def from_books(request: ReportRequest, books: ReadModel) -> Data:
+    """Returns the data of a report that needs no replay."""
+    return _made(request, books, Run(request.options, []))
 
 
-def _made(request: ReportRequest, folds: Sequence[Fold], run: Run[Any]) -> Data:
-    if (
-        request.visible is None
-        and not any(fold.book_monitors for fold in folds)
-        and (stand_in := load(request.name).stand_in)
-    ):
-        stand_in(folds[0], run)
-    books = {name: OpenBook(fold, book_monitor) for fold in folds for name, book_monitor in fold.book_monitors.items()}
+def _made(request: ReportRequest, books: Mapping[str, BookView], run: Run[Any]) -> Data:
     known = [name for name in books if request.visible is None or name in request.visible]
     if not run.as_of and request.visible is not None:
         known = list(request.visible)  # A monitor hands over only those that will be chosen.
@@ -74,27 +70,17 @@ def _made(request: ReportRequest, folds: Sequence[Fold], run: Run[Any]) -> Data:
         run.notes.append("No book was known then." if run.as_of else "There is no book.")
     elif not request.books and len(chosen) < len(known):
         run.notes.append(f"This is the book {chosen[0]} alone; there are {some_of(known)}.")
-    for _, book_monitor in run.books:
-        if unbooked := [trade["id"] for trade in book_monitor.book.unbooked()]:
-            run.notes.append(f"The figures of {book_monitor.name} leave out its unbooked trades: {some_of(unbooked)}.")
+    for book in run.books:
+        if unbooked := book.trades.unbooked():
+            run.notes.append(f"The figures of {book.name} leave out its unbooked trades: {some_of(unbooked)}.")
     data: Data = {"report": request.name, "as_of": run.as_of and run.as_of.isoformat(timespec="seconds")}
-    data["books"] = [heading(book) for book in run.books]
+    data["books"] = [book.header() for book in run.books]
     if chosen or REPORTS[request.name].several_books:
         data |= load(request.name).make(run)
     data["notes"] = run.notes
     # Through JSON, so that tables see the same values here as from a monitor.
     read_back: Data = orjson.loads(orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY))
     return read_back
-
-
-def heading(book: OpenBook) -> Data:
-    holdings = book.book_monitor.book.holdings
-    return {
-        "book": book.book_monitor.name,
-        "base_currency": holdings.settings.base_currency,
-        "valuation_date": date.fromordinal(holdings.today).isoformat(),
-        "journal": book.fold.position(),
-    }
 
 
 def document(data: Data, only_table: str | None = None) -> Document:

@@ -5,9 +5,8 @@ from collections.abc import Callable, Sequence
 
 from pydantic import Field
 
-from kronevagt.book.market.reference import Reference
 from kronevagt.book.postings import PositionKey
-from kronevagt.book.totals.timing import last_day, maturity_of
+from kronevagt.book.totals.timing import last_day
 from kronevagt.models.limits.conditions import Period
 from kronevagt.models.limits.keys import segment_names
 from kronevagt.reports.framework.definition import Options
@@ -24,11 +23,13 @@ class SegmentOptions(Options):
         return [edge for _, edge in sorted({last_day(edge, 730_000): edge for edge in self.segment}.items())]
 
 
-def segments_on(today: int, edges: Sequence[str], reference: Reference) -> Callable[[PositionKey], str]:
+def segments_on(
+    today: int, edges: Sequence[str], maturity: Callable[[PositionKey], int]
+) -> Callable[[PositionKey], str]:
     names, last_days = segment_names(edges), [last_day(edge, today) for edge in edges]
 
     def segment_of(position: PositionKey) -> str:
-        day = maturity_of(position, today, reference)
+        day = maturity(position)
         return names[bisect_left(last_days, day)] if position.matures or day > today else NO_MATURITY
 
     return segment_of

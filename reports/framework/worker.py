@@ -12,9 +12,9 @@ from kronevagt.reports.formats import writers
 from kronevagt.reports.framework import making
 from kronevagt.reports.framework.catalogue import REPORTS, load
 from kronevagt.reports.framework.definition import ReportError, describe, parse
+from kronevagt.reports.readmodel.books import ReadModel
 from kronevagt.streams import worker_process
 from kronevagt.streams.monitor import JournalPlace
-from kronevagt.streams.state import snapshots
 
 
 def _catalogue() -> bytes:
@@ -39,7 +39,7 @@ def _report(job: dict[str, Any], taken: list[bytes]) -> bytes:
     if job["journal"]:
         data = making.from_source(request, LiveJournal(JournalPlace(*job["journal"]), job["books"] or job["visible"]))
     else:
-        data = making.from_folds(request, [snapshots.restore(snapshot) for snapshot in taken])
+        data = making.from_books(request, ReadModel.restored(taken))
     if job["format"] == "json":
         return orjson.dumps(data)
     document = making.document(data, job["table"])

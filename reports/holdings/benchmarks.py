@@ -5,19 +5,13 @@ from datetime import date
 
 from pydantic import Field
 
-from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
-from kronevagt.alerts.metrics.benchmarks import returns_today
-from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.benchmarks.composition import Composition
 from kronevagt.book.benchmarks.ladders import bucket_name
-from kronevagt.book.positions.holdings import BY_CURRENCY
-from kronevagt.book.totals.groupings import Grouping
 from kronevagt.models.errors import shown, some_of
-from kronevagt.models.limits.conditions import Where
-from kronevagt.models.limits.keys import segment_names
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
-from kronevagt.reports.framework.common import LIMIT_COLUMNS, note_doubts, note_unknown_portfolios, share_pct
+from kronevagt.reports.framework.common import LIMIT_COLUMNS, note_data_quality, note_unknown_portfolios, share_pct
 from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, ReportError, Run
+from kronevagt.reports.readmodel.book import BookView
 
 _TIERS = ("strategic", "tactical")
 
@@ -26,9 +20,9 @@ class BenchmarkOptions(Options):
     benchmark: list[str] = Field([], description="Only this benchmark.")
 
 
-def _summary(book_monitor: BookMonitor, composition: Composition) -> Data:
+def _summary(book: BookView, composition: Composition) -> Data:
     benchmark, tiers = composition.benchmark, composition.tiers
-    returns = returns_today(book_monitor[BookBenchmarks], benchmark.id, book_monitor.book.holdings)
+    returns = book.benchmarks.returns_today(benchmark.id)
     is_compared = {"portfolio", "tactical"} <= returns.keys()
     return {
         "benchmark": benchmark.id,
@@ -47,12 +41,9 @@ def _summary(book_monitor: BookMonitor, composition: Composition) -> Data:
     }
 
 
-def _bonds(book_monitor: BookMonitor, composition: Composition) -> Iterator[Data]:
-    ladder, instruments = composition.ladder, book_monitor.book.market.reference.instruments
-    held = {
-        tier: {bond.instrument: bond for bond in benchmark_holdings.bonds}
-        for tier, benchmark_holdings in composition.tiers.items()
-    }
+def _bonds(book: BookView, composition: Composition) -> Iterator[Data]:
+    ladder, instruments = composition.ladder, book.market.bonds
+    held = {tier: {bond.instrument: bond for bond in holdings.bonds} for tier, holdings in composition.tiers.items()}
     for rung in ladder.rungs if held else ():
         row: Data = {"benchmark": composition.benchmark.id, "bucket": bucket_name(rung.bucket), "country": rung.country}
         row |= {"instrument": rung.instrument, "maturity": instruments[rung.instrument].bond.maturity.isoformat()}
@@ -65,15 +56,12 @@ def _bonds(book_monitor: BookMonitor, composition: Composition) -> Iterator[Data
         yield row
 
 
-def _buckets(book_monitor: BookMonitor, composition: Composition) -> Iterator[Data]:
-    """Regroups the holdings, so that the buckets are those that a limit's segments would be."""
-    benchmark, holdings, tiers = composition.benchmark, book_monitor.book.holdings, composition.tiers
+def _buckets(book: BookView, composition: Composition) -> Iterator[Data]:
+    """Yields the krone duration in each one-year bucket, split as a limit's maturity segments would split it."""
+    benchmark, tiers = composition.benchmark, composition.tiers
     edges = [f"{years}Y" for years in range(1, benchmark.years + 1)]
-    holdings.regroup([Grouping("krone_duration", ["maturity"], Where(portfolio=[benchmark.portfolio]), (), edges)])
     whole = sum(tiers["tactical"].split.values()) if tiers else 0.0
-    for bucket, key in enumerate(segment_names(edges), 1):
-        row = holdings.totals.find(len(BY_CURRENCY), key)
-        actual = holdings.totals.values[row.number] / 100 if row else 0.0
+    for bucket, (key, actual) in enumerate(book.krone_duration_by_segment(benchmark.portfolio, edges).items(), 1):
         wanted = {tier: round(tiers[tier].split.get(bucket, 0.0), 2) if tiers else None for tier in _TIERS}
         off = None if wanted["tactical"] is None else round(actual - wanted["tactical"], 2)
         if actual or bucket <= benchmark.years:
@@ -88,26 +76,26 @@ def _buckets(book_monitor: BookMonitor, composition: Composition) -> Iterator[Da
 
 
 def make(run: Run[BenchmarkOptions]) -> Data:
-    book_monitor, asked = run.book_monitor, run.options.benchmark
-    current = book_monitor[BookBenchmarks].current
+    book, asked = run.book, run.options.benchmark
+    current = book.benchmarks.compositions
     if unknown := [name for name in asked if name not in current]:
         raise ReportError(f"No benchmark {shown(unknown[0])}; have {some_of(current)}", 404)
-    chosen = {name: current[name] for name in asked or book_monitor[BookBenchmarks].definitions}
+    chosen = {name: current[name] for name in asked or book.benchmarks.definitions}
     for name, composition in chosen.items():
         run.notes += [f"{name} cannot be built: {problem}." for problem in composition.problems]
         run.notes += [f"{name}: {note}." for note in composition.notes]
     note_unknown_portfolios(run, (composition.benchmark for composition in chosen.values()))
-    for limit in book_monitor.in_force:
+    for limit in book.limits.in_force:
         if limit.benchmark and limit.benchmark not in current:
             run.notes.append(f"The limit {limit.id} is relative to {limit.benchmark}, which is not defined.")
-    note_doubts(run)
-    relative = {limit.id for limit in book_monitor.in_force if limit.benchmark in chosen}
+    note_data_quality(run)
+    relative = {limit.id for limit in book.limits.in_force if limit.benchmark in chosen}
     data = {
-        "benchmarks": [_summary(book_monitor, composition) for composition in chosen.values()],
-        "limits": [row for row in book_monitor.rows.report() if row["limit"] in relative],
-        "bonds": [row for composition in chosen.values() for row in _bonds(book_monitor, composition)],
+        "benchmarks": [_summary(book, composition) for composition in chosen.values()],
+        "limits": [row for row in book.limits.rows() if row["limit"] in relative],
+        "bonds": [row for composition in chosen.values() for row in _bonds(book, composition)],
     }
-    return data | {"buckets": [row for composition in chosen.values() for row in _buckets(book_monitor, composition)]}
+    return data | {"buckets": [row for composition in chosen.values() for row in _buckets(book, composition)]}
 
 
 def tables(data: Data) -> list[Table]:

@@ -3,9 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from kronevagt.alerts.monitor import BookMonitor
-from kronevagt.book.statements import measures as statement
-from kronevagt.book.totals.attributes import attributes_of_party
+from kronevagt.book.statements.measures import StatementLine
 from kronevagt.models.errors import some_of
 from kronevagt.models.limits.limit import PARTY_ATTRIBUTES
 from kronevagt.models.limits.measures import MeasureName
@@ -18,10 +16,11 @@ from kronevagt.reports.framework.common import (
     book_column,
     grouped,
     in_one_currency,
-    note_doubts,
+    note_data_quality,
     share_pct,
 )
 from kronevagt.reports.framework.definition import Data, ReportDefinition, Run
+from kronevagt.reports.readmodel.book import BookView
 
 _CLASSES = {
     "government_bonds": "Government bonds",
@@ -31,6 +30,7 @@ _CLASSES = {
     "supranational": "Supranational",
     "shares": "Shares and funds",
 }
+_MEASURES: tuple[MeasureName, ...] = ("credit_exposure", "undrawn_commitments")
 _RATINGS = (*LETTERS, UNRATED)
 
 
@@ -45,7 +45,7 @@ class _Claim(NamedTuple):
     hundredths: int
 
 
-def _class_of(line: statement.StatementLine) -> str:
+def _class_of(line: StatementLine) -> str:
     kind, party_kind = line.attributes["kind"], line.attributes["party_kind"]
     if party_kind == "supranational":
         return "supranational"
@@ -54,11 +54,11 @@ def _class_of(line: statement.StatementLine) -> str:
     return {"repo": "collateralised", "equity": "shares"}.get(kind, "uncollateralised")
 
 
-def _claims(book_monitor: BookMonitor, rate: float, measure: MeasureName) -> Iterator[_Claim]:
-    for line in statement.lines(book_monitor.book.holdings, measure):
+def _claims(book: BookView, rate: float, measure: MeasureName) -> Iterator[_Claim]:
+    for line in book.positions.lines(measure):
         sort = _class_of(line) if measure == "credit_exposure" else "undrawn"
         names = (line.attributes.get(name, "") for name in ("party", "country", "group", "rating", "facility"))
-        yield _Claim._make((book_monitor.name, sort, *names, round(line.hundredths * rate)))
+        yield _Claim._make((book.name, sort, *names, round(line.hundredths * rate)))
 
 
 def _sum(claims: Sequence[_Claim], *sorts: str) -> float:
@@ -97,28 +97,23 @@ def _migration(by_party: Sequence[Data]) -> list[Data]:
     return rows
 
 
-def _lines(book_monitor: BookMonitor) -> Iterator[Data]:
-    reference = book_monitor.book.market.reference
-    states = grouped((party for party in reference.parties.values() if party.kind == "sovereign"), lambda p: p.country)
-    per: dict[str, Sequence[str]] = {limit.id: limit.per or [] for limit in book_monitor.in_force}
-    for row in book_monitor.rows.report():
-        if row["measure"] in ("credit_exposure", "undrawn_commitments"):
-            found = book_monitor.rows.find(row["limit"], row["key"])
-            key = dict(zip(per[row["limit"]], found.parts if found else (), strict=False))
-            named = [reference.parties[key[name]] for name in PARTY_ATTRIBUTES if key.get(name) in reference.parties]
+def _credit_lines(book: BookView) -> Iterator[Data]:
+    """Yields each limit row on credit, with the rating of its party or of its country's state."""
+    known = book.market.parties
+    states = grouped((party for party in known.values() if party.kind == "sovereign"), lambda party: party.country)
+    for row in book.limits.rows():
+        if row["measure"] in _MEASURES:
+            key = book.limits.key_parts(row["limit"], row["key"])
+            named = [known[key[name]] for name in PARTY_ATTRIBUTES if key.get(name) in known]
             parties = states.get(key["country"], []) if "country" in key else named[:1]
-            ratings = [attributes_of_party(party, reference)["rating"] for party in parties]
-            rating = max(ratings, key=_RATINGS.index, default=None)
-            yield {"book": book_monitor.name, **row, "country": key.get("country"), "rating": rating}
+            rating = max(map(book.market.rating, parties), key=_RATINGS.index, default=None)
+            yield {"book": book.name, **row, "country": key.get("country"), "rating": rating}
 
 
 def make(run: Run[SummingOptions]) -> Data:
     currency, books = in_one_currency(run)
-    note_doubts(run)
-    measures: tuple[MeasureName, ...] = ("credit_exposure", "undrawn_commitments")
-    claims = [
-        claim for book_monitor, rate in books for measure in measures for claim in _claims(book_monitor, rate, measure)
-    ]
+    note_data_quality(run)
+    claims = [claim for book, rate in books for measure in _MEASURES for claim in _claims(book, rate, measure)]
     by_party = _split(claims, "party", "group", "country", "rating")
     owing = {claim.book for claim in claims if claim.sort in _CLASSES and claim.hundredths < 0}
     if owing and len(books) > 1:
@@ -137,7 +132,7 @@ def make(run: Run[SummingOptions]) -> Data:
             {"book": book, "facility": facility, "party": party, "undrawn": _sum(own, "undrawn")}
             for (book, facility, party), own in sorted(facilities.items())
         ],
-        "lines": [line for _, book_monitor in run.books for line in _lines(book_monitor)],
+        "lines": [line for book in run.books for line in _credit_lines(book)],
         "migration": _migration(by_party),
         "transitions": [
             {

@@ -45,17 +45,15 @@ def _forward_pct(curve: Curve, start: float, end: float) -> float | None:
 
 
 def make(run: Run[CurveOptions]) -> Data:
-    held, options = run.fold.market.curves, run.options
+    held, options = run.book.market.curves, run.options
     for name in options.curve:
         if name not in held:
             raise ReportError(f"No curve {shown(name)}; have {some_of(held)}")
     curves = []
     for name in dict.fromkeys(options.curve or sorted(held)):
-        time, curve = held[name].latest
+        currency, time, curve = held[name]
         points = _points(curve, options.tenor or curve.tenors, tenor_years(options.horizon))
-        curves.append(
-            {"curve": name, "currency": held[name].currency, "time": run.book_monitor.local(time), "points": points}
-        )
+        curves.append({"curve": name, "currency": currency, "time": run.book.local(time), "points": points})
     return {"horizon": options.horizon, "curves": curves}
 
 

@@ -6,16 +6,14 @@ from typing import Any, NamedTuple
 
 from pydantic import Field
 
-from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.postings import PositionKey
-from kronevagt.book.statements import measures as statement
-from kronevagt.book.statements.positions import currency_exposures
 from kronevagt.models.fields import tenor_years
 from kronevagt.models.limits.keys import segment_names
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
-from kronevagt.reports.framework.common import SummingOptions, book_column, grouped, in_one_currency, note_doubts
+from kronevagt.reports.framework.common import SummingOptions, book_column, grouped, in_one_currency, note_data_quality
 from kronevagt.reports.framework.definition import Data, ReportDefinition, Run
 from kronevagt.reports.framework.segments import NO_MATURITY, SegmentOptions, segments_on
+from kronevagt.reports.readmodel.book import BookView
 
 _LEAST_NET_SHARE = 0.05  # Of the long and short values together. Below it, a duration in years says nothing.
 
@@ -38,29 +36,22 @@ class _Held(NamedTuple):
     is_foreign: bool
 
 
-def _held(book_monitor: BookMonitor, rate: float, currency: str | None, edges: Sequence[str]) -> Iterator[_Held]:
-    holdings = book_monitor.book.holdings
-    segment_of = segments_on(holdings.today, edges, holdings.market.reference)
-    durations = {
-        (line.position, line.currency): line.hundredths for line in statement.lines(holdings, "krone_duration")
-    }
-    gross = {(line.position, line.currency): line.hundredths for line in statement.lines(holdings, "gross_currency")}
-    for line in statement.lines(holdings, "market_value"):
-        position, duration = line.position, durations.get((line.position, line.currency))
-        years = 0.0 if duration is None else statement.value_years(holdings, line) * rate
-        amounts = (
-            round(each * rate) for each in (line.hundredths, gross.get((position, line.currency), 0), duration or 0)
-        )
-        yield _Held._make(
-            (
-                book_monitor.name,
-                position,
-                line.currency,
-                segment_of(position),
-                *amounts,
-                years,
-                line.currency != currency,
-            )
+def _held(book: BookView, rate: float, currency: str | None, edges: Sequence[str]) -> Iterator[_Held]:
+    positions = book.positions
+    segment_of = segments_on(book.valuation_date.toordinal(), edges, positions.maturity)
+    durations = {(line.position, line.currency): line.hundredths for line in positions.lines("krone_duration")}
+    gross = {(line.position, line.currency): line.hundredths for line in positions.lines("gross_currency")}
+    for line in positions.lines("market_value"):
+        key = line.position, line.currency
+        yield _Held(
+            book.name,
+            *key,
+            segment=segment_of(line.position),
+            value=round(line.hundredths * rate),
+            gross=round(gross.get(key, 0) * rate),
+            duration=round(durations.get(key, 0) * rate),
+            value_years=positions.value_years(line) * rate if key in durations else 0.0,
+            is_foreign=line.currency != currency,
         )
 
 
@@ -91,10 +82,10 @@ def _by_source(held: Sequence[_Held]) -> Data:
     return {name: hundredths / 100 for name, hundredths in parts.items()}
 
 
-def _key_rates(books: Sequence[tuple[BookMonitor, float]]) -> list[Data]:
+def _key_rates(books: Sequence[tuple[BookView, float]]) -> list[Data]:
     sums: Counter[tuple[str, float, str]] = Counter()
-    for book_monitor, rate in books:
-        for currency, exposure in currency_exposures(book_monitor.book.holdings).items():
+    for book, rate in books:
+        for currency, exposure in book.positions.by_currency().items():
             for tenor, share in exposure["key_rates"].items():
                 sums[currency, tenor_years(tenor), tenor] += round(share * 100 * rate)
     return [
@@ -106,9 +97,9 @@ def _key_rates(books: Sequence[tuple[BookMonitor, float]]) -> list[Data]:
 
 def make(run: Run[ExposureOptions]) -> Data:
     currency, books = in_one_currency(run)
-    note_doubts(run)
+    note_data_quality(run)
     segments = run.options.edges()
-    held = [each for book_monitor, rate in books for each in _held(book_monitor, rate, currency, segments)]
+    held = [each for book, rate in books for each in _held(book, rate, currency, segments)]
     order = [NO_MATURITY, *segment_names(segments)]
 
     def portfolio(each: _Held) -> str:

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from datetime import date
 
-from kronevagt.book.statements.measures import StatementLine, lines
+from kronevagt.book.statements.measures import StatementLine
 from kronevagt.models.limits.conditions import Where
 from kronevagt.pricing.basics.calendars import add_business_days
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
-from kronevagt.reports.framework.common import LIMIT_COLUMNS, grouped, note_doubts
+from kronevagt.reports.framework.common import LIMIT_COLUMNS, grouped, note_data_quality
 from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, Run
 
 _SOURCES = {
@@ -44,18 +44,18 @@ def _figures(found: Sequence[StatementLine], base: str) -> Data:
 
 
 def make(run: Run[Options]) -> Data:
-    note_doubts(run)
-    book_monitor, holdings = run.book_monitor, run.book_monitor.book.holdings
-    base, days = holdings.settings.base_currency, holdings.settings.liquidity_days
-    liquid, funding = lines(holdings, "liquidity"), lines(holdings, "undrawn_funding")
+    note_data_quality(run)
+    book, lines, today = run.book, run.book.positions.lines, run.book.valuation_date.toordinal()
+    base, days = book.settings.base_currency, book.settings.liquidity_days
+    liquid, funding = lines("liquidity"), lines("undrawn_funding")
     by_currency = grouped(liquid, lambda line: line.currency)
-    placed = (line for line in lines(holdings, "market_value") if line.position.product in _MONEY_MARKET)
+    placed = (line for line in lines("market_value") if line.position.product in _MONEY_MARKET)
     money_market = grouped(placed, lambda line: line.currency)
     programmes = grouped(
         funding, lambda line: (line.attributes["facility"], line.position.party, line.position.currency)
     )
     floors = {
-        limit.id for limit in book_monitor.in_force if limit.measure == "market_value" and _is_money_market(limit.where)
+        limit.id for limit in book.limits.in_force if limit.measure == "market_value" and _is_money_market(limit.where)
     }
     figures = _figures(liquid, base)
     return {
@@ -76,8 +76,8 @@ def make(run: Run[Options]) -> Data:
         "ladder": [
             {
                 "weekdays": within,
-                "date": date.fromordinal(add_business_days(None, holdings.today, within) if within else holdings.today),
-                **_figures(lines(holdings, "liquidity", within), base),
+                "date": date.fromordinal(add_business_days(None, today, within) if within else today),
+                **_figures(lines("liquidity", within), base),
             }
             for within in sorted({*_LADDER_WEEKDAYS, days})
         ],
@@ -87,7 +87,7 @@ def make(run: Run[Options]) -> Data:
         ],
         "limits": [
             row
-            for row in book_monitor.rows.report()
+            for row in book.limits.rows()
             if row["measure"] in ("liquidity", "undrawn_funding") or (row["limit"] in floors and row["min"] is not None)
         ],
     }

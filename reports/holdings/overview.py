@@ -1,14 +1,13 @@
 """`report overview`: what the portal's first page shows, so that it can be had for any past time."""
 
-from kronevagt.alerts.overview import overview
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
-from kronevagt.reports.framework.common import LIMIT_COLUMNS, note_doubts
+from kronevagt.reports.framework.common import LIMIT_COLUMNS, note_data_quality
 from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, Run
 
 
 def make(run: Run[Options]) -> Data:
-    note_doubts(run)
-    return dict(overview(run.book_monitor, run.fold.now, is_unhurried=True))
+    note_data_quality(run)
+    return dict(run.book.overview())
 
 
 def tables(data: Data) -> list[Table]:

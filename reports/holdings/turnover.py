@@ -4,15 +4,11 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import NamedTuple
 
-from kronevagt.book.postings import HUNDREDTH
-from kronevagt.book.products.table import counterparty_of, ticket_of
-from kronevagt.book.trades.book import Book
 from kronevagt.models.errors import some_of
-from kronevagt.models.events.parsing import parse_event
-from kronevagt.models.events.trading import TradeEvent
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
 from kronevagt.reports.framework.common import PeriodOptions, grouped, share_pct
 from kronevagt.reports.framework.definition import Data, ReportDefinition, Run
+from kronevagt.reports.readmodel.trades import TradesView
 
 _NOT_DEALT = ("cash", "balance", "facility")
 
@@ -27,22 +23,12 @@ class _Dealt(NamedTuple):
     hundredths: int | None  # Of the base currency; None if there is no rate.
 
 
-def _dealt(book: Book, first: date, last: date) -> Iterator[_Dealt]:
-    currencies = book.holdings.currencies
-    for deal in book.trades.values():
-        if not deal.booked or not first.toordinal() <= deal.trade_day <= last.toordinal():
-            continue
-        trade = parse_event(deal.texts[deal.booked])
-        assert isinstance(trade, TradeEvent)
-        if trade.opening or trade.kind in _NOT_DEALT:
-            continue
-        position, quantity = ticket_of(trade, book.booking(trade, deal.trade_day))
-        size, has_rate = quantity / HUNDREDTH, currencies.has_rate(position.currency)
-        converted = round(size * currencies.market_rate(position.currency)) if has_rate else None
-        side = getattr(trade, "side", "")
-        yield _Dealt(
-            counterparty_of(trade) or "", position.portfolio, position.product, position.currency, side, size, converted
-        )
+def _dealt(trades: TradesView, first: date, last: date) -> Iterator[_Dealt]:
+    for trade in trades.booked(first, last):
+        if not trade.terms.opening and trade.terms.kind not in _NOT_DEALT:
+            position, *sizes = trades.ticket(trade)
+            counterparty, side = (getattr(trade.terms, name, None) or "" for name in ("counterparty", "side"))
+            yield _Dealt._make((counterparty, position.portfolio, position.product, position.currency, side, *sizes))
 
 
 def _figures(dealt: Sequence[_Dealt], whole: int) -> Data:
@@ -62,8 +48,8 @@ def _figures(dealt: Sequence[_Dealt], whole: int) -> Data:
 
 
 def make(run: Run[PeriodOptions]) -> Data:
-    (first, last), book = run.options.days(), run.book_monitor.book
-    dealt = list(_dealt(book, first or date.min, last or date.max))
+    first, last = run.options.days()
+    dealt = list(_dealt(run.book.trades, first or date.min, last or date.max))
     whole = sum(each.hundredths or 0 for each in dealt)
     if unconverted := {each.currency for each in dealt if each.hundredths is None}:
         run.notes.append(f"With no rate for {some_of(unconverted)}, those deals are counted but add to no amount.")
@@ -79,7 +65,7 @@ def make(run: Run[PeriodOptions]) -> Data:
         return sorted(rows, key=lambda row: -row["turnover"])
 
     return {
-        "currency": book.holdings.settings.base_currency,
+        "currency": run.book.settings.base_currency,
         "from": first,
         "to": last,
         **_figures(dealt, whole),

@@ -1,20 +1,18 @@
 """What a report on a period says of the days and prices that its history lacked."""
 
-from collections import Counter
 from collections.abc import Collection
 from datetime import date
 from typing import Any
 
-from kronevagt.book.positions.holdings import Holdings
 from kronevagt.book.statements.callables import caveats
-from kronevagt.book.statements.positions import currency_exposures, position_name
 from kronevagt.history.daily.gaps import Lack, spans
 from kronevagt.history.daily.history import DailyHistory
 from kronevagt.models.errors import some_of
-from kronevagt.models.products.roles import OWNED
+from kronevagt.models.products.instruments import MortgageBond
 from kronevagt.reports.formats.layout import Column, Table, number, table
 from kronevagt.reports.framework.common import grouped
 from kronevagt.reports.framework.definition import Data, Run
+from kronevagt.reports.readmodel.positions import PositionsView
 
 REMARK = ": "  # Between a benchmark's id and what is said of it.
 _REMARKED = ("benchmark", "composition")
@@ -55,28 +53,20 @@ def note_gaps(run: Run[Any], history: DailyHistory) -> list[Data]:
     return rows
 
 
-def _values(holdings: Holdings) -> Counter[str]:
-    """In hundredths of each position's own currency."""
-    values: Counter[str] = Counter()
-    for position, holding in holdings.positions.items():
-        if position.role in OWNED:
-            values[position_name(position)] += int(holding.route.block.value[holding.slot])
-    return values
-
-
 def _note_last_close(run: Run[Any], history: DailyHistory) -> None:
-    both = history.holdings, run.book_monitor.book.holdings
-    if both[0].today != both[1].today:
+    if history.holdings.today != run.book.valuation_date.toordinal():
         return
-    restated, shown = (sum(each["net"] for each in currency_exposures(holdings).values()) for holdings in both)
+    both = PositionsView(history.holdings), run.book.positions
+    restated, shown = (sum(each["net"] for each in positions.by_currency().values()) for positions in both)
     if not round(restated - shown, 2):
         return
-    own, books = map(_values, both)
+    own, books = (positions.local_values() for positions in both)
     names = {name for name in own.keys() | books.keys() if own[name] != books[name]}
     note = f"The last close differs by {restated - shown:+,.2f} {history.currency} from the book's market value"
     note += f", in {some_of(names)}. " if names else ", in its exchange rates. "
     note += "This report puts every late quote and fixing in its place in time"
-    if names & both[1].market.mortgages.bonds.keys():
+    bonds = run.book.market.bonds
+    if any(isinstance(bonds[name].bond, MortgageBond) for name in names & bonds.keys()):
         note += ", and callable bonds are interpolated between runs of the tree that follow the order of the quotes"
     run.notes.append(f"{note}.")
 

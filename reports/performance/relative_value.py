@@ -10,7 +10,6 @@ from kronevagt.book.market.marks import Mark, within_floats
 from kronevagt.book.market.quotes import TimedCurve
 from kronevagt.book.market.reference import Instrument
 from kronevagt.book.market.state import Market
-from kronevagt.book.statements.positions import positions
 from kronevagt.models.errors import shown, some_of
 from kronevagt.models.products.instruments import FloatingRateBond, MortgageBond
 from kronevagt.pricing.basics.calendars import is_business_day
@@ -18,8 +17,9 @@ from kronevagt.pricing.rates.relative_value import SIGNIFICANT_BP, SIGNIFICANT_Z
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
 from kronevagt.reports.framework.common import PeriodOptions
 from kronevagt.reports.framework.definition import Data, ReportDefinition, ReportError, Run
-from kronevagt.reports.performance.daily import Recorder, history_of, markets_of
+from kronevagt.reports.performance.daily import history_of, market_recorder, markets_of
 from kronevagt.reports.performance.gaps import gap_row, gaps_table
+from kronevagt.reports.readmodel.positions import PositionsView
 
 _USUAL_DAYS, _MOST_DAYS = 90, 365
 _ENOUGH_QUOTES = 10  # On fewer, a score is rough.
@@ -59,7 +59,7 @@ class _Period(NamedTuple):
 
 
 def _period(run: Run[RelativeValueOptions]) -> _Period:
-    today, (stated, last) = date.fromordinal(run.book_monitor.book.holdings.today), run.options.days()
+    today, (stated, last) = run.book.valuation_date, run.options.days()
     last = min(last or today, today)
     if stated and stated > last:
         raise ReportError(f"The period starts on {stated}, after the valuation date {today}")
@@ -68,16 +68,15 @@ def _period(run: Run[RelativeValueOptions]) -> _Period:
 
 
 def _chosen(run: Run[RelativeValueOptions], last: int) -> dict[str, Instrument]:
-    market, options = run.fold.market, run.options
-    known = market.reference.instruments
-    if options.curve is not None and options.curve not in market.curves:
-        raise ReportError(f"No curve {shown(options.curve)}; have {some_of(market.curves)}")
+    known, curves, options = run.book.market.bonds, run.book.market.curves, run.options
+    if options.curve is not None and options.curve not in curves:
+        raise ReportError(f"No curve {shown(options.curve)}; have {some_of(curves)}")
     for name in options.instrument:
         if name not in known:
             raise ReportError(f"No bond {shown(name)}; have {some_of(known)}")
     chosen, left_out = {}, defaultdict[str, list[str]](list)
     for name in dict.fromkeys(options.instrument or known):
-        if options.curve and known[name].bond.currency != market.curves[options.curve].currency:
+        if options.curve and known[name].bond.currency != curves[options.curve].currency:
             left_out["in another currency than the curve"] += [name] * bool(options.instrument)
         elif known[name].has_stopped_settling(last):
             left_out["too near maturity to be bought, or past it"] += [name] * bool(options.instrument)
@@ -93,7 +92,7 @@ def _quotes(
     run: Run[RelativeValueOptions], bonds: dict[str, Instrument], period: _Period
 ) -> dict[str, dict[int, _Quote]]:
     """By bond and day. A day with no price has none. Of those beyond the period's reach, only the last is kept."""
-    zone, found = run.book_monitor.book.holdings.zone, defaultdict[str, dict[int, _Quote]](dict)
+    zone, found = run.book.zone, defaultdict[str, dict[int, _Quote]](dict)
     seen: dict[str, Mark] = {}
 
     def look(market: Market, name: str, mark: Mark, today: int) -> None:
@@ -130,7 +129,7 @@ def _scored_bp(instrument: Instrument, day: int, quote: _Quote, zone: tzinfo) ->
 
 
 def _row(run: Run[RelativeValueOptions], instrument: Instrument, quotes: dict[int, _Quote]) -> Data:
-    zone, bond, day = run.book_monitor.book.holdings.zone, instrument.bond, max(quotes)
+    zone, bond, day = run.book.zone, instrument.bond, max(quotes)
     mark, curve, general = quotes[day]
     figures = within_floats(against_curve, instrument.flows_as_of(mark.time), curve.curve, day, mark.clean)
     spread = _spread_bp(instrument, mark, curve, zone)
@@ -167,13 +166,13 @@ def _row(run: Run[RelativeValueOptions], instrument: Instrument, quotes: dict[in
 
 
 def _nominals(run: Run[RelativeValueOptions], last: date) -> dict[str, float]:
-    holdings = run.book_monitor.book.holdings
-    if last.toordinal() < holdings.today:
+    positions = run.book.positions
+    if last < run.book.valuation_date:
         history = history_of(run, last, last)
         list(history.days())
-        holdings = history.holdings
+        positions = PositionsView(history.holdings)
     nominals = defaultdict[str, float](float)
-    for held in positions(holdings):
+    for held in positions.listed():
         nominals[held["instrument"]] += held["nominal"]
     return nominals
 
@@ -182,7 +181,7 @@ def _gaps(
     run: Run[RelativeValueOptions], bonds: dict[str, Instrument], quotes: dict[str, dict[int, _Quote]], period: _Period
 ) -> list[Data]:
     """From a bond's first price on."""
-    zone, rows, old_curves = run.book_monitor.book.holdings.zone, [], defaultdict[str, set[int]](set)
+    zone, rows, old_curves = run.book.zone, [], defaultdict[str, set[int]](set)
     for name, own in sorted(quotes.items()):
         since, calendar, used = min(own), bonds[name].bond.calendar, period.used(own)
         days = period.days_of(used)
@@ -191,13 +190,13 @@ def _gaps(
         for day, quote in used.items():
             if quote.curve.time.astimezone(zone).toordinal() < day:
                 old_curves[run.options.curve or bonds[name].curve_id].add(day)
-    for names, doubt in (
+    for names, note in (
         (sorted(bonds.keys() - quotes.keys()), "Left out, as they have no price, or had no curve on its day"),
         ([row["name"] for row in rows], "Bonds with no price on some business days, which their Z-scores leave out"),
         (sorted(old_curves), "Curves that had no quote on a price's day, when an earlier one stood"),
     ):
         if names:
-            run.notes.append(f"{doubt}: {some_of(names)}.")
+            run.notes.append(f"{note}: {some_of(names)}.")
     return rows + [gap_row("curve", name, own) for name, own in sorted(old_curves.items())]
 
 
@@ -281,4 +280,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = ReportDefinition("Relative value", RelativeValueOptions, make, tables, watcher=Recorder)
+REPORT = ReportDefinition("Relative value", RelativeValueOptions, make, tables, recorder=market_recorder)

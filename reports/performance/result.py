@@ -15,7 +15,7 @@ from kronevagt.pricing.rates.curves import DAYS_A_YEAR
 from kronevagt.pricing.returns.business_areas import distribute
 from kronevagt.reports.framework.common import PeriodOptions, grouped
 from kronevagt.reports.framework.definition import Data, ReportDefinition, Run
-from kronevagt.reports.performance.daily import Recorder, history_of
+from kronevagt.reports.performance.daily import history_of, market_recorder
 from kronevagt.reports.performance.gaps import note_gaps
 from kronevagt.reports.performance.result_tables import CORE_AREAS, RISK_AREAS, SORTS, tables
 
@@ -144,7 +144,7 @@ def _note_rates(run: Run[ResultOptions], earnings: Earnings, base: str) -> None:
 
 def make(run: Run[ResultOptions]) -> Data:
     history = history_of(run, *run.options.days())
-    fixings = run.fold.market.reference.rates_pct.get(f"POLICY-{history.currency}", {})
+    fixings = run.book.market.fixings_pct(f"POLICY-{history.currency}")
     earnings = Earnings(history, run.options.policy_rate, fixings)
     days, opening, close = earnings.by_day, history.opening, earnings.close
     total = _total(days.values())
@@ -152,7 +152,7 @@ def make(run: Run[ResultOptions]) -> Data:
     flows = _money(total["flows"])
     change = _money(close.market_value - opening.market_value - flows)
     unexplained = _money(change - areas["result"])
-    if not days and (opening.held or opening.date.toordinal() == run.book_monitor.book.holdings.today):
+    if not days and (opening.held or opening.date == run.book.valuation_date):
         run.notes.append(f"No day has passed since the close of {opening.date}, so there is no result.")
     if abs(unexplained) > rounding_at(opening) + rounding_at(close) + 0.05:
         run.notes.append(
@@ -183,4 +183,4 @@ def make(run: Run[ResultOptions]) -> Data:
     }
 
 
-REPORT = ReportDefinition("Financial result", ResultOptions, make, tables, watcher=Recorder)
+REPORT = ReportDefinition("Financial result", ResultOptions, make, tables, recorder=market_recorder)

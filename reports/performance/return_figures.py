@@ -14,7 +14,7 @@ from kronevagt.pricing.returns import statistics
 from kronevagt.pricing.returns.index import ReturnIndex, returns_between
 from kronevagt.pricing.returns.parts import PARTS, Parts
 from kronevagt.reports.framework.definition import Data
-from kronevagt.reports.performance.return_series import Followed, Series
+from kronevagt.reports.performance.return_series import PortfolioReturns, Series
 
 # Constant maturities in years, as in Box 7.2. The first is what the others are held against.
 ZEROS = {"3M": 0.25, "1Y": 1, "2Y": 2, "3Y": 3, "5Y": 5, "7Y": 7, "10Y": 10}
@@ -60,38 +60,38 @@ def _less(own: float | None, other: float | None) -> float | None:
     return None if own is None or other is None else own - other
 
 
-def _compared(followed: Followed) -> dict[str, Series]:
+def _compared(portfolio: PortfolioReturns) -> dict[str, Series]:
     """Empty unless some day was compared."""
-    if followed.compared.total is None:
+    if portfolio.compared.total is None:
         return {}
     return {
-        "portfolio": followed.compared,
-        "strategic": followed.tiers["strategic"],
-        "tactical": followed.tiers["tactical"],
+        "portfolio": portfolio.compared,
+        "strategic": portfolio.tiers["strategic"],
+        "tactical": portfolio.tiers["tactical"],
     }
 
 
-def _side_by_side(followed: Followed, figure: Callable[[Series], float | None]) -> Data:
-    row: Data = {"return_pct": None if followed.own.total is None else _pct(figure(followed.own))}
-    if compared := _compared(followed):
+def _side_by_side(portfolio: PortfolioReturns, figure: Callable[[Series], float | None]) -> Data:
+    row: Data = {"return_pct": None if portfolio.own.total is None else _pct(figure(portfolio.own))}
+    if compared := _compared(portfolio):
         own, strategic, tactical = (_pct(figure(series)) for series in compared.values())
         row |= {"compared_pct": own, "strategic_pct": strategic, "tactical_pct": tactical}
         row["performance_pct"] = _less(own, tactical)
     return row
 
 
-def summary(followed: Followed, calendar: Calendar) -> Data:
-    own, (opening, *_), closing = followed.own, followed.values, followed.values[-1]
-    sample, flows = Sample.of(calendar, own.returns), sum(followed.flows)
+def summary(portfolio: PortfolioReturns, calendar: Calendar) -> Data:
+    own, (opening, *_), closing = portfolio.own, portfolio.values, portfolio.values[-1]
+    sample, flows = Sample.of(calendar, own.returns), sum(portfolio.flows)
     gain, days = _less(_less(closing, opening), flows), sum(each is not None for each in own.returns)
     is_annual = days >= DAYS_A_YEAR and 0 < own.levels[-1] < np.inf
     amounts = {"opening_value": opening, "flows": flows, "gain": gain, "closing_value": closing}
     return {
-        "portfolio": followed.path,
-        "currency": followed.currency,
-        "benchmark": followed.benchmark and followed.benchmark.id,
+        "portfolio": portfolio.path,
+        "currency": portfolio.currency,
+        "benchmark": portfolio.benchmark and portfolio.benchmark.id,
         **{key: amount and round(amount, 2) for key, amount in amounts.items()},
-        **_side_by_side(followed, lambda series: series.total),
+        **_side_by_side(portfolio, lambda series: series.total),
         "annual_return_pct": _pct(own.levels[-1] ** (DAYS_A_YEAR / days) - 1) if is_annual else None,
         "volatility_pct": _pct(statistics.volatility(sample.returns(own.levels), sample.a_year)),
         "observations": len(sample.closes) - 1,
@@ -99,19 +99,19 @@ def summary(followed: Followed, calendar: Calendar) -> Data:
     }
 
 
-def parts(followed: Followed, calendar: Calendar) -> Iterator[Data]:
-    compared = _compared(followed)
+def parts(portfolio: PortfolioReturns, calendar: Calendar) -> Iterator[Data]:
+    compared = _compared(portfolio)
     if compared:
-        closes = Sample.of(calendar, followed.compared.returns).closes
+        closes = Sample.of(calendar, portfolio.compared.returns).closes
         excess = compared["portfolio"].parts_between(closes) - compared["tactical"].parts_between(closes)
     for column, part in enumerate(PARTS):
-        row = {"part": part, "gain": round(float(followed.gains[column]), 2)}
-        row |= _side_by_side(followed, lambda series: series.linked[-1][column])  # noqa: B023
+        row = {"part": part, "gain": round(float(portfolio.gains[column]), 2)}
+        row |= _side_by_side(portfolio, lambda series: series.linked[-1][column])  # noqa: B023
         yield row | (statistics.significance(excess[:, column])._asdict() if compared else {})
 
 
-def comparisons(followed: Followed, calendar: Calendar) -> Iterator[Data]:
-    compared, sample = _compared(followed), Sample.of(calendar, followed.compared.returns)
+def comparisons(portfolio: PortfolioReturns, calendar: Calendar) -> Iterator[Data]:
+    compared, sample = _compared(portfolio), Sample.of(calendar, portfolio.compared.returns)
     for name, against in _PAIRS if compared else ():
         own, other = (sample.returns(compared[each].levels) for each in (name, against))
         beta, tracking_error, ratio, significance = statistics.relative(own, other, sample.a_year)
@@ -129,7 +129,9 @@ def comparisons(followed: Followed, calendar: Calendar) -> Iterator[Data]:
         }
 
 
-def split(followed: Followed, key: str, name_of: Callable[[Any], Hashable], order: Callable[[Any], Any]) -> list[Data]:
+def split(
+    portfolio: PortfolioReturns, key: str, name_of: Callable[[Any], Hashable], order: Callable[[Any], Any]
+) -> list[Data]:
     """Each group's contribution to the return, and to the performance."""
 
     def summed(series: ReturnIndex) -> dict[Hashable, Floats]:
@@ -138,16 +140,16 @@ def split(followed: Followed, key: str, name_of: Callable[[Any], Hashable], orde
             sums[name_of(group)] = sums.get(name_of(group), 0) + contribution
         return sums
 
-    compared = _compared(followed)
-    sums = {id(series): summed(series) for series in (followed.own, *compared.values())}
+    compared = _compared(portfolio)
+    sums = {id(series): summed(series) for series in (portfolio.own, *compared.values())}
     rows = []
     for name in sorted({name for each in sums.values() for name in each}, key=order):
 
         def own(series: Series, name: Hashable = name) -> Floats:
             return sums[id(series)].get(name, np.zeros(len(PARTS)))
 
-        row = {key: name, **_side_by_side(followed, lambda series: float(own(series).sum()))}
-        row["parts_pct"] = _named(own(followed.own))
+        row = {key: name, **_side_by_side(portfolio, lambda series: float(own(series).sum()))}
+        row["parts_pct"] = _named(own(portfolio.own))
         if compared:
             row["performance_parts_pct"] = _named(own(compared["portfolio"]) - own(compared["tactical"]))
         rows.append(row)
@@ -158,23 +160,23 @@ def _named(contributions: Floats) -> Mapping[str, float]:
     return Parts._make((contributions * 100).tolist())._asdict()
 
 
-def days(followed: Followed, calendar: Calendar) -> Iterator[Data]:
+def days(portfolio: PortfolioReturns, calendar: Calendar) -> Iterator[Data]:
     """The opening close first."""
-    own, timing = followed.own, PARTS.index("timing")
+    own, timing = portfolio.own, PARTS.index("timing")
     timings = own.parts_between(range(len(calendar.dates)))[:, timing]
-    for number, (day, value) in enumerate(zip(calendar.dates, followed.values, strict=True)):
+    for number, (day, value) in enumerate(zip(calendar.dates, portfolio.values, strict=True)):
         row: Data = {"date": day.isoformat(), "value": value and round(value, 2), "index": own.levels[number] * 100}
-        row["flows"] = round(followed.flows[number - 1], 2) if number else None
-        row |= _side_by_side(followed, lambda series: series.returns[number - 1] if number else None)  # noqa: B023
+        row["flows"] = round(portfolio.flows[number - 1], 2) if number else None
+        row |= _side_by_side(portfolio, lambda series: series.returns[number - 1] if number else None)  # noqa: B023
         row["timing_pct"] = None if row["return_pct"] is None else _pct(timings[number - 1])
-        if compared := _compared(followed):
+        if compared := _compared(portfolio):
             level, strategic, tactical = (series.levels[number] * 100 for series in compared.values())
             row |= {"strategic_index": strategic, "tactical_index": tactical}
             row["relative_index"] = level / tactical * 100 if tactical else None
         yield row
 
 
-def months(followed: Followed, calendar: Calendar) -> Iterator[Data]:
+def months(portfolio: PortfolioReturns, calendar: Calendar) -> Iterator[Data]:
     by_month = groupby(range(1, len(calendar.dates)), lambda number: calendar.dates[number].isoformat()[:7])
     for month, numbers in by_month:
         first, *_ = own = list(numbers)
@@ -183,7 +185,7 @@ def months(followed: Followed, calendar: Calendar) -> Iterator[Data]:
             is_measured = any(each is not None for each in series.returns[first:last])
             return float(returns_between(series.levels, (first, last))[0]) if is_measured else None
 
-        yield {"month": month, **_side_by_side(followed, figure)}
+        yield {"month": month, **_side_by_side(portfolio, figure)}
 
 
 def _zeros(calendar: Calendar, curve: str, returns: Sequence[float | None]) -> tuple[Floats, Floats] | None:
@@ -198,16 +200,16 @@ def _zeros(calendar: Calendar, curve: str, returns: Sequence[float | None]) -> t
     return (np.cumprod(growth, axis=0, dtype=np.float64), np.mean(durations, axis=0)) if durations else None
 
 
-def excess_returns(followed: Followed, calendar: Calendar, currencies: Sequence[str]) -> Iterator[Data]:
+def excess_returns(portfolio: PortfolioReturns, calendar: Calendar, currencies: Sequence[str]) -> Iterator[Data]:
     """Box 7.2: what duration earned over three-month investments, and how that varied."""
-    held = _compared(followed) or {"portfolio": followed.own}
+    held = _compared(portfolio) or {"portfolio": portfolio.own}
     returns = held["portfolio"].returns
     sample = Sample.of(calendar, returns)
-    for currency in sorted({followed.currency, *currencies}):
+    for currency in sorted({portfolio.currency, *currencies}):
         if not (zeros := _zeros(calendar, currency, returns)):
             continue
         investments = list(zip(ZEROS, zeros[0].T.tolist(), zeros[1].tolist(), strict=True))
-        if currency == followed.currency:
+        if currency == portfolio.currency:
             investments += [(name, series.levels, float(np.mean(series.durations))) for name, series in held.items()]
         _, short, short_duration = investments[0]
         for name, levels, duration in investments:

@@ -6,8 +6,6 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
-from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.benchmarks.composition import benchmark_postings, compose
 from kronevagt.book.positions.holdings import Holdings
 from kronevagt.book.postings import PositionKey, Posting
@@ -18,6 +16,7 @@ from kronevagt.models.fields import is_within
 from kronevagt.pricing.returns.index import LEAST_CAPITAL, ReturnIndex, daily_return
 from kronevagt.pricing.returns.parts import PARTS
 from kronevagt.reports.performance.gaps import REMARK
+from kronevagt.reports.readmodel.benchmarks import BenchmarksView
 
 WHOLE_BOOK = "(whole book)"
 Tier = Literal["strategic", "tactical"]
@@ -30,17 +29,17 @@ def _rate(holdings: Holdings, currency: str) -> float | None:
     return holdings.market_rate(currency) if holdings.currencies.has_rate(currency) else None
 
 
-class FictivePortfolios:
+class BenchmarkPortfolios:
     """At each close, rebalances the benchmarks that were then in force."""
 
-    def __init__(self, book_monitor: BookMonitor) -> None:
-        self._book_monitor = book_monitor
+    def __init__(self, benchmarks: BenchmarksView) -> None:
+        self._benchmarks = benchmarks
         self.problems: dict[tuple[str, int], str] = {}  # By portfolio and close.
         self.notes: dict[tuple[str, int], list[str]] = {}
 
     def __call__(self, holdings: Holdings, close: DayClose) -> dict[Hashable, list[Posting]]:
         found: dict[Hashable, list[Posting]] = {}
-        for benchmark in self._book_monitor[BookBenchmarks].on(holdings.today):
+        for benchmark in self._benchmarks.on(holdings.today):
             path, rate = benchmark.portfolio, _rate(holdings, benchmark.currency)
             value = sum(held.value for held in close.held if benchmark.covers(held.position.portfolio))
             composition = compose(benchmark, holdings, value / rate if rate else 0.0)
@@ -53,9 +52,9 @@ class FictivePortfolios:
         return found
 
 
-def benchmarks_between(book_monitor: BookMonitor, first: int, last: int) -> dict[str, Benchmark]:
+def benchmarks_between(benchmarks: BenchmarksView, first: int, last: int) -> dict[str, Benchmark]:
     """By portfolio, the last that it had."""
-    return {each.portfolio: each for day in range(first, last + 1) for each in book_monitor[BookBenchmarks].on(day)}
+    return {each.portfolio: each for day in range(first, last + 1) for each in benchmarks.on(day)}
 
 
 class Series(ReturnIndex):
@@ -73,7 +72,7 @@ class Series(ReturnIndex):
             self.durations.append(sum(each.duration for each in held) / sum(each.value for each in held) * 100)
 
 
-class Followed:
+class PortfolioReturns:
     """A portfolio, or with no `path` the whole book. Its amounts are in `currency`, and None while that has no rate."""
 
     def __init__(self, path: str | None, currency: str, benchmark: Benchmark | None) -> None:
@@ -89,15 +88,15 @@ class Followed:
         self.held: list[Held] = []  # At the latest close.
         self._rate: float | None = None
 
-    def shut(self, close: DayClose, holdings: Holdings) -> None:
+    def add_close(self, close: DayClose, holdings: Holdings) -> None:
         self.held = [held for held in close.held if self._is_own(held.position.portfolio)]
         self._rate = _rate(holdings, self.currency)
         value = sum(held.value for held in self.held)
         self.values.append(value / self._rate if self._rate else None if self.held else 0.0)
 
-    def follow(self, day: Day, holdings: Holdings, by: Grouper | None) -> None:
+    def add_day(self, day: Day, holdings: Holdings, by: Grouper | None) -> None:
         held, old_rate = self.held, self._rate
-        self.shut(day.close, holdings)
+        self.add_close(day.close, holdings)
         rate, (opening, closing) = self._rate, self.values[-2:]
         flows = sum(flow.amount for flow in day.flows if self._is_own(flow.position.portfolio))
         self.flows.append(flows / rate if rate else 0.0)
@@ -120,30 +119,28 @@ class Followed:
             return
         self.compared.add_day(held, values, gains, by)
         for tier, series in self.tiers.items():
-            benchmark_holdings = day.benchmark_holdings[self.path, tier]
-            gains, began = (
-                benchmark_holdings.gains.converted(old_rate, rate),
-                sum(each.value for each in benchmark_holdings.held) / old_rate,
-            )
+            tier_day = day.benchmark_holdings[self.path, tier]
+            gains = tier_day.gains.converted(old_rate, rate)
+            began = sum(each.value for each in tier_day.held) / old_rate
             if abs(began - opening) > LEAST_CAPITAL and any(position.role == "deposit" for position in gains.positions):
                 # Like a real one, a deposit with a spread to the curve gains or loses it as it is placed.
                 deposit = next(row for row, position in enumerate(gains.positions) if position.role == "deposit")
                 gains.parts[deposit, PARTS.index("timing")] += began - opening
                 began = opening
-            series.add_day(benchmark_holdings.held, (began, float(gains.carried.sum()), 0.0), gains, by)
+            series.add_day(tier_day.held, (began, float(gains.carried.sum()), 0.0), gains, by)
 
     def _comparison(self) -> Iterator[Series]:
         return iter((self.compared, *self.tiers.values()) if self.tiers else ())
 
-    def note_gaps(self, gaps: Gaps, opened: int, benchmark_holdings: FictivePortfolios) -> None:
+    def note_gaps(self, gaps: Gaps, opened: int, portfolios: BenchmarkPortfolios) -> None:
         """The days on which it held something and has no return, or has one that is not plainly compared."""
         for number, day_return in enumerate(self.own.returns):
             value, day = self.values[number], opened + number + 1
             if day_return is None and (value is None or value <= -LEAST_CAPITAL):
                 gaps.days["return", self.name].add(day)
             elif day_return is not None and self.benchmark and self.compared.returns[number] is None:
-                why = benchmark_holdings.problems.get((self.name, day - 1), "Not in force")
+                why = portfolios.problems.get((self.name, day - 1), "Not in force")
                 gaps.days["benchmark", f"{self.benchmark.id}{REMARK}{why}"].add(day)
             elif day_return is not None and self.benchmark:
-                for note in benchmark_holdings.notes[self.name, day - 1]:
+                for note in portfolios.notes[self.name, day - 1]:
                     gaps.days["composition", f"{self.benchmark.id}{REMARK}{note}"].add(day)

@@ -9,21 +9,22 @@ from pydantic import Field, model_validator
 
 from kronevagt.book.market.reference import Reference
 from kronevagt.book.postings import PositionKey
+from kronevagt.book.totals.timing import maturity_of
 from kronevagt.history.daily.history import DailyHistory
 from kronevagt.models.errors import shown, some_of
 from kronevagt.models.fields import Currency, Portfolio, is_within
 from kronevagt.models.limits.keys import segment_names
-from kronevagt.reports.framework.common import PeriodOptions, known_portfolios, note_unknown_portfolios
+from kronevagt.reports.framework.common import PeriodOptions, note_unknown_portfolios
 from kronevagt.reports.framework.definition import Data, ReportDefinition, ReportError, Run
 from kronevagt.reports.framework.segments import NO_MATURITY, SegmentOptions, segments_on
 from kronevagt.reports.performance import return_figures as figures
-from kronevagt.reports.performance.daily import Recorder, history_of
+from kronevagt.reports.performance.daily import history_of, market_recorder
 from kronevagt.reports.performance.gaps import note_gaps
 from kronevagt.reports.performance.return_series import (
     MOST_GEARING,
-    FictivePortfolios,
-    Followed,
+    BenchmarkPortfolios,
     Grouper,
+    PortfolioReturns,
     benchmarks_between,
 )
 from kronevagt.reports.performance.return_tables import tables
@@ -56,7 +57,7 @@ class _Group(NamedTuple):
 
 
 def _grouper(day: int, edges: Sequence[str], reference: Reference) -> Grouper:
-    segment_of = segments_on(day, edges, reference)
+    segment_of = segments_on(day, edges, lambda position: maturity_of(position, day, reference))
 
     def group_of(position: PositionKey) -> _Group:
         # Of securities alone: a benchmark's deposit is with no bank, and must meet the real ones.
@@ -66,48 +67,46 @@ def _grouper(day: int, edges: Sequence[str], reference: Reference) -> Grouper:
     return group_of
 
 
-def _choose(run: Run[PerformanceOptions], history: DailyHistory) -> tuple[list[Followed], Followed]:
+def _choose(run: Run[PerformanceOptions], history: DailyHistory) -> tuple[list[PortfolioReturns], PortfolioReturns]:
     """The whole book and each portfolio that has a benchmark; and the one that is shown in detail."""
-    options, book = run.options, run.book_monitor.book
-    benchmarks = benchmarks_between(run.book_monitor, history.opening.date.toordinal(), history.last.toordinal())
-    known = {*known_portfolios(run.book_monitor), *benchmarks}
+    options, book = run.options, run.book
+    benchmarks = benchmarks_between(book.benchmarks, history.opening.date.toordinal(), history.last.toordinal())
+    known = {*book.portfolios, *benchmarks}
     if options.portfolio and not any(is_within(portfolio, options.portfolio) for portfolio in known):
         raise ReportError(f"No portfolio {shown(options.portfolio)}; have {some_of(known)}", 404)
-    if options.currency and not book.holdings.currencies.has_rate(options.currency):
+    if options.currency and not book.positions.has_rate(options.currency):
         raise ReportError(f"No rate turns {history.currency} into {options.currency}")
     chosen = None if options.whole_book else options.portfolio or next(iter(benchmarks), None)
     every = {}
     for path in (None, *benchmarks, chosen):
         benchmark = benchmarks.get(path or "")
         currency = (path == chosen and options.currency) or (benchmark.currency if benchmark else history.currency)
-        every[path] = Followed(path, currency, benchmark)
+        every[path] = PortfolioReturns(path, currency, benchmark)
     return list(every.values()), every[chosen]
 
 
 @np.errstate(all="ignore")  # An index that overflows is shown as null.
 def make(run: Run[PerformanceOptions]) -> Data:
-    benchmark_holdings, edges = FictivePortfolios(run.book_monitor), run.options.edges()
-    history = history_of(
-        run, *run.options.days(), benchmark_holdings=benchmark_holdings, measured_in=run.options.currency
-    )
+    benchmarks, edges = BenchmarkPortfolios(run.book.benchmarks), run.options.edges()
+    history = history_of(run, *run.options.days(), benchmarks, run.options.currency)
     every, chosen = _choose(run, history)
     opening, held = history.opening, set[str]()
     calendar = figures.Calendar([opening.date], [False], [opening.curves])
-    for followed in every:
-        followed.shut(opening, history.holdings)
+    for portfolio in every:
+        portfolio.add_close(opening, history.holdings)
     for day in history.days():
         calendar.add(day)
         held.update(each.position.instrument for each in chosen.held)
         group_of = _grouper(day.opening.date.toordinal(), edges, history.holdings.market.reference)
-        for followed in every:
-            followed.follow(day, history.holdings, group_of if followed is chosen else None)
-    for followed in every:
-        followed.note_gaps(history.gaps, opening.date.toordinal(), benchmark_holdings)
-    summaries = [figures.summary(followed, calendar) for followed in every]
+        for portfolio in every:
+            portfolio.add_day(day, history.holdings, group_of if portfolio is chosen else None)
+    for portfolio in every:
+        portfolio.note_gaps(history.gaps, opening.date.toordinal(), benchmarks)
+    summaries = [figures.summary(portfolio, calendar) for portfolio in every]
     summary = summaries[every.index(chosen)]
     _note(run, chosen, summary)
     _note_gearing(run, every)
-    note_unknown_portfolios(run, (followed.benchmark for followed in every if followed.benchmark))
+    note_unknown_portfolios(run, (portfolio.benchmark for portfolio in every if portfolio.benchmark))
     _note_sectors(run, held, history.holdings.market.reference)
     segments = [NO_MATURITY, *segment_names(edges)]
     splits = {
@@ -135,7 +134,7 @@ def _last_if_none(name: str | None) -> tuple[bool, str]:
     return name is None, name or ""
 
 
-def _note(run: Run[PerformanceOptions], chosen: Followed, summary: Data) -> None:
+def _note(run: Run[PerformanceOptions], chosen: PortfolioReturns, summary: Data) -> None:
     if chosen.own.total is None:
         run.notes.append("There is no return: that takes a day that begins with holdings worth more than nothing.")
     elif not chosen.benchmark:
@@ -151,8 +150,8 @@ def _note(run: Run[PerformanceOptions], chosen: Followed, summary: Data) -> None
         run.notes.append(f"The parts miss the return by {summary['unexplained_pct']:.3g} percentage points.")
 
 
-def _note_gearing(run: Run[PerformanceOptions], every: list[Followed]) -> None:
-    if names := [followed.name for followed in every if followed.is_geared]:
+def _note_gearing(run: Run[PerformanceOptions], every: list[PortfolioReturns]) -> None:
+    if names := [portfolio.name for portfolio in every if portfolio.is_geared]:
         run.notes.append(
             f"Returns that say little, since on some days holdings and debts came to over {MOST_GEARING} times the "
             f"capital: {some_of(names)}. If purchases were not funded, book the money put in as cash."
@@ -169,4 +168,4 @@ def _note_sectors(run: Run[PerformanceOptions], held: set[str], reference: Refer
         )
 
 
-REPORT = ReportDefinition("Returns and performance", PerformanceOptions, make, tables, watcher=Recorder)
+REPORT = ReportDefinition("Returns and performance", PerformanceOptions, make, tables, recorder=market_recorder)

@@ -6,7 +6,6 @@ from kronevagt.models.risk import BacktestParameters
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
 from kronevagt.reports.framework.definition import Data, ReportDefinition, Run
 from kronevagt.reports.risk.options import data_of, history_tables, options_of, parameters_of
-from kronevagt.streams.jobs.market_risk import backtests
 
 _TESTS = {
     "kupiec": "Kupiec: exceptions are as frequent as they should be",
@@ -17,7 +16,7 @@ _TESTS = {
 
 def make(run: Run[Any]) -> Data:
     parameters = parameters_of(BacktestParameters, run.options)
-    return data_of(run, parameters, backtests(run.fold, run.book_monitor, parameters))
+    return data_of(run, parameters, run.book.risk.backtest(parameters))
 
 
 def tables(data: Data) -> list[Table]:

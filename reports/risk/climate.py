@@ -1,24 +1,17 @@
 """`report climate`: the footprint of government and of corporate holdings, and what changed it since a date."""
 
-from datetime import date
-
 from pydantic import Field
 
-from kronevagt.book.climate import footprints
-from kronevagt.book.climate.footprints import CLASSES, FootprintHolding, metrics_of, paris_test, years_of
-from kronevagt.book.market.climate_figures import Subject
-from kronevagt.book.positions.holdings import Holdings
-from kronevagt.book.statements.positions import currency_exposures
-from kronevagt.book.totals.emitters import class_of
+from kronevagt.book.climate.footprints import CLASSES
 from kronevagt.connectors.files import FileError
-from kronevagt.history.replay import replay
 from kronevagt.models.events.climate import ClimateSettings
 from kronevagt.models.events.settings import BookSettings
-from kronevagt.pricing.climate.footprint import CAUSES, change
+from kronevagt.pricing.climate.footprint import CAUSES
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
 from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, ReportError, Run
-from kronevagt.streams.engine.books import Books
-from kronevagt.streams.engine.fold import Fold
+from kronevagt.reports.readmodel.book import BookView
+from kronevagt.reports.readmodel.books import ReadModel
+from kronevagt.reports.readmodel.climate import ClimateView
 from kronevagt.streams.journal.intake import utc_now
 
 _CLASS_TITLES = {"government": "Government", "corporate": "Corporate"}
@@ -29,106 +22,47 @@ class ClimateOptions(Options):
     since: str | None = Field(None, description="Compare with the book as it was known at this date or time.")
 
 
-def _years(holdings: Holdings, subjects: list[Subject]) -> Data:
-    found = years_of(part for subject in subjects for part in holdings.emitters.profile(subject).parts)
-    return {f"{name}_years": years for name, years in found.items()}
-
-
-def _summary(holdings: Holdings, held: list[FootprintHolding]) -> Data:
-    subjects, settings = footprints.by_subject(holdings, held), holdings.settings
-    whole = sum(exposure["net"] for exposure in currency_exposures(holdings).values())
-    whole *= holdings.emitters.rate(settings.base_currency) or 0
-    found: Data = {"date": date.fromordinal(holdings.today).isoformat()}
-    for name, sums in footprints.by_class(subjects).items():
-        value = sum(position.market_value for position in held if class_of(position.subject) == name)
-        found[name] = metrics_of(sums) | _years(holdings, [held for held in subjects if class_of(held) == name])
-        found[name]["share_of_book_pct"] = 100 * value / whole if whole > 0 else None
-        if name == "corporate":
-            found[name] |= paris_test(holdings, sums, settings.climate.parent_index)
-    return found
-
-
-def _issuers(holdings: Holdings, held: list[FootprintHolding]) -> list[Data]:
-    rows = [
-        {"class": class_of(subject), "kind": subject[0], "name": subject[1]}
-        | {"source": holdings.emitters.profile(subject).source, **metrics_of(sums), **_years(holdings, [subject])}
-        for subject, sums in footprints.by_subject(holdings, held).items()
-    ]
-    return sorted(rows, key=lambda row: (CLASSES.index(row["class"]), -row["value"]))
-
-
-def _funds(holdings: Holdings) -> list[Data]:
-    """Every fund and index that has figures, held or not."""
-    emitters, rows = holdings.emitters, []
-    for name in emitters.figures.names("fund"):
-        fund, sums = emitters.figures.fund(name, emitters.year), emitters.per_unit(("fund", name))
-        rate = fund.size and emitters.rate(fund.size[1])
-        row = metrics_of(sums.times(fund.size[0] * rate) if fund.size and rate else sums)
-        row |= {} if rate else {"value": None, "financed_tonnes": None}
-        parent = fund.parent_index or emitters.settings.parent_index
-        row |= paris_test(holdings, sums, None if parent == name else parent) | _years(holdings, [("fund", name)])
-        rows.append({"fund": name, "source": emitters.profile(("fund", name)).source, **row})
-    return rows
-
-
-def _positions(holdings: Holdings) -> list[FootprintHolding]:
-    if (held := footprints.positions(holdings)) is None:
-        currency, base = holdings.settings.climate.footprint_currency, holdings.settings.base_currency
+def _checked(climate: ClimateView, currency: str, book: BookView) -> ClimateView:
+    if not climate.has_rate:
+        base = book.settings.base_currency
         raise ReportError(f"No rate for {currency} in {base}; send one, or set the book's climate.footprint_currency")
-    return held
+    return climate
 
 
-def _earlier(run: Run[ClimateOptions], since: str) -> Holdings | None:
+def _earlier(run: Run[ClimateOptions], since: str) -> ClimateView | None:
+    """Returns the footprint as it was known at `since`, under today's climate settings so that the two compare."""
     assert run.source
+    book, settings = run.book, run.book.settings.climate
     try:
-        moment = run.source.moment(since, run.book_monitor.name)
+        moment = run.source.moment(since, book.name)
     except FileError as error:
         raise ReportError(str(error).replace("--as-of", "since:")) from None
-    if moment > (run.as_of or run.fold.now) and moment.date().toordinal() > run.book_monitor.book.holdings.today:
+    if moment > (run.as_of or book.now) and moment.date() > book.valuation_date:
         raise ReportError(f"since: {moment.date()} is after the report's own date")
-    book_monitors = [
-        fold.book_monitors[run.book_monitor.name]
-        for fold in replay(run.source, moment)
-        if run.book_monitor.name in fold.book_monitors
-    ]
-    if not book_monitors:
-        run.notes.append(f"The book was not known at {moment.isoformat(timespec='seconds')}, so nothing is compared.")
+    if then := ReadModel.replayed(run.source, moment).get(book.name):
+        return _checked(then.under_climate_settings(settings), settings.footprint_currency, then)
+    run.notes.append(f"The book was not known at {moment.isoformat(timespec='seconds')}, so nothing is compared.")
+    return None
+
+
+def _empty_book(books: ReadModel, run: Run[ClimateOptions]) -> BookView | None:
+    """Returns an empty book if there are climate figures, since funds have a footprint even when nothing is held."""
+    if not books.has_climate_figures:
         return None
-    then, settings = book_monitors[0].book.holdings, run.book_monitor.book.holdings.settings
-    then.settings = then.settings.model_copy(update={"climate": settings.climate})  # Like is compared with like.
-    then.regroup(())
-    return then
-
-
-def _empty_book(fold: Fold, run: Run[ClimateOptions]) -> None:
-    """Funds have a footprint of their own, so their figures alone are worth a report."""
-    if fold.market.reference.figures:
-        fold.pass_time(run.as_of or utc_now())
-        settings = BookSettings(type="book", base_currency="USD", climate=ClimateSettings(footprint_currency="USD"))
-        fold[Books].add(settings)
-        run.notes.append("There is no book, so only the funds have figures; they are in US dollars.")
+    run.notes.append("There is no book, so only the funds have figures; they are in US dollars.")
+    settings = BookSettings(type="book", base_currency="USD", climate=ClimateSettings(footprint_currency="USD"))
+    return books.empty_book(settings, run.as_of or utc_now())
 
 
 def make(run: Run[ClimateOptions]) -> Data:
-    holdings = run.book_monitor.book.holdings
-    held, emitters = _positions(holdings), holdings.emitters
-    data = {"currency": emitters.settings.footprint_currency, **_summary(holdings, held)}
-    data |= {"issuers": _issuers(holdings, held), "funds": _funds(holdings), "earlier": None, "change": None}
+    currency = run.book.settings.climate.footprint_currency
+    climate = _checked(run.book.climate, currency, run.book)
+    data = {"currency": currency, **climate.summary()}
+    data |= {"issuers": climate.issuers(), "funds": climate.funds(), "earlier": None, "change": None}
     if run.options.since and (then := _earlier(run, run.options.since)):
-        before = _positions(then)
-        data["earlier"] = _summary(then, before)
-        data["change"] = {
-            name: change(footprints.lines(then, before, name), footprints.lines(holdings, held, name))
-            for name in CLASSES
-        }
-    subjects = {position.subject for position in held}
-    subjects.update(("fund", name) for name in emitters.figures.names("fund"))
-    quotients = (quotient for subject in subjects for part in emitters.profile(subject).parts for quotient in part[2:])
-    currencies = {quotient.money.currency for quotient in quotients if quotient}
-    if lacking := sorted(currency for currency in currencies if emitters.rate(currency) is None):
-        run.notes.append(
-            f"Figures in {', '.join(lacking)} count as missing: no rate turns them into {data['currency']}."
-        )
+        data |= {"earlier": then.summary(), "change": climate.change_since(then)}
+    if lacking := climate.unconverted_currencies():
+        run.notes.append(f"Figures in {', '.join(lacking)} count as missing: no rate turns them into {currency}.")
     return data
 
 
@@ -140,7 +74,7 @@ def _with_spans(record: Data) -> Data:
     return {key: _span(value) if key.endswith("_years") else value for key, value in record.items()}
 
 
-def _table_1(data: Data) -> Table:
+def _footprint_table(data: Data) -> Table:
     million = f"{data['currency']} million"
     names = {
         "allocation": "Allocation of emissions",
@@ -174,7 +108,7 @@ def tables(data: Data) -> list[Table]:
     figures += [amount("financed_tonnes", "Tonnes"), number("waci_coverage_pct", "WACI cover %", 1)]
     figures += [number("footprint_coverage_pct", "Footprint cover %", 1), Column("emissions_years", "Emissions")]
     figures += [Column("output_years", "GDP, revenue"), Column("capital_years", "Debt, EVIC")]
-    source, found = Column("source", "Figures"), [_table_1(data)]
+    source, found = Column("source", "Figures"), [_footprint_table(data)]
     if data["change"]:
         parts = [number(key, key.capitalize(), 1) for key in ("before", "after", "change", *CAUSES, "coverage")]
         changes = (

@@ -2,7 +2,6 @@
 
 from pydantic import Field
 
-from kronevagt.book.climate.charges import charges
 from kronevagt.models.errors import shown, some_of
 from kronevagt.models.events.climate import CpicParameters
 from kronevagt.pricing.climate.paper import FITTED_VOLATILITY_PCT
@@ -17,9 +16,9 @@ class CpicOptions(Options, CpicParameters):
 def make(run: Run[CpicOptions]) -> Data:
     options = run.options
     for party in options.party:
-        if party not in run.fold.market.reference.parties:
-            raise ReportError(f"No party {shown(party)}; have {some_of(run.fold.market.reference.parties)}")
-    data = charges(run.book_monitor.book, options.paths, options.seed, options.party)
+        if party not in run.book.market.parties:
+            raise ReportError(f"No party {shown(party)}; have {some_of(run.book.market.parties)}")
+    data = run.book.risk.cpic(options.paths, options.seed, options.party)
     for row in data["counterparties"]:
         if row["missing"]:
             run.notes.append(f"The totals leave out {row['party']}: {row['missing']}.")

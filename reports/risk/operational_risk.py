@@ -2,25 +2,24 @@
 
 from collections import Counter
 
-from kronevagt.alerts.monitor import BookMonitor
-from kronevagt.alerts.register import RiskRegister
 from kronevagt.models.errors import some_of
 from kronevagt.models.events.operational_risk import OperationalRisk
 from kronevagt.reports.formats.layout import Column, Table, number, table
 from kronevagt.reports.framework.common import grouped
 from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, Run
+from kronevagt.reports.readmodel.book import BookView
 
 _USUAL_SCALE = 4  # That of Table 11.1.
 _EMPTY = "The register is empty. `kronevagt template operational-risk` writes a file to fill in."
 
 
-def _assessed(risk: OperationalRisk, book_monitor: BookMonitor) -> Data:
+def _assessed(risk: OperationalRisk, book: BookView) -> Data:
     factor, residual = risk.probability * risk.impact, None
     if risk.residual_probability and risk.residual_impact:
         residual = risk.residual_probability * risk.residual_impact
     return risk.model_dump(exclude={"type", "book", "time", "meta", "status"}) | {
         "name": risk.name or risk.id,
-        "time": risk.time and book_monitor.local(risk.time),
+        "time": risk.time and book.local(risk.time),
         "factor": factor,
         "residual_factor": residual,
         "reduction": None if residual is None else factor - residual,
@@ -64,7 +63,7 @@ def _matrix(risks: list[Data]) -> list[Data]:
 
 
 def make(run: Run[Options]) -> Data:
-    risks = _ranked([_assessed(risk, run.book_monitor) for risk in run.book_monitor[RiskRegister]])
+    risks = _ranked([_assessed(risk, run.book) for risk in run.book.risk.operational_risks()])
     if unscored := [risk["id"] for risk in risks if risk["residual_factor"] is None]:
         run.notes.append(f"With no scores after measures, these are ranked as before them: {some_of(unscored)}.")
     if worse := [risk["id"] for risk in risks if (risk["reduction"] or 0) < 0]:

@@ -9,7 +9,6 @@ from kronevagt.models.events.jobs import first_fault
 from kronevagt.models.risk import HistoryRules
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
 from kronevagt.reports.framework.definition import Data, Options, ReportError, Run
-from kronevagt.streams.jobs.kinds import JobOutcome
 
 P = TypeVar("P", bound=HistoryRules)
 
@@ -39,9 +38,9 @@ def parameters_of(model: type[P], options: RiskOptions, **tables: object) -> P:
         raise ReportError(first_fault(error, model)) from None
 
 
-def data_of(run: Run[Any], parameters: HistoryRules, outcome: JobOutcome) -> Data:
-    run.notes += outcome.figures["warnings"]
-    return outcome.figures | {"parameters": parameters.model_dump(mode="json")}
+def data_of(run: Run[Any], parameters: HistoryRules, figures: Data) -> Data:
+    run.notes += figures["warnings"]
+    return figures | {"parameters": parameters.model_dump(mode="json")}
 
 
 def history_tables(history: Data) -> list[Table]:

@@ -6,12 +6,11 @@ from kronevagt.models.risk import PcaParameters
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
 from kronevagt.reports.framework.definition import Data, ReportDefinition, Run
 from kronevagt.reports.risk.options import data_of, options_of, parameters_of
-from kronevagt.streams.jobs.market_risk import components
 
 
 def make(run: Run[Any]) -> Data:
     parameters = parameters_of(PcaParameters, run.options)
-    return data_of(run, parameters, components(run.fold, run.book_monitor, parameters))
+    return data_of(run, parameters, run.book.risk.principal_components(parameters))
 
 
 def tables(data: Data) -> list[Table]:

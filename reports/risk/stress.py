@@ -10,7 +10,6 @@ from kronevagt.pricing.risk.moves import GROUPS
 from kronevagt.reports.formats.layout import Column, Table, amount, table
 from kronevagt.reports.framework.definition import FROM_FILE, Data, ReportDefinition, ReportError, Run
 from kronevagt.reports.risk.options import RiskOptions, data_of, history_tables, options_of, parameters_of
-from kronevagt.streams.jobs.market_risk import stress_tests
 
 _SEARCHES = {
     "one_period": "Worst period for rates and currencies together",
@@ -31,7 +30,7 @@ def make(run: Run[Any]) -> Data:
             raise ReportError("scenarios: should hold [[scenario]] tables and nothing else")
         scenarios = document["scenario"]
     parameters = parameters_of(StressParameters, run.options, scenarios=scenarios)
-    return data_of(run, parameters, stress_tests(run.fold, run.book_monitor, parameters))
+    return data_of(run, parameters, run.book.risk.stress_tests(parameters))
 
 
 def _losses(*names: str) -> list[Column]:

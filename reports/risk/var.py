@@ -8,7 +8,6 @@ from kronevagt.models.risk import VarParameters
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
 from kronevagt.reports.framework.definition import Data, ReportDefinition, ReportError, Run
 from kronevagt.reports.risk.options import RiskOptions, data_of, history_tables, options_of, parameters_of
-from kronevagt.streams.jobs.market_risk import value_at_risk_with_losses
 
 _FIGURES = {
     "var": "Value-at-Risk",
@@ -32,7 +31,7 @@ def make(run: Run[Any]) -> Data:
     if vary and "currency" not in vary:
         raise ReportError("The other vary options go with vary_currency")
     parameters = parameters_of(VarParameters, run.options, vary=vary or None)
-    return data_of(run, parameters, value_at_risk_with_losses(run.fold, run.book_monitor, parameters))
+    return data_of(run, parameters, run.book.risk.value_at_risk(parameters))
 
 
 def _summary(data: Data) -> list[Table]:

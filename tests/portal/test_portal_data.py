@@ -16,11 +16,12 @@ import kronevagt.api
 from kronevagt.alerts import overview
 from kronevagt.history.explain import subjects
 from kronevagt.history.replay import Source, replay
-from kronevagt.reports.compliance.row_history import thinned
 from kronevagt.reports.formats import writers
 from kronevagt.reports.framework import making
 from kronevagt.reports.framework.catalogue import load
 from kronevagt.reports.framework.definition import ReportError
+from kronevagt.reports.readmodel.books import ReadModel
+from kronevagt.reports.readmodel.row_history import thinned
 from kronevagt.streams.queries import book_report
 
 EVERY_EVENT = Path(kronevagt.api.__file__).parent / "examples.jsonl"
@@ -48,7 +49,7 @@ def test_the_overview_agrees_with_the_whole_book_and_each_row_with_its_positions
         assert {sums["currency"]: sums["net"] for sums in glance["currencies"] if sums["net"]} == held
         for row in book["limits"]:
             asked = making.ReportRequest("row", load("row").options(limit=row["limit"], key=row["key"]), ["main"])
-            behind = making.from_folds(asked, [fold])
+            behind = making.from_books(asked, ReadModel([fold]))
             assert behind["row"] == row and making.document(behind).tables
             assert sum(position["amount"] for position in behind["positions"]) == approx(row["value"], abs=0.03)
 

@@ -16,6 +16,7 @@ from kronevagt.models.limits.limit import Limit
 from kronevagt.reports.formats import writers
 from kronevagt.reports.framework import making
 from kronevagt.reports.framework.catalogue import REPORTS, load
+from kronevagt.reports.readmodel.books import ReadModel
 from kronevagt.streams.queries import book_report
 from kronevagt.streams.state import snapshots
 
@@ -104,4 +105,26 @@ def test_a_snapshot_reports_what_a_replay_does(path):
     for name in (name for name in OWN_REPORTS if REPORTS[name].reads != "journal"):
         restored = snapshots.restore(snapshots.take(fold, "main", with_records=REPORTS[name].reads == "records"))
         request = making.ReportRequest(name, load(name).options(), ["main"])
-        assert making.from_folds(request, [restored]) == making.from_folds(request, [fold]), name
+        assert making.from_books(request, ReadModel([restored])) == making.from_books(request, ReadModel([fold])), name
+
+
+@pytest.mark.parametrize("path", ["every event"], indirect=True)
+def test_no_report_changes_the_book(path):
+    (fold,) = replay(Source([path]))
+    books, proposed = (
+        ReadModel([fold]),
+        '{"type": "limits", "limits": [{"id": "x", "measure": "market_value", "max": 1}]}',
+    )
+
+    def state():
+        return snapshots.take(fold, "main", with_records=True), books["main"].limits.rows()
+
+    before = state()
+    for name in (name for name in REPORTS if REPORTS[name].reads in ("holdings", "records")):
+        given = {
+            "limit-review": {"proposed": proposed},
+            "row": {"limit": before[1][0]["limit"]},
+            "cpic": {"paths": 1000},
+        }
+        making.from_books(making.ReportRequest(name, load(name).options(**given.get(name, {})), ["main"]), books)
+        assert state() == before, name

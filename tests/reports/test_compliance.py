@@ -1,5 +1,9 @@
+from typing import get_args
+
 import pytest
 from reporting import log, report
+
+from kronevagt.alerts.approvals.requests import Change
 
 LINE = {"id": "line", "measure": "market_value", "max": 100, "warn_pct": 90}
 
@@ -123,3 +127,23 @@ def test_the_previous_close_is_the_statement_as_of_that_day(tmp_path):
     assert closed.items() <= report("limits", path, as_of="2026-03-02")["rows"][0].items()
     first_day = report("limits", path, as_of="2026-03-02", previous_close=True)
     assert (first_day["rows"], first_day["notes"]) == ([], ["main has no close on record yet."])
+
+
+PROPOSALS = {
+    "limits": {"limits": [LINE]},
+    "book": {"approve_limit_changes": True, "max_age_days": 9},
+    "schedule": {"jobs": [{"id": "var", "kind": "var", "every_seconds": 60}]},
+    "benchmarks": {"benchmarks": [{"id": "b", "portfolio": "p", "currency": "DKK", "krone_duration": 1}]},
+}
+
+
+@pytest.mark.parametrize("kind", get_args(Change))
+@pytest.mark.parametrize(("action", "outcome"), [("approve", "approved"), ("deny", "denied")])
+def test_every_kind_of_change_that_needs_a_second_person_is_listed_with_its_outcome(tmp_path, kind, action, outcome):
+    proposal = {"type": kind, "by": "risk-1", **PROPOSALS[kind]}
+    events = [{"type": "book", "approve_limit_changes": True}, proposal, proposal, approval("R2", action)]
+    requests = report("breaches", log(tmp_path, events))["change_requests"]
+    assert [(each["id"], each["kind"], each["outcome"], each["decided_by"]) for each in requests] == [
+        ("R1", kind, "replaced", None),
+        ("R2", kind, outcome, "risk-2"),
+    ]

@@ -37,9 +37,9 @@ class Counting(Observer):
 @pytest.fixture
 def sample(monkeypatch):
     def make(run):
-        return {"options": run.options.model_dump(), "trades": run.observer.trades}
+        return {"options": run.options.model_dump(), "trades": run.recorder.trades}
 
-    module = SimpleNamespace(REPORT=ReportDefinition("Sample", Own, make, lambda data: [], lambda options: Counting()))
+    module = SimpleNamespace(REPORT=ReportDefinition("Sample", Own, make, lambda data: [], lambda *_: Counting()))
     monkeypatch.setitem(sys.modules, "kronevagt.reports.sample", module)
     monkeypatch.setitem(REPORTS, "sample", CatalogueEntry("A sample.", "sample", "journal"))
 

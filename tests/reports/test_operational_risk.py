@@ -14,6 +14,7 @@ from kronevagt.alerts.register import RiskRegister
 from kronevagt.reports.formats import writers
 from kronevagt.reports.framework import making
 from kronevagt.reports.framework.definition import Options
+from kronevagt.reports.readmodel.books import ReadModel
 from kronevagt.streams.state import snapshots
 
 # The example register in Financial Management at Danmarks Nationalbank.
@@ -106,11 +107,11 @@ def test_a_snapshot_has_the_register_and_a_stored_one_opens():
     harness.send(risk("A", (3, 4), (1, 3), name="Æ", measures="Two people"))
     request = making.ReportRequest("operational-risk", Options())
     restored = snapshots.restore(snapshots.take(harness.fold, "main", with_records=False))
-    assert making.from_folds(request, [restored]) == making.from_folds(request, [harness.fold])
+    assert making.from_books(request, ReadModel([restored])) == making.from_books(request, ReadModel([harness.fold]))
     restored.book_monitors["main"][RiskRegister].restore(
         {"operational_risks": json.loads((DATA / "operational-risks-1.json").read_text())}
     )
-    assert ranking(making.from_folds(request, [restored])) == [(1, "OR-1", 12, 3)]
+    assert ranking(making.from_books(request, ReadModel([restored]))) == [(1, "OR-1", 12, 3)]
 
 
 def test_a_stored_checkpoint_and_its_journal_have_the_register():
@@ -119,6 +120,6 @@ def test_a_stored_checkpoint_and_its_journal_have_the_register():
         making.ReportRequest("operational-risk", Options()),
         DATA / "operational-risks-checkpoint-1.json.gz",
     )
-    restored, replayed = (making.from_folds(request, [each.fold]) for each in restored_and_replayed(sample))
+    restored, replayed = (making.from_books(request, ReadModel([each.fold])) for each in restored_and_replayed(sample))
     assert restored["risks"] == replayed["risks"]
     assert [(risk["id"], risk["factor"]) for risk in restored["risks"]] == [("OR-2", 8), ("OR-1", 12)]

@@ -6,8 +6,10 @@ from datetime import date
 from every_instrument import TRADES, WholeBook, drawing, fixing, fx, level, price, share_price
 from harness import bond, buy, cash
 
-from kronevagt.reports.framework.definition import OpenBook, Options, Run
-from kronevagt.reports.performance.daily import Recorder, history_of
+from kronevagt.reports.framework.definition import Options, Run
+from kronevagt.reports.performance.daily import history_of
+from kronevagt.reports.readmodel.books import ReadModel
+from kronevagt.reports.readmodel.market_data import MarketDataRecorder
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.outputs import OutputStore
 
@@ -32,10 +34,10 @@ def curve(name, rates_pct, currency=None):
 
 
 def run_of(harness):
-    fold, recorder = Fold(OutputStore()), Recorder(Options(), None, "main")
+    fold, recorder = Fold(OutputStore()), MarketDataRecorder("main")
     for entry in harness.entries:
         recorder.after(fold, entry, fold.apply(entry))
-    return Run(Options(), [OpenBook(fold, fold.book_monitors["main"])], observer=recorder)
+    return Run(Options(), [ReadModel([fold])["main"]], recorder=recorder)
 
 
 def history(harness, first=None, last=None):
