@@ -15,7 +15,7 @@ from kronevagt.streams.runtime.embedded import SqliteJournal
 
 
 class LiveJournal(Source):
-    """The partitions that hold `books`. Every reading ends where the first one did, so that two replays agree."""
+    """Reads the partitions that hold `books`. Every read ends where the first did, so that two replays agree."""
 
     def __init__(self, place: JournalPlace, books: Collection[str]) -> None:
         super().__init__([], partitions=place.partitions)

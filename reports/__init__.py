@@ -1,1 +1,1 @@
-"""Reports: data made from the books, typed tables made from that data, and the formats that show those tables."""
+"""Reports. Each makes plain data from the read model, and typed tables from that data."""

@@ -1,4 +1,4 @@
-"""Holds each version of a trade against the check that it names, and against the day on which it became known."""
+"""Compares each version of a trade with the check that it names, and its trade date with the day it arrived."""
 
 from collections import defaultdict
 from datetime import date, datetime
@@ -27,12 +27,13 @@ _NOT_TERMS = ("version", "check", "dealer", "trade_date", "price", "rate_pct")
 
 
 def status_of(book_monitor: BookMonitor | None, trade_id: str) -> str:
-    deal = book_monitor.book.trades.get(trade_id) if book_monitor else None
-    if book_monitor is None or deal is None:
+    """Returns whether a trade is booked, unbooked or cancelled, in words."""
+    versions = book_monitor.book.trades.get(trade_id) if book_monitor else None
+    if book_monitor is None or versions is None:
         return "unbooked"
     if trade_id in book_monitor.book.blocked or trade_id in book_monitor.book.malformed:
-        return f"booked as version {deal.booked}; a later one is unbooked" if deal.booked else "unbooked"
-    return "booked" if deal.booked else "cancelled"
+        return f"booked as version {versions.booked}; a later one is unbooked" if versions.booked else "unbooked"
+    return "booked" if versions.booked else "cancelled"
 
 
 def first_answer(fold: Fold, book: str, check_id: str) -> tuple[Check, Decision] | None:
@@ -52,6 +53,7 @@ def _price(trade: Trade) -> float:
 
 
 def _other_terms(book_monitor: BookMonitor, asked: Trade, trade: Trade, trade_date: date) -> str | None:
+    """Returns how a trade differs from the checked trade in anything but size, or None if it does not."""
     if asked.kind != trade.kind:
         return first_difference(asked, trade)
     free = [*_NOT_TERMS, *(name for name in trade.size_fields if getattr(asked, name) * getattr(trade, name) > 0)]
@@ -69,39 +71,41 @@ def _other_terms(book_monitor: BookMonitor, asked: Trade, trade: Trade, trade_da
 
 
 class _Before(NamedTuple):
-    text: str | None  # Of the same version.
+    text: str | None  # The text that the book had for the same version, if any.
     trade_day: int
     is_held: bool
 
 
 class Controls:
     def __init__(self) -> None:
-        self.apart: defaultdict[str, set[Key]] = defaultdict(set)  # Trades that need no check, by what they are.
-        self.hold_ends: dict[Key, str] = {}  # Why a hold ended, unless it ran out.
+        # Trades that need no check: opening holdings, cash movements.
+        self.apart: defaultdict[str, set[Key]] = defaultdict(set)
+        self.hold_ends: dict[Key, str] = {}  # Why each hold ended, unless it expired.
         self._check_of: dict[Key, str] = {}
-        self._user_of: dict[tuple[str, str, int], str] = {}  # Also by place in the basket.
+        # The trade that used each check, by book, check and place in the basket.
+        self._user_of: dict[tuple[str, str, int], str] = {}
         self._before = _Before(None, 0, False)
 
     def before(self, fold: Fold, event: object) -> None:
         if isinstance(event, TradeEvent | Cancel):
             book_monitor = fold.book_monitors.get(event.book)
-            deal = book_monitor.book.trades.get(event.id) if book_monitor else None
+            versions = book_monitor.book.trades.get(event.id) if book_monitor else None
             is_held = (
                 book_monitor is not None and not isinstance(event, Cancel) and event.check in book_monitor.holds.active
             )
-            text, trade_day = (deal.texts.get(event.version), deal.trade_day) if deal else (None, 0)
+            text, trade_day = (versions.texts.get(event.version), versions.trade_day) if versions else (None, 0)
             self._before = _Before(text, trade_day, is_held)
 
     def after(self, fold: Fold, entry: Entry, event: object, receipt: Receipt) -> Fields | None:
-        """A verdict on a new version of a trade, or on one whose date has moved; None for any other entry."""
+        """Returns the findings on a new version of a trade or on a changed trade date, and None for any other entry."""
         if isinstance(event, Release) and receipt["status"] == "applied":
             self.hold_ends[event.book, event.check] = f"it was released at entry {fold.chain.sequence}"
         if not isinstance(event, TradeEvent | Cancel) or event.book not in fold.book_monitors:
             return None
         book_monitor = fold.book_monitors[event.book]
-        deal, zone = book_monitor.book.trades[event.id], book_monitor.book.holdings.zone
-        is_new = deal.texts.get(event.version) != self._before.text
-        if not is_new and deal.trade_day == self._before.trade_day:
+        versions, zone = book_monitor.book.trades[event.id], book_monitor.book.holdings.zone
+        is_new = versions.texts.get(event.version) != self._before.text
+        if not is_new and versions.trade_day == self._before.trade_day:
             return None
         verdict: Fields = {
             "book": event.book,
@@ -119,13 +123,13 @@ class Controls:
         }
         if isinstance(event, Cancel):
             return verdict
-        trade_date = event.trade_date or datetime.fromtimestamp(deal.first_time, zone).date()
+        trade_date = event.trade_date or datetime.fromtimestamp(versions.first_time, zone).date()
         # A correction need not repeat the name of its check.
         check_id = event.check or self._check_of.get((event.book, event.id))
         verdict |= {"trade_date": trade_date.isoformat(), "dealer": event.dealer, "check": check_id}
         verdict["backdated"] = not event.opening and trade_date < fold.now.astimezone(zone).date()
-        # A version that is overtaken on arrival is not booked, unless the later one cannot be.
-        if is_new and event.version in (max(deal.texts), deal.booked):
+        # A version that arrives after a later one is booked only if the later one cannot be.
+        if is_new and event.version in (max(versions.texts), versions.booked):
             found = self._judge(fold, book_monitor, event, check_id, trade_date)
             verdict["findings"] = [{"code": code, "message": message} for code, message in found]
         return verdict

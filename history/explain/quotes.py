@@ -1,4 +1,4 @@
-"""The quotes and limits in force, each with the journal entry that brought it. A fold keeps only their values."""
+"""The quotes and limits in force, each with the journal entry that set it. The fold itself keeps only their values."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -28,7 +28,7 @@ Subject = tuple[str, str]
 
 
 def place_of(fold: Fold, entry: Entry) -> Fields:
-    """Of the entry that is being folded, or has just been. `by` is the token that sent it, if one did."""
+    """Returns the position and origin of the entry being applied. `by` names the token that sent it, if any."""
     record = entry.record
     return {
         **fold.position(),
@@ -45,7 +45,7 @@ def zero_pct_of(curve: Curve) -> dict[str, float]:
 
 @dataclass
 class Feeds:
-    """The names of the market data behind some figures, each in order of first mention."""
+    """The names of the market data that some figures depend on, in order of first use."""
 
     curves: dict[str, None] = field(default_factory=dict)
     currencies: dict[str, None] = field(default_factory=dict)
@@ -57,7 +57,7 @@ class Feeds:
 
 
 class _TracedRates(FxRates):
-    """Lets the fold's own search for a cross say which legs it took."""
+    """Records the quoted pairs that the market's own search uses for a cross rate."""
 
     def __init__(self, rates: FxRates, currency: str) -> None:
         super().__init__()
@@ -88,7 +88,7 @@ def _subject(event: object) -> Subject | None:
             return "debtors", event.instrument
         case PrepaymentModel():
             return "prepayment_model", event.id
-        case Limits() | Benchmarks() | Approval():  # A change that needs approval takes effect when it gets it.
+        case Limits() | Benchmarks() | Approval():  # A proposed change takes effect with its approval.
             return "limits", event.book
     return None
 
@@ -109,7 +109,7 @@ def _held(fold: Fold, subject: Subject) -> object:
 
 
 def _has_changed(held: object, before: object) -> bool:
-    """A version is a number; a quote may be sent again unchanged, and is still a new one."""
+    """Compares versions by value and quotes by identity, since a quote that repeats the last one is still new."""
     return held != before if isinstance(held, int) else held is not before
 
 
@@ -120,12 +120,12 @@ class _Current(NamedTuple):
 
 
 class InForce:
-    """Follows one fold. It can be asked in the middle of an entry, too."""
+    """Watches one fold. It can be queried while an entry is being applied."""
 
     def __init__(self, fold: Fold) -> None:
         self._fold = fold
         self._places: dict[Subject, Fields] = {}
-        self._parked_prices: dict[str, tuple[object, Fields]] = {}  # A later entry may let one in.
+        self._parked_prices: dict[str, tuple[object, Fields]] = {}  # A later entry may confirm a parked price.
         self._current: _Current | None = None
 
     def before(self, entry: Entry, event: object) -> None:
@@ -225,7 +225,7 @@ class InForce:
         }
 
     def _callable(self, book_monitor: BookMonitor, market: Market, name: str) -> Fields:
-        """What it is valued by, besides its curve and its price."""
+        """Returns the inputs that a callable bond is valued by, besides its curve and its price."""
         mortgages, found = market.mortgages, Fields(flags=flags_of(book_monitor.book.holdings, name))
         if (quote := quote_behind(mortgages, name)) is None:
             return found

@@ -1,4 +1,4 @@
-"""Where a row on VaR or CPIC got its figure: a job's run, the trades since, the holds and the checked trade."""
+"""How a row on VaR or CPIC got its value: from a job's result, the trades since, the holds and the checked trade."""
 
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -26,7 +26,7 @@ _OF_HISTORY = ("first", "last", "changes")
 
 
 class _Step(NamedTuple):
-    """What one entry added to a job's tally. It names no trade if it only let in some that were parked."""
+    """What one entry added to a job's tally. `trade` is None if the entry only caused parked trades to be booked."""
 
     entry: Fields
     trade: str | None
@@ -34,12 +34,13 @@ class _Step(NamedTuple):
 
 
 class _Tally(NamedTuple):
-    kept: ByPart  # The job's own, which it replaces when it starts anew.
+    kept: ByPart  # The job's own tally. The job replaces the object when it starts afresh.
     seen: ByPart
     steps: list[_Step]
 
 
 def left_over(total: float, parts: Collection[float]) -> float:
+    """Returns `total` less the `parts`, each rounded to hundredths."""
     return (round(total * 100) - sum(round(part * 100) for part in parts)) / 100
 
 
@@ -49,7 +50,10 @@ def _value(origin: RowOrigin, *more: ByPart) -> float:
 
 
 def _in_words(state: JobState, terms: ByPart, parts: Collection[str]) -> Fields:
-    """A sensitivity is the gain on a rise of 1 in a zero rate, or of 100 % in anything else."""
+    """Returns the parts and sensitivities in `terms`.
+
+    A sensitivity is the gain on a rise of 1 in a zero rate, or on a rise of 100 % in any other factor.
+    """
     own = added(*(terms[part] for part in terms if part in parts))
     named = {name: size for name, size in own.items() if name and size}
     found: Fields = {"parts": sorted(terms.keys() & parts)}
@@ -57,11 +61,11 @@ def _in_words(state: JobState, terms: ByPart, parts: Collection[str]) -> Fields:
 
 
 class Runs:
-    """Follows one book of one fold. It can be asked in the middle of an entry, too."""
+    """Watches the jobs of one book. It can be queried while an entry is being applied."""
 
     def __init__(self, fold: Fold, book: str) -> None:
         self._fold, self._book = fold, book
-        self._results: dict[str, Fields] = {}  # By job, the entry of the result that stands.
+        self._results: dict[str, Fields] = {}  # By job, the entry of its current result.
         self._tallies: dict[str, _Tally] = {}
         self._stated: dict[tuple[str, int], list[tuple[list[str], Fields]]] = {}  # By company and year.
         self._resumed: DeferredCheck | None = None
@@ -98,7 +102,7 @@ class Runs:
                 steps[:] = [step for step in steps if step.entry["sequence"] > state.result["journal"]["sequence"]]
 
     def jobs(self, book_monitor: BookMonitor) -> Fields:
-        """Those that checks use, each with the result that stands."""
+        """Returns the jobs that checks use, each with its current result."""
         self._catch_up()
         found = [
             self._job(book_monitor, state) for state in book_monitor[Jobs].states.values() if state.tally is not None
@@ -118,7 +122,7 @@ class Runs:
         return found
 
     def _entries_behind(self, figures: Fields, until: int) -> list[Fields]:
-        """The last that stated each of the figures."""
+        """Returns the last entry that stated each of a company's figures, up to the sequence number `until`."""
         found: dict[str, Fields] = {}
         for year, wanted in (("emissions_year", CompanyFigures.emission_fields), ("evic_year", ("evic",))):
             for given, place in self._stated.get((figures["figures_of"], figures[year]), ()):
@@ -126,7 +130,7 @@ class Runs:
         return list({place["sequence"]: place for place in found.values()}.values())
 
     def _part(self, origin: RowOrigin, part: str) -> Fields:
-        """A portfolio's VaR, or a party's CPIC, by itself."""
+        """Returns one portfolio's stand-alone VaR, or one party's CPIC."""
         state, reading, _ = origin
         assert state.result and state.result["figures"]
         found: Fields = {"part": part, "amount": round(reading.basis.value([part], {}), 2)}
@@ -138,7 +142,7 @@ class Runs:
         return found
 
     def _trades(self, origin: RowOrigin) -> list[Fields]:
-        """Each at what it added to the row after those before it."""
+        """Returns the trades since the result, each with what it added to the row after the trades before it."""
         (state, reading, parts), found = origin, []
         terms, was = dict[str, float](), round(reading.basis.value(parts, {}), 2)
         for entry, trade, own in self._tallies[state.job.id].steps:
@@ -151,7 +155,7 @@ class Runs:
         return found
 
     def of_row(self, book_monitor: BookMonitor, row: Row | None) -> Fields:
-        """Nothing unless a job works it out."""
+        """Returns the result and the trades behind a row, or nothing if no job gives the row its value."""
         if row is None or (origin := book_monitor[JobFigures].origin(row)) is None:
             return {}
         self._catch_up()
@@ -167,7 +171,7 @@ class Runs:
     def of_checked_row(
         self, book_monitor: BookMonitor, row: Row, moved: MovedRow, check: Check, feeds: Feeds
     ) -> Fields:
-        """Just after the answer. Adds to the feeds what the trade's effect rests on."""
+        """Returns the arithmetic of a row just after a check, and adds the market data used to `feeds`."""
         if (standing := book_monitor[JobFigures].origin(row)) is None:
             return {}
         postings, measure = book_monitor[PreTradeChecks].checker.postings(check.basket), standing.state.measure
@@ -219,7 +223,7 @@ class Runs:
         return {"party": party, "lots_held": len(held), **figures, "entries": entries}
 
     def deferred(self, book_monitor: BookMonitor, feeds: Feeds) -> Fields:
-        """Of a check that waited for its CPIC: the quotes that were held still for it, if since replaced."""
+        """Returns, for a check that was deferred for its CPIC, the quotes that it used and that have since changed."""
         if self._resumed is None:
             return {}
         then, now = self._resumed.cache.quotes, netting.quotes_of(book_monitor.book.holdings)

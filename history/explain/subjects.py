@@ -1,4 +1,4 @@
-"""`kronevagt audit explain`: folds a journal again, and notes how things stood at the moments that are asked about."""
+"""`kronevagt audit explain`: replays a journal, and records the state at the moments that are asked about."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -30,21 +30,21 @@ class NotInJournal(UserError):
 
 
 class Watcher(replay.Observer):
-    """With a `book`, it watches only that book's partition."""
+    """The base of the observers that explain one subject. With a `book`, only that book's partition is watched."""
 
     def __init__(self, source: replay.Source, book: str | None) -> None:
         self._source, self._book = source, book
         self.controls = Controls()
         self.folds: list[Fold] = []
         self.in_force: dict[int, InForce] = {}
-        self.runs: Runs | None = None  # With a book.
+        self.runs: Runs | None = None  # Set only if there is a `book`.
 
     def run(self) -> Fields:
         self.folds = replay.replay(self._source, observer=self)
         return self.found()
 
     def found(self) -> Fields:
-        """Once the replay has ended, and `folds` are its result."""
+        """Returns the explanation. Call it once the replay has ended and `folds` holds its result."""
         raise NotImplementedError
 
     def require_book(self, book: str) -> Fold:
@@ -155,12 +155,16 @@ class TradeWatcher(Watcher):
                 self.other_arrivals.append({**arrival, "entry": place_of(fold, self.entry)})
         elif record.get("trade") == trade_id and record.get("book", DEFAULT_BOOK) == book:
             self.other_arrivals.append({**arrival, "entry": place_of(fold, self.entry)})
-        # After every entry, since a parked trade is booked by the one that it waits for.
+        # Look after every entry, since a parked trade is booked by the entry that it was waiting for.
         book_monitor = fold.book_monitors.get(book)
-        deal = book_monitor.book.trades.get(trade_id) if book_monitor else None
-        if book_monitor and deal and (deal.booked, deal.trade_day) != self._booked:
-            was, self._booked = self._booked, (deal.booked, deal.trade_day)
-            booking = {"entry": place_of(fold, self.entry), "version": deal.booked or None, "replaces": was[0] or None}
+        versions = book_monitor.book.trades.get(trade_id) if book_monitor else None
+        if book_monitor and versions and (versions.booked, versions.trade_day) != self._booked:
+            was, self._booked = self._booked, (versions.booked, versions.trade_day)
+            booking = {
+                "entry": place_of(fold, self.entry),
+                "version": versions.booked or None,
+                "replaces": was[0] or None,
+            }
             with suppress(Missing, InvalidEvent):  # The bond's new terms have made the old version invalid.
                 out = [(position, -quantity) for position, quantity in _postings(book_monitor.book, trade_id, *was)]
                 change = out + _postings(book_monitor.book, trade_id, *self._booked)
@@ -193,14 +197,14 @@ def trade(source: replay.Source, book: str, trade_id: str) -> Fields:
     return TradeWatcher(source, book, trade_id).run()
 
 
-class _TellingArchive(OutputStore):
-    def __init__(self, tell: Callable[[Output], None]) -> None:
+class _ObservedOutputStore(OutputStore):
+    def __init__(self, on_output: Callable[[Output], None]) -> None:
         super().__init__()
-        self._tell = tell
+        self._on_output = on_output
 
     def add(self, output: Output) -> None:
         super().add(output)
-        self._tell(output)
+        self._on_output(output)
 
 
 class BreachWatcher(Watcher):
@@ -210,15 +214,16 @@ class BreachWatcher(Watcher):
         self.changes: list[Fields] = []
 
     def begin(self, fold: Fold) -> None:
-        # A new day can open a breach that the day's first event then moves, so after the entry is too late to look.
+        # Look at the moment of publishing. A new day can open a breach whose row the same entry then moves.
         fold.output_store.close()
-        fold.output_store = _TellingArchive(lambda output: self._published(fold, output))
+        fold.output_store = _ObservedOutputStore(lambda output: self._published(fold, output))
 
     def _published(self, fold: Fold, output: Output) -> None:
         if TOPIC_OF_KIND.get(output.kind) == "breaches" and output.subject == self._id:
             breach: Breach = orjson.loads(output.body)
             change = {"entry": place_of(fold, self.entry), "breach": breach}
-            was_closed = bool(self.changes and self.changes[-1]["breach"]["closed"])  # Its row has gone its own way.
+            # Once a breach has closed, its row's later state does not explain it.
+            was_closed = bool(self.changes and self.changes[-1]["breach"]["closed"])
             if self.runs and not was_closed and (len(self.changes) < DETAILED_CHANGES or breach["closed"]):
                 in_force = self.in_force[fold.chain.partition]
                 change |= sums.of_breach(fold.book_monitors[output.book], in_force, self.runs, breach)
@@ -234,7 +239,7 @@ class BreachWatcher(Watcher):
 
 
 def breach(source: replay.Source, book: str, breach_id: str) -> Fields:
-    """The id is `BOOK/NUMBER`, or the number alone."""
+    """Returns the explanation of a breach. `breach_id` is `BOOK/NUMBER`, or the number alone."""
     return BreachWatcher(source, breach_id.rpartition("/")[0] or book, breach_id).run()
 
 
@@ -276,5 +281,5 @@ class ExceptionWatcher(Watcher):
 
 
 def exceptions(source: replay.Source, book: str | None) -> Fields:
-    """Of one book, or of all."""
+    """Returns the trades that no check covers, and those backdated or corrected, of one book or of all books."""
     return ExceptionWatcher(source, book).run()

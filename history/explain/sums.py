@@ -1,4 +1,4 @@
-"""The arithmetic behind a limit row, taken apart. Every amount is read from the fold or worked out by it."""
+"""The arithmetic behind a limit row. Every amount is read from the fold or calculated by the fold's own code."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -28,12 +28,15 @@ LARGEST_HOLDINGS = 10
 
 
 def _rate(holdings: Holdings, links: list[RowLink]) -> float:
-    """A basket currency feeds a row once for each of its parts."""
+    """Returns the summed rate of the links. A basket currency is linked to a row once for each of its parts."""
     return sum(map(holdings.totals.rate, links))
 
 
 def _part(holdings: Holdings, position: PositionKey, quantity: int, row: Row, move: Move) -> Fields:
-    """`quantity` x `unit_value` x `rate` is `amount`. A bond's quantity is its original nominal."""
+    """Returns a position's part in a row: `quantity` x `unit_value` x `rate` = `amount`.
+
+    A bond's quantity is its original nominal.
+    """
     links = [link for _, link in holdings.feeds([(position, quantity)], [row])]
     route = next(route for route in holdings.routes(position) if links[0] in route.links)
     part: Fields = {
@@ -49,7 +52,7 @@ def _part(holdings: Holdings, position: PositionKey, quantity: int, row: Row, mo
     }
     if position.role in BOND_ROLES:
         days, amounts = holdings.market.reference.instruments[position.instrument].flows.payments(position.claim)
-        if holdings.is_callable(position):  # Those that are expected.
+        if holdings.is_callable(position):  # Show the expected payments, with prepayments.
             valued = holdings.callable(position.instrument)
             _, amounts = valued.bond.payments(valued.moved.curve, position.claim)
         payments = [
@@ -98,7 +101,7 @@ def _effect(holdings: Holdings, postings: list[Posting], row: Row, effect: float
 def _intensity(
     holdings: Holdings, summed: FootprintInputs | DurationInputs, moves: dict[Row, Move] | None = None
 ) -> Fields:
-    """The two sums of which it is the ratio, and what the moves add to them."""
+    """Returns the numerator and the denominator of a ratio, and what `moves` add to each."""
     names = ("krone_duration", "market_value") if isinstance(summed, DurationInputs) else ("weighted", "covered")
     rows = dict(zip(names, summed[:2], strict=True))
     found = {name: holdings.totals.values[row.number] / 100 for name, row in rows.items()}
@@ -108,7 +111,7 @@ def _intensity(
 def _on_an_intensity(
     holdings: Holdings, postings: list[Posting], summed: FootprintInputs | DurationInputs, effect: float
 ) -> Fields:
-    """Its lots are those of the sum above the line."""
+    """Returns a trade's effect on a ratio. The positions listed are those in the numerator."""
     moves = holdings.moves(postings)
     above = _effect(holdings, postings, summed[0], moves.get(summed[0], Move()).booked / 100)
     return above | {"effect": effect, _name_of(summed): _intensity(holdings, summed, moves)}
@@ -119,7 +122,7 @@ def _name_of(summed: FootprintInputs | DurationInputs) -> str:
 
 
 def sums_behind(book_monitor: BookMonitor, row: Row | None) -> FootprintInputs | DurationInputs | None:
-    """Of a row that is one sum over another."""
+    """Returns the rows of the numerator and the denominator if `row` is a ratio, and otherwise None."""
     ratio = book_monitor.rows.row_bounds(row) if row else None
     if ratio is None or not ratio.evaluator.is_ratio:
         return None
@@ -182,12 +185,12 @@ def terms_of_basket(trades: Sequence[Trade]) -> Fields:
 
 
 def of_check(book_monitor: BookMonitor, in_force: InForce, runs: Runs, check: Check, decision: Decision) -> Fields:
-    """Just after the answer, when nothing has changed but for the check's own hold."""
+    """Returns the arithmetic of a check. Call it just after the answer, when only the check's own hold is new."""
     holdings = book_monitor.book.holdings
     try:
         postings = _netted(book_monitor[PreTradeChecks].checker.postings(check.basket))
     except (Missing, InvalidEvent):
-        feeds = Feeds()  # Nothing says which quotes matter, and what is missing shows best among all there are.
+        feeds = Feeds()  # The relevant quotes are unknown, so list them all to show what is missing.
         currencies = (currency for pair in holdings.market.fx.quotes for currency in (pair[:3], pair[3:]))
         feeds.add(sorted(holdings.market.curves), sorted(currencies), ())
         return {**_situation(book_monitor, in_force, feeds), "rows": []}
@@ -197,7 +200,7 @@ def of_check(book_monitor: BookMonitor, in_force: InForce, runs: Runs, check: Ch
     for moved in decision["limits"]:
         row = book_monitor.rows.find(moved["limit"], moved["key"])
         assert row is not None
-        move = moves.get(row) or Move()  # Or only the base of its bound is moved.
+        move = moves.get(row) or Move()  # There is no move if the trade changes only the base of the row's bound.
         counted = [hold for hold in others if (step := hold.steps.get(row)) and (step > 0) == (move.exact > 0)]
         for hold in counted:
             _add_needs(feeds, holdings, basket_postings(book_monitor.book, hold.trades, hold.day), [row])
@@ -214,7 +217,8 @@ def of_check(book_monitor: BookMonitor, in_force: InForce, runs: Runs, check: Ch
             rows[-1] |= _on_an_intensity(holdings, postings, summed, moved["after"] - moved["before"])
         elif of_run := runs.of_checked_row(book_monitor, row, moved, check, feeds):
             rows[-1] |= of_run
-    if "report" in decision or any("run" in row for row in rows):  # The book's own rows know all that values a lot.
+    # The book's own total rows depend on every quote that values a position.
+    if "report" in decision or any("run" in row for row in rows):
         _add_needs(feeds, holdings, postings, list(holdings.totals.rows_of[0]))
     return {
         **_situation(book_monitor, in_force, feeds, check.id),
@@ -225,7 +229,7 @@ def of_check(book_monitor: BookMonitor, in_force: InForce, runs: Runs, check: Ch
 
 
 def of_booking(book_monitor: BookMonitor, in_force: InForce, booked: list[Posting]) -> Fields:
-    """Just after `booked` was posted; `before` is the row without it. Holds count in checks only."""
+    """Returns the arithmetic of a booking, just after `booked` was posted. Holds count only in checks, so not here."""
     holdings, postings = book_monitor.book.holdings, _netted(booked)
     undone = [(position, -quantity) for position, quantity in postings]
     undoing, rows = _limited(book_monitor, undone), []
@@ -255,7 +259,7 @@ def of_booking(book_monitor: BookMonitor, in_force: InForce, booked: list[Postin
 
 
 def positions_behind(holdings: Holdings, row: Row | None) -> Iterator[tuple[PositionKey, int, RowLink, float]]:
-    """Each with its quantity, a link to the row, and the hundredths that it counts for."""
+    """Yields each position in a row, with its quantity, its link to the row and the hundredths it counts for."""
     held: list[Mapping[PositionKey, Holding | Slot]] = [
         holdings.positions,
         *(convexity.positions for convexity in holdings.convexities),
@@ -267,7 +271,7 @@ def positions_behind(holdings: Holdings, row: Row | None) -> Iterator[tuple[Posi
 
 
 def of_breach(book_monitor: BookMonitor, in_force: InForce, runs: Runs, breach: Breach) -> Fields:
-    """At the moment of the change, which may be before the entry has been folded to its end."""
+    """Returns the arithmetic of a breach at the moment it changes, which may be halfway through an entry."""
     holdings, row = book_monitor.book.holdings, book_monitor.rows.find(breach["limit"], breach["key"])
     summed = sums_behind(book_monitor, row)
     sums = _intensity(holdings, summed) if summed else {}
@@ -287,7 +291,7 @@ def of_breach(book_monitor: BookMonitor, in_force: InForce, runs: Runs, breach: 
         **({_name_of(summed): sums} if summed else {}),
         "holdings": largest,
         "other_holdings": {"count": len(counted) - len(largest), "amount": rest},
-        # A ticket, or an exchange rate, is no sum of holdings.
+        # A row on a single trade or on an exchange rate is not a sum of holdings.
         "rounding": left_over(next(iter(sums.values()), breach["value"]), [rest, *(part["amount"] for part in largest)])
         if counted
         else 0.0,

@@ -41,6 +41,7 @@ def _excess(value: float, low: float | None, high: float | None) -> float:
 
 
 def _record(book: BookView, revisions: Sequence[Breach]) -> Data:
+    """Returns a breach's row in the report, from all the breach's revisions."""
     first, latest = revisions[0], revisions[-1]
     excesses = [_excess(revision["value"], revision["min"], revision["max"]) for revision in revisions]
     has_row = not latest["closed"] and not latest["ticket"]

@@ -1,4 +1,4 @@
-"""`report limit-review`: limits that guard nothing, in the book's own set or in one that is proposed."""
+"""`report limit-review`: warnings about limits that match nothing, in the book's own set or in a proposed one."""
 
 from typing import Annotated
 

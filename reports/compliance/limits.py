@@ -35,7 +35,10 @@ def _counts(rows: Sequence[Data]) -> Data:
 
 
 def _by_limit(book: BookView, rows: Sequence[Data], *, is_closing: bool) -> Iterator[Data]:
-    """Today, also the limits with no row: one on tickets, or one that no holding falls under."""
+    """Yields a summary of each limit.
+
+    Today's summary includes limits with no row: those on single trades, and those that match no holding.
+    """
     groups = grouped(rows, lambda row: row["limit"])
     notes = {} if is_closing else {limit.id: (limit.measure, limit.note) for limit in book.limits.in_force}
     tickets = {breach["limit"] for breach in book.breaches.open.values() if breach["ticket"] and not is_closing}

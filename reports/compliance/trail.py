@@ -1,4 +1,4 @@
-"""`report trail`: what `audit explain` finds, as tables, and from a running monitor too."""
+"""`report trail`: the findings of `audit explain` as report tables, from files or from a running monitor."""
 
 from collections.abc import Iterable, Iterator
 from typing import Self
@@ -89,7 +89,7 @@ def _positions(moment: Data, row: Data, positions: list[Data]) -> Iterator[Data]
 
 
 def _in_force(moments: list[Data]) -> Iterator[Table]:
-    """The arithmetic, limits and quotes of each moment that has them."""
+    """Yields tables of the arithmetic, limits and quotes at each moment that has them."""
     positions, limits, curves, rates, prices, callables, jobs, holds = ([] for _ in range(8))  # type: ignore[var-annotated]
     for moment in (moment for moment in moments if "quotes" in moment):
         at, quotes = {"sequence": moment["entry"]["sequence"]}, moment["quotes"]

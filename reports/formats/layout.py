@@ -1,4 +1,4 @@
-"""Typed tables. Cells are plain values, so that each format can show a number as a number and text as text."""
+"""Typed tables. Cells hold plain values, so that every format can show numbers as numbers and text as text."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ class Column:
     key: str
     heading: str
     kind: Kind = "text"
-    decimals: int = 0  # Shown; files keep them all.
+    decimals: int = 0  # How many are displayed. Files keep full precision.
 
     @property
     def is_figure(self) -> bool:
@@ -29,7 +29,7 @@ class Table:
     rows: Sequence[Sequence[Value]]
     total: Sequence[Value] | None = None
     note: str = ""
-    empty: str = "None."  # Said when there are no rows.
+    empty: str = "None."  # Shown in place of a table with no rows.
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def amount(key: str, heading: str) -> Column:
 
 
 def measured(key: str, heading: str) -> Column:
-    """In a limit's own unit: an amount whose decimals are shown only while it is small."""
+    """Returns a column in a limit's own unit. Values under 100, such as durations, are shown with decimals."""
     return Column(key, heading, "amount", 2)
 
 
@@ -71,7 +71,7 @@ def table(
     note: str = "",
     empty: str = "None.",
 ) -> Table:
-    """Picks each column's key from each record. The total's first cell is `Total`, unless it gives its own."""
+    """Returns a table of each column's key in each record. The total's first cell is `Total` unless `total` sets it."""
     rows = [[_value(record.get(column.key)) for column in columns] for record in records]
     last = None
     if total is not None and rows:

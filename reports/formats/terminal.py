@@ -28,7 +28,7 @@ def amount(value: float | None) -> str:
 
 
 def decimals_of_measure(value: float) -> int:
-    """A limit is mostly on money, but a duration of 3.2 years must not show as 3."""
+    """Returns the decimals to show. Most limits are on money, but a duration of 3.2 years must not show as 3."""
     return 2 if 0 < abs(value) < 100 else 0
 
 
@@ -41,6 +41,7 @@ def figure(value: float | None, decimals: int = 3) -> str:
 
 
 def word(text: str) -> Text:
+    """Returns a status or a verdict in its colour."""
     return Text(text, style=_STYLES.get(text, ""))
 
 
@@ -49,7 +50,10 @@ def moment(time: str | None) -> str:
 
 
 def table(title: str, headings: str, rows: Iterable[Sequence[Cell]], most: int | None = MOST_ROWS) -> RenderableType:
-    """`headings` has `|` between them, and `>` before those of figures. Of too many rows the first are shown."""
+    """Returns a table of at most `most` rows.
+
+    `headings` is like "Limit|>Value", where `>` marks a column of figures.
+    """
     listed = list(rows)
     if not listed:
         return Text(f"{title}: none\n")
@@ -130,7 +134,8 @@ def _position_row(held: dict[str, Any]) -> Sequence[Cell]:
 def _caveats(flags_of: dict[str, list[str]]) -> list[Text]:
     if not flags_of:
         return []
-    from kronevagt.models.events.mortgage import MEANINGS, in_words  # Here, since `check` starts without the models.
+    # Imported late, so that `kronevagt check` starts without the models.
+    from kronevagt.models.events.mortgage import MEANINGS, in_words
 
     flagged = {flag: [name for name, flags in flags_of.items() if flag in flags] for flag in MEANINGS}
     return [Text(printable(caveat)) for caveat in in_words(flagged)]

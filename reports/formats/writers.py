@@ -1,4 +1,4 @@
-"""A report's tables for the terminal, as CSV and as a workbook. Users' text never becomes markup or a formula."""
+"""Writes a report's tables to the terminal, CSV or a workbook. Users' text never becomes markup or a formula."""
 
 import csv
 import io
@@ -32,7 +32,10 @@ def as_text(value: Value, column: Column) -> str:
 
 
 def _side_by_side(columns: Sequence[Column], rows: Sequence[Sequence[Text]], width: int) -> list[list[int]]:
-    """Figures are never cut, so columns that do not fit go on below, after those that name the row."""
+    """Returns groups of column numbers that each fit in `width`, so that no figure is ever cut off.
+
+    Every group repeats the first one or two columns, which name the row.
+    """
     widths = []
     for place, column in enumerate(columns):
         widest = max(len(column.heading), *(row[place].cell_len for row in rows))
@@ -88,7 +91,7 @@ def _csv_cell(value: Value) -> str:
 
 
 def as_csv(document: Document, *, is_bare: bool = False) -> bytes:
-    """Tables follow each other under their titles. A bare one has only its keys and its rows, for a program."""
+    """Returns the tables under their titles. With `is_bare`, only column keys and rows are written, for programs."""
     lines: list[Sequence[Value]] = [] if is_bare else [[document.title], [document.subtitle]]
     for table in document.tables:
         if is_bare:
@@ -100,12 +103,12 @@ def as_csv(document: Document, *, is_bare: bool = False) -> bytes:
         lines += [[], ["Notes"], *([note] for note in document.notes)]
     text = io.StringIO()
     csv.writer(text).writerows(map(_csv_cell, line) for line in lines)
-    # Without the mark, Excel reads UTF-8 as a code page.
+    # Without a byte order mark, Excel reads UTF-8 as a code page.
     return text.getvalue().encode("utf-8" if is_bare else "utf-8-sig")
 
 
 def as_xlsx(document: Document) -> bytes:
-    """A first sheet with the title, the contents and the notes, and then a sheet for each table."""
+    """Returns a workbook: a first sheet with the title, contents and notes, and then a sheet for each table."""
     from openpyxl import Workbook
     from openpyxl.utils import get_column_letter
 
@@ -142,15 +145,16 @@ def _cell(sheet: Any, value: Value, column: Column | None = None, is_bold: bool 
 
     cell = WriteOnlyCell(sheet)
     if column and column.kind in ("date", "time") and isinstance(value, str) and value[:1].isdigit():
-        # A workbook knows no time zone, so a time is the book's local one.
+        # Workbooks have no time zones, so times are in the book's local time.
         is_date = column.kind == "date"
         cell.value = date.fromisoformat(value) if is_date else datetime.fromisoformat(value).replace(tzinfo=None)
         cell.number_format = "yyyy-mm-dd" if is_date else "yyyy-mm-dd hh:mm:ss"
     elif isinstance(value, str):
-        cell.value = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", printable(value))  # Or it is read as an escape.
+        # Text such as _x0041_ would otherwise be read as an escape.
+        cell.value = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", printable(value))
         cell.data_type = "s"
         if value.startswith(_FORMULA_STARTS):
-            cell.quotePrefix = True  # It stays text when the cell is edited, too.
+            cell.quotePrefix = True  # Keeps the cell as text even after it is edited.
         if column and column.is_figure:
             cell.alignment = Alignment(horizontal="right")
     elif value is not None:

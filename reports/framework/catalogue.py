@@ -1,4 +1,4 @@
-"""The table of reports. It imports none of them, so the command and the monitor start without their libraries."""
+"""The catalogue of reports. It imports none of them, so the command and the monitor start without their libraries."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -10,17 +10,18 @@ if TYPE_CHECKING:
 class CatalogueEntry(NamedTuple):
     summary: str
     module: str  # Under kronevagt.reports. The module defines REPORT.
-    # What a running monitor hands over: a snapshot of the market, lots, limits and open breaches; that and every
-    # trade; that snapshot and the market's history; or its journal, to be replayed.
+    # What the report needs from a running monitor. `holdings` is a snapshot of the market, positions, limits and open
+    # breaches. `records` adds every trade to that snapshot, and `history` adds the market's history. `journal` is a
+    # replay.
     reads: Literal["holdings", "records", "history", "journal"] = "holdings"
     several_books: bool = False
-    is_summed_unasked: bool = True  # Of a report on several.
+    is_summed_unasked: bool = True  # Whether a report on several books takes them all by default.
 
     @property
     def takes_all(self) -> bool:
         return self.several_books and self.is_summed_unasked
 
-    replays_for: tuple[str, ...] = ()  # Options that make it read the journal.
+    replays_for: tuple[str, ...] = ()  # Options that need a replay of the journal.
 
 
 REPORTS: dict[str, CatalogueEntry] = {
@@ -28,7 +29,7 @@ REPORTS: dict[str, CatalogueEntry] = {
     "exposure": CatalogueEntry(
         "Market value, duration and currency exposure.", "holdings.exposure", several_books=True
     ),
-    # One book's debt would hide another's claim.
+    # Credit covers one book by default, since one book's debt would hide another book's claim.
     "credit": CatalogueEntry(
         "Credit exposure, credit lines and rating migration.",
         "holdings.credit",

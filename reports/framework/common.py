@@ -1,4 +1,4 @@
-"""What several reports share: a period, one currency for several books, limit rows, and doubts about the data."""
+"""What several reports share: periods, conversion to one currency, limit columns, and notes on data quality."""
 
 import re
 from collections import defaultdict
@@ -72,7 +72,7 @@ class PeriodOptions(Options):
         return self
 
     def days(self) -> tuple[date | None, date | None]:
-        """None for an end that was left open."""
+        """Returns the first and the last day. An end that was left open is None."""
         if self.quarter:
             return quarter_of(date(int(self.quarter[:4]), int(self.quarter[-1]) * 3, 1))
         return self.first, self.last
@@ -104,7 +104,7 @@ def in_one_currency(run: Run[Any]) -> tuple[str | None, list[tuple[BookView, flo
 
 
 def note_unknown_portfolios(run: Run[Any], benchmarks: Iterable[Benchmark]) -> None:
-    """A benchmark for a misspelt path is built all the same, and follows nothing."""
+    """Adds a note on each benchmark whose portfolio does not exist, which is usually a misspelt path."""
     known = run.book.portfolios
     for benchmark in benchmarks:
         if not any(is_within(portfolio, benchmark.portfolio) for portfolio in known):

@@ -15,13 +15,14 @@ from kronevagt.reports.readmodel.book import BookView
 from kronevagt.reports.readmodel.books import ReadModel
 
 Data = dict[str, Any]
-RawOptions = Mapping[str, Sequence[str]]  # Options as they were typed, by field name.
+RawOptions = Mapping[str, Sequence[str]]  # Options as the user typed them, by field name.
 
-FROM_FILE = "from a file"  # In `Annotated[str, FROM_FILE]`: the flag names a file, and the option is its text.
+# An option of type `Annotated[str, FROM_FILE]` is given as a file's name, and holds that file's text.
+FROM_FILE = "from a file"
 
 
 class ReportError(UserError):
-    """The report cannot be made as asked. Over HTTP it has this status."""
+    """The report cannot be made as asked. `status` is the HTTP status to answer with."""
 
     def __init__(self, message: str, status: int = 422) -> None:
         super().__init__(message)
@@ -29,7 +30,10 @@ class ReportError(UserError):
 
 
 class Options(BaseModel):
-    """Each field is a flag and a query parameter, with its `description` as help. A list may be repeated."""
+    """A report's options. Each field is a flag and a query parameter, with its `description` as the help.
+
+    The flag for a list may be repeated.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True)
 
@@ -99,7 +103,7 @@ def describe(options: type[Options]) -> list[OptionSpec]:
 
 
 def parse(options: type[OptionsT], given: RawOptions, spell: Callable[[str], str] = str) -> OptionsT:
-    """`spell` gives an option's name as the user writes it."""
+    """Returns the validated options. `spell` turns a field's name into the name that error messages use."""
     known = {option.name: option for option in describe(options)}
     values: dict[str, object] = {}
     for name, texts in given.items():

@@ -1,4 +1,4 @@
-"""Making a report: choosing its books, and wrapping its data in what every report says."""
+"""Makes a report: chooses its books, and adds the header and notes that every report has."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,13 +20,16 @@ from kronevagt.reports.readmodel.books import ReadModel
 class ReportRequest:
     name: str
     options: Options
-    books: Sequence[str] = ()  # With none, the report chooses.
+    books: Sequence[str] = ()  # If empty, `choose_books` picks them.
     as_of: str | None = None
     visible: Collection[str] | None = None  # The books that the reader may know of; None for all.
 
 
 def choose_books(name: str, asked: Sequence[str], known: Collection[str]) -> list[str]:
-    """By default all of them, `main` first; for a report on one book, the first of those."""
+    """Returns the books that were asked for.
+
+    The default is every book with `main` first, or only the first of them for a report on one book.
+    """
     asked = list(dict.fromkeys(asked))
     if len(asked) > 1 and not REPORTS[name].several_books:
         raise ReportError(f"The report {name} takes one book at a time")
@@ -63,7 +66,7 @@ def from_books(request: ReportRequest, books: ReadModel) -> Data:
 def _made(request: ReportRequest, books: Mapping[str, BookView], run: Run[Any]) -> Data:
     known = [name for name in books if request.visible is None or name in request.visible]
     if not run.as_of and request.visible is not None:
-        known = list(request.visible)  # A monitor hands over only those that will be chosen.
+        known = list(request.visible)  # A monitor's snapshots hold only the chosen books.
     chosen = choose_books(request.name, request.books, known)
     run.books = [books[name] for name in chosen]
     if not chosen:
@@ -78,12 +81,13 @@ def _made(request: ReportRequest, books: Mapping[str, BookView], run: Run[Any]) 
     if chosen or REPORTS[request.name].several_books:
         data |= load(request.name).make(run)
     data["notes"] = run.notes
-    # Through JSON, so that tables see the same values here as from a monitor.
+    # A round trip through JSON gives the tables the same values as a monitor would send.
     read_back: Data = orjson.loads(orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY))
     return read_back
 
 
 def document(data: Data, only_table: str | None = None) -> Document:
+    """Returns the report's tables, or only the table with the id `only_table`."""
     report = load(data["report"])
     tables = report.tables(data) if data["books"] else []
     if only_table is not None:

@@ -20,12 +20,14 @@ class SegmentOptions(Options):
     )
 
     def edges(self) -> list[str]:
+        """Returns the segments' ends, shortest first and without duplicates."""
         return [edge for _, edge in sorted({last_day(edge, 730_000): edge for edge in self.segment}.items())]
 
 
 def segments_on(
     today: int, edges: Sequence[str], maturity: Callable[[PositionKey], int]
 ) -> Callable[[PositionKey], str]:
+    """Returns a function that names a position's segment. `maturity` gives a position's ordinal day of maturity."""
     names, last_days = segment_names(edges), [last_day(edge, today) for edge in edges]
 
     def segment_of(position: PositionKey) -> str:

@@ -1,4 +1,4 @@
-"""The process in which a monitor's reports are made, so that checks never wait for one."""
+"""The worker process that makes a monitor's reports, so that no check waits for a report."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""`report benchmarks`: what each benchmark holds, and how its portfolio's krone duration lies against it."""
+"""`report benchmarks`: what each benchmark holds, and how its portfolio's krone duration deviates from it."""
 
 from collections.abc import Iterator
 from datetime import date

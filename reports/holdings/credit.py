@@ -74,7 +74,7 @@ def _figures(claims: Sequence[_Claim]) -> Data:
 
 
 def _split(claims: Sequence[_Claim], *keys: str) -> list[Data]:
-    """Largest first."""
+    """Returns the exposure for each combination of the `keys`, largest first."""
     groups = grouped(claims, lambda claim: tuple(getattr(claim, key) for key in keys))
     rows = [dict(zip(keys, key, strict=True)) | _figures(groups[key]) for key in sorted(groups)]
     whole = _sum(claims, *_CLASSES)
@@ -83,7 +83,10 @@ def _split(claims: Sequence[_Claim], *keys: str) -> list[Data]:
 
 
 def _migration(by_party: Sequence[Data]) -> list[Data]:
-    """A short position in one name does not make up for another's default, so only claims count."""
+    """Returns the exposure that is expected to be downgraded or to default within a year, by rating.
+
+    Only positive exposures count: a short position in one party does not offset another party's default.
+    """
     owed = [row for row in by_party if row["credit_exposure"] > 0]
     groups = grouped(owed, lambda row: rating_migration.category_of(row["rating"]) or UNRATED)
     rows = []
@@ -209,7 +212,7 @@ def _migration_tables(data: Data, unit: str) -> list[Table]:
 
 def tables(data: Data) -> list[Table]:
     unit, empty = f", in {data['currency']}", "Nobody owes the book anything."
-    # A column that is empty throughout only pushes the others off the screen; its key is still in the data.
+    # The column for shares is left out if it is empty, to save width. The data still has its key.
     classes = [amount(key, heading) for key, heading in _CLASSES.items() if key != "shares" or data["shares"]]
     exposure, undrawn = amount("credit_exposure", "Exposure"), amount("undrawn_commitments", "Undrawn")
     shares = [exposure, number("share_pct", "Share %", 1), undrawn, amount("with_commitments", "With undrawn")]

@@ -40,7 +40,7 @@ def _points(curve: Curve, tenors: list[str], horizon: float) -> list[Data]:
 def _forward_pct(curve: Curve, start: float, end: float) -> float | None:
     try:
         return round(curve.forward(start, end) * 100, 10) if end > start else None
-    except OverflowError:  # A valid curve can leap between two tenors that are a day apart.
+    except OverflowError:  # A valid curve can jump between two tenors that are a day apart.
         return None
 
 

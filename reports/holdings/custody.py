@@ -1,4 +1,4 @@
-"""`report custody`: the book in the terms of a custodian's or a back office's statement."""
+"""`report custody`: the book's nominals and balances, as a custodian's or a back office's statement lists them."""
 
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
@@ -15,7 +15,7 @@ _LOANS = ("deposit", "borrowing", "repo", "reverse_repo")
 
 
 def entry_of(trade: Mapping[str, Any]) -> tuple[str, str, Decimal] | None:
-    """The sort, name and signed size of what a trade holds; None for a kind that statements do not list."""
+    """Returns the sort, name and signed size of what a trade holds, or None if statements do not list its kind."""
     kind = trade["kind"]
     if size := _SIZE_OF_OUTRIGHT.get(kind):
         signed = trade[size] if trade["side"] == "buy" else -trade[size]
@@ -26,7 +26,10 @@ def entry_of(trade: Mapping[str, Any]) -> tuple[str, str, Decimal] | None:
 
 
 def _held(book: BookView) -> Iterator[tuple[str, str, str, float]]:
-    """Positions, since drawings, coupons and maturities change what the trades say."""
+    """Yields each position's portfolio, sort, name and size.
+
+    Trades are not summed instead, since drawings, coupons and maturities change what is held.
+    """
     for held in book.positions.listed():
         name, size = held["instrument"], held["nominal"]
         if held["kind"] in ("bond", "equity", "future"):

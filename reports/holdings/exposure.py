@@ -15,7 +15,8 @@ from kronevagt.reports.framework.definition import Data, ReportDefinition, Run
 from kronevagt.reports.framework.segments import NO_MATURITY, SegmentOptions, segments_on
 from kronevagt.reports.readmodel.book import BookView
 
-_LEAST_NET_SHARE = 0.05  # Of the long and short values together. Below it, a duration in years says nothing.
+# A duration in years is given only if the net value exceeds this share of the long and short values together.
+_LEAST_NET_SHARE = 0.05
 
 
 class ExposureOptions(SegmentOptions, SummingOptions):
@@ -23,7 +24,7 @@ class ExposureOptions(SegmentOptions, SummingOptions):
 
 
 class _Held(NamedTuple):
-    """In hundredths of the report's currency."""
+    """One position in one currency. Amounts are in hundredths of the report's currency."""
 
     book: str
     position: PositionKey

@@ -1,4 +1,4 @@
-"""`report liquidity`: what can be released in time, from which sources, and what can be borrowed beside it."""
+"""`report liquidity`: what can be turned into cash in time, from which sources, and what can also be borrowed."""
 
 from collections.abc import Sequence
 from datetime import date

@@ -1,4 +1,4 @@
-"""`report names`: what a trade can name."""
+"""`report names`: the portfolios, parties and instruments that a trade can name."""
 
 from kronevagt.reports.formats.layout import Column, Table, number, table, texts
 from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, Run

@@ -1,4 +1,4 @@
-"""`report overview`: what the portal's first page shows, so that it can be had for any past time."""
+"""`report overview`: the figures on the portal's first page, for the present or any past time."""
 
 from kronevagt.reports.formats.layout import Column, Table, amount, number, table
 from kronevagt.reports.framework.common import LIMIT_COLUMNS, note_data_quality

@@ -1,4 +1,4 @@
-"""For reports on a period: the book's daily history, from what a replay has recorded."""
+"""Gives the reports on a period their book's daily history."""
 
 from collections.abc import Iterator
 from datetime import date

@@ -1,4 +1,4 @@
-"""What a report on a period says of the days and prices that its history lacked."""
+"""Notes and tables on the quotes, prices and days that a period's history lacks."""
 
 from collections.abc import Collection
 from datetime import date
@@ -14,7 +14,7 @@ from kronevagt.reports.framework.common import grouped
 from kronevagt.reports.framework.definition import Data, Run
 from kronevagt.reports.readmodel.positions import PositionsView
 
-REMARK = ": "  # Between a benchmark's id and what is said of it.
+REMARK = ": "  # Separates a benchmark's id from the remark about it.
 _REMARKED = ("benchmark", "composition")
 _MOST_SPANS_SHOWN = 3
 _LACKS: dict[Lack, str] = {
@@ -38,7 +38,7 @@ def gap_row(what: Lack, name: str, days: Collection[int]) -> Data:
 
 
 def note_gaps(run: Run[Any], history: DailyHistory) -> list[Data]:
-    """Once the days have been walked. Gives a row for each thing that was lacking."""
+    """Adds notes on what the history lacks, and returns a row for each gap. Call it after `history.days()`."""
     rows: list[Data] = []
     order = list(_LACKS)
     for (what, name), days in sorted(history.gaps.days.items(), key=lambda gap: (order.index(gap[0][0]), gap[0][1])):
@@ -54,6 +54,7 @@ def note_gaps(run: Run[Any], history: DailyHistory) -> list[Data]:
 
 
 def _note_last_close(run: Run[Any], history: DailyHistory) -> None:
+    """Adds a note if the history's last close differs from the book's own market value."""
     if history.holdings.today != run.book.valuation_date.toordinal():
         return
     both = PositionsView(history.holdings), run.book.positions
@@ -78,7 +79,7 @@ def gaps_table(rows: list[Data]) -> Table:
         return ", ".join(named[:_MOST_SPANS_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
     columns = [Column("what", "Lacking"), Column("name", "Of"), number("days", "Days", 0), Column("dates", "Dates")]
-    # Prices last: there may be a row for each bond, and a long table is cut.
+    # Prices come last, since each bond may have a row and a long table is cut off.
     shown = [row | {"dates": dates(row["spans"])} for row in sorted(rows, key=lambda row: row["what"] == "price")]
     note = "The JSON has every date."
     return table("gaps", "Missing days and prices", columns, shown, note=note, empty="Nothing is missing.")

@@ -22,7 +22,7 @@ from kronevagt.reports.performance.gaps import gap_row, gaps_table
 from kronevagt.reports.readmodel.positions import PositionsView
 
 _USUAL_DAYS, _MOST_DAYS = 90, 365
-_ENOUGH_QUOTES = 10  # On fewer, a score is rough.
+_ENOUGH_QUOTES = 10  # A Z-score on fewer prices is noted as rough.
 _MOST_HISTORIES = 6
 
 
@@ -35,21 +35,24 @@ class RelativeValueOptions(PeriodOptions):
 
 
 class _Quote(NamedTuple):
-    """A day's last price, with the curves of its time."""
+    """A day's last price, with the curves that were in force at the time."""
 
     mark: Mark
     curve: TimedCurve
-    general: TimedCurve | None  # The currency's, where that is another.
+    general: TimedCurve | None  # The currency's general curve, if the bond has a sector curve.
 
 
 class _Period(NamedTuple):
     first: int
     last: int
-    reach: int  # How far back a bond that is seldom priced may look. A start that is stated is never passed.
-    wanted: int  # The earlier prices that it looks back for.
+    reach: int  # The earliest day to use for a bond that is seldom priced. Never before a stated start.
+    wanted: int  # How many earlier prices such a bond looks back for.
 
     def used(self, quotes: dict[int, _Quote]) -> dict[int, _Quote]:
-        """A price from beyond the reach counts only if there has been none since."""
+        """Returns the quotes that a Z-score rests on.
+
+        A price before `reach` counts only if there has been none since.
+        """
         days = [day for day in quotes if day >= self.reach] or list(quotes)
         start = min(self.first, days[-self.wanted - 1 :][0])
         return {day: quotes[day] for day in days if day >= start}
@@ -91,7 +94,7 @@ def _chosen(run: Run[RelativeValueOptions], last: int) -> dict[str, Instrument]:
 def _quotes(
     run: Run[RelativeValueOptions], bonds: dict[str, Instrument], period: _Period
 ) -> dict[str, dict[int, _Quote]]:
-    """By bond and day. A day with no price has none. Of those beyond the period's reach, only the last is kept."""
+    """Returns the quotes by bond and ordinal day. Of those before the period's `reach`, only the last is kept."""
     zone, found = run.book.zone, defaultdict[str, dict[int, _Quote]](dict)
     seen: dict[str, Mark] = {}
 
@@ -120,7 +123,7 @@ def _spread_bp(instrument: Instrument, mark: Mark, curve: TimedCurve, zone: tzin
 
 
 def _scored_bp(instrument: Instrument, day: int, quote: _Quote, zone: tzinfo) -> float | None:
-    """The yield spread; for a floater, which has no yield, the spread over the curve."""
+    """Returns the yield spread in basis points. A floater has no yield, so its spread over the curve is used."""
     if isinstance(instrument.bond, FloatingRateBond):
         return _spread_bp(instrument, quote.mark, quote.curve, zone)
     flows = instrument.flows_as_of(quote.mark.time)
@@ -180,7 +183,7 @@ def _nominals(run: Run[RelativeValueOptions], last: date) -> dict[str, float]:
 def _gaps(
     run: Run[RelativeValueOptions], bonds: dict[str, Instrument], quotes: dict[str, dict[int, _Quote]], period: _Period
 ) -> list[Data]:
-    """From a bond's first price on."""
+    """Returns the days with no price, counted from each bond's first price, and the days with an old curve."""
     zone, rows, old_curves = run.book.zone, [], defaultdict[str, set[int]](set)
     for name, own in sorted(quotes.items()):
         since, calendar, used = min(own), bonds[name].bond.calendar, period.used(own)

@@ -19,7 +19,7 @@ from kronevagt.reports.performance.daily import history_of, market_recorder
 from kronevagt.reports.performance.gaps import note_gaps
 from kronevagt.reports.performance.result_tables import CORE_AREAS, RISK_AREAS, SORTS, tables
 
-# The sum that each of these areas is a rate on, and its sign.
+# For the areas that are shown as a rate: the balance that earns the rate, and its sign.
 _BASES = {"seigniorage": ("notes", -1), "net_capital": ("capital", 1), "reserve_cost": ("reserve", 1)}
 _REMUNERATED = ("government_account", "banks_position", "correspondent", "imf")
 
@@ -85,7 +85,7 @@ def _split(earnings: Earnings, name: str, key: Callable[[Place], str]) -> list[D
 
 
 def _bonds(earnings: Earnings, history: DailyHistory) -> list[Data]:
-    """The premium is what is left to be pulled to par."""
+    """Returns each bond's result, with its premium: the value above par that time will take away."""
     holdings, premiums = history.holdings, defaultdict[str, float](float)
     instruments = holdings.market.reference.instruments
     for held in positions(holdings):

@@ -12,7 +12,7 @@ CORE_AREAS = {
     "currency_other": "Currency, other and gold",
 }
 RISK_AREAS = {"carry": "Carry", "capital_gains": "Capital gains", "dealing": "Dealing"}
-# The same result as the accounts sort it. All but the first are value adjustments.
+# The result as the accounts split it. Everything but interest is a value adjustment.
 SORTS = {
     "interest": "Interest",
     "pull_to_par": "Pull to par",

@@ -1,4 +1,4 @@
-"""The figures of `report performance` for one portfolio, once it has been followed."""
+"""The figures of `report performance`, calculated from one portfolio's daily returns."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from datetime import date
@@ -16,12 +16,12 @@ from kronevagt.pricing.returns.parts import PARTS, Parts
 from kronevagt.reports.framework.definition import Data
 from kronevagt.reports.performance.return_series import PortfolioReturns, Series
 
-# Constant maturities in years, as in Box 7.2. The first is what the others are held against.
+# Zero-coupon bonds of constant maturity, in years. Excess returns are measured over the first.
 ZEROS = {"3M": 0.25, "1Y": 1, "2Y": 2, "3Y": 3, "5Y": 5, "7Y": 7, "10Y": 10}
 _PAIRS = (("portfolio", "tactical"), ("portfolio", "strategic"), ("tactical", "strategic"))
 
 
-class Calendar(NamedTuple):
+class Closes(NamedTuple):
     """The closes of the period, the opening one first."""
 
     dates: list[date]
@@ -35,13 +35,16 @@ class Calendar(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """The closes between which returns are observed. A day with no quote is no observation of a still market."""
+    """The closes between which returns are observed, and how many observations make a year.
+
+    A day with no quotes is left out, since counting it as an unchanged market would understate volatility.
+    """
 
     closes: list[int]
     a_year: float
 
     @classmethod
-    def of(cls, calendar: Calendar, returns: Sequence[float | None]) -> "Sample":
+    def of(cls, calendar: Closes, returns: Sequence[float | None]) -> "Sample":
         days = [number for number, each in enumerate(returns, 1) if each is not None]
         closes = [number for number in days if calendar.is_quoted[number]]
         observed = (number for number in days if closes and number <= closes[-1])
@@ -61,7 +64,7 @@ def _less(own: float | None, other: float | None) -> float | None:
 
 
 def _compared(portfolio: PortfolioReturns) -> dict[str, Series]:
-    """Empty unless some day was compared."""
+    """Returns the series of the portfolio and of its two benchmarks, or nothing if no day was compared."""
     if portfolio.compared.total is None:
         return {}
     return {
@@ -80,7 +83,7 @@ def _side_by_side(portfolio: PortfolioReturns, figure: Callable[[Series], float 
     return row
 
 
-def summary(portfolio: PortfolioReturns, calendar: Calendar) -> Data:
+def summary(portfolio: PortfolioReturns, calendar: Closes) -> Data:
     own, (opening, *_), closing = portfolio.own, portfolio.values, portfolio.values[-1]
     sample, flows = Sample.of(calendar, own.returns), sum(portfolio.flows)
     gain, days = _less(_less(closing, opening), flows), sum(each is not None for each in own.returns)
@@ -99,7 +102,7 @@ def summary(portfolio: PortfolioReturns, calendar: Calendar) -> Data:
     }
 
 
-def parts(portfolio: PortfolioReturns, calendar: Calendar) -> Iterator[Data]:
+def parts(portfolio: PortfolioReturns, calendar: Closes) -> Iterator[Data]:
     compared = _compared(portfolio)
     if compared:
         closes = Sample.of(calendar, portfolio.compared.returns).closes
@@ -110,7 +113,7 @@ def parts(portfolio: PortfolioReturns, calendar: Calendar) -> Iterator[Data]:
         yield row | (statistics.significance(excess[:, column])._asdict() if compared else {})
 
 
-def comparisons(portfolio: PortfolioReturns, calendar: Calendar) -> Iterator[Data]:
+def comparisons(portfolio: PortfolioReturns, calendar: Closes) -> Iterator[Data]:
     compared, sample = _compared(portfolio), Sample.of(calendar, portfolio.compared.returns)
     for name, against in _PAIRS if compared else ():
         own, other = (sample.returns(compared[each].levels) for each in (name, against))
@@ -132,7 +135,7 @@ def comparisons(portfolio: PortfolioReturns, calendar: Calendar) -> Iterator[Dat
 def split(
     portfolio: PortfolioReturns, key: str, name_of: Callable[[Any], Hashable], order: Callable[[Any], Any]
 ) -> list[Data]:
-    """Each group's contribution to the return, and to the performance."""
+    """Returns each group's contribution to the return and to the performance."""
 
     def summed(series: ReturnIndex) -> dict[Hashable, Floats]:
         sums: dict[Hashable, Floats] = {}
@@ -160,8 +163,8 @@ def _named(contributions: Floats) -> Mapping[str, float]:
     return Parts._make((contributions * 100).tolist())._asdict()
 
 
-def days(portfolio: PortfolioReturns, calendar: Calendar) -> Iterator[Data]:
-    """The opening close first."""
+def days(portfolio: PortfolioReturns, calendar: Closes) -> Iterator[Data]:
+    """Yields a row for each close, starting with the opening one."""
     own, timing = portfolio.own, PARTS.index("timing")
     timings = own.parts_between(range(len(calendar.dates)))[:, timing]
     for number, (day, value) in enumerate(zip(calendar.dates, portfolio.values, strict=True)):
@@ -176,7 +179,7 @@ def days(portfolio: PortfolioReturns, calendar: Calendar) -> Iterator[Data]:
         yield row
 
 
-def months(portfolio: PortfolioReturns, calendar: Calendar) -> Iterator[Data]:
+def months(portfolio: PortfolioReturns, calendar: Closes) -> Iterator[Data]:
     by_month = groupby(range(1, len(calendar.dates)), lambda number: calendar.dates[number].isoformat()[:7])
     for month, numbers in by_month:
         first, *_ = own = list(numbers)
@@ -188,8 +191,11 @@ def months(portfolio: PortfolioReturns, calendar: Calendar) -> Iterator[Data]:
         yield {"month": month, **_side_by_side(portfolio, figure)}
 
 
-def _zeros(calendar: Calendar, curve: str, returns: Sequence[float | None]) -> tuple[Floats, Floats] | None:
-    """Their indices and mean durations, over the days that have a return. None unless the curve was there."""
+def _zeros(calendar: Closes, curve: str, returns: Sequence[float | None]) -> tuple[Floats, Floats] | None:
+    """Returns the ZEROS' return indices and mean durations over the days that have a return.
+
+    Returns None if the curve is missing on any of those days.
+    """
     growth, durations, years = np.ones((len(calendar.dates), len(ZEROS))), [], np.array(list(ZEROS.values()))
     for number, (before, after) in enumerate(pairwise(calendar.curves), 1):
         if returns[number - 1] is not None:
@@ -200,8 +206,8 @@ def _zeros(calendar: Calendar, curve: str, returns: Sequence[float | None]) -> t
     return (np.cumprod(growth, axis=0, dtype=np.float64), np.mean(durations, axis=0)) if durations else None
 
 
-def excess_returns(portfolio: PortfolioReturns, calendar: Calendar, currencies: Sequence[str]) -> Iterator[Data]:
-    """Box 7.2: what duration earned over three-month investments, and how that varied."""
+def excess_returns(portfolio: PortfolioReturns, calendar: Closes, currencies: Sequence[str]) -> Iterator[Data]:
+    """Yields what each duration earned above three-month investments, and the volatility of that excess."""
     held = _compared(portfolio) or {"portfolio": portfolio.own}
     returns = held["portfolio"].returns
     sample = Sample.of(calendar, returns)

@@ -1,4 +1,4 @@
-"""Portfolios and their benchmarks, followed through the daily history."""
+"""The daily returns of portfolios and of their benchmarks."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cache
@@ -22,7 +22,7 @@ WHOLE_BOOK = "(whole book)"
 Tier = Literal["strategic", "tactical"]
 TIERS: tuple[Tier, ...] = get_args(Tier)
 Grouper = Callable[[PositionKey], Hashable]
-MOST_GEARING = 100  # Holdings, long and short, over capital.
+MOST_GEARING = 100  # Long plus short holdings over capital. A return at a higher gearing gets a warning.
 
 
 def _rate(holdings: Holdings, currency: str) -> float | None:
@@ -30,7 +30,7 @@ def _rate(holdings: Holdings, currency: str) -> float | None:
 
 
 class BenchmarkPortfolios:
-    """At each close, rebalances the benchmarks that were then in force."""
+    """Called at each close, returns the rebalanced holdings of the benchmarks that were then in force."""
 
     def __init__(self, benchmarks: BenchmarksView) -> None:
         self._benchmarks = benchmarks
@@ -53,12 +53,12 @@ class BenchmarkPortfolios:
 
 
 def benchmarks_between(benchmarks: BenchmarksView, first: int, last: int) -> dict[str, Benchmark]:
-    """By portfolio, the last that it had."""
+    """Returns the last benchmark that each portfolio had between two ordinal days."""
     return {each.portfolio: each for day in range(first, last + 1) for each in benchmarks.on(day)}
 
 
 class Series(ReturnIndex):
-    """An index with the modified duration that each day began with."""
+    """A return index that also keeps the modified duration at the start of each day."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -73,18 +73,21 @@ class Series(ReturnIndex):
 
 
 class PortfolioReturns:
-    """A portfolio, or with no `path` the whole book. Its amounts are in `currency`, and None while that has no rate."""
+    """The returns of a portfolio, or of the whole book if `path` is None.
+
+    Amounts are in `currency`, and are None on days when that currency has no rate.
+    """
 
     def __init__(self, path: str | None, currency: str, benchmark: Benchmark | None) -> None:
         self.path, self.name, self.currency, self.benchmark = path, path or WHOLE_BOOK, currency, benchmark
         self._is_own = cache(lambda portfolio: path is None or is_within(portfolio, path))
         self.own = Series()
-        self.compared = Series()  # The same, on the days that the benchmark has a return too.
+        self.compared = Series()  # Only the days on which the benchmark has a return too.
         self.tiers = {tier: Series() for tier in TIERS} if benchmark else {}
         self.values: list[float | None] = []  # At each close, the opening one included.
         self.flows: list[float] = []
         self.gains = np.zeros(len(PARTS))
-        self.is_geared = False  # Whether some day's return is on next to no capital.
+        self.is_geared = False  # Whether the gearing was above MOST_GEARING on some day.
         self.held: list[Held] = []  # At the latest close.
         self._rate: float | None = None
 
@@ -123,7 +126,7 @@ class PortfolioReturns:
             gains = tier_day.gains.converted(old_rate, rate)
             began = sum(each.value for each in tier_day.held) / old_rate
             if abs(began - opening) > LEAST_CAPITAL and any(position.role == "deposit" for position in gains.positions):
-                # Like a real one, a deposit with a spread to the curve gains or loses it as it is placed.
+                # As with a real deposit, a spread to the curve is gained or lost on the day of placing.
                 deposit = next(row for row, position in enumerate(gains.positions) if position.role == "deposit")
                 gains.parts[deposit, PARTS.index("timing")] += began - opening
                 began = opening
@@ -133,7 +136,7 @@ class PortfolioReturns:
         return iter((self.compared, *self.tiers.values()) if self.tiers else ())
 
     def note_gaps(self, gaps: Gaps, opened: int, portfolios: BenchmarkPortfolios) -> None:
-        """The days on which it held something and has no return, or has one that is not plainly compared."""
+        """Records the days with holdings but no return, with no benchmark return, or with a remark on the benchmark."""
         for number, day_return in enumerate(self.own.returns):
             value, day = self.values[number], opened + number + 1
             if day_return is None and (value is None or value <= -LEAST_CAPITAL):

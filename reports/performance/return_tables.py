@@ -39,7 +39,7 @@ def _pct(key: str, heading: str) -> Column:
 
 
 def _returns(rows: Sequence[Data]) -> list[Column]:
-    """The return on the days that were compared is shown only where it is another."""
+    """Returns the columns of returns. The return on the days compared is shown only if it differs from the whole."""
     columns = [_pct("return_pct", "Return %")]
     if compared := [row for row in rows if "tactical_pct" in row]:
         if any(row["compared_pct"] != row["return_pct"] for row in compared):
@@ -74,7 +74,7 @@ def _comparisons(data: Data, of: str) -> Table:
 
 
 def _levels(data: Data, key: str, id: str, title: str) -> Table:
-    """Table 13.1."""
+    """Returns the table that splits direct return and market development by general curve, sector and own spread."""
     own = Parts._make(row[key] or 0.0 for row in data["parts"])
     levels = {
         "General curve": (own.coupon_general, own.maturity_general, own.parallel + own.shape),

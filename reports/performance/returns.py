@@ -60,7 +60,7 @@ def _grouper(day: int, edges: Sequence[str], reference: Reference) -> Grouper:
     segment_of = segments_on(day, edges, lambda position: maturity_of(position, day, reference))
 
     def group_of(position: PositionKey) -> _Group:
-        # Of securities alone: a benchmark's deposit is with no bank, and must meet the real ones.
+        # Only securities have a country. A benchmark's deposit has no bank, and must be grouped with real deposits.
         country = reference.parties[position.party].country if position.party and position.instrument else None
         return _Group(position.currency, segment_of(position), country, position.product, position.portfolio)
 
@@ -68,7 +68,7 @@ def _grouper(day: int, edges: Sequence[str], reference: Reference) -> Grouper:
 
 
 def _choose(run: Run[PerformanceOptions], history: DailyHistory) -> tuple[list[PortfolioReturns], PortfolioReturns]:
-    """The whole book and each portfolio that has a benchmark; and the one that is shown in detail."""
+    """Returns the whole book and each portfolio that has a benchmark, and the one of them to show in detail."""
     options, book = run.options, run.book
     benchmarks = benchmarks_between(book.benchmarks, history.opening.date.toordinal(), history.last.toordinal())
     known = {*book.portfolios, *benchmarks}
@@ -91,7 +91,7 @@ def make(run: Run[PerformanceOptions]) -> Data:
     history = history_of(run, *run.options.days(), benchmarks, run.options.currency)
     every, chosen = _choose(run, history)
     opening, held = history.opening, set[str]()
-    calendar = figures.Calendar([opening.date], [False], [opening.curves])
+    calendar = figures.Closes([opening.date], [False], [opening.curves])
     for portfolio in every:
         portfolio.add_close(opening, history.holdings)
     for day in history.days():
@@ -159,7 +159,7 @@ def _note_gearing(run: Run[PerformanceOptions], every: list[PortfolioReturns]) -
 
 
 def _note_sectors(run: Run[PerformanceOptions], held: set[str], reference: Reference) -> None:
-    """No sector curve is fitted, so a sector part of zero may mean only that none was given."""
+    """Adds a note on bonds with no sector curve. No such curve is fitted, so their sector part is always zero."""
     bonds = (reference.instruments[name] for name in held & reference.instruments.keys())
     on_general = (each.bond for each in bonds if each.curve_id == each.bond.currency)
     if names := sorted(bond.id for bond in on_general if reference.parties[bond.issuer].kind != "sovereign"):

@@ -69,7 +69,7 @@ class ConvexityView:
 
 
 def _across_shifts(holdings: Holdings, exposure: Exposure) -> Floats:
-    """Its values and its krone durations, in the base currency."""
+    """Returns the exposure's values and its krone durations at each shift, as two rows in the base currency."""
     if not exposure.curve:
         figures = np.outer([exposure.amounts.sum(), 0], np.ones(len(_SHIFTS)))
     elif callable_position := exposure.callable_position:

@@ -24,7 +24,10 @@ class RowHistory(NamedTuple):
 
 
 def thinned(points: list[Data], most: int) -> list[Data]:
-    """Of each run of points, the lowest, the highest, the fullest and the last, so that no excursion is lost."""
+    """Returns at most `most` points.
+
+    Each stretch keeps its lowest, highest, fullest and last point, so that no excursion is lost.
+    """
     if len(points) <= most:
         return points
     length, kept = -(-4 * len(points) // (most - 4)), {0}

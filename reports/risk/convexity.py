@@ -1,4 +1,4 @@
-"""`report convexity`: price and duration across 17 parallel shifts, as in Charts 7.9, A.5, A.6 and 14.3."""
+"""`report convexity`: the value and duration of the book and of its callable bonds at 17 parallel shifts."""
 
 from pydantic import Field
 

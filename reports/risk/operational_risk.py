@@ -9,7 +9,7 @@ from kronevagt.reports.framework.common import grouped
 from kronevagt.reports.framework.definition import Data, Options, ReportDefinition, Run
 from kronevagt.reports.readmodel.book import BookView
 
-_USUAL_SCALE = 4  # That of Table 11.1.
+_USUAL_SCALE = 4  # Probability and impact are usually scored from 1 to 4.
 _EMPTY = "The register is empty. `kronevagt template operational-risk` writes a file to fill in."
 
 
@@ -27,12 +27,12 @@ def _assessed(risk: OperationalRisk, book: BookView) -> Data:
 
 
 def _remaining(risk: Data) -> int:
-    """Measures that nobody has scored get no credit."""
+    """Returns probability times impact after measures, or before them if their effect has not been scored."""
     return int(risk["residual_factor"] or risk["factor"])
 
 
 def _ranked(risks: list[Data]) -> list[Data]:
-    """Equal risks share a rank, and the next one is skipped."""
+    """Returns the risks with their ranks, gravest first. Equal risks share a rank, as in 1, 2, 2, 4."""
 
     def gravity(risk: Data) -> tuple[int, int]:
         return -_remaining(risk), -risk["factor"]

@@ -1,4 +1,4 @@
-"""What the reports of market risk share: options that are a job's parameters, and the tables on history."""
+"""What the market-risk reports share: options made from a job's parameters, and tables on the history used."""
 
 from typing import Any, TypeVar
 
@@ -18,7 +18,7 @@ class RiskOptions(Options):
 
 
 def options_of(parameters: type[HistoryRules], base: type[RiskOptions] = RiskOptions) -> type[Any]:
-    """Each plain parameter is an option. `base` has those that spell the tables among them."""
+    """Returns an options model with a field for each simple parameter. `base` declares options for the nested ones."""
     plain: dict[str, Any] = {
         name: (field.annotation, field)
         for name, field in parameters.model_fields.items()
@@ -29,6 +29,7 @@ def options_of(parameters: type[HistoryRules], base: type[RiskOptions] = RiskOpt
 
 
 def parameters_of(model: type[P], options: RiskOptions, **tables: object) -> P:
+    """Returns the job's parameters from the report's options, with the nested parameters in `tables`."""
     if odd := [given for given in options.proxy if "=" not in given]:
         raise ReportError(f"proxy: {shown(odd[0])} should be two series, as in curve/DKK=curve/EUR")
     given = {name: value for name, value in options if name in model.model_fields}
@@ -44,7 +45,7 @@ def data_of(run: Run[Any], parameters: HistoryRules, figures: Data) -> Data:
 
 
 def history_tables(history: Data) -> list[Table]:
-    """Those with nothing to say are left out."""
+    """Returns the tables on the market history that was used, leaving out empty ones."""
     first, last = Column("first", "First", "date"), Column("last", "Last", "date")
     series = [Column("series", "Series"), first, last, number("days_missing", "Days missing", 0)]
     series += [Column("proxy", "Proxy"), number("changes_by_proxy", "Changes by proxy", 0)]

@@ -14,7 +14,7 @@ Shown = Iterator[RenderableType]
 
 _SIZES = ("nominal", "amount", "buy_amount", "sell_amount", "notional")
 _DECIMAL = re.compile(r"-?[0-9]+(\.[0-9]+)?(E\+[0-9]{1,2})?")
-_WHOLE_DECIMAL = re.compile(r"-?[0-9]{4,}\.0")  # As a bound that was written 5e9 is stored.
+_WHOLE_DECIMAL = re.compile(r"-?[0-9]{4,}\.0")  # A bound written as 5e9 is stored as "5000000000.0".
 
 
 def line(text: str, style: str = "") -> Text:
@@ -31,7 +31,7 @@ def money(value: float) -> str:
 
 
 def timed(time: str | None) -> str:
-    """To the second, and with its offset, since the journal's times are in UTC and the book's are local."""
+    """Returns the time to the second with its offset, since the journal's times are UTC and the book's are local."""
     return f"{time[:10]} {time[11:19]}{time[-6:]}" if time else ""
 
 
@@ -42,7 +42,7 @@ def origin_of(entry: Fields | None) -> str:
 
 
 def terms_in_words(terms: object, name: str = "") -> str:
-    """Of the field `name`. What lies within one of its own fields is set in brackets."""
+    """Returns the value of the field `name` as one line of text. Nested values are put in brackets."""
 
     def inner(name: str, value: object) -> str:
         is_nested = isinstance(value, dict) or (isinstance(value, list) and len(value) > 1)
@@ -60,11 +60,11 @@ def terms_in_words(terms: object, name: str = "") -> str:
 
 
 def summed(lines: Iterable[tuple[str, float]]) -> Shown:
-    """Lines rather than a table, so that no figure is ever cut to fit."""
+    """Yields the lines of a sum. A table might cut a figure to fit the terminal."""
     for label, value in lines:
         yield line(f"  {money(value):>20}  {label}")
 
 
 def aside(texts: Iterable[str]) -> Shown:
-    """Under a line of a sum."""
+    """Yields remarks, indented under a line of a sum."""
     return (line(f"{'':30}{text}", "dim") for text in texts)

@@ -1,4 +1,4 @@
-"""What lies behind a row on VaR or CPIC, as lines of text."""
+"""The wording of how a limit row on VaR or CPIC got its value."""
 
 from collections.abc import Iterator
 
@@ -34,7 +34,7 @@ def _figures(of: Fields) -> Iterator[str]:
 
 
 def _sensitivities(terms: Fields) -> Iterator[str]:
-    """As dealers state them."""
+    """Yields the largest sensitivities as dealers state them: per basis point for rates, otherwise per 1 %."""
     moved = [
         (size / 10_000, f"{name} +1 bp") if name.startswith("curve/") else (size / 100, f"{name} +1 %")
         for name, size in terms.get("sensitivities", {}).items()
@@ -83,7 +83,7 @@ def of_effect(run: Fields) -> Shown:
 
 
 def of_jobs(situation: Fields, wanted: set[str] | None) -> Shown:
-    """With None, all of them."""
+    """Yields a description of each job whose id or result id is in `wanted`, or of every job if `wanted` is None."""
     for job in situation.get("jobs", ()):
         if wanted is not None and not {job["job"], job["result"]} & wanted:
             continue
@@ -104,8 +104,8 @@ def of_jobs(situation: Fields, wanted: set[str] | None) -> Shown:
 
 
 def of_deferred(found: Fields) -> Shown:
-    if put_off := found.get("put_off"):
-        yield line(f"Put off at entry {put_off['sequence']}; its CPIC is on quotes of {timed(put_off['quotes_of'])}")
+    if deferred := found.get("put_off"):
+        yield line(f"Put off at entry {deferred['sequence']}; its CPIC is on quotes of {timed(deferred['quotes_of'])}")
         for kind in ("curves", "rates"):
-            if put_off[kind]:
-                yield line(f"  {kind} that had been replaced by the answer: {terms_in_words(put_off[kind])}")
+            if deferred[kind]:
+                yield line(f"  {kind} that had been replaced by the answer: {terms_in_words(deferred[kind])}")

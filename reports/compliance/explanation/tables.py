@@ -60,7 +60,7 @@ def _positions(positions: list[Fields], rounding: float) -> Shown:
 
 
 def _intensity(row: Fields) -> Shown:
-    """The lots that follow make up the last line."""
+    """Yields the two sums behind a ratio. The positions that are printed next make up the last of them."""
     names = {"covered": "  holdings with figures", "weighted": "  the same x tonnes a thousand"}
     if "ratio" in row:
         names = {"market_value": "  market value", "krone_duration": "  krone duration at market rates"}
@@ -103,7 +103,7 @@ def _definition(limit: Fields, keys: set[str]) -> str:
 
 
 def valued_by(own: Fields) -> str:
-    """What a callable bond rests on, besides its curve and its price."""
+    """Returns the inputs that a callable bond is valued by, besides its curve and its price."""
     parts = []
     for kind, stated in own.items():
         if kind != "flags":
