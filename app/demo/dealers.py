@@ -91,18 +91,18 @@ class Dealers:
     def _booking(self, terms: Fields) -> Fields:
         return {"type": "trade", "id": f"T{next(self._trades)}", **terms}
 
-    def _deal(self, terms: Fields, *, goes_ahead: bool = True) -> Script[bool]:
+    def _deal(self, terms: Fields, *, is_dealt: bool = True) -> Script[bool]:
         """Reserves headroom, and a step later books the trade or releases the hold. Returns True if it was booked."""
         decision = yield from self._ask(terms)
         yield Pause()
         if not decision["reserved"]:
             return False
-        if goes_ahead:
+        if is_dealt:
             yield Publish([self._booking({**terms, "check": decision["check"]})])
         else:
             remark = f"{terms['dealer']} drops the deal and releases {decision['check']}"
             yield Publish([{"type": "release", "check": decision["check"]}], remark)
-        return goes_ahead
+        return is_dealt
 
     def _largest(self, terms: Fields) -> Script[float]:
         """Returns the largest amount that would pass, found by asking for too much."""
@@ -125,7 +125,7 @@ class Dealers:
                 deposits = [(maturity, value) for maturity, value in deposits if maturity > self._today()]
                 has_cash = sum(value for _, value in deposits) + kroner <= _MOST_DEPOSITED
                 terms = self._deposit(kroner)
-                if (yield from self._deal(terms, goes_ahead=has_cash and random.random() < 0.6)):
+                if (yield from self._deal(terms, is_dealt=has_cash and random.random() < 0.6)):
                     deposits.append((date.fromisoformat(terms["maturity"]), kroner))
             elif len(positions) == _MOST_POSITIONS:
                 bond, nominal = positions[0]
@@ -136,7 +136,7 @@ class Dealers:
                 nominal = _millions(kroner / self._market.in_kroner(bond.stake.currency))
                 # Only the large holdings can be sold from without going short.
                 nominal *= random.choice((1, -1)) if bond.stake.value > 4 and not bond.is_long else 1
-                if (yield from self._deal(self._bond("desk-1", bond, nominal), goes_ahead=random.random() < 0.85)):
+                if (yield from self._deal(self._bond("desk-1", bond, nominal), is_dealt=random.random() < 0.85)):
                     positions.append((bond, nominal))
 
     def _deposit(self, kroner: float) -> Fields:
@@ -188,13 +188,13 @@ class Dealers:
 
     def _overrun_a_line(self, issuer: str) -> Script[None]:
         bond = self._market.instruments.bond(issuer)
-        room = (float(self._lines[issuer]) - bond.stake.value * BILLION) / self._market.in_kroner("EUR")
-        first = _millions(room * self._random.uniform(0.25, 0.4))
+        headroom = (float(self._lines[issuer]) - bond.stake.value * BILLION) / self._market.in_kroner("EUR")
+        first = _millions(headroom * self._random.uniform(0.25, 0.4))
         if not (yield from self._deal(self._bond("desk-2", bond, first))):
             return
         bought = first
         yield from wait(1)
-        if largest := (yield from self._largest(self._bond("desk-2", bond, _millions(room)))):
+        if largest := (yield from self._largest(self._bond("desk-2", bond, _millions(headroom)))):
             second, third = _millions(largest * 0.9), _millions(largest * self._random.uniform(0.25, 0.4))
             if (yield from self._deal(self._bond("desk-2", bond, second))):
                 yield from wait(2)

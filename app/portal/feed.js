@@ -1,4 +1,4 @@
-// One book's overview, kept current: asked for every few seconds, and at once when the breach stream has news.
+// One book's overview, kept current: asked for every few seconds, and at once when the breach stream has an event.
 
 import { call, ofBook, ofReport, request } from "./api.js";
 
@@ -56,15 +56,15 @@ export class Feed extends EventTarget {
   }
 
   async #read(path, options, stopped) {
-    const news = await call(path, options).then(
+    const update = await call(path, options).then(
       (overview) => ({ overview, fault: null }),
       (fault) => ({ fault }),
     );
     // A monitor that takes nothing in, for a full disk or lag, still answers for its books.
-    if (!this.asOf && !news.fault)
-      await call("readyz", { signal: options.signal }).catch((fault) => (news.fault = fault));
+    if (!this.asOf && !update.fault)
+      await call("readyz", { signal: options.signal }).catch((fault) => (update.fault = fault));
     if (stopped.aborted) return;
-    Object.assign(this, news, { isCurrent: true });
+    Object.assign(this, update, { isCurrent: true });
     this.dispatchEvent(new Event("update"));
   }
 

@@ -47,7 +47,8 @@ const PAGES = new Map([
   ["reports", [reportsPage, "reports"]],
   ["report", [reportPage, "reports"]],
 ]);
-const [main, pages, settings, banners, footer, news] = ["view", "pages", "settings", "banners", "footer", "news"].map(
+const PARTS = ["view", "pages", "settings", "banners", "footer", "announcer"];
+const [main, pages, settings, banners, footer, announcer] = PARTS.map(
   (id) => document.getElementById(id),
 );
 
@@ -148,11 +149,11 @@ function showState() {
 function feedOfPlace() {
   if (feed?.book === place.book && feed.asOf === place.asOf && !(feed.asOf && feed.fault)) return;
   feed?.stop();
-  fill(news);
+  fill(announcer);
   feed = new Feed(place.book, place.asOf);
   feed.addEventListener("update", showState);
   feed.addEventListener("breach", ({ detail }) =>
-    fill(news, `Breach ${detail.id} ${detail.change.replace("_", " ")}: ${rowName(detail)}`),
+    fill(announcer, `Breach ${detail.id} ${detail.change.replace("_", " ")}: ${rowName(detail)}`),
   );
   if (!place.asOf) feed.start();
 }
@@ -207,7 +208,7 @@ function signOut(why) {
   feed?.stop();
   drafts.clear();
   [session.token, session.caller, feed] = [null, null, null];
-  for (const part of [pages, settings, banners, footer, news]) fill(part);
+  for (const part of [pages, settings, banners, footer, announcer]) fill(part);
   const outcome = h("div", null, why && failure(new Error(why)));
   const onsubmit = attempt(outcome, async () => {
     if (!/^[\w-]+$/.test(secret.value.trim())) throw new Error("That is not a token; one starts with kv_");

@@ -148,7 +148,7 @@ export function breachPage(view, { follow, feed, signal, fail }) {
   if (place.asOf) return location.replace(address("report/trail", { breach: id }));
   const [top, outcome] = [h("div"), h("div", { role: "status" })];
   let [breach, isLooking, excess] = [null, false, undefined];
-  const learn = (news) => news?.id === id && (!breach || news.revision > breach.revision) && (breach = news);
+  const learn = (update) => update?.id === id && (!breach || update.revision > breach.revision) && (breach = update);
   const act = attempt(outcome, async ({ target, submitter }) => {
     const note = target.note.value.trim() || undefined;
     if (submitter.value === "explain" && !note) throw new Error("Write the explanation in the note");

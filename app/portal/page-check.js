@@ -192,7 +192,7 @@ function answer(decision, trades, form, feed) {
       },
       h("p", { class: "verdict" }, status(verdict, VERDICTS[verdict])),
       decision.repeat &&
-        notice("doubt", `This is the answer that was lost, of ${moment(decision.time)}. Check again for one of now.`),
+        notice("caution", `This is the answer that was lost, of ${moment(decision.time)}. Check again for one of now.`),
       h(
         "ul",
         { class: "reasons" },
@@ -214,9 +214,9 @@ export async function checkPage(view, { feed, signal }) {
     "Check a trade",
     `Against the limits of ${place.book}, as it stands now. A check books nothing, and is kept in the journal.`,
   );
-  if (place.asOf) return fill(view, title, notice("doubt", "A check is always of the present."));
+  if (place.asOf) return fill(view, title, notice("caution", "A check is always of the present."));
   if (!session.maySend("check"))
-    return fill(view, title, notice("doubt", "Asking a check takes the role dealer or risk."));
+    return fill(view, title, notice("caution", "Asking a check takes the role dealer or risk."));
   if (drafts.get(place.book)?.feed === feed) return fill(view, title, drafts.get(place.book).body);
   fill(view, title, waiting());
   const forms = new TradeForms(await call("v1/schemas/checks", { signal }));
@@ -235,7 +235,7 @@ export async function checkPage(view, { feed, signal }) {
       ),
     ),
   );
-  const changed = notice("doubt", "The form has changed since this answer.");
+  const changed = notice("caution", "The form has changed since this answer.");
   let unanswered = null; // Sent again under its id, so that a lost answer cannot leave two holds.
   const onsubmit = attempt(outcome, async () => {
     const trades = basket.read().map((trade) => ({ ...trade, dealer: session.name || undefined }));

@@ -134,7 +134,7 @@ function ageOfData(book) {
     oldest("key_figures", "Key figures"),
     ...jobs,
   ].filter(Boolean);
-  const doubts = [
+  const cautions = [
     book.unpriced_count === null && "The prices of so large a book are not followed here; the report has them.",
     book.unpriced_count > 0 && `${count(book.unpriced_count, "instrument has", "instruments have")} no price.`,
     book.parked_quote_count > 0 && `${count(book.parked_quote_count, "market event is", "market events are")} parked.`,
@@ -144,7 +144,7 @@ function ageOfData(book) {
     "Age of data",
     { aside },
     list(shown, items, { empty: "The book rests on no quote." }),
-    doubts.length > 0 && remark(doubts.join(" ")),
+    cautions.length > 0 && remark(cautions.join(" ")),
   );
 }
 

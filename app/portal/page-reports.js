@@ -15,7 +15,7 @@ const catalogue = async (signal) => (await call("v1/reports", { signal })).repor
 export const notesOf = (found) =>
   found.notes.length > 0 &&
   notice(
-    "doubt",
+    "caution",
     found.notes.map((note) => h("span", { class: "note" }, note)),
   );
 

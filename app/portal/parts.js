@@ -7,7 +7,7 @@ import { address, place } from "./place.js";
 const TONES = new Map(
   Object.entries({
     good: ["ok", "accept", "approved", "green"],
-    doubt: ["warning", "warn", "acknowledged", "explained", "waiting", "yellow"],
+    caution: ["warning", "warn", "acknowledged", "explained", "waiting", "yellow"],
     bad: ["breach", "reject", "new", "escalated", "stale", "failed", "red", "blocks"],
   }).flatMap(([tone, names]) => names.map((name) => [name, tone])),
 );

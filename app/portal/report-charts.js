@@ -108,14 +108,14 @@ function returnCharts(of, data) {
   const ordered = { ...style, isOrdered: true, most: 60 };
   const zeros = of("excess_returns").filter(({ investment }) => /^\d/.test(investment));
   const earned = `${data.portfolio ?? "The whole book"} returned ${fixed(data.return_pct, 4)} % in ${data.currency}`;
-  const ahead = isCompared ? `Performance ${fixed(data.performance_pct, 4)} points. Above 100 it is ahead` : "";
+  const caption = isCompared ? `Performance ${fixed(data.performance_pct, 4)} points. Above 100 it is ahead` : "";
   return [
     indices("Return index", earned, data.days, {
       index: "Portfolio",
       tactical_index: "Tactical benchmark",
       strategic_index: "Strategic benchmark",
     }),
-    indices("Relative to the tactical benchmark", ahead, data.days, { relative_index: "" }),
+    indices("Relative to the tactical benchmark", caption, data.days, { relative_index: "" }),
     bars(`${what} by part`, of("parts").filter((part) => Math.abs(part[key]) >= 5e-5), "part", key, ordered),
     stack(
       bars(`${what} by maturity`, of("by_maturity"), "maturity", key, ordered),

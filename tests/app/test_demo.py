@@ -36,7 +36,7 @@ def report(demo):
     return book
 
 
-def rehearsed(seed, start, steps, step=SECOND):
+def played(seed, start, steps, step=SECOND):
     demo = OfflineDemo(seed, start, with_closes=False)
     for _ in range(steps):
         demo.step(step)
@@ -102,7 +102,7 @@ def test_any_day_and_seed_opens_inside_the_limits_and_soon_shows_refusals_and_br
 
 
 def test_half_a_minute_shows_every_incident():
-    demo = rehearsed(2002, NOON, 31)
+    demo = played(2002, NOON, 31)
     book = report(demo)
     assert breaches(book)[2:] == [
         ("bank-rating", "WATTLEBAY", "passive", True),
@@ -127,7 +127,7 @@ def test_half_a_minute_shows_every_incident():
 
 def test_a_long_run_stays_near_the_opening_while_dated_limits_take_their_turn():
     opening = report(OfflineDemo(7, NOON))
-    demo = rehearsed(7, NOON, 300, timedelta(minutes=4))
+    demo = played(7, NOON, 300, timedelta(minutes=4))
     demo.step(timedelta(days=1))
     book = report(demo)
     assert book["market_value"] == pytest.approx(opening["market_value"], abs=1e9)
@@ -153,7 +153,7 @@ def test_fixings_keep_coming():
 
 
 def test_the_seed_decides_the_run():
-    first, again, other = (rehearsed(seed, NOON, 4).lines for seed in (1, 1, 2))
+    first, again, other = (played(seed, NOON, 4).lines for seed in (1, 1, 2))
     assert first == again != other
 
 

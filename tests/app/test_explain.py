@@ -117,7 +117,7 @@ def test_quotes_and_limits_are_those_in_force_then_with_the_entries_that_brought
 
     price = sent({"type": "price", "instrument": "UST", "clean": 99})  # Parked until the bond comes.
     sent(bond("UST", issuer="US", currency="USD"))
-    sent({"type": "price", "instrument": "UST", "clean": 9.9})  # Doubted.
+    sent({"type": "price", "instrument": "UST", "clean": 9.9})  # Parked as an outlier.
     dollar = sent({"type": "fx", "pair": "EURUSD", "rate": 1.2})
     sent({"type": "fx", "pair": "EURUSD", "rate": 1.21, "time": "2026-03-01T08:00:00Z"})  # Older, so ignored.
     limits = sent({"type": "limits", "limits": [LINE]})

@@ -78,8 +78,8 @@ def test_a_limit_that_guards_nothing_is_warned_of_and_no_other(fields, warning):
     harness.trade(buy(1e6))
     harness.trade(deposit(1e6))
     book_monitor = harness.fold.book_monitors["main"]
-    doubts = [
+    findings = [
         *findings_in_terms(book_monitor.limits, book_monitor.book.holdings.today),
         *findings_on_book(book_monitor.limits, book_monitor.book),
     ]
-    assert warning in doubts[0].message if warning else doubts == []
+    assert warning in findings[0].message if warning else findings == []

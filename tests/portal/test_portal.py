@@ -180,7 +180,9 @@ def test_a_breach_appears_without_a_reload_and_takes_two_people(visit, monitor):
     expect(panel(first, "Open breaches")).to_contain_text("None.")
     first.evaluate("window.isSamePage = true")
     monitor.post({"type": "trade", "id": "T2", **purchase("US-2Y", 1 * BN)})
-    expect(first.locator("#news")).to_have_text(re.compile(r"Breach main/\d+ opened: country · US"))  # By the stream.
+    expect(first.locator("#announcer")).to_have_text(
+        re.compile(r"Breach main/\d+ opened: country · US")
+    )  # By the stream.
     expect(row_of(panel(first, "Fullest limits"), "country · US")).to_contain_text("109.1 %Breach")
     panel(first, "Open breaches").get_by_role("link", name="main/").click()
     assert first.evaluate("window.isSamePage")

@@ -88,7 +88,7 @@ def test_one_that_is_not_built_shows_so_and_leaves_the_portfolio_s_return_alone(
     data = report("benchmarks", logged(book, tmp_path))
     assert "euro cannot be built: There is no EUR government bond of IT for 6-7Y." in data["notes"]
     assert (data["bonds"], data["buckets"][0]["tactical"]) == ([], None)
-    warnings = [doubt["message"] for doubt in report("limit-review", logged(book, tmp_path))["warnings"]]
+    warnings = [warning["message"] for warning in report("limit-review", logged(book, tmp_path))["warnings"]]
     assert "It is relative to dollar, and the book has no such benchmark; have euro" in warnings
 
 

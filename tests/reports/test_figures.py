@@ -213,5 +213,5 @@ def test_forward_rates_are_those_of_box_7_1(tmp_path):
 def test_doubts_about_the_figures_are_noted(tmp_path):
     events = [*MARKET, holding("US-2Y", BN), holding("UNKNOWN", BN), {"type": "fx", "pair": "USDDKK", "rate": 60}]
     notes = " ".join(report("exposure", log(tmp_path, events), as_of="2026-03-20")["notes"])
-    for doubt in ("trades: UNKNOWN", "check: USDDKK, the USD curve", "on the curve: US-2Y", "not used: fx USDDKK"):
-        assert doubt in notes
+    for warning in ("trades: UNKNOWN", "check: USDDKK, the USD curve", "on the curve: US-2Y", "not used: fx USDDKK"):
+        assert warning in notes

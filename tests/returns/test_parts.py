@@ -113,7 +113,7 @@ ON_THE_CURVE = {"coupon_general", "maturity_general"}
 
 
 @pytest.mark.parametrize(
-    ("held", "news", "moved"),
+    ("held", "events", "moved"),
     [
         (UNPRICED, [], ON_THE_CURVE),
         (UNPRICED, [curve("EUR", EUR + 0.1)], {*ON_THE_CURVE, "parallel"}),
@@ -129,9 +129,9 @@ ON_THE_CURVE = {"coupon_general", "maturity_general"}
         (cash(1e6), [{"type": "trade", "id": "T", **cash(500)}, {"type": "trade", "id": "U", **IN_SECTOR}], set()),
     ],
 )
-def test_a_cause_moves_its_own_part_and_no_other(held, news, moved):
+def test_a_cause_moves_its_own_part_and_no_other(held, events, moved):
     book = sector_book(held)
-    book.apply(*news)
+    book.apply(*events)
     (day,) = history(book).days()
     assert {part for part, gain in day.gains.total()._asdict().items() if abs(gain) > 1e-6} == moved
 
@@ -160,8 +160,8 @@ def test_a_coupon_accrues_evenly_through_ex_dividend_days_and_a_weekend_that_del
 
 def test_a_callable_bonds_convexity_is_in_its_curve_parts_and_volatility_is_its_own():
     book, shown = callable_book.CallableBook("5"), []
-    for news in (callable_book.curve(-40), callable_book.volatility(18)):
-        book.later(news, seconds=86_400)
+    for quote in (callable_book.curve(-40), callable_book.volatility(18)):
+        book.later(quote, seconds=86_400)
         shown.append(book.report()["market_value"])
     fall, unrest = history(book).days()
     assert [day.close.market_value for day in (fall, unrest)] == shown
