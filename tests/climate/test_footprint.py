@@ -104,7 +104,7 @@ def with_a_subsidiary(harness):
 
 
 def test_a_share_takes_the_nearest_figures():
-    harness = with_a_subsidiary(example(EVERY_MEASURE[1]))
+    harness = with_a_subsidiary(example(EVERY_MEASURE[FOOTPRINT_MEASURES.index("corporate_emissions")]))
     harness.trade(shares("SUB-A", 1e4))
     assert harness.row("corporate_emissions")["value"] == 10_140 + 500
     for party, tonnes in (("SUB", 7), ("SUB-A", 3)):
@@ -214,7 +214,9 @@ def test_trades_and_new_figures_open_breaches_and_a_cleaner_trade_passes():
     assert changes == [("passive", "opened"), ("passive", "closed"), ("active", "opened")]
 
 
-@pytest.mark.parametrize("limit", EVERY_MEASURE[:1] + EVERY_MEASURE[2:4], ids=lambda limit: limit["id"])
+@pytest.mark.parametrize(
+    "limit", [limit for limit in EVERY_MEASURE if limit["id"].startswith("government")], ids=lambda limit: limit["id"]
+)
 def test_what_has_no_figures_can_be_sold_and_not_bought(limit):
     harness = example(limit)
     assert codes(harness.check(bill("C27", 1e6))) == ["missing_emissions"]
