@@ -1,4 +1,4 @@
-"""What the API needs of a running monitor, embedded or on Kafka."""
+"""The interface that the API needs from a running monitor, whether embedded or on Kafka."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
@@ -33,12 +33,13 @@ class JournalPlace(NamedTuple):
 
 class Monitor(Protocol):
     clock: Clock
-    on_topic_check: Callable[[float], None]  # Given the seconds from a check's arrival on its topic to its answer.
+    # Called with the seconds from a check's arrival on its topic to its answer.
+    on_topic_check: Callable[[float], None]
 
     def running(self) -> AbstractAsyncContextManager[None]: ...
 
     async def failure(self) -> BaseException:
-        """Returns if the monitor cannot go on."""
+        """Waits until the monitor cannot go on, and returns the cause."""
 
     def why_not_ready(self) -> list[str]: ...
 
@@ -50,14 +51,17 @@ class Monitor(Protocol):
     def journal_place(self) -> JournalPlace: ...
 
     def folds(self) -> Sequence[Fold]:
-        """Those that this process holds."""
+        """Returns the folds that this process holds."""
 
     def lag(self) -> Mapping[tuple[str, int], int]:
-        """Records not yet handled, by topic and partition."""
+        """Returns the number of records not yet handled, by topic and partition."""
 
 
 def apply_or_halt(fold: Fold, entry: Entry) -> Receipt | None:
-    """A restart would meet the same entry again, so a fault in the fold halts its books and not the process."""
+    """Applies an entry, and raises Halted if the fold fails on it.
+
+    A restart would fail on the same entry, so the fault halts the partition's books and not the process.
+    """
     try:
         return fold.apply(entry)
     except Exception as error:

@@ -1,4 +1,4 @@
-"""Reading a fold: a book's report, and pages of what it has published."""
+"""Answers queries from a fold: a book's report, and pages of published outputs."""
 
 from datetime import date, datetime
 from typing import Literal, NamedTuple, TypedDict
@@ -41,10 +41,11 @@ class Query(NamedTuple):
         "resumed",
     ]
     book: str = ""
-    before: int | None = None  # For "changes", the output after which they are wanted; for "resumed", the entry.
+    # For "changes", the output number to start after. For "resumed", the deferred check's sequence number.
+    before: int | None = None
     most: int = MAX_PAGE
     job: str = ""
-    now: str = ""  # The wall's time, which a quiet fold is behind.
+    now: str = ""  # The wall-clock time. A fold that gets no entries lags behind it.
 
 
 class BreachChanges(TypedDict):
@@ -63,12 +64,14 @@ def _newest(
 
 
 def _as_they_stand(fold: Fold, closed: list[Output]) -> list[Breach]:
-    """A breach can be explained and approved after it has closed."""
+    """Returns each closed breach's latest revision, since a breach can be explained and approved after it closes."""
     return [breach for output in closed if (breach := fold.closed_breach(output.book, output.subject))]
 
 
 def book_report(fold: Fold, name: str, most: int | None = MAX_PAGE, *, with_positions: bool = True) -> BookReport:
-    """With the newest `most` decisions, closed breaches and parked events, and every open breach."""
+    """Returns a book's report, with all open breaches and the newest `most` decisions, closed breaches and parked
+    events.
+    """
     book_monitor = fold.book_monitors[name]
     holdings = book_monitor.book.holdings
     currencies = currency_exposures(holdings)
@@ -101,7 +104,10 @@ def book_report(fold: Fold, name: str, most: int | None = MAX_PAGE, *, with_posi
 
 
 def breach_changes(fold: Fold, book: str, after: int | None, most: int) -> BreachChanges:
-    """With no `after`, the open breaches as they stand, which have no number."""
+    """Returns up to `most` changes after the output `after`.
+
+    If `after` is None, returns the open breaches, unnumbered.
+    """
     end, partition = (fold.chain.sequence + 1) * PLACES_AN_ENTRY, fold.chain.partition
     if after is None:
         standing = fold.book_monitors[book].breaches.open.values()
@@ -134,7 +140,7 @@ def risk_report(fold: Fold, name: str, wall_time: str = "") -> RiskReport:
 
 
 async def answer_in_slices(fold: Fold, query: Query) -> bytes | None:
-    """Any answer, a snapshot too, as the fold is at the call."""
+    """Returns the answer to any query, snapshots included, from the fold's state at the time of the call."""
     if query.what in ("holdings", "records", "history") and query.book in fold.book_monitors:
         wanted = {"with_records": query.what == "records", "with_history": query.what == "history"}
         return await in_slices(snapshots.taking(fold, query.book, **wanted), is_urgent=True)
@@ -150,7 +156,7 @@ def _fixed(part: object) -> orjson.Fragment:
 
 
 def answer(fold: Fold, query: Query) -> bytes | None:
-    """As JSON; None if there is no such book."""
+    """Returns the answer as JSON, or None if there is no such book."""
     if query.what == "books":
         return orjson.dumps(list(fold.book_monitors))
     if query.what == "rejected":  # The book may exist in refused events alone.

@@ -1,6 +1,6 @@
-"""Long work on the fold's own event loop, in slices so thin that a check hardly waits for one.
+"""Runs long work on the fold's own event loop, in slices so short that a check hardly waits for one.
 
-A thread would not do: it takes the interpreter's lock at each of the loop's system calls, and a check makes a dozen.
+A thread would not do: it takes the GIL at each of the loop's system calls, and one check makes a dozen of them.
 """
 
 import asyncio
@@ -9,7 +9,7 @@ from collections.abc import Generator, Iterable
 from typing import TypeVar
 
 T = TypeVar("T")
-Work = Generator[None, None, T]  # It yields wherever it may be paused. The fold can have moved on when it resumes.
+Work = Generator[None, None, T]  # Work yields wherever it may be paused. The fold may have changed when it resumes.
 
 _SLICE_SECONDS, _LONGEST_SLICE_SECONDS = 0.0003, 0.05
 _REST_SECONDS = 0.001
@@ -25,7 +25,7 @@ def at_once(work: Work[T]) -> T:
 
 
 def listed(items: Iterable[T | None]) -> Work[list[T]]:
-    """None is only a pause."""
+    """Collects the items into a list, pausing after each. An item that is None is only a pause, and is left out."""
     found = []
     for item in items:
         if item is not None:
@@ -35,7 +35,7 @@ def listed(items: Iterable[T | None]) -> Work[list[T]]:
 
 
 async def give_way() -> None:
-    """Until the loop has nothing else to do, since a request takes several of its turns."""
+    """Yields until the event loop is idle, for at most 12 turns, since one request takes several turns."""
     for _ in range(_MOST_TURNS):
         started = time.perf_counter()
         await asyncio.sleep(0)
@@ -44,7 +44,11 @@ async def give_way() -> None:
 
 
 async def in_slices(work: Work[T], *, is_urgent: bool = False) -> T:
-    """The first slice runs before anything else can. Unless it is urgent, the work leaves the core mostly idle."""
+    """Runs `work` in slices and returns its result.
+
+    The first slice runs before any other task can. Unless `is_urgent`, the work rests between slices and leaves the
+    core mostly idle.
+    """
     seconds = _SLICE_SECONDS
     try:
         while True:
@@ -56,7 +60,7 @@ async def in_slices(work: Work[T], *, is_urgent: bool = False) -> T:
             if not is_urgent:
                 await asyncio.sleep(_REST_SECONDS)
             await give_way()
-            # A loop that is never idle must still get it done.
+            # Lengthen the slices on a busy loop, so that the work still finishes.
             seconds = min(max((time.thread_time() - used) / 8, _SLICE_SECONDS), _LONGEST_SLICE_SECONDS)
     except StopIteration as end:
         return end.value  # type: ignore[no-any-return]

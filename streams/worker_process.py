@@ -1,6 +1,6 @@
-"""Slow work in another process.
+"""Runs slow work in another process.
 
-A task is a line of JSON and then a line for each snapshot. Its answer is `STATUS LENGTH`, a newline and the body.
+A task is a line of JSON followed by a line for each snapshot. The answer is `STATUS LENGTH`, a newline and the body.
 """
 
 import asyncio
@@ -30,7 +30,7 @@ class WorkerProcess:
         self._retirement: asyncio.TimerHandle | None = None
 
     async def run(self, task: dict[str, Any], taken: Sequence[bytes], seconds: float) -> tuple[int, bytes]:
-        """Cancelling it ends the process."""
+        """Runs a task and returns its status and body. Cancelling the call kills the process."""
         if self._retirement:
             self._retirement.cancel()
         heading = orjson.dumps(task | {"snapshots": len(taken), "seconds": seconds})
@@ -76,7 +76,7 @@ def _reap(process: "subprocess.Popen[bytes]") -> None:
 
 
 def serve(answer: Callable[[dict[str, Any], list[bytes]], tuple[int, bytes]]) -> None:
-    """The other end. It ends with its input, and so with the monitor."""
+    """Answers tasks in the child process, until standard input closes when the monitor ends."""
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     is_posix = os.name == "posix"
     if is_posix:

@@ -1,4 +1,4 @@
-"""The books of a partition. Each event of a book goes to that book's component for the event's type."""
+"""The books of a partition. Routes each of a book's events to the component that handles the event's type."""
 
 from collections.abc import Collection
 from typing import Any

@@ -1,4 +1,4 @@
-"""The events `check` and `release`. A check is decided once; asked again, it gets the same decision."""
+"""Handles the events `check` and `release`. A check is decided once, and a repeat gets the same decision."""
 
 from datetime import datetime
 

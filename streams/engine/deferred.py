@@ -25,10 +25,10 @@ from kronevagt.pricing.rates.curves import Curve
 from kronevagt.streams.engine.machine import FoldComponent, StateMachine
 from kronevagt.streams.journal.entries import Entry, Record
 
-MAX_DEFERRED = 100  # In a partition. Further ones are answered in turn.
+MAX_DEFERRED = 100  # Per partition. Further checks are calculated inside the fold, without being deferred.
 _RECEIPTS_KEPT = 1_000
 _QUOTES_HELD = timedelta(seconds=1)
-# After any other entry, the work is begun again on the quotes of that moment.
+# An entry of any other type restarts the deferred calculations on the current quotes.
 _ROUTINE_TYPES = frozenset({"price", "fx", "curve", "check", "release", "trade", "cancel", "tick", "result", "refused"})
 
 QuoteTimes = dict[tuple[str, str], datetime]
@@ -40,7 +40,7 @@ def _quote_times(market: Market) -> QuoteTimes:
 
 
 def deferrable(entries: list[Entry]) -> list[Entry]:
-    """Marks a live check that came alone. Events that come together, or on their own clock, keep their order."""
+    """Marks a check as deferrable if it arrived alone on the wall clock. Other entries must keep their order."""
     if len(entries) != 1 or entries[0].record["type"] != "check" or "clock" in entries[0].record:
         return entries
     return [Entry.of(entries[0].record | {"may_wait": True}, entries[0].event)]
@@ -52,7 +52,7 @@ class DeferredCheck:
     check: Check
     cache: CalculationCache
     begun: datetime
-    is_released: bool = False  # Its hold is to end as soon as it is made.
+    is_released: bool = False  # A release came before the answer, so the reservation ends as soon as it is made.
 
     def resumed(self, sequence: int, now: datetime) -> Entry:
         record = self.record | {"at": now.isoformat(), "resumes": sequence}
@@ -65,7 +65,7 @@ class DeferredChecks(FoldComponent):
     def __init__(self, machine: StateMachine) -> None:
         super().__init__(machine)
         self.waiting: dict[int, DeferredCheck] = {}  # By the sequence number of the check's first entry.
-        self._quoted: QuoteTimes = {}  # Before the market's latest event.
+        self._quoted: QuoteTimes = {}  # The times of the quotes before the latest market event.
         # These two serve the runtime, and are no part of the fold's state.
         self.on_added: Callable[[], None] = lambda: None
         self.receipts: OrderedDict[int, Receipt] = OrderedDict()
@@ -79,7 +79,10 @@ class DeferredChecks(FoldComponent):
         self.on_added()
 
     def release(self, book: str, check: str | None, *, by_one_trade: bool = False) -> bool:
-        """Notes that a waiting check's hold is to end as soon as it is made. Returns whether such a check waits."""
+        """Marks a deferred check so that its reservation ends as soon as it is made.
+
+        Returns whether the check was found.
+        """
         found = [each for each in self.waiting.values() if (each.check.book, each.check.id) == (book, check)]
         for each in found:
             each.is_released |= not by_one_trade or len(each.check.basket) == 1
@@ -110,7 +113,11 @@ class DeferredChecks(FoldComponent):
             self._quoted = _quote_times(self.machine.market)
 
     def on_market_change(self, arrival: Arrival, changes: MarketChanges) -> None:
-        """A check keeps its quotes for a second, unless one is stale: it would pass on the freshness of the next."""
+        """Restarts a deferred calculation once its quotes are a second old, or as soon as a stale one is replaced.
+
+        Otherwise a check that was calculated on a stale quote would pass the freshness test on the quote that replaced
+        it.
+        """
         if not self.waiting:
             return
         now, quoted = self.machine.now, _quote_times(self.machine.market)
@@ -124,7 +131,7 @@ class DeferredChecks(FoldComponent):
         )
 
     def on_time(self) -> None:
-        """A new day can have other currency baskets, and so other rates."""
+        """Restarts the calculations begun on an earlier day, since a new day can change currency baskets and rates."""
         now = self.machine.now
         self._begin_again(lambda each, own: each.begun.astimezone(own.zone).date() < now.astimezone(own.zone).date())
 

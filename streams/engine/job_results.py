@@ -1,4 +1,4 @@
-"""Entries that hold the result of a job's run."""
+"""Applies the journal entries that hold a job's result."""
 
 from kronevagt.alerts.component import APPLIED, Outcome
 from kronevagt.alerts.jobs.figures import JobFigures

@@ -31,8 +31,8 @@ _NEVER = datetime.max.replace(tzinfo=UTC)
 class FoldComponent(Component):
     """A feature of a whole partition. Each hook does nothing unless a component defines it."""
 
-    entry_types: ClassVar[Collection[str]] = ()  # Entries that it takes as they are, with no event parsed from them.
-    is_bulky: ClassVar[bool] = False  # Its state is large and seldom changes, so a snapshot has it only on request.
+    entry_types: ClassVar[Collection[str]] = ()  # Entry types that go to `apply_record` without being parsed.
+    is_bulky: ClassVar[bool] = False  # The state is large and seldom changes, so snapshots include it only on request.
 
     def __init__(self, machine: "StateMachine") -> None:
         self.machine = machine
@@ -46,16 +46,16 @@ class FoldComponent(Component):
         return self.dump()
 
     def before_market_change(self) -> None:
-        """The market is about to take an event."""
+        """Called just before the market applies an event."""
 
     def on_market_change(self, arrival: Arrival, changes: MarketChanges) -> None:
-        """The market has applied an event."""
+        """Called after the market has applied an event."""
 
     def on_time(self) -> None:
-        """Something has fallen due in some book, such as a new day."""
+        """Called when something has fallen due in any book, such as a new day."""
 
     def after_entry(self, event: Event | None, receipt: Receipt) -> None:
-        """An entry has been applied or refused."""
+        """Called after each entry, whether it was applied or refused."""
 
 
 class StateMachine:
@@ -72,7 +72,7 @@ class StateMachine:
         self.now = NO_TIME
         self.next_due = _NEVER  # Until then, the passing of time changes nothing.
         self.counts: Counter[tuple[str, ...]] = Counter()
-        self.record = Record(journal=JOURNAL_FORMAT, type="tick")  # These three are of the latest entry.
+        self.record = Record(journal=JOURNAL_FORMAT, type="tick")  # This and the next two describe the latest entry.
         self.outputs: list[Output] = []
         self._event: Event | None = None
         self.components = Components[FoldComponent]()
@@ -85,7 +85,7 @@ class StateMachine:
         return self.components[cls]
 
     def apply(self, entry: Entry) -> Receipt | None:
-        """Returns what became of the entry, or None for an entry that was appended twice."""
+        """Applies an entry and returns its receipt, or None if the entry is a duplicate of an earlier append."""
         self.outputs, self._event = [], None
         if not self.chain.admit(entry):
             return None
@@ -126,7 +126,8 @@ class StateMachine:
     def default_time(self, record: Record) -> datetime:
         """Returns the time of an event that states none."""
         if "clock" in record:
-            # On the events' clock, the real present would mature a book of the past at a stroke.
+            # On the events' clock the real time cannot be used: every position of a historical book would mature at
+            # once.
             if self.now > NO_TIME or not EVENT_TYPES[record["type"]].needs_clock:
                 return self.now
             raise InvalidEvent("time: is missing, and no event has set the events' clock yet")
@@ -160,7 +161,7 @@ class StateMachine:
         return (orjson.loads(first.body), first.request) if first else None
 
     def closed_breach(self, book: str, breach_id: str) -> Breach | None:
-        """As it last was."""
+        """Returns the latest revision of a closed breach, or None if the book has no such closed breach."""
         latest = self.output_store.closed_breach(book, breach_id, (self.chain.sequence + 1) * PLACES_AN_ENTRY)
         return with_handling(orjson.loads(latest.body)) if latest else None
 

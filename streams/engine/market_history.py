@@ -1,4 +1,4 @@
-"""Market history as the fold keeps it: blocks of text, named by their digest, that only jobs ever read."""
+"""Keeps market history as blocks of text, named by their digest. Only jobs parse the blocks."""
 
 from datetime import datetime
 from hashlib import sha256
@@ -52,7 +52,7 @@ class MarketHistory(FoldComponent):
         return Outcome("applied", f"Its digest is {digest}")
 
     def load(self, text: str) -> str:
-        """Gives its digest. Loaded again, it only counts as the latest again."""
+        """Stores a block of history and returns its digest. Loading a block again only makes it the latest one."""
         digest = digest_of(text)
         if digest not in self.loaded and sum(map(len, self.loaded.values())) + len(text) > MAX_LOADED_CHARACTERS:
             raise InvalidEvent(f"The history that is loaded would pass {MAX_LOADED_CHARACTERS:,} characters")
@@ -61,7 +61,7 @@ class MarketHistory(FoldComponent):
         return digest
 
     def on_market_change(self, arrival: Arrival, changes: MarketChanges) -> None:
-        """A quote belongs to the date that its own time states."""
+        """Records the day's latest quotes. A quote's date is taken from its own timestamp, in that timestamp's zone."""
         event, time, market = arrival.event, arrival.time, self.machine.market
         if isinstance(event, FxQuote):
             self._note("fx", event.pair, time, event.rate / event.per)

@@ -1,4 +1,4 @@
-"""Entries for input that was found invalid before it was journalled."""
+"""Applies the journal entries for input that was found invalid at intake."""
 
 from kronevagt.alerts.component import Outcome
 from kronevagt.models.fields import DEFAULT_BOOK
@@ -12,7 +12,10 @@ class Refusals(FoldComponent):
     entry_types = ("refused",)
 
     def apply_record(self, record: Record) -> Outcome:
-        """An invalid trade leaves its book incomplete, and an invalid check is still owed an answer."""
+        """Refuses the entry.
+
+        An invalid trade also marks its book as incomplete, and an invalid check gets an answer.
+        """
         book, reason = record.get("book", DEFAULT_BOOK), record["reason"]
         if "trade" in record:
             monitor = self.machine[Books].opened(book)

@@ -1,1 +1,1 @@
-"""Jobs beside the fold: history, the scheduler, and the process that they run in."""
+"""The calculations that run outside the fold as jobs, and the process that runs them."""

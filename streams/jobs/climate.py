@@ -1,4 +1,4 @@
-"""The job of the Scope 3 capital charge."""
+"""The job that calculates the Scope 3 capital charge (CPIC)."""
 
 from kronevagt.alerts.jobs.schedule import Jobs
 from kronevagt.alerts.monitor import BookMonitor

@@ -16,14 +16,16 @@ from kronevagt.streams.state import snapshots
 
 
 class JobOutcome(NamedTuple):
-    figures: dict[str, Any]  # Published.
-    basis: Any = None  # Journalled and not published; wanted only if `desk.jobs.is_for_checks(job)`.
+    figures: dict[str, Any]  # The published part of the result.
+    # Data for pre-trade checks, journalled but not published. Needed only if `Jobs.is_for_checks(job)`.
+    basis: Any = None
 
 
 class JobRunner(NamedTuple):
-    """Its function takes a fold, the book's desk, the parameters and the job's id, and gives an `Outcome`.
+    """Names the function that runs one kind of job.
 
-    It must be a function of those alone, so that a replay gives the same. The fold is a copy.
+    The function takes a copy of the fold, the book's monitor, the parameters and the job's id, and returns a
+    `JobOutcome`. It must depend on nothing else, so that a replay gives the same result.
     """
 
     module: str  # In this package.
@@ -51,14 +53,17 @@ def taking_for(fold: Fold, book: str, job: str) -> Work[bytes]:
 
 
 def work(snapshot: bytes, book: str, job: str) -> JobOutcome:
-    """As it will be read back from the journal. Raises UserError if the job fails for a reason that it can name."""
+    """Runs a job on a snapshot, and returns the outcome as it will read back from the journal's JSON.
+
+    Raises UserError if the job fails for a reason that can be explained to the user.
+    """
     fold = snapshots.restore(snapshot)
     book_monitor = fold.book_monitors[book]
     definition = book_monitor[Jobs].states[job].job
     kind = KINDS[definition.kind]
     function = getattr(import_module(f"kronevagt.streams.jobs.{kind.module}"), kind.function)
     try:
-        with closing(fold.output_store), np.errstate(over="raise"):  # JSON would turn what overflows into null.
+        with closing(fold.output_store), np.errstate(over="raise"):  # JSON would turn an overflow into null.
             outcome = function(
                 fold, book_monitor, PARAMETERS[definition.kind].model_validate(definition.parameters), job
             )

@@ -1,4 +1,4 @@
-"""The jobs of market risk."""
+"""The market-risk jobs: value at risk, stress tests, principal components and backtests."""
 
 from kronevagt.alerts.jobs.schedule import Jobs
 from kronevagt.alerts.monitor import BookMonitor
@@ -35,7 +35,7 @@ def value_at_risk(fold: Fold, book_monitor: BookMonitor, parameters: VarParamete
 
 
 def value_at_risk_with_losses(fold: Fold, book_monitor: BookMonitor, parameters: VarParameters) -> JobOutcome:
-    """For a report. A job's result is journalled, and so goes without the distribution."""
+    """Returns the value at risk with its loss distribution, for reports. Journalled results omit the distribution."""
     run = ValueAtRisk(_snapshot(fold, book_monitor), parameters)
     return JobOutcome(_stamped(run.figures(), fold, book_monitor) | {"distribution": run.losses()})
 

@@ -15,7 +15,7 @@ from kronevagt.models.results import JournalPosition
 JOURNAL_FORMAT = 1
 MAX_PARTITIONS = 1_000
 NO_TIME = datetime(1899, 1, 1, tzinfo=UTC)  # The clock before the first entry that sets it.
-QUARTER_HOUR_SECONDS = 900  # Every time zone's midnight is on a multiple of it.
+QUARTER_HOUR_SECONDS = 900  # Midnight in every time zone falls on a quarter of an hour.
 
 Clock = Literal["wall", "events"]
 
@@ -25,17 +25,17 @@ class StorageError(UserError):
 
 
 def json_to_keep(value: object, option: int | None = None) -> bytes:
-    """Copied to its size: orjson leaves even the shortest text in a buffer of 4 KB."""
+    """Returns `value` as JSON in a buffer of the exact size. orjson allocates 4 KB for even the shortest text."""
     return memoryview(orjson.dumps(value, option=option)).tobytes()
 
 
 def partition_of(book: str, partitions: int) -> int:
-    """Stored journals depend on this; it can never change."""
+    """Returns the partition that holds a book. Stored journals depend on this mapping, so it must never change."""
     return zlib.crc32(book.encode()) % partitions
 
 
 class Origin(NamedTuple):
-    """Where on Kafka an event came from; `place` counts the events of one record."""
+    """The Kafka record that an event came from. `place` is the event's index within the record."""
 
     topic: str
     partition: int
@@ -46,19 +46,19 @@ class Origin(NamedTuple):
 
 class Record(TypedDict, total=False):
     journal: Required[int]
-    type: Required[str]  # The event's, or "refused", "tick" or "result".
-    at: str  # When it was journalled.
+    type: Required[str]  # The event's type, or "refused", "tick" or "result".
+    at: str  # When the entry was journalled.
     clock: Literal["events"]
-    time: str  # When it was received, if that was earlier; for a tick on the events' clock, its time.
+    time: str  # When the event was received, if that was before `at`. For a tick on the events' clock, the tick's time.
     source: str
     by: str
     origin: list[str | int]
     book: str
     event: str
-    may_wait: bool  # A check that the fold may put off.
-    resumes: int  # The sequence number at which this check was put off.
-    superseded: int  # How many quotes were left out of the journal for this one.
-    # Of a refused event:
+    may_wait: bool  # Marks a check that the fold may defer.
+    resumes: int  # The sequence number at which this check was deferred.
+    superseded: int  # How many earlier quotes conflation dropped in favour of this one.
+    # The remaining fields are for refused events.
     reason: str
     event_base64: str
     truncated: bool
@@ -68,7 +68,7 @@ class Record(TypedDict, total=False):
 
 
 class Entry(NamedTuple):
-    """`line` is the record as stored and hashed. `event` spares reading it again where it is at hand."""
+    """A journal entry. `line` is the record as stored and hashed. `event` is the parsed event, if already at hand."""
 
     record: Record
     line: bytes
@@ -97,7 +97,8 @@ class Chain:
         self.partition = partition
         self.sequence = 0
         self.digest = bytes(32)
-        # By source partition: the last offset and place, the latest timestamp, and that of its deleted forerunner.
+        # For each input partition: the last offset and place seen, the latest timestamp, and the latest timestamp of
+        # any deleted topic of the same name.
         self.sources: dict[str, tuple[int, int, int, int]] = {}
 
     def admit(self, entry: Entry) -> bool:

@@ -30,7 +30,7 @@ class Seal(TypedDict):
     partitions: list[SealedPartition]
     recorded: int
     recorded_digest: str
-    foreign_records: int  # Found on the output topics, but written by no worker.
+    foreign_records: int  # Records on the output topics that no worker wrote.
 
 
 class RecordedDigest:
@@ -46,7 +46,7 @@ class RecordedDigest:
 
 
 class ExportWriter:
-    """Partitions go one after the other: `start`, `add` for each entry, `finish`. Then `seal`."""
+    """Writes an export. For each partition call `start`, `add` for each entry, and `finish`. Then call `seal`."""
 
     def __init__(self, file: IO[bytes], partitions: int) -> None:
         self._file, self._digest = file, RecordedDigest()
@@ -57,7 +57,7 @@ class ExportWriter:
         self._file.write(orjson.dumps(line, option=orjson.OPT_APPEND_NEWLINE))
 
     def start(self, partition: int, recorded: Iterable[Recorded]) -> None:
-        """`recorded` is in order of number."""
+        """Starts a partition. `recorded` holds the partition's published outputs, in order of number."""
         self.chain, self._recorded = Chain(partition), iter(recorded)
         self._next = next(self._recorded, None)
 
@@ -75,7 +75,7 @@ class ExportWriter:
             self._next = next(self._recorded, None)
 
     def finish(self, recorded_through: int, *, has_grown: bool) -> None:
-        """`has_grown` if the journal goes on after what was added."""
+        """Ends a partition. `has_grown` says that the journal has further entries after those added."""
         if not has_grown:
             self._write_recorded(float("inf"))  # Outputs with no entry are evidence of a loss, so they are kept.
         self._sealed.append({**self.chain.position(), "recorded_through": recorded_through})
@@ -119,7 +119,7 @@ def is_export(first_line: bytes) -> bool:
 
 
 def read_line(body: bytes) -> Heading | ExportedEntry | ExportedOutput | Sealed:
-    """Digests are over each entry's canonical form, so the file may have been reformatted."""
+    """Parses one line of an export. Digests cover each entry's canonical form, so reformatted JSON is accepted."""
     try:
         line = orjson.loads(body)
         if orjson.dumps(line) != body:
@@ -154,7 +154,7 @@ def read_line(body: bytes) -> Heading | ExportedEntry | ExportedOutput | Sealed:
 
 
 def _refuse_repeated_keys(pairs: list[tuple[str, Any]]) -> None:
-    """Readers disagree on which of the two counts."""
+    """Raises ValueError if a JSON object repeats a key, since JSON parsers disagree on which value counts."""
     if len(dict(pairs)) < len(pairs):
         raise ValueError
 
@@ -166,7 +166,7 @@ def _whole(value: object, least: int = 0, most: int = 2**53) -> int:
 
 
 def parse_id(text: str) -> tuple[int, int]:
-    """The partition and number that `output_id` wrote. Raises ValueError for anything else."""
+    """Returns the partition and the number in an id from `output_id`. Raises ValueError for any other text."""
     partition, sequence, place = map(int, text.split("-"))
     if not (0 <= place < PLACES_AN_ENTRY and 0 < sequence < 2**38):
         raise ValueError(text)

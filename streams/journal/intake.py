@@ -1,4 +1,4 @@
-"""The edge: bytes from outside become journal entries, one for each event, valid or not.
+"""Turns input bytes into journal entries, one for each event, whether the event is valid or not.
 
 The verdict is journalled with the event, so a later release that accepts more cannot change what a journal means.
 """
@@ -15,7 +15,7 @@ from kronevagt.models.fields import DEFAULT_BOOK, as_whole, is_book_name, is_id
 from kronevagt.streams.journal.entries import JOURNAL_FORMAT, Clock, Entry, Origin, Record
 
 MAX_ORIGINAL_BYTES = 1024 * 1024
-SMALL_BYTES = 4_096  # A body that is not worth reading in slices.
+SMALL_BYTES = 4_096  # A body up to this size is parsed in one go, not in slices.
 MAX_TIME_AHEAD = timedelta(minutes=1)
 
 _BYTE_ORDER_MARK = "\ufeff"
@@ -26,17 +26,17 @@ def utc_now() -> datetime:
 
 
 def tick(clock: Clock, time: datetime) -> Entry:
-    """An entry that only moves the clock."""
+    """Returns an entry that only moves the clock."""
     if clock == "wall":
         return Entry.of(Record(journal=JOURNAL_FORMAT, type="tick", at=time.isoformat()))
     return Entry.of(Record(journal=JOURNAL_FORMAT, type="tick", clock="events", time=time.isoformat()))
 
 
 class Intake:
-    """For input that arrives together.
+    """Validates input that arrives together, and so shares one time of receipt.
 
-    `topic` admits only that topic's types, and `only` one type, which may then be left out.
-    With `live` false nothing has a time of receipt, so every event must state its own.
+    `topic` admits only that topic's event types. `only` admits one type, and events may then omit `type`. With `live`
+    false there is no time of receipt, so every event must state its own time.
     """
 
     def __init__(
@@ -58,11 +58,14 @@ class Intake:
             self._common["by"] = by
 
     def entries(self, body: bytes, source: str, origin: Origin | None = None) -> list[Entry]:
-        """`body` is one event or an array of them."""
+        """Returns an entry for each event in `body`, which holds one event or an array of events."""
         return [entry for entry in self.each(body, source, origin) if entry]
 
     def each(self, body: bytes, source: str, origin: Origin | None = None) -> Iterator[Entry | None]:
-        """The same, step by step: None for each further element of an array that it has read, and then the entries."""
+        """Yields the same entries as `entries`.
+
+        While it parses an array it yields None, so that the caller can pause.
+        """
         if len(body) > MAX_BODY_BYTES:
             yield self.too_large(body, source, origin)
             return
@@ -137,14 +140,18 @@ class Intake:
             )
 
     def _note_subject(self, record: Record, fields: Any) -> None:
-        """An invalid trade leaves its book incomplete, and an invalid check is still owed an answer."""
+        """Records which book, and which trade or check, an invalid event was meant for.
+
+        The fold needs this, because an invalid trade marks its book as incomplete and an invalid check must get an
+        answer.
+        """
         if not isinstance(fields, dict):
             return
         event_type, subject = fields.get("type", self._only), _meant(fields.get("id"))
         if (book := _meant(fields.get("book"))) and is_book_name(book):
             record["book"] = book
         if "portfolio" in fields and not (isinstance(event_type, str) and event_type in EVENT_TYPES):
-            event_type = "trade"  # Its type is misspelt or missing, but nothing else has a portfolio.
+            event_type = "trade"  # The type is misspelt or missing, but only trades have a portfolio.
         # A topic's writers must not be able to halt a book through a type that they may not send.
         if subject is None or not is_id(subject) or self._only not in (None, event_type):
             return

@@ -1,4 +1,4 @@
-"""Everything a fold has published, on disk: old answers are read from here, not kept in memory."""
+"""Stores everything that a fold has published in SQLite, so that old answers need not stay in memory."""
 
 import os
 import sqlite3
@@ -11,8 +11,8 @@ from kronevagt.streams.journal.entries import StorageError
 OUTPUT_STORE_FORMAT = 1
 PLACES_AN_ENTRY = 1 << 24
 
-# "answer" is a check's first, and "reply" any other; "breach" is a change to one that leaves it open, and "handled"
-# a change to one that is closed.
+# "answer" is the first decision on a check, and "reply" is any other decision. "breach" is a change that leaves a
+# breach open, and "handled" is a change to a breach that has already closed.
 OutputKind = Literal["answer", "reply", "breach", "closed", "handled", "rejection", "result"]
 TOPIC_OF_KIND: dict[OutputKind, str] = {
     "answer": "decisions",
@@ -34,7 +34,7 @@ INSERT INTO progress VALUES (0);
 PRAGMA user_version = {OUTPUT_STORE_FORMAT};
 COMMIT;
 """
-# A file from an earlier release is given this as it is opened, and that release can still read it.
+# This index is added to an earlier release's file on opening. The earlier release can still read the file.
 _BY_BREACH = "CREATE INDEX IF NOT EXISTS by_breach ON outputs (book, subject) WHERE kind IN ('closed', 'handled')"
 
 
@@ -43,17 +43,17 @@ class Output(NamedTuple):
     kind: OutputKind
     book: str
     subject: str
-    request: str  # The check, for an answer.
+    request: str  # For an answer, the text of the check.
     body: bytes
 
 
 def output_id(partition: int, number: int) -> str:
-    """`PARTITION-SEQUENCE-PLACE`: the same however often the output is published."""
+    """Returns the id `PARTITION-SEQUENCE-PLACE`, which stays the same however often the output is published."""
     return f"{partition}-{number // PLACES_AN_ENTRY}-{number % PLACES_AN_ENTRY}"
 
 
 def parse_output_id(text: str) -> tuple[int, int]:
-    """The partition and the number."""
+    """Returns the partition and the number in an id from `output_id`."""
     partition, sequence, place = map(int, text.split("-"))
     return partition, sequence * PLACES_AN_ENTRY + place
 
@@ -65,7 +65,7 @@ def _connect_read_only(path: Path) -> sqlite3.Connection:
 
 
 def open_database(path: Path | None, schema: str, version: int, read_only: bool = False) -> sqlite3.Connection:
-    """With no path it is private, spills to a temporary file and vanishes with the process."""
+    """Opens a SQLite database, and creates the schema if it is new. With no path the database is temporary."""
     database = _connect_read_only(path) if path and read_only else sqlite3.connect(path or "")
     try:
         found = database.execute("PRAGMA user_version").fetchone()[0]
@@ -82,11 +82,15 @@ def open_database(path: Path | None, schema: str, version: int, read_only: bool 
 
 
 class OutputStore:
-    """After a restart it may hold outputs of entries that are yet to be folded again. Those first written stay."""
+    """The outputs of one partition, by number.
+
+    After a restart the store may hold outputs of entries that the fold has yet to apply again. The output that was
+    written first is kept.
+    """
 
     def __init__(self, path: Path | None = None, read_only: bool = False) -> None:
         self._database = open_database(path, _SCHEMA, OUTPUT_STORE_FORMAT, read_only)
-        self._database.execute("PRAGMA synchronous = NORMAL")  # What a power cut takes is derived again.
+        self._database.execute("PRAGMA synchronous = NORMAL")  # Outputs lost in a power cut are derived again.
         if not read_only:
             self._database.execute(_BY_BREACH)
         self._pending: list[Output] = []
@@ -107,7 +111,7 @@ class OutputStore:
 
     @property
     def last_sequence(self) -> int:
-        """Of the last entry that it knows to have been folded."""
+        """The sequence number of the last entry that the store knows to have been applied."""
         last_number = self._database.execute("SELECT max(number) FROM outputs").fetchone()[0] or 0
         return max(int(last_number) // PLACES_AN_ENTRY, self.complete_through)
 
@@ -117,7 +121,7 @@ class OutputStore:
             self._pending_answers[output.book, output.subject] = output
 
     def flush(self, through: int = 0) -> None:
-        """Call it between entries; `through` vouches that those up to that one have all been folded."""
+        """Writes pending outputs. Call it between entries. `through` records that all entries up to it are applied."""
         if self._pending or through:
             with self._database:
                 self._database.executemany("INSERT OR IGNORE INTO outputs VALUES (?, ?, ?, ?, ?, ?)", self._pending)
@@ -137,7 +141,7 @@ class OutputStore:
         return Output(*row) if row else None
 
     def closed_breach(self, book: str, breach_id: str, before: int) -> Output | None:
-        """Its latest revision."""
+        """Returns the latest revision of a closed breach among the outputs numbered below `before`."""
         for output in reversed(self._pending):
             if output.kind in ("closed", "handled") and (output.book, output.subject) == (book, breach_id):
                 return output
@@ -149,7 +153,7 @@ class OutputStore:
         return Output(*row) if row else None
 
     def newest(self, kind: OutputKind, book: str, before: int, most: int | None, subject: str = "") -> list[Output]:
-        """Oldest first."""
+        """Returns the newest `most` outputs of a kind that are numbered below `before`, oldest first."""
         self.flush()
         rows = self._database.execute(
             "SELECT * FROM outputs WHERE kind = ? AND book = ? AND number < ? AND ? IN ('', subject)"

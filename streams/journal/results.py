@@ -1,4 +1,4 @@
-"""A result as a journal entry. Only a scheduler makes one: no event has its type."""
+"""Writes and reads the journal entries that hold job results. Only a scheduler makes them, never outside input."""
 
 from datetime import datetime
 from typing import Any
@@ -14,7 +14,7 @@ MAX_RESULT_BYTES = 8 * 1024 * 1024
 
 class Journalled(TypedDict):
     format: int
-    version: int  # These three are the job's own, when the snapshot was taken.
+    version: int  # This and the next two are copied from the job's state when the snapshot was taken.
     mark: int
     changed: int
     result: Result

@@ -32,10 +32,11 @@ def add_agent(app: Any, name: str, topic: str, handle: Handler, fail: Callable[[
         async for event in stream.noack().events():
             batch: RecordBatch = event.message
             try:
-                if not batch.done.done():  # It is cancelled by a rebalance.
+                if not batch.done.done():  # A rebalance cancels the future.
                     await handle(batch)
             except Exception as error:
-                # Faust would restart the agent and go on to the next batch. Nothing may follow a lost one.
+                # Faust would restart the agent and go on to the next batch, but nothing may be handled after a lost
+                # batch.
                 fail(error)
                 await asyncio.Future()
             if not batch.done.done():
@@ -46,7 +47,10 @@ def add_agent(app: Any, name: str, topic: str, handle: Handler, fail: Callable[[
 
 
 def add_scheduled_agent(app: Any, scheduler: Scheduler, fail: Callable[[BaseException], None]) -> None:
-    """Every worker has one, for its own books. A leader's timer would be neither fenced nor made up when missed."""
+    """Adds the agent that starts jobs. Every worker has one, for its own books.
+
+    A Faust leader timer would not do: it is not fenced, and it does not make up for missed runs.
+    """
     beats = app.channel(maxsize=1)
 
     async def beat() -> None:
@@ -65,9 +69,11 @@ def add_scheduled_agent(app: Any, scheduler: Scheduler, fail: Callable[[BaseExce
 
 
 class Ingress:
-    """Returns once the broker has acknowledged the append. If the batch is read again, the fold drops the repeats.
+    """Validates a batch from one input topic and appends it to the journal.
 
-    `read` is for records that are not JSON, and itself decides which types of event they can give.
+    A call returns once the broker has acknowledged the append. If the batch is read again, the fold drops the
+    duplicates. `read` parses records that are not JSON, such as FIX, and decides for itself which event types they may
+    give.
     """
 
     def __init__(
@@ -81,7 +87,7 @@ class Ingress:
         intake = Intake(self._monitor.clock, topic=None if self._read else self._topic)
         records, started = deque(batch.records), time.monotonic()
         while records:
-            # The older the backlog, the more it matters to catch up: checks stop once it is five seconds old.
+            # A late backlog is appended in larger pieces to catch up, since checks stop once it is five seconds old.
             is_late = time.time() - records[0].timestamp / 1000 > LATE_SECONDS
             entries = await in_slices(self._reading(intake, records), is_urgent=True)
             if not self._has_quotes:
@@ -91,7 +97,7 @@ class Ingress:
             for piece in pieces(kept.values(), is_late=is_late):
                 await self._append(piece, is_late=is_late)
         if self._has_quotes and batch.ends_round and not header(batch.records[-1], AWAITED_HEADER):
-            # An append costs far more than a quote, so a trickle of them is gathered.
+            # An append costs far more than a quote, so a slow trickle of quotes is gathered into batches.
             await asyncio.sleep(started + _GATHER_SECONDS - time.monotonic())
 
     def _reading(self, intake: Intake, records: deque[Any]) -> Work[list[Entry]]:
@@ -107,7 +113,8 @@ class Ingress:
         return entries
 
     async def _append(self, entries: list[Entry], *, is_late: bool) -> None:
-        if self._topic != "checks":  # A backlog is to wait on its own topic, and not in the journal before a check.
+        # Keep a backlog on its input topic. In the journal it would delay the checks behind it.
+        if self._topic != "checks":
             await self._owned.until_folded(self._appended_to)
             if not is_late:
                 await prefetch_trees(self._monitor, entries)

@@ -1,4 +1,4 @@
-"""Where aiokafka, as shipped, could stall or stop a worker. Everything here leans on its private parts."""
+"""Works around aiokafka behaviour that could stall or stop a worker. All of it uses aiokafka's private API."""
 
 import asyncio
 import math
@@ -15,17 +15,21 @@ _METADATA_SECONDS = 0.1
 
 
 def raise_if_stalled(consumer: Any) -> None:
-    """After an error its coordinator waits until somebody fetches, and a fetcher that has died tells nobody."""
+    """Raises the error that has stopped a consumer, if there is one.
+
+    After an error aiokafka's coordinator waits silently until the next fetch, and a dead fetcher reports nothing.
+    """
     consumer._coordinator.check_errors()
     if consumer._fetcher.error_future.done():
         raise KafkaError("A consumer has stopped fetching")
 
 
 async def commit_once(consumer: Any, offsets: dict[TopicPartition, int]) -> None:
-    """Never during a rebalance, and with no retry that could fall in one, or on a topic that was made anew meanwhile.
+    """Commits offsets with a single attempt. Raises RebalanceInProgressError during a rebalance.
 
-    A commit would queue behind the request to join, be refused for its old generation, and make the consumer join
-    again as a stranger. With commits retried, the group would never settle.
+    A retry could land in a rebalance, or on a topic that has been recreated. During a rebalance a commit queues behind
+    the join request, is refused for its old generation, and makes the consumer rejoin as a new member. With retries,
+    the group would never settle.
     """
     coordinator, subscription = consumer._coordinator, consumer._subscription
     if subscription.reassignment_in_progress or coordinator.need_rejoin(subscription.subscription):
@@ -37,12 +41,18 @@ async def commit_once(consumer: Any, offsets: dict[TopicPartition, int]) -> None
 
 
 def wait_out_outages(producer: Any) -> None:
-    """A batch that expires has used up its sequence numbers, so the broker would refuse every later one."""
+    """Stops a producer's batches from expiring.
+
+    An expired batch has used up its sequence numbers, so the broker would refuse every later batch.
+    """
     producer._message_accumulator._batch_ttl = math.inf
 
 
 def space_out_metadata_requests(consumer: Any) -> None:
-    """While a partition has no leader it would ask again at once, without end, on the loop that answers checks."""
+    """Limits how often a consumer requests metadata.
+
+    While a partition has no leader, aiokafka asks again without pause, on the event loop that answers checks.
+    """
     update, due = consumer._client._metadata_update, 0.0
 
     async def in_turn(*arguments: Any) -> Any:
@@ -79,5 +89,8 @@ class _LenientRecords(_MemoryRecordsPy):  # type: ignore[misc]
 
 
 def read_any_header_name() -> None:
-    """The broker lets in header names that are not UTF-8, and the compiled reader cannot pass them. This is slower."""
+    """Switches aiokafka to a slower record reader that accepts any header name.
+
+    The broker accepts header names that are not UTF-8, and the compiled reader cannot get past such a record.
+    """
     fetcher.MemoryRecords = _LenientRecords

@@ -1,4 +1,4 @@
-"""Using the monitor's topics from outside: publishing in order, and asking a check."""
+"""A client of the monitor's topics. It publishes events in order, and asks checks."""
 
 import asyncio
 import time
@@ -43,7 +43,7 @@ class TopicClient:
         return [TopicPartition(self._cluster.topic(name), number) for number in range(self._counts[name])]
 
     async def connect(self) -> None:
-        """Waits a little for a worker that is starting."""
+        """Looks up the topics. Waits up to 15 seconds for a worker that is starting to create them."""
         deadline = time.monotonic() + min(self._patience_seconds, 15)
         needed = {*INPUT_TOPICS, "journal", "decisions", "rejected"}
         while not needed <= (counts := await partition_counts(self._admin, self._cluster)).keys():
@@ -84,7 +84,10 @@ class TopicClient:
             await asyncio.sleep(min(0.001 + waited / 10, 0.25))
 
     async def publish(self, records: Iterable[Outgoing]) -> None:
-        """Topics have no order between them, so each run on one topic is journalled before the next is sent."""
+        """Sends records so that they are journalled in the order given.
+
+        Kafka keeps no order between topics, so each run of records on one topic is journalled before the next is sent.
+        """
         awaited = (AWAITED_HEADER, b"1")
         for name, run in groupby(records, key=lambda record: record.topic):
             partition = self._partitions(name)[0]
@@ -100,7 +103,7 @@ class TopicClient:
                 await self._until_handled({partition: last.offset + 1}, f"{batch[-1].source} from {partition.topic}")
 
     async def rejections(self) -> list[Rejection]:
-        """Those published since the last call or since connecting, once all that is journalled has been folded."""
+        """Waits until the whole journal is applied, then returns the rejections since the last call or `connect`."""
         await self._until_handled(await self._reader.end_offsets(self._partitions("journal")), "the journal's entries")
         found = {}
         async for record in read_to_end(self._reader, dict(self._rejected_from)):
@@ -124,7 +127,7 @@ class TopicClient:
 
 
 def _output(record: Any) -> Any:
-    """None for a stray record that no worker wrote."""
+    """Returns the output in a record, or None for a stray record that no worker wrote."""
     return orjson.loads(record.value) if header(record, ID_HEADER) else None
 
 

@@ -18,9 +18,9 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from kronevagt.models.failures import UserError
 
 INPUT_TOPICS = ("reference", "curves", "prices", "trades", "checks")
-FIX_TOPIC = "fix"  # An input too, but only where it is asked for.
+FIX_TOPIC = "fix"  # An optional input topic, read only with --fix.
 SOURCE_HEADER, ID_HEADER = "kronevagt-source", "kronevagt-id"
-AWAITED_HEADER = "kronevagt-awaited"  # Its sender waits for the offset to be committed.
+AWAITED_HEADER = "kronevagt-awaited"  # Marks a record whose sender waits for its offset to be committed.
 MAX_RECORD_BYTES = 16 * 1024 * 1024  # Holds the largest refused input, escaped and in Base64 side by side.
 
 _CLOSE_SECONDS = 3
@@ -32,7 +32,7 @@ class ClusterError(UserError):
 
 
 class ClusterSecurity(BaseSettings):
-    """From the environment, since a password must not stand on a command line."""
+    """TLS and SASL settings. They come from the environment, to keep the password off the command line."""
 
     model_config = SettingsConfigDict(env_prefix="KRONEVAGT_KAFKA_", env_ignore_empty=True)
 
@@ -113,12 +113,12 @@ class Cluster:
             await asyncio.wait([asyncio.create_task(closing)], timeout=_CLOSE_SECONDS)
 
     def producer(self) -> Any:
-        """Idempotent, so its retries neither repeat nor reorder records."""
+        """Returns an idempotent producer, whose retries neither repeat nor reorder records."""
         options = {"enable_idempotence": True, "max_request_size": MAX_RECORD_BYTES, "max_batch_size": 1024 * 1024}
         return self._started(AIOKafkaProducer(**self._options(), **options))
 
     def reader(self, **others: Any) -> Any:
-        """A consumer outside any group."""
+        """Returns a consumer that belongs to no consumer group."""
         options = {"enable_auto_commit": False, "auto_offset_reset": "earliest", "fetch_max_wait_ms": 100}
         return self._started(AIOKafkaConsumer(**self._options(), **options | others))
 

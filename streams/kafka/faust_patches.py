@@ -1,12 +1,15 @@
-"""Where Faust, as shipped, could lose or repeat an event. Everything here leans on its private parts.
+"""Replaces the parts of Faust that could lose or repeat an event. All of it uses Faust's private API.
 
-Faust keeps the group membership, the assignment, the agents and the tables. These parts are replaced:
+Faust still manages the group membership, the partition assignment, the agents and the tables. Four parts are replaced.
 
-- Recovery. It resumes fetching before it has sought and cleared the queues, which skips records.
-- Fetching. It is fixed at read_uncommitted, so aborted transactions would count. Its consumer is therefore kept paused,
-  and the agents get whole batches, one at a time, from consumers outside the group.
-- Commits. Faust commits what an agent failed on, and sticks on transactional topics; the worker commits instead.
-- Table writes. Faust only logs a failed one, and its memory store would hold every checkpoint a second time.
+Recovery: Faust resumes fetching before it has sought and cleared the queues, which skips records.
+
+Fetching: Faust always uses read_uncommitted, so aborted transactions would count. Its consumer is therefore kept
+paused, and the agents get whole batches, one at a time, from consumers outside the group.
+
+Commits: Faust commits records that an agent failed on, and gets stuck on transactional topics. The worker commits.
+
+Table writes: Faust only logs a failed write, and its memory store would hold a second copy of every checkpoint.
 """
 
 import asyncio
@@ -34,11 +37,11 @@ T = TypeVar("T")
 
 class _Consumer(driver.Consumer):
     def verify_event_path(self, now: float, tp: TP) -> None:
-        """Faust's watchdog would complain of the commits that it is not making."""
+        """Disables Faust's watchdog, which would complain that Faust commits no offsets."""
 
 
 class RecordBatch(Message):
-    """Records of one partition, as one message. The agent sets `done` to be given the next."""
+    """Several records of one partition as one Faust message. The agent sets `done` to get the next batch."""
 
     def __init__(self, records: list[Any], generation: int, *, ends_round: bool) -> None:
         last = records[-1]
@@ -52,10 +55,10 @@ class RecordBatch(Message):
 
 class Owner(Protocol):
     async def recover(self, assigned: set[TopicPartition], committed: dict[TopicPartition, int]) -> dict[Any, int]:
-        """Gives the offset to read on from for each partition that agents are to get."""
+        """Recovers the assigned partitions, and returns the offset at which to resume reading each."""
 
     async def go_back_to(self, partition: TopicPartition, records: list[Any], position: int) -> int | None:
-        """Gives an offset if `records` must be dropped, and reading go on from there."""
+        """Returns None to accept `records`, or an offset to drop them and read again from that offset."""
 
     def on_progress(self, partition: TopicPartition, position: int, records: list[Any]) -> None: ...
 
@@ -71,11 +74,14 @@ class FetchControl:
         self.consumers: dict[str, Any] = {}  # By topic.
         self.lag: dict[TopicPartition, int] = {}
         self.in_transaction: dict[TopicPartition, bool] = {}
-        # For each partition, a moment (monotonic) such that all it held then has been handled.
+        # For each partition, a monotonic time such that every record it held at that time has been handled.
         self.current_as_of: dict[TopicPartition, float] = {}
 
     def _on_consumer(self, call: Callable[[Any], Coroutine[Any, Any, T]]) -> Awaitable[T]:
-        """In the consumer's own thread. Calls start in order, and cancelling one reaches it before the next starts."""
+        """Runs `call` in the group consumer's thread.
+
+        Calls start in order, and the cancellation of one call takes effect before the next call starts.
+        """
         thread = self._app.consumer._thread
         return asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call(thread._consumer), thread.thread_loop))
 
@@ -83,7 +89,7 @@ class FetchControl:
         await self._on_consumer(lambda consumer: commit_once(consumer, offsets))
 
     async def raise_if_stalled(self) -> None:
-        """Nothing else would, since nothing is fetched through the group's consumer."""
+        """Raises the group consumer's error, if any. That consumer never fetches, so the error would go unseen."""
 
         async def look(consumer: Any) -> None:
             raise_if_stalled(consumer)
@@ -124,7 +130,8 @@ class FetchControl:
                 self._owner.fail(error)
 
     async def _pump(self, consumer: Any, starts: dict[TopicPartition, int]) -> None:
-        goals: dict[TopicPartition, Fetched] = {}  # Each is current as of that answer once it has reached its end.
+        # A partition is current as of this fetch once it has been handled up to the fetch's end offset.
+        goals: dict[TopicPartition, Fetched] = {}
         with closing(TopicReader(consumer, starts)) as reader:
             while True:
                 taken = await reader.take()
@@ -204,7 +211,7 @@ class _DiskStore(Store[str, bytes]):
 
 
 class DiskTable(faust.Table[str, bytes]):
-    """Its keys are `PARTITION/NAME`. Changes wait in `unsent` until the worker writes them to the changelog."""
+    """A Faust table on disk, with keys `PARTITION/NAME`. Changed keys wait in `unsent` for the changelog."""
 
     store: MutableMapping[str, bytes]
     unsent: dict[str, None]
@@ -235,16 +242,17 @@ def new_app(cluster: Cluster, owner: Owner) -> tuple[Any, FetchControl]:
         broker_credentials=credentials,
         broker_session_timeout=SESSION_SECONDS,
         broker_heartbeat_interval=1,
-        broker_max_poll_interval=1e10,  # Its consumer never fetches, and would leave the group for good.
+        broker_max_poll_interval=1e10,  # The group consumer never fetches, so it would otherwise leave the group.
         consumer_auto_offset_reset="earliest",
-        consumer_metadata_max_age_ms=METADATA_AGE_MS,  # To notice soon that a topic was made anew or given partitions.
+        # So that a recreated topic or an added partition is soon noticed.
+        consumer_metadata_max_age_ms=METADATA_AGE_MS,
         key_serializer="raw",
         value_serializer="raw",
         stream_wait_empty=False,
         table_standby_replicas=0,
         topic_allow_declare=False,
         topic_disable_leader=True,
-        web_enabled=False,  # Its table and router pages need no login.
+        web_enabled=False,  # Faust's table and router pages have no login.
         Table=DiskTable,
         TableManager=_Tables,
         loop=asyncio.get_running_loop(),

@@ -1,7 +1,7 @@
-"""Reading the partitions of one topic for its agent.
+"""Reads the partitions of one topic for its agent.
 
-Each topic has a consumer of its own. A shared one fetches nothing from a broker while any topic's records wait to be
-taken, so a check would wait for the agent of the prices.
+Each topic has its own consumer. A shared consumer fetches nothing from a broker while any topic's records wait to be
+taken, so a check would have to wait for the prices agent.
 """
 
 import time
@@ -16,7 +16,7 @@ from kronevagt.streams.kafka.cluster import Cluster
 
 METADATA_AGE_MS = 5_000
 _FETCH_WAIT_MS, _POLL_MS = 200, 250
-# Of each partition, in one round. The other partitions wait meanwhile; but the more quotes, the more are conflated.
+# Bytes fetched per partition in one round. A larger fetch makes other partitions wait, but conflates more quotes.
 _JOURNAL_BYTES, _INPUT_BYTES = 256 * 1024, 512 * 1024
 
 
@@ -35,19 +35,19 @@ async def new_consumer(cluster: Cluster, name: str) -> AsyncIterator[Any]:
 class Fetched(NamedTuple):
     records: list[Any]
     position: int
-    # As the broker last said:
+    # The offsets as the broker last reported them.
     end: int
-    stable_end: int  # Where the first open transaction starts. It hides everything after it, whoever wrote that.
-    asked_after: float | None  # It said so after this moment (monotonic). None until it has answered.
+    stable_end: int  # The start of the first open transaction, which hides all later records from any producer.
+    asked_after: float | None  # The broker reported after this monotonic time. None until it has answered.
 
 
 class TopicReader:
-    """Nothing is fetched while records are being handled, so the next fetch gathers all that came meanwhile."""
+    """Reads a topic in rounds. Fetching pauses while records are handled, so the next round gathers a full batch."""
 
     def __init__(self, consumer: Any, starts: dict[TopicPartition, int]) -> None:
         self._consumer, self._positions = consumer, dict(starts)
         self._started_ms = time.time() * 1000
-        self._answers_ms: dict[TopicPartition, tuple[float, float]] = {}  # When the last two came.
+        self._answers_ms: dict[TopicPartition, tuple[float, float]] = {}  # When the last two fetch responses came.
         consumer.assign(list(starts))
         for partition, offset in starts.items():
             self.seek(partition, offset)
@@ -60,7 +60,7 @@ class TopicReader:
         self._consumer.seek(partition, offset)
 
     async def take(self) -> dict[TopicPartition, Fetched]:
-        """For every partition, with or without records."""
+        """Returns one round's records and offsets for every partition, including the partitions with no records."""
         consumer = self._consumer
         raise_if_stalled(consumer)
         consumer.resume(*consumer.paused())
@@ -69,7 +69,8 @@ class TopicReader:
         except UnicodeDecodeError:
             read_any_header_name()
             found = {}
-            for partition, offset in self._positions.items():  # What it had read of the others is gone too.
+            # The failed call also lost the other partitions' records.
+            for partition, offset in self._positions.items():
                 consumer.seek(partition, offset)
         self._positions = {partition: await consumer.position(partition) for partition in self._positions}
         if found:
@@ -86,7 +87,11 @@ class TopicReader:
         }
 
     def _asked_after(self, partition: TopicPartition) -> float | None:
-        """An answer may have waited in the socket of a frozen process, but was asked for after the one before came."""
+        """Returns a monotonic time before the latest fetch request was sent, or None if no response has come.
+
+        This is the arrival of the previous response. The latest response's own arrival proves nothing, since it may
+        have waited in the socket of a frozen process.
+        """
         if not (answered_ms := self._consumer.last_poll_timestamp(partition)):
             return None
         before_ms, last_ms = self._answers_ms.get(partition, (0, self._started_ms))

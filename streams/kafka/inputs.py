@@ -1,4 +1,4 @@
-"""Notices an input topic that was deleted and made again. A consumer would read on from its old offset."""
+"""Detects an input topic that was deleted and recreated, where a consumer would read on from its old offset."""
 
 import asyncio
 import time
@@ -29,7 +29,11 @@ class InputWatch:
         self._marks: dict[TopicPartition, _Mark] = {}
 
     async def go_back_to(self, partition: TopicPartition, records: list[Any]) -> int | None:
-        """Ask before handling `records`: once they are journalled, those before them would pass for repeats."""
+        """Returns the offset to read again from if the topic was recreated, and otherwise None.
+
+        Call it before handling `records`. Once they are journalled, the new topic's earlier records would look like
+        duplicates.
+        """
         mark, now = self._marks.get(partition), time.monotonic()
         if mark and (records or now - mark.looked_at > _IDLE_SECONDS):
             newer = None

@@ -1,4 +1,4 @@
-"""The journal on Kafka. A record holds one or more entries, a line each."""
+"""Reads and appends to the journal topic. Each Kafka record holds one or more entries, one per line."""
 
 import asyncio
 from collections import OrderedDict
@@ -29,7 +29,7 @@ def header(record: Any, name: str) -> str | None:
 
 
 async def read_to_end(reader: Any, starts: dict[TopicPartition, int | None]) -> AsyncIterator[Any]:
-    """From each start, or the beginning, to where the partition ends now."""
+    """Yields each partition's records from its start offset (None for the beginning) to its present end."""
     ends = await reader.end_offsets(list(starts))
     beginnings = await reader.beginning_offsets(list(starts))
     for partition, start in starts.items():
@@ -45,12 +45,12 @@ async def read_to_end(reader: Any, starts: dict[TopicPartition, int | None]) -> 
 
 
 async def last_clock(cluster: Cluster, partitions: int) -> Clock:
-    """That of the entry appended last; the wall's for an empty journal."""
+    """Returns the clock of the journal's latest entry, or "wall" for an empty journal."""
     async with cluster.reader() as reader:
         ends = await reader.end_offsets([TopicPartition(cluster.topic("journal"), p) for p in range(partitions)])
         records = [record async for record in read_to_end(reader, {tp: end - 1 for tp, end in ends.items()})]
     for record in sorted(records, key=lambda record: record.timestamp, reverse=True):
-        with suppress(StorageError):  # It halts its own partition, and must not keep the others from starting.
+        with suppress(StorageError):  # A bad record halts its own partition, and must not stop the others.
             return list(entries_of(record))[-1].record.get("clock", "wall")
     return "wall"
 
@@ -62,7 +62,7 @@ class Appender:
         self._appended_bytes = 0
 
     def entries_of(self, record: Any) -> Iterable[Entry]:
-        """What this worker has just appended need not be parsed and validated a second time."""
+        """Returns a record's entries. Those that this worker has just appended are not parsed a second time."""
         return self._appended.get(record.value) or entries_of(record)
 
     def _remember(self, value: bytes, entries: list[Entry]) -> None:
@@ -73,7 +73,10 @@ class Appender:
             self._appended_bytes -= len(self._appended.popitem(last=False)[0])
 
     def partitions_of(self, entry: Entry) -> Sequence[int]:
-        """Shared events go to all, which keep them for books yet to come."""
+        """Returns the partitions that get an entry.
+
+        Shared events go to all, since any partition may get a book later.
+        """
         if entry.record["type"] in SHARED_TYPES:
             return range(self._partitions)
         return (partition_of(entry.record.get("book", DEFAULT_BOOK), self._partitions),)
@@ -96,15 +99,15 @@ class Appender:
     async def append(
         self, routed: dict[int, list[Entry]], ask: Callable[[int], str | None] | None = None
     ) -> dict[int, int]:
-        """Returns once the broker has them all, with the offset after them in each partition.
+        """Appends the entries, waits for the broker's acknowledgement, and returns the next offset of each partition.
 
-        `ask` may give each record an id under which receipts are wanted.
+        `ask` may give each record a request id, under which the partition's worker sends back the receipts.
         """
         ends = await asyncio.gather(*(self._append(partition, entries, ask) for partition, entries in routed.items()))
         return dict(zip(routed, ends, strict=True))
 
     async def _append(self, partition: int, entries: list[Entry], ask: Callable[[int], str | None] | None) -> int:
-        # One record at a time: were a later one to land without an earlier, the earlier would be dropped as a repeat.
+        # Send one record at a time. If a later one landed first, the earlier one would be dropped as a duplicate.
         for together in _records(entries):
             headers = [("partitions", str(self._partitions).encode())]
             if ask and (request := ask(partition)):

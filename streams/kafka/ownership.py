@@ -1,4 +1,4 @@
-"""What this worker holds, how far it has come with it, and whether the workers together can be relied on."""
+"""Tracks the partitions that this worker holds, its progress in each, and whether the workers together are ready."""
 
 import asyncio
 import time
@@ -42,12 +42,12 @@ class Ownership:
         self.partitions, self._journal = counts["journal"], cluster.topic("journal")
         self._inputs = inputs
         self.held: dict[int, HeldPartition] = {}
-        # A journal that is deleted is taken from every worker, and must not come back empty unnoticed.
+        # Deleting the journal topic revokes it from every worker. These offsets reveal a journal that comes back empty.
         self._once_read_to: dict[int, int] = {}
         self._handled: dict[TopicPartition, int] = {}
         self._committed: dict[TopicPartition, int] = {}
         self._commit_fault, self._is_awaited = "", asyncio.Event()
-        self._progress = {True: asyncio.Event(), False: asyncio.Event()}  # Of the inputs, and of the journal.
+        self._progress = {True: asyncio.Event(), False: asyncio.Event()}  # True: inputs. False: the journal.
 
     async def recover(
         self, assigned: set[TopicPartition], committed: dict[TopicPartition, int]
@@ -124,7 +124,7 @@ class Ownership:
             await self.flow.commit(offsets)
             self._committed |= offsets
             self._commit_fault = ""
-        except KafkaError as error:  # A commit only saves work, so one that meets a rebalance can wait.
+        except KafkaError as error:  # A commit only saves work, so it can wait until a rebalance is over.
             if self._commit_fault != type(error).__name__:
                 self._commit_fault = type(error).__name__
                 log.info("commit_put_off", cause=self._commit_fault)
@@ -132,7 +132,9 @@ class Ownership:
             self._progress[inputs].set()
 
     async def keep_committing(self, *, inputs: bool) -> None:
-        """At once only where `kronevagt send` waits for it, since a commit competes with the checks."""
+        """Commits offsets at intervals, since commits compete with checks, but at once if `kronevagt send` is
+        waiting.
+        """
         while True:
             await self._progress[inputs].wait()
             if inputs:
@@ -144,7 +146,9 @@ class Ownership:
             await asyncio.sleep(0 if inputs else _COMMIT_SECONDS)
 
     async def until_folded(self, ends: dict[int, int]) -> None:
-        """By partition, for those that this worker is up to date with. It is no promise: it gives up after a second."""
+        """Waits until the fold has reached the offsets `ends` in this worker's current partitions, or for one
+        second.
+        """
         with suppress(TimeoutError):
             async with asyncio.timeout(1):
                 for held in self.current():
@@ -159,7 +163,7 @@ class Ownership:
         return partition.topic != self._journal or not self.held[partition.partition].halted
 
     def current(self) -> list[HeldPartition]:
-        """The journal partitions that this worker holds and is up to date with."""
+        """Returns the journal partitions that this worker holds and is up to date with."""
         return [held for number, held in self.held.items() if self._is_current(TopicPartition(self._journal, number))]
 
     def claims(self) -> list[str]:
@@ -171,7 +175,7 @@ class Ownership:
         return [partition for partition in behind if _name(partition) not in others]
 
     def inputs_behind(self, own: str = "checks") -> list[TopicPartition]:
-        """Those that a check from the topic `own` must not overtake."""
+        """Returns the lagging input partitions, which a check from the topic `own` must not overtake."""
         names = (name for name in _ALL_INPUTS if name in self._counts and name not in ("checks", own))
         return self._behind(
             TopicPartition(self.cluster.topic(name), number) for name in names for number in range(self._counts[name])

@@ -39,7 +39,7 @@ log = structlog.get_logger()
 
 
 class Publisher:
-    """Sends outputs without waiting for each, and can wait for all."""
+    """Sends outputs without waiting for each acknowledgement. `flush` waits for all of them."""
 
     def __init__(self, cluster: Cluster, sender: RecordSender) -> None:
         self.sender, self._cluster = sender, cluster
@@ -53,7 +53,7 @@ class Publisher:
         sent.add_done_callback(self._acknowledged)
 
     def _acknowledged(self, sent: "asyncio.Future[Any]") -> None:
-        if not (sent.cancelled() or sent.exception()):  # A failed one stays, so `flush` can never succeed again.
+        if not (sent.cancelled() or sent.exception()):  # A failed send stays, so that every later `flush` fails.
             self._unacknowledged.discard(sent)
 
     async def flush(self) -> None:
@@ -85,7 +85,8 @@ class HeldPartition:
 
     async def recover(self, reader: Any, journal: TopicPartition, committed: int) -> None:
         async with self._saving, self._folding:
-            # Manifests first: every page of those read was written before them.
+            # Read the manifests first: pages are written before their manifest, so every page that they list will be
+            # found.
             await self._manifests.read_changelog(reader)
             await self._pages.read_changelog(reader)
             first_offset = (await reader.beginning_offsets([journal]))[journal]
@@ -119,7 +120,10 @@ class HeldPartition:
         log.error("partition_halted", reason=reason)
 
     def note_reading_at(self, offset: int) -> None:
-        """A consumer starts again from the beginning if its place is past the end, and says nothing."""
+        """Halts the partition if reading has gone backwards.
+
+        A consumer whose offset is past the end of the topic silently starts again from the beginning.
+        """
         if offset < self.next_offset and not self.halted:
             self._halt(
                 f"Partition {self.number} of the journal cannot be used: it no longer reaches offset "
@@ -141,7 +145,8 @@ class HeldPartition:
                 self._halt(f"Partition {self.number} of the journal cannot be used: {error}")
             except Halted as halted:
                 self._halt(str(halted))
-                if isinstance(halted.__cause__, sqlite3.Error):  # This worker's disk, so another may do better.
+                # This worker's disk has failed, so let another take over.
+                if isinstance(halted.__cause__, sqlite3.Error):
                     raise halted.__cause__ from None
             except BaseException:
                 # The record is half done, so a checkpoint now would repeat its entries or leave out its outputs.

@@ -1,7 +1,7 @@
-"""How workers reach each other: through one topic that all of them read, so they need no address or key but Kafka's.
+"""Carries messages between workers over one topic that all of them read, so they need no address or key but Kafka's.
 
-It carries questions for a book's worker, the answers, and heartbeats, which say who is up to date with what and which
-questions are being worked on.
+The messages are queries for a book's worker, the answers, and heartbeats. A heartbeat lists the partitions that a
+worker is up to date with and the queries that it is answering.
 """
 
 import asyncio
@@ -32,7 +32,7 @@ class Relay:
         self._worker, self._numbers = uuid.uuid4().hex, count()
         self._awaited: dict[str, tuple[asyncio.Future[bytes], dict[tuple[str, int], bytes]]] = {}
         self._heard: dict[str, tuple[float, list[str]]] = {}
-        self._echoed = -math.inf  # When the last of its own heartbeats that came back was sent.
+        self._echoed = -math.inf  # The send time of this worker's latest heartbeat that came back.
 
     @property
     def is_connected(self) -> bool:
@@ -53,7 +53,7 @@ class Relay:
 
     @contextmanager
     def awaiting(self) -> Iterator[tuple[str, "asyncio.Future[bytes]"]]:
-        """Gives a new request id, and the future of its answer."""
+        """Yields a new request id and the future of its answer."""
         request, answer = f"{self._worker}:{next(self._numbers)}", asyncio.get_running_loop().create_future()
         self._awaited[request] = (answer, {})
         try:
@@ -88,7 +88,7 @@ class Relay:
                 try:
                     self._take(record)
                 except (ValueError, TypeError):
-                    continue  # Not a worker's.
+                    continue  # No worker wrote this record.
 
     def _take(self, record: Any) -> None:
         kind, request, sender = (header(record, name) or "" for name in ("kind", "id", "from"))

@@ -1,4 +1,4 @@
-"""HTTP requests on Kafka: events go straight to the journal, and whichever worker holds the book answers."""
+"""Serves HTTP requests on Kafka. Events go straight to the journal, and the worker that holds the book answers."""
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
@@ -25,7 +25,7 @@ ANSWER_SECONDS = 10
 class Requests:
     def __init__(self, owned: Ownership, relay: Relay, appender: Appender, offsets: Any) -> None:
         self._owned, self._relay, self._appender, self._offsets = owned, relay, appender, offsets
-        self.answering: set[str] = set()  # Heartbeats name these requests, so that their askers wait on.
+        self.answering: set[str] = set()  # Heartbeats list these requests, so that their senders keep waiting.
 
     @asynccontextmanager
     async def _in_time(self, partitions: Iterable[int], *, for_checks: bool = False) -> AsyncIterator[asyncio.Timeout]:
@@ -59,7 +59,7 @@ class Requests:
                 receipts: dict[int, Iterator[Receipt]] = {}
                 for partition, waiting in answers.items():
                     receipts[partition] = chain.from_iterable(map(orjson.loads, await asyncio.gather(*waiting)))
-        # Every partition gives a receipt for a shared event; the first one's stands.
+        # Every partition gives a receipt for a shared event. The first partition's receipt is returned.
         from_each = [[next(receipts[partition]) for partition in home] for home in homes]
         return [given[0] for given in from_each]
 
@@ -76,7 +76,7 @@ class Requests:
             # The answer must reflect all that was journalled before the question.
             end = (await self._offsets.end_offsets([journal]))[journal]
             if any(held.number == number for held in self._owned.current()) and (fold := await self._fold(number, end)):
-                limit.reschedule(None)  # A large book takes long, and only silence is a fault.
+                limit.reschedule(None)  # A large book takes long to answer, so there is no time limit.
                 return await queries.answer_in_slices(fold, query) or b""
             with self._relay.awaiting() as (request, answer):
                 await self._relay.ask(request, orjson.dumps([number, end, *query]))
@@ -87,7 +87,9 @@ class Requests:
                 return answer.result()
 
     async def _fold(self, number: int, end: int) -> Fold | None:
-        """Once it has come to that offset. None unless this worker holds the partition."""
+        """Returns the partition's fold once it has reached the offset `end`, or None if this worker does not hold
+        it.
+        """
         async with asyncio.timeout(ANSWER_SECONDS):
             while (held := self._owned.held.get(number)) and held.is_loaded and not held.halted:
                 if held.next_offset >= end:
@@ -96,7 +98,7 @@ class Requests:
         return None
 
     async def answer(self, request: str, question: bytes) -> None:
-        """Says nothing unless this worker holds the partition."""
+        """Answers a query from the relay if this worker holds the partition, and otherwise ignores it."""
         with suppress(TimeoutError, ValueError, TypeError):  # Too late, or not a worker's question.
             number, end, *query = orjson.loads(question)
             if fold := await self._fold(number, end):

@@ -20,11 +20,12 @@ class RecordSender:
     def __init__(self, producer: Any, fail: Callable[[BaseException], None]) -> None:
         self._producer, self._fail = producer, fail
         self._beats = 0
-        self._waiting: dict[asyncio.Future[Any], tuple[int, str]] = {}  # Oldest first: since which beat, and the topic.
+        # The beat at which each record was sent, and its topic. Oldest first.
+        self._waiting: dict[asyncio.Future[Any], tuple[int, str]] = {}
         wait_out_outages(producer)
 
     async def send(self, topic: str, value: bytes | None, **options: Any) -> "asyncio.Future[Any]":
-        """Gives the future of the broker's acknowledgement."""
+        """Queues a record, and returns the future of the broker's acknowledgement."""
         while True:
             with suppress(KafkaTimeoutError):  # The buffer stayed full, so the record is not in it.
                 sent: asyncio.Future[Any] = await self._producer.send(topic, value, **options)
@@ -38,7 +39,10 @@ class RecordSender:
             self._fail(ClusterError(f"Kafka refused a record for {topic}: {error}"))
 
     def note_beat(self) -> None:
-        """Heartbeats get through, so a record that outwaits many is not held up by an outage: its topic may be gone."""
+        """Counts a heartbeat, and stops the worker if a record has waited through too many of them.
+
+        Heartbeats that get through show that Kafka is up, so such a record's topic may have been deleted.
+        """
         self._beats += 1
         since, topic = next(iter(self._waiting.values()), (self._beats, ""))
         if self._beats - since > _PATIENCE_BEATS:

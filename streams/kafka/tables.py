@@ -44,7 +44,10 @@ class TablePartition(MutableMapping[str, bytes]):
             del self._table.unsent[key]
 
     async def read_changelog(self, reader: Any) -> None:
-        """Also on a partition that this worker kept, since another may have written to it meanwhile."""
+        """Reads the changelog's new records.
+
+        A partition that this worker kept needs this too, as another may have written.
+        """
         store = self._table.store
         async for record in read_to_end(reader, {self._changelog: self._read_to}):
             key = (record.key or b"").decode(errors="replace")
@@ -56,7 +59,7 @@ class TablePartition(MutableMapping[str, bytes]):
             self._read_to = record.offset + 1
 
     async def write_changelog(self, sender: RecordSender) -> None:
-        """Returns once the broker has every change."""
+        """Sends the unsent changes, and returns once the broker has acknowledged all of them."""
         topic, partition = self._changelog
         keys, store = self._unsent(), self._table.store
         sent = [await sender.send(topic, store.get(key), key=key.encode(), partition=partition) for key in keys]

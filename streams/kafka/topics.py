@@ -22,7 +22,7 @@ class _TopicKind(NamedTuple):
 _FOREVER = {"retention.ms": "-1", "retention.bytes": "-1"}
 _LARGE = {"max.message.bytes": str(MAX_RECORD_BYTES)}
 _INPUT = _TopicKind(
-    # The broker's timestamp is an event's time of receipt, and tells a topic made anew from a repeat.
+    # The broker's timestamp is an event's time of receipt, and tells a recreated topic's records from duplicates.
     {"cleanup.policy": "delete", "message.timestamp.type": "LogAppendTime"},
     # Stored uncompressed, a batch that would inflate past the size limit is refused by the broker.
     {
@@ -47,7 +47,7 @@ _KINDS = {
 
 
 async def partition_counts(admin: Any, cluster: Cluster) -> dict[str, int]:
-    """Of the monitor's topics that exist, by their names without the prefix."""
+    """Returns the partition count of each of the monitor's topics that exists, by name without the prefix."""
     # Asking for them by name would create them on a broker that creates topics by itself.
     described = {topic["topic"]: len(topic["partitions"]) for topic in await admin.describe_topics()}
     return {name: described[cluster.topic(name)] for name in _KINDS if described.get(cluster.topic(name))}
@@ -56,7 +56,7 @@ async def partition_counts(admin: Any, cluster: Cluster) -> dict[str, int]:
 async def ensure_topics(
     cluster: Cluster, partitions: int | None, replicas: int | None, with_fix: bool = False
 ) -> dict[str, int]:
-    """`partitions` and `replicas` apply to topics that are created now. Gives each topic's partition count."""
+    """Creates missing topics with `partitions` and `replicas`, checks all, and returns their partition counts."""
     async with cluster.admin() as admin:
         counts = await partition_counts(admin, cluster)
         kinds = {name: kind for name, kind in _KINDS.items() if with_fix or name != FIX_TOPIC}

@@ -38,7 +38,7 @@ _STOP_SECONDS = 10
 
 
 class KafkaMonitor:
-    """With no `clock` it keeps that of the journal's last entry, or the wall's for a new journal."""
+    """A monitor on Kafka. If `clock` is None, it uses the last entry's clock, or the wall clock in a new journal."""
 
     def __init__(
         self,
@@ -91,7 +91,7 @@ class KafkaMonitor:
             await self._app.start()
             self._spawn(self._watch_faust())
             yield
-            with suppress(TimeoutError, sqlite3.Error):  # Without a last checkpoint the next worker only folds more.
+            with suppress(TimeoutError, sqlite3.Error):  # Without a last checkpoint, the next worker just replays more.
                 async with asyncio.timeout(_STOP_SECONDS):
                     await self._hand_over()
         finally:
@@ -142,7 +142,7 @@ class KafkaMonitor:
             await asyncio.sleep(0)
 
     async def _hand_over(self) -> None:
-        """So that whoever comes next neither folds nor publishes anything again."""
+        """Saves checkpoints and commits offsets, so that the next worker need not replay or publish anything again."""
         self._owned.flow.stop()
         if self._relay.is_connected and not self._failed.done():
             await self._relay.beat([])

@@ -1,4 +1,4 @@
-"""When a monitor looks for garbage among its old objects. That stops everything, for as long as the books are large."""
+"""Controls when full garbage collections run. Each one stops the monitor for a time that grows with the books."""
 
 import asyncio
 import gc
@@ -13,9 +13,9 @@ _NEVER = 2**30
 
 @contextmanager
 def collecting_on_growth() -> Iterator[None]:
-    """Python does so once many objects have grown old, even if as many have been freed, as with every new price.
+    """Runs a full collection only when the heap has grown by half since the last one, which also bounds the garbage.
 
-    Here it waits until the heap is half as large again as the last look left it, which also bounds the garbage.
+    Python's own rule counts objects that grow old even if as many are freed, which happens with every new price.
     """
 
     async def watch() -> None:

@@ -1,7 +1,8 @@
-"""Bursts of quotes, before the journal: those that add nothing are left out, and the rest go in between the checks.
+"""Conflates bursts of quotes before the journal: drops those that add nothing, and lets checks in between the rest.
 
-See docs/how-to/operations.md. It drops only from the middle of a run of quotes that are close to each other. The
-fold doubts a quote by its distance from the one before, so the run's ends then meet what they would have met anyway.
+Quotes are dropped only from the middle of a run of quotes that are close to each other. The fold judges an outlier by
+its distance from the previous quote, so the first and last quotes of a run get the same verdict as without conflation.
+See docs/how-to/operations.md.
 """
 
 import asyncio
@@ -35,16 +36,16 @@ Submit = Callable[[Sequence[Entry]], Awaitable[list[Receipt]]]
 
 class _QueuedQuote(NamedTuple):
     subject: tuple[str, str]
-    form: Hashable  # What else must be the same all through a run.
+    form: Hashable  # The terms that must be the same for all quotes of a run.
     time: datetime
     values: list[float]
-    reach: float  # How far from these the values of a run that starts here may be.
+    reach: float  # How far a later value may be from `values` in a run that starts with this quote.
 
 
 class _Run(NamedTuple):
     first: _QueuedQuote
     latest_time: datetime
-    last_place: int | None  # None while the first is alone.
+    last_place: int | None  # None while the run has only its first quote.
 
 
 def are_quotes(entries: Sequence[Entry]) -> bool:
@@ -84,7 +85,7 @@ def _goes_on(run: _Run, quote: _QueuedQuote) -> bool:
 
 
 def conflated(entries: Sequence[Entry], market: Market | None) -> Work[dict[int, Entry]]:
-    """Those to journal, in order and by their place. Each says how many it has superseded."""
+    """Returns the entries to journal, in order and keyed by index. Each records how many quotes it superseded."""
     if market is None or len(entries) < 3:
         return dict(enumerate(entries))
     runs: dict[str, dict[str, _Run]] = {kind: {} for kind in QUOTE_TYPES}
@@ -102,7 +103,7 @@ def conflated(entries: Sequence[Entry], market: Market | None) -> Work[dict[int,
         else:
             runs[kind][name] = _Run(quote, quote.time, None)
         if kind == "price":
-            runs["curve"].clear()  # Its spread is set against the curve before it.
+            runs["curve"].clear()  # The price's spread is solved against the curve before it.
         yield
     kept = {}
     for place, count in counts.items():
@@ -113,7 +114,7 @@ def conflated(entries: Sequence[Entry], market: Market | None) -> Work[dict[int,
 
 
 def pieces(entries: Iterable[Entry], *, is_late: bool) -> Iterator[list[Entry]]:
-    """Each takes the fold a few milliseconds, unless they are late and must catch up."""
+    """Splits entries into pieces that take the fold a few milliseconds each, or into larger ones if `is_late`."""
     piece, cost = list[Entry](), 0
     for entry in entries:
         piece.append(entry)
@@ -132,16 +133,16 @@ class _Request(NamedTuple):
 
 
 class QuoteQueue:
-    """Requests that hold only quotes wait here while earlier ones are journalled.
+    """Queues and conflates requests that hold only quotes, while earlier quotes are being journalled.
 
-    All others go straight on, except that a check takes its turn behind them once they are overdue.
+    Other requests bypass the queue, except that a check waits for the queued quotes once they are five seconds overdue.
     """
 
     def __init__(self, monitor: Monitor, submit: Submit) -> None:
         self._monitor, self._submit = monitor, submit
-        self._groups: list[list[_Request]] = []  # Something else came between one group and the next.
+        self._groups: list[list[_Request]] = []  # A request with other events came between one group and the next.
         self._is_group_open = False
-        self._unanswered: deque[_Request] = deque()  # Those being journalled too.
+        self._unanswered: deque[_Request] = deque()  # Includes the requests that are being journalled.
         self._task: asyncio.Task[None] | None = None
 
     async def submit(self, entries: Sequence[Entry]) -> list[Receipt]:
@@ -176,7 +177,7 @@ class QuoteQueue:
                 groups, self._groups = self._groups, []
                 await self._journal(groups)
         except Exception as error:
-            # Those behind would meet the same, each after a wait of its own.
+            # The requests behind would fail in the same way, each after its own wait, so fail them all now.
             for request in self._unanswered:
                 if not request.answered.done():
                     request.answered.set_exception(error)
@@ -185,9 +186,13 @@ class QuoteQueue:
             self._unanswered.clear()
 
     async def _journal(self, groups: list[list[_Request]]) -> None:
-        """A request is answered as soon as it can be: were a later one's failure its own, it would be sent again."""
+        """Journals the groups, and answers each request as soon as its own quotes are in.
+
+        If a request waited for later ones and shared their failure, its sender would send journalled quotes again.
+        """
         kept, end = dict[int, Entry](), 0
-        due: list[tuple[int, int, _Request]] = []  # The place after the last that it waits for, and its own first.
+        # The index after the last entry that the request waits for, and the index of its first entry.
+        due: list[tuple[int, int, _Request]] = []
         for group in groups:
             start, entries = end, [entry for request in group for entry in request.entries]
             found = await in_slices(conflated(entries, market_of(self._monitor)), is_urgent=True)

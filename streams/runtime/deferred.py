@@ -1,4 +1,4 @@
-"""Does the arithmetic of the checks that a fold has put off, in another thread, and journals them again."""
+"""Runs the calculations of deferred checks in another thread, and then journals the checks again."""
 
 import asyncio
 import sys
@@ -22,13 +22,14 @@ from kronevagt.streams.queries import Query
 ANSWER_SECONDS = 10
 _LOOK_SECONDS = 0.004
 _SWITCH_SECONDS = 0.00005
-_MOST_ATTEMPTS = 200  # Trades with the counterparty can keep undoing the work. The fold then does the rest itself.
+# New trades with the counterparty can keep outdating the work. After this many attempts the fold finishes it.
+_MOST_ATTEMPTS = 200
 
 log = structlog.get_logger()
 
 
 class DeferredCheckRunner:
-    """One check at a time, the oldest first: each may rest on the hold of the one before."""
+    """Resumes deferred checks one at a time, oldest first, since each may depend on an earlier one's reservation."""
 
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
@@ -64,7 +65,7 @@ class DeferredCheckRunner:
 
 @contextmanager
 def _yielding_at_once() -> Iterator[None]:
-    """Otherwise the thread may keep the interpreter's lock for 5 ms after each of the loop's system calls."""
+    """Shortens Python's thread switch interval, or the thread could keep the GIL for 5 ms after each system call."""
     usual = sys.getswitchinterval()
     sys.setswitchinterval(_SWITCH_SECONDS)
     try:
@@ -86,12 +87,12 @@ async def prefetch(fold: Fold, waiting: DeferredCheck) -> None:
                 with _yielding_at_once():
                     for task in lacking.tasks:
                         await asyncio.to_thread(task)
-    except Exception as error:  # The fold meets the same, and refuses the check or halts.
+    except Exception as error:  # The fold will meet the same error, and refuse the check or halt.
         log.debug("rehearsal_ended", cause=repr(error))
 
 
 async def submit(monitor: Monitor, entries: list[Entry]) -> list[Receipt]:
-    """Returns once each has its answer, that of a check that was put off too."""
+    """Submits entries and returns their receipts. For a deferred check, waits for the final answer."""
     receipts = await monitor.submit(deferrable(entries))
     if not (receipts and entries[0].record["type"] == "check" and receipts[0]["status"] == "parked"):
         return receipts

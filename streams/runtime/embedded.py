@@ -47,7 +47,7 @@ class SqliteJournal:
         self._database.close()
 
     def append(self, first_sequence: int, entries: Sequence[Entry]) -> None:
-        """All or none, and on the disk when it returns."""
+        """Appends all of the entries or none, and returns once they are on disk."""
         with self._database:
             rows = ((sequence, entry.line) for sequence, entry in enumerate(entries, first_sequence))
             self._database.executemany("INSERT INTO entries VALUES (?, ?)", rows)
@@ -91,7 +91,7 @@ def _set_aside(path: Path, cause: Exception) -> None:
 
 
 def _unless_damaged(path: Path, use: Callable[[Path], T]) -> T:
-    """For a file that the journal can give again."""
+    """Returns `use(path)`. A damaged file is moved aside first, so use this only for files derived from the journal."""
     try:
         return use(path)
     except sqlite3.DatabaseError as error:
@@ -108,7 +108,7 @@ def _sound_output_store(path: Path) -> OutputStore:
 
 
 class EmbeddedMonitor:
-    """With no `clock` it keeps that of the journal's last entry, or the wall's for a new journal."""
+    """A monitor in one process. If `clock` is None, it uses the last entry's clock, or else the wall clock."""
 
     def __init__(self, directory: Path, clock: Clock | None = None, checkpoint_seconds: float = CHECKPOINT_SECONDS):
         self._directory, self._checkpoint_seconds = directory, checkpoint_seconds
@@ -189,7 +189,7 @@ class EmbeddedMonitor:
         while True:
             now = utc_now()
             if self._disk_fault or (self.clock == "wall" and now >= self._fold.next_due):
-                # A tick is also how a full disk is found to have room again.
+                # Appending a tick also tests whether a full disk has space again.
                 self._waiting.append(([tick(self.clock, now if self.clock == "wall" else self._fold.now)], _unheard()))
                 self._commit()
             if not self._disk_fault:

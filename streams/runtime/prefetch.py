@@ -1,7 +1,7 @@
-"""Runs the mortgage tree for entries before they are journalled, a bond at a time and between checks.
+"""Calculates the mortgage payment tables that entries will need before they are journalled, one bond at a time.
 
-A jump in the market or new parameters renew every table, and the fold would keep checks waiting for all of them. The
-fold still decides by itself which tables it needs, so a replay, which runs nothing ahead, gives the same answers.
+A market jump or new parameters renew every table, and inside the fold that would keep checks waiting. The fold still
+decides for itself which tables it needs, so a replay, which prefetches nothing, gives the same answers.
 """
 
 from collections.abc import Sequence
@@ -14,18 +14,19 @@ from kronevagt.streams.journal.entries import Entry
 from kronevagt.streams.monitor import Monitor
 from kronevagt.streams.slices import Work, in_slices
 
-_FEWEST_TABLES, _MOST_TABLES = 2, 1_000  # One takes the fold no longer than a slice would; each takes memory.
+# A single table is quick enough for the fold itself. The maximum bounds memory.
+_FEWEST_TABLES, _MOST_TABLES = 2, 1_000
 
 
 async def prefetch_trees(monitor: Monitor, entries: Sequence[Entry]) -> None:
-    """It lets nothing else run unless the entries bear on callable bonds."""
+    """Prefetches the tables for `entries`. Yields to the event loop only if the entries affect callable bonds."""
     folds = monitor.folds()
     if folds and folds[0].market.mortgages.tables:
         await in_slices(prefetching(folds, entries), is_urgent=True)
 
 
 def prefetching(folds: Sequence[Fold], entries: Sequence[Entry]) -> Work[None]:
-    """The folds of one process follow the same market, so they share the runs."""
+    """Calculates each table once for all `folds`, since the folds of one process follow the same market."""
     first = folds[0]
     events = [(e.event, _time(e, first)) for e in entries if isinstance(e.event, Renewing)]
     for curve_id in list(first.market.mortgages.tables) if events else ():

@@ -1,7 +1,7 @@
-"""Starts the runs that the books of this process are owed, and journals their results.
+"""Starts the job runs that are due for this process's books, and journals their results.
 
-What is owed follows from the journal alone, so a run that a crash or a rebalance cuts off is still owed afterwards.
-Two workers may then both do it. They give it the same id, and the fold takes the first.
+What is due follows from the journal alone, so a run that a crash or a rebalance interrupts is still due afterwards. Two
+workers may then both run it. They give the run the same id, and the fold takes the first result.
 """
 
 import asyncio
@@ -58,7 +58,7 @@ class Scheduler:
                             yield fold, book, state, run, now
 
     def look(self) -> None:
-        """Call it between entries: each snapshot is of this moment."""
+        """Starts the runs that are due. Call it between entries, since it takes each run's snapshot at once."""
         self._resumer.look()
         owed = sorted(self._owed(), key=lambda found: self._started.get((found[1], found[2].job.id), -1.0))
         for fold, book, state, run, now in owed:
@@ -86,7 +86,7 @@ class Scheduler:
         self.look()
 
     async def _work(self, journalled: Journalled, taken: bytes, seconds: float) -> str | None:
-        """Fills in the figures, or says why there are none."""
+        """Runs the job and fills in its figures. Returns None on success, or the reason for the failure."""
         result = journalled["result"]
         try:
             async with asyncio.timeout(seconds):
@@ -113,7 +113,7 @@ class Scheduler:
 
 
 def done_at_once(fold: Fold, book: str, job: str) -> Entry:
-    """The result of the run that is owed, for a fold on the events' clock that no monitor drives."""
+    """Runs a due job in this process and returns its result entry. For a fold on the events' clock with no monitor."""
     state = fold.book_monitors[book][Jobs].states[job]
     run = state.owed(fold.now, fold.book_monitors[book].book.holdings.zone)
     assert run is not None

@@ -1,7 +1,8 @@
-"""Checkpoints: a fold's state in pages named by their hash, and a manifest that lists them.
+"""Writes and loads checkpoints: a fold's state in pages named by their hash, and a manifest that lists the pages.
 
-A page never changes, so only new ones are written and nobody can overwrite a good one. A checkpoint is only ever a
-shortcut through the journal: if a page is missing or damaged, the older manifest is tried, and then the journal.
+A page never changes, so only new pages are written and a good page cannot be overwritten. A checkpoint is only a
+shortcut through the journal. If a page is missing or damaged, the older manifest is tried, and then the journal is
+replayed.
 """
 
 import gc
@@ -56,12 +57,12 @@ class Staged(NamedTuple):
 
 @dataclass
 class _TradeChunks:
-    """Deals are chunked in order of arrival, so new trades rewrite only the last chunk."""
+    """A book's trades, chunked in order of arrival so that new trades rewrite only the last chunk."""
 
     trade_ids: list[list[str]] = field(default_factory=list)
     number_of: dict[str, int] = field(default_factory=dict)
-    chunks: list[Chunk] = field(default_factory=list)  # Empty where it is still to be written.
-    unplaced: deque[str] = field(default_factory=deque)  # Deals that have changed.
+    chunks: list[Chunk] = field(default_factory=list)  # A chunk that is still to be written is empty.
+    unplaced: deque[str] = field(default_factory=deque)  # The ids of changed trades.
 
     def placing(self) -> Work[None]:
         while self.unplaced:
@@ -85,14 +86,18 @@ class _TradeChunks:
 
 
 class Checkpoints:
-    """Of one partition. With `carries_archive` they hold the outputs too, for a worker with no disk of its own."""
+    """One partition's checkpoints.
+
+    With `carries_outputs` they include the outputs, for a worker with no lasting disk.
+    """
 
     def __init__(self, pages: Store, manifests: Store, *, carries_outputs: bool) -> None:
         self._pages, self._manifests, self._carries_outputs = pages, manifests, carries_outputs
         self._trades: dict[str, _TradeChunks] = {}
         self._history: dict[str, Chunk] = {}
-        self._outputs: list[tuple[int, int, Chunk]] = []  # Full chunks: the first number, the one after the last.
-        self._slot = _SLOTS[0]  # To write next.
+        # Each full chunk, with its first output number and the number after its last.
+        self._outputs: list[tuple[int, int, Chunk]] = []
+        self._slot = _SLOTS[0]  # The slot to write next.
         self._kept: frozenset[str] = frozenset()  # The pages of the other slot's manifest.
 
     def _write(self, rows: Iterable[bytes], present: set[str]) -> Work[Chunk]:
@@ -124,7 +129,7 @@ class Checkpoints:
         return orjson.loads(b"".join(map(self._page, chunk)))
 
     def _drop_damaged_pages(self) -> None:
-        """Or later checkpoints would take them for written."""
+        """Deletes damaged pages, which later checkpoints would otherwise take as already written."""
         for name in list(self._pages):
             try:
                 self._page(name)
@@ -135,7 +140,7 @@ class Checkpoints:
         return at_once(self.staging(fold, place))
 
     def preparing(self, fold: Fold) -> Work[None]:
-        """Writes the deals that have changed so far, which leaves `staging` few to take all at once."""
+        """Writes the trades changed so far in slices, so that `staging` has few left to encode in one go."""
         present = set(self._pages)
         for name, book_monitor in list(fold.book_monitors.items()):
             trades = self._trades.setdefault(name, _TradeChunks())
@@ -147,7 +152,10 @@ class Checkpoints:
                 trades.chunks[number] = yield from self._write_text(text, present)
 
     def staging(self, fold: Fold, place: dict[str, Any]) -> Work[Staged]:
-        """As the fold is at the call. `place` is the runtime's own note of where in the journal to go on from."""
+        """Captures the fold's state at the call, and returns the work that writes its pages.
+
+        `place` is the runtime's own note of where to resume in the journal.
+        """
         present, sequence = set(self._pages), fold.chain.sequence
         fold.output_store.flush(through=sequence)
         texts = {}
@@ -232,7 +240,7 @@ class Checkpoints:
         return sorted(roots, reverse=True)
 
     def load(self, output_store: OutputStore, partition: int = 0, partitions: int = 1) -> tuple[Fold, dict[str, Any]]:
-        """The newest usable checkpoint with its `place`, or else an empty fold and an empty place."""
+        """Returns the newest usable checkpoint's fold and `place`, or else an empty fold and an empty place."""
         for sequence, slot, chunk in self._roots():
             try:
                 if not self._carries_outputs and output_store.complete_through < sequence:
@@ -272,7 +280,7 @@ class Checkpoints:
 
 @contextmanager
 def without_collection() -> Iterator[None]:
-    """Loading makes millions of objects and no cycles to collect; looking for some would take most of its time."""
+    """Suspends garbage collection. Loading makes millions of objects and no cycles, and collecting would dominate."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

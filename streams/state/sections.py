@@ -39,7 +39,7 @@ def trades(book: Book, trade_ids: Iterable[str]) -> Dumped:
 
 
 def encoded(sections: Dumped) -> dict[str, Iterator[bytes]]:
-    """Returns each row as JSON, as it is now. The sections may be read later, but must be read in order."""
+    """Returns each row's current value as JSON. The sections may be consumed later, but only in order."""
     return {
         # A list may share parts with the fold, so its rows are encoded at once.
         name: iter(list(map(json_to_keep, rows))) if isinstance(rows, list) else map(json_to_keep, rows)

@@ -1,4 +1,4 @@
-"""One book and its market as JSON, for work in another process. It is passed between processes and never stored."""
+"""Snapshots: one book and its market as JSON, passed to another process for slow work and never stored."""
 
 from collections.abc import Iterator
 from io import BytesIO
@@ -16,7 +16,10 @@ def take(fold: Fold, book: str, *, with_records: bool, with_history: bool = Fals
 
 
 def taking(fold: Fold, book: str, *, with_records: bool, with_history: bool = False) -> Work[bytes]:
-    """As the fold is at the call. The records are all the book's trades, which grow with its age."""
+    """Captures a book at the call, and returns the work that writes the snapshot.
+
+    `with_records` includes every trade that the book has ever had, and not only the live ones.
+    """
     own = fold.book_monitors[book].book
     sections = state.dump(fold, [book]) | (state.bulk(fold) if with_history else {})
     sections |= state.trades(own, own.trades if with_records else own.dependencies.by_trade)

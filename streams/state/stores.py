@@ -1,4 +1,4 @@
-"""Named bytes in SQLite, for checkpoint pages and manifests."""
+"""A key-value store in SQLite, for checkpoint pages and manifests."""
 
 import sqlite3
 from collections.abc import Iterator, MutableMapping
@@ -22,7 +22,7 @@ def open_shelves(path: Path | None) -> sqlite3.Connection:
 
 
 class KeyValueStore(MutableMapping[str, bytes]):
-    """One of several mappings in a database from `open_shelves`."""
+    """One of several named mappings in a database from `open_stores`."""
 
     def __init__(self, database: sqlite3.Connection, store: str) -> None:
         self._execute, self._store = database.execute, store
