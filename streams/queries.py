@@ -72,11 +72,11 @@ def book_report(fold: Fold, name: str, most: int | None = MAX_PAGE, *, with_posi
     """Returns a book's report, with all open breaches and the newest `most` decisions, closed breaches and parked
     events.
     """
-    book_monitor = fold.book_monitors[name]
-    holdings = book_monitor.book.holdings
+    monitor = fold.book_monitors[name]
+    holdings = monitor.book.holdings
     currencies = currency_exposures(holdings)
     breaches: list[Breach] = _as_they_stand(fold, _newest(fold, "closed", name, most))
-    breaches += book_monitor.breaches.open.values()
+    breaches += monitor.breaches.open.values()
     return BookReport(
         book=name,
         base_currency=holdings.settings.base_currency,
@@ -86,17 +86,16 @@ def book_report(fold: Fold, name: str, most: int | None = MAX_PAGE, *, with_posi
         krone_duration=round(sum(exposure["krone_duration"] for exposure in currencies.values()), 2),
         currencies=currencies,
         positions=positions(holdings) if with_positions else [],
-        limits_version=book_monitor.limits_version,
-        limits=book_monitor.rows.report(),
-        trading=book_monitor[TradingControl].current,
-        requests=book_monitor[Approvals].standing(fold.now),
-        missing_fixings=book_monitor.book.missing_fixings(),
+        limits_version=monitor.limits_version,
+        limits=monitor.rows.report(),
+        trading=monitor[TradingControl].current,
+        requests=monitor[Approvals].standing(fold.now),
+        missing_fixings=monitor.book.missing_fixings(),
         holds=[
-            HeldRoom(check=hold.check, expires=book_monitor.local(hold.expires))
-            for hold in book_monitor.holds.active.values()
+            HeldRoom(check=hold.check, expires=monitor.local(hold.expires)) for hold in monitor.holds.active.values()
         ],
-        unbooked=book_monitor.book.unbooked(),
-        parked=(fold.market.parked_events() + book_monitor.book.parked_events())[-(most or 0) :],
+        unbooked=monitor.book.unbooked(),
+        parked=(fold.market.parked_events() + monitor.book.parked_events())[-(most or 0) :],
         decisions=[orjson.loads(output.body) for output in _newest(fold, "answer", name, most)],
         breaches=sorted(breaches, key=lambda breach: int(breach["id"].rpartition("/")[2])),
         journal=fold.position(),
@@ -113,9 +112,8 @@ def breach_changes(fold: Fold, book: str, after: int | None, most: int) -> Breac
         standing = fold.book_monitors[book].breaches.open.values()
         return BreachChanges(partition=partition, items=[(None, breach) for breach in standing], through=end - 1)
     kinds = (kind for kind, topic in TOPIC_OF_KIND.items() if topic == "breaches")
-    outputs = sorted(output for kind in kinds for output in fold.output_store.oldest(kind, book, after, end, most))[
-        :most
-    ]
+    found = (output for kind in kinds for output in fold.output_store.oldest(kind, book, after, end, most))
+    outputs = sorted(found)[:most]
     return BreachChanges(
         partition=partition,
         items=[(output.number, orjson.loads(output.body)) for output in outputs],
@@ -124,13 +122,13 @@ def breach_changes(fold: Fold, book: str, after: int | None, most: int) -> Breac
 
 
 def risk_report(fold: Fold, name: str, wall_time: str = "") -> RiskReport:
-    book_monitor, now = fold.book_monitors[name], datetime.fromisoformat(wall_time) if wall_time else fold.now
-    zone, jobs = book_monitor.book.holdings.zone, {}
-    for job, state in book_monitor[Jobs].states.items():
+    monitor, now = fold.book_monitors[name], datetime.fromisoformat(wall_time) if wall_time else fold.now
+    zone, jobs = monitor.book.holdings.zone, {}
+    for job, state in monitor[Jobs].states.items():
         due = state.next_due(zone)
         jobs[job] = JobReport(
             job=state.job.model_dump(mode="json"),
-            next_due=book_monitor.local(due) if due else None,
+            next_due=monitor.local(due) if due else None,
             is_waiting=state.owed(now, zone) is not None,
             is_stale=state.is_stale(now, zone),
             result=state.result,

@@ -8,7 +8,7 @@ from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.jobs.kinds import JobOutcome
 
 
-def capital_charge(fold: Fold, book_monitor: BookMonitor, parameters: CpicParameters, job: str = "") -> JobOutcome:
-    figures = charges(book_monitor.book, parameters.paths, parameters.seed)
+def capital_charge(fold: Fold, monitor: BookMonitor, parameters: CpicParameters, job: str = "") -> JobOutcome:
+    figures = charges(monitor.book, parameters.paths, parameters.seed)
     basis = {row["party"]: row["missing"] or row["cpic"] for row in figures["counterparties"]}
-    return JobOutcome(figures, basis if book_monitor[Jobs].is_for_checks(job) else None)
+    return JobOutcome(figures, basis if monitor[Jobs].is_for_checks(job) else None)

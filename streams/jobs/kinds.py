@@ -58,17 +58,15 @@ def work(snapshot: bytes, book: str, job: str) -> JobOutcome:
     Raises UserError if the job fails for a reason that can be explained to the user.
     """
     fold = snapshots.restore(snapshot)
-    book_monitor = fold.book_monitors[book]
-    definition = book_monitor[Jobs].states[job].job
+    monitor = fold.book_monitors[book]
+    definition = monitor[Jobs].states[job].job
     kind = KINDS[definition.kind]
     function = getattr(import_module(f"kronevagt.streams.jobs.{kind.module}"), kind.function)
     try:
         with closing(fold.output_store), np.errstate(over="raise"):  # JSON would turn an overflow into null.
-            outcome = function(
-                fold, book_monitor, PARAMETERS[definition.kind].model_validate(definition.parameters), job
-            )
+            outcome = function(fold, monitor, PARAMETERS[definition.kind].model_validate(definition.parameters), job)
     except ArithmeticError as error:
         raise UserError(f"The figures are too large to work out: {error}") from None
-    tally = book_monitor[Jobs].states[job].tally
+    tally = monitor[Jobs].states[job].tally
     basis = None if tally is None else {"tally": tally, "data": outcome.basis}
     return JobOutcome(*orjson.loads(orjson.dumps([outcome.figures, basis], option=orjson.OPT_SERIALIZE_NUMPY)))

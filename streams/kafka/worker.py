@@ -31,7 +31,7 @@ from kronevagt.streams.monitor import JournalPlace, MonitorUnavailable
 from kronevagt.streams.runtime.conflation import QuoteQueue
 from kronevagt.streams.runtime.scheduler import Scheduler
 from kronevagt.streams.state.checkpoints import CHECKPOINT_SECONDS
-from kronevagt.streams.state.stores import KeyValueStore, open_shelves
+from kronevagt.streams.state.stores import KeyValueStore, open_stores
 
 _BEAT_SECONDS = 0.5
 _STOP_SECONDS = 10
@@ -77,7 +77,7 @@ class KafkaMonitor:
             self._requests = Requests(self._owned, self._relay, self._appender, offsets)
             self._quotes = QuoteQueue(self, self._requests.submit)
             clients.push_async_callback(self._quotes.close)
-            self._build_app(clients.enter_context(closing(open_shelves(None))))
+            self._build_app(clients.enter_context(closing(open_stores(None))))
             for name in counts.keys() & {*INPUT_TOPICS, FIX_TOPIC, "journal"}:
                 consumer = await clients.enter_async_context(new_consumer(cluster, name))
                 self._owned.flow.consumers[cluster.topic(name)] = consumer
@@ -100,12 +100,10 @@ class KafkaMonitor:
             # With the broker gone the clients would wait for it forever.
             await asyncio.wait([asyncio.create_task(clients.aclose())], timeout=_STOP_SECONDS)
 
-    def _build_app(self, shelves: Any) -> None:
+    def _build_app(self, stores: Any) -> None:
         cluster, owned = self._cluster, self._owned
         self._app, owned.flow = new_app(cluster, owned)
-        owned.tables = [
-            new_table(self._app, name, cluster.topic(name), KeyValueStore(shelves, name)) for name in TABLES
-        ]
+        owned.tables = [new_table(self._app, name, cluster.topic(name), KeyValueStore(stores, name)) for name in TABLES]
         for name in INPUT_TOPICS:
             ingress = Ingress(name, self, self._appender, owned)
             handle: Handler = partial(self._journal_checks, ingress) if name == "checks" else ingress

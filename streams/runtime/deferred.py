@@ -75,17 +75,16 @@ def _yielding_at_once() -> Iterator[None]:
 
 
 async def prefetch(fold: Fold, waiting: DeferredCheck) -> None:
-    book_monitor, check = fold.book_monitors[waiting.check.book], waiting.check
+    check = waiting.check
+    checker = fold.book_monitors[check.book][PreTradeChecks].checker
     try:
-        postings = book_monitor[PreTradeChecks].checker.postings(check.basket)
+        postings = checker.postings(check.basket)
         for _ in range(_MOST_ATTEMPTS):
             try:
-                return book_monitor[PreTradeChecks].checker.prefetch(
-                    check.basket, postings, fold.now, check.report, waiting.cache
-                )
-            except CacheMiss as lacking:
+                return checker.prefetch(check.basket, postings, fold.now, check.report, waiting.cache)
+            except CacheMiss as miss:
                 with _yielding_at_once():
-                    for task in lacking.tasks:
+                    for task in miss.tasks:
                         await asyncio.to_thread(task)
     except Exception as error:  # The fold will meet the same error, and refuse the check or halt.
         log.debug("rehearsal_ended", cause=repr(error))

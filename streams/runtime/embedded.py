@@ -22,7 +22,7 @@ from kronevagt.streams.runtime.conflation import QuoteQueue
 from kronevagt.streams.runtime.scheduler import LOOK_SECONDS, Scheduler
 from kronevagt.streams.slices import Work, at_once, in_slices
 from kronevagt.streams.state.checkpoints import CHECKPOINT_ENTRIES, CHECKPOINT_SECONDS, Checkpoints
-from kronevagt.streams.state.stores import KeyValueStore, open_shelves
+from kronevagt.streams.state.stores import KeyValueStore, open_stores
 
 JOURNAL_FILE, OUTPUTS_FILE, CHECKPOINTS_FILE = "journal.sqlite", "outputs.sqlite", "checkpoints.sqlite"
 
@@ -142,9 +142,9 @@ class EmbeddedMonitor:
                 f"answered. Restore the whole journal, or move {OUTPUTS_FILE} away to accept the loss"
             )
         with ExitStack() as opened:
-            shelves = opened.enter_context(closing(open_shelves(path)))
+            stores = opened.enter_context(closing(open_stores(path)))
             self._checkpoints = Checkpoints(
-                KeyValueStore(shelves, "pages"), KeyValueStore(shelves, "manifests"), carries_outputs=False
+                KeyValueStore(stores, "pages"), KeyValueStore(stores, "manifests"), carries_outputs=False
             )
             fold, place = self._checkpoints.load(output_store)
             if place and place != self._place(fold):

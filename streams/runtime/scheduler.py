@@ -40,7 +40,7 @@ class Scheduler:
         self._monitor = monitor
         self._processes = {kind: WorkerProcess("kronevagt.streams.jobs.process") for kind in KINDS}
         self._running: dict[JobKind, asyncio.Task[None]] = {}
-        self._resumer = DeferredCheckRunner(monitor)
+        self._deferred_checks = DeferredCheckRunner(monitor)
         self._started: dict[tuple[str, str], float] = {}
 
     def _owed(self) -> Iterator[tuple[Fold, str, JobState, JobRun, datetime]]:
@@ -59,7 +59,7 @@ class Scheduler:
 
     def look(self) -> None:
         """Starts the runs that are due. Call it between entries, since it takes each run's snapshot at once."""
-        self._resumer.look()
+        self._deferred_checks.look()
         owed = sorted(self._owed(), key=lambda found: self._started.get((found[1], found[2].job.id), -1.0))
         for fold, book, state, run, now in owed:
             job = state.job
@@ -104,7 +104,7 @@ class Scheduler:
         return None
 
     async def close(self) -> None:
-        await self._resumer.close()
+        await self._deferred_checks.close()
         for task in (running := list(self._running.values())):
             task.cancel()
         await asyncio.gather(*running, return_exceptions=True)

@@ -27,7 +27,7 @@ from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import StorageError
 from kronevagt.streams.journal.outputs import PLACES_AN_ENTRY, Output, OutputStore
 from kronevagt.streams.slices import Work, at_once, listed
-from kronevagt.streams.state import sections as state
+from kronevagt.streams.state import sections
 
 CHECKPOINT_FORMAT = 2
 CHECKPOINT_SECONDS = 30
@@ -142,13 +142,13 @@ class Checkpoints:
     def preparing(self, fold: Fold) -> Work[None]:
         """Writes the trades changed so far in slices, so that `staging` has few left to encode in one go."""
         present = set(self._pages)
-        for name, book_monitor in list(fold.book_monitors.items()):
+        for name, monitor in list(fold.book_monitors.items()):
             trades = self._trades.setdefault(name, _TradeChunks())
-            changed, book_monitor.book.changed_trades = book_monitor.book.changed_trades, {}
+            changed, monitor.book.changed_trades = monitor.book.changed_trades, {}
             trades.unplaced.extend(changed)
             yield from trades.placing()
             for number in trades.unwritten(present):
-                text = trades.text(number, book_monitor.book)
+                text = trades.text(number, monitor.book)
                 trades.chunks[number] = yield from self._write_text(text, present)
 
     def staging(self, fold: Fold, place: dict[str, Any]) -> Work[Staged]:
@@ -159,37 +159,37 @@ class Checkpoints:
         present, sequence = set(self._pages), fold.chain.sequence
         fold.output_store.flush(through=sequence)
         texts = {}
-        for name, book_monitor in fold.book_monitors.items():
+        for name, monitor in fold.book_monitors.items():
             trades = self._trades.setdefault(name, _TradeChunks())
-            trades.unplaced.extend(book_monitor.book.changed_trades)
-            book_monitor.book.changed_trades.clear()
+            trades.unplaced.extend(monitor.book.changed_trades)
+            monitor.book.changed_trades.clear()
             at_once(trades.placing())
-            texts[name] = {number: trades.text(number, book_monitor.book) for number in trades.unwritten(present)}
-        frozen, history = state.encoded(state.dump(fold)), state.encoded(state.bulk(fold))
+            texts[name] = {number: trades.text(number, monitor.book) for number in trades.unwritten(present)}
+        frozen, history = sections.encoded(sections.dump(fold)), sections.encoded(sections.bulk(fold))
 
         def writing() -> Work[Staged]:
-            sections: dict[str, list[Chunk]] = {name: [] for name in frozen}
+            by_section: dict[str, list[Chunk]] = {name: [] for name in frozen}
             for name, rows in frozen.items():
                 for first in rows:
                     chunk = yield from self._write(chain([first], islice(rows, _ROWS_A_CHUNK - 1)), present)
-                    sections[name].append(chunk)
+                    by_section[name].append(chunk)
             for name, rows in history.items():
                 if not (
                     name.startswith(HISTORY_BLOCK.named("").name) and present.issuperset(self._history.get(name, [""]))
                 ):
                     self._history[name] = yield from self._write(rows, present)
-                sections[name] = [self._history[name]]
+                by_section[name] = [self._history[name]]
             for name, changed in texts.items():
                 for number, text in changed.items():
                     self._trades[name].chunks[number] = yield from self._write_text(text, present)
-                sections[TRADES.named(name).name] = list(self._trades[name].chunks)
+                by_section[TRADES.named(name).name] = list(self._trades[name].chunks)
             outputs = (
                 (yield from self._write_outputs(fold.output_store, sequence, present)) if self._carries_outputs else []
             )
-            listing = orjson.dumps({"sections": sections, "outputs": outputs, "place": place})
+            listing = orjson.dumps({"sections": by_section, "outputs": outputs, "place": place})
             manifest = yield from self._write_text(listing, present)
             root = {"format": CHECKPOINT_FORMAT, "sequence": sequence, "manifest": manifest}
-            return Staged(orjson.dumps(root), _pages_of(manifest, sections, outputs))
+            return Staged(orjson.dumps(root), _pages_of(manifest, by_section, outputs))
 
         return writing()
 
@@ -266,11 +266,11 @@ class Checkpoints:
             for *fields, body in self._read(chunk):
                 fold.output_store.add(Output._make((*fields, body.encode())))
             fold.output_store.flush()
-        state.restore(fold, {name: list(chain.from_iterable(rows)) for name, rows in chunks.items()})
+        sections.restore(fold, {name: list(chain.from_iterable(rows)) for name, rows in chunks.items()})
         fold.market.mortgages.run_tables()
-        for name, book_monitor in fold.book_monitors.items():
+        for name, monitor in fold.book_monitors.items():
             trades = self._trades[name] = _TradeChunks()
-            for trade_id in book_monitor.book.trades:
+            for trade_id in monitor.book.trades:
                 trades.place(trade_id)
             trades.chunks = manifest["sections"][TRADES.named(name).name]
         self._outputs = [tuple(each) for each in manifest["outputs"][:-1]]
@@ -314,7 +314,7 @@ def _up_to_a_chunk(outputs: Iterator[Output]) -> Iterator[Output]:
 
 
 def _pages_of(
-    manifest: Chunk, sections: dict[str, list[Chunk]], outputs: list[tuple[int, int, Chunk]]
+    manifest: Chunk, by_section: dict[str, list[Chunk]], outputs: list[tuple[int, int, Chunk]]
 ) -> frozenset[str]:
-    chunks = [manifest, *chain.from_iterable(sections.values()), *(chunk for _, _, chunk in outputs)]
+    chunks = [manifest, *chain.from_iterable(by_section.values()), *(chunk for _, _, chunk in outputs)]
     return frozenset(chain.from_iterable(chunks))

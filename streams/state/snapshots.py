@@ -8,7 +8,7 @@ import orjson
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.outputs import OutputStore
 from kronevagt.streams.slices import Work, at_once
-from kronevagt.streams.state import sections as state
+from kronevagt.streams.state import sections
 
 
 def take(fold: Fold, book: str, *, with_records: bool, with_history: bool = False) -> bytes:
@@ -21,15 +21,15 @@ def taking(fold: Fold, book: str, *, with_records: bool, with_history: bool = Fa
     `with_records` includes every trade that the book has ever had, and not only the live ones.
     """
     own = fold.book_monitors[book].book
-    sections = state.dump(fold, [book]) | (state.bulk(fold) if with_history else {})
-    sections |= state.trades(own, own.trades if with_records else own.dependencies.by_trade)
-    return _written(fold.chain.partition, state.encoded(sections))
+    dumped = sections.dump(fold, [book]) | (sections.bulk(fold) if with_history else {})
+    dumped |= sections.trades(own, own.trades if with_records else own.dependencies.by_trade)
+    return _written(fold.chain.partition, sections.encoded(dumped))
 
 
-def _written(partition: int, sections: dict[str, Iterator[bytes]]) -> Work[bytes]:
+def _written(partition: int, dumped: dict[str, Iterator[bytes]]) -> Work[bytes]:
     text = BytesIO()
     text.write(b"[%d,{" % partition)
-    for place, (name, rows) in enumerate(sections.items()):
+    for place, (name, rows) in enumerate(dumped.items()):
         text.write(b"%b%b:[" % (b"," if place else b"", orjson.dumps(name)))
         for number, row in enumerate(rows):
             text.writelines((b"," if number else b"", row))
@@ -40,7 +40,7 @@ def _written(partition: int, sections: dict[str, Iterator[bytes]]) -> Work[bytes
 
 
 def restore(snapshot: bytes) -> Fold:
-    partition, sections = orjson.loads(snapshot)
+    partition, dumped = orjson.loads(snapshot)
     fold = Fold(OutputStore(), partition)
-    state.restore(fold, sections)
+    sections.restore(fold, dumped)
     return fold

@@ -14,7 +14,7 @@ COMMIT;
 """
 
 
-def open_shelves(path: Path | None) -> sqlite3.Connection:
+def open_stores(path: Path | None) -> sqlite3.Connection:
     database = open_database(path, _SCHEMA, 1)
     database.execute("PRAGMA synchronous = NORMAL")
     database.isolation_level = None

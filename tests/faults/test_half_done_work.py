@@ -16,7 +16,7 @@ from kronevagt.streams.kafka.faust_patches import new_app, new_table
 from kronevagt.streams.kafka.partition import HeldPartition, Publisher
 from kronevagt.streams.kafka.sender import RecordSender
 from kronevagt.streams.kafka.topics import TABLES
-from kronevagt.streams.state.stores import KeyValueStore, open_shelves
+from kronevagt.streams.state.stores import KeyValueStore, open_stores
 
 
 class FakeProducer:
@@ -42,8 +42,8 @@ def with_a_partition(scenario):
     async def run():
         cluster, producer = Cluster("127.0.0.1:1", ""), FakeProducer()  # Nothing connects.
         app, _ = new_app(cluster, None)
-        with closing(open_shelves(None)) as shelves:
-            tables = [new_table(app, name, name, KeyValueStore(shelves, name)) for name in TABLES]
+        with closing(open_stores(None)) as stores:
+            tables = [new_table(app, name, name, KeyValueStore(stores, name)) for name in TABLES]
             held = HeldPartition(0, 1, tables, Publisher(cluster, RecordSender(producer, lambda error: None)))
             held.is_loaded = True
             (entry,) = Intake("wall").entries(orjson.dumps({"type": "check", "id": "C", "trade": cash(1)}), "test")

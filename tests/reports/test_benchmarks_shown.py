@@ -24,7 +24,7 @@ from kronevagt.reports.formats.terminal import console, limits_table
 from kronevagt.reports.framework import making
 from kronevagt.reports.performance.gaps import gap_row, gaps_table
 from kronevagt.streams.journal.entries import Entry
-from kronevagt.streams.state import sections as state
+from kronevagt.streams.state import sections
 
 YEARS = limit('measure = "modified_duration"', RELATIVE[1], "band = 1", id="years")
 
@@ -133,7 +133,7 @@ def test_a_stored_checkpoint_and_its_journal_open_alike(sample):
     has an `opening` holding that was loaded and amended since then, and a change that awaits approval."""
     stored = json.loads(gzip.decompress((DATA / "benchmarks" / f"{sample}.json.gz").read_bytes()))
     restored, replayed = Harness(), Harness()
-    state.restore(restored.fold, stored["sections"])
+    sections.restore(restored.fold, stored["sections"])
     for record in stored["journal"]:
         replayed.fold.apply(Entry.read(orjson.dumps(record)))
     for harness in (restored, replayed):

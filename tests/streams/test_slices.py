@@ -24,8 +24,7 @@ from kronevagt.streams.journal.outputs import OutputStore
 from kronevagt.streams.queries import book_report
 from kronevagt.streams.runtime import collecting
 from kronevagt.streams.slices import at_once, in_slices, listed
-from kronevagt.streams.state import sections as state
-from kronevagt.streams.state import snapshots
+from kronevagt.streams.state import sections, snapshots
 from kronevagt.streams.state.checkpoints import Checkpoints
 
 
@@ -107,7 +106,7 @@ def test_a_family_that_is_written_in_parts_is_whole_and_has_one_heading():
 def test_rows_that_wait_to_be_written_take_little_more_room_than_their_text():
     rows = [[f"T{number}", "x" * 100] for number in range(1_000)]
     tracemalloc.start()
-    waiting = state.encoded({"deals": rows})
+    waiting = sections.encoded({"deals": rows})
     taken = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert taken < 2 * sum(map(len, waiting["deals"]))

@@ -11,7 +11,7 @@ from harness import Harness, codes
 
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.outputs import OutputStore
-from kronevagt.streams.state import sections as state
+from kronevagt.streams.state import sections
 
 PORTFOLIOS = ["foreign/EUR", "foreign/USD", "domestic"]
 IN_YEARS = {1: "2027-03-02", 2: "2028-03-01", 4: "2030-03-01", 10: "2036-02-28"}  # Of 365 days.
@@ -125,12 +125,12 @@ def swap_dollars(euros, settlement, **terms):
 
 def restored(fold):
     """What a checkpoint of the fold opens as, over the same archive."""
-    sections = state.dump(fold) | state.bulk(fold)
+    dumped = sections.dump(fold) | sections.bulk(fold)
     for monitor in fold.book_monitors.values():
-        sections |= state.trades(monitor.book, monitor.book.trades)
+        dumped |= sections.trades(monitor.book, monitor.book.trades)
     sections = {name: list(rows) for name, rows in sections.items()}
     again = Fold(fold.output_store)
-    state.restore(again, orjson.loads(orjson.dumps(sections)))
+    sections.restore(again, orjson.loads(orjson.dumps(dumped)))
     return again
 
 
