@@ -1,6 +1,7 @@
-"""Every trade is a few postings to lots, and a lot is a quantity of one thing: most often, of some dated payments.
+"""Positions and postings. Every trade becomes a few postings, each of which adds a quantity to a position.
 
-Quantities are integers, so a trade can be taken out again without a trace, on any later day.
+A position is a holding of one thing, most often a set of dated payments. Quantities are integers, so a trade can be
+reversed exactly on any later day.
 """
 
 from decimal import Decimal
@@ -16,7 +17,7 @@ PLACES: int = 10**MAX_DECIMALS
 ONE = PLACES * PLACES
 HUNDREDTH = ONE // 100
 
-NEW_DEAL = "(new"  # Starts the name of a deal that is only being checked.
+NEW_DEAL = "(new"  # The prefix of the name given to a trade in a pre-trade check.
 
 
 class SwapFlow(NamedTuple):
@@ -24,11 +25,11 @@ class SwapFlow(NamedTuple):
     day: int
     until: int
     amount: float
-    notional: float = 0.0  # What the leg's notional falls by on `until`; negative for the leg that is paid.
+    notional: float = 0.0  # The fall in the leg's notional on `until`. Negative for the paid leg.
 
 
 class PositionKey(NamedTuple):
-    """The first ROUTED fields, and how far off its dates are, decide which totals it counts in."""
+    """Identifies a position. The first `ROUTED` fields and the time to its dates decide which totals it counts in."""
 
     role: PositionRole
     product: ProductName
@@ -38,12 +39,12 @@ class PositionKey(NamedTuple):
     instrument: str = ""
     party: str = ""
     sell_currency: str = ""
-    tags: tuple[tuple[str, str], ...] = ()  # Further attributes, which few lots have.
-    due: int = 0  # The day on which it next changes.
+    tags: tuple[tuple[str, str], ...] = ()  # Further attributes, which few positions have.
+    due: int = 0  # The day on which the position next changes, such as its next payment.
     claim: int = 0
     start: int = 0
     matures: int = 0
-    ends: int = 0  # The day on which it is gone without a payment.
+    ends: int = 0  # The day on which the position ends without a payment.
     buy_amount: float = 0.0
     sell_amount: float = 0.0
     interest: float = 0.0  # From `start` to `matures`, per unit.
@@ -68,17 +69,18 @@ def cash_position(portfolio: str, currency: str) -> PositionKey:
 
 
 def gold_position(portfolio: str) -> PositionKey:
-    """Gold is priced in dollars, so it is a dollar holding."""
+    """Returns a portfolio's gold position. Gold is priced in dollars, so it is a dollar holding."""
     return PositionKey("gold", "gold", portfolio, "USD")
 
 
 def advance(position: PositionKey, quantity: int, today: int, reference: Reference) -> list[Posting]:
-    """Turns what has fallen due by today into cash."""
+    """Returns what a posting has become by `today`, with the payments that have fallen due turned into cash."""
     if not 0 < position.due <= today:
         return [(position, quantity)]
     if 0 < position.ends <= today:
         return [(gold_position(position.portfolio), quantity)] if position.role == "lent_gold" else []
-    if position.role == "reset":  # Its coupon's fixing has not come. It waits, undiscounted, for its twin to cancel it.
+    # The coupon is still unfixed. Hold it, undiscounted, until the opposite reset cancels it.
+    if position.role == "reset":
         return [(position._replace(curve="", due=0, matures=0), quantity)]
     if position.role in ROLE_WHEN_DUE:
         return [(position._replace(role=ROLE_WHEN_DUE[position.role], curve="", due=0), quantity)]

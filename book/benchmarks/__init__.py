@@ -1,1 +1,1 @@
-"""Fictive portfolios: the bonds that a benchmark holds on a day, and how much of each."""
+"""Benchmark portfolios: the bonds that a benchmark holds on a day, and how much of each."""

@@ -1,4 +1,8 @@
-"""How much of each bond a benchmark holds: a bucket's market value is its krone duration over its bonds' duration."""
+"""Works out how much of each bond a benchmark holds.
+
+The target krone duration is split over one-year maturity buckets. A bond's nominal is its share of the bucket's krone
+duration, divided by the krone duration of one unit of the bond.
+"""
 
 import math
 from collections.abc import Iterable
@@ -25,7 +29,7 @@ class BenchmarkBond(NamedTuple):
 
 
 class BenchmarkHoldings(NamedTuple):
-    """The bonds and the deposit are in the benchmark's currency."""
+    """The holdings of one tier, strategic or tactical. The bonds and the deposit are in the benchmark's currency."""
 
     bonds: list[BenchmarkBond]
     deposit: float
@@ -37,7 +41,7 @@ class Composition(NamedTuple):
     benchmark: Benchmark
     ladder: Ladder
     size: float  # The portfolio's value, in the benchmark's currency.
-    problems: list[str]  # If there are any, it has no holdings.
+    problems: list[str]  # A benchmark with any problem has no holdings.
     notes: list[str]
     strategic: BenchmarkHoldings | None = None
     tactical: BenchmarkHoldings | None = None
@@ -52,14 +56,14 @@ class Composition(NamedTuple):
 
     @property
     def target(self) -> float:
-        """Of the strategic benchmark, in the base currency."""
+        """The strategic benchmark's krone duration, in the base currency."""
         if self.benchmark.krone_duration is not None:
             return self.benchmark.krone_duration
         return (self.benchmark.modified_duration or 0) / 100 * max(self.size, 0) * self.ladder.duration_rate
 
     @property
     def tactical_split(self) -> Split:
-        """While it cannot be built, as its definition states it."""
+        """The tactical benchmark's krone duration by bucket. If it cannot be built, the split that it is defined by."""
         if self.tactical:
             return self.tactical.split
         return self.with_position(_evenly(self.target, self.benchmark.years, range(1, self.benchmark.years + 1)))
@@ -69,7 +73,7 @@ class Composition(NamedTuple):
 
 
 def _evenly(target: float, years: int, filled: Iterable[int]) -> Split:
-    """An empty bucket's share goes to the nearest that is filled, and of two to the longer."""
+    """Splits `target` evenly over the buckets. An empty bucket's share goes to the nearest filled one, longer first."""
     split = dict.fromkeys(filled, 0.0)
     for bucket in range(1, years + 1):
         split[min(split, key=lambda other: (abs(other - bucket), -other))] += target / years
@@ -77,7 +81,11 @@ def _evenly(target: float, years: int, filled: Iterable[int]) -> Split:
 
 
 def _filled(ladder: Ladder, size: float, wanted: Split, least: float | None) -> BenchmarkHoldings:
-    """The shortest bonds tie up most money for their krone duration, so moving theirs first moves least."""
+    """Returns the holdings for a split of krone duration, leaving at least `least` on deposit if possible.
+
+    To free money, krone duration moves to the longest bucket, from the shortest first. Short bonds tie up the most
+    money per unit of krone duration, so this moves the least.
+    """
     costs, split, shifted = dict.fromkeys(wanted, 0.0), dict(wanted), 0.0
     for rung in ladder.rungs:
         costs[rung.bucket] += rung.weight * rung.value / rung.duration / ladder.duration_rate
@@ -122,12 +130,14 @@ def compose_on(benchmark: Benchmark, ladder: Ladder, size: float) -> Composition
 
 
 def compose(benchmark: Benchmark, valuation: Valuation, size: float) -> Composition:
-    """On the valuation's day and market, for a portfolio of that size in the benchmark's currency."""
+    """Returns the benchmark on the valuation's day and market, for a portfolio worth `size` in its currency."""
     return compose_on(benchmark, ladder_of(benchmark, valuation), size)
 
 
 def worths(composition: Composition, valuation: Valuation) -> dict[str, float]:
-    """Of each tier, untouched since it was composed: with what has been paid, and the deposit's interest."""
+    """Returns each tier's value if held untouched since it was composed, with payments received and deposit
+    interest.
+    """
     day, units = composition.ladder.day, {}
     for rung in composition.ladder.rungs if composition.tiers else ():
         instrument = valuation.market.reference.instruments[rung.instrument]
@@ -146,7 +156,7 @@ def worths(composition: Composition, valuation: Valuation) -> dict[str, float]:
 def benchmark_postings(
     composition: Composition, benchmark_holdings: BenchmarkHoldings, valuation: Valuation
 ) -> list[Posting]:
-    """The same as lots, to be valued like real ones and never posted to a book. The deposit is overnight."""
+    """Returns a tier's holdings as postings, to be valued but never posted to a book. The deposit is overnight."""
     benchmark, day = composition.benchmark, composition.ladder.day
     instruments, currency = valuation.market.reference.instruments, benchmark.currency
     postings = [

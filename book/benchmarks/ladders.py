@@ -19,13 +19,13 @@ ANY_COUNTRY = ""
 
 
 class Rung(NamedTuple):
-    """Its value and krone duration are of one unit of nominal, in the benchmark's currency."""
+    """One bond in a ladder. `value` and `duration` are per unit of nominal, in the benchmark's currency."""
 
-    bucket: int  # It matures within so many years, and not within one less.
+    bucket: int  # Bucket 3 holds the bonds that mature in more than 2 and at most 3 years.
     country: str
     instrument: str
     claim: int
-    weight: float  # Its share of its bucket's krone duration.
+    weight: float  # The bond's share of its bucket's krone duration.
     value: float
     duration: float
 
@@ -33,11 +33,11 @@ class Rung(NamedTuple):
 class Ladder(NamedTuple):
     day: int
     rungs: list[Rung]
-    problems: list[str]  # Each keeps the benchmark from being built.
+    problems: list[str]  # Any problem stops the benchmark from being built.
     notes: list[str]
     market_rate: float = 0.0  # To the base currency.
     duration_rate: float = 0.0
-    deposit_rate: float = 0.0  # A year, as a fraction.
+    deposit_rate: float = 0.0  # Per year, as a fraction.
 
 
 def bucket_name(bucket: int) -> str:
@@ -45,7 +45,7 @@ def bucket_name(bucket: int) -> str:
 
 
 def country_of(benchmark: Benchmark, instrument: Instrument, reference: Reference) -> str | None:
-    """The country of the key whose share the bond could take, dates aside; None if the benchmark may not hold it."""
+    """Returns the country whose share the bond could fill, ignoring dates, or None if the bond is not eligible."""
     bond = instrument.bond
     if bond.currency != benchmark.currency or bond.kind not in ("bond", "bill") or bond.amortisation != "bullet":
         return None
@@ -58,7 +58,10 @@ def country_of(benchmark: Benchmark, instrument: Instrument, reference: Referenc
 
 
 def unit_of(instrument: Instrument, claim: int, valuation: Valuation) -> tuple[float, float]:
-    """Value and krone duration, as a sheet would give them. On a sheet they would slow the real holdings."""
+    """Returns the value and krone duration of one unit of a bond.
+
+    A `CurveBlock` gives the same figures, but adding benchmark bonds to it would slow the real holdings.
+    """
     days, amounts = instrument.flows.payments(claim)
     days = days - valuation.today
     curve = valuation.market.curve(instrument.curve_id, instrument.bond.currency).latest.curve
@@ -68,9 +71,12 @@ def unit_of(instrument: Instrument, claim: int, valuation: Valuation) -> tuple[f
 
 
 def _chosen(benchmark: Benchmark, valuation: Valuation) -> dict[tuple[int, str], Instrument]:
-    """By bucket and country: the longest, so each is replaced from above as it ages. One with a price goes first."""
+    """Returns the bond for each bucket and country: the longest, preferring those that still settle and have a
+    price.
+    """
     market, today = valuation.market, valuation.today
-    # Not moved off weekends as a segment's are, or bonds a year apart would leave a bucket empty for a day or two.
+    # Unlike a limit's segments, these edges are not moved off weekends. If they were, bonds that mature a year apart
+    # would leave a bucket empty for a day or two.
     edges = [add_months(date.fromordinal(today), 12 * years).toordinal() for years in range(1, benchmark.years + 1)]
     found: dict[tuple[int, str], list[Instrument]] = {}
     for instrument in market.reference.instruments.values():

@@ -28,7 +28,10 @@ _NOT_MODELLED = {"share", "correspondent", "claim", "lent_gold", "lent", "pledge
 
 @contextmanager
 def within_range(party: str) -> Iterator[None]:
-    """Inputs that are each in range, such as 1,000 % and a century, can together overflow the model."""
+    """Turns overflow into CpicError.
+
+    Inputs that are each valid, such as 1,000 % and a century, can overflow together.
+    """
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
             yield
@@ -37,7 +40,7 @@ def within_range(party: str) -> Iterator[None]:
 
 
 def bounded(amount: float) -> float:
-    """Leaves room for sums, and for hundredths."""
+    """Returns `amount`, or raises OverflowError if it is too large to sum safely in hundredths."""
     if not abs(amount) < _MOST:
         raise OverflowError
     return amount
@@ -131,7 +134,10 @@ def _not_modelled(holdings: Holdings, party: str) -> set[str]:
 
 
 def charges(book: Book, paths: int, seed: int, only: Collection[str] = ()) -> Data:
-    """In the base currency. A counterparty without figures has no CPIC, and is left out of the totals."""
+    """Returns each counterparty's CPIC and the totals, in the base currency.
+
+    A counterparty without emissions figures has no CPIC, and is left out of the CPIC totals.
+    """
     holdings, derivatives = book.holdings, netting.derivatives(book)
     settings = holdings.settings.climate
     owing = {
@@ -160,7 +166,10 @@ def charges(book: Book, paths: int, seed: int, only: Collection[str] = ()) -> Da
 
 
 def _life_left(holdings: Holdings, postings: list[Posting]) -> float:
-    """Of the lots that do not cancel. A swap's lot is slow to hash, so only the longest are summed."""
+    """Returns the years until the last position ends, ignoring positions whose postings cancel out.
+
+    A swap's position is slow to hash, so the postings are summed from the longest down, only as far as needed.
+    """
     lives = [_life_years(holdings, [position]) for position, _ in postings]
     for life in sorted(set(lives), reverse=True):
         left: Counter[PositionKey] = Counter()
@@ -175,7 +184,10 @@ def _life_left(holdings: Holdings, postings: list[Posting]) -> float:
 def added_cpic(
     holdings: Holdings, quotes: netting.Quotes, model: CpicModel, held: list[Posting], postings: list[Posting]
 ) -> Callable[[float], float]:
-    """What so many times the postings add to the CPIC of what is held, in the base currency. Raises Unanswerable."""
+    """Returns a function from a multiple of `postings` to the CPIC that it adds to `held`, in the base currency.
+
+    Raises CpicError if the CPIC cannot be calculated.
+    """
     before = netting.netting_set(holdings, quotes, held)
     new = netting.netting_set(holdings, quotes, postings, next(iter(before), ""))
     if not new:

@@ -1,4 +1,4 @@
-"""A book's footprint as it stands: government bonds at their nominal, and corporate holdings at market value."""
+"""A book's current carbon footprint, with government bonds at nominal and corporate holdings at market value."""
 
 import math
 from collections import defaultdict
@@ -15,17 +15,17 @@ Data = dict[str, Any]
 
 
 class FootprintHolding(NamedTuple):
-    """Amounts are in the footprint's currency."""
+    """A holding that has a footprint. Amounts are in the footprint's currency."""
 
     instrument: str
     subject: Subject
     units: float  # Nominal, or shares.
-    amount: float  # What it counts for.
+    amount: float  # The nominal of a government bond, and otherwise the market value.
     market_value: float
 
 
 def positions(holdings: Holdings) -> list[FootprintHolding] | None:
-    """None while the footprint's currency has no exchange rate."""
+    """Returns the holdings that have a footprint, or None if an exchange rate to its currency is missing."""
     emitters = holdings.emitters
     held: defaultdict[tuple[str, Subject, str], list[float]] = defaultdict(lambda: [0.0, 0.0])
     for position, holding in holdings.positions.items():
@@ -75,7 +75,7 @@ def metrics_of(sums: FootprintSums) -> Data:
 
 
 def years_of(parts: Iterable[ProfilePart]) -> dict[str, list[int]]:
-    """Of the figures that count."""
+    """Returns the years of the emissions, output and capital figures that the parts use."""
     years: dict[str, set[int]] = {"emissions": set(), "output": set(), "capital": set()}
     for part in parts:
         for name, quotient in (("output", part.over_output), ("capital", part.over_capital)):

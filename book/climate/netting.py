@@ -1,4 +1,4 @@
-"""What each counterparty owes the book, as the CPIC model and SA-CCR take it."""
+"""Builds each counterparty's netting set, in the forms that the CPIC model and SA-CCR need."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -20,7 +20,7 @@ from kronevagt.pricing.rates.swaps import periods_of
 
 
 class Quotes(NamedTuple):
-    """Of one moment."""
+    """The curves and exchange rates at one moment."""
 
     curves: dict[str, Curve]
     rates: dict[str, float]  # In the base currency.
@@ -39,32 +39,32 @@ def _discount(curve: Curve, years: Floats) -> Floats:
 
 
 def is_in_scope(holdings: Holdings, party: str) -> bool:
-    """It is a company, or has a company's figures."""
+    """Returns whether a party gets a CPIC: it is of a corporate kind, or has company figures."""
     kind = holdings.market.reference.parties[party].kind
     return kind in holdings.settings.climate.corporate_kinds or holdings.emitters.figures.knows("company", party)
 
 
 def is_netted(position: PositionKey) -> bool:
-    """Of a derivative's lots, it is the one that holds the whole deal."""
+    """Returns whether a position belongs in a netting set. For a derivative, only its credit position does."""
     is_loan = position.role == "deposit" and position.product in ("deposit", "reverse_repo")
     return is_loan or position.role in ("bond", "forward_credit", "swap_credit")
 
 
 def held_with(holdings: Holdings, party: str) -> list[Posting]:
-    """In an order that does not depend on how the book came to hold them."""
+    """Returns the netted positions with a party, sorted so that the order of trading does not matter."""
     held = holdings.positions_with(party).items()
     return sorted((position, holding.quantity) for position, holding in held if holding.counted and is_netted(position))
 
 
 @lru_cache(maxsize=20_000)
 def _legs(flows: tuple[SwapFlow, ...]) -> tuple[Floats, Floats]:
-    """Received and paid. Kept, since each check of a counterparty goes through all its swaps."""
+    """Returns a swap's received and paid flows. Cached, since each check goes through all of a party's swaps."""
     rows = np.array(flows, dtype=np.float64)
     return rows[rows[:, 0] == 0, 1:4], rows[rows[:, 0] == 1, 1:4]
 
 
 def _flows(holdings: Holdings, position: PositionKey) -> Iterable[tuple[str, Floats]]:
-    """By currency, rows of a day, the day until which the amount then earns the short rate, and the amount."""
+    """Returns a position's flows by currency, as rows of (day, day until which it earns the short rate, amount)."""
     if position.role == "swap_credit":
         return zip((position.currency, position.sell_currency), _legs(position.flows), strict=True)
     if position.role == "forward_credit":
@@ -85,7 +85,10 @@ def _flows(holdings: Holdings, position: PositionKey) -> Iterable[tuple[str, Flo
 
 
 def netting_set(holdings: Holdings, quotes: Quotes, postings: Iterable[Posting], first: str = "") -> dict[str, Claims]:
-    """By currency. Exchange rates are in `first`; by default the set's own first, which is the base if it has that."""
+    """Returns the postings' future claims by currency, with exchange rates expressed in the currency `first`.
+
+    By default `first` is the base currency if the set has flows in it, and otherwise the set's first currency.
+    """
     parts: defaultdict[str, list[tuple[Floats, float]]] = defaultdict(list)
     curves, today, found = dict[str, str](), holdings.today, dict[str, Claims]()
     for position, quantity in postings:
@@ -100,7 +103,7 @@ def netting_set(holdings: Holdings, quotes: Quotes, postings: Iterable[Posting],
         if len(rows):
             rows[:, :2] = np.maximum(rows[:, :2] - today, 0) / DAYS_A_YEAR
             is_paid, first = rows[:, 0] == rows[:, 1], first or name
-            # V is the risk-free value, so a bond's own curve serves only where its currency has none.
+            # The model needs the risk-free value, so a bond's own curve is used only if its currency has no curve.
             curve = quotes.curves[name if name in quotes.curves else curves[name]]
             fx_rate = quotes.rates[name] / quotes.rates[first]
             found[name] = Claims(partial(_discount, curve), rows[is_paid, 1:], rows[~is_paid], fx_rate=fx_rate)
@@ -108,13 +111,13 @@ def netting_set(holdings: Holdings, quotes: Quotes, postings: Iterable[Posting],
 
 
 def model_for(holdings: Holdings, quotes: Quotes, party: str) -> CpicModel:
-    """Raises Unanswerable where a figure or an exchange rate is missing."""
+    """Returns the CPIC model of a party. Raises CpicError if a figure or an exchange rate is missing."""
     _, (emissions, _, evic) = holdings.emitters.company(party)
     if emissions is None or evic is None:
         lacking = [name for name, figure in (("emissions", emissions), ("EVIC", evic)) if figure is None]
         raise CpicError(f"{party} has no {' or '.join(lacking)}")
     dollars = evic.value
-    if evic.currency != "USD":  # As the carbon price is.
+    if evic.currency != "USD":  # The carbon price is in dollars.
         if not {evic.currency, "USD"} <= quotes.rates.keys():
             raise CpicError(f"No rate turns the EVIC of {party} from {evic.currency} into USD")
         dollars *= quotes.rates[evic.currency] / quotes.rates["USD"]
@@ -123,13 +126,13 @@ def model_for(holdings: Holdings, quotes: Quotes, party: str) -> CpicModel:
 
 
 def value_of(holdings: Holdings, postings: Iterable[Posting]) -> float:
-    """Risk-free, in the base currency."""
+    """Returns the risk-free value of the postings, in the base currency."""
     quotes = quotes_of(holdings)
     return sum(claims.value * quotes.rates[name] for name, claims in netting_set(holdings, quotes, postings).items())
 
 
 def _exchange(holdings: Holdings, legs: dict[str, float], value: float, end: int) -> Derivative:
-    """`legs` has the currency bought first. The notional is the foreign leg, or the larger of two."""
+    """Returns an SA-CCR FX trade. `legs` starts with the bought currency. The notional is the larger foreign leg."""
     base = holdings.settings.base_currency
     notional = max(amount * holdings.market_rate(name) for name, amount in legs.items() if name != base)
     years = (end - holdings.today) / DAYS_A_YEAR
@@ -154,7 +157,7 @@ def _swap(holdings: Holdings, swap: SwapTrade, position: PositionKey) -> Derivat
     indices = receive.index or "", pay.index or ""
     return Derivative.model_construct(
         underlying=receive.currency,
-        side="long" if indices[0] > indices[1] else "short",  # A fixed leg has no index, so to pay it is long.
+        side="long" if indices[0] > indices[1] else "short",  # Paying fixed (no index) is long.
         notional=max(notionals) * holdings.market_rate(receive.currency),
         value=value,
         start_years=max(position.start - today, 0) / DAYS_A_YEAR,
@@ -164,7 +167,7 @@ def _swap(holdings: Holdings, swap: SwapTrade, position: PositionKey) -> Derivat
 
 
 def derivatives(book: Book) -> dict[str, list[Derivative]]:
-    """By counterparty, in the base currency."""
+    """Returns the book's forwards and swaps as SA-CCR trades, by counterparty and in the base currency."""
     holdings = book.holdings
     found: defaultdict[str, list[Derivative]] = defaultdict(list)
     for position in sorted(position for position in holdings.positions if position.role == "forward_credit"):

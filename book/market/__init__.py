@@ -1,1 +1,1 @@
-"""What all books share: quotes, parties and instruments, and the events that are parked until these come."""
+"""The market that all books share: quotes, parties and instruments, and the events parked until those arrive."""

@@ -1,4 +1,4 @@
-"""An event that all books share, on its way in, and what it changed."""
+"""An arriving event, and the record of what it changed in the market."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -11,7 +11,7 @@ from kronevagt.models.events.types import Event
 
 
 class Arrival(NamedTuple):
-    """A valid event on its way in, with its original text and how it came."""
+    """A valid event as it is applied, with its original text and its source."""
 
     event: Event
     time: datetime
@@ -23,7 +23,7 @@ class Arrival(NamedTuple):
 
 class Parked(NamedTuple):
     arrival: Arrival
-    need: MarketDataId | None  # None: a doubted quote, waiting for the next one.
+    need: MarketDataId | None  # None for an outlier quote, which waits for the next quote to confirm it.
     reason: str
 
 
@@ -35,18 +35,18 @@ class Refixed(NamedTuple):
 
 @dataclass(slots=True)
 class MarketChanges:
-    """What one event did to the market, the parked events that it let in included."""
+    """What one event changed in the market, including the effects of the parked events that it released."""
 
     status: Literal["applied", "ignored", "parked"] = "applied"
     reason: str = ""
     curves: list[str] = field(default_factory=list)
     prices: list[str] = field(default_factory=list)
     fx: bool = False
-    regrouped: bool = False  # Holdings may fall under other rows, or rows under other bounds.
-    described: list[str] = field(default_factory=list)  # Bonds whose amount outstanding may be another.
-    replaced: dict[str, Instrument | Listed] = field(default_factory=dict)  # As they were.
+    regrouped: bool = False  # Holdings may now belong to other rows, or rows have other bounds.
+    described: list[str] = field(default_factory=list)  # Bonds whose amount outstanding may have changed.
+    replaced: dict[str, Instrument | Listed] = field(default_factory=dict)  # The old terms.
     refixed: Refixed | None = None
-    figures: Subject | None = None  # Whose climate figures have changed.
+    figures: Subject | None = None  # The subject whose climate figures changed.
     arrived: list[MarketDataId] = field(default_factory=list)
     refused: list[tuple[Arrival, str]] = field(default_factory=list)
 

@@ -1,4 +1,4 @@
-"""The market as checkpoint sections, and back."""
+"""Writes the market to checkpoint sections, and restores it from them."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -84,8 +84,8 @@ def _dump_reference(reference: Reference) -> Dumped:
 
 
 def _dump_prices(marks: dict[str, Mark]) -> Dumped:
-    """Many prices share the curve that they are solved against, so each such curve is stored once."""
-    curves: list[Curve] = []  # Filled as the prices are read, which is before this section is.
+    """Returns the price sections. Many prices are solved against the same curve, so each curve is stored once."""
+    curves: list[Curve] = []  # Filled while the prices section is consumed, which happens before the curves section.
 
     def prices() -> Iterator[PriceRecord]:
         numbers: dict[int, int] = {}

@@ -1,4 +1,4 @@
-"""What is known of countries, companies and funds, by year. All books share it."""
+"""Stores the emissions and financial figures of countries, companies and funds, by year. All books share them."""
 
 from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
@@ -11,7 +11,7 @@ MAX_SUBJECTS = 200_000
 
 Kind = Literal["country", "company", "fund"]
 Subject = tuple[Kind, str]
-# By field and then by year, as text: the value, and its currency if it is money. Plain JSON, so cheap to store.
+# Field -> year as text -> (value, currency if it is money). This is plain JSON, and so cheap to checkpoint.
 _Series = dict[str, dict[str, Any]]
 
 
@@ -29,9 +29,9 @@ class Emitter(NamedTuple):
 
 class Fund(NamedTuple):
     weights: dict[str, float]  # Fractions, which add up to 1 at most.
-    size: tuple[float, str] | None  # Known where its holdings were given as values.
+    size: tuple[float, str] | None  # Known only if the fund's holdings were given as values.
     reported: dict[str, Any] | None
-    year: int | None  # Of the reported figures.
+    year: int | None  # The year of the reported figures.
     parent_index: str | None
 
 
@@ -47,7 +47,7 @@ def _latest(figures: dict[int, ClimateFigure]) -> ClimateFigure | None:
 class Figures:
     def __init__(self) -> None:
         self._held: dict[Subject, _Series] = {}
-        self._companies: dict[str, tuple[int, Emitter]] = {}  # As last asked for, since a fund asks for thousands.
+        self._companies: dict[str, tuple[int, Emitter]] = {}  # A cache, since one fund can hold thousands of companies.
 
     def __bool__(self) -> bool:
         return bool(self._held)
@@ -65,7 +65,7 @@ class Figures:
         return (kind, name) in self._held
 
     def take(self, event: ClimateFigures) -> Subject | None:
-        """Gives whose figures have changed, if anyone's."""
+        """Stores an event's figures. Returns the subject whose figures changed, or None if none did."""
         subject: Subject
         if isinstance(event, FundFigures):
             subject, changes = ("fund", event.fund), _fund_changes(event)

@@ -1,4 +1,4 @@
-"""An instrument's standing price."""
+"""An instrument's current price, with the spread that the price implies."""
 
 from collections.abc import Callable
 from datetime import UTC, datetime, tzinfo
@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 
 def within_floats(formula: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T | None:
-    """None where inputs that are each in range, such as 1,000 % and a century, together overflow the formula."""
+    """Returns the formula's result, or None if it overflows, as valid inputs such as 1,000 % for a century can."""
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
             return formula(*args, **kwargs)
@@ -34,11 +34,11 @@ class Mark:
         self._spread: float | None = None
 
     def spread(self, instrument: Instrument, zone: tzinfo) -> float | None:
-        """Solved only when asked for, since the price's date depends on the book's time zone."""
+        """Returns the price's spread over its curve. Solved on demand, as the price's date depends on the time zone."""
         day = self.time.astimezone(zone).toordinal()
         if day != self._day:
             self._day = day
-            if instrument.has_stopped_settling(day):  # But not yet in UTC, or the price would have been ignored.
+            if instrument.has_stopped_settling(day):  # It still settles in UTC, or the price would have been ignored.
                 day = self.time.astimezone(UTC).toordinal()
             self._spread = within_floats(solve_spread, instrument.flows_as_of(self.time), self.basis, day, self.clean)
         return self._spread

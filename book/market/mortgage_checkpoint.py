@@ -1,4 +1,4 @@
-"""The checkpoint's section `mortgages`. Tables are not in it: the tree gives them again from their anchors."""
+"""Writes and restores the checkpoint section `mortgages`. Payment tables are recalculated from their anchors."""
 
 from collections import deque
 from datetime import datetime
@@ -25,7 +25,7 @@ def _curve_row(curve: Curve) -> list[Any]:
 
 
 def rows_of(market: Market) -> list[list[Any]]:
-    """Each starts with what it holds. Their order is that in which they can be restored."""
+    """Returns the section's rows in the order in which they can be restored. Each row starts with its kind."""
     mortgages = market.mortgages
     rows: list[list[Any]] = [[event_type, text] for (event_type, _), text in mortgages.texts.items()]
     for quote in mortgages.vendors.values():
@@ -45,7 +45,7 @@ def rows_of(market: Market) -> list[list[Any]]:
 
 
 def restore(market: Market, rows: list[list[Any]]) -> None:
-    """Once the instruments and their prices are."""
+    """Restores the section. Instruments and prices must have been restored first."""
     mortgages = market.mortgages
     for name, instrument in market.reference.instruments.items():
         if isinstance(instrument.bond, MortgageBond):

@@ -1,4 +1,4 @@
-"""Shared events that wait: for something that they name, or for a quote that confirms them."""
+"""Parks shared events that wait for something that they refer to, or for a quote that confirms them."""
 
 from kronevagt.book.market.changes import Parked
 from kronevagt.models.errors import InvalidEvent, MarketDataId
@@ -15,7 +15,7 @@ Subject = tuple[str, str]
 
 
 def subject_of(event: Event) -> Subject:
-    """At most one event about a subject is parked."""
+    """Returns what an event is about. At most one event is parked for each subject."""
     match event:
         case PriceQuote():
             return "price", event.instrument
@@ -43,7 +43,7 @@ class Parking:
         self.put_aside(parked)
 
     def put_aside(self, parked: Parked) -> None:
-        """However many are parked."""
+        """Parks an event even if `MAX_PARKED` has been reached."""
         subject = subject_of(parked.arrival.event)
         self.take_out(subject)
         self.events[subject] = parked

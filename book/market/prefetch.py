@@ -1,4 +1,4 @@
-"""Which tables some events will need, found without changing anything. A wrong guess costs time, and nothing else."""
+"""Predicts the payment tables that events will need, without changing the market. A wrong guess only costs time."""
 
 from collections import ChainMap
 from collections.abc import Iterable, Mapping
@@ -23,7 +23,7 @@ Renewing = CurveQuote | VolatilityQuote | Debtors | PrepaymentModel | Drawing
 
 
 class _Planned(Tables):
-    """A copy that notes its new tables, and runs none."""
+    """A copy of `Tables` that records the tables it would calculate, without calculating them."""
 
     def __init__(self, real: Tables) -> None:
         super().__init__(real.anchor, real.renewed)
@@ -37,7 +37,7 @@ class _Planned(Tables):
 
 
 class TablePrefetch:
-    """For the bonds on one curve."""
+    """Follows events on a copy of one curve's tables, and collects in `needed` the tables that they will need."""
 
     def __init__(self, market: Market, curve_id: str) -> None:
         mortgages = market.mortgages
@@ -83,7 +83,10 @@ class TablePrefetch:
         self._solved_again |= {self._tables.of[name]: self._instruments[name] for name in series}
 
     def solve(self, table: PaymentTable) -> None:
-        """A standing price that is beyond the new table's reach takes a run of its own, which the table keeps."""
+        """Solves the bond's current price on a new table.
+
+        A price beyond the table's reach needs a run, which is cached.
+        """
         if (instrument := self._solved_again.get(table)) and (mark := self._market.marks.get(instrument.bond.id)):
             then = self._market.mortgages.volatility_at(self._curve_id, mark.time)
             solved(mark, instrument, (table, then))

@@ -1,4 +1,4 @@
-"""The curves and exchange rates now in force, with their times."""
+"""The current curves and exchange rates, with their times."""
 
 from collections import deque
 from datetime import UTC, datetime
@@ -26,7 +26,7 @@ class TimedCurve(NamedTuple):
 
 
 class CurveHistory:
-    """The latest quotes of one curve, kept so that a late price meets the curve of its own time."""
+    """The latest quotes of one curve, kept so that a late price is solved against the curve of its own time."""
 
     def __init__(self, currency: str) -> None:
         self.currency = currency
@@ -42,7 +42,7 @@ class CurveHistory:
         self.count += 1
 
     def at(self, time: datetime) -> TimedCurve:
-        """The latest quote at or before `time`; for a time before the very first, that one."""
+        """Returns the latest quote at or before `time`, or the first quote if `time` is before it."""
         for quote in reversed(self.quotes):
             if quote.time <= time:
                 return quote
@@ -52,7 +52,7 @@ class CurveHistory:
 
 
 class Rate(NamedTuple):
-    """For a cross, `time` and `pair` are those of its oldest leg."""
+    """An exchange rate. For a cross rate, `time` and `pair` are those of its oldest leg."""
 
     value: float
     time: datetime
@@ -72,7 +72,7 @@ class FxRates:
         self.count += 1
 
     def quoted(self, currency: str, base: str) -> Rate | None:
-        """Units of `base` for one of `currency`, if the pair is quoted either way round."""
+        """Returns units of `base` per unit of `currency`, or None if the pair is not quoted either way round."""
         if inverse := self.quotes.get(base + currency):
             return Rate(1 / inverse.value, inverse.time, inverse.pair)
         return self.quotes.get(currency + base)

@@ -29,17 +29,18 @@ MAX_BASKETS = 200
 _Listed = TypeVar("_Listed", bound=ListedTerms)
 _GROUPED_BY = ("kind", "country", "parent", "equity", *STANDING_FIELDS)
 
-# By day, or by month for a price index. Replaced and never changed, so that a trade can be unbooked as it was booked.
+# Values by day, or by month for a price index. A series is replaced and never modified, so that a trade can be unbooked
+# on the fixings that it was booked on.
 Series = Mapping[int, float]
 
 
 def last_fixing_day(time: datetime) -> int:
-    """The latest date that it can be anywhere on earth."""
+    """Returns the latest date that `time` can fall on in any time zone."""
     return time.astimezone(UTC).toordinal() + 1
 
 
 def valued_terms(terms: InstrumentTerms) -> dict[str, Any]:
-    """What bears on its value and on who owes it."""
+    """Returns the terms that affect an instrument's value or who owes it."""
     return terms.model_dump(exclude={"time", "meta", "name", "outstanding", *STANDING_FIELDS})
 
 
@@ -49,13 +50,13 @@ class Instrument:
 
     bond: Debt
     text: str
-    stated_day: int  # The day that `outstanding` speaks of.
+    stated_day: int  # The day as of which `outstanding` is stated.
     drawn_pct: Series = field(default_factory=dict)
     fixings: Series = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.curve_id = self.bond.curve or self.bond.currency
-        self.positions: dict[tuple[str, int], tuple[Any, float]] = {}  # Made before, by portfolio and claim.
+        self.positions: dict[tuple[str, int], tuple[Any, float]] = {}  # A cache, by portfolio and claim.
         self.index = self.bond.index if isinstance(self.bond, FloatingRateBond | IndexLinkedBond) else None
 
     @cached_property
@@ -72,7 +73,7 @@ class Instrument:
         return max(self.fixings, default=0)
 
     def flows_as_of(self, time: datetime) -> CashFlows:
-        """Without the fixings that cannot have been known by then."""
+        """Returns the cash flows without the fixings that could not have been known at `time`."""
         if not self.fixings:
             return self.flows
         last = last_fixing_day(time)
@@ -107,8 +108,8 @@ class Reference:
         self.listed: MutableMapping[str, Listed] = {}
         self.rates_pct: MutableMapping[str, Series] = {}
         self.levels: dict[str, Series] = {}
-        self.on_index: dict[str, set[str]] = {}  # Bonds that follow it, or once did.
-        self.baskets: dict[str, list[tuple[int, dict[str, float]]]] = {}  # By first day, and then by arrival.
+        self.on_index: dict[str, set[str]] = {}  # By index, the bonds that are or once were linked to it.
+        self.baskets: dict[str, list[tuple[int, dict[str, float]]]] = {}  # Sorted by first day, then by arrival.
         self.figures = Figures()
         self._parents: set[str] = set()
 
@@ -126,7 +127,7 @@ class Reference:
         return self.parties[party_id]
 
     def terms(self, instrument_id: str) -> InstrumentTerms:
-        """Of an instrument of any kind."""
+        """Returns the terms of an instrument of any kind. Raises Missing if it is unknown."""
         if instrument_id in self.instruments:
             return self.instruments[instrument_id].bond
         if instrument_id in self.listed:
@@ -143,7 +144,7 @@ class Reference:
         return self.instruments[instrument_id]
 
     def listed_as(self, family: type[_Listed], instrument_id: str, wanted: str) -> _Listed:
-        """Returns an instrument's terms. Raises InvalidEvent, saying that `wanted` was, if it is of another family."""
+        """Returns an instrument's terms. Raises InvalidEvent if they are not of `family`, which `wanted` describes."""
         if not isinstance(terms := self.terms(instrument_id), family):
             raise self._wrong_kind(instrument_id, wanted)
         return terms
@@ -152,7 +153,7 @@ class Reference:
         return self.listed_as(Share, instrument_id, "an equity or an ETF")
 
     def bond_behind(self, instrument_id: str) -> Instrument | None:
-        """The bond itself, or the one that a future delivers."""
+        """Returns the bond itself, or for a future the bond that it delivers."""
         return self.instruments.get(self.terms(instrument_id).underlying_id or instrument_id)
 
     def derivatives_on(self, curve_id: str) -> list[str]:
@@ -178,7 +179,10 @@ class Reference:
             self.on_index.setdefault(instrument.index, set()).add(instrument.bond.id)
 
     def set_basket(self, basket: Basket) -> bool:
-        """False if it is known. One that is corrected is kept, to value holdings until the new one can."""
+        """Adds a basket, or returns False if it is known.
+
+        A corrected basket is kept until the new one has its rates.
+        """
         versions, day = self.baskets.setdefault(basket.currency, []), basket.effective.toordinal()
         if [amounts for first_day, amounts in versions if first_day == day][-1:] == [basket.amounts]:
             return False
@@ -194,11 +198,11 @@ class Reference:
         return lineage
 
     def group(self, party_id: str) -> str:
-        """The topmost parent, which need not be described itself."""
+        """Returns a party's topmost parent, which need not be a known party itself."""
         return self.lineage(party_id)[-1]
 
     def set_party(self, party: Party, text: str) -> bool:
-        """True if holdings may now fall under other rows, or rows under other bounds."""
+        """Stores a party. Returns True if holdings may now belong to other rows, or rows have other bounds."""
         if party.parent and party.parent != party.id:
             lineage = self.lineage(party.parent)
             if party.id in lineage:

@@ -1,4 +1,4 @@
-"""Takes in instruments and what is published about their payments, and notes which must be booked afresh."""
+"""Applies instruments, drawings, fixings and climate figures, and notes which instruments must be booked again."""
 
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -20,11 +20,11 @@ from kronevagt.models.products.instruments import (
 from kronevagt.pricing.rates.bonds import CashFlows, roll_anchor
 from kronevagt.pricing.rates.indexed import FloatingFlows, month_number
 
-MAX_FIXINGS = 20_000  # Of one index: 75 years of business days.
+MAX_FIXINGS = 20_000  # Per index. That is over 75 years of business days.
 
 
 def _note(reference: Reference, terms: InstrumentTerms, changes: MarketChanges) -> bool:
-    """Call it before the terms are set. True if they replace others that were valued differently."""
+    """Records new terms in `changes`, before they are stored. Returns True if they change how a known one is valued."""
     old = reference.instruments.get(terms.id) or reference.listed.get(terms.id)
     if old is None:
         changes.arrived.append(MarketDataId("instrument", terms.id))
@@ -41,13 +41,13 @@ def _note(reference: Reference, terms: InstrumentTerms, changes: MarketChanges) 
 
 
 def take_bond(reference: Reference, bond: Debt, arrival: Arrival, changes: MarketChanges) -> Instrument | None:
-    """Gives the instrument as it was, if its terms have changed."""
+    """Stores a bond. Returns the old instrument if its valued terms have changed, and otherwise None."""
     roll_anchor(bond)
     reference.party(bond.issuer)
     old, fixings = reference.instruments.get(bond.id), reference.fixings_of(bond)
     is_replaced = _note(reference, bond, changes)
     stated_day = arrival.time.astimezone(UTC).toordinal()
-    if old and old.bond.outstanding == bond.outstanding:  # Sent again, the same figure is no newer.
+    if old and old.bond.outstanding == bond.outstanding:  # A figure that is sent again keeps its date.
         stated_day = old.stated_day
     reference.set_instrument(Instrument(bond, arrival.text, stated_day, old.drawn_pct if old else {}, fixings))
     changes.described.append(bond.id)
@@ -69,7 +69,7 @@ def take_figures(reference: Reference, event: ClimateFigures, changes: MarketCha
     changes.figures = reference.figures.take(event)
     if changes.figures is None:
         raise Ignored("These figures are known")
-    if name in reference.instruments or name in reference.listed:  # Such figures take the place of the issuer's.
+    if name in reference.instruments or name in reference.listed:  # An instrument's figures replace its issuer's.
         changes.regrouped = was_known != reference.figures.knows("company", name)
 
 
@@ -82,7 +82,7 @@ def _revise(reference: Reference, revised: Instrument, changes: MarketChanges) -
 
 
 def take_drawing(reference: Reference, event: Drawing, changes: MarketChanges) -> list[str]:
-    """Gives the instruments whose payments have changed."""
+    """Applies a drawing, and returns the instruments whose payments have changed."""
     return [_revise(reference, after_drawing(reference, reference.instrument(event.instrument), event), changes)]
 
 
@@ -98,12 +98,12 @@ def after_drawing(reference: Reference, instrument: Instrument, event: Drawing) 
     if instrument.drawn_pct.get(term.toordinal()) == event.drawn_pct:
         raise Ignored("This drawing is known")
     drawn_pct = {**instrument.drawn_pct, term.toordinal(): event.drawn_pct}
-    # It has not followed the fixings of periods that an earlier drawing had ended.
+    # Refresh the fixings: the instrument skipped those of periods that an earlier drawing had ended.
     return replace(instrument, drawn_pct=drawn_pct, fixings=reference.fixings_of(instrument.bond))
 
 
 def take_fixing(reference: Reference, event: Fixing, time: datetime, changes: MarketChanges) -> list[str]:
-    """Gives the instruments whose payments have changed. The last fixing in the journal stands."""
+    """Applies a fixing, replacing any for the same date, and returns the instruments whose payments have changed."""
     day, is_level = event.date.toordinal(), event.level is not None
     if day > last_fixing_day(time):
         raise InvalidEvent(f"date: {event.date} had not come at the event's time, {time.isoformat()}")

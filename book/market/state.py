@@ -1,4 +1,4 @@
-"""Takes in what all books share: it orders and doubts quotes, and says what each event changed."""
+"""Applies the events that all books share. Ignores old quotes, parks outliers, and reports what each event changed."""
 
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -26,7 +26,7 @@ from kronevagt.pricing.rates.par_curves import bootstrap
 from kronevagt.pricing.rates.yields import clean_price
 
 _RATE_RANGE = (1e-9, 1e9)
-_NO_CURVE = Curve(["1Y"], [0.0])  # A share's price is solved against none.
+_NO_CURVE = Curve(["1Y"], [0.0])  # A placeholder, since a share's price has no spread.
 
 
 class _Outlier(Exception):
@@ -50,7 +50,8 @@ class Market:
         self.max_curve_move_bp: float | None = None
         self._parking = Parking()
         self.parked = self._parking.events
-        # By curve, the instruments whose price is timed at or after its latest quote: the next may still precede it.
+        # By curve, the instruments priced at or after its latest quote. The curve's next quote may be timed before
+        # those prices, which must then be solved against that quote.
         self._priced_since: dict[str, set[str]] = {}
 
     def curve(self, curve_id: str, currency: str) -> CurveHistory:
@@ -64,7 +65,7 @@ class Market:
     def apply(self, arrival: Arrival) -> MarketChanges:
         changes = MarketChanges()
         changes.status, changes.reason = self._admit(arrival, changes)
-        for need in changes.arrived:  # Grows while parked instruments come in.
+        for need in changes.arrived:  # The list grows as parked events are applied.
             for subject in self._parking.waiting_for(need):
                 waiting = self.parked[subject].arrival
                 self._parking.take_out(subject)
@@ -139,24 +140,24 @@ class Market:
                 self._base_again(self.reference.derivatives_on(curve_id))
 
     def _solve_again(self, instruments: list[str]) -> None:
-        """Their payments have changed, and their prices stand."""
+        """Drops the cached spreads of instruments whose payments have changed. Their prices stay."""
         for name in instruments:
             if mark := self.marks.get(name):
                 self.marks[name] = Mark(mark.clean, mark.time, mark.basis)
 
     def _base_again(self, names: list[str]) -> None:
-        """A future's underlying may be on another curve, which its standing price is then set against."""
+        """Sets each future's current price against its underlying's curve, which may have changed."""
         for name in names:
             if (mark := self.marks.get(name)) and (bond := self.reference.bond_behind(name)):
                 for priced in self._priced_since.values():
                     priced.discard(name)
-                with suppress(Missing, InvalidEvent):  # With no curve yet, its trades wait too.
+                with suppress(Missing, InvalidEvent):  # With no curve yet, the future's trades are parked too.
                     basis = self.curve(bond.curve_id, bond.bond.currency).at(mark.time).curve
                     mark = Mark(mark.clean, mark.time, basis)
                 self.set_mark(name, mark)
 
     def _price_again(self, old: Instrument) -> None:
-        """New terms, and perhaps another curve: the standing price is taken in afresh."""
+        """Applies a bond's current price again, after its terms and perhaps its curve have changed."""
         name = old.bond.id
         self._priced_since.get(old.curve_id, set()).discard(name)
         waiting = self.parked.get(("price", name))
@@ -168,7 +169,8 @@ class Market:
             arrival = waiting.arrival
         else:
             return
-        self._parking.put_aside(Parked(arrival, MarketDataId("instrument", name), ""))  # It is too late to refuse.
+        # The new terms are stored, so this cannot be refused.
+        self._parking.put_aside(Parked(arrival, MarketDataId("instrument", name), ""))
 
     def _vetted(self, event: CurveQuote, time: datetime) -> Curve:
         curve, curve_id = _curve_of(event), event.id or event.currency
@@ -250,7 +252,7 @@ class Market:
             raise Ignored(f"{event.instrument} matures on or before this price would settle")
         basis = history.at(time).curve
         if held and self._is_far(event.value, held.clean):
-            # The curve may have carried the mark a long way from the last quote.
+            # Compare with the price at today's curve, which may have moved a long way since the last quote.
             spread = None if event.instrument in self.mortgages.bonds else held.spread(instrument, UTC)
             mark = None if spread is None else within_floats(clean_price, instrument.flows, basis, day, spread)
             self._hold_if_outlier(event.value, mark or held.clean, outlier)

@@ -1,7 +1,7 @@
-"""The rows of convexity limits: what a parallel shift of every curve, up and down, does to the krone duration.
+"""Totals for convexity limits: the change in krone duration when every curve shifts up, and down, in parallel.
 
-Each of the two is a sum over holdings, so they are rows like any others. The holdings that count in them have a second
-slot, on sheets whose first two columns are those changes in place of value and duration.
+Each of the two changes is a sum over holdings, so they are ordinary rows. A holding that counts in them gets a second
+slot, in a valuation block whose `value` and `duration` columns hold the up and the down change.
 """
 
 from collections.abc import Iterator, Mapping
@@ -22,7 +22,7 @@ _COUNTS_NOTHING = Grouping("convexity")
 
 
 class _DurationChangeCurve(Curve):
-    """Its factors are the changes in a payment's krone duration."""
+    """A curve whose `factors` are the changes in a payment's krone duration after a shift up and a shift down."""
 
     __slots__ = ("_curves",)
 
@@ -44,7 +44,7 @@ class Slot:
 
 
 class ConvexityTotals:
-    """For one size of shift, one day and one set of totals."""
+    """The convexity rows of one `Totals`, for one size of shift and one day."""
 
     def __init__(self, valuation: Valuation, totals: Totals, router: Router, timer: Timer, shift_bp: float) -> None:
         self._valuation, self._totals, self._timer = valuation, totals, timer
@@ -85,7 +85,7 @@ class ConvexityTotals:
                 yield contribution._replace(key=(*contribution.key, name), column=column)
 
     def route(self, position: PositionKey) -> Route | None:
-        """None if it counts in no row."""
+        """Returns the position's route to the convexity rows, or None if it counts in none."""
         key = (position[:ROUTED], timing := self._timer.timing(position))
         if key not in self._routes:
             contributions = list(self._contributions(position, timing))
@@ -97,7 +97,7 @@ class ConvexityTotals:
         return self._routes[key]
 
     def hold(self, position: PositionKey, quantity: int, counted: bool) -> None:
-        """Follows the book's holding, which is now this."""
+        """Sets a position's quantity to match the book's holding."""
         held = self.positions.get(position)
         if held is None:
             if (route := self.route(position)) is None:
@@ -136,7 +136,7 @@ class ConvexityTotals:
                 yield route, booked, (added * up, added * down)
 
     def follow(self, changes: MarketChanges, positions_in: Mapping[str, set[PositionKey]]) -> list[ValuationBlock]:
-        """Gives the sheets that must be recounted."""
+        """Revalues what the market changes affect, and returns the blocks that the totals must recount."""
         for block in self._blocks.values():
             for name in changes.replaced:
                 block.forget(name)

@@ -36,7 +36,7 @@ class Holding:
     route: Route
     slot: int
     face: float
-    counted: bool = False  # Whether it keeps its rows in being, and makes them depend on its market data.
+    counted: bool = False  # Whether the holding keeps its rows in existence and makes them need its market data.
 
 
 class Holdings(Valuation):
@@ -58,7 +58,7 @@ class Holdings(Valuation):
         return any(position.role != "outstanding" for position in self.positions_in(instrument))
 
     def callables_held(self) -> list[str]:
-        """Collateral too."""
+        """Returns the ids of the callable bonds held, including as collateral."""
         return [name for name in self.market.mortgages.bonds if self.has(name)]
 
     def rate(self, conversion: Conversion) -> float:
@@ -68,7 +68,7 @@ class Holdings(Valuation):
         return factor * (self.duration_rate if is_for_duration else self.market_rate)(currency) if currency else factor
 
     def route(self, position: PositionKey) -> Route:
-        """Raises Missing if the lot cannot be valued yet."""
+        """Returns the position's route to its rows. Raises Missing if the position cannot be valued yet."""
         timing = self.timer.timing(position)
         key = (position[:ROUTED], timing)
         return self.totals.routes.get(key) or self.totals.add_route(
@@ -89,7 +89,7 @@ class Holdings(Valuation):
                 self.formula_positions[position] = holding
         quantity = holding.quantity = holding.quantity + quantity
         self._value(position, holding)
-        # What is outstanding of a partly repaid bond is no round amount, so selling all of it leaves a speck.
+        # A partly repaid bond's outstanding amount is not round, so selling all of it leaves a tiny remainder.
         counted = quantity != 0 and (holding.face >= 1 or abs(quantity) * holding.face > _SPECK)
         if counted != holding.counted:
             holding.counted = counted
@@ -117,7 +117,7 @@ class Holdings(Valuation):
         self.totals.add(holding.route, change)
 
     def moves(self, postings: Iterable[Posting]) -> dict[Row, Move]:
-        """What posting these would do to the rows of the caller's groupings, to the hundredth."""
+        """Returns how the postings would move the rows of the caller's groupings, to the hundredth. Changes nothing."""
         steps: list[Step] = []
         quantities: dict[PositionKey, int] = {}
         for position, quantity in postings:
@@ -141,18 +141,18 @@ class Holdings(Valuation):
         return self.totals.moves(steps, len(BY_CURRENCY))
 
     def feeds(self, postings: Iterable[Posting], rows: Container[Row]) -> Iterator[tuple[PositionKey, RowLink]]:
-        """The ways in which the postings count in those rows."""
+        """Yields each link by which one of the postings counts in one of `rows`."""
         links = (
             (position, link) for position, _ in postings for route in self.routes(position) for link in route.links
         )
         return ((position, link) for position, link in links if link.row in rows)
 
     def routes(self, position: PositionKey) -> list[Route]:
-        """Its own, and those to the rows of convexity limits."""
+        """Returns the position's main route, followed by its routes to convexity rows."""
         return [self.route(position), *filter(None, (convexity.route(position) for convexity in self.convexities))]
 
     def regroup(self, groupings: Sequence[Grouping]) -> None:
-        """Builds the totals anew: for other groupings, other settings, or parties that have changed."""
+        """Rebuilds the totals, after a change of groupings, settings or parties."""
         self.groupings, every = groupings, [*BY_CURRENCY, *groupings]
         self.currencies = Currencies(self.market, self.settings, self.today)
         self.timer = self._timer()
@@ -188,7 +188,9 @@ class Holdings(Valuation):
         self.totals.recount(self.blocks())
 
     def _list_issues(self, names: Iterable[str]) -> None:
-        """While a limit asks for it, all that is outstanding of each bond is a lot, and is summed like any."""
+        """Posts each bond's amount outstanding as a position while a limit needs it, so that it is summed like any
+        other.
+        """
         reference = self.market.reference
         for name in list(names):
             for position in [position for position in self.positions_in(name) if position.role == "outstanding"]:
@@ -208,7 +210,7 @@ class Holdings(Valuation):
         return (now.baskets, now.lacking) != (self.currencies.baskets, self.currencies.lacking)
 
     def follow(self, changes: MarketChanges) -> None:
-        """Revalues what the market's changes touch."""
+        """Revalues the positions that the market changes affect."""
         if changes.fx or changes.figures:
             self.emitters.forget(changes.figures)
         if changes.figures and self.router.has_footprints:
@@ -238,9 +240,9 @@ class Holdings(Valuation):
             self.regroup(self.groupings)
 
     def roll(self, today: int) -> None:
-        """Moves on to a later day: what has fallen due becomes cash, and the rest comes nearer."""
+        """Moves to a later day. Payments that have fallen due become cash, and all other positions are revalued."""
         advanced: list[Posting] = []
-        had_convexities, self.convexities = bool(self.convexities), []  # They are for one day.
+        had_convexities, self.convexities = bool(self.convexities), []  # They are valid for one day only.
         for position in [position for position in self.positions if 0 < position.due <= today]:
             quantity = self.positions[position].quantity
             advanced += advance(position, quantity, today, self.market.reference)
@@ -254,7 +256,7 @@ class Holdings(Valuation):
         self._reroute(is_anew=False)
         for position, quantity in advanced:
             self.post(position, quantity)
-        # Spare routes are left by closed positions and by checks.
+        # Closed positions and checks leave unused routes behind, which regrouping drops.
         is_due = had_convexities or len(self.totals.routes) > 2 * len(self.positions) + 1_000
         if is_due or self._are_baskets_changed() or date.fromordinal(today).year != self.emitters.year:
             self.regroup(self.groupings)

@@ -31,7 +31,7 @@ def _ticket(trade: BondTrade, booking: Booking, position: PositionKey) -> tuple[
 
 
 def _requirements(trade: BondTrade, booking: Booking) -> Dependencies | None:
-    """None for a fixed-rate bond: such trades are the most numerous, and `TradeVersions.instrument` names the bond."""
+    """Returns None for a fixed-rate bond. Those trades are the most numerous, so `TradeVersions.instrument` is used."""
     instrument = booking.reference.instruments[trade.instrument]
     if not instrument.index:
         return None

@@ -1,4 +1,4 @@
-"""The lots that many kinds of trade post."""
+"""Helpers for the positions that many kinds of trade post to."""
 
 from datetime import date
 from decimal import Decimal
@@ -19,7 +19,7 @@ def payment(trade: Trade, currency: str, day: int, curve: str = "", role: Positi
     return _payment(role, trade.portfolio, currency, curve or currency, day)
 
 
-# Trade after trade posts to the same few lots, which take longer to make than to find.
+# Many trades post to the same few positions, and a cache lookup is quicker than building a key.
 @lru_cache(maxsize=4_096)
 def _payment(role: PositionRole, portfolio: str, currency: str, curve: str, day: int) -> PositionKey:
     return PositionKey(role, "cash", portfolio, currency, curve, due=day, matures=day)
@@ -34,7 +34,7 @@ def _delivery(product: ProductName, portfolio: str, currency: str, party: str, d
 def settlement(
     trade: Trade, product: ProductName, party: str | None, currency: str, day: int, quantity: int
 ) -> list[Posting]:
-    """What the counterparty is to deliver on a day, which is at risk until that day is over."""
+    """Returns the settlement exposure for what `party` must deliver on `day`, which lasts until that day is over."""
     return [] if party is None else [(_delivery(product, trade.portfolio, currency, party, day), abs(quantity))]
 
 
@@ -56,7 +56,7 @@ def holders_claim(instrument: Instrument, day: int, field: str = "instrument") -
 
 
 def bond_posting(portfolio: str, instrument: Instrument, claim: int, nominal: int) -> Posting:
-    """`nominal` is what is outstanding under that claim."""
+    """Returns the posting of a bond. `nominal` is the amount outstanding under `claim`, not the original nominal."""
     if (known := instrument.positions.get((portfolio, claim))) is None:
         bond, flows = instrument.bond, instrument.flows
         routed = (bond.kind, portfolio, bond.currency, instrument.curve_id, bond.id, bond.issuer)

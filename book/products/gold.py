@@ -47,7 +47,10 @@ def _ticket(trade: GoldTrade | GoldLoanTrade, booking: Booking, position: Positi
 
 
 def _price(position: PositionKey, market: Market, today: int, zone: tzinfo) -> CashFlowEquivalent:
-    """A loan's interest is a payment of its own, so the gold that is lent is discounted at the loan's rate."""
+    """Returns the price of an ounce.
+
+    Lent gold is discounted at the loan's rate, as its interest is posted separately.
+    """
     price = market.fx.rate(GOLD_PAIR[:3], GOLD_PAIR[3:]).value
     if position.matures:
         price /= 1 + position.interest * (1 - elapsed(position, today))

@@ -30,7 +30,7 @@ def buyers_claim_of(instrument: Instrument, day: int) -> int:
 
 
 def dirty_price(instrument: Instrument, clean: Decimal, day: int, claim: int) -> int:
-    """Of one unit outstanding."""
+    """Returns the dirty price of one unit outstanding, scaled by `PLACES`."""
     flows = instrument.flows
     dirty, ratio = exact(clean) // 100 + factor(flows.accrued(day, claim) / 100), flows.index_ratio(day)
     return dirty if ratio == 1 else dirty * factor(ratio) // PLACES

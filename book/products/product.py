@@ -31,7 +31,7 @@ T = TypeVar("T", bound=Trade)
 
 
 class Dependencies(NamedTuple):
-    """The reference data that a trade's postings rest on. The trade is booked again when any of it changes."""
+    """The reference data that a trade's postings depend on. The trade is booked again when any of it changes."""
 
     instruments: frozenset[str] = frozenset()
     fixings: frozenset[tuple[str, int]] = frozenset()  # By index and day.
@@ -40,8 +40,8 @@ class Dependencies(NamedTuple):
     ] = ()  # Fixings still to come, each with the bond that needs it, if any.
 
 
-# Gives the value of one unit of a position on a day, in the position's currency, and the payments that carry its
-# interest-rate risk. The time zone dates a price. Raises Missing if the market lacks something.
+# Returns the value of one unit of a position on a day, in the position's currency, and the payments that carry its
+# interest-rate risk. The time zone decides a price's date. Raises Missing if market data is missing.
 Pricer = Callable[[PositionKey, Market, int, tzinfo], CashFlowEquivalent]
 
 
@@ -51,7 +51,7 @@ def plain_ticket(trade: Trade, booking: Booking, position: PositionKey) -> tuple
 
 
 def on_instruments(trade: Trade, booking: Booking) -> Dependencies | None:
-    """The dependencies of a trade that rests only on the instruments that it names, and on their underlyings."""
+    """Returns the dependencies of a trade that depends only on the instruments it names, and on their underlyings."""
     if not (names := trade.instruments):
         return None
     reference, awaited = booking.reference, []
@@ -65,7 +65,7 @@ def on_instruments(trade: Trade, booking: Booking) -> Dependencies | None:
 
 @dataclass(frozen=True)
 class Product(Generic[T]):
-    """One kind of trade. A module of this package lists its own in `PRODUCTS`."""
+    """One kind of trade. Each module of this package lists its products in `PRODUCTS`."""
 
     terms: type[T]
     # What the trade adds to positions, as of its trade date. Raises InvalidEvent or Missing.
@@ -74,8 +74,8 @@ class Product(Generic[T]):
     # trades have, and returns that position completed, with the size in the position's currency.
     ticket: Callable[[T, Booking, PositionKey], tuple[PositionKey, Decimal]] = plain_ticket
     requirements: Callable[[T, Booking], Dependencies | None] = on_instruments
-    # For the roles that it posts to and that are not plain payments. Payments are discounted on their curve.
+    # A pricer for each role that is not a plain payment. Plain payments are discounted on their curve.
     pricers: Mapping[PositionRole, Pricer] = field(default_factory=dict)
-    # Where an opposite trade closes the position: its role. A book in reduce-only mode allows such a trade.
+    # The role of the position that an opposite trade closes, if any. A book in reduce-only mode allows such a trade.
     closes: PositionRole | None = None
     has_standard_settlement: bool = False  # An omitted `settlement` is the instrument's standard day.

@@ -27,7 +27,9 @@ from kronevagt.pricing.rates.equivalents import CashFlowEquivalent
 
 
 def _tags(trade: Secured, booking: Booking, currency: str) -> tuple[Tags, Tags]:
-    """Those of all the deal's lots, and those of the lots that its cover is worked out from."""
+    """Returns the tags for all of a deal's positions, and the tags for those that its collateral cover is summed
+    from.
+    """
     if booking.name.startswith(NEW_DEAL) and hasattr(trade, "id"):
         raise InvalidEvent(f"id: those that start with {NEW_DEAL!r} are kept for checks")
     tags = [("counterparty", trade.counterparty)]
@@ -42,7 +44,7 @@ def _tags(trade: Secured, booking: Booking, currency: str) -> tuple[Tags, Tags]:
 def _during(
     trade: RepoTrade | ReverseRepoTrade | SecuritiesLoanTrade, booking: Booking, name: str, nominal: int, field: str
 ) -> Posting:
-    """A bond, for as long as the deal lasts."""
+    """Returns the posting of a bond that ends at the deal's maturity."""
     instrument = booking.reference.instrument(name, field)
     claim = holders_claim(instrument, trade.start.toordinal(), field)
     position, original = bond_posting(trade.portfolio, instrument, claim, nominal)
@@ -63,7 +65,7 @@ def _received(trade: ReverseRepoTrade | SecuritiesLoanTrade, booking: Booking, t
 def _handed_over(
     trade: RepoTrade | SecuritiesLoanTrade, bond: Posting, role: PositionRole, tags: Tags
 ) -> list[Posting]:
-    """The bond stays the book's own. It is also a claim on the counterparty, and cannot be sold meanwhile."""
+    """Returns the postings for a lent or pledged bond. It stays owned, but is also a claim and is encumbered."""
     position, original = bond
     claim = position._replace(
         role=role,
@@ -106,7 +108,7 @@ def _securities_loan(trade: SecuritiesLoanTrade, booking: Booking) -> list[Posti
 
 
 def _price_secured_cash(position: PositionKey, market: Market, today: int, zone: tzinfo) -> CashFlowEquivalent:
-    """The collateral must cover the loan with the interest that has accrued."""
+    """Returns what the collateral must cover per unit lent: the loan and its accrued interest."""
     return CashFlowEquivalent(1 + position.interest * elapsed(position, today))
 
 

@@ -25,7 +25,7 @@ def swap_product(trade: SwapTrade) -> ProductName:
 
 
 def paid_periods(trade: SwapTrade, leg: Leg, trade_day: int) -> list[AccrualPeriod]:
-    """An opening swap has only what is paid after its trade date."""
+    """Returns a leg's periods. For an opening swap, only those paid after its trade date."""
     return [period for period in periods_of(trade, leg) if not trade.opening or period.end > trade_day]
 
 
@@ -65,7 +65,7 @@ def _ticket(trade: SwapTrade, booking: Booking, position: PositionKey) -> tuple[
 
 
 def _requirements(trade: SwapTrade, booking: Booking) -> Dependencies:
-    """Each floating leg rests on all its fixings, and awaits the first that has not come."""
+    """Returns the fixings of each floating leg, and for each leg the first fixing that has not arrived."""
     fixings, awaited = set(), []
     for leg in (trade.receive, trade.pay):
         if index := leg.index:

@@ -51,7 +51,7 @@ def postings_of(trade: Trade, booking: Booking, today: int) -> list[Posting]:
 
 
 def dependencies_of(trade: Trade, booking: Booking) -> Dependencies | None:
-    """Returns the reference data that a trade rests on. The trade must be one that can be booked."""
+    """Returns the reference data that a trade depends on. The trade must be one that can be booked."""
     return PRODUCT_OF_KIND[trade.kind].requirements(trade, booking)
 
 

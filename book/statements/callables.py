@@ -1,4 +1,4 @@
-"""What is shown of a callable bond, and what a reader must know about its figures."""
+"""The figures shown for a callable bond, and the flags that warn about them."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -19,7 +19,7 @@ def flags_of(valuation: Valuation, name: str) -> list[MortgageFlag]:
     mortgages, instrument = valuation.market.mortgages, valuation.market.reference.instruments[name]
     bond, flows, tables = mortgages.bonds[name], instrument.flows, mortgages.tables.get(instrument.curve_id)
     is_modelled, paid = bond.valued_by == "model", flows.unpaid_claim(valuation.today) // 2
-    # One that fell due before the bond was described is taken to be in the nominals that were booked.
+    # A drawing that fell due before the bond was described is assumed to be reflected in the booked nominals.
     last_due = flows.coupon_dates[paid - 1].toordinal() if paid else 0
     spread, quotes = valuation.spread(name), mortgages.volatilities.get(instrument.curve_id) if is_modelled else None
     applies: dict[MortgageFlag, bool] = {
@@ -48,7 +48,10 @@ def caveats(valuation: Valuation, names: Iterable[str]) -> list[str]:
 
 
 def figures_of(valuation: Valuation, name: str) -> dict[str, Any]:
-    """The further fields of a position. Duration and convexity are option-adjusted; the yield is to maturity."""
+    """Returns a callable bond's extra position fields.
+
+    Duration and convexity are option-adjusted; yield is to maturity.
+    """
     valued, spread = valuation.callable(name), valuation.spread(name)
     flows = valued.bond.flows
     settlement = standard_settlement(flows.bond, valuation.today)

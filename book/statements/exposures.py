@@ -1,4 +1,4 @@
-"""A book's holdings, or a trade's postings, as market risk sees them."""
+"""Converts a book's holdings, or a trade's postings, to the exposures that the market-risk models take."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -30,7 +30,7 @@ class _NettingKey(NamedTuple):
 
 
 def _payments(holdings: Holdings, position: PositionKey) -> Iterator[tuple[_NettingKey, Ints, Floats, Ints]]:
-    """Of one unit: the days that they are discounted from, the amounts, and the days that they are paid on."""
+    """Yields one unit's payments: their netting key, days to discount over, amounts, and days until they are paid."""
     value, days, amounts = holdings.equivalent(position)
     kind, market = (
         _NettingKey(position.portfolio, position.currency, is_hedge=position.role == "forward_leg"),
@@ -78,7 +78,8 @@ def exposures_of(holdings: Holdings, postings: Iterable[Posting]) -> list[Exposu
             continue
         for kind, days, amounts, paid in _payments(holdings, position) if position.role in OWNED else ():
             gathered.setdefault(kind, []).append((days, amounts * (quantity / ONE), paid))
-    exposures.sort(key=lambda own: (own.portfolio, own.currency, own.amounts.tobytes()))  # A restore may reorder lots.
+    # A restore may reorder positions.
+    exposures.sort(key=lambda own: (own.portfolio, own.currency, own.amounts.tobytes()))
     for kind, parts in sorted(gathered.items()):
         days, amounts, paid = map(np.concatenate, zip(*parts, strict=True))
         if not kind.is_floating:
@@ -93,7 +94,7 @@ def exposures_of(holdings: Holdings, postings: Iterable[Posting]) -> list[Exposu
 
 
 def snapshot_of_trades(holdings: Holdings, postings: Iterable[Posting]) -> Snapshot:
-    """With no more of the market than they rest on."""
+    """Returns a snapshot of the postings, with only the curves and rates that they need."""
     exposures, curves = exposures_of(holdings, postings), holdings.market.curves
     return Snapshot(
         holdings.settings.base_currency,

@@ -1,4 +1,4 @@
-"""A measure of a book, holding by holding, for statements that split it in ways of their own. It changes nothing."""
+"""Breaks a measure down by holding, for statements that group holdings in their own way."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -14,17 +14,20 @@ from kronevagt.pricing.rates.curves import DAYS_A_YEAR
 
 
 class StatementLine(NamedTuple):
-    """What one lot counts for in one currency; a lot in a basket currency has a line for each part."""
+    """One position's contribution in one currency. A position in a basket currency has a line for each component."""
 
     position: PositionKey
     currency: str
     attributes: Attributes
-    hundredths: int  # Of the base currency.
-    rate: float  # From the lot's currency.
+    hundredths: int  # In the base currency.
+    rate: float  # From the position's currency to the base currency.
 
 
 def lines(holdings: Holdings, measure: MeasureName, liquidity_days: int | None = None) -> list[StatementLine]:
-    """A currency's running sum is converted, not each line, so that they add up to the book's own total."""
+    """Returns each position's contribution to a measure.
+
+    Each currency's running sum is converted and rounded, not each line, so the lines add up to the book's own total.
+    """
     groupings, reference = [Grouping(measure, ["currency"])], holdings.market.reference
     days = holdings.settings.liquidity_days if liquidity_days is None else liquidity_days
     router, timer = (
@@ -48,7 +51,7 @@ def lines(holdings: Holdings, measure: MeasureName, liquidity_days: int | None =
 
 
 def value_years(holdings: Holdings, line: StatementLine) -> float:
-    """For a line of market value: each payment's present value times the years until it, in hundredths."""
+    """Returns, for a market-value line, the sum of each payment's present value times its years, in hundredths."""
     _, days, amounts = holdings.equivalent(line.position)
     if not len(days):
         return 0.0

@@ -25,7 +25,7 @@ _NO_NOMINAL = roles_with(Trait.UNSIZED)
 _NAME_OF_PRODUCT = {"cash": "payment", "fx_spot": "spot", "fx_forward": "forward"}
 
 
-_Terms = tuple[Instrument, Curve, int, float | None]  # What a bond is priced by: with its day and its spread.
+_Terms = tuple[Instrument, Curve, int, float | None]  # A bond's pricing inputs: instrument, curve, day and spread.
 
 
 def currency_exposures(holdings: Holdings) -> dict[str, CurrencyExposure]:
@@ -68,7 +68,7 @@ def _key_rates(holdings: Holdings) -> defaultdict[str, dict[str, float]]:
 
 
 def _summing_to(total: float, shares: dict[str, float]) -> dict[str, float]:
-    """The total is a sum of rounded holdings; the largest share takes the few hundredths of difference."""
+    """Rounds the shares so that they add up to `total`. The largest takes the few hundredths of rounding difference."""
     whole = {tenor: float(round(shares[tenor])) for tenor in sorted(shares, key=tenor_years)}
     if whole:
         whole[max(whole, key=lambda tenor: abs(whole[tenor]))] += total - sum(whole.values())
@@ -96,7 +96,10 @@ def position_name(position: PositionKey) -> str:
 
 
 def _swap_notionals(holdings: Holdings) -> defaultdict[tuple[str, ...], float]:
-    """What is left of them. In one currency the legs would cancel, so there only the one received counts."""
+    """Returns the swaps' remaining notionals.
+
+    A single-currency swap's legs would cancel, so only the received counts.
+    """
     notionals: defaultdict[tuple[str, ...], float] = defaultdict(float)
     for position in sorted(position for position in holdings.positions if position.flows):
         for flow in position.flows:
@@ -116,7 +119,7 @@ def positions(holdings: Holdings) -> list[Position]:
 
 
 def each_position(holdings: Holdings) -> Iterator[Position]:
-    """As they are at the call. A bond's yield, which is most of the work, is solved only as its position is read."""
+    """Returns the positions as of the call. A bond's yield, which is most of the work, is solved only when iterated."""
     positions_in: defaultdict[tuple[str, str, str], list[PositionKey]] = defaultdict(list)
     for position_key, holding in holdings.positions.items():
         if holding.counted and position_key.role in OWNED:

@@ -1,4 +1,4 @@
-"""What a limit can know of a holding or a party, and whether that meets its conditions."""
+"""The attributes of holdings and parties that limits can refer to, and the tests of a limit's conditions."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -43,7 +43,7 @@ def attributes_of_party(party: Party, reference: Reference, issue: Issued | None
 
 
 def attributes_of(position: PositionKey, reference: Reference) -> Attributes:
-    """Those it has, but for how far off its dates are: cash has no party, and a deposit no instrument."""
+    """Returns a position's attributes, except its timing. Some may be absent: cash has no party, for example."""
     attributes: Attributes = {
         "kind": KIND_OF_PRODUCT[position.product],
         "product": position.product,
@@ -76,7 +76,7 @@ def _is_rated(ranks: Ranks | None, floor: int, rule: str | None) -> bool:
 
 
 def _test(name: str, wanted: Any, rule: str | None) -> Test:
-    """What is not known meets no condition."""
+    """Returns the test of one condition. An attribute that is unknown fails the test."""
     match name:
         case "portfolio":
             paths = frozenset(wanted)

@@ -1,4 +1,4 @@
-"""Whose emissions a holding finances, and what one unit of it comes to."""
+"""Works out whose emissions a holding finances, and the footprint of one unit of the holding."""
 
 import math
 from collections import defaultdict
@@ -12,13 +12,13 @@ from kronevagt.models.events.climate import ClimateSettings
 from kronevagt.pricing.climate.footprint import MILLION, EmissionRatio, EmitterHolding, FootprintSums, sums_of
 
 AssetClass = Literal["government", "corporate"]
-# What a footprint limit's totals sum. An intensity is `weighted` over `covered`, per thousand.
+# The quantity that a footprint limit's totals sum. An intensity is `weighted` / `covered` / `PER_THOUSAND`.
 Summand = Literal["tonnes", "nothing", "weighted", "covered", "whole", "unmeasured"]
 PER_THOUSAND = 1e3
 
 
 class Scale(NamedTuple):
-    """Turns a holding's amount into its part of a footprint."""
+    """Names the factor that turns a holding's amount into its contribution to a footprint."""
 
     subject: Subject
     summand: Summand
@@ -55,7 +55,7 @@ def _coverage(parts: list[ProfilePart]) -> float:
 
 
 def _condensed(parts: list[ProfilePart]) -> list[ProfilePart]:
-    """One part for each pair of currencies, so that a new exchange rate costs a fund no more than a share."""
+    """Merges parts that have the same currencies, so that a new exchange rate costs no more for a fund than a share."""
     alike: defaultdict[tuple[str, ...], list[ProfilePart]] = defaultdict(list)
     for part in parts:
         if part.weight:
@@ -73,7 +73,7 @@ def _condensed(parts: list[ProfilePart]) -> list[ProfilePart]:
 
 
 class Emitters:
-    """For one book's settings, in one year. Money is in the footprint's currency."""
+    """Emission profiles under one book's settings, for one year. Money is in the footprint's currency."""
 
     def __init__(self, reference: Reference, settings: ClimateSettings, currencies: Currencies, year: int) -> None:
         self._reference, self._currencies, self.figures = reference, currencies, reference.figures
@@ -82,7 +82,7 @@ class Emitters:
         self._per_unit: dict[Subject, FootprintSums] = {}
 
     def forget(self, revised: Subject | None) -> None:
-        """After new figures for that subject; with None, after a new exchange rate."""
+        """Drops what is cached about a subject that has new figures. Pass None after a new exchange rate."""
         if revised is None:
             self._per_unit.clear()
             return
@@ -91,7 +91,7 @@ class Emitters:
             self._per_unit.pop(subject, None)
 
     def subject_of(self, position: PositionKey) -> Subject | None:
-        """None for a holding that has no footprint."""
+        """Returns the country, company or fund behind a position, or None if the position has no footprint."""
         if position.role not in ("bond", "share"):
             return None
         if position.product == "etf":
@@ -102,7 +102,7 @@ class Emitters:
         return "company", position.instrument if self.figures.knows("company", position.instrument) else position.party
 
     def company(self, name: str) -> tuple[str, Emitter]:
-        """Its own figures, or else those of the nearest parent that has any."""
+        """Returns the company, or its nearest parent that has figures, together with those figures."""
         known = (owner for owner in self._reference.lineage(name) if self.figures.knows("company", owner))
         owner = next(known, name)
         return owner, self.figures.company(owner, self.year)
@@ -138,7 +138,7 @@ class Emitters:
         return self._profiles[subject][0]
 
     def rate(self, currency: str) -> float | None:
-        """Of the footprint's currency, for one of this. None while either has no exchange rate."""
+        """Returns units of the footprint's currency per unit of `currency`, or None if either has no exchange rate."""
         own, currencies = self.settings.footprint_currency, self._currencies
         if not (currencies.has_rate(currency) and currencies.has_rate(own)):
             return None
@@ -158,7 +158,7 @@ class Emitters:
         return self._per_unit[subject]
 
     def factor(self, scale: Scale) -> float:
-        """For an amount in the book's base currency."""
+        """Returns the factor that turns an amount in the book's base currency into the scale's summand."""
         sums = self.per_unit(scale.subject)
         covered, weighted = sums[1:3] if scale.is_over_output else sums[3:]
         match scale.summand:

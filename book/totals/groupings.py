@@ -22,9 +22,9 @@ class Grouping:
     segments: Sequence[str] = ()
     standing_keys: Sequence[Key] = ()  # Rows that exist even while they are empty.
     named_portfolios: Sequence[str] = ()
-    summand: Summand | None = None  # Of a footprint measure.
+    summand: Summand | None = None  # Only for a footprint measure.
     at_market_rates: bool = False  # Krone duration is otherwise converted at the book's fixed rates.
-    shift_bp: float | None = None  # Of convexity.
+    shift_bp: float | None = None  # Only for convexity.
 
     @cached_property
     def _tests(self) -> tuple[Test, list[Test]]:
@@ -42,7 +42,10 @@ class Grouping:
         return segment_names(self.segments)[place]
 
     def keys_of(self, attributes: Attributes) -> list[Key]:
-        """The rows a holding counts in: one or none, except that a named portfolio includes those below it."""
+        """Returns the keys of the rows that a holding counts in.
+
+        That is one row or none, except that a holding counts in every named portfolio that contains its own.
+        """
         if (self.where and not self._tests[0](attributes)) or (self.exempt and self.is_exempt(attributes)):
             return []
         key = tuple(self._segment(attributes) if name == "maturity" else attributes.get(name, "") for name in self.per)

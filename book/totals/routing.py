@@ -1,4 +1,4 @@
-"""Which rows a lot counts in, at what rate, and what market data that rests on."""
+"""Works out which rows a position counts in, at what rate, and which market data that needs."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from kronevagt.models.products.roles import PositionRole
 
 
 class Conversion(NamedTuple):
-    """`factor` units of the currency, in the base currency. With no currency, the lot is in that already."""
+    """Converts `factor` units of `currency` to the base currency. An empty `currency` means the base currency."""
 
     currency: str
     is_for_duration: bool
@@ -27,8 +27,8 @@ class Conversion(NamedTuple):
 
 class MarketDataRequirements(NamedTuple):
     curves: tuple[str, ...]
-    currencies: tuple[str, ...]  # Against the base currency; or a whole pair.
-    is_priced: bool  # Whether it needs the price of the lot's instrument.
+    currencies: tuple[str, ...]  # Currencies to be quoted against the base currency, or whole pairs such as XAUUSD.
+    is_priced: bool  # Whether the price of the position's instrument is needed.
 
 
 class Contribution(NamedTuple):

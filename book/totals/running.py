@@ -1,10 +1,10 @@
 """Running totals of the holdings, in whole hundredths, so that they neither drift nor depend on order.
 
-    holding -> route -> cell -> row
+An amount flows from holding to route to cell to row. A *route* groups the holdings that count in the same rows in the
+same way. A *cell* is the part of a row that is in one currency, so a new exchange rate converts the cells and touches
+no holding. A *row* is one key of one grouping, in the base currency.
 
-A *route* gathers the holdings that count in the same rows, in the same way. A *cell* is a row's share in one
-currency, so a new exchange rate converts cells and touches no holding. A *row* is one key of one grouping, in the base
-currency.
+For example, in a limit per issuer, the row of Germany has one cell for its euro bonds and one for its dollar bonds.
 """
 
 from array import array
@@ -23,14 +23,19 @@ from kronevagt.models.limits.keys import Key, key_name
 from kronevagt.models.limits.measures import COLUMNS
 from kronevagt.pricing.rates.curves import Floats
 
-# Floats hold whole numbers exactly up to 2**53. Adding to a sum near that could leave a residue, so it is recounted.
+# Floats hold whole numbers exactly up to 2**53. Adding to a sum near that size could lose a unit, so the totals are
+# then recounted.
 _SAFE_SQUARED = 2.0 ** (2 * 51)
-_TO_WHOLE = 1.5 * 2.0**52  # Added and taken off, it rounds a safe number as `round` does, several times faster.
+_TO_WHOLE = 1.5 * 2.0**52  # Adding and then subtracting this rounds like `round`, several times faster.
 
 
 @dataclass(eq=False, slots=True)
 class Row:
-    """It also counts the market data that feed it: curves and currencies by routes in use, prices by holdings."""
+    """One key of one grouping.
+
+    The counters record the market data that the row depends on. Curves and currencies are counted by routes in use, and
+    instruments by holdings.
+    """
 
     number: int
     grouping: int
@@ -58,11 +63,11 @@ class Route:
     number: int
     block: ValuationBlock
     links: tuple[RowLink, ...]
-    plain_links: list[tuple[int, Row, int, int]]  # Less their needs. A plain tuple unpacks in a third of the time.
+    plain_links: list[tuple[int, Row, int, int]]  # `links` without `needs`. Plain tuples unpack three times as fast.
     holdings: int = 0
 
 
-# A change to one holding's columns: as it would be booked, and before rounding.
+# A change to one holding's columns: its route, the change as it would be booked, and the change before rounding.
 Step = tuple[Route, Sequence[float], Sequence[float]]
 
 
@@ -72,8 +77,8 @@ class Move:
 
     booked: float = 0.0
     exact: float = 0.0  # Before rounding.
-    gross: float = 0.0  # With no part offsetting another.
-    rounding: float = 0.0  # The most that `booked` can differ from `exact`, with room for a caller's own rounding.
+    gross: float = 0.0  # The sum of absolute changes, with no offsetting.
+    rounding: float = 0.0  # The most that `booked` can differ from `exact`, allowing for the caller's own rounding.
 
 
 class Totals:
@@ -83,17 +88,17 @@ class Totals:
         self.rows_of: list[list[Row]] = [[] for _ in groupings]
         self.values = array("d")
         self._row_of: dict[tuple[int, str], Row] = {}
-        # What changed since `take_changes`: rows with their earlier values, or None for any of them.
+        # The rows changed since `take_changes`, with their earlier values. None means that any row may have changed.
         self._changed: dict[Row, float] | None = None
 
-        self.routes: dict[object, Route] = {}  # By what decides a holding's; many keys lead to one.
+        self.routes: dict[object, Route] = {}  # By the holding's routing key. Many keys share one route.
         # All the market data that any route has needed.
         self.curves: set[str] = set()
         self.currencies: set[str] = set()
         self.instruments: list[str] = []
         self._route_of: dict[tuple[ValuationBlock, tuple[RowLink, ...]], Route] = {}
         self._routes_on: dict[ValuationBlock, array[int]] = {}
-        self._route_sums = array("d")  # For each route, one for each column.
+        self._route_sums = array("d")  # `COLUMNS` sums for each route.
         self._link_sum, self._link_cell = array("q"), array("q")
         self._cell_of: dict[tuple[int, int], int] = {}
         self._cell_row, self._cell_rate = array("q"), array("q")
@@ -123,7 +128,7 @@ class Totals:
         return row
 
     def set_value(self, row: Row, hundredths: float) -> None:
-        """For a row that no holding counts in."""
+        """Sets the value of a row that is not summed from holdings, such as a job's result."""
         if self._changed is not None:
             self._changed.setdefault(row, self.values[row.number])
         self.values[row.number] = self._set_values[row] = hundredths
@@ -134,7 +139,7 @@ class Totals:
             del self._set_values[row]
 
     def rate(self, link: RowLink) -> float:
-        """What the link's column is multiplied by."""
+        """Returns the rate that the link's column is multiplied by."""
         return self._rates[link.rate]
 
     def _rate(self, conversion: Conversion) -> int:
@@ -177,7 +182,7 @@ class Totals:
         return route
 
     def count(self, route: Route, holdings: int, instrument: str) -> None:
-        """One holding more on the route, or one less."""
+        """Records that a holding has joined the route (`holdings` is 1) or left it (-1)."""
         route.holdings += holdings
         is_first_or_last = route.holdings == (1 if holdings > 0 else 0)
         for _, row, _, _, needs in route.links:
@@ -191,16 +196,18 @@ class Totals:
                     self._changed.setdefault(row, self.values[row.number])
 
     def counts_in(self, grouping: int, block: ValuationBlock) -> Floats:
-        """For each of the sheet's slots, 1 if its holding counts in some row of the grouping, and else 0."""
+        """Returns, for each of the block's slots, 1 if its holding counts in any row of the grouping, and otherwise
+        0.
+        """
         in_grouping = np.zeros(len(self.rows), dtype=bool)
         in_grouping[[row.number for row in self.rows_of[grouping]]] = True
         routes = ints(self._link_sum)[in_grouping[ints(self._cell_row)[ints(self._link_cell)]]] // COLUMNS
-        counts = np.zeros(len(self._route_of) + 1)  # Free slots point at route 0, which there may be none of.
+        counts = np.zeros(len(self._route_of) + 1)  # Free slots point at route 0, even if there are no routes.
         counts[routes] = 1
         return counts[ints(block.route)]
 
     def add(self, route: Route, change: Sequence[float]) -> None:
-        """Follows a change that has been made to a holding's columns."""
+        """Updates the route's rows after one holding's columns have changed by `change`."""
         route.block.is_summed, is_exact = False, True
         sums, converted, rates, values = self._cell_sums, self._cell_values, self._rates, self.values
         earlier = self._changed
@@ -216,10 +223,10 @@ class Totals:
                 is_exact = False
         if not is_exact:
             self.recount([])
-            self._changed = earlier  # Still only this route's rows, so the trade can be seen to deepen a breach.
+            self._changed = earlier  # Only this route's rows changed, so the trade can still be blamed for a breach.
 
     def recount(self, blocks: Iterable[ValuationBlock], columns: int = COLUMNS) -> None:
-        """After the sheets' first so many columns have changed, or the exchange rates."""
+        """Sums every row again, after exchange rates or the first `columns` columns of `blocks` have changed."""
         route_sums = floats(self._route_sums).reshape(-1, COLUMNS)
         stale = dict.fromkeys(blocks, columns) | {block: COLUMNS for block in self._routes_on if not block.is_summed}
         for block, count in stale.items():
@@ -242,9 +249,9 @@ class Totals:
         return changed
 
     def moves(self, steps: Iterable[Step], first_grouping: int) -> dict[Row, Move]:
-        """What the steps would do to the rows of the groupings from `first_grouping` on. Nothing is changed."""
+        """Returns how the steps would move the rows of the groupings from `first_grouping` on. Changes nothing."""
         moves: dict[Row, Move] = {}
-        cells: dict[int, tuple[float, float]] = {}  # Each sum and value, as the steps so far leave them.
+        cells: dict[int, tuple[float, float]] = {}  # Each cell's sum and converted value after the steps so far.
         rates = self._rates
         for route, booked, unrounded in steps:
             for cell, row, rate_number, column in route.plain_links:

@@ -1,4 +1,4 @@
-"""How far off a holding's dates are, told only as finely as the groupings ask. So it seldom changes."""
+"""Classifies how far off a holding's dates are, only as finely as the limits need, so that it seldom changes."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -26,7 +26,7 @@ _UNTIMED = Timing()
 
 
 def last_day(period: str, start: int) -> int:
-    """Months and years end on a weekday, as a deal made for them would."""
+    """Returns the last day of a period such as "3M" from `start`. Months and years end on a weekday, as deals do."""
     count, unit = int(period[:-1]), period[-1]
     if unit in "DW":
         return start + count * (7 if unit == "W" else 1)
@@ -35,14 +35,14 @@ def last_day(period: str, start: int) -> int:
 
 
 def maturity_of(position: PositionKey, today: int, reference: Reference) -> int:
-    """A bond fund lies as far off as its duration. What has no maturity is due today."""
+    """Returns a position's maturity. A bond fund's is its duration from today. A position with none is due today."""
     if position.role == "share":
         return today + round(reference.share(position.instrument).modified_duration * DAYS_A_YEAR)
     return position.matures or today
 
 
 class Timer:
-    """For one day."""
+    """Gives the `Timing` of positions on one day."""
 
     def __init__(self, groupings: Sequence[Grouping], today: int, liquidity_days: int, reference: Reference) -> None:
         self._today, self._liquidity_days, self._reference = today, liquidity_days, reference
@@ -71,7 +71,7 @@ class Timer:
         if position.role == "gold":
             return self._liquidity_days >= SPOT_DAYS
         if position.role == "encumbered" and position.ends <= self._liquid_until:
-            return False  # The bonds are back in time, so they are not taken out.
+            return False  # The bonds come back in time, so they are not deducted from the liquid holdings.
         if position.instrument:
             terms = self._reference.terms(position.instrument)
             return isinstance(terms, Issued) and settlement_lag(terms, self._today) <= self._liquidity_days

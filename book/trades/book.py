@@ -33,17 +33,17 @@ MAX_DAYS_AHEAD = 7
 
 @dataclass(slots=True)
 class TradeVersions:
-    """Versions are kept as their text: a fraction of the memory of models, and few are ever read again."""
+    """The versions of one trade. They are kept as text, which is far smaller than models, and few are read again."""
 
     texts: dict[int, str]
     first_time: float
-    booked: int = 0  # The version in the holdings, if any; `trade_day` and `instrument` are its own.
+    booked: int = 0  # The version in the holdings, or 0. `trade_day` and `instrument` belong to this version.
     trade_day: int = 0
-    instrument: str = ""  # Of a trade in a fixed-rate bond; what other deals rest on is in `Book.uses`.
+    instrument: str = ""  # Set for a fixed-rate bond. Other trades are in `Book.dependencies`.
 
 
 class Unbooked(NamedTuple):
-    version: int | None  # None if it could not be read.
+    version: int | None  # None if the version could not be read.
     source: str
     reason: str
     need: MarketDataId | None = None  # Set while the trade is parked.
@@ -64,18 +64,18 @@ class Book:
         self.margins: dict[str, MarginAgreement] = {}  # By counterparty.
         self.changed_trades: dict[str, None] = {}  # Since the last checkpoint, in order.
         self.portfolios: Counter[str] = Counter()
-        self.blocked: dict[str, Unbooked] = {}  # Well formed, but the highest version cannot be booked.
+        self.blocked: dict[str, Unbooked] = {}  # Well-formed trades whose highest version cannot be booked.
         self.malformed: dict[str, Unbooked] = {}
         self.unversioned: dict[str, None] = {}  # Digests of malformed trades whose version could not be read.
         self._waiting: dict[MarketDataId, set[str]] = {}
 
     def booking(self, trade: Trade, trade_day: int, place: int = 0) -> Booking:
-        """`place` counts from 1 in a basket that is being checked."""
+        """Returns a trade's booking context. For a trade in a check's basket, `place` is its number, from 1."""
         name = trade.id if isinstance(trade, TradeEvent) else f"{NEW_DEAL} {place})" if place else f"{NEW_DEAL})"
         return Booking(name, trade_day, self.market.reference)
 
     def postings(self, trade: Trade, trade_day: int, place: int = 0) -> list[Posting]:
-        """Raises Missing or InvalidEvent unless they can all be valued."""
+        """Returns a trade's postings as of today. Raises Missing or InvalidEvent unless all can be valued."""
         reference, holdings = self.market.reference, self.holdings
         if isinstance(trade, BondTrade) and trade.instrument not in reference.instruments:
             reference.instrument(trade.instrument)
@@ -85,7 +85,7 @@ class Book:
             raise InvalidEvent(f"trade_date: {date.fromordinal(trade_day)} is more than {MAX_DAYS_AHEAD} days ahead")
         booking = self.booking(trade, trade_day, place)
         postings = postings_of(trade, booking, holdings.today)
-        if not postings:  # It has run out, but its ticket is still judged.
+        if not postings:  # The trade has run out, but limits on single trades still need its currency's rate.
             holdings.market_rate(ticket_of(trade, booking)[0].currency)
         for position, _ in postings:
             if position not in holdings.positions:
@@ -96,7 +96,7 @@ class Book:
         return dependencies_of(trade, Booking("", trade_day, self.market.reference))
 
     def with_defaults(self, trade: Trade, default_day: int) -> Trade:
-        """So that a default spelled out is not taken for other content."""
+        """Returns the trade with its default dates filled in, so that stating a default does not count as a change."""
         trade_date = trade.trade_date or date.fromordinal(default_day)
         filled = {"trade_date": trade_date}
         if PRODUCT_OF_KIND[trade.kind].has_standard_settlement and not trade.__dict__["settlement"]:
@@ -112,7 +112,10 @@ class Book:
         return trade.trade_date.toordinal() if trade.trade_date else self._default_day(versions)
 
     def take(self, event: TradeEvent | Cancel, text: str, time: datetime, source: str) -> bool:
-        """Records a version and books what follows. False for one seen before; raises if that differed."""
+        """Records a version and rebooks the trade.
+
+        Returns False for a repeat, and raises if a repeat's content differs.
+        """
         trade_id, version, is_new = event.id, event.version, True
         if versions := self.trades.get(trade_id):
             if is_new := version not in versions.texts or self._corrects(versions, event):
@@ -126,7 +129,10 @@ class Book:
         return is_new
 
     def _corrects(self, versions: TradeVersions, event: TradeEvent | Cancel) -> bool:
-        """A version can be sent again with other content only to put right one that is invalid."""
+        """Returns True if `event` corrects an invalid version, and False if it repeats one.
+
+        Otherwise raises InvalidEvent.
+        """
         known = read_version(versions.texts[event.version])
         if isinstance(known, Cancel) and isinstance(event, Cancel):
             is_same = len({known.replaced_by, event.replaced_by} - {None}) < 2
@@ -151,7 +157,8 @@ class Book:
         )
 
     def note_malformed(self, trade_id: str, version: int | None, source: str, reason: str, text: str) -> None:
-        if version is None:  # Nothing else tells a resend of it from a new attempt that must be put right.
+        # With no version, only the digest tells a resend from a new attempt that must be corrected.
+        if version is None:
             digest = sha256(text.encode()).hexdigest()[:32]
             if digest in self.unversioned:
                 return
@@ -162,7 +169,7 @@ class Book:
             self.malformed[trade_id] = Unbooked(version or (known.version if known else None), source, reason)
 
     def rebook(self, trade_id: str, source: str = "", at_hand: TradeEvent | Cancel | None = None) -> TradeEvent | None:
-        """Books the highest version that can be, which makes the result independent of the order of arrival."""
+        """Books a trade's highest bookable version and returns it, so that the order of arrival does not matter."""
         versions, was_blocked = self.trades[trade_id], self._clear_unbooked(trade_id) if self.blocked else None
         self.changed_trades[trade_id] = None
         for version in sorted(versions.texts, reverse=True):
@@ -194,7 +201,7 @@ class Book:
         return None
 
     def booked(self, trade_id: str) -> TradeEvent | None:
-        """The version that is in the holdings."""
+        """Returns the version of a trade that is in the holdings, if any."""
         versions = self.trades.get(trade_id)
         trade = read_version(versions.texts[versions.booked]) if versions and versions.booked else None
         assert not isinstance(trade, Cancel)
@@ -207,7 +214,7 @@ class Book:
             versions.instrument = trade.instrument
 
     def restore(self, trade_id: str, *, with_postings: bool) -> None:
-        """Of a deal from a checkpoint: notes what it rests on, and posts it again if its lots were not kept."""
+        """Restores a trade's dependencies, and also its postings if the checkpoint has no positions (format 1)."""
         versions = self.trades[trade_id]
         if trade := self.booked(trade_id):
             self._note_dependencies(versions, trade)
@@ -227,7 +234,7 @@ class Book:
             self.holdings.post(position, -quantity)
 
     def _strike(self, trade_id: str, reference: Reference) -> list[Posting]:
-        """Marks a deal as not booked, and gives the postings that the caller must take out."""
+        """Marks a trade as not booked, and returns the postings that the caller must reverse."""
         versions, trade = self.trades[trade_id], self.booked(trade_id)
         assert trade is not None
         postings = postings_of(trade, Booking(trade_id, versions.trade_day, reference), self.holdings.today)
@@ -258,7 +265,9 @@ class Book:
         return self.in_order({trade_id for need in needs for trade_id in self._waiting.get(need, ())})
 
     def withdraw(self, changes: MarketChanges) -> list[str]:
-        """Takes out the trades booked on terms or fixings that have changed, and gives them for settling again."""
+        """Unbooks the trades that were booked on terms or fixings that have changed, and returns their ids to
+        rebook.
+        """
         if not changes.replaced and not changes.refixed:
             return []
         trade_ids = self.dependencies.touched_by(changes)
@@ -267,7 +276,8 @@ class Book:
             trade_ids += [trade_id for trade_id, versions in self.trades.items() if versions.instrument in bonds]
         rates_pct = {changes.refixed.index_id: changes.refixed.earlier} if changes.refixed else {}
         earlier = self.market.reference.as_it_was(changes.replaced, rates_pct)
-        # Netted first, so that lots only close: one opened on the way could not be valued on terms that are gone.
+        # Net the postings first, so that positions only close. One opened on the way could not be valued on the old
+        # terms.
         net: Counter[PositionKey] = Counter()
         for trade_id in trade_ids:
             for position, quantity in self._strike(trade_id, earlier):
@@ -281,7 +291,7 @@ class Book:
         return trade_ids
 
     def start_over(self, settings: BookSettings, today: int) -> list[str]:
-        """Empties the holdings, for another base currency or time zone, and gives every trade for settling again."""
+        """Empties the holdings for a new base currency or time zone, and returns the ids of all trades to rebook."""
         self.holdings = Holdings(self.market, settings, today, self.holdings.groupings)
         self.portfolios.clear()
         self.dependencies = TradeDependencies()

@@ -1,4 +1,4 @@
-"""A book's positions and trades as checkpoint sections, and back."""
+"""Writes a book's positions and trades to checkpoint sections, and restores them."""
 
 from collections.abc import Iterable
 from operator import attrgetter
@@ -41,7 +41,7 @@ def _unbooked_records(unbooked: dict[str, Unbooked]) -> list[UnbookedRecord]:
 
 
 def trade_records(book: Book, trade_ids: Iterable[str]) -> list[TradeRecord]:
-    """Trades are many and seldom change, so they are stored apart from the rest, a chunk at a time."""
+    """Returns the records of some trades. Trades are many and seldom change, so they are stored apart, in chunks."""
     records = []
     for trade_id in trade_ids:
         trade = book.trades[trade_id]
@@ -53,13 +53,13 @@ def trade_records(book: Book, trade_ids: Iterable[str]) -> list[TradeRecord]:
 
 
 def dump_book(book: Book) -> Dumped:
-    """Returns all but the trades."""
+    """Returns all of a book's sections except its trades."""
     holdings = book.holdings
     keys, quantities = list(holdings.positions), [holding.quantity for holding in holdings.positions.values()]
     positions = (
         _position_record(position, quantity)
         for position, quantity in zip(keys, quantities, strict=True)
-        if position.role != "outstanding"  # These follow from the instruments.
+        if position.role != "outstanding"  # These are rebuilt from the instruments.
     )
     return {
         **POSITIONS.dump(positions),

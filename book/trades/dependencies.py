@@ -1,4 +1,4 @@
-"""The reference data that deals were booked on, for those that rest on more than one fixed-rate bond."""
+"""Tracks the reference data that trades were booked on, for all trades except those in fixed-rate bonds."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -13,7 +13,7 @@ class TradeDependencies:
         self.by_trade: dict[str, Dependencies] = {}
         self._awaited: Counter[tuple[MissingFixing, str]] = Counter()
         self._overdue: set[tuple[MissingFixing, str]] = set()
-        self._day = 0  # That `_overdue` is for.
+        self._day = 0  # The day that `_overdue` was worked out for.
 
     def add(self, trade_id: str, dependencies: Dependencies) -> None:
         self.by_trade[trade_id] = dependencies
@@ -36,7 +36,7 @@ class TradeDependencies:
         ]
 
     def overdue(self, today: int, is_held: Callable[[str], bool]) -> list[str]:
-        """The fixings that should have come by today, oldest first. A bond that is sold needs none."""
+        """Returns the names of the fixings that are overdue today, oldest first. A bond that is sold needs none."""
         if not self._awaited:
             return []
         if today != self._day:

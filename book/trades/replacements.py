@@ -1,4 +1,4 @@
-"""Trades that replace others under new ids. Of all that descend from one trade, at most one may stand."""
+"""Handles trades that replace others under new ids. At most one descendant of a trade may stay booked."""
 
 from kronevagt.book.trades.book import Book, read_version
 from kronevagt.models.events.trading import Cancel
@@ -7,7 +7,7 @@ _HIGHEST_VERSION = 2**53
 
 
 def last_cancel(book: Book, trade_id: str) -> Cancel | None:
-    """None unless the trade's highest version is a cancellation."""
+    """Returns the trade's highest version if that is a cancellation, and otherwise None."""
     versions = book.trades.get(trade_id)
     if versions is None or versions.booked == (highest := max(versions.texts)):
         return None
@@ -16,7 +16,7 @@ def last_cancel(book: Book, trade_id: str) -> Cancel | None:
 
 
 def _heir(book: Book, cancel: Cancel) -> str | None:
-    """The trade at the end of the line of replacements; None if that was cancelled outright."""
+    """Returns the id at the end of the chain of replacements, or None if that trade was cancelled outright."""
     seen, trade_id = set(), cancel.replaced_by
     while trade_id and trade_id not in seen:
         seen.add(trade_id)
@@ -27,7 +27,10 @@ def _heir(book: Book, cancel: Cancel) -> str | None:
 
 
 def overtaken(book: Book, *cancels: Cancel) -> Cancel | None:
-    """Given two cancellations of one trade, that of the trade which the lower of them left standing."""
+    """Resolves two cancellations of one trade that lead to different replacements.
+
+    The higher version wins. Returns a cancellation of the lower version's replacement, or None if none is needed.
+    """
     lower, higher = sorted(cancels, key=lambda cancel: cancel.version)
     loser, winner = _heir(book, lower), _heir(book, higher)
     if loser is None or loser == winner:

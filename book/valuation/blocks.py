@@ -1,7 +1,8 @@
-"""Holdings in columns, so that all those on one curve are revalued in one pass.
+"""Valuation blocks: holdings stored in columns, so that all those on one curve are revalued in one pass.
 
-Values are whole hundredths of the holding's currency. Each is reached by the same operations whether it is worked
-out alone or with its column, so the result does not depend on which happened last.
+Each holding has a *slot*, which is its index in the columns. Values are whole hundredths of the holding's currency. A
+value is calculated by the same operations alone as with its whole column, so the result does not depend on which
+happened last.
 
 Columns are `array.array`s: they grow in place, are quick to index from Python, and NumPy reads them without a copy.
 """
@@ -18,7 +19,7 @@ from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats, Ints
 
 _FIRST = np.zeros(1, dtype=np.int64)
 
-ProfileKey = tuple[str, int]  # (instrument, claim), or ("", day) for one unit on that day.
+ProfileKey = tuple[str, int]  # (instrument, claim) for a bond, or ("", day) for one unit paid on that day.
 
 
 def floats(column: "array[float]") -> Floats:
@@ -30,7 +31,7 @@ def ints(column: "array[int]") -> Ints:
 
 
 class ValuationBlock:
-    """As it stands, a sheet of settled cash."""
+    """The columns of some holdings. This base class values settled cash: a unit is worth 1 and has no duration."""
 
     def __init__(self, number: int) -> None:
         self.number = number
@@ -42,14 +43,14 @@ class ValuationBlock:
         self.summed = (self.value, self.duration, self.nominal)  # In the order of a measure's `column`.
         self._columns: list[array[Any]] = [self.route, self.size, *self.summed]
         self._free: list[int] = []
-        self.is_summed = True  # Whether the totals' sums by route have followed its columns.
+        self.is_summed = True  # Whether the totals' sums by route are up to date with the columns.
 
     def unit(self, position: PositionKey) -> tuple[float, float]:
-        """The value and krone duration of a quantity of one."""
+        """Returns the value and the krone duration of one unit of a position."""
         return 1.0, 0.0
 
     def unit_held(self, position: PositionKey, slot: int) -> tuple[float, float]:
-        """The same, of the lot in that slot."""
+        """Returns the same as `unit`, for a position that is held in `slot`."""
         return self.unit(position)
 
     def open(self, position: PositionKey) -> int:
@@ -66,7 +67,11 @@ class ValuationBlock:
 
 
 class CurveBlock(ValuationBlock):
-    """A *line* is the payments of one unit of a lot. All lots with the same payments share it."""
+    """The holdings that are discounted on one curve.
+
+    A *profile* is the payments of one unit of a position, and positions with the same payments share one. The profiles
+    form a sparse matrix with a column for each day, so multiplying it by the discount factors values them all.
+    """
 
     def __init__(self, number: int, curve: Curve, today: int, source: "ProfileSource") -> None:
         super().__init__(number)
@@ -78,10 +83,10 @@ class CurveBlock(ValuationBlock):
         self._starts, self._ends, self._spreads = array("q"), array("q"), array("d")
         self._unit_value, self._unit_duration = array("d"), array("d")
         self._days, self._spread_days, self._amounts = array("q"), array("q"), array("d")
-        self._weights = array("d")  # Each amount with its spread's discount.
-        self._alone = scipy.sparse.csr_array((1, 1))  # For one line's payments.
+        self._weights = array("d")  # Each amount, discounted by its profile's spread.
+        self._alone = scipy.sparse.csr_array((1, 1))  # A reusable matrix for valuing one profile.
         self._read_curve(1)
-        self._add_profile(("", self._today))  # Free slots point at line 0.
+        self._add_profile(("", self._today))  # Free slots point at profile 0.
 
     def _read_curve(self, days: int) -> None:
         self._discount, self._sensitivity = self.curve.factors(np.arange(days, dtype=np.float64))
@@ -89,7 +94,7 @@ class CurveBlock(ValuationBlock):
             self._alone = scipy.sparse.csr_array((1, days))
 
     def discounts(self, horizon: int) -> Floats:
-        """Discount factors by days from today, at least as far as `horizon`."""
+        """Returns the discount factors by days from today, at least as far as `horizon`."""
         if horizon >= len(self._discount):
             self._read_curve(horizon + DAYS_A_YEAR)
         return self._discount
@@ -122,7 +127,7 @@ class CurveBlock(ValuationBlock):
         if spread:
             weights = weights * np.exp(ints(self._spread_days)[start:end] / DAYS_A_YEAR * -spread)
         floats(self._weights)[start:end], self._spreads[profile] = weights, spread
-        alone = self._alone  # Filling it takes a fraction of the time that making one does.
+        alone = self._alone  # Refilling this matrix is much quicker than making a new one.
         alone.data, alone.indices = weights.copy(), np.array(self._days[start:end], dtype=alone.indptr.dtype)
         alone.indptr[1] = end - start
         self._unit_value[profile], self._unit_duration[profile] = (
@@ -144,7 +149,7 @@ class CurveBlock(ValuationBlock):
         return slot
 
     def payments(self, position: PositionKey) -> tuple[Ints, Floats]:
-        """Of one unit: days from today, and amounts with the spread's discount in them."""
+        """Returns one unit's payments: the days from today, and the amounts discounted by the spread."""
         profile = self._profile(position)
         start, end = self._starts[profile], self._ends[profile]
         return np.array(self._days[start:end], dtype=np.int64), np.array(self._weights[start:end])
@@ -157,7 +162,7 @@ class CurveBlock(ValuationBlock):
             self._value_profile(profile, spread)
 
     def forget(self, instrument: str) -> None:
-        """For an instrument with new terms, none of whose lots is held."""
+        """Drops the profiles of an instrument that has new terms. No position in the instrument may be held."""
         if self._profiles_of.pop(instrument, None):
             self._profiles = {key: profile for key, profile in self._profiles.items() if key[0] != instrument}
 
@@ -173,13 +178,13 @@ class CurveBlock(ValuationBlock):
         np.rint(sizes * duration.take(profiles), out=floats(self.duration))
 
     def roll(self, today: int) -> None:
-        """Moves to a new day, keeping only the lines in use. Nothing in them may have fallen due."""
+        """Moves to a new day, and drops unused profiles. Payments that have fallen due must be removed first."""
         used = np.union1d(ints(self.profile), _FIRST)
         renumbered = np.full(len(self._starts), -1)
         renumbered[used] = np.arange(len(used))
         lengths = ints(self._ends) - ints(self._starts)
         kept = np.repeat(renumbered >= 0, lengths)
-        # Only line 0 is ever clipped, and the start of a floating coupon whose fixing has not come.
+        # Clipping at zero affects only profile 0, and the start of a floating coupon whose fixing has not arrived.
         days, spread_days = (
             np.maximum(ints(c)[kept] - (today - self._today), 0) for c in (self._days, self._spread_days)
         )
@@ -203,14 +208,17 @@ class CurveBlock(ValuationBlock):
         self.set_curve(self.curve)
 
     def key_rates(self, counted: Floats) -> Floats:
-        """Krone duration by the curve's tenors; `counted` is 1 for each slot that carries duration, else 0."""
+        """Returns the krone duration by the curve's tenors.
+
+        `counted` is 1 for each slot to include, and otherwise 0.
+        """
         sizes = np.bincount(ints(self.profile), floats(self.size) * counted, len(self._starts))
         flow_sizes = np.repeat(sizes, ints(self._ends) - ints(self._starts)) * floats(self._weights)
         by_day = np.bincount(ints(self._days), flow_sizes, len(self._sensitivity))
         return self.curve.split_by_tenor(np.arange(len(by_day)), by_day * self._sensitivity)
 
 
-# Gives a line's days, its amounts, the days to which its spread discounts them, and that spread.
+# Returns a profile's days, its amounts, the days to which its spread discounts them, and the spread.
 ProfileSource = Callable[[ProfileKey], tuple[Ints, Floats, Ints, float]]
 
 

@@ -1,4 +1,4 @@
-"""Callable bonds as one book values them: on its day, at the spread that a price has in its time zone."""
+"""Values callable bonds for one book: on the book's day, at the spread that a price has in the book's time zone."""
 
 from dataclasses import dataclass, field
 from datetime import tzinfo
@@ -13,7 +13,7 @@ from kronevagt.pricing.rates.scenarios import CurveScenarios, durations_from_bum
 
 
 class _Moved:
-    """The scenarios that all the bonds on one curve share."""
+    """The bumped curves that all the bonds on one curve share."""
 
     def __init__(self, curve: Curve) -> None:
         self.curve = curve
@@ -31,7 +31,7 @@ class _Moved:
 
 @dataclass(slots=True)
 class Valued:
-    """One bond, until something that it rests on changes. Its figures are per unit of original nominal, by claim."""
+    """One bond's cached figures, per unit of original nominal and by claim. Valid until `rests_on` changes."""
 
     rests_on: tuple[object, ...]
     bond: CallableBond
@@ -40,7 +40,7 @@ class Valued:
     _equivalents: dict[int, CashFlowEquivalent] = field(default_factory=dict)
 
     def _at(self, claim: int, shift: float) -> tuple[float, float, float, float]:
-        """The value; and the krone duration now, after a rise and after a fall. Together they cost as one does."""
+        """Returns the value, and the krone duration now, after a rise and after a fall. One pass gives all four."""
         if (claim, shift) not in self._figures:
             values = self.bond.values(self.moved.bumped(0.0, shift, -shift), claim)
             now, up, down = durations_from_bumps(values).tolist()
@@ -48,11 +48,11 @@ class Valued:
         return self._figures[claim, shift]
 
     def unit(self, claim: int) -> tuple[float, float]:
-        """The value and the krone duration."""
+        """Returns the value and the krone duration of one unit."""
         return self._at(claim, CONVEXITY_SHIFT_BP / 10_000)[:2]
 
     def duration_changes(self, claim: int, shift: float) -> tuple[float, float]:
-        """What a rise and a fall of the curve do to the krone duration."""
+        """Returns the changes in krone duration after a rise and after a fall of the curve by `shift`."""
         _, now, up, down = self._at(claim, shift)
         return up - now, down - now
 
@@ -72,7 +72,7 @@ class Callables:
         self._moved: dict[str, _Moved] = {}
 
     def valued(self, name: str, today: int) -> Valued:
-        """Of a bond that `Mortgages.require` lets pass. It runs no tree."""
+        """Returns the figures of a bond that has passed `Mortgages.require`. This never runs the tree."""
         market, mortgages = self._market, self._market.mortgages
         instrument, mark = market.reference.instruments[name], market.marks.get(name)
         curve_id = instrument.curve_id

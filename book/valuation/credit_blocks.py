@@ -1,6 +1,6 @@
-"""The credit exposure of forwards and swaps: each deal's value if it is positive, plus what that could grow by.
+"""Values the credit exposure of forwards and swaps: each deal's value if positive, plus an add-on for future moves.
 
-A sheet holds those of one currency pair, in the base currency.
+Each block holds the deals of one currency pair, valued in the base currency.
 """
 
 import math
@@ -16,7 +16,8 @@ from kronevagt.models.events.settings import BookSettings
 from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Floats
 
 _ADD_ON_QUANTILE = 2.326  # The normal distribution's 99th percentile.
-# A rate's spread grows as sqrt(t) while the swap's duration falls as T - t. Their product peaks at this times T^1.5.
+# A rate's standard deviation grows as sqrt(t) while the swap's duration falls as T - t. Their product peaks at `_PEAK`
+# * T^1.5.
 _PEAK = 2 / (3 * math.sqrt(3))
 
 
@@ -36,7 +37,7 @@ class CreditBlock(ValuationBlock, ABC):
 
     @abstractmethod
     def _exposures(self, days: Any) -> Any:
-        """Of every slot, given its days left."""
+        """Returns the exposure of one unit in every slot, given each slot's days to maturity."""
 
     def open(self, position: PositionKey) -> int:
         slot = super().open(position)
@@ -54,7 +55,7 @@ class ForwardBlock(CreditBlock):
         return self._exposure(days, int(days.max(initial=0)), floats(self._buy_amount), floats(self._sell_amount))
 
     def _exposure(self, days: Any, horizon: int, buy_amount: Any, sell_amount: Any) -> Any:
-        """Of one forward, or of a column of them."""
+        """Returns max(value, 0) + bought * 2.326 * volatility * sqrt(years), for one forward or a column of them."""
         bought, sold = buy_amount * self._buy_rate, sell_amount * self._sell_rate
         value = bought * self.bought.discounts(horizon)[days] - sold * self.sold.discounts(horizon)[days]
         return np.maximum(value, 0.0) + bought * self._fx_add_on * np.sqrt(days / DAYS_A_YEAR)
@@ -73,7 +74,7 @@ class SwapBlock(CreditBlock):
     def __init__(self, number: int, bought: CurveBlock, sold: CurveBlock) -> None:
         super().__init__(number, bought, sold)
         self._flows_of: dict[int, Floats] = {}
-        self._all_flows: Floats | None = None  # Joined only when the market next moves.
+        self._all_flows: Floats | None = None  # Concatenated only when the market next moves.
 
     @staticmethod
     def _table(position: PositionKey, slot: int) -> Floats:

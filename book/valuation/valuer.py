@@ -1,4 +1,4 @@
-"""The sheets that a book's lots are valued on, kept at today's market."""
+"""Assigns each of a book's positions to a valuation block, and keeps the blocks at today's market."""
 
 from collections.abc import Iterable
 from zoneinfo import ZoneInfo
@@ -38,25 +38,25 @@ class Valuation:
         return self.currencies.duration_rate(currency)
 
     def spread(self, instrument: str) -> float | None:
-        """None while the bond has no price."""
+        """Returns a bond's spread over its curve, or None if it has no price that can be solved."""
         mark = self.market.marks.get(instrument)
         return mark.spread(self.market.reference.instruments[instrument], self.zone) if mark else None
 
     def is_callable(self, position: PositionKey) -> bool:
-        """Whether its value rests on the payments of a callable bond."""
+        """Returns whether the position's value depends on the payments of a callable bond."""
         return position.instrument in self.market.mortgages.bonds and position.curve != ""
 
     def callable(self, instrument: str) -> Valued:
         return self._callables.valued(instrument, self.today)
 
     def face(self, position: PositionKey) -> float:
-        """The nominal of one unit."""
+        """Returns the nominal outstanding per unit of the position."""
         if position.role in BOND_ROLES:
             return self.market.reference.instruments[position.instrument].flows.outstanding[position.claim // 2]
         return 1.0
 
     def equivalent(self, position: PositionKey) -> CashFlowEquivalent:
-        """One unit's value in the lot's currency, and the payments on `lot.curve` that carry its interest-rate risk."""
+        """Returns one unit's value in its currency, and the payments on `position.curve` that carry its rate risk."""
         block = self.block(position)
         if self.is_callable(position):
             return self.callable(position.instrument).equivalent(position.claim)
@@ -94,7 +94,7 @@ class Valuation:
         return self.curve_blocks[curve_id]
 
     def block(self, position: PositionKey) -> ValuationBlock:
-        """Raises Missing if the lot cannot be valued yet."""
+        """Returns the block that values a position. Raises Missing if the position cannot be valued yet."""
         self.market_rate(position.currency)
         if self.is_callable(position):
             self.market.mortgages.require(position.instrument)
@@ -117,7 +117,7 @@ class Valuation:
         return self._credit_blocks[key]
 
     def revalue_credit(self, curves: Iterable[str] | None = None) -> list[ValuationBlock]:
-        """The forwards and swaps on those curves, or all of them."""
+        """Revalues the forwards and swaps on `curves`, or all of them if None, and returns their blocks."""
         keys = self._credit_blocks
         return self._revalue_credit(keys if curves is None else [key for key in keys if set(key[1:]) & set(curves)])
 

@@ -1,1 +1,1 @@
-"""The shared inputs of callable mortgage bonds, and the price tables that the tree makes from them."""
+"""The shared inputs of callable mortgage bonds, and the payment tables that the tree calculates from them."""

@@ -1,4 +1,4 @@
-"""The option-adjusted spread that a price sets."""
+"""Solves the option-adjusted spread that a callable bond's price implies."""
 
 from datetime import UTC, datetime, timedelta, tzinfo
 
@@ -19,9 +19,9 @@ _ZONES = (timedelta(hours=-12), timedelta(), timedelta(hours=14))
 
 
 class SolvedMark(Mark):
-    """Its spread is solved once and kept, since the table that it was solved with is renewed.
+    """A price whose spread is solved once and kept, because the payment table behind it is later renewed.
 
-    There is one for each date that the price has somewhere on earth.
+    `spreads` has one spread for each date that the price's time falls on in some time zone.
     """
 
     __slots__ = ("spreads",)
@@ -35,7 +35,7 @@ class SolvedMark(Mark):
 
 
 def solved(mark: Mark, instrument: Instrument, model: tuple[PaymentTable, Volatility] | None) -> SolvedMark:
-    """With no model, over the scheduled payments."""
+    """Returns the mark with its spreads solved. With no model, the scheduled payments are used."""
     flows, basis, spreads = instrument.flows, unmoved(mark.basis), dict[int, float | None]()
     expected: dict[int, tuple[Ints, Floats]] = {}
     for day in sorted({(mark.time.astimezone(UTC) + offset).toordinal() for offset in _ZONES}):
@@ -54,7 +54,7 @@ def _expected(
     table: PaymentTable, volatility: Volatility, mark: Mark, basis: CurveScenarios, claim: int
 ) -> tuple[Ints, Floats]:
     day = day_of(mark.time)
-    if table.anchor.drift_to(mark.basis, day, volatility).exceeds(REACH):  # An old price.
+    if table.anchor.drift_to(mark.basis, day, volatility).exceeds(REACH):  # The price is too old for the table.
         days, amounts = payments_of(table.run_on_market(mark.basis, day, volatility), table.series.flows, claim, 1)
     else:
         days, amounts = table.payments(basis, volatility, claim)

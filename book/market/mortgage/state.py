@@ -1,4 +1,4 @@
-"""What all books share about callable bonds: volatilities, borrowers, vendors' figures, and the runs of the tree."""
+"""The shared state of callable bonds: volatilities, debtor distributions, vendors' figures and payment tables."""
 
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -30,7 +30,7 @@ from kronevagt.pricing.rates.curves import Curve
 
 MAX_DESCRIBED = 20_000
 _DEFAULT_MODEL = PrepaymentModel.model_fields["id"].default
-_DAYS_KEPT = 3  # After its last payment no book, in any time zone, values a bond.
+_DAYS_KEPT = 3  # This long after a bond's last payment, no book in any time zone values it.
 
 
 class TimedVolatility(NamedTuple):
@@ -42,8 +42,8 @@ class TimedVolatility(NamedTuple):
 class VendorQuote:
     figures: VendorFigures
     time: datetime
-    basis: Curve | None  # The bond's curve at that time; None while it has none.
-    curve: VendorPriceCurve | None = None  # Worked out when it is first asked for.
+    basis: Curve | None  # The bond's curve at `time`, or None until that curve is quoted.
+    curve: VendorPriceCurve | None = None  # Calculated on first use.
 
 
 class Mortgages:
@@ -59,17 +59,20 @@ class Mortgages:
         self.volatilities: dict[str, deque[TimedVolatility]] = {}
         self.debtors: dict[str, Debtors] = {}
         self.models: dict[str, PrepaymentModel] = {}
-        self.texts: dict[tuple[str, str], str] = {}  # Of those two, by type and name.
+        # The text of each of `debtors` and `models`, by event type and name.
+        self.texts: dict[tuple[str, str], str] = {}
         self.vendors: dict[str, VendorQuote] = {}
         self.tables: dict[str, Tables] = {}  # By curve.
-        self._oldest_view: datetime | None = None  # Of the vendors', or earlier.
+        self._oldest_view: datetime | None = None  # No vendor's figures are older than this.
 
     @property
     def is_in_use(self) -> bool:
         return bool(self.bonds or self.tables)
 
     def is_all_fresh(self, oldest: datetime) -> bool:
-        """If so, no check need ask which bonds its rows rest on."""
+        """Returns whether no model has failed and no input is older than `oldest`, so that checks can skip that
+        test.
+        """
         if self._oldest_view is None:
             self._oldest_view = min((quote.time for quote in self.vendors.values()), default=NEVER_STALE)
         is_failing = any(tables.failed for tables in self.tables.values())
@@ -146,7 +149,7 @@ class Mortgages:
         return [name for name, b in bonds if b.valued_by == valued_by and (b.curve or b.currency) == curve_id]
 
     def follow(self, changes: MarketChanges) -> None:
-        """After any event that the market has applied."""
+        """Updates the callable bonds after the market has applied an event."""
         for name in changes.described:
             self._describe(name, changes)
         for curve_id in changes.curves:
@@ -168,7 +171,7 @@ class Mortgages:
             return
         has_lost_price = now is not None and now.valued_by == "vendor" and name not in self._marks
         if name in changes.replaced and (_needs(was) != _needs(now) or has_lost_price):
-            changes.regrouped = True  # The books find out anew how it is valued, and whether it can be.
+            changes.regrouped = True  # Makes the books work out again how the bond is valued, and whether it can be.
         for tables in self.tables.values():
             tables.drop(name)
         quote = self.vendors.pop(name, None)
@@ -194,7 +197,7 @@ class Mortgages:
             for name in [name for name in tables.of if self._is_repaid(name, day_of(time))]:
                 tables.drop(name)
         for name in tables.follow(curve, volatility, time):
-            # A price that came while its table waited for its turn has that table's error in its spread.
+            # A price that came while its table was waiting to be renewed has the old table's error in its spread.
             if mark := self._marks.get(name):
                 then = self.volatility_at(curve_id, mark.time)
                 if not tables.anchor.drift_to(mark.basis, day_of(mark.time), then).exceeds(CLOSE):
@@ -204,7 +207,7 @@ class Mortgages:
         return self._reference.instruments[name].flows.pay_days[-1] + _DAYS_KEPT < day
 
     def _start_anew(self, names: list[str], changes: MarketChanges) -> None:
-        """They are new, or their terms or borrowers are. Their prices stand."""
+        """Runs the tree again for bonds that are new or have new terms or debtors, and solves their prices again."""
         modelled = [
             name for name in names if self.bonds[name].valued_by == "model" and self._has_model(self.bonds[name])
         ]
@@ -243,7 +246,7 @@ class Mortgages:
                 raise Missing(
                     MarketDataId("key_figures", name), f"{name} is valued by a vendor, and has no key_figures"
                 )
-            if name not in self._marks:  # Nothing else says what the option is worth.
+            if name not in self._marks:  # Only the price says what the prepayment option is worth.
                 raise Missing(MarketDataId("price", name), f"{name} is valued by a vendor, and has no price")
         elif not self._has_model(bond):
             wanted = bond.prepayment_model
@@ -255,7 +258,7 @@ class Mortgages:
             raise Missing(MarketDataId("volatility", curve_id), message)
 
     def run_tables(self) -> None:
-        """After a restore, so that no check has to."""
+        """Calculates every payment table. Called after a restore, so that no check has to wait for them."""
         for tables in self.tables.values():
             run_together(tables.of.values())
 

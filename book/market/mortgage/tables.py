@@ -1,8 +1,8 @@
-"""Which market each bond's tree was last run on, and when to run it again.
+"""Tracks the market that each bond's payment table was calculated on, and decides when to renew the table.
 
-A run takes milliseconds, and a check may be waiting. So a quote renews at most one bond's table, and none within a
-second of the last, while the others are interpolated. Only a market that has left a table's reach renews it at once.
-Both go by the quotes alone, so a replay renews the same tables at the same entries.
+A run of the tree takes milliseconds, and a check may be waiting. A quote therefore renews at most one bond's table, at
+most once a second, and the other tables are interpolated. A table is renewed at once only if the market has moved
+beyond its `REACH`. Both rules depend on the quotes alone, so a replay renews the same tables at the same entries.
 """
 
 from collections.abc import Mapping
@@ -19,15 +19,13 @@ _BETWEEN_RENEWALS = timedelta(seconds=1)
 
 
 class Tables:
-    """Of the bonds on one curve."""
+    """The payment tables of the bonds on one curve."""
 
     def __init__(self, anchor: Anchor, renewed: datetime) -> None:
-        self.anchor, self.renewed = anchor, renewed  # The newest, which is close to the market.
+        self.anchor, self.renewed = anchor, renewed  # `anchor` is the newest market, within `CLOSE` of the current one.
         self.of: dict[str, PaymentTable] = {}
         self.failed: set[str] = set()
-        self.ready: dict[
-            str, list[PaymentTable]
-        ] = {}  # Run ahead of the events that will need them. It only saves time.
+        self.ready: dict[str, list[PaymentTable]] = {}  # Prefetched tables, by bond. They only save time.
 
     def run(self, series: Mapping[str, MortgageSeries]) -> None:
         tables = {name: PaymentTable(own, self.anchor) for name, own in series.items()}
@@ -48,7 +46,7 @@ class Tables:
         self.failed.discard(name)
 
     def follow(self, curve: Curve, volatility: Volatility, time: datetime) -> list[str]:
-        """Gives the bonds whose tables it renewed."""
+        """Renews the tables that are due on this market, and returns their bonds' ids."""
         day = day_of(time)
         if self.anchor.drift_to(curve, day, volatility).exceeds(CLOSE):
             self.anchor = Anchor(self.anchor.number + 1, curve, day, volatility)
