@@ -90,11 +90,11 @@ def _filled(ladder: Ladder, size: float, wanted: Split, least: float | None) -> 
     for rung in ladder.rungs:
         costs[rung.bucket] += rung.weight * rung.value / rung.duration / ladder.duration_rate
     *shorter, longest = split
-    lacking = 0.0 if least is None else least - size + sum(costs[bucket] * split[bucket] for bucket in split)
+    shortfall = 0.0 if least is None else least - size + sum(costs[bucket] * split[bucket] for bucket in split)
     for bucket in shorter:
-        if lacking > 0 and (freed := costs[bucket] - costs[longest]) > 0:
-            moved = min(split[bucket], lacking / freed)
-            lacking = lacking - moved * freed if moved == split[bucket] else 0.0
+        if shortfall > 0 and (freed := costs[bucket] - costs[longest]) > 0:
+            moved = min(split[bucket], shortfall / freed)
+            shortfall = shortfall - moved * freed if moved == split[bucket] else 0.0
             split[bucket], split[longest], shifted = split[bucket] - moved, split[longest] + moved, shifted + moved
     bonds = [
         BenchmarkBond(name, country, bucket, claim, nominal, nominal * value, nominal * duration)
@@ -147,21 +147,18 @@ def worths(composition: Composition, valuation: Valuation) -> dict[str, float]:
         units[rung.instrument] = unpaid + sum(flows.amounts[flows.unpaid_claim(day) : claim])
     growth = math.pow(1 + composition.deposit_rate, (valuation.today - day) / DAYS_A_YEAR)
     return {
-        tier: benchmark_holdings.deposit * growth
-        + sum(bond.nominal * units[bond.instrument] for bond in benchmark_holdings.bonds)
-        for tier, benchmark_holdings in composition.tiers.items()
+        tier: holdings.deposit * growth + sum(bond.nominal * units[bond.instrument] for bond in holdings.bonds)
+        for tier, holdings in composition.tiers.items()
     }
 
 
-def benchmark_postings(
-    composition: Composition, benchmark_holdings: BenchmarkHoldings, valuation: Valuation
-) -> list[Posting]:
+def benchmark_postings(composition: Composition, holdings: BenchmarkHoldings, valuation: Valuation) -> list[Posting]:
     """Returns a tier's holdings as postings, to be valued but never posted to a book. The deposit is overnight."""
     benchmark, day = composition.benchmark, composition.ladder.day
     instruments, currency = valuation.market.reference.instruments, benchmark.currency
     postings = [
         bond_posting(benchmark.portfolio, instruments[bond.instrument], bond.claim, factor(bond.nominal))
-        for bond in benchmark_holdings.bonds
+        for bond in holdings.bonds
     ]
     interest = (1 + composition.deposit_rate) ** (1 / DAYS_A_YEAR) - 1
     position = PositionKey(
@@ -169,5 +166,5 @@ def benchmark_postings(
     )
     return [
         *postings,
-        (position._replace(interest=interest), factor(benchmark_holdings.deposit) * (PLACES + factor(interest))),
+        (position._replace(interest=interest), factor(holdings.deposit) * (PLACES + factor(interest))),
     ]

@@ -108,10 +108,8 @@ def _charge(holdings: Holdings, party: str, postings: list[Posting], paths: int,
 def _counterparty(book: Book, party: str, derivatives: list[Derivative], paths: int, seed: int) -> Data:
     holdings = book.holdings
     postings = netting.held_with(holdings, party)
-    years, notional = (
-        _life_years(holdings, (position for position, _ in postings)),
-        _notional(holdings, postings, derivatives),
-    )
+    years = _life_years(holdings, (position for position, _ in postings))
+    notional = _notional(holdings, postings, derivatives)
     saccr = _saccr(holdings, derivatives, book.margins.get(party))
     row: Data = {"party": party, "products": sorted({position.product for position, _ in postings}), "years": years}
     row |= {"notional": notional, "value": netting.value_of(holdings, postings), "cpic": None, "missing": None}

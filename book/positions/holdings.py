@@ -27,7 +27,7 @@ BY_CURRENCY = (
     Grouping("gross_currency", ["currency"]),
     Grouping("krone_duration", ["currency"]),
 )
-_SPECK = HUNDREDTH / 2
+_NEGLIGIBLE = HUNDREDTH / 2
 
 
 @dataclass(slots=True)
@@ -90,7 +90,7 @@ class Holdings(Valuation):
         quantity = holding.quantity = holding.quantity + quantity
         self._value(position, holding)
         # A partly repaid bond's outstanding amount is not round, so selling all of it leaves a tiny remainder.
-        counted = quantity != 0 and (holding.face >= 1 or abs(quantity) * holding.face > _SPECK)
+        counted = quantity != 0 and (holding.face >= 1 or abs(quantity) * holding.face > _NEGLIGIBLE)
         if counted != holding.counted:
             holding.counted = counted
             self.totals.count(holding.route, 1 if counted else -1, position.instrument)

@@ -35,9 +35,8 @@ class Dependencies(NamedTuple):
 
     instruments: frozenset[str] = frozenset()
     fixings: frozenset[tuple[str, int]] = frozenset()  # By index and day.
-    awaited: tuple[
-        tuple[MissingFixing, str], ...
-    ] = ()  # Fixings still to come, each with the bond that needs it, if any.
+    # Fixings still to come, each with the bond that needs it, if any.
+    awaited: tuple[tuple[MissingFixing, str], ...] = ()
 
 
 # Returns the value of one unit of a position on a day, in the position's currency, and the payments that carry its

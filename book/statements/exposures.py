@@ -32,10 +32,8 @@ class _NettingKey(NamedTuple):
 def _payments(holdings: Holdings, position: PositionKey) -> Iterator[tuple[_NettingKey, Ints, Floats, Ints]]:
     """Yields one unit's payments: their netting key, days to discount over, amounts, and days until they are paid."""
     value, days, amounts = holdings.equivalent(position)
-    kind, market = (
-        _NettingKey(position.portfolio, position.currency, is_hedge=position.role == "forward_leg"),
-        holdings.market,
-    )
+    kind = _NettingKey(position.portfolio, position.currency, is_hedge=position.role == "forward_leg")
+    market = holdings.market
     if not len(days):
         price = (
             GOLD

@@ -30,10 +30,8 @@ def lines(holdings: Holdings, measure: MeasureName, liquidity_days: int | None =
     """
     groupings, reference = [Grouping(measure, ["currency"])], holdings.market.reference
     days = holdings.settings.liquidity_days if liquidity_days is None else liquidity_days
-    router, timer = (
-        Router(groupings, reference, holdings.currencies, holdings.emitters),
-        Timer(groupings, holdings.today, days, reference),
-    )
+    router = Router(groupings, reference, holdings.currencies, holdings.emitters)
+    timer = Timer(groupings, holdings.today, days, reference)
     sums: defaultdict[tuple[str, Conversion], float] = defaultdict(float)
     found = []
     for position in sorted(position for position in holdings.positions if router.counts(position.role)):

@@ -77,19 +77,13 @@ def _summing_to(total: float, shares: dict[str, float]) -> dict[str, float]:
 
 def position_name(position: PositionKey) -> str:
     if position.instrument:
-        return (
-            f"{position.product} {position.instrument}"
-            if position.product in ("debenture", "ship_loan")
-            else position.instrument
-        )
+        is_ship_finance = position.product in ("debenture", "ship_loan")
+        return f"{position.product} {position.instrument}" if is_ship_finance else position.instrument
     if position.role in ("cash", "gold"):
         return "gold" if position.role == "gold" else f"cash {position.currency}"
     # A swap has too many payments to list, and a gold loan's interest is no part of its ounces.
-    day = (
-        date.fromordinal(position.due).isoformat()
-        if position.due and position.role not in ("swap_leg", "reset")
-        else ""
-    )
+    is_dated = position.due and position.role not in ("swap_leg", "reset")
+    day = date.fromordinal(position.due).isoformat() if is_dated else ""
     is_income = position.role == "deposit" and position.product in ("gold_loan", "securities_loan")
     what = _NAME_OF_PRODUCT.get(position.product, position.product) + " income" * is_income
     return " ".join(filter(None, (what, position.currency, position.party, day)))
@@ -104,12 +98,8 @@ def _swap_notionals(holdings: Holdings) -> defaultdict[tuple[str, ...], float]:
     for position in sorted(position for position in holdings.positions if position.flows):
         for flow in position.flows:
             if flow.until > holdings.today and not (flow.is_paid and position.currency == position.sell_currency):
-                key = (
-                    position.portfolio,
-                    position.product,
-                    position.party,
-                    position.sell_currency if flow.is_paid else position.currency,
-                )
+                currency = position.sell_currency if flow.is_paid else position.currency
+                key = (position.portfolio, position.product, position.party, currency)
                 notionals[key] += flow.notional * (holdings.positions[position].quantity / ONE)
     return notionals
 
@@ -121,30 +111,28 @@ def positions(holdings: Holdings) -> list[Position]:
 def each_position(holdings: Holdings) -> Iterator[Position]:
     """Returns the positions as of the call. A bond's yield, which is most of the work, is solved only when iterated."""
     positions_in: defaultdict[tuple[str, str, str], list[PositionKey]] = defaultdict(list)
-    for position_key, holding in holdings.positions.items():
-        if holding.counted and position_key.role in OWNED:
-            positions_in[position_key.portfolio, position_name(position_key), position_key.product].append(position_key)
-    shown = [
-        _position(holdings, name, sorted(position_keys)) for (_, name, _), position_keys in sorted(positions_in.items())
-    ]
+    for key, holding in holdings.positions.items():
+        if holding.counted and key.role in OWNED:
+            positions_in[key.portfolio, position_name(key), key.product].append(key)
+    shown = [_position(holdings, name, sorted(keys)) for (_, name, _), keys in sorted(positions_in.items())]
     notionals = _swap_notionals(holdings)
     for position, _ in shown:
         if position["kind"] == "swap":
-            key = (position["portfolio"], position["product"], position["party"] or "", position["currency"])
-            position["nominal"] = round(notionals[key], 2)
+            swap = (position["portfolio"], position["product"], position["party"] or "", position["currency"])
+            position["nominal"] = round(notionals[swap], 2)
     return (_priced(position, terms) for position, terms in shown if position["nominal"] or position["market_value"])
 
 
-def _position(holdings: Holdings, name: str, position_keys: list[PositionKey]) -> tuple[Position, _Terms | None]:
-    first = position_keys[0]
+def _position(holdings: Holdings, name: str, keys: list[PositionKey]) -> tuple[Position, _Terms | None]:
+    first = keys[0]
     instrument = holdings.market.reference.instruments.get(first.instrument)
     value = duration = 0.0
     quantities: Counter[float] = Counter()  # By the share of the original nominal that is outstanding.
-    for position_key in position_keys:
-        holding = holdings.positions[position_key]
+    for key in keys:
+        holding = holdings.positions[key]
         value += holding.route.block.value[holding.slot]
         duration += holding.route.block.duration[holding.slot]
-        quantities[holdings.face(position_key)] += 0 if position_key.role in _NO_NOMINAL else holding.quantity
+        quantities[holdings.face(key)] += 0 if key.role in _NO_NOMINAL else holding.quantity
     nominal = sum(quantity / ONE * share for share, quantity in quantities.items())
     is_bullet = instrument is not None and instrument.bond.amortisation == "bullet" and not instrument.drawn_pct
     position = Position(
@@ -174,10 +162,6 @@ def _priced(position: Position, terms: _Terms | None) -> Position:
         figures = None if clean is None else within_floats(key_figures, instrument.flows, settlement, clean)
         position["theoretical"] = spread is None
         position["spread_bp"] = (spread or 0.0) * 10_000
-        position["clean"], position["accrued"], position["yield_pct"], position["modified_duration"] = figures or (
-            None,
-            None,
-            None,
-            None,
-        )
+        shown = figures or (None, None, None, None)
+        position["clean"], position["accrued"], position["yield_pct"], position["modified_duration"] = shown
     return position

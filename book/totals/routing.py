@@ -69,9 +69,8 @@ class Router:
             return
         attributes = self.attributes(position, timing)
         subject = self._emitters.subject_of(position) if self.has_footprints else None
-        for currency, units in (
-            {"": 1.0}.items() if position.sell_currency else self._currencies.parts(position.currency).items()
-        ):
+        parts = {"": 1.0} if position.sell_currency else self._currencies.parts(position.currency)
+        for currency, units in parts.items():
             attributes["currency"] = currency or position.currency
             for number, grouping, measure, sign in self._of_role[position.role]:
                 scale, column = None, measure.column

@@ -218,13 +218,10 @@ class Book:
         versions = self.trades[trade_id]
         if trade := self.booked(trade_id):
             self._note_dependencies(versions, trade)
-            postings = (
-                postings_of(trade, self.booking(trade, versions.trade_day), self.holdings.today)
-                if with_postings
-                else ()
-            )
-            for position, quantity in postings:
-                self.holdings.post(position, quantity)
+            if with_postings:
+                booking = self.booking(trade, versions.trade_day)
+                for position, quantity in postings_of(trade, booking, self.holdings.today):
+                    self.holdings.post(position, quantity)
 
     def missing_fixings(self) -> list[str]:
         return self.dependencies.overdue(self.holdings.today, self.holdings.has)

@@ -15,7 +15,7 @@ def last_cancel(book: Book, trade_id: str) -> Cancel | None:
     return event if isinstance(event, Cancel) else None
 
 
-def _heir(book: Book, cancel: Cancel) -> str | None:
+def _last_replacement(book: Book, cancel: Cancel) -> str | None:
     """Returns the id at the end of the chain of replacements, or None if that trade was cancelled outright."""
     seen, trade_id = set(), cancel.replaced_by
     while trade_id and trade_id not in seen:
@@ -32,7 +32,7 @@ def overtaken(book: Book, *cancels: Cancel) -> Cancel | None:
     The higher version wins. Returns a cancellation of the lower version's replacement, or None if none is needed.
     """
     lower, higher = sorted(cancels, key=lambda cancel: cancel.version)
-    loser, winner = _heir(book, lower), _heir(book, higher)
+    loser, winner = _last_replacement(book, lower), _last_replacement(book, higher)
     if loser is None or loser == winner:
         return None
     known = book.trades[loser].texts if loser in book.trades else ()

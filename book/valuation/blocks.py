@@ -130,10 +130,8 @@ class CurveBlock(ValuationBlock):
         alone = self._alone  # Refilling this matrix is much quicker than making a new one.
         alone.data, alone.indices = weights.copy(), np.array(self._days[start:end], dtype=alone.indptr.dtype)
         alone.indptr[1] = end - start
-        self._unit_value[profile], self._unit_duration[profile] = (
-            (alone @ self._discount)[0],
-            (alone @ self._sensitivity)[0],
-        )
+        self._unit_value[profile] = (alone @ self._discount)[0]
+        self._unit_duration[profile] = (alone @ self._sensitivity)[0]
 
     def unit(self, position: PositionKey) -> tuple[float, float]:
         profile = self._profile(position)

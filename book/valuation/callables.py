@@ -12,17 +12,17 @@ from kronevagt.pricing.rates.equivalents import CashFlowEquivalent
 from kronevagt.pricing.rates.scenarios import CurveScenarios, durations_from_bumps, unmoved
 
 
-class _Moved:
+class _BumpedCurves:
     """The bumped curves that all the bonds on one curve share."""
 
     def __init__(self, curve: Curve) -> None:
         self.curve = curve
-        self._nudged: dict[tuple[float, ...], CurveScenarios] = {}
+        self._bumped: dict[tuple[float, ...], CurveScenarios] = {}
 
     def bumped(self, *shifts: float) -> CurveScenarios:
-        if shifts not in self._nudged:
-            self._nudged[shifts] = CurveScenarios.bumped(self.curve, shifts)
-        return self._nudged[shifts]
+        if shifts not in self._bumped:
+            self._bumped[shifts] = CurveScenarios.bumped(self.curve, shifts)
+        return self._bumped[shifts]
 
     @cached_property
     def by_tenor(self) -> CurveScenarios:
@@ -35,7 +35,7 @@ class Valued:
 
     rests_on: tuple[object, ...]
     bond: CallableBond
-    moved: _Moved
+    moved: _BumpedCurves
     _figures: dict[tuple[int, float], tuple[float, float, float, float]] = field(default_factory=dict)
     _equivalents: dict[int, CashFlowEquivalent] = field(default_factory=dict)
 
@@ -69,7 +69,7 @@ class Callables:
     def __init__(self, market: Market, zone: tzinfo) -> None:
         self._market, self._zone = market, zone
         self._valued: dict[str, Valued] = {}
-        self._moved: dict[str, _Moved] = {}
+        self._moved: dict[str, _BumpedCurves] = {}
 
     def valued(self, name: str, today: int) -> Valued:
         """Returns the figures of a bond that has passed `Mortgages.require`. This never runs the tree."""
@@ -85,7 +85,7 @@ class Callables:
         if (known := self._valued.get(name)) and known.rests_on == rests_on:
             return known
         if curve_id not in self._moved or self._moved[curve_id].curve is not curve:
-            self._moved[curve_id] = _Moved(curve)
+            self._moved[curve_id] = _BumpedCurves(curve)
         spread = (mark.spread(instrument, self._zone) if mark else None) or 0.0
         if is_quoted:
             vendor, basis = mortgages.vendors_curve(instrument), unmoved(market.marks[name].basis)

@@ -62,11 +62,9 @@ class Valuation:
             return self.callable(position.instrument).equivalent(position.claim)
         if block is self.formula_block:
             return PRICERS[position.role](position, self.market, self.today, self.zone)
-        return (
-            CashFlowEquivalent(block.unit(position)[0], *block.payments(position))
-            if isinstance(block, CurveBlock)
-            else CashFlowEquivalent(block.unit(position)[0])
-        )
+        if isinstance(block, CurveBlock):
+            return CashFlowEquivalent(block.unit(position)[0], *block.payments(position))
+        return CashFlowEquivalent(block.unit(position)[0])
 
     def _by_formula(self, position: PositionKey) -> tuple[float, float]:
         if self.is_callable(position):

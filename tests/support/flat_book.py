@@ -124,11 +124,11 @@ def swap_dollars(euros, settlement, **terms):
 
 
 def restored(fold):
-    """What a checkpoint of the fold opens as, over the same archive."""
+    """Returns the fold as a checkpoint would restore it, over the same output store."""
     dumped = sections.dump(fold) | sections.bulk(fold)
     for monitor in fold.book_monitors.values():
         dumped |= sections.trades(monitor.book, monitor.book.trades)
-    sections = {name: list(rows) for name, rows in sections.items()}
+    dumped = {name: list(rows) for name, rows in dumped.items()}
     again = Fold(fold.output_store)
     sections.restore(again, orjson.loads(orjson.dumps(dumped)))
     return again
