@@ -1,4 +1,4 @@
-"""How full a limit row is. Amounts are in hundredths; a missing bound is infinite."""
+"""A limit row's bounds, utilisation and status. Amounts are in hundredths, and a missing bound is infinite."""
 
 import math
 from decimal import Decimal
@@ -10,7 +10,7 @@ from kronevagt.models.limits.limit import Limit
 from kronevagt.models.results import Status
 from kronevagt.pricing.rates.curves import Floats
 
-# Stands in for an infinite utilisation, such as that of any exposure against a line of zero.
+# Stands in for an infinite utilisation, such as that of any exposure against a maximum of zero.
 MAX_UTILISATION_PCT = 9_999.0
 _FLOAT_ERROR = 1e-15  # 0.57 * 10,000 is a hair under 5,700, which must not cost a whole hundredth.
 
@@ -20,13 +20,13 @@ def major(hundredths: float) -> float | None:
 
 
 def share_of(pct: float, base: float, sign: int) -> float:
-    """As a ceiling if `sign` is 1, and as a floor if it is -1: rounded to the stricter."""
+    """Returns `pct` per cent of `base`, rounded down for a ceiling (`sign` 1) and up for a floor (`sign` -1)."""
     share = sign * pct * base / 100
     return float(sign * math.floor(share + abs(share) * _FLOAT_ERROR))
 
 
 def shares_of(pct: Floats, base: Floats, sign: int) -> Floats:
-    """The same for many rows at once."""
+    """Returns `share_of` for arrays of rows."""
     share = sign * pct * base / 100
     rounded: Floats = np.floor(share + np.abs(share) * _FLOAT_ERROR)
     return sign * rounded
@@ -34,12 +34,12 @@ def shares_of(pct: Floats, base: Floats, sign: int) -> Floats:
 
 @lru_cache(maxsize=1_024)
 def _largest_ignored(tolerance: Decimal) -> int:
-    """The largest move that a limit's tolerance lets a check ignore."""
+    """Returns the largest move, in hundredths, that a limit's tolerance lets a check ignore."""
     return max(math.ceil(tolerance * 100) - 1, 0)
 
 
 class Bounds:
-    """Never changed. What a check reads of it is worked out once."""
+    """The lower and upper bound of a row. Immutable, so the values that checks read are calculated once."""
 
     __slots__ = ("high", "ignored", "is_soft", "is_unlimited", "limit", "low", "max", "min", "warn_pct")
 
@@ -50,7 +50,7 @@ class Bounds:
         self.ignored, self.is_soft = _largest_ignored(limit.tolerance), limit.soft
 
     def within(self, low: float = -math.inf, high: float = math.inf) -> "Bounds":
-        """Narrowed to these."""
+        """Returns these bounds, narrowed to `low` and `high` where those are stricter."""
         return Bounds(self.limit, max(self.low, low), min(self.high, high))
 
     @staticmethod
@@ -62,7 +62,11 @@ class Bounds:
         )
 
     def utilisation_pct(self, value: float) -> float:
-        """100 on a bound, and more beyond it."""
+        """Returns how much of the limit is used: 100 on a bound, and more beyond it.
+
+        With one bound, 80 against a maximum of 200 is 40 %. With two, the distance from the middle of the band is
+        compared with half its width.
+        """
         if self.is_unlimited:
             return 0.0
         if self.min is None:
@@ -76,7 +80,7 @@ class Bounds:
         )
 
     def status(self, value: float, utilisation_pct: float | None = None) -> Status:
-        """Give the value's utilisation if it is at hand."""
+        """Returns "ok", "warning" or "breach". Pass `utilisation_pct` if it is already known."""
         if not self.low <= value <= self.high:
             return "breach"
         if self.warn_pct is None:
@@ -85,7 +89,7 @@ class Bounds:
         return "warning" if used_pct >= self.warn_pct - 1e-12 else "ok"
 
     def is_outward(self, step: float, value_after: float) -> bool:
-        """Whether the step is towards the bound that the row ends nearest to."""
+        """Returns whether the step moves the row towards the bound that it ends nearest to."""
         return (step > 0) == (self.high - value_after < value_after - self.low)
 
     def headroom(self, value: float) -> float:
@@ -95,6 +99,6 @@ class Bounds:
 def _against_ceiling(value: float, ceiling: float) -> float:
     if ceiling > 0:
         return value / ceiling
-    if ceiling < 0 and value < 0:  # A floor above zero, mirrored.
+    if ceiling < 0 and value < 0:  # A positive floor, with both signs reversed by the caller.
         return ceiling / value
     return math.inf if value > ceiling else 0.0

@@ -1,4 +1,4 @@
-"""A book monitor and its components as checkpoint sections, and back."""
+"""Writes a book monitor and its components to checkpoint sections, and restores them."""
 
 from typing import cast
 
@@ -13,7 +13,7 @@ from kronevagt.models.limits.limit import Limit
 
 
 def dump_monitor(monitor: BookMonitor) -> Dumped:
-    """Returns all but the book's trades."""
+    """Returns all of a book's sections except its trades."""
     book, close = monitor.book, monitor.last_close
     head = BookHead(
         settings=book.holdings.settings.model_dump(mode="json", exclude={"time", "meta"}),
@@ -48,7 +48,7 @@ def restore_monitor(monitor: BookMonitor, sections: Sections) -> None:
     monitor.lay_limits(list(map(Limit.model_validate, LIMITS.read(sections))), head["limits_version"])
     restore_book(book, sections)
     monitor.rows.read_ratios()
-    monitor.rows.catch_up()  # So that it knows which parties its grids wait for.
+    monitor.rows.catch_up()  # This also finds the parties that limit grids are waiting for.
     book.holdings.totals.take_changes()  # The stored breaches reflect these changes already.
     for hold in HOLDS.read(sections):
         check = cast(Check, parse_event(hold.text, "check"))

@@ -1,4 +1,4 @@
-"""What the state machine asks of the features that plug into it."""
+"""The interface between the state machine and the features that plug into it."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar, cast
@@ -33,7 +33,7 @@ class Component:
         return {}
 
     def restore(self, sections: Sections) -> None:
-        """Takes back what `dump` gave, or what an earlier release stored."""
+        """Restores the state from the sections that `dump` returned, in this or an earlier release."""
 
 
 C = TypeVar("C", bound=Component)
@@ -41,7 +41,7 @@ Own = TypeVar("Own", bound=Component)
 
 
 class Components(Generic[C]):
-    """A set of components, in the order in which they are told of things. `components[Jobs]` finds one by class."""
+    """A set of components, in the order in which their hooks are called. `components[Jobs]` finds one by class."""
 
     def __init__(self) -> None:
         self._by_class: dict[type[Component], C] = {}
@@ -58,5 +58,5 @@ class Components(Generic[C]):
         return iter(self._by_class.values())
 
     def overriding(self, hook: Callable[..., object]) -> list[C]:
-        """Returns those that define this method anew, so that a busy path calls no empty ones."""
+        """Returns the components that override `hook`, so that a hot path need not call empty hooks."""
         return [component for component in self if getattr(type(component), hook.__name__) is not hook]

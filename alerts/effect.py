@@ -10,16 +10,16 @@ from kronevagt.models.results import MovedRow
 @dataclass(slots=True)
 class Effect:
     row: Row
-    bounds: Bounds  # As they would be.
-    before: float  # With `held`.
+    bounds: Bounds  # The bounds after the trade.
+    before: float  # The row's value before the trade, including `held`.
     held: float
-    step: float  # Of the row's value.
+    step: float  # The change in the row's value.
     upwards: bool
-    push: Move  # Towards that bound: the step, less what the bound itself gives.
+    push: Move  # The move towards the bound: the step, less any move of the bound itself.
     room: float
     is_direct: bool = True
-    bound: float | None = None  # The one pushed against, where the row may have a stricter on the same side.
-    speaks: bool = True  # For its row. The others only limit the trade's size.
+    bound: float | None = None  # The bound pushed against, if the row may have a stricter one on that side.
+    speaks: bool = True  # Whether this effect represents its row. The row's other effects only cap the trade's size.
     after: float = field(init=False)
     ignored: float = field(init=False)
     is_moved: bool = field(init=False)

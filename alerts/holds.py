@@ -1,4 +1,4 @@
-"""Room that passed checks have reserved. A hold is valued at the current market, like the trades it stands for."""
+"""Holds: limit room reserved by checks that passed. A hold is valued at the current market, like a booked trade."""
 
 import heapq
 from collections.abc import Iterable, Sequence
@@ -19,7 +19,7 @@ def trade_day_of(trade: Trade, otherwise: int) -> int:
 
 
 def basket_postings(book: Book, trades: Sequence[Trade], day: int) -> list[Posting]:
-    """`day` dates those that state no trade date."""
+    """Returns the postings of a basket. `day` is the trade date of the trades that state none."""
     if len(trades) == 1:
         return book.postings(trades[0], trade_day_of(trades[0], day))
     postings = []
@@ -43,14 +43,14 @@ class ActiveHold:
     basket: list[Trade]
     day: int
     expires: datetime
-    taken: dict[str, int] = field(default_factory=dict)  # By the id of a booked trade, its place in the basket.
-    postings: list[Posting] | None = None  # Until its day, its trades or their terms change.
+    taken: dict[str, int] = field(default_factory=dict)  # Each booked trade's id, with its index in the basket.
+    postings: list[Posting] | None = None  # Cached until the day, the trades or their terms change.
     steps: dict[Row, int] = field(default_factory=dict)
-    terms: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)  # For gauges, until it is valued again.
+    terms: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)  # For job measures, until revalued.
 
     @property
     def trades(self) -> list[Trade]:
-        """Those that it still holds room for."""
+        """The basket's trades that have not been booked yet."""
         return [trade for place, trade in enumerate(self.basket) if place not in self.taken.values()]
 
     @property
@@ -62,12 +62,12 @@ class Holds:
     def __init__(self, book: Book) -> None:
         self._book = book
         self.active: dict[str, ActiveHold] = {}
-        self.rows: dict[Row, set[str]] = {}  # The checks that hold room in each.
+        self.rows: dict[Row, set[str]] = {}  # The checks that hold room in each row.
         self.flows: set[str] = set()  # The checks with a flow among their trades.
         self._expiries: list[tuple[datetime, str]] = []
         self._on_instrument: dict[str, set[str]] = {}
-        self._room: dict[tuple[Row, bool], int] = {}  # By row, and whether it is held upwards.
-        # Valuing waits for the next check, so that a stream of quotes does not pay for it.
+        self._room: dict[tuple[Row, bool], int] = {}  # By row and direction (True is upwards).
+        # Holds are revalued at the next check, so that a stream of quotes does not pay for it.
         self._unvalued: set[str] = set()
         self._all_unvalued = False
 
@@ -81,7 +81,10 @@ class Holds:
             self._on_instrument.setdefault(name, set()).add(hold.check)
 
     def take_up(self, trade: TradeEvent) -> None:
-        """A basket's hold stays for its other trades, each until one like it is booked."""
+        """Releases the room that was reserved for a trade that is now booked. The rest of its basket stays reserved.
+
+        If the booked trade matches several reserved trades, the closest is released. Counterparty is compared first.
+        """
         hold = self.active.get(trade.check or "")
         if hold is None or trade.id in hold.taken:
             return
@@ -139,7 +142,7 @@ class Holds:
                 raise Missing(error.need, f"The hold of check {check} cannot be valued: {error}") from None
             except InvalidEvent as error:
                 raise InvalidEvent(f"The hold of check {check} cannot be valued: {error}") from None
-            # A deal's own rows are no one else's, though every checked deal has the same name.
+            # Skip rows that belong to one deal. All checked deals have the same name, but do not share those rows.
             shared = (row for row in moves if not any(part.startswith(NEW_DEAL) for part in row.parts))
             self._set_steps(hold, {row: round(moves[row].exact) for row in shared})
             self._unvalued.discard(check)
@@ -159,11 +162,18 @@ class Holds:
         hold.steps, hold.terms = steps, {}
 
     def held(self, row: Row, upwards: bool) -> int:
-        """Only holds that go the same way count: a reserved sale frees nothing. Call `revalue` first."""
+        """Returns the room held in one direction, so a reserved sale frees no room for purchases.
+
+        Call `revalue` first.
+        """
         return self._room.get((row, upwards), 0)
 
     def held_on_share(self, row: Row, base: Row | None, share: float, sign: int) -> tuple[int, int]:
-        """Of a row and of its base: what the holds move them by that push the row towards that share of the base."""
+        """Returns the moves of a row and of its base, summed over the holds that push the row towards a percentage
+        bound.
+
+        The bound is `share` times the base. `sign` is 1 for a maximum and -1 for a minimum.
+        """
         held, base_held = 0, self.held(base, sign < 0) if base else 0
         for check in self.rows.get(row, ()):
             steps = self.active[check].steps

@@ -1,4 +1,7 @@
-"""One book under its limits. Every change to the book passes here, and is followed by a look for breaches."""
+"""Monitors one book under its limits.
+
+Every change to the book passes through here, and is followed by a breach review.
+"""
 
 from collections.abc import Collection, Iterable, Sequence
 from datetime import date, datetime, time
@@ -30,7 +33,7 @@ class ProcessorContext(Protocol):
     def position(self) -> JournalPosition: ...
 
     def schedule(self) -> None:
-        """Looks again at when the passing of time will next change something."""
+        """Recalculates when the passing of time will next change something."""
 
     def publish_breach(self, breach: Breach) -> None: ...
 
@@ -43,12 +46,12 @@ class ProcessorContext(Protocol):
 
 
 class TradeChange(NamedTuple):
-    """A trade whose booking may have changed, and how it was booked before. Version 0 is none."""
+    """A trade whose booking may have changed, and how it was booked before. Version 0 means not booked."""
 
     trade_id: str
     earlier_version: int
     earlier_day: int
-    event: TradeEvent | Cancel | None = None  # The version that has just come, which spares reading it again.
+    event: TradeEvent | Cancel | None = None  # The version that has just arrived, to save parsing it again.
 
 
 class BookComponent(Component):
@@ -66,28 +69,31 @@ class BookComponent(Component):
         return limit
 
     def on_new_rows(self) -> None:
-        """The limit rows have been made anew, so whatever referred to the old rows is void."""
+        """Called after the limit rows have been rebuilt. References to the old rows are no longer valid."""
 
     def before_limits_change(self, limits: Sequence[Limit]) -> None:
-        """These limits are about to take effect."""
+        """Called before `limits` take effect."""
 
     def on_settings_change(self, earlier: BookSettings, *, is_rebooked: bool) -> None:
-        """The settings have changed. After a new base currency or time zone, every trade has been booked again."""
+        """Called after the settings change.
+
+        `is_rebooked` says that a new base currency or time zone rebooked all trades.
+        """
 
     def before_market_change(self, changes: MarketChanges) -> None:
-        """The market has changed, and the positions have not been revalued yet."""
+        """Called after the market has changed, before the positions are revalued."""
 
     def on_market_change(self, changes: MarketChanges, *, has_rebooked: bool) -> None:
-        """The positions have been revalued, and any trades on changed terms booked again. Breaches come next."""
+        """Called after positions are revalued and trades on changed terms are rebooked, before the breach review."""
 
     def on_trade(self, change: TradeChange) -> None:
-        """A trade is in the positions. Breaches come next."""
+        """Called after a trade is booked, before the breach review."""
 
     def after_trade(self, change: TradeChange) -> None:
-        """The breaches that a trade caused have been opened."""
+        """Called after the breach review that follows a trade."""
 
     def on_day_close(self) -> None:
-        """The day is over, and the positions have not moved on to the next yet."""
+        """Called at the end of the day, before the positions roll to the next day."""
 
 
 class BookMonitor:
@@ -187,7 +193,7 @@ class BookMonitor:
         }
         if changed:
             self.lay_limits(self.limits, self.limits_version)
-            self.breaches.next_too_old = self.context.now  # Their rules of escalation may differ.
+            self.breaches.next_too_old = self.context.now  # The new limits may have other escalation rules.
         return changed
 
     def change_settings(self, settings: BookSettings) -> None:

@@ -1,4 +1,4 @@
-"""A book at a glance, from its running totals. Pages poll it between checks, so it makes no pass over a large book."""
+"""Builds a book's overview from its running totals. Pages poll it between checks, so it never scans a large book."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -18,7 +18,7 @@ from kronevagt.models.limits.limit import Limit
 from kronevagt.models.overview import CurrencyTotals, JobAge, LimitInForce, Overview, QuoteAge
 from kronevagt.models.products.roles import OWNED
 
-MOST_ROWS = 50  # Of each limit.
+MOST_ROWS = 50  # Per limit.
 MOST_LISTED = 200
 MOST_POSITIONS_FOR_PRICES = 2_000
 
@@ -59,7 +59,7 @@ def _rates_and_curves(holdings: Holdings, rows: list[Row], now: datetime) -> Ite
         yield QuoteAge(kind="curve", name=name, age_seconds=_age(time, now), is_stale=time < oldest)
     behind = (quote_behind(market.mortgages, name) for name in holdings.callables_held())
     by_kind = {kind: (name, time) for kind, name, time in sorted(filter(None, behind), key=itemgetter(2), reverse=True)}
-    for kind, (name, time) in sorted(by_kind.items()):  # The oldest of each.
+    for kind, (name, time) in sorted(by_kind.items()):  # The oldest quote of each kind.
         yield QuoteAge(kind=kind, name=name, age_seconds=_age(time, now), is_stale=time < oldest)
     for name in {name for row in rows for name in row.currencies} - {settings.base_currency}:
         with suppress(Missing):
@@ -70,7 +70,9 @@ def _rates_and_curves(holdings: Holdings, rows: list[Row], now: datetime) -> Ite
 
 
 def _prices(holdings: Holdings, now: datetime) -> tuple[list[QuoteAge], int]:
-    """The oldest price that would stop a check, or else the oldest; and how many instruments have none."""
+    """Returns the age of the oldest stale price, or else of the oldest price, and the number of unpriced
+    instruments.
+    """
     marks, reference, settings = holdings.market.marks, holdings.market.reference, holdings.settings
     held = {position.instrument for position in holdings.positions if position.instrument and position.role in OWNED}
     held = {name for name in held if not reference.has_stopped_trading(name, holdings.today)}
@@ -102,7 +104,10 @@ def _jobs(book_monitor: BookMonitor, now: datetime) -> Iterator[JobAge]:
 
 
 def overview(book_monitor: BookMonitor, now: datetime, *, is_unhurried: bool = False) -> Overview:
-    """Prices take a pass over the holdings, so those of a large book are looked at only if it `is_unhurried`."""
+    """Returns a book's overview.
+
+    Prices need a scan of the holdings, so a large book has them only if `is_unhurried`.
+    """
     book, holdings = book_monitor.book, book_monitor.book.holdings
     rows_of, currencies = _currency_rows(holdings), []
     for currency, rows in rows_of.items():

@@ -1,1 +1,1 @@
-"""What needs a second person: overriding a refused check, and changing what a book is held to."""
+"""Actions that need a second person: overriding a refused check, and changing a book's limits or settings."""

@@ -20,7 +20,7 @@ def as_words(value: Any) -> str:
 
 
 def _differences(name: str, was: Any, now: Any) -> Iterator[str]:
-    """Entry by entry, so that no change is lost in the length of what is unchanged."""
+    """Yields the differences entry by entry, so that a change cannot hide in a long list of unchanged entries."""
     if was == now:
         return
     if isinstance(was, dict) and isinstance(now, dict):
@@ -38,7 +38,7 @@ def _differences(name: str, was: Any, now: Any) -> Iterator[str]:
 
 def _changed_fields(old: Model, new: Model) -> list[str]:
     was, now = _stated(old), _stated(new)
-    # As models, 1000 and 1e3 are the same.
+    # Compare the models and not their JSON, in which 1000 and 1e3 would differ.
     names = [name for name in was | now if getattr(old, name) != getattr(new, name)]
     return [change for name in names for change in _differences(name, was.get(name), now.get(name))]
 
@@ -78,6 +78,6 @@ def changes_to_jobs(old: Sequence[Job], new: Sequence[Job]) -> list[str]:
             models = (PARAMETERS[job.kind].model_validate(each.parameters) for each in (was[name], job))
             own = _changed_fields(was[name], job.model_copy(update={"parameters": was[name].parameters}))
             changes += [f"{name}, {change}" for change in (*own, *_changed_fields(*models))]
-    # A limit that names no job takes the first of its kind.
+    # Order matters, because a limit that names no job uses the first job of its kind.
     is_reordered = list(now)[: len(kept := [name for name in was if name in now])] != kept
     return changes + [f"The order becomes {', '.join(now)}"] * is_reordered

@@ -1,4 +1,4 @@
-"""Who is behind an event that is sent in a person's name."""
+"""Identifies the person behind an event that is sent in a person's name."""
 
 from typing import Protocol
 
@@ -19,7 +19,7 @@ def person_behind(event: _Signed, arrival: Arrival) -> str | None:
 
 
 def required_person(event: _Signed, arrival: Arrival) -> str:
-    """The same, but raises InvalidEvent unless a person is named, and named by HTTP."""
+    """Returns `person_behind`, but raises InvalidEvent if no person is named or the event came from a topic."""
     by = person_behind(event, arrival)
     if arrival.is_from_topic:
         raise InvalidEvent("This book's changes need a second person, and a topic names no first; send it by HTTP")

@@ -1,4 +1,4 @@
-"""Requests that need a second person: to override a refusal, or to change what a book is held to."""
+"""Requests that need a second person: to override a refusal, or to change limits, settings, jobs or benchmarks."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
@@ -24,7 +24,7 @@ from kronevagt.models.products.terms import Trade
 from kronevagt.models.results import Decision, Request
 
 MAX_REQUESTS = 1_000
-PRICE_LEEWAY_PCT = 2  # A deal is seldom struck at the very price that was checked.
+PRICE_LEEWAY_PCT = 2  # A trade is seldom made at exactly the price that was checked.
 Change = Literal["limits", "book", "schedule", "benchmarks"]
 _TO_APPROVE = {"override": timedelta(days=1), **dict.fromkeys(get_args(Change), timedelta(days=7))}
 _TO_USE = timedelta(hours=1)
@@ -34,7 +34,7 @@ _TO_ASK = timedelta(days=1)
 class Pending(NamedTuple):
     request: Request
     text: str  # The event that is proposed, or the check that was refused.
-    rows: Sequence[tuple[str, str]] = ()  # Those that refused it.
+    rows: Sequence[tuple[str, str]] = ()  # The rows that refused the check, by limit and key.
 
 
 def _at_price_of(asked: Trade, trade: Trade) -> Trade:
@@ -121,7 +121,10 @@ class Approvals(BookComponent):
         )
 
     def propose(self, kind: Change, text: str, changes: list[str], by: str, now: datetime) -> Request:
-        """It takes the place of the one before. With no changes it only withdraws that one."""
+        """Makes a proposal, which replaces any earlier one of its kind.
+
+        With no changes, only withdraws the earlier one.
+        """
         self.withdraw(kind)
         request = self._new(kind, by, now, changes)
         if changes:
@@ -129,7 +132,9 @@ class Approvals(BookComponent):
         return request
 
     def withdraw(self, kind: Change, changed_limits: Collection[str] = ()) -> None:
-        """The proposal of that kind, and overrides of those limits: their approvers were shown what no longer holds."""
+        """Withdraws the proposal of this kind and the overrides of `changed_limits`, which would mislead an
+        approver.
+        """
         self.pending = {
             name: other
             for name, other in self.pending.items()
@@ -170,7 +175,10 @@ class Approvals(BookComponent):
         return self.pending[request_id]
 
     def _decide(self, event: Approval, by: str, now: datetime) -> Pending:
-        """A change that is approved is the caller's to apply. Whoever asked may deny, which withdraws it."""
+        """Approves or denies a request.
+
+        The caller applies an approved change. The requester may deny, to withdraw it.
+        """
         pending = self._find("request", event.request, now)
         request = pending.request.copy()
         if event.action == "approve":
@@ -188,7 +196,7 @@ class Approvals(BookComponent):
         return pending
 
     def waiver(self, check: Check, now: datetime) -> Waiver:
-        """Raises InvalidEvent unless the check's override is approved, and for these trades."""
+        """Returns what the check's override allows. Raises InvalidEvent unless it is approved for these trades."""
         if check.override is None:
             return NO_WAIVER
         request, _, rows = pending = self._find("override", check.override, now)
@@ -205,7 +213,7 @@ class Approvals(BookComponent):
 
 
 def _trade_in_words(trade: Trade) -> str:
-    """The approver must see what is being let through, not only which rows it breaks."""
+    """Describes a trade, since the approver must see what is being allowed and not only which rows it breaks."""
     stated = trade.model_dump(
         mode="json", warnings=False, exclude_defaults=True, exclude={"id", "time", "meta", "book"}
     )

@@ -1,4 +1,4 @@
-"""A book's benchmarks as the fold keeps them: rebalanced at each close, and posted to no holdings."""
+"""Keeps a book's benchmarks in the fold. They are rebalanced at each close, and never posted to the holdings."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -37,7 +37,7 @@ from kronevagt.models.products.outright import CashTrade
 from kronevagt.models.products.roles import OWNED
 from kronevagt.models.products.terms import Trade
 
-MOST_LOADED = 50  # In a day. Each is valued at every scrape.
+MOST_LOADED = 50  # Opening holdings per day. Each is valued at every scrape.
 
 
 class BookBenchmarks(Proposable):
@@ -45,20 +45,20 @@ class BookBenchmarks(Proposable):
 
     def __init__(self, monitor: BookMonitor) -> None:
         super().__init__(monitor)
-        self.unmeasured: dict[int, tuple[Limit, str]] = {}  # The limits whose benchmark is lacking, each with why.
+        self.unmeasured: dict[int, tuple[Limit, str]] = {}  # Limits with no usable benchmark, and why.
         self.definitions: dict[str, Benchmark] = {}
-        self._by_day: dict[int, list[Benchmark]] = {}  # Every day's last set, for reports on the past.
+        self._by_day: dict[int, list[Benchmark]] = {}  # The last set of each day, for historical reports.
         self.current: dict[str, Composition] = {}  # What limits are relative to.
-        self.at_close: dict[str, Composition] = {}  # What today's return is measured from.
-        self.flows: dict[str, dict[str, float]] = {}  # Money put in since then, by currency.
-        self.loaded: dict[str, list[list[Any]]] = {}  # And `opening` holdings: each one's text, trade day and sign.
+        self.at_close: dict[str, Composition] = {}  # The starting point of today's return.
+        self.flows: dict[str, dict[str, float]] = {}  # Cash put in since the close, by currency.
+        self.loaded: dict[str, list[list[Any]]] = {}  # `opening` trades since the close: text, trade day and sign.
 
     def on(self, day: int) -> list[Benchmark]:
-        """Those in force as that day ended."""
+        """Returns the benchmarks that were in force at the end of `day`."""
         return next((found for first, found in reversed(self._by_day.items()) if first <= day), [])
 
     def groupings(self) -> list[Grouping]:
-        """Each portfolio's value. They must be the last of the holdings' groupings."""
+        """Returns a grouping for each benchmarked portfolio's value. These must be the holdings' last groupings."""
         return [Grouping("market_value", where=Where(portfolio=[b.portfolio])) for b in self.definitions.values()]
 
     def size_row(self, name: str) -> Row:
@@ -66,14 +66,17 @@ class BookBenchmarks(Proposable):
         return totals.row(len(totals.groupings) - len(self.definitions) + list(self.definitions).index(name), ())
 
     def size(self, name: str, added: float = 0.0) -> float:
-        """The portfolio's value now, in the benchmark's currency. `added` is in hundredths of the base currency."""
+        """Returns the portfolio's value plus `added` (hundredths of the base currency), in the benchmark's currency."""
         holdings, currency = self.book.holdings, self.definitions[name].currency
         if not holdings.currencies.has_rate(currency):
             return 0.0
         return (holdings.totals.values[self.size_row(name).number] + added) / 100 / holdings.market_rate(currency)
 
     def resizes(self, name: str, trade: Trade) -> bool:
-        """A flow does; and any trade in the portfolio, while the benchmark may have too small a size."""
+        """Returns whether a trade resizes the benchmark.
+
+        A flow does, and so does any trade while it cannot be built.
+        """
         return (trade.is_flow or bool(self.current[name].problems)) and self.definitions[name].covers(trade.portfolio)
 
     def resized(self, name: str, added: float = 0.0) -> Composition:
@@ -95,7 +98,7 @@ class BookBenchmarks(Proposable):
         return changes + [f"Returns are restated from {event.since}"] * self._restates(event)
 
     def change(self, event: Benchmarks) -> Outcome:
-        """A change that bears on a limit makes a new version of the limits."""
+        """Sets the benchmarks. If a limit refers to one that changed, the limits get a new version."""
         monitor, approvals = self.monitor, self.monitor[Approvals]
         is_new = self._restates(event) or event.benchmarks != list(self.definitions.values())
         approvals.withdraw("benchmarks")
@@ -114,7 +117,7 @@ class BookBenchmarks(Proposable):
         self._move_bounds()
 
     def _restates(self, event: Benchmarks) -> bool:
-        """Whether it changes what was in force on a day that is over."""
+        """Returns whether the event changes the benchmarks of a past day."""
         today = self.book.holdings.today
         first = event.since.toordinal() if event.since else today
         if first > today:
@@ -123,7 +126,10 @@ class BookBenchmarks(Proposable):
         return any(self.on(day) != event.benchmarks for day in days if day < today)
 
     def _define(self, event: Benchmarks) -> set[str]:
-        """Gives the ids that have changed. Regroup the holdings next, and then `start` those."""
+        """Stores the definitions and returns the ids that changed.
+
+        Then regroup the holdings, and `_start` those ids.
+        """
         was, self.definitions = self.definitions, {benchmark.id: benchmark for benchmark in event.benchmarks}
         first = event.since.toordinal() if event.since else self.book.holdings.today
         self._by_day = {day: found for day, found in self._by_day.items() if day < first} | {first: event.benchmarks}
@@ -141,7 +147,7 @@ class BookBenchmarks(Proposable):
         self.loaded.pop(name, None)
 
     def _start(self, names: set[str]) -> None:
-        """One that has had no close is measured from now."""
+        """Builds the named benchmarks. One that has had no close yet measures its return from now."""
         self._rebalance(names)
         self.at_close = {name: self.current[name] for name in sorted(names & self.current.keys())} | self.at_close
 
@@ -156,7 +162,7 @@ class BookBenchmarks(Proposable):
         self._move_bounds()
 
     def on_market_change(self, changes: MarketChanges, *, has_rebooked: bool) -> None:
-        """Quotes wait for the close; but what a benchmark lacked, or a bond that it could hold, does not."""
+        """Rebuilds a benchmark when data that it lacked, or a bond that it could hold, arrives. Other quotes wait."""
         if not (self.definitions and (changes.arrived or changes.regrouped)):
             return
         reference = self.book.market.reference
@@ -211,7 +217,7 @@ class BookBenchmarks(Proposable):
             self._stop_measuring(name)
 
     def flow(self, name: str) -> float:
-        """What has been put in since the close, at its value now in the benchmark's currency. May raise Missing."""
+        """Returns the current value of the flows since the close, in the benchmark's currency. May raise Missing."""
         holdings, amounts = self.book.holdings, list(self.flows.get(name, {}).items())
         for text, day, sign in self.loaded.get(name, ()):
             trade = read_version(text)

@@ -1,4 +1,4 @@
-"""Limits relative to a tactical benchmark. Each is stated anew as a band round the benchmark's own figure."""
+"""Restates each limit that is relative to a tactical benchmark as a band around the benchmark's own figure."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
@@ -18,7 +18,7 @@ Current = Mapping[str, Composition]
 
 
 def by_segment(composition: Composition, segments: Sequence[str]) -> dict[str, float]:
-    """The tactical benchmark's krone duration. The segments are whole years."""
+    """Returns the tactical benchmark's krone duration by maturity segment. The segments' edges are whole years."""
     names = segment_names(segments)
     sums = dict.fromkeys(names, 0.0)
     for bucket, duration in composition.tactical_split.items():
@@ -27,7 +27,7 @@ def by_segment(composition: Composition, segments: Sequence[str]) -> dict[str, f
 
 
 def years_of(composition: Composition) -> float | None:
-    """The tactical benchmark's modified duration; None while that rests on a size that it has not got."""
+    """Returns the tactical benchmark's modified duration, or None if that needs a portfolio value and there is none."""
     benchmark, size = composition.benchmark, composition.size * composition.ladder.duration_rate
     if benchmark.modified_duration is not None:
         return benchmark.modified_duration * (1 + benchmark.tactical_pct / 100)
@@ -35,7 +35,7 @@ def years_of(composition: Composition) -> float | None:
 
 
 def _is_in_years(limit: Limit) -> bool:
-    """A limit is relative either to its benchmark's modified duration, or to its krone duration."""
+    """Returns True for a limit on modified duration, and False for one on krone duration."""
     return limit.definition.unit == "years"
 
 
@@ -44,7 +44,10 @@ def _decimal(value: float | None, places: int = 2) -> Decimal | str:
 
 
 def in_figures(limit: Limit, current: Current) -> Limit:
-    """With no such benchmark it has no bounds, and `faults_of` stops its checks."""
+    """Returns the limit with its benchmark's figures as the neutral position.
+
+    If the benchmark does not exist the limit has no bounds, and `faults_of` rejects the checks that move it.
+    """
     if limit.benchmark is None:
         return limit
     if (composition := current.get(limit.benchmark)) is None:
@@ -63,7 +66,7 @@ def in_figures(limit: Limit, current: Current) -> Limit:
 
 
 def follows_size(limit: Limit, benchmark: Benchmark) -> bool:
-    """Whether its bounds depend on what the portfolio is worth."""
+    """Returns whether the limit's bounds depend on the portfolio's value."""
     if _is_in_years(limit):
         return benchmark.modified_duration is None
     return benchmark.modified_duration is not None or bool(limit.segments and benchmark.money_market_min is not None)
@@ -81,7 +84,9 @@ def why_unmeasured(limit: Limit, current: Current) -> str | None:
 
 
 def unmeasured(in_force: Sequence[Limit], current: Current) -> dict[int, tuple[Limit, str]]:
-    """By the number of the limit's grouping."""
+    """Returns the limits whose benchmark cannot be used, each with the reason, by the number of the limit's
+    grouping.
+    """
     return {at: (limit, why) for at, limit in enumerate(in_force, FIRST) if (why := why_unmeasured(limit, current))}
 
 

@@ -21,19 +21,22 @@ _CHANGE_OF_ACTION: dict[Action, Change] = {
 
 
 def with_handling(stored: Breach) -> Breach:
-    """A breach that an earlier release stored lacks these fields."""
+    """Returns the breach with default handling fields, if an earlier release stored it without them."""
     if stored.get("handling"):
         return stored
     return {**stored, "ticket": False, "handling": "new", "escalated": None, "actions": []}
 
 
 def is_among(by: str, people: Iterable[str | None]) -> bool:
-    """Systems write one person's name in different cases, and that makes no second person."""
+    """Returns whether `by` is one of `people`. Case is ignored, since systems write one name in different ways."""
     return any(name and name.casefold() == by.casefold() for name in people)
 
 
 def check_allowed(breach: Breach, action: Action, by: str, dealers: Collection[str], board: Collection[str]) -> None:
-    """Raises InvalidEvent. `board` are those who may approve an escalated breach; if none is named, anyone may."""
+    """Raises InvalidEvent unless `by` may take the action on the breach.
+
+    `board` lists who may approve an escalated breach. If it is empty, any second person may.
+    """
     name, status = breach["id"], breach["handling"]
     fault = None
     if status == "closed":
@@ -61,7 +64,7 @@ def check_allowed(breach: Breach, action: Action, by: str, dealers: Collection[s
 
 
 def record(breach: Breach, taken: ActionTaken) -> Change:
-    """Changes a copy of the breach, and says what the change is."""
+    """Records an action on `breach`, which must be a copy, and returns the kind of change."""
     action = taken["action"]
     breach["actions"] = [*breach["actions"], taken]
     match action:
@@ -80,7 +83,7 @@ def record(breach: Breach, taken: ActionTaken) -> Change:
 
 
 def withdraw_approval(breach: Breach) -> None:
-    """What was approved was a smaller matter."""
+    """Takes back an approval, because the breach has become more serious than the one that was approved."""
     if breach["handling"] == "approved":
         breach["handling"] = "explained"
 

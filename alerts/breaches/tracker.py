@@ -33,14 +33,14 @@ class Oversized(NamedTuple):
 
 
 class Breaches:
-    rows: LimitRows  # Both are set by the desk, whenever they change.
+    rows: LimitRows  # The book monitor sets this and `default_rule` whenever they change.
     default_rule: Escalation | None
 
     def __init__(self, book: str, stamp: Callable[[], Stamp], publish: Callable[[Breach], None]) -> None:
         self._book, self._stamp, self._publish = book, stamp, publish
         self.open: dict[Name, Breach] = {}
         self.opened_count = 0
-        self.next_too_old: datetime | None = None  # No open breach is escalated by its age before this.
+        self.next_too_old: datetime | None = None  # The earliest time at which a breach escalates by age.
         self._tickets_of: dict[str, list[Name]] = {}
 
     def restore(self, breaches: Iterable[Breach], opened_count: int) -> None:
@@ -49,7 +49,7 @@ class Breaches:
             self._keep(breach)
 
     def review(self, cause: Cause, trade: str | None = None, changed_limits: Collection[str] = ()) -> None:
-        """Looks at the rows that have moved since the last review, and at those whose bounds have."""
+        """Opens, deepens and closes breaches on the rows whose value or bounds have moved since the last review."""
         rows, earlier = self.rows, self.rows.totals.take_changes()
         if earlier is None:
             found, moved = rows.breached(), set(self.open)
@@ -84,7 +84,7 @@ class Breaches:
         return not self.open[name]["ticket"] and not (row and self.rows.is_breached(row))
 
     def _is_only_by_a_passive_base(self, row: Row, earlier: dict[Row, float]) -> bool:
-        """A check would have let the trade pass, so the breach is not of its making."""
+        """Returns whether only the move of a passive base broke the limit. A check would have passed such a trade."""
         row_bounds = self.rows.row_bounds(row)
         if row_bounds is None or not row_bounds.is_passive or row_bounds.base not in earlier:
             return False
@@ -111,7 +111,7 @@ class Breaches:
         self._change(breach, "deepened")
 
     def judge_ticket(self, trade: str, found: Iterable[Oversized]) -> None:
-        """After a new version of the trade has been booked, or it has been cancelled."""
+        """Updates a trade's breaches of limits on single trades, after a new version is booked or it is cancelled."""
         oversized = {(ticket.bounds.limit.id, ticket.key): ticket for ticket in found}
         for name in sorted(set(self._tickets_of.get(trade, ())) - oversized.keys()):
             self._change(self.open[name], "closed")
@@ -160,7 +160,7 @@ class Breaches:
             self.next_too_old = min(old_at, self.next_too_old or old_at)
 
     def act(self, breach: Breach, action: Action, by: str | None, note: str | None) -> Breach:
-        """On a breach that is open or closed. The action must be allowed."""
+        """Records and publishes an action on an open or closed breach. The caller has checked that it is allowed."""
         breach = breach.copy()
         taken = ActionTaken(action=action, by=by, time=self._stamp().time, note=note)
         return self._change(breach, handling.record(breach, taken))

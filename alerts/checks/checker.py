@@ -39,7 +39,7 @@ _CODE_OF_NEED: dict[Needed, ReasonCode] = {
     "key_figures": "missing_key_figures",
     "prepayment_model": "missing_prepayment_model",
 }
-_NOISE = 1e-12  # A move smaller than this share of the amounts that make it up is what floats leave of zero.
+_NOISE = 1e-12  # A move below this share of its gross amounts is floating-point noise.
 
 
 class Answer(NamedTuple):
@@ -55,7 +55,7 @@ def failing_closed(*reasons: Reason) -> Answer:
 
 
 class Checker:
-    """Belongs to one set of totals."""
+    """Answers checks against one `Totals`. A new checker is made whenever the rows are rebuilt."""
 
     def __init__(self, monitor: BookMonitor) -> None:
         self._book, self._rows, self._holds = monitor.book, monitor.rows, monitor.holds
@@ -72,7 +72,11 @@ class Checker:
         asked: Sequence[JobMeasureName] = (),
         cache: CalculationCache | None = None,
     ) -> Answer:
-        """Raises Unworked if the workings are patient, and lack something."""
+        """Returns the verdict on a basket of trades, with its reasons, the rows that it moves and its largest size.
+
+        Missing or stale data rejects the basket. Raises CacheMiss if the check may be deferred and its CPIC is not
+        cached.
+        """
         faults = self._book_faults(trades, trading)
         if faults and any(fault["code"] not in ("unbooked_trade", "missing_fixing") for fault in faults):
             return failing_closed(*faults)
@@ -120,7 +124,7 @@ class Checker:
         if trading["mode"] == "reduce_only":
             times = times_it_could_close(self._book, self._holds, trades, postings)
             if times < 1 and eases_a_row(effects, self._rows) and self._each_reduces(trades):
-                times = 1  # A larger one might overshoot.
+                times = 1  # A larger trade might overshoot.
             elif times < 1:
                 message = "The book may only shrink a position, or ease a row that is in warning or breach"
                 blocking = reasons if verdict == "reject" else []
@@ -138,7 +142,7 @@ class Checker:
         asked: Sequence[JobMeasureName],
         cache: CalculationCache,
     ) -> None:
-        """Asks the workings for all that `answer` would, and changes nothing."""
+        """Requests from `cache` every calculation that `answer` would need, without changing the book."""
         job_check = JobMeasureCheck(self._book, self._job_figures, self._holds, trades, postings, now, cache)
         job_check.effects(self._rows)
         for measure in asked:
@@ -146,7 +150,7 @@ class Checker:
         job_check.largest(lambda effect: not NO_WAIVER.lets_pass(effect))
 
     def _each_reduces(self, trades: Sequence[Trade]) -> bool:
-        """So that a token sale cannot carry a new position along in its basket."""
+        """Returns whether every trade reduces risk, so that a token sale cannot carry a new position in its basket."""
         if len(trades) == 1:
             return True
         moved = ((trade, self._effects.of(self._book.holdings.moves(self.postings([trade])))) for trade in trades)
@@ -176,7 +180,10 @@ class Checker:
         return faults
 
     def postings(self, trades: Sequence[Trade]) -> list[Posting]:
-        """With their tickets. Raises Missing or InvalidEvent unless all that the limits ask of them is known."""
+        """Returns the trades' postings and tickets.
+
+        Raises Missing or InvalidEvent if data that limits need is missing.
+        """
         book, today = self._book, self._book.holdings.today
         postings = basket_postings(book, trades, today)
         for place, trade in enumerate(trades, len(trades) > 1):
@@ -194,11 +201,13 @@ class Checker:
         return postings
 
     def _relied_on(self, effects: list[Effect]) -> list[Row]:
-        """The rows that the trade moves, and the bases of their bounds."""
+        """Returns the rows whose market data must be fresh: those that the trade moves, and the bases of their
+        bounds.
+        """
         rows = []
         for effect in effects:
             row_bounds, push = self._rows.row_bounds(effect.row), effect.push
-            # A duration is rounded, and on stale data nobody knows whether the move would show.
+            # A duration is rounded, so a move that is invisible on stale data might show on fresh data.
             if (effect.speaks and effect.is_moved) or (
                 row_bounds and row_bounds.evaluator.may_hide_a_move and abs(push.exact) > push.rounding
             ):
@@ -208,11 +217,16 @@ class Checker:
     def _max_amount(
         self, trades: Sequence[Trade], effects: list[Effect], waiver: Waiver, *, passes: bool
     ) -> float | None:
-        """A row that is ignored at this size counts too, from the size at which it would not be."""
+        """Returns the largest size of the first trade at which the basket, scaled in proportion, would pass.
+
+        Each hard bound allows `room / push` times the size asked, and the smallest wins. A row whose move is within its
+        tolerance counts too, from the size at which the move would exceed the tolerance. None means that no limit
+        binds.
+        """
         size = trades[0].size
         asked = float(size)
         if waiver.rows:
-            return asked if passes else 0.0  # The approval was of this size.
+            return asked if passes else 0.0  # The override was approved for this size only.
         on_the_bound = safely_inside = math.inf
         for effect in effects:
             push = effect.push
@@ -231,7 +245,7 @@ class Checker:
             largest = float(whole)
         if passes:
             return max(largest, asked)
-        # What fits only because the tolerance hides it is no room.
+        # A row that is already full has no room, even if its tolerance would hide a tiny trade.
         pushed = (effect for effect in effects if effect.push.booked > effect.ignored and not effect.bounds.is_soft)
         return largest if all(effect.room > 0 for effect in pushed) else 0.0
 
@@ -244,7 +258,7 @@ class Checker:
 
 
 def _rounded_down(trade: Trade, size: float) -> float:
-    """To whole contracts, or to hundredths."""
+    """Returns `size` rounded down to the trade's unit: whole contracts, or hundredths."""
     if size <= 0:
         return 0.0
     steps, (numerator, denominator) = 10**trade.size_decimals, size.as_integer_ratio()

@@ -1,4 +1,4 @@
-"""A book's pre-trade checks, with their overrides and holds; and limits on single trades, once a trade is booked."""
+"""Runs a book's pre-trade checks with their overrides and holds, and applies single-trade limits to booked trades."""
 
 from datetime import timedelta
 
@@ -45,7 +45,9 @@ class PreTradeChecks(BookComponent):
         return answer, hold
 
     def after_trade(self, change: TradeChange) -> None:
-        """Opens a breach for a booked trade that is too large, and closes one that a new version has mended."""
+        """Opens a breach for a booked trade that is too large, and closes the breach if a new version corrects the
+        trade.
+        """
         trade_id, earlier_version, _, at_hand = change
         tickets, breaches = self.checker.tickets, self.monitor.breaches
         if not (tickets.are_limited or breaches.has_ticket(trade_id)):

@@ -14,7 +14,8 @@ from kronevagt.book.totals.running import IN_ORDER, Move, Row
 from kronevagt.models.events.settings import BookSettings
 from kronevagt.models.results import Reason
 
-ROWS_THROUGH_A_BASE = 10  # A trade that moves a base moves every row on it. Each limit's tightest decide.
+# Moving a base moves the bounds of all its rows. This many of each limit's tightest are judged.
+ROWS_THROUGH_A_BASE = 10
 
 
 class Effects:
@@ -22,7 +23,7 @@ class Effects:
         self._rows, self._holds = rows, holds
 
     def of(self, moves: dict[Row, Move]) -> list[Effect]:
-        """In the order of the limits. The holds must be valued."""
+        """Returns the effects of `moves` on the limit rows, in the order of the limits. Revalue the holds first."""
         rows, effects = self._rows, []
         bases = rows.bases_among(moves)
         for row in sorted(self._reached(moves, bases) if bases else moves, key=IN_ORDER):
@@ -37,7 +38,7 @@ class Effects:
         return effects
 
     def missing_data(self, moves: dict[Row, Move], settings: BookSettings) -> Iterator[Reason]:
-        """Yields why any of the moved rows cannot be measured."""
+        """Yields a reason for each moved row that cannot be measured."""
         for row in moves:
             row_bounds = self._rows.row_bounds(row)
             if row_bounds and row_bounds.inputs and not row_bounds.fixed.is_unlimited:
@@ -65,7 +66,11 @@ class Effects:
         return Effect(row, bounds, before, held, step, upwards, push, room)
 
     def _on_a_base(self, row: Row, row_bounds: RowBounds, moves: dict[Row, Move]) -> list[Effect]:
-        """Each bound is a straight line in the trade's size, so there is an effect for each that it nears."""
+        """Returns the effects on a row whose bounds are percentages of a base row, the most binding first.
+
+        The distance to each bound is linear in the trade's size, so there is one effect for each bound that the trade
+        nears.
+        """
         assert row_bounds.base is not None
         move, base_move = (
             moves.get(row, UNMOVED),

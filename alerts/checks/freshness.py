@@ -25,12 +25,12 @@ def _max_price_days(holdings: Holdings) -> float:
 
 
 def _price_counts(holdings: Holdings, name: str) -> bool:
-    """A bond follows its curve between prices. A share or a future has only its price, so that always counts."""
+    """Returns whether a price's age matters. A bond follows its curve between prices, but a share or future cannot."""
     return bool(holdings.settings.max_price_age_days) or name in holdings.market.reference.listed
 
 
 def _has_stopped_trading(holdings: Holdings, name: str, now: datetime) -> bool:
-    """If so, no price could come to let checks pass again."""
+    """Returns whether an instrument has stopped trading. Its price cannot be renewed, so it must not stop checks."""
     return holdings.market.reference.has_stopped_trading(name, max(holdings.today, now.astimezone(UTC).toordinal()))
 
 
@@ -41,12 +41,12 @@ def count_stale_prices(holdings: Holdings, names: Iterable[str], now: datetime) 
 
 
 class Freshness:
-    """Belongs to one set of totals."""
+    """Finds stale or missing market data behind the rows of one `Totals`."""
 
     def __init__(self, holdings: Holdings) -> None:
         self._holdings, self._totals = holdings, holdings.totals
-        # Each instrument is either known to be fresh until its time in the heap runs out, or in doubt.
-        # So a check looks at no price that it need not, however many feed its rows.
+        # Each instrument is either in the heap `_fresh`, until its price grows too old, or in `_maybe_stale`. A check
+        # examines only the latter, however many instruments feed its rows.
         self._fresh: list[tuple[datetime, str]] = []
         self._maybe_stale: set[str] = set()
         self._instruments_seen = 0
@@ -56,9 +56,9 @@ class Freshness:
         self._oldest_quote = _MISSING
 
     def is_all_fresh(self, now: datetime) -> bool:
-        """If so, `faults` would find none in any row."""
+        """Returns True if `faults` would find nothing for any row. This is the quick test that most checks stop at."""
         totals, oldest = self._totals, now - self._max_age
-        # A curve only ever gets newer. A rate may not, as another pair can take the place of a cross.
+        # A curve only gets newer. A rate can get older, when a new pair changes the route of a cross rate.
         state = (len(totals.curves), len(totals.currencies), self._holdings.market.fx.count)
         if state != self._looked_at or self._oldest_quote < oldest:
             rates, missing = self._rates(totals.currencies)
@@ -81,7 +81,7 @@ class Freshness:
         return rates, missing
 
     def faults(self, rows: Collection[Row], postings: Iterable[Posting], now: datetime) -> list[Reason]:
-        """Of what feeds the rows, and would once the postings were made."""
+        """Returns a reason for each stale or missing quote that feeds `rows`, now or once the postings are made."""
         feeds = list(self._holdings.feeds(postings, rows))
         needs: list[Row | MarketDataRequirements] = [*rows, *(link.needs for _, link in feeds)]
         market, max_days = self._holdings.market, self._holdings.settings.max_age_days

@@ -1,4 +1,4 @@
-"""What a checked trade would do to jobs' figures."""
+"""Works out what a checked trade would do to the figures that come from jobs: VaR and CPIC."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -27,7 +27,10 @@ class Unmeasured(Exception):
 
 
 class JobMeasureCheck:
-    """Of one basket. Each method may raise Unmeasured, Unworked, Missing or InvalidEvent. The holds must be valued."""
+    """One basket's effect on the job measures. Revalue the holds first.
+
+    Any method may raise Unmeasured, CacheMiss, Missing or InvalidEvent.
+    """
 
     def __init__(
         self,
@@ -59,7 +62,7 @@ class JobMeasureCheck:
 
     def of_hold(self, measure: JobMeasureName, hold: ActiveHold) -> ByPart:
         job_measure, holdings, cache = JOB_MEASURES[measure], self._book.holdings, self._cache
-        if job_measure.of_hold and cache:  # On their quotes, which may not be the latest.
+        if job_measure.of_hold and cache:  # Use the cache's quotes, which may not be the latest.
             key = (measure, hold.check, len(hold.taken), holdings.today)
             if key not in cache.of_holds:
                 cache.of_holds[key] = job_measure.of_hold(holdings, self._holds.postings(hold), cache)
@@ -85,7 +88,10 @@ class JobMeasureCheck:
         return found
 
     def _once_holds_are_dealt(self, measure: JobMeasureName) -> Callable[[float], ByPart] | None:
-        """Two trades that each offset what is held can overshoot it together."""
+        """Returns the basket's terms if the related holds were booked first, or None if there are no such holds.
+
+        Two trades that each offset a position can overshoot it together.
+        """
         own, book, of_check = self.own(measure), self._book, JOB_MEASURES[measure].of_check
         holds = [hold for _, hold in sorted(self._holds.active.items()) if own.keys() & self.of_hold(measure, hold)]
         if not (of_check and holds):
@@ -117,13 +123,16 @@ class JobMeasureCheck:
             raise Unmeasured("uncovered_risk", f"{asker} cannot be measured by the last run: {why}")
 
     def _holds_are_whole(self, reading: JobFigure, parts: list[str], holds: list[ByPart], asker: str) -> None:
-        """One may be older than the limit, or than the loss of its figures."""
+        """Raises Unmeasured if a hold cannot be measured.
+
+        It may predate the limit, or the loss of its party's figures.
+        """
         for check, held in zip(sorted(self._holds.active), holds, strict=True):
             if why := reading.basis.lacks((), added(*(held[part] for part in held if part in parts))):
                 raise Unmeasured("uncovered_risk", f"{asker} cannot measure the hold of check {check}: {why}")
 
     def report(self, measure: JobMeasureName) -> Added:
-        """On the whole book, without holds."""
+        """Returns the whole book's figure before and after the basket, ignoring holds."""
         asker = f"The added {measure}"
         (state, reading), own = self._fresh(measure, None, asker), self.own(measure)
         parts = sorted({*reading.parts, *own})
@@ -156,13 +165,19 @@ class JobMeasureCheck:
         return [effect for effect, *_ in self._searches]
 
     def relied_on(self) -> list[Row]:
-        """A figure rests on all the market data of the book and of the trade, which its own currency rows know."""
+        """Returns the rows whose market data must be fresh.
+
+        A job's figure needs all of it, so these are the currency rows.
+        """
         return self._book.holdings.totals.rows_of[0] if self._is_used else []
 
     def _values(
         self, measure: JobMeasureName, reading: JobFigure, parts: list[str], holds: list[ByPart]
     ) -> tuple[float, Callable[[float], float]]:
-        """The row as it stands; and with a multiple of the trade, at the worst of some sets of the holds."""
+        """Returns a row's current value, and a function that gives its value with a multiple of the basket.
+
+        Each hold may be traded or may lapse, so the function returns the worst value over several sets of the holds.
+        """
 
         def value(*more: ByPart) -> float:
             return float(round(reading.basis.value(parts, reading.terms(parts, *more)) * 100))
@@ -174,7 +189,7 @@ class JobMeasureCheck:
         every = frozenset(place for place, terms in enumerate(holds) if any(part in terms for part in parts))
         adding = frozenset(place for place in every if value(holds[place]) > standing)
         chosen, held = {adding}, summed(adding)
-        if not JOB_MEASURES[measure].of_check:  # Trades that each offset what is held can overshoot it together.
+        if not JOB_MEASURES[measure].of_check:  # Trades that each offset a position can overshoot it together.
             traded = value(trade)
             chosen |= {every, every - adding, frozenset(at for at in every if value(holds[at], trade) > traded)}
         dealt, later = [summed(places) for places in chosen if places], self._once_holds_are_dealt(measure)
@@ -187,11 +202,11 @@ class JobMeasureCheck:
         return standing, value_at
 
     def largest(self, binds: Callable[[Effect], bool]) -> float:
-        """The largest size that the rows of `effects` let pass, to five digits; infinite if they set none."""
+        """Returns the largest size that the rows of `effects` allow, to five digits, or infinity if none binds."""
         size, times = float(self._trades[0].size), math.inf
         for effect, value_at, search in self._searches:
             if binds(effect) and size:
-                # What fits only because the tolerance hides it is no room.
+                # A row that is already full has no room, even if its tolerance would hide a tiny trade.
                 is_full = effect.exceeds and effect.room <= 0
                 ceiling = max(effect.bounds.high, effect.before + effect.ignored)
                 times = min(times, 0 if is_full else search(value_at, ceiling, MAX_AMOUNT / size))

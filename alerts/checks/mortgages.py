@@ -1,4 +1,4 @@
-"""Whether what callable bonds rest on is good enough to decide on, and their metrics."""
+"""Tests whether the inputs of callable bonds are good enough for a check, and gives those bonds' metrics."""
 
 from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime
@@ -20,11 +20,11 @@ MORTGAGE_GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
 class UnusableInput(NamedTuple):
     code: ReasonCode
     what: str
-    quoted: datetime | None  # If it is too old.
+    quoted: datetime | None  # The time of the quote, if it is too old.
 
 
 def quote_behind(mortgages: Mortgages, name: str) -> tuple[Literal["volatility", "key_figures"], str, datetime] | None:
-    """Its type of event, its name and its time; None if it has not come."""
+    """Returns the event type, name and time of the quote that a bond is valued on, or None if there is none yet."""
     bond = mortgages.bonds[name]
     if bond.valued_by == "vendor":
         quote = mortgages.vendors.get(name)
@@ -53,7 +53,7 @@ def flags_of_trades(holdings: Holdings, trades: Iterable[Trade]) -> dict[str, li
 
 
 def mortgage_samples(book: str, holdings: Holdings, now: datetime) -> Iterator[tuple[str, tuple[str, ...], float]]:
-    """None at all for a book that holds no such bond."""
+    """Yields the metric samples of a book's callable bonds. A book with no such bonds has none."""
     if held := holdings.callables_held():
         yield "callable_bonds", (book,), len(held)
         for flag, names in by_flag(holdings, held).items():

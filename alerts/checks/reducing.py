@@ -1,4 +1,4 @@
-"""What a book that may only reduce its risk is still allowed to do."""
+"""Decides what a book in reduce-only mode may still trade."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -28,7 +28,10 @@ def _by_position(postings: Iterable[Posting]) -> Counter[_Position]:
 
 
 def times_it_could_close(book: Book, holds: Holds, trades: Sequence[Trade], postings: list[Posting]) -> float:
-    """How many times over the trades fit into closing positions that are held: 1 or more if they only shrink them."""
+    """Returns the multiple of the trades that would first close a position.
+
+    At 1 or more, they only reduce positions.
+    """
     if not all(trade.kind in _ROLE_OF_KIND for trade in trades):
         return 0.0
     holdings, times = book.holdings, []
@@ -42,13 +45,13 @@ def times_it_could_close(book: Book, holds: Holds, trades: Sequence[Trade], post
             if position_key in holdings.positions
         )[position]
         held += sum(other[position] for other in reserved if other[position] * change > 0)
-        # Selling all of a partly repaid bond can overshoot by a speck.
+        # Selling all of a partly repaid bond can overshoot by a rounding error.
         times.append((abs(held) + HUNDREDTH // 2) / abs(change) if held * change < 0 else 0.0)
     return min(times, default=0.0)
 
 
 def is_eased(effect: Effect, rows: LimitRows) -> bool:
-    """Whether a row that is in warning or breach gains room by its own move. A new row gains none."""
+    """Returns whether a row in warning or breach gains headroom by its own move. A new row gains none."""
     now = rows.bounds(effect.row)
     if now is None or not effect.is_moved or not rows.exists(effect.row) or now.status(effect.before) == "ok":
         return False
@@ -56,6 +59,6 @@ def is_eased(effect: Effect, rows: LimitRows) -> bool:
 
 
 def eases_a_row(effects: Sequence[Effect], rows: LimitRows) -> bool:
-    """Whether it eases a row in warning or breach, and pushes none into or further into either."""
+    """Returns whether the effects ease a row in warning or breach, and push no row into or deeper into either."""
     is_pressing = any(effect.bounds.status(effect.after) != "ok" and effect.is_outward for effect in effects)
     return not is_pressing and any(is_eased(effect, rows) for effect in effects)

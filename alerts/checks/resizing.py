@@ -1,4 +1,4 @@
-"""The part of a check that rests on a benchmark's size: a flow moves the bounds that are relative to it."""
+"""Checks trades that resize a benchmark. A flow changes the portfolio's value, and so the limits relative to it."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -26,26 +26,29 @@ from kronevagt.models.products.terms import Trade
 from kronevagt.models.results import Reason
 
 _OF_A_CHECK_MADE = {"limit_exceeded", "limit_warning", "soft_limit_exceeded", "overridden", "reduce_only"}
-_GROWTH, _PRECISION = 16, 1e-4  # Of the search for the largest size. Each step composes the benchmark anew.
+_GROWTH, _PRECISION = 16, 1e-4  # For the search for the largest size. Each step rebuilds the benchmark.
 
 
 class Resizing:
-    """Belongs to one set of totals. `stated` are the limits of `rows`, without their benchmarks' figures."""
+    """Amends checks against one `Totals`.
+
+    `stated` are the limits of `rows`, before benchmarks' figures are filled in.
+    """
 
     def __init__(
         self, book: Book, rows: LimitRows, holds: Holds, benchmarks: BookBenchmarks, stated: Sequence[Limit]
     ) -> None:
         self._book, self._rows, self._holds, self._benchmarks = book, rows, holds, benchmarks
         self._freshness = Freshness(book.holdings)
-        self._worked: dict[tuple[str, float | None], tuple[dict[int, Limit], bool]] = {}  # For one check.
-        self.limits: dict[str, dict[int, Limit]] = {}  # By benchmark, and the number of the grouping.
+        self._worked: dict[tuple[str, float | None], tuple[dict[int, Limit], bool]] = {}  # Cached during one check.
+        self.limits: dict[str, dict[int, Limit]] = {}  # By benchmark, then by grouping number.
         for grouping, limit in enumerate(stated, FIRST):
             benchmark = benchmarks.definitions.get(limit.benchmark or "")
             if benchmark and follows_size(limit, benchmark):
                 self.limits.setdefault(benchmark.id, {})[grouping] = limit
 
     def amended(self, answer: Answer, trades: Sequence[Trade], now: datetime, waiver: Waiver) -> Answer:
-        """The answer is against the bounds as they stand, which a booked flow meets first."""
+        """Returns `answer` amended for the bounds after resizing. A booked flow meets the current bounds first."""
         if any(reason["code"] not in _OF_A_CHECK_MADE for reason in answer.reasons):
             return answer
         resized = [name for name in self.limits if any(self._benchmarks.resizes(name, trade) for trade in trades)]
@@ -73,7 +76,7 @@ class Resizing:
         return Answer(verdict, reasons, list(rows.values()), largest, answer.report)
 
     def _stale(self, answer: Answer, trades: Sequence[Trade], resized: list[str], now: datetime) -> list[Reason]:
-        """The portfolio's value is to these bounds what a base is to a share of it."""
+        """Returns the faults in the market data behind the portfolio's value, on which these bounds depend."""
         moved, behind = {row["limit"] for row in answer.rows}, list[Row]()
         for name, limits in self.limits.items():
             if name in resized or any(limit.id in moved for limit in limits.values()):
@@ -85,14 +88,16 @@ class Resizing:
         return self._book.holdings.moves(basket_postings(self._book, trades, self._book.holdings.today))
 
     def _held(self, name: str) -> list[int]:
-        """What the flows that are held would put in, and what they would take out. Either may lapse."""
+        """Returns the total inflow and the total outflow that holds have reserved, separately, since either may
+        lapse.
+        """
         benchmarks, row = self._benchmarks, self._benchmarks.size_row(name)
         holds = (self._holds.active[check] for check in self._holds.flows)
         steps = [hold.steps.get(row, 0) for hold in holds if any(benchmarks.resizes(name, t) for t in hold.trades)]
         return list(filter(None, (sum(max(step, 0) for step in steps), sum(min(step, 0) for step in steps))))
 
     def _at(self, name: str, added: float | None) -> tuple[dict[int, Limit], bool]:
-        """Its limits in figures, and whether it is built: resized with so much added, or with None as it stands."""
+        """Returns a benchmark's limits after resizing it by `added` (None: as it is), and whether it can be built."""
         if (name, added) not in self._worked:
             found = self._benchmarks.current[name] if added is None else self._benchmarks.resized(name, added)
             limits = {grouping: in_figures(limit, {name: found}) for grouping, limit in self.limits[name].items()}
@@ -100,7 +105,9 @@ class Resizing:
         return self._worked[name, added]
 
     def _exceeded(self, trades: Sequence[Trade], resized: list[str]) -> tuple[list[Effect], bool]:
-        """The rows that would be left further past a bound, and whether all that can be built still could."""
+        """Returns the rows that would end further past a bound, and whether every built benchmark could still be
+        built.
+        """
         benchmarks, moves, found, stays_built = self._benchmarks, self._moves(trades), dict[Row, Effect](), True
         for name in resized:
             last = max((place for place, trade in enumerate(trades, 1) if benchmarks.resizes(name, trade)), default=0)
@@ -146,7 +153,11 @@ class Resizing:
     def _largest(
         self, trades: Sequence[Trade], resized: list[str], effects: list[Effect], most: float | None, waiver: Waiver
     ) -> float | None:
-        """By bisection, as a shift makes the bounds no straight line. It stops short of a benchmark's undoing."""
+        """Returns the largest size that passes and leaves the benchmarks buildable.
+
+        The search is by bisection, because shifting krone duration between buckets makes the bounds non-linear in the
+        size.
+        """
         size, blocking = trades[0].size, [effect for effect in effects if not waiver.lets_pass(effect)]
         if waiver.rows or not size or most == 0 or any(effect.room <= 0 for effect in blocking):
             return 0.0 if blocking else most

@@ -1,11 +1,11 @@
-"""Searches for the largest multiple of a trade at which a row stays under its ceiling. Infinite if `most` does."""
+"""Searches for the largest multiple of a trade that keeps a row under its ceiling, or infinity if `most` passes."""
 
 import math
 from collections.abc import Callable
 
 from kronevagt.models.errors import InvalidEvent
 
-DIGITS = 5  # Of a largest amount.
+DIGITS = 5  # Significant digits in a largest amount.
 _NEAR = 1e-3
 _MOST_TRIES = 40
 
@@ -13,7 +13,7 @@ Search = Callable[[Callable[[float], float], float, float], float]
 
 
 def last_under(value_at: Callable[[float], float], ceiling: float, most: float) -> float:
-    """By false position, with the Illinois step. What it gives has been tried."""
+    """Returns the largest multiple found by false position with the Illinois step. The result has been tested."""
     low, under, high, over = 0.0, value_at(0) - ceiling, 1.0, value_at(1) - ceiling
     try:
         while over <= 0:
@@ -37,10 +37,11 @@ def last_under(value_at: Callable[[float], float], ceiling: float, most: float) 
 
 
 def nearly_last_under(value_at: Callable[[float], float], ceiling: float, most: float) -> float:
-    """Within a thousandth, in few tries, for a convex row that is dear to work out. What it gives has been tried.
+    """Returns the largest multiple to within 0.1 %, in few tries, for a convex row that is expensive to calculate.
 
-    Beyond two of its points a convex row lies above their line, so where that line meets the ceiling is too far.
-    Between two it lies below, so there the meeting is within. The search ends when the two bounds agree.
+    A convex function lies above the line through two of its points outside them, so where that line meets the ceiling
+    is an upper bound. Between the two points it lies below the line, so there the meeting is a lower bound. The search
+    ends when the two bounds agree. The result has been tested.
     """
     excess = {times: value_at(times) - ceiling for times in (0.0, 1.0)}
 

@@ -1,4 +1,7 @@
-"""Limits on single trades. A check judges them as rows that start from nothing; a booking is judged once."""
+"""Limits on the size of single trades.
+
+A check treats each as a row that starts at zero, and a booking is judged once.
+"""
 
 from collections.abc import Iterator
 
@@ -18,7 +21,7 @@ from kronevagt.models.products.outright import Outright
 from kronevagt.models.products.terms import Trade
 
 _OF_COUNTERPARTY = ("counterparty", "counterparty_kind")
-_OF_TIME = ("maturity_above", "maturity_up_to", "term_up_to")  # A delivery has other dates than what is delivered.
+_OF_TIME = ("maturity_above", "maturity_up_to", "term_up_to")  # A settlement's dates differ from those of the security.
 
 
 class Tickets:
@@ -31,13 +34,13 @@ class Tickets:
         self.are_limited = bool(self._numbers)
 
     def of(self, trade: Trade, trade_day: int, place: int = 0) -> list[Posting]:
-        """Of a trade that can be booked. What was owned from the start was never dealt."""
+        """Returns the ticket posting of a bookable trade. A booked opening position was never dealt, so it has none."""
         if not self._numbers or (trade.opening and isinstance(trade, TradeEvent)):
             return []
         return [ticket_of(trade, self._book.booking(trade, trade_day, place))]
 
     def needing_counterparty(self, trade: Trade, trade_day: int) -> Limit | None:
-        """A limit that would apply to the trade with some counterparty, where it could name one and does not."""
+        """Returns a limit that may apply depending on the counterparty, if the trade could name one and does not."""
         if not (self._numbers or self._on_settlement) or trade.__dict__.get("counterparty", "") is not None:
             return None
         ticket, _ = ticket_of(trade, self._book.booking(trade, trade_day))

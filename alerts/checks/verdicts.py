@@ -1,4 +1,4 @@
-"""From a trade's effects on the limit rows to a verdict, with its reasons in words."""
+"""Turns a trade's effects on the limit rows into a verdict, with its reasons in words."""
 
 from kronevagt.alerts.approvals.waiver import Waiver
 from kronevagt.alerts.effect import Effect

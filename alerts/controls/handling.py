@@ -29,7 +29,7 @@ class BreachHandling(BookComponent):
         raise InvalidEvent(f"breach: the book {name} has no breach {breach_id}; {known}")
 
     def _dealers_of(self, breach: Breach) -> list[str]:
-        """Looks at every version of the breach's trades, since a dealer could cancel one or amend the name away."""
+        """Returns the dealers in every version of the breach's trades, since a dealer could cancel or amend a trade."""
         trades = (self.book.trades.get(trade_id) for trade_id in (breach["trade"] or "", *breach["deepened_by"]))
         versions = (read_version(text) for trade in trades if trade for text in trade.texts.values())
         return [version.dealer for version in versions if isinstance(version, TradeEvent) and version.dealer]

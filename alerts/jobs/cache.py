@@ -1,7 +1,7 @@
-"""Dear arithmetic that one check needs, kept so that it can be done beside the fold.
+"""Caches the expensive calculations of one check, so that they can run outside the fold.
 
-What is kept never changes an answer: it is found by all that it depends on, or is forgotten when that may have changed.
-The curves and rates are held still, so that a stream of quotes does not undo the work.
+The cache never changes an answer: each result is keyed by all of its inputs, or is dropped when they may have changed.
+The curves and rates are frozen, so that a stream of quotes does not undo the work.
 """
 
 from collections.abc import Callable, Hashable
@@ -10,11 +10,14 @@ from functools import partial
 from kronevagt.book.climate.netting import Quotes
 
 Terms = dict[str, float]
-Work = Callable[[float], Terms]  # Gives the terms of any multiple of a trade.
+Work = Callable[[float], Terms]  # Returns the terms for a multiple of a trade.
 
 
 class CacheMiss(Exception):
-    """`tasks` read nothing that the fold changes, so another thread may do them. Ask again afterwards."""
+    """A result is not cached.
+
+    Run `tasks` and ask again. They read nothing that the fold changes, so any thread will do.
+    """
 
     def __init__(self, *tasks: Callable[[], object]) -> None:
         self.tasks = tasks
@@ -23,12 +26,15 @@ class CacheMiss(Exception):
 class CalculationCache:
     def __init__(self, quotes: Quotes) -> None:
         self.quotes = quotes
-        self.may_defer = True  # Otherwise what is lacking is worked out at once.
+        self.may_defer = True  # If False, a missing result is calculated at once.
         self.of_holds: dict[Hashable, dict[str, Terms]] = {}
         self._known: dict[Hashable, list[tuple[object, Work, dict[float, Terms]]]] = {}
 
     def terms(self, name: Hashable, inputs: object, start: Callable[[], Work]) -> Work:
-        """`start` gives the dear function. The inputs are compared, since a swap's lot is slow to hash."""
+        """Returns a cached version of the expensive function that `start` makes.
+
+        `inputs` are compared and not hashed, since a swap's position is slow to hash.
+        """
         known = self._known.setdefault(name, [])
         if (earlier := next((each for each in known if each[0] == inputs), None)) is None:
             known.append(earlier := (inputs, start(), {}))

@@ -1,4 +1,4 @@
-"""The events that say which jobs run and what they rest on: `schedule` and `margin_agreement`."""
+"""The events that set which jobs run and what they use: `schedule` and `margin_agreement`."""
 
 from typing import cast
 
@@ -33,7 +33,7 @@ class ScheduleControl(Proposable):
 
 
 class MarginAgreements(BookComponent):
-    """The CPIC job reads them for its SA-CCR figures."""
+    """Stores margin agreements, which the CPIC job uses for its SA-CCR figures."""
 
     event_types = ("margin_agreement",)
 

@@ -1,4 +1,4 @@
-"""CPIC as a measure: each counterparty's from the last run, and what trades add to its netting set as it stands."""
+"""CPIC as a limit measure: each counterparty's figure from the last run, plus what later trades add to it."""
 
 import math
 from collections import Counter, defaultdict
@@ -14,15 +14,15 @@ from kronevagt.book.positions.holdings import Holdings
 from kronevagt.book.postings import PositionKey, Posting
 from kronevagt.pricing.climate.model import CpicError
 
-_AMOUNT = ""  # Any other term's name says why there is no amount.
-_LACKING = -1.0  # Such a term's size. It has one sign in the tally and in checks, so that none cancels another.
+_AMOUNT = ""  # The name of the term that holds the amount. Any other name is the reason why there is no amount.
+_LACKING = -1.0  # The size of a reason's term. It has the same sign everywhere, so that reasons never cancel.
 
 _ByParty = dict[str, dict[str, float]]
 
 
 class CpicBasis:
     def __init__(self, by_party: dict[str, Any]) -> None:
-        """For each party its CPIC, or why it has none."""
+        """`by_party` has each party's CPIC, or the reason why it has none."""
         self.parts = by_party
 
     def value(self, parts: Collection[str], terms: Mapping[str, float]) -> float:
@@ -40,14 +40,14 @@ def rests_on(holdings: Holdings, party: str) -> list[Any] | None:
 
 
 def is_counted(holdings: Holdings, party: str) -> bool:
-    """Whether a run would now have a row for it."""
+    """Returns whether a run would now include the party."""
     return bool(
         holdings.positions_with(party) and netting.is_in_scope(holdings, party) and netting.held_with(holdings, party)
     )
 
 
 def change_since(holdings: Holdings, figures: Mapping[str, Any], parties: Iterable[str], state: JobState) -> str | None:
-    """`figures` are a run's, which say what it rested on."""
+    """Returns what has changed for `parties` since the run that gave `figures`, or None if the run still holds."""
     settings, rows = holdings.settings.climate.model_dump(mode="json"), figures["counterparties"]
     if any(settings.get(name) != was for name, was in figures["settings"].items()):
         return "the climate settings have changed"
@@ -79,7 +79,7 @@ def _by_party(holdings: Holdings, postings: Sequence[Posting]) -> dict[str, list
 def _terms_of(
     holdings: Holdings, quotes: netting.Quotes, party: str, held: list[Posting], new: list[Posting]
 ) -> Callable[[float], Terms]:
-    """The dear part waits until it is asked for."""
+    """Returns a function from a multiple of `new` to its terms. The expensive part runs at the first call."""
     try:
         with within_range(party):
             added = lru_cache(
@@ -116,7 +116,10 @@ def _scaled(
 
 
 def of_booking(holdings: Holdings, postings: Sequence[Posting]) -> _ByParty:
-    """The postings undo a booking, so the tally takes these terms away."""
+    """Returns the terms of postings that reverse a booking.
+
+    The tally subtracts them, so reasons have their sign flipped.
+    """
     found = _scaled(holdings, _by_party(holdings, postings), partial(netting.held_with, holdings), None)(1)
     return {party: own if _AMOUNT in own else dict.fromkeys(own, -_LACKING) for party, own in found.items()}
 
@@ -124,7 +127,7 @@ def of_booking(holdings: Holdings, postings: Sequence[Posting]) -> _ByParty:
 def of_check(
     holdings: Holdings, postings: Sequence[Posting], reserved: Sequence[Posting], cache: CalculationCache | None
 ) -> Callable[[float], _ByParty]:
-    """A sale of bonds cannot add to CPIC, so it needs no figures."""
+    """Returns the terms for any multiple of a checked basket. A bond sale cannot add CPIC, so it needs no figures."""
     by_party = _by_party(holdings, postings)
     sold = {
         party for party, own in by_party.items() if all(position.role == "bond" and size < 0 for position, size in own)
@@ -137,5 +140,5 @@ def of_check(
 
 
 def of_hold(holdings: Holdings, postings: Sequence[Posting], cache: CalculationCache | None) -> _ByParty:
-    """With no netting: what it offsets may be gone by the time it is dealt."""
+    """Returns a hold's terms without netting, since what it offsets may be gone by the time it is traded."""
     return _scaled(holdings, _by_party(holdings, postings), lambda _: [], cache)(1)

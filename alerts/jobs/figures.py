@@ -1,4 +1,4 @@
-"""The rows of limits on jobs' figures: the last run's, moved by the trades booked since its snapshot."""
+"""Sets the rows of limits on VaR and CPIC: the last run's figures, moved by the trades booked since its snapshot."""
 
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple, cast
@@ -23,7 +23,7 @@ from kronevagt.models.limits.measures import PART_OF_MEASURE, JobMeasureName
 
 
 class JobFigure(NamedTuple):
-    """Of one job, now."""
+    """One job's current figure: the last run's basis, and the terms of the trades booked since."""
 
     basis: Basis
     since: ByPart
@@ -40,7 +40,7 @@ class JobFigure(NamedTuple):
 
 
 class RowOrigin(NamedTuple):
-    """Of one row."""
+    """The job, figure and parts that one row's value comes from."""
 
     state: JobState
     reading: JobFigure
@@ -53,21 +53,24 @@ class JobFigures(BookComponent):
     def __init__(self, monitor: BookMonitor) -> None:
         super().__init__(monitor)
         self._jobs = monitor[Jobs]
-        self._bases: dict[str, tuple[Any, Basis]] = {}  # By job, with the stored form that each was read from.
+        self._bases: dict[str, tuple[Any, Basis]] = {}  # By job: the stored basis, and its parsed form.
         self.limits: list[tuple[int, Limit, JobMeasureName]] = []  # Each with the number of its grouping.
         self._shown: set[Row] = set()
 
     def job_of(self, measure: JobMeasureName, name: str | None) -> JobState | None:
-        """With no name, the first of its kind."""
+        """Returns the job with that name and measure.
+
+        If `name` is None, returns the first job of the measure's kind.
+        """
         states = (state for state in self._jobs.states.values() if state.job.kind == measure)
         return next((state for state in states if name in (None, state.job.id)), None)
 
     def may_be_expensive(self, asked: Collection[JobMeasureName]) -> bool:
-        """Whether a check that asks for these figures may need dear arithmetic."""
+        """Returns whether a check that asks for these figures may need an expensive calculation."""
         return any(JOB_MEASURES[measure].of_check for measure in (*asked, *(measure for *_, measure in self.limits)))
 
     def choose_jobs(self, limits: Sequence[Limit]) -> None:
-        """Call it when the limits or the jobs have been set."""
+        """Starts or stops each job's tally, by whether checks use the job. Call it after setting limits or jobs."""
         used = [self.job_of(m, limit.job) for limit in limits for m in JOB_MEASURES if m == limit.measure]
         for state in self._jobs.states.values():
             self._jobs.keep_tally(
@@ -86,7 +89,7 @@ class JobFigures(BookComponent):
         if changes_to_settings(earlier, self.book.holdings.settings):
             self._jobs.note_change(["cpic"])
         for state in self._used_by_checks() if is_rebooked else ():
-            self._jobs.start_anew(state)  # A run in another base currency is of no use at all.
+            self._jobs.start_anew(state)  # A run in another base currency is useless.
 
     def before_market_change(self, changes: MarketChanges) -> None:
         if changes.figures and changes.figures[0] == "company":
@@ -110,7 +113,7 @@ class JobFigures(BookComponent):
         return [state for state in self._jobs.states.values() if state.tally is not None]
 
     def reading(self, state: JobState | None) -> JobFigure | None:
-        """None until there is a run that checks can use, fresh or not."""
+        """Returns a job's current figure, however stale, or None until there is a run that checks can use."""
         if state is None or state.basis is None or state.tally is None:
             return None
         basis = state.basis
@@ -124,18 +127,20 @@ class JobFigures(BookComponent):
         return JobFigure(self._bases[state.job.id][1], since)
 
     def change_since_run(self, state: JobState, parts: Iterable[str]) -> str | None:
-        """What makes the last result wrong for these parts, however young it is."""
+        """Returns the change that makes the last result wrong for these parts whatever its age, or None."""
         find, figures = JOB_MEASURES[state.measure].change_since, state.result and state.result["figures"]
         return find(self.book.holdings, figures, parts, state) if find and figures else None
 
     def _note_regrouping(self) -> None:
-        """A party with another parent, or of another kind, may have other figures."""
+        """Asks for a new run if a party's new parent or kind has changed its figures."""
         for state in self._jobs.states.values():
             if state.job.kind in JOB_MEASURES and self.change_since_run(state, self.book.market.reference.parties):
                 self._jobs.note_change([state.job.kind])
 
     def note_scope(self, only: str | None = None) -> None:
-        """After parties, or that one, may have come to count: by their first figures, say."""
+        """Marks parties that have come into scope without a trade, for example by their first figures, as
+        `LEFT_OUT`.
+        """
         for state in self._jobs.states.values():
             if state.tally is not None and (is_counted := JOB_MEASURES[state.measure].is_counted):
                 reading = self.reading(state)
@@ -145,7 +150,7 @@ class JobFigures(BookComponent):
                         state.assumed[party] = LEFT_OUT
 
     def rows(self, grouping: int, measure: JobMeasureName, parts: Iterable[str]) -> dict[Key, list[str]]:
-        """A limit's rows, each with those of the parts that count in it."""
+        """Returns the keys of a limit's rows, each with the parts that count in that row."""
         holdings, rows = self.book.holdings, dict[Key, list[str]]()
         reference = holdings.market.reference
         for part in parts:
@@ -156,7 +161,7 @@ class JobFigures(BookComponent):
         return rows
 
     def show(self, only: Collection[str] | None = None) -> None:
-        """Sets every row, or those that these parts count in. A row has no value before its job's first run."""
+        """Sets the value of every row, or of those that the parts in `only` count in. A job must have run first."""
         totals, shown = self.book.holdings.totals, set[Row]()
         for grouping, limit, measure in self.limits:
             if reading := self.reading(self.job_of(measure, limit.job)):
@@ -174,7 +179,7 @@ class JobFigures(BookComponent):
         self._shown = shown
 
     def origin(self, row: Row, more_parts: Iterable[str] = ()) -> RowOrigin | None:
-        """None unless the row rests on a result."""
+        """Returns where a row's value comes from, or None if it does not come from a job's result."""
         for grouping, limit, measure in self.limits:
             state = self.job_of(measure, limit.job)
             if grouping == row.grouping and state and state.result and (reading := self.reading(state)):
@@ -195,7 +200,7 @@ class JobFigures(BookComponent):
             job_measure, tally = JOB_MEASURES[state.measure], state.tally
             assert tally is not None
             try:
-                # The holdings have the trade already, so what it added is what undoing it would take away.
+                # The trade is already in the holdings, so measure it as minus the effect of reversing it.
                 undoing = [*self._postings(versions, *earlier, sign=1), *self._postings(versions, *now, sign=-1)]
                 for part, terms in job_measure.terms(holdings, undoing).items():
                     tally[part] = added(tally.get(part, {}), terms, times=-1)

@@ -1,7 +1,8 @@
 """The measures that come from jobs.
 
-A run gives a *basis*, split into *parts*: portfolios, or parties. A trade adds *terms* to parts. A row's value is a
-function of its parts' basis and of the sum of their terms since the run's snapshot.
+A run gives a *basis*, split into *parts*: portfolios for VaR, and parties for CPIC. A trade adds *terms* to parts, such
+as its sensitivities for VaR. A row's value is a function of its parts' basis and of the sum of their terms since the
+run's snapshot.
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -25,28 +26,30 @@ class Basis(Protocol):
     def parts(self) -> Collection[str]: ...
 
     def value(self, parts: Collection[str], terms: Mapping[str, float]) -> float:
-        """In the base currency. Some of the parts may be new to it."""
+        """Returns the figure of `parts` with `terms` added, in the base currency. Parts may be new since the run."""
 
     def lacks(self, parts: Collection[str], terms: Mapping[str, float]) -> str | None:
-        """Why that value is not whole, if it is not. Checks then fail closed."""
+        """Returns why that figure would be incomplete, or None. Checks are rejected if it is incomplete."""
 
 
 class JobMeasure(NamedTuple):
-    """Its measure has the name of its kind of job."""
+    """The functions behind one job measure. The measure has the same name as its kind of job."""
 
-    read: Callable[[Any], Basis]  # From the `basis` of the job's outcome.
-    # What the postings would add to the holdings as they stand. It may raise Missing or InvalidEvent.
+    read: Callable[[Any], Basis]  # Parses the `basis` of the job's outcome.
+    # Returns the terms that the postings would add to the current holdings. May raise Missing or InvalidEvent.
     terms: Callable[[Holdings, Sequence[Posting]], ByPart]
-    # Where terms are not in proportion to a trade's size, or depend on what is held: those of any multiple of a checked
-    # trade, were some other postings held too; and those that a hold counts for.
+    # These two are for a measure whose terms are not proportional to a trade's size, or depend on what is held.
+    # `of_check` gives the terms of any multiple of a checked trade, with some other postings held too. `of_hold` gives
+    # a hold's terms.
     of_check: Callable[[Holdings, Sequence[Posting], Sequence[Posting], CalculationCache | None], Multiples] | None = (
         None
     )
     of_hold: Callable[[Holdings, Sequence[Posting], CalculationCache | None], ByPart] | None = None
-    # From a run's figures and some parts: what has made the run, or the terms since, wrong for them.
+    # Given a run's figures and some parts, returns what has made the run or the later terms wrong for those parts.
     change_since: Callable[[Holdings, Mapping[str, Any], Iterable[str], JobState], str | None] | None = None
-    rests_on: Callable[[Holdings, str], Any] | None = None  # What a part's terms assume, as JSON.
-    is_counted: Callable[[Holdings, str], bool] | None = None  # Where a part can come to count with no trade.
+    rests_on: Callable[[Holdings, str], Any] | None = None  # Returns the inputs behind a part's terms, as JSON.
+    # Returns whether a part is in scope, for a measure where that can change without a trade.
+    is_counted: Callable[[Holdings, str], bool] | None = None
 
     def multiples(self, holdings: Holdings, postings: Sequence[Posting], cache: CalculationCache | None) -> Multiples:
         if self.of_check:
@@ -70,7 +73,7 @@ JOB_MEASURES: dict[JobMeasureName, JobMeasure] = {
 
 
 def added(*summands: Mapping[str, float], times: float = 1) -> Terms:
-    """The last of them is taken so many times."""
+    """Returns the sum of several sets of terms, with the last set multiplied by `times`."""
     total: Terms = {}
     for place, terms in enumerate(summands, 1):
         for name, size in terms.items():

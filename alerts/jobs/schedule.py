@@ -1,4 +1,4 @@
-"""A book's jobs as the fold knows them: which runs are owed, and what the last ones gave."""
+"""The state of a book's jobs in the fold: which runs are due, and the results of the last ones."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
@@ -19,18 +19,18 @@ from kronevagt.models.job_results import Result
 from kronevagt.models.limits.measures import JobMeasureName
 
 MAX_REQUESTS_WAITING = 10
-LEFT_OUT = "left out"  # What is assumed of a part that has come to count, with holdings that no result has.
+LEFT_OUT = "left out"  # Marks a part that has come into scope with holdings that no result covers.
 _MOST_COUNTED = 1_000
 _UNSCHEDULED_AGE = timedelta(days=1)
 _NEVER = datetime.max.replace(tzinfo=UTC)
 
 
 class JobRun(NamedTuple):
-    """`mark` rises within a cause: the second that it was due, or the number of the request or the change."""
+    """One run. `mark` orders the runs of one cause: the second it was due, or the request's or change's number."""
 
     cause: RunCause
     mark: int
-    missed: int = 0  # Earlier scheduled runs that it stands for too.
+    missed: int = 0  # How many missed scheduled runs this one replaces.
 
     def id(self, book: str, job: str) -> str:
         if self.cause == "schedule":
@@ -40,7 +40,7 @@ class JobRun(NamedTuple):
 
 def times_after(job: Job, moment: datetime, zone: tzinfo) -> Iterator[datetime]:
     if job.cron:
-        # From within the hour that is repeated, a fixed time is given as it first came, which is past.
+        # In the hour that repeats when clocks go back, CronSim gives a fixed time's first occurrence, which is past.
         yield from (
             time for time in CronSim(job.cron, moment.astimezone(zone)) if time.timestamp() > moment.timestamp()
         )
@@ -52,22 +52,23 @@ def times_after(job: Job, moment: datetime, zone: tzinfo) -> Iterator[datetime]:
 @dataclass
 class JobState:
     job: Job
-    version: int  # Of its parameters. A result for others is of no use.
+    version: int  # The version of the parameters. Results for other versions are dropped.
     done: dict[RunCause, int]
     changed: int
     requests: list[int] = field(default_factory=list)
     result: Result | None = None
-    basis: Any = None  # What checks need of that result's run.
+    basis: Any = None  # The data that checks need from that result's run.
     failure: Result | None = None
-    # While checks use the job: all that booked trades have added, by part. A basis says what that was at its snapshot.
+    # While checks use the job, the terms of all booked trades, by part. A basis records the tally at its snapshot.
     tally: dict[str, dict[str, float]] | None = None
-    # By part, what the first trade that no result has yet was measured with. A run says that only of its own parts.
+    # By part, the inputs that measured the first trade since the last result. A run records this only for its own
+    # parts.
     assumed: dict[str, Any] = field(default_factory=dict)
     _times: dict[tuple[object, ...], datetime] = field(default_factory=dict)
 
     @property
     def measure(self) -> JobMeasureName:
-        """Of a job that checks use."""
+        """The job's measure. Valid only for a job that checks use."""
         return self.job.kind
 
     def _time_after(self, moment: datetime, zone: tzinfo, skip: int = 0) -> datetime:
@@ -82,7 +83,10 @@ class JobState:
         return None if due == _NEVER else due
 
     def owed(self, now: datetime, zone: tzinfo) -> JobRun | None:
-        """Scheduled runs that were all missed would see the same book, so the latest stands for them."""
+        """Returns the next run that is due, or None.
+
+        Missed scheduled runs would see the same book, so only one is run.
+        """
         if self.requests:
             return JobRun("request", self.requests[0])
         first, job = self.next_due(zone), self.job
@@ -93,7 +97,8 @@ class JobState:
             return JobRun("schedule", last, (last - int(first.timestamp())) // step)
         after_now = now.replace(microsecond=0) + timedelta(seconds=1)
         earlier = (int(time.timestamp()) for time in CronSim(job.cron or "", after_now.astimezone(zone), reverse=True))
-        come = (mark for mark in earlier if mark <= now.timestamp())  # In the hour that is repeated, one may not have.
+        # In the hour that repeats when clocks go back, a time may still lie in the future.
+        come = (mark for mark in earlier if mark <= now.timestamp())
         marks = list(islice(takewhile(lambda mark: mark > self.done["schedule"], come), _MOST_COUNTED + 1))
         return JobRun("schedule", marks[0], len(marks) - 1) if marks else JobRun("schedule", int(first.timestamp()))
 
@@ -137,7 +142,7 @@ class Jobs(BookComponent):
         return self._count
 
     def set(self, jobs: list[Job], now: datetime) -> bool:
-        """False if they are those in force. A job that keeps its parameters keeps its result."""
+        """Sets the jobs, or returns False if they are unchanged. A job that keeps its parameters keeps its result."""
         if jobs == [state.job for state in self.states.values()]:
             return False
         earlier, self.states = self.states, {}
@@ -152,7 +157,7 @@ class Jobs(BookComponent):
         return True
 
     def note_change(self, kinds: Collection[str] | None = None) -> None:
-        """What jobs of these kinds, or all, rest on has changed, so they run again soon."""
+        """Notes that the inputs of jobs of these kinds (None for all) have changed, so that they run again soon."""
         for state in self.states.values():
             if kinds is None or state.job.kind in kinds:
                 state.changed = self._next()
@@ -167,12 +172,15 @@ class Jobs(BookComponent):
             self.start_anew(state)
 
     def start_anew(self, state: JobState) -> None:
-        """Checks wait for a run that starts from now."""
+        """Discards a job's tally and basis, so that checks wait for a new run."""
         state.tally, state.basis, state.assumed = {}, None, {}
         state.version = state.changed = self._next()
 
     def take(self, result: Result, version: int, mark: int, changed: int, basis: Any) -> bool:
-        """False for a run that has its result, or that nobody wants any more. Its snapshot saw change `changed`."""
+        """Stores a run's result, or returns False if the run already has one or is obsolete.
+
+        `changed` is the number of the last change that the run's snapshot saw.
+        """
         state, cause = self.states.get(result["job"]), result["cause"]
         if state is None or state.version != version:
             return False

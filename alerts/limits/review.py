@@ -1,4 +1,4 @@
-"""What is doubtful in a valid set of limits: mistakes that would leave a limit in force and guarding nothing."""
+"""Finds likely mistakes in a valid set of limits, such as those that leave a limit in force but guarding nothing."""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
@@ -65,7 +65,10 @@ def _unknown_names(limit: Limit, known: dict[str, Collection[str]]) -> Iterator[
 
 
 def _groups_off_the_grid(limit: Limit, book: Book) -> Iterator[str]:
-    """A parent need not be described, but a grid reads the parent's ratings and equity, not its members'."""
+    """Reports groups whose parent has no party event.
+
+    A grid reads the parent's ratings and equity, not its members'.
+    """
     if limit.grid and limit.per and limit.per[0] == "group":
         reference = book.market.reference
         groups = set(map(reference.group, reference.parties)) - reference.parties.keys()
@@ -81,9 +84,9 @@ def _unread_ratings(book: Book) -> Iterator[Finding]:
 
 
 def findings_on_book(limits: Sequence[Limit], book: Book) -> Iterator[Finding]:
-    """Regroups the book's holdings, so give it a copy."""
+    """Yields the findings that need a book. This regroups the book's holdings, so pass a copy."""
     known = _known_names(book)
-    # What `require` looks at, not what fails it: a book that is all eligible is no mistake.
+    # Match the holdings that `require` tests, not those that fail it: a book where all are eligible is no mistake.
     book.holdings.regroup(
         [replace(g, standing_keys=()) for g in groupings_of([_without_require(limit) for limit in limits])]
     )

@@ -1,4 +1,4 @@
-"""From a limit's definition to the groupings that it sums, and to each row's bounds."""
+"""Turns a limit's definition into the groupings that it sums, and into each row's bounds."""
 
 import math
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ def _base_grouping(limit: Limit) -> Grouping:
     base, own = limit.base, _grouping_of(limit)
     assert base is not None and base.measure is not None
     where, exempt = base.where, base.unless or []
-    if base.is_of_deals and where is None:  # The same deals as the limit's, whatever it asks of the bonds.
+    if base.is_of_deals and where is None:  # Select the limit's deals, but ignore its conditions on the bonds.
         where = Where.model_validate({name: wanted for name, wanted in limit.where or () if name in DEAL_ATTRIBUTES})
         is_of_deals = [all(v is None or name in DEAL_ATTRIBUTES for name, v in unless) for unless in own.exempt]
         exempt = [*exempt, *(unless for unless, keep in zip(own.exempt, is_of_deals, strict=True) if keep)]
@@ -57,14 +57,14 @@ def groupings_of(limits: Sequence[Limit]) -> list[Grouping]:
 
 
 class RowBounds(NamedTuple):
-    """A row's bounds: fixed ones, and shares of another row where they are stricter."""
+    """A row's bounds: fixed amounts, and percentages of a `base` row. The stricter of the two applies."""
 
     fixed: Bounds
     base: Row | None = None
     low_pct: float | None = None
     high_pct: float | None = None
     is_passive: bool = False
-    inputs: tuple[Row, ...] = ()  # The internal rows that the evaluator works this row out from.
+    inputs: tuple[Row, ...] = ()  # The internal rows that the evaluator calculates this row from.
     evaluator: Evaluator = EVALUATORS["sum"]
 
     def at(self, base: float) -> Bounds:
@@ -73,7 +73,7 @@ class RowBounds(NamedTuple):
 
 
 class BoundsResolver:
-    """For one day and one set of totals."""
+    """Works out the bounds of rows, for one day and one `Totals`."""
 
     def __init__(self, limits: Sequence[Limit], holdings: Holdings) -> None:
         self._today, self._reference, self._totals = holdings.today, holdings.market.reference, holdings.totals
@@ -85,7 +85,7 @@ class BoundsResolver:
             self._inputs_of[limit.id] = numbers = range(first, first + len(_inputs_of(limit)))
             first = numbers.stop
         self.has_inputs = any(self._inputs_of.values())
-        self.undescribed: set[str] = set()  # Parties that a grid would place, were they known.
+        self.undescribed: set[str] = set()  # Unknown parties whose bounds would come from a grid.
 
     def row_bounds(self, limit: Limit, key: Key) -> RowBounds:
         row_bounds = self._lasting(limit, key)
@@ -123,7 +123,7 @@ class BoundsResolver:
         other = self._limits.get(base.limit)
         if high_pct is None:
             return RowBounds(fixed)
-        if other is None or high_pct == 0:  # A share of a line that is not in force is no room at all.
+        if other is None or high_pct == 0:  # A percentage of a limit that is not in force is zero.
             return RowBounds(fixed.within(high=0.0))
         whole = self._lasting(other, key[: len(other.per or ())])
         if math.isfinite(whole.fixed.high):

@@ -1,4 +1,4 @@
-"""A book's limits, laid over its totals."""
+"""Pairs each row of a book's totals with its limit's bounds, and finds the breached and the tightest rows."""
 
 from array import array
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -18,7 +18,7 @@ from kronevagt.pricing.rates.curves import Floats, Ints
 
 
 class LimitRows:
-    """`limits` are those in force, and the holdings are grouped by `groupings_of` them."""
+    """The rows of the `limits` in force. The holdings must be grouped by `groupings_of(limits)`."""
 
     def __init__(self, limits: Sequence[Limit], holdings: Holdings) -> None:
         self.limits, self.totals, self._market = limits, holdings.totals, holdings.market
@@ -59,7 +59,10 @@ class LimitRows:
         return self.limits[self._grouping_of[limit_id] - FIRST] if limit_id in self._grouping_of else None
 
     def catch_up(self) -> None:
-        """Gives new rows their bounds. That may add rows: a base's, or one that a floor on a base asks for."""
+        """Gives new rows their bounds.
+
+        This may add further rows: a base, or a row that has a minimum share of a base.
+        """
         rows = self.totals.rows
         while len(self._row_bounds) < len(rows):
             row, row_bounds = rows[len(self._row_bounds)], None
@@ -83,7 +86,7 @@ class LimitRows:
                 self._dependents.setdefault(row_bounds.base, {}).setdefault(row.grouping, array("q")).append(row.number)
 
     def row_bounds(self, row: Row) -> RowBounds | None:
-        """None for a row that belongs to no limit."""
+        """Returns a row's bounds, or None if the row belongs to no limit."""
         if row.number >= len(self._row_bounds):
             self.catch_up()
         return self._row_bounds[row.number]
@@ -100,7 +103,11 @@ class LimitRows:
         return self.totals.find(self._grouping_of.get(limit_id, -1), key)
 
     def exists(self, row: Row) -> bool:
-        """A floor on a share of a row's own base stands while that base does: a repo may have no collateral."""
+        """Returns whether a row is in use.
+
+        A row with a minimum share of its own base exists while that base does, so a repo with no collateral is a
+        breach.
+        """
         row_bounds = self.row_bounds(row)
         has_floor = row_bounds and row_bounds.base and row_bounds.base.parts and row_bounds.low_pct is not None
         return self.totals.exists(row) or bool(
@@ -148,13 +155,16 @@ class LimitRows:
         return [row for row in rows if row in self._dependents]
 
     def breached_on(self, bases: Iterable[Row]) -> list[Row]:
-        """Of the rows whose bounds are shares of these."""
+        """Returns the breached rows among those whose bounds are percentages of `bases`."""
         return self._outside(np.concatenate([ints(rows) for base in bases for rows in self._dependents[base].values()]))
 
     def tightest_on(
         self, base: Row, value: float, taken: Collection[Row], most: int, *, is_falling: bool
     ) -> Iterator[Row]:
-        """Of each limit's rows, less those `taken`: the first to refuse a move of their base from `value`."""
+        """Yields, for each limit, the `most` rows that would first be breached if `base` moved from `value`.
+
+        Rows in `taken` are skipped.
+        """
         sign, pcts = (1, self._high_pct) if is_falling else (-1, self._low_pct)
         for dependents in self._dependents[base].values():
             row_bounds = self._row_bounds[dependents[0]]
@@ -164,7 +174,7 @@ class LimitRows:
             values, shares = floats(self.totals.values)[numbers], floats(pcts)[numbers] / 100
             room = sign * (value - values / shares)
             reach = np.maximum(room, row_bounds.fixed.ignored / shares)
-            # An empty row may be one that only a check has seen, so it must crowd out no other.
+            # An empty row may have been created by a check alone, so it must not displace a real one.
             filled, wanted = reach[values != 0], most + len(taken)
             near = reach <= (np.partition(filled, wanted)[wanted] if len(filled) > wanted else np.inf)
             rows = (self.totals.rows[number] for number in numbers[near].tolist())
@@ -196,7 +206,7 @@ class LimitRows:
         return list(self.each())
 
     def each(self) -> Iterator[LimitRow]:
-        """The rows that there are now, each as it is when it is read."""
+        """Returns the rows that exist at the call. Each row's value is read only when the row is iterated."""
         self.catch_up()
         return self._shown(sorted(self.totals.rows, key=IN_ORDER))
 
@@ -204,7 +214,7 @@ class LimitRows:
         return next(self._shown([row]), None)
 
     def _tightest_first(self, numbers: Ints, few: int) -> Iterator[int]:
-        """By headroom over the size of the bound or band. Those after the first few are sorted only if asked for."""
+        """Yields rows by headroom relative to the bound or band. Those after the first `few` are sorted on demand."""
         values, low, high = self._with_bounds(numbers)
         with np.errstate(divide="ignore", invalid="ignore"):
             size = np.where(np.isfinite(high - low), (high - low) / 2, np.fmin(abs(low), abs(high)))
@@ -214,7 +224,7 @@ class LimitRows:
             yield from numbers[part[np.argsort(room[part], kind="stable")]].tolist()
 
     def tightest(self, limit: Limit, most: int) -> tuple[list[LimitRow], bool]:
-        """At most so many of a limit's rows, by key, and whether it has more. No record is made of the others."""
+        """Returns a limit's `most` fullest rows, sorted by key, and whether it has more. The rest are never built."""
         self.catch_up()
         numbers = np.flatnonzero(ints(self._grouping) == self._grouping_of[limit.id])
         order = self._tightest_first(numbers, most + 1) if len(numbers) > most + 1 else numbers.tolist()

@@ -13,13 +13,13 @@ from kronevagt.book.totals.groupings import Grouping
 from kronevagt.book.totals.running import Move, Row
 from kronevagt.models.limits.limit import Limit
 
-_TO_HUNDREDTHS = 10_000  # Of a year, from a loss on one percentage point over a value.
-_STEPS = 128  # Of a hundredth. Binary, so that a value and a step add up exactly.
-_MOST = 999_900.0  # Stands in for the duration of risk that is held with no value to set it against.
+_TO_HUNDREDTHS = 10_000  # Turns krone duration / market value into hundredths of a year.
+_STEPS = 128  # Steps per hundredth. A power of two, so that a value and a step add up exactly.
+_MOST = 999_900.0  # Stands in for the duration of a row that has interest-rate risk but no value.
 
 
 class DurationInputs(NamedTuple):
-    """The rows behind one row of the limit."""
+    """The two internal rows whose ratio is one row of the limit."""
 
     duration: Row
     value: Row
@@ -32,12 +32,12 @@ def hundredths_of_years(duration: float, value: float) -> float:
 
 
 def sides(bounds: Bounds) -> Iterator[tuple[int, float]]:
-    """Each bound with its sign, as a share of market value."""
+    """Yields each finite bound as (sign, krone duration per unit of market value). The maximum has the sign 1."""
     return ((sign, at / _TO_HUNDREDTHS) for sign, at in ((1, bounds.high), (-1, bounds.low)) if math.isfinite(at))
 
 
 def held_towards(sign: int, share: float, ratio: Sequence[Row], holds: Holds) -> tuple[int, int]:
-    """What the holds that near this bound add to the two totals. Unlike a share of a base, it may be negative."""
+    """Returns the krone duration and value of the holds that push towards a bound. `share` may be negative here."""
     checks = {check for row in ratio for check in holds.rows.get(row, ())}
     steps = ([holds.active[check].steps.get(row, 0) for row in ratio] for check in checks)
     nearing = [(duration, value) for duration, value in steps if sign * (duration - share * value) > 0]
@@ -45,7 +45,9 @@ def held_towards(sign: int, share: float, ratio: Sequence[Row], holds: Holds) ->
 
 
 def push_on(sign: int, share: float, duration: Move, value: Move) -> Move:
-    """In money, a bound is a straight line in the trade's size: krone duration less its share of the value."""
+    """Returns the push towards a bound in money: krone duration - `share` * value, which is linear in the trade's
+    size.
+    """
     return Move(
         sign * (duration.booked - share * value.booked),
         sign * (duration.exact - share * value.exact),
@@ -55,7 +57,10 @@ def push_on(sign: int, share: float, duration: Move, value: Move) -> Move:
 
 
 def turns_while_worthless(sign: int, totals: tuple[float, float], duration: Move, value: Move) -> bool:
-    """Whether a larger trade would turn the duration's sign while there is no value, and so leap past this bound."""
+    """Returns whether a larger trade would flip the duration's sign while the value is not positive.
+
+    The ratio would then jump past this bound.
+    """
     if not totals[1] <= 0 < sign * duration.exact:
         return False
     return value.exact <= 0 or totals[1] - value.exact * totals[0] / duration.exact < 0
@@ -66,9 +71,9 @@ def is_past(sign: int, share: float, duration: float, value: float) -> bool:
 
 
 def push_further(sign: int, share: float, totals: tuple[float, float], duration: Move, value: Move) -> Move:
-    """For a row with no room: how far the ratio moves out. As shown it may hide that, being rounded or capped."""
+    """Returns the push on a row that is already past its bound, which the rounded or capped ratio may not show."""
     before, least = hundredths_of_years(*totals), 1 / _STEPS
-    if before == sign * _MOST:  # There is no ratio to go by, so value counts at the bound's.
+    if before == sign * _MOST:  # The ratio is capped, so use the bound's share in its place.
         share, least = sign * abs(share), _MOST
     elif totals[1] > 0 and is_past(sign, share, *totals):
         share = totals[0] / totals[1]
@@ -106,7 +111,8 @@ class DurationEvaluator(Evaluator):
             if turns_while_worthless(sign, (duration, value), above, below):
                 push, room = push_on(sign, 0, above, below), -sign * duration
             push.booked = max(sign * step, 0.0)
-            if has_no_room := is_past(sign, share, duration, value):  # The holds may be taken up, or lapse.
+            # Take the worse case: the holds are traded, or they lapse.
+            if has_no_room := is_past(sign, share, duration, value):
                 pushes = (push_further(sign, share, totals, above, below) for totals in ((duration, value), booked))
                 push, room = max(pushes, key=lambda each: (each.booked, each.exact)), min(room, 0.0)
             if value <= 0 < value + below.booked:  # A row's first holdings must lie within its bounds.

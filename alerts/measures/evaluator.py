@@ -26,11 +26,11 @@ class RowCheck(NamedTuple):
 
 
 class Evaluator:
-    """Amounts are in hundredths of the measure's unit."""
+    """Calculates the rows of one kind of measure. Amounts are in hundredths of the measure's unit."""
 
     # A ratio's value is not summed: it is set from its inputs by `value`, and `effects` says how a trade moves it.
     is_ratio: ClassVar[bool] = False
-    # Its value is rounded, so a move that does not show might do so on fresher market data.
+    # True if the value is rounded, so that a move that is invisible now might show on fresher market data.
     may_hide_a_move: ClassVar[bool] = False
 
     def grouping(self, limit: Limit, plain: Grouping) -> Grouping:

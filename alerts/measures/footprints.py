@@ -1,4 +1,4 @@
-"""Limits on a footprint. An intensity is the ratio of two running totals, so it is as current as any sum."""
+"""Limits on a carbon footprint. An intensity is the ratio of two running totals, so it is always current."""
 
 import math
 from collections.abc import Sequence
@@ -16,9 +16,9 @@ from kronevagt.models.results import Reason
 from kronevagt.pricing.climate.footprint import MILLION
 
 SUMMANDS: tuple[Summand, ...] = ("weighted", "covered", "whole", "unmeasured")
-# From `weighted` over `covered` to hundredths of a tonne for each million.
+# Turns `weighted` / `covered` into hundredths of a tonne per million.
 TO_HUNDREDTHS = 100 * MILLION / PER_THOUSAND
-_STEPS = 128  # Of a hundredth. Binary, so that a value and a step add up exactly.
+_STEPS = 128  # Steps per hundredth. A power of two, so that a value and a step add up exactly.
 
 
 class FootprintInputs(NamedTuple):
@@ -31,12 +31,15 @@ class FootprintInputs(NamedTuple):
 
 
 def intensity(weighted: float, covered: float) -> float:
-    """In hundredths. It is 0 while nothing with figures is held."""
+    """Returns the intensity in hundredths of a tonne per million, or 0 if nothing with figures is held."""
     return round(weighted / covered * TO_HUNDREDTHS * _STEPS) / _STEPS if covered > 0 else 0.0
 
 
 def push_and_room(weighted: float, covered: float, moves: tuple[Move, Move], high: float) -> tuple[Move, float]:
-    """The ceiling on a ratio is a straight line in the trade's size: weighted - ceiling x covered is at most 0."""
+    """Returns a trade's push towards the ceiling `high`, and the room left.
+
+    The condition `weighted - ceiling * covered <= 0` is linear in the trade's size, although the ratio is not.
+    """
     above, below = moves
     step = intensity(weighted + above.booked, covered + below.booked) - intensity(weighted, covered)
     share, scale = high / TO_HUNDREDTHS, TO_HUNDREDTHS / max(covered, covered + below.exact, 1)

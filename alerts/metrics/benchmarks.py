@@ -21,7 +21,7 @@ BENCHMARK_GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
 
 
 def returns_today(benchmarks: BookBenchmarks, name: str, holdings: Holdings) -> dict[str, float]:
-    """By tier, in the benchmark's currency. What is not known is left out."""
+    """Returns today's return by tier, in the benchmark's currency. Returns that are unknown are left out."""
     if (close := benchmarks.at_close.get(name)) is None:
         return {}
     found: dict[str, float | None] = {}

@@ -26,7 +26,7 @@ from kronevagt.models.events.types import SHARED_TYPES
 from kronevagt.models.products.roles import OWNED
 from kronevagt.models.results import Cause, LimitRow, Verdict
 
-MAX_SERIES = 500  # For each limit, and for each kind of market data.
+MAX_SERIES = 500  # Per limit, and per kind of market data.
 
 _POSITIONS_A_STEP = 250
 _ROW = ("book", "limit", "key")
@@ -96,7 +96,7 @@ def families(partitions: Sequence[Partition]) -> list[Metric]:
 
 
 def gathering(partitions: Sequence[Partition]) -> Iterator[Metric | None]:
-    """None wherever the books may change before it goes on."""
+    """Yields the metric families. Before them it yields None wherever the caller may pause and let the books change."""
     built: dict[str, GaugeMetricFamily | CounterMetricFamily] = {}
     for kind, table in ((GaugeMetricFamily, GAUGES), (CounterMetricFamily, COUNTERS)):
         for name, (labels, meaning) in table.items():
@@ -112,7 +112,7 @@ def gathering(partitions: Sequence[Partition]) -> Iterator[Metric | None]:
 def _samples(partitions: Sequence[Partition]) -> Iterator[Sample | None]:
     if not partitions:
         return
-    # Every partition has the whole market; the first speaks for it.
+    # Every partition has the whole market, so only the first reports it.
     first = min(partitions, key=lambda partition: partition.number)
     yield from _market_samples(first.market, first.now)
     counts: Counter[tuple[str, ...]] = Counter({("refused_events",): 0})

@@ -26,7 +26,7 @@ Samples = Iterator[tuple[str, tuple[str, ...], float]]
 
 
 def footprint_samples(book: str, holdings: Holdings) -> Samples:
-    """A figure that is not known has no series."""
+    """Yields the samples of a book's footprint. A figure that is unknown has no series."""
     held = footprints.positions(holdings) if holdings.emitters.figures else None
     if held is None:
         return

@@ -64,7 +64,7 @@ def _backtest(figures: Figures) -> Samples:
     yield "uncovered_series", (), len(figures["history"]["uncovered"])
 
 
-# Each gives its labels after `book` and `job_id`.
+# Each function yields the labels that follow `book` and `job_id`.
 SAMPLES_OF_KIND: dict[JobKind, Callable[[Figures], Samples]] = {
     "var": _var,
     "stress": _stress,
