@@ -19,7 +19,9 @@ class Effect:
     room: float
     is_direct: bool = True
     bound: float | None = None  # The bound pushed against, if the row may have a stricter one on that side.
-    speaks: bool = True  # Whether this effect represents its row. The row's other effects only cap the trade's size.
+    is_primary: bool = (
+        True  # Whether this effect represents its row. The row's other effects only cap the trade's size.
+    )
     after: float = field(init=False)
     ignored: float = field(init=False)
     is_moved: bool = field(init=False)

@@ -33,8 +33,8 @@ def _currency_rows(holdings: Holdings) -> dict[str, list[Row | None]]:
     return {currency: rows for currency, rows in found.items() if any(row and row.routes for row in rows)}
 
 
-def _limit(book_monitor: BookMonitor, limit: Limit) -> LimitInForce:
-    rows, is_cut = book_monitor.rows.tightest(limit, MOST_ROWS)
+def _limit(monitor: BookMonitor, limit: Limit) -> LimitInForce:
+    rows, is_cut = monitor.rows.tightest(limit, MOST_ROWS)
     return LimitInForce(
         id=limit.id,
         measure=limit.measure,
@@ -87,15 +87,15 @@ def _prices(holdings: Holdings, now: datetime) -> tuple[list[QuoteAge], int]:
     return ages, len(held) - len(priced)
 
 
-def _jobs(book_monitor: BookMonitor, now: datetime) -> Iterator[JobAge]:
-    for name, state in book_monitor[Jobs].states.items():
+def _jobs(monitor: BookMonitor, now: datetime) -> Iterator[JobAge]:
+    for name, state in monitor[Jobs].states.items():
         result = state.result
         of_var = {**result["parameters"], **(result["figures"] or {})} if result and result["kind"] == "var" else {}
         yield JobAge(
             job=name,
             kind=state.job.kind,
             age_seconds=_age(datetime.fromisoformat(result["time"]), now) if result else None,
-            is_stale=state.is_stale(now, book_monitor.book.holdings.zone),
+            is_stale=state.is_stale(now, monitor.book.holdings.zone),
             error=state.failure["error"] if state.failure else None,
             var=of_var.get("var"),
             confidence_pct=of_var.get("confidence_pct"),
@@ -103,41 +103,41 @@ def _jobs(book_monitor: BookMonitor, now: datetime) -> Iterator[JobAge]:
         )
 
 
-def overview(book_monitor: BookMonitor, now: datetime, *, is_unhurried: bool = False) -> Overview:
+def overview(monitor: BookMonitor, now: datetime, *, is_unhurried: bool = False) -> Overview:
     """Returns a book's overview.
 
     Prices need a scan of the holdings, so a large book has them only if `is_unhurried`.
     """
-    book, holdings = book_monitor.book, book_monitor.book.holdings
+    book, holdings = monitor.book, monitor.book.holdings
     rows_of, currencies = _currency_rows(holdings), []
     for currency, rows in rows_of.items():
         net, gross, duration = (holdings.totals.values[row.number] / 100 if row else 0.0 for row in rows)
         currencies.append(CurrencyTotals(currency=currency, gross=gross, net=net, krone_duration=duration))
     with_prices = is_unhurried or len(holdings.positions) <= MOST_POSITIONS_FOR_PRICES
     prices, unpriced = _prices(holdings, now) if with_prices else ([], None)
-    requests = book_monitor[Approvals].standing(now)
+    requests = monitor[Approvals].standing(now)
     return Overview(
-        book=book_monitor.name,
+        book=monitor.name,
         base_currency=holdings.settings.base_currency,
-        time=book_monitor.local(now),
+        time=monitor.local(now),
         valuation_date=date.fromordinal(holdings.today).isoformat(),
         market_value=round(sum(totals["net"] for totals in currencies), 2),
         krone_duration=round(sum(totals["krone_duration"] for totals in currencies), 2),
         currencies=currencies,
-        limits_version=book_monitor.limits_version,
-        limits=[_limit(book_monitor, limit) for limit in book_monitor.in_force],
-        breaches=list(islice(reversed(book_monitor.breaches.open.values()), MOST_LISTED)),
-        breach_count=len(book_monitor.breaches.open),
+        limits_version=monitor.limits_version,
+        limits=[_limit(monitor, limit) for limit in monitor.in_force],
+        breaches=list(islice(reversed(monitor.breaches.open.values()), MOST_LISTED)),
+        breach_count=len(monitor.breaches.open),
         requests=requests[::-1][:MOST_LISTED],
         request_count=len(requests),
-        trading=book_monitor[TradingControl].current,
-        hold_count=len(book_monitor.holds.active),
+        trading=monitor[TradingControl].current,
+        hold_count=len(monitor.holds.active),
         note=book.holdings.settings.note,
         unbooked_count=len(book.blocked.keys() | book.malformed.keys()),
         parked_quote_count=len(holdings.market.parked),
         unpriced_count=unpriced,
         missing_fixings=book.missing_fixings()[:MOST_LISTED],
         quotes=[*_rates_and_curves(holdings, [row for rows in rows_of.values() for row in rows if row], now), *prices],
-        jobs=list(_jobs(book_monitor, now)),
-        journal=book_monitor.context.position(),
+        jobs=list(_jobs(monitor, now)),
+        journal=monitor.context.position(),
     )

@@ -62,7 +62,7 @@ class Breaches:
         if not found and not moved:
             return
         breached = {self._name(row): row for row in found}
-        for name in sorted(name for name in moved if name not in breached and self._is_mended(name)):
+        for name in sorted(name for name in moved if name not in breached and self._is_cured(name)):
             self._change(self.open[name], "closed")
         for name in sorted(breached):
             if name not in self.open:
@@ -79,7 +79,7 @@ class Breaches:
         row_bounds = self.rows.row_bounds(row)
         return row_bounds.fixed.limit.id if row_bounds else "", row.key
 
-    def _is_mended(self, name: Name) -> bool:
+    def _is_cured(self, name: Name) -> bool:
         row = self.rows.find(*name)
         return not self.open[name]["ticket"] and not (row and self.rows.is_breached(row))
 

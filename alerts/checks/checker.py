@@ -87,10 +87,8 @@ class Checker:
             self._holds.revalue()
             if asked or self._job_figures.limits:
                 job_check = JobMeasureCheck(self._book, self._job_figures, self._holds, trades, postings, now, cache)
-                job_effects, report = (
-                    job_check.effects(self._rows),
-                    {str(measure): job_check.report(measure) for measure in asked},
-                )
+                job_effects = job_check.effects(self._rows)
+                report = {str(measure): job_check.report(measure) for measure in asked}
         except Unmeasured as error:
             return failing_closed(*faults, error.reason)
         except Missing as error:
@@ -99,7 +97,7 @@ class Checker:
         except InvalidEvent as error:
             return failing_closed(*faults, Reason(code="invalid_check", message=str(error)))
         reached = self._effects.of(moves)
-        effects = [effect for effect in reached if effect.speaks and effect.is_moved]
+        effects = [effect for effect in reached if effect.is_primary and effect.is_moved]
         if self._rows.has_inputs:
             faults += self._effects.missing_data(moves, self._book.holdings.settings)
         if self._benchmarks.unmeasured:
@@ -208,7 +206,7 @@ class Checker:
         for effect in effects:
             row_bounds, push = self._rows.row_bounds(effect.row), effect.push
             # A duration is rounded, so a move that is invisible on stale data might show on fresh data.
-            if (effect.speaks and effect.is_moved) or (
+            if (effect.is_primary and effect.is_moved) or (
                 row_bounds and row_bounds.evaluator.may_hide_a_move and abs(push.exact) > push.rounding
             ):
                 rows += [effect.row, row_bounds.base] if row_bounds and row_bounds.base else [effect.row]

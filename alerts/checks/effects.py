@@ -72,10 +72,8 @@ class Effects:
         nears.
         """
         assert row_bounds.base is not None
-        move, base_move = (
-            moves.get(row, UNMOVED),
-            UNMOVED if row_bounds.is_passive else moves.get(row_bounds.base, UNMOVED),
-        )
+        move = moves.get(row, UNMOVED)
+        base_move = UNMOVED if row_bounds.is_passive else moves.get(row_bounds.base, UNMOVED)
         is_its_own = bool(row_bounds.base.parts) and row_bounds.low_pct is not None
         if move is UNMOVED and (base_move is UNMOVED or not (is_its_own or self._is_in_use(row))):
             return []
@@ -92,7 +90,7 @@ class Effects:
         pushing.sort(key=lambda e: (not e.exceeds, not e.is_outward, max(e.room, e.ignored) / e.push.exact))
         effects = pushing or [replace(fixed, push=UNMOVED, room=math.inf)]
         for effect in effects:
-            effect.is_direct, effect.speaks = move is not UNMOVED, effect is effects[0]
+            effect.is_direct, effect.is_primary = move is not UNMOVED, effect is effects[0]
         return effects
 
     def _is_in_use(self, row: Row) -> bool:

@@ -117,11 +117,8 @@ class Freshness:
             self._maybe_stale.add(heapq.heappop(self._fresh)[1])
 
     def _price_faults(self, rows: Iterable[Row], traded: set[str], now: datetime) -> list[Reason]:
-        max_days, oldest, marks = (
-            _max_price_days(self._holdings),
-            now - self._max_price_age,
-            self._holdings.market.marks,
-        )
+        max_days, oldest = _max_price_days(self._holdings), now - self._max_price_age
+        marks = self._holdings.market.marks
         self._note_old_prices(oldest)
         suspect = traded & self._maybe_stale
         for row in rows:

@@ -81,8 +81,8 @@ class JobMeasureCheck:
         for _, hold in sorted(self._holds.active.items()):
             try:
                 found.append(self.of_hold(measure, hold))
-            except CacheMiss as lacking:
-                tasks += lacking.tasks
+            except CacheMiss as miss:
+                tasks += miss.tasks
         if tasks:
             raise CacheMiss(*tasks)
         return found

@@ -39,11 +39,9 @@ def times_it_could_close(book: Book, holds: Holds, trades: Sequence[Trade], post
     for position, change in _by_position(postings).items():
         _, portfolio, instrument = position
         positions = holdings.positions_in(instrument) if instrument else [gold_position(portfolio)]
-        held = _by_position(
-            (position_key, holdings.positions[position_key].quantity)
-            for position_key in positions
-            if position_key in holdings.positions
-        )[position]
+        held = _by_position((key, holdings.positions[key].quantity) for key in positions if key in holdings.positions)[
+            position
+        ]
         held += sum(other[position] for other in reserved if other[position] * change > 0)
         # Selling all of a partly repaid bond can overshoot by a rounding error.
         times.append((abs(held) + HUNDREDTH // 2) / abs(change) if held * change < 0 else 0.0)

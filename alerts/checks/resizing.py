@@ -40,7 +40,7 @@ class Resizing:
     ) -> None:
         self._book, self._rows, self._holds, self._benchmarks = book, rows, holds, benchmarks
         self._freshness = Freshness(book.holdings)
-        self._worked: dict[tuple[str, float | None], tuple[dict[int, Limit], bool]] = {}  # Cached during one check.
+        self._cache: dict[tuple[str, float | None], tuple[dict[int, Limit], bool]] = {}  # Cached during one check.
         self.limits: dict[str, dict[int, Limit]] = {}  # By benchmark, then by grouping number.
         for grouping, limit in enumerate(stated, FIRST):
             benchmark = benchmarks.definitions.get(limit.benchmark or "")
@@ -59,7 +59,7 @@ class Resizing:
             resized += [name for name in held if not groupings.isdisjoint(self.limits[name])]
         if not resized:
             return answer
-        self._worked.clear()
+        self._cache.clear()
         effects = self._exceeded(trades, resized)[0]
         largest = self._largest(trades, resized, effects, answer.max_amount, waiver)
         rows = {(row["limit"], row["key"]): row for row in answer.rows}
@@ -98,11 +98,11 @@ class Resizing:
 
     def _at(self, name: str, added: float | None) -> tuple[dict[int, Limit], bool]:
         """Returns a benchmark's limits after resizing it by `added` (None: as it is), and whether it can be built."""
-        if (name, added) not in self._worked:
+        if (name, added) not in self._cache:
             found = self._benchmarks.current[name] if added is None else self._benchmarks.resized(name, added)
             limits = {grouping: in_figures(limit, {name: found}) for grouping, limit in self.limits[name].items()}
-            self._worked[name, added] = limits, not found.problems
-        return self._worked[name, added]
+            self._cache[name, added] = limits, not found.problems
+        return self._cache[name, added]
 
     def _exceeded(self, trades: Sequence[Trade], resized: list[str]) -> tuple[list[Effect], bool]:
         """Returns the rows that would end further past a bound, and whether every built benchmark could still be
@@ -127,10 +127,8 @@ class Resizing:
         rows = self._rows
         for row in () if old == new == rows.limits[grouping - FIRST] else rows.totals.rows_of[grouping]:
             if row in moves or rows.exists(row):
-                row_bounds, bounds = (
-                    rows.resolver.row_bounds(old, row.parts),
-                    rows.resolver.row_bounds(new, row.parts).fixed,
-                )
+                row_bounds = rows.resolver.row_bounds(old, row.parts)
+                bounds = rows.resolver.row_bounds(new, row.parts).fixed
                 yield from self._on_each_side(row, row_bounds, bounds, moves)
 
     def _on_each_side(

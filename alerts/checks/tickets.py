@@ -65,9 +65,8 @@ class Tickets:
         holdings = self._book.holdings
         for position, quantity in self.of(trade, trade_day):
             values: dict[tuple[int, Key], int] = {}
-            for grouping, key, _, conversion, _ in holdings.router.contributions(
-                position, holdings.timer.timing(position)
-            ):
+            timing = holdings.timer.timing(position)
+            for grouping, key, _, conversion, _ in holdings.router.contributions(position, timing):
                 value = round(round(quantity / HUNDREDTH) * holdings.rate(conversion))
                 values[grouping, key] = values.get((grouping, key), 0) + value
             for (grouping, key), value in values.items():

@@ -56,10 +56,6 @@ def _exceeded(row: MovedRow, effect: Effect, settings: BookSettings) -> str:
 
 
 def _listed(wanted: object) -> str:
-    return (
-        " or ".join(wanted)
-        if isinstance(wanted, list)
-        else str(wanted).lower()
-        if isinstance(wanted, bool)
-        else plain(wanted)
-    )
+    if isinstance(wanted, list):
+        return " or ".join(wanted)
+    return str(wanted).lower() if isinstance(wanted, bool) else plain(wanted)

@@ -101,9 +101,8 @@ class BoundsResolver:
                 if change.max is not None:
                     low = -new.high if limit.definition.is_symmetric else row_bounds.fixed.low
                     row_bounds = row_bounds._replace(fixed=Bounds(limit, low, new.high), high_pct=None)
-        return (
-            row_bounds._replace(base=None) if row_bounds.low_pct is None and row_bounds.high_pct is None else row_bounds
-        )
+        is_fixed = row_bounds.low_pct is None and row_bounds.high_pct is None
+        return row_bounds._replace(base=None) if is_fixed else row_bounds
 
     def _lasting(self, limit: Limit, key: Key) -> RowBounds:
         low, high = limit.bounds(key)
@@ -137,5 +136,5 @@ class BoundsResolver:
             self.undescribed.add(party_id)
             return otherwise
         attributes = attributes_of_party(party, self._reference)
-        found = next((row_bounds for row_bounds in limit.grid or () if test_of(row_bounds, ("max",))(attributes)), None)
+        found = next((line for line in limit.grid or () if test_of(line, ("max",))(attributes)), None)
         return bound_of(found.max, ()) if found else otherwise

@@ -121,4 +121,4 @@ class DurationEvaluator(Evaluator):
                 push.exact = push.gross
             effects.append(Effect(row, bounds, before, before - values[row.number], step, sign > 0, push, room))
         effects.sort(key=lambda effect: (not effect.exceeds, not effect.push.booked))
-        return [replace(effect, speaks=effect is effects[0]) for effect in effects]
+        return [replace(effect, is_primary=effect is effects[0]) for effect in effects]

@@ -38,8 +38,8 @@ def benchmark_samples(
     yield from (("benchmark_built", (book, name), 0) for name in sorted(needed - benchmarks.current.keys()))
     for name, composition in benchmarks.current.items():
         yield "benchmark_built", (book, name), not composition.problems
-        for tier, benchmark_holdings in composition.tiers.items():
-            yield "benchmark_krone_duration", (book, name, tier), round(sum(benchmark_holdings.split.values()), 2)
+        for tier, held in composition.tiers.items():
+            yield "benchmark_krone_duration", (book, name, tier), round(sum(held.split.values()), 2)
         returns = returns_today(benchmarks, name, holdings)
         yield from (("daily_return_ratio", (book, name, tier), value) for tier, value in returns.items())
         if {"portfolio", "tactical"} <= returns.keys():

@@ -126,15 +126,13 @@ def _samples(partitions: Sequence[Partition]) -> Iterator[Sample | None]:
             is_shared = name[0] == "superseded_quotes" or (name[0] == "events" and name[1] in SHARED_TYPES)
             if partition is first or not is_shared:
                 counts[name] += count
-        for book, book_monitor in partition.book_monitors.items():
-            yield from _book_samples(book_monitor, partition.now)
-            parked.update(why.need.what for why in book_monitor.book.blocked.values() if why.need)
+        for book, monitor in partition.book_monitors.items():
+            yield from _book_samples(monitor, partition.now)
+            parked.update(why.need.what for why in monitor.book.blocked.values() if why.need)
             # A counter must be seen at zero for its first step to show as an increase.
             counts.update({("decisions", book, verdict): 0 for verdict in get_args(Verdict)})
             counts.update({("breaches", book, cause): 0 for cause in get_args(Cause)})
-            counts.update(
-                {("job_runs", book, job, end): 0 for job in book_monitor[Jobs].states for end in ("ok", "failed")}
-            )
+            counts.update({("job_runs", book, job, end): 0 for job in monitor[Jobs].states for end in ("ok", "failed")})
     yield from ((name[0], name[1:], count) for name, count in counts.items())
     yield from (("parked_events", (need,), count) for need, count in parked.items())
 
@@ -148,8 +146,8 @@ def _market_samples(market: Market, now: datetime) -> Iterator[Sample]:
             yield "market_data_age_seconds", (kind, name), max((now - time).total_seconds(), 0)
 
 
-def _book_samples(book_monitor: BookMonitor, now: datetime) -> Iterator[Sample | None]:
-    book, holdings = (book_monitor.name,), book_monitor.book.holdings
+def _book_samples(monitor: BookMonitor, now: datetime) -> Iterator[Sample | None]:
+    book, holdings = (monitor.name,), monitor.book.holdings
     exposures = currency_exposures(holdings)
     yield "book_info", (*book, holdings.settings.base_currency), 1
     yield "market_value", book, round(sum(exposure["net"] for exposure in exposures.values()), 2)
@@ -159,33 +157,27 @@ def _book_samples(book_monitor: BookMonitor, now: datetime) -> Iterator[Sample |
         yield "net_currency_exposure", (*book, currency), exposure["net"]
         for tenor, duration in exposure["key_rates"].items():
             yield "key_rate_duration", (*book, currency, tenor), duration
-    yield from job_samples(book_monitor.name, book_monitor[Jobs], now, holdings.zone)
-    yield from footprint_samples(book_monitor.name, holdings)
-    yield from mortgage_samples(book_monitor.name, holdings, now)
-    needed = {limit.benchmark for limit in book_monitor.in_force if limit.benchmark}
-    yield from benchmark_samples(book_monitor.name, book_monitor[BookBenchmarks], holdings, needed)
-    yield "limits_version", book, book_monitor.limits_version
-    causes = Counter(breach["cause"] for breach in book_monitor.breaches.open.values())
+    yield from job_samples(monitor.name, monitor[Jobs], now, holdings.zone)
+    yield from footprint_samples(monitor.name, holdings)
+    yield from mortgage_samples(monitor.name, holdings, now)
+    needed = {limit.benchmark for limit in monitor.in_force if limit.benchmark}
+    yield from benchmark_samples(monitor.name, monitor[BookBenchmarks], holdings, needed)
+    yield "limits_version", book, monitor.limits_version
+    causes = Counter(breach["cause"] for breach in monitor.breaches.open.values())
     yield from (("open_breaches", (*book, cause), causes[cause]) for cause in get_args(Cause))
-    yield from _control_samples(book_monitor, now)
-    yield "missing_fixings", book, len(book_monitor.book.missing_fixings())
-    yield "holds", book, len(book_monitor.holds.active)
-    yield "unbooked_trades", book, len(book_monitor.book.blocked.keys() | book_monitor.book.malformed.keys())
+    yield from _control_samples(monitor, now)
+    yield "missing_fixings", book, len(monitor.book.missing_fixings())
+    yield "holds", book, len(monitor.holds.active)
+    yield "unbooked_trades", book, len(monitor.book.blocked.keys() | monitor.book.malformed.keys())
     yield "max_quote_age_seconds", book, holdings.settings.max_age_days * 86_400
-    yield from _limit_samples(book_monitor)
-    yield from _price_samples(book_monitor, now)
+    yield from _limit_samples(monitor)
+    yield from _price_samples(monitor, now)
 
 
-def _price_samples(book_monitor: BookMonitor, now: datetime) -> Iterator[Sample | None]:
-    book, holdings = (book_monitor.name,), book_monitor.book.holdings
-    positions, marks, held, unpriced, stale, oldest = (
-        list(holdings.positions),
-        holdings.market.marks,
-        set[str](),
-        0,
-        0,
-        now,
-    )
+def _price_samples(monitor: BookMonitor, now: datetime) -> Iterator[Sample | None]:
+    book, holdings = (monitor.name,), monitor.book.holdings
+    positions, marks, held = list(holdings.positions), holdings.market.marks, set[str]()
+    unpriced, stale, oldest = 0, 0, now
     for start in range(0, len(positions), _POSITIONS_A_STEP):
         yield None
         new = {
@@ -203,29 +195,28 @@ def _price_samples(book_monitor: BookMonitor, now: datetime) -> Iterator[Sample 
         yield "market_data_age_seconds", ("price", *book), (now - oldest).total_seconds()
 
 
-def _control_samples(book_monitor: BookMonitor, now: datetime) -> Iterator[Sample]:
-    book, breaches = (book_monitor.name,), book_monitor.breaches.open.values()
+def _control_samples(monitor: BookMonitor, now: datetime) -> Iterator[Sample]:
+    book, breaches = (monitor.name,), monitor.breaches.open.values()
     opened = [datetime.fromisoformat(breach["opened"]) for breach in breaches if breach["handling"] == "new"]
     yield "unhandled_breach_seconds", book, (now - min(opened, default=now)).total_seconds()
     yield "escalated_breaches", book, sum(bool(b["escalated"]) and b["handling"] != "approved" for b in breaches)
-    yield "pending_requests", book, sum(not request["approved_by"] for request in book_monitor[Approvals].standing(now))
+    yield "pending_requests", book, sum(not request["approved_by"] for request in monitor[Approvals].standing(now))
     yield from (
-        ("trading_mode", (*book, mode), int(mode == book_monitor[TradingControl].current["mode"]))
-        for mode in get_args(Mode)
+        ("trading_mode", (*book, mode), int(mode == monitor[TradingControl].current["mode"])) for mode in get_args(Mode)
     )
 
 
-def _limit_samples(book_monitor: BookMonitor) -> Iterator[Sample | None]:
-    yield from (("limit_info", (book_monitor.name, limit.id, limit.measure), 1) for limit in book_monitor.in_force)
+def _limit_samples(monitor: BookMonitor) -> Iterator[Sample | None]:
+    yield from (("limit_info", (monitor.name, limit.id, limit.measure), 1) for limit in monitor.in_force)
     rows_of: dict[str, list[LimitRow]] = {}
-    for row in book_monitor.rows.each():
+    for row in monitor.rows.each():
         rows_of.setdefault(row["limit"], []).append(row)
         yield None
     for limit, rows in rows_of.items():
         if len(rows) > MAX_SERIES:
-            yield "limit_rows_omitted", (book_monitor.name, limit), len(rows) - MAX_SERIES
+            yield "limit_rows_omitted", (monitor.name, limit), len(rows) - MAX_SERIES
         for row in heapq.nlargest(MAX_SERIES, rows, key=lambda row: row["utilisation_pct"]):
-            labels = (book_monitor.name, limit, row["key"])
+            labels = (monitor.name, limit, row["key"])
             yield "limit_value", labels, row["value"]
             yield "limit_utilisation_ratio", labels, row["utilisation_pct"] / 100
             yield "limit_status", labels, _STATUS[row["status"]]
