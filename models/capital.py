@@ -142,16 +142,28 @@ class Derivative(Model):
 class Margin(Model):
     """Collateral is counted after haircuts: positive if held, negative if posted."""
 
-    margined: StrictBool = Field(True, description="Whether the counterparty must post variation margin.")
-    variation_margin: Money = 0
-    independent_collateral: Money = 0
-    threshold: Size = 0
-    minimum_transfer: Size = 0
-    remargin_days: _MarginDays = 1
-    margin_period_days: _MarginDays | None = Field(None, description="If longer than the least that the rules allow.")
-    cleared: StrictBool = Field(False, description="Cleared for a client.")
-    illiquid: StrictBool = False
-    disputed: StrictBool = Field(False, description="More than two long disputes in the last two quarters.")
+    margined: StrictBool = Field(
+        True, description="Whether the counterparty must post variation margin. Collateral counts either way."
+    )
+    variation_margin: Money = Field(
+        0, description="Variation margin after haircuts: positive if held, negative if posted."
+    )
+    independent_collateral: Money = Field(
+        0, description="Independent collateral after haircuts: positive if held, negative if posted."
+    )
+    threshold: Size = Field(0, description="The exposure below which no margin is called.")
+    minimum_transfer: Size = Field(0, description="The minimum transfer amount.")
+    remargin_days: _MarginDays = Field(1, description="Business days between margin calls.")
+    margin_period_days: _MarginDays | None = Field(
+        None, description="A margin period of risk that is longer than the rules' minimum."
+    )
+    cleared: StrictBool = Field(False, description="Whether this is a clearing member's exposure to its client.")
+    illiquid: StrictBool = Field(
+        False, description="Whether the collateral is illiquid, or a trade is hard to replace."
+    )
+    disputed: StrictBool = Field(
+        False, description="Whether there were more than two long disputes in the last two quarters."
+    )
 
 
 class SaccrSet(Model):

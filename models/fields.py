@@ -171,8 +171,12 @@ class BaseEvent(Model):
     if TYPE_CHECKING:
         type: str  # Each event declares it as a literal.
 
-    time: Time | None = Field(None, description="RFC 3339. Live, it defaults to the time of receipt.")
-    meta: dict[str, Any] | None = Field(None, description="Free; journalled and never read.")
+    time: Time | None = Field(
+        None,
+        description="When the event happened, in RFC 3339 with an offset. A live monitor defaults it to the time of "
+        "receipt. A replayed log must state it.",
+    )
+    meta: dict[str, Any] | None = Field(None, description="Any data of your own. It is journalled and never read.")
 
 
 def require_one_of(model: Model, *names: str) -> None:

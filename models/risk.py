@@ -32,7 +32,7 @@ class HistoryRules(Model):
     """Which history is used, and what is done about its faults."""
 
     since: Day | None = Field(None, description="The first day of history to use.")
-    until: Day | None = Field(None, description="The last.")
+    until: Day | None = Field(None, description="The last day of history to use.")
     lookback_days: Annotated[_Count, Field(ge=1, le=110_000)] | None = Field(
         None, description="Use only so many calendar days of history."
     )
@@ -40,7 +40,7 @@ class HistoryRules(Model):
         10, description="A change over more calendar days than this is left out."
     )
     min_changes: Annotated[_Count, Field(ge=2, le=100_000)] = Field(
-        30, description="A series with fewer is not covered."
+        30, description="A series with fewer changes than this is left out."
     )
     suspect_ticks: Literal["drop", "keep"] = Field(
         "drop", description="What to do with a quote that jumps and comes straight back."
@@ -65,13 +65,15 @@ class Estimate(HistoryRules):
     method: Method = Field("analytical", description="How the distribution is found.")
     confidence_pct: _Confidence = Field(95, description="The chance that the loss is within VaR.")
     decay: Annotated[float, Field(ge=0.5, le=1), NOT_BOOL] = Field(
-        0.97, description="A change's weight over that of the next."
+        0.97, description="The weight of each change, relative to the next one."
     )
     window: Annotated[_Count, Field(ge=2, le=2_500)] = Field(
-        160, description="The changes that covariances are estimated on."
+        160, description="The number of changes that covariances are estimated from."
     )
-    paths: Annotated[_Count, Field(ge=100, le=100_000)] = Field(10_000, description="For Monte Carlo.")
-    seed: Annotated[_Count, Field(ge=0, lt=2**32)] = Field(1, description="For Monte Carlo.")
+    paths: Annotated[_Count, Field(ge=100, le=100_000)] = Field(
+        10_000, description="The number of Monte Carlo scenarios."
+    )
+    seed: Annotated[_Count, Field(ge=0, lt=2**32)] = Field(1, description="The random seed for Monte Carlo.")
 
 
 class Variation(Model):
@@ -94,10 +96,10 @@ class Variation(Model):
 
 class VarParameters(Estimate):
     horizon_days: Annotated[float, Field(gt=0, le=25_000), NOT_BOOL] = Field(
-        TRADING_DAYS_A_YEAR, description="Trading days, of 250 a year."
+        TRADING_DAYS_A_YEAR, description="The horizon in trading days, with 250 to a year."
     )
     changes: Period = Field("daily", description="The period of each change.")
-    peg_currency: Currency = Field("EUR", description="Figures are also given without the risk against it.")
+    peg_currency: Currency = Field("EUR", description="Figures are also given without the risk against this currency.")
     hedges: list[Portfolio] | None = Field(
         None, max_length=100, description="A portfolio that holds hedges. By default they are the forwards."
     )
@@ -134,8 +136,8 @@ class StressParameters(HistoryRules):
     period_days: Annotated[_Count, Field(ge=1, le=3_660)] = Field(
         365, description="Calendar days in each period searched."
     )
-    peg_currency: Currency = Field("EUR", description="Figures are also given without the risk against it.")
-    central_rate: FxRate | None = Field(None, description="For the krone, 7.46038.")
+    peg_currency: Currency = Field("EUR", description="Figures are also given without the risk against this currency.")
+    central_rate: FxRate | None = Field(None, description="The ERM II central rate; by default 7.46038 for the krone.")
     band_pct: Annotated[float, Field(gt=0, lt=100), NOT_BOOL] = Field(
         2.25, description="The band's width on each side of the central rate."
     )
@@ -152,4 +154,4 @@ class StressParameters(HistoryRules):
 class PcaParameters(HistoryRules):
     curves: list[Id] | None = Field(None, min_length=1, max_length=100, description="Only this curve.")
     changes: Period = Field("daily", description="The period of each change.")
-    components: Annotated[_Count, Field(ge=1, le=400)] = Field(3, description="How many to give.")
+    components: Annotated[_Count, Field(ge=1, le=400)] = Field(3, description="The number of components to give.")

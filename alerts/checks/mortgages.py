@@ -13,7 +13,7 @@ from kronevagt.models.results import ReasonCode
 
 MORTGAGE_GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "callable_bonds": (("book",), "Callable mortgage bonds that are held."),
-    "flagged_callable_bonds": (("book", "flag"), "Those of them with each flag."),
+    "flagged_callable_bonds": (("book", "flag"), "Callable mortgage bonds that are held and have this flag."),
 }
 
 

@@ -13,10 +13,16 @@ from kronevagt.pricing.returns.index import daily_return
 
 _BENCHMARK = ("book", "benchmark")
 BENCHMARK_GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
-    "benchmark_built": (_BENCHMARK, "0 if it cannot be built, or a limit names it and it is not defined."),
-    "benchmark_krone_duration": ((*_BENCHMARK, "tier"), "Of the `strategic` and the `tactical` benchmark."),
-    "daily_return_ratio": ((*_BENCHMARK, "tier"), "Since the last close, of the `portfolio` and of those two."),
-    "daily_excess_return_ratio": (_BENCHMARK, "The portfolio's less the tactical benchmark's."),
+    "benchmark_built": (_BENCHMARK, "0 if the benchmark cannot be built or is not defined; otherwise 1."),
+    "benchmark_krone_duration": ((*_BENCHMARK, "tier"), "Krone duration of the `strategic` and `tactical` benchmarks."),
+    "daily_return_ratio": (
+        (*_BENCHMARK, "tier"),
+        "Return since the last close, of the `portfolio` and its benchmarks.",
+    ),
+    "daily_excess_return_ratio": (
+        _BENCHMARK,
+        "The portfolio's return since the last close, less the tactical benchmark's.",
+    ),
 }
 
 

@@ -11,14 +11,14 @@ _PARTY = ("book", "job_id", "party")
 _CLASS = ("book", "class")
 CLIMATE_GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "carbon_intensity": (_CLASS, "WACI: tonnes of CO2e for each million of GDP or revenue."),
-    "carbon_footprint": (_CLASS, "Tonnes for each million invested."),
-    "financed_emissions_tonnes": (_CLASS, "Of the holdings that have figures."),
+    "carbon_footprint": (_CLASS, "Financed tonnes of CO2e for each million invested."),
+    "financed_emissions_tonnes": (_CLASS, "The financed emissions of the holdings that have figures."),
     "climate_coverage_ratio": ((*_CLASS, "metric"), "The share of the holdings that `waci` or `footprint` covers."),
     "paris_aligned": (("book",), "1 if the corporate footprint is at most half its parent index's."),
     "cpic": (("book", "job_id"), "The Scope 3 capital charge of the counterparties that have figures."),
-    "cpic_by_party": (_PARTY, "One counterparty's."),
-    "carbon_expected_loss": (_PARTY, "Its carbon valuation adjustment."),
-    "saccr_capital": (_PARTY, "Of its derivatives."),
+    "cpic_by_party": (_PARTY, "One counterparty's Scope 3 capital charge."),
+    "carbon_expected_loss": (_PARTY, "One counterparty's carbon valuation adjustment."),
+    "saccr_capital": (_PARTY, "SA-CCR capital for the derivatives with one counterparty."),
     "cpic_parties_without_figures": (("book", "job_id"), "Counterparties whose CPIC is not known."),
 }
 

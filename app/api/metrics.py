@@ -16,24 +16,26 @@ from kronevagt.streams.slices import in_slices, listed
 _SERIES_A_STEP = 10
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
 
+# The series of the process itself, each with its type, labels and meaning.
+PROCESS_METRICS: dict[str, tuple[str, tuple[str, ...], str]] = {
+    "check_latency_seconds": ("histogram", ("via",), "Time from a check's receipt, by http or topic, to its answer."),
+    "http_turned_away": ("counter", ("status",), "Requests that were turned away, as with status 401, 429 or 503."),
+    "ready": ("gauge", (), "1 while checks can be answered and /readyz gives 200."),
+    "consumer_lag_records": ("gauge", ("topic", "partition"), "Kafka records that are waiting to be processed."),
+}
+
+
+def _declared(name: str) -> tuple[str, str, tuple[str, ...]]:
+    _, labels, meaning = PROCESS_METRICS[name]
+    return f"kronevagt_{name}", meaning, labels
+
 
 class Metrics:
     def __init__(self, monitor: Monitor) -> None:
         self._monitor, self._registry = monitor, CollectorRegistry()
         ProcessCollector(namespace="kronevagt", registry=self._registry)
-        self.check_seconds = Histogram(
-            "kronevagt_check_latency_seconds",
-            "From a check's receipt, by HTTP or on its topic, to its answer.",
-            ["via"],
-            buckets=_SECONDS,
-            registry=self._registry,
-        )
-        self.turned_away = Counter(
-            "kronevagt_http_turned_away",
-            "Requests that got no answer but a status.",
-            ["status"],
-            registry=self._registry,
-        )
+        self.check_seconds = Histogram(*_declared("check_latency_seconds"), buckets=_SECONDS, registry=self._registry)
+        self.turned_away = Counter(*_declared("http_turned_away"), registry=self._registry)
         self.check_seconds.labels("http")
         monitor.on_topic_check = lambda seconds: self.check_seconds.labels("topic").observe(seconds)
 
@@ -91,10 +93,10 @@ class _Scrape:
                     and (token is None or "book" not in sample.labels or token.covers(sample.labels["book"]))
                 ]
             yield family
-        yield GaugeMetricFamily("kronevagt_ready", "1 while checks can be answered.", not monitor.why_not_ready())
-        lag = GaugeMetricFamily(
-            "kronevagt_consumer_lag_records", "Records that wait to be handled.", labels=("topic", "partition")
-        )
+        name, meaning, _ = _declared("ready")
+        yield GaugeMetricFamily(name, meaning, not monitor.why_not_ready())
+        name, meaning, labels = _declared("consumer_lag_records")
+        lag = GaugeMetricFamily(name, meaning, labels=labels)
         for (topic, partition), records in sorted(monitor.lag().items()):
             lag.add_metric((topic, str(partition)), records)
         yield lag

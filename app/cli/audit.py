@@ -14,7 +14,7 @@ app = typer.Typer(help="Export the journal, verify an export, or explain what it
 
 @app.command()
 def export(
-    output: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it.")],
+    output: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")],
     data: options.Data = None,
     broker: options.Broker = None,
     topic_prefix: options.Prefix = options.DEFAULT_PREFIX,
@@ -44,9 +44,9 @@ def export(
 
 @app.command()
 def reproduce(
-    file: Annotated[Path, typer.Argument(help="From `audit export`.")],
+    file: Annotated[Path, typer.Argument(help="A file from `audit export`.")],
     run: Annotated[list[str] | None, typer.Option(metavar="ID", help="A result's id. May be repeated.")] = None,
-    every: Annotated[bool, typer.Option("--all", help="Every result, and not only each job's last.")] = False,
+    every: Annotated[bool, typer.Option("--all", help="Reproduce every result, and not only each job's last.")] = False,
 ) -> None:
     """Work out the results of risk jobs again from the journal. Exit 1 if one differs."""
     from kronevagt.audit.reproduce import reproduce
@@ -62,9 +62,10 @@ def reproduce(
 
 @app.command()
 def verify(
-    file: Annotated[Path, typer.Argument(help="From `audit export`.")],
+    file: Annotated[Path, typer.Argument(help="A file from `audit export`.")],
     digest: Annotated[
-        list[str] | None, typer.Option(help="One kept elsewhere, from an export or a decision. May be repeated.")
+        list[str] | None,
+        typer.Option(help="A digest that was kept elsewhere, from an export or a decision. May be repeated."),
     ] = None,
 ) -> None:
     """Check the chain and derive every decision and breach again. Exit 1 names the first entry that is wrong."""
@@ -102,14 +103,14 @@ def verify(
 @app.command()
 def explain(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="An exported journal, or logs and limits.")],
-    book: Annotated[str | None, typer.Option(help="[default: main; for the list, all]")] = None,
+    book: Annotated[str | None, typer.Option(help="The name of the book.  [default: main; for the list, all]")] = None,
     check: Annotated[str | None, typer.Option(metavar="ID", help="Explain this check's answer.")] = None,
     trade: Annotated[str | None, typer.Option(metavar="ID", help="Explain this trade's versions.")] = None,
     breach: Annotated[str | None, typer.Option(metavar="ID", help="Explain this breach, such as main/3.")] = None,
     encoding: options.Encoding = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Show the limits, quotes, holds and arithmetic behind a check, trade or breach.
+    """Show the limits, quotes, reservations and arithmetic behind a check, trade or breach.
 
     With none named, list the trades that no check covers, and those that were backdated or corrected.
     """

@@ -13,9 +13,10 @@ def cpic(
     case: Annotated[Path | None, typer.Argument(metavar="CASE.json", help="A netting set and its model.")] = None,
     paper: Annotated[bool, typer.Option("--paper", help="Print the CPIC paper's figures beside ours.")] = False,
     paths: Annotated[
-        int, typer.Option(min=0, max=1_000_000, help="For coverage and the percentile; 0 leaves them out.")
+        int,
+        typer.Option(min=0, max=1_000_000, help="Simulated paths for coverage and the percentile; 0 leaves them out."),
     ] = 100_000,
-    seed: Annotated[int, typer.Option(min=0, max=2**53, help="Of the simulation.")] = 1,
+    seed: Annotated[int, typer.Option(min=0, max=2**53, help="The random seed of the simulation.")] = 1,
     encoding: options.Encoding = None,
     as_json: options.AsJson = False,
 ) -> None:

@@ -12,8 +12,6 @@ from kronevagt.cli import options
 from kronevagt.models.errors import InvalidEvent, plain
 from kronevagt.models.failures import UserError
 
-Term = Annotated[str | None, typer.Option(show_default=False)]
-
 # Without --kind, the first of these fields that a trade has decides its kind. Collateral does not tell a repo from a
 # reverse repo, nor ounces a purchase of gold from a loan, so those need --kind.
 _KIND_BY_FIELD = {"contracts": "future", "quantity": "shares", "far_settlement": "fx_swap", "account": "balance"}
@@ -89,39 +87,42 @@ def check(
         str | None,
         typer.Argument(help="A check, trade or basket as JSON, a FIX order, a file of one, or -. Or use options."),
     ] = None,
-    portfolio: Term = None,
+    portfolio: Annotated[str | None, typer.Option(help="The portfolio, such as foreign/EUR.")] = None,
     kind: Annotated[
-        str | None, typer.Option(help="Any kind of trade. A bond, a deposit and an FX deal show by their terms.")
+        str | None, typer.Option(help="The kind of trade. A bond, a deposit or an FX deal is recognised without it.")
     ] = None,
-    instrument: Term = None,
+    instrument: Annotated[str | None, typer.Option(help="The id of the security or future.")] = None,
     side: Annotated[str | None, typer.Option(help="buy or sell.")] = None,
-    nominal: Term = None,
-    price: Term = None,
-    settlement: Term = None,
-    counterparty: Term = None,
-    currency: Term = None,
-    amount: Term = None,
-    rate_pct: Term = None,
-    start: Term = None,
-    maturity: Term = None,
-    day_count: Term = None,
-    buy_currency: Term = None,
-    buy_amount: Term = None,
-    sell_currency: Term = None,
-    sell_amount: Term = None,
-    trade_date: Term = None,
-    dealer: Term = None,
-    collateral: Annotated[list[str] | None, typer.Option(metavar="INSTRUMENT=NOMINAL", help="May be repeated.")] = None,
+    nominal: Annotated[str | None, typer.Option(help="The nominal of a bond.")] = None,
+    price: Annotated[str | None, typer.Option(help="The price; for a bond, clean and per 100.")] = None,
+    settlement: Annotated[str | None, typer.Option(help="The settlement date.")] = None,
+    counterparty: Annotated[str | None, typer.Option(help="The id of the counterparty.")] = None,
+    currency: Annotated[str | None, typer.Option(help="The currency of cash or a loan.")] = None,
+    amount: Annotated[str | None, typer.Option(help="The amount of cash or a loan.")] = None,
+    rate_pct: Annotated[str | None, typer.Option(help="A loan's yearly interest rate.")] = None,
+    start: Annotated[str | None, typer.Option(help="A loan's start date.")] = None,
+    maturity: Annotated[str | None, typer.Option(help="A loan's end date.")] = None,
+    day_count: Annotated[str | None, typer.Option(help="A loan's day count.")] = None,
+    buy_currency: Annotated[str | None, typer.Option(help="The currency bought in an FX deal.")] = None,
+    buy_amount: Annotated[str | None, typer.Option(help="The amount bought in an FX deal.")] = None,
+    sell_currency: Annotated[str | None, typer.Option(help="The currency sold in an FX deal.")] = None,
+    sell_amount: Annotated[str | None, typer.Option(help="The amount sold in an FX deal.")] = None,
+    trade_date: Annotated[str | None, typer.Option(help="The trade date.  [default: the valuation date]")] = None,
+    dealer: Annotated[str | None, typer.Option(help="Who makes the deal.")] = None,
+    collateral: Annotated[
+        list[str] | None,
+        typer.Option(metavar="INSTRUMENT=NOMINAL", help="A bond given as collateral. May be repeated."),
+    ] = None,
     term: Annotated[
         list[str] | None, typer.Option(metavar="FIELD=VALUE", help="Any other field, such as ounces=400.")
     ] = None,
-    book: Annotated[str | None, typer.Option(help="[default: main]")] = None,
-    check_id: Annotated[str | None, typer.Option("--id", help="[default: a new one]")] = None,
-    reserve: Annotated[bool, typer.Option("--reserve", help="Hold the room if the check passes.")] = False,
+    book: Annotated[str | None, typer.Option(help="The book to check against.  [default: main]")] = None,
+    check_id: Annotated[str | None, typer.Option("--id", help="The check's id.  [default: a new one]")] = None,
+    reserve: Annotated[bool, typer.Option("--reserve", help="Make a reservation if the check passes.")] = False,
     report: Annotated[
-        list[str] | None, typer.Option(metavar="MEASURE", help="Give the effect on it, such as var.")
+        list[str] | None, typer.Option(metavar="MEASURE", help="Also give the trade's effect on var or cpic.")
     ] = None,
-    override: Annotated[str | None, typer.Option(metavar="REQUEST", help="An approved override.")] = None,
+    override: Annotated[str | None, typer.Option(metavar="REQUEST", help="The id of an approved override.")] = None,
     mapping: options.MappingFile = None,
     ignore_checksums: options.IgnoreChecksums = False,
     url: options.Url = None,

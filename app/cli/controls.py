@@ -15,14 +15,14 @@ breach = typer.Typer(help="List breaches, and handle them.", no_args_is_help=Tru
 request = typer.Typer(help="List what waits for a second person, and approve or deny it.", no_args_is_help=True)
 
 By = Annotated[str | None, typer.Option(metavar="NAME", help="Who does this, where no access token says so.")]
-Book = Annotated[str, typer.Option(metavar="NAME")]
-Note = Annotated[str | None, typer.Option(metavar="TEXT", help="Kept in the journal.")]
+Book = Annotated[str, typer.Option(metavar="NAME", help="The name of the book.")]
+Note = Annotated[str | None, typer.Option(metavar="TEXT", help="A comment, which is kept in the journal.")]
 
 _HANDLING = {
     "acknowledge": "Say that the breach has been seen.",
     "explain": "Say, in --note, why it happened and how it will be ended.",
     "approve": "Approve a breach that someone else has explained.",
-    "escalate": "Raise it to those whom the book names for that.",
+    "escalate": "Escalate the breach to the people in the book's escalate_to.",
     "close": "Sign off a breach that is approved, and whose row is back within its bounds.",
 }
 _MODES = {"open": "is open for trading", "reduce_only": "may only reduce its risk", "halted": "is halted"}
@@ -80,7 +80,7 @@ def _said(event: dict[str, Any], receipt: dict[str, Any]) -> list[str]:
 @breach.command("list")
 def list_breaches(
     book: Book = "main",
-    everything: Annotated[bool, typer.Option("--all", help="Also those that are signed off.")] = False,
+    everything: Annotated[bool, typer.Option("--all", help="Also list breaches that are signed off.")] = False,
     url: options.Url = None,
     ca_file: options.CaFile = None,
     timeout: options.Timeout = 10,
@@ -102,7 +102,7 @@ def list_breaches(
 
 def _handling(action: str) -> Callable[..., None]:
     def command(
-        breach_id: Annotated[str, typer.Argument(metavar="BREACH", help="Its id, such as main/3.")],
+        breach_id: Annotated[str, typer.Argument(metavar="BREACH", help="The breach's id, such as main/3.")],
         note: Note = None,
         by: By = None,
         url: options.Url = None,
@@ -123,7 +123,7 @@ def _handling(action: str) -> Callable[..., None]:
 
 def override(
     check: Annotated[str, typer.Argument(metavar="CHECK", help="The id of the check that was refused.")],
-    note: Annotated[str, typer.Option(metavar="TEXT", help="Why.")],
+    note: Annotated[str, typer.Option(metavar="TEXT", help="Why the trade should be let through.")],
     book: Book = "main",
     by: By = None,
     url: options.Url = None,
@@ -159,7 +159,7 @@ def list_requests(
 
 def _deciding(action: str) -> Callable[..., None]:
     def command(
-        request_id: Annotated[str, typer.Argument(metavar="REQUEST", help="Its id, such as R1.")],
+        request_id: Annotated[str, typer.Argument(metavar="REQUEST", help="The request's id, such as R1.")],
         book: Book = "main",
         note: Note = None,
         by: By = None,
@@ -175,7 +175,7 @@ def _deciding(action: str) -> Callable[..., None]:
 
 
 def trading(
-    mode: Annotated[str, typer.Argument(metavar="open|reduce_only|halted")],
+    mode: Annotated[str, typer.Argument(metavar="open|reduce_only|halted", help="The new trading mode.")],
     book: Book = "main",
     note: Note = None,
     by: By = None,

@@ -16,25 +16,28 @@ _PORT = 8461  # Differs from the port of `serve`, so that real files sent to the
 
 def demo(
     port: Annotated[
-        int | None, typer.Option(min=0, max=65_535, help=f"[default: {_PORT}, or any if that is taken]")
+        int | None,
+        typer.Option(min=0, max=65_535, help=f"The API's port.  [default: {_PORT}, or any if that is taken]"),
     ] = None,
-    seed: Annotated[int, typer.Option(help="For the market and the dealers.")] = 2002,
-    seconds: Annotated[float | None, typer.Option(min=0, help="Stop after dealing for this long.")] = None,
+    seed: Annotated[int, typer.Option(help="The random seed for the market and the dealers.")] = 2002,
+    seconds: Annotated[float | None, typer.Option(min=0, help="Stop after dealing for this many seconds.")] = None,
     broker: options.Broker = None,
     topic_prefix: Annotated[
-        str | None, typer.Option(help="Of topics that hold nothing yet.  [default: a new kronevagt-demo-XXXX.]")
+        str | None,
+        typer.Option(help="A prefix for Kafka topics that hold nothing yet.  [default: a new kronevagt-demo-XXXX.]"),
     ] = None,
     kafka: Annotated[
-        bool, typer.Option("--kafka", help="Start a Kafka node for it; needs the extra `broker`.")
+        bool, typer.Option("--kafka", help="Start a Kafka node for the demo; needs the extra `broker`.")
     ] = False,
     url: Annotated[
-        str | None, typer.Option(help="Run no monitor, but feed the workers on --broker; this is one's address.")
+        str | None, typer.Option(help="Feed the workers on --broker, and run no monitor. Give one worker's address.")
     ] = None,
     token_dir: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="With --url: has the tokens risk-1 and board-1, a file each.")
+        Path | None,
+        typer.Option(metavar="DIR", help="With --url, a directory with the token files risk-1 and board-1."),
     ] = None,
     write: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Only write its log and limits there, as files to start from.")
+        Path | None, typer.Option(metavar="DIR", help="Write the demo's log and limits to this directory, and exit.")
     ] = None,
 ) -> None:
     """Run a made-up reserve with a simulated market and dealers."""

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def template(
     name: Annotated[
-        str | None, typer.Argument(help="Such as holdings, trades or limits. With none, list them.")
+        str | None, typer.Argument(help="The template, such as holdings or limits. With no name, list them all.")
     ] = None,
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="A new .csv, .xlsx or .toml file.")] = None,
 ) -> None:
@@ -55,12 +55,21 @@ def template(
 def reconcile(
     statement: Annotated[Path, typer.Argument(metavar="HOLDINGS", help="The custodian's or back office's table.")],
     files: Annotated[
-        list[Path] | None, typer.Argument(metavar="[FILE]...", help="The book's own files; else the monitor.")
+        list[Path] | None,
+        typer.Argument(metavar="[FILE]...", help="The book's own files. With none, the monitor is asked."),
     ] = None,
-    book: Annotated[str | None, typer.Option(metavar="NAME", help="[default: main, else the first]")] = None,
-    portfolio: Annotated[list[str] | None, typer.Option(metavar="PATH", help="Only this. May be repeated.")] = None,
-    as_of: Annotated[str | None, typer.Option(metavar="TIME", help="[default: the table's date, else now]")] = None,
-    settled: Annotated[bool, typer.Option("--settled", help="The table counts trades once they settle.")] = False,
+    book: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The book to compare.  [default: main, else the first]")
+    ] = None,
+    portfolio: Annotated[
+        list[str] | None, typer.Option(metavar="PATH", help="Compare only this portfolio. May be repeated.")
+    ] = None,
+    as_of: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The time to compare at.  [default: the table's date, else now]")
+    ] = None,
+    settled: Annotated[
+        bool, typer.Option("--settled", help="Count trades from settlement, as a custodian does.")
+    ] = False,
     tolerance: Annotated[float, typer.Option(min=0, help="The largest difference that is no break.")] = 0.005,
     as_json: options.AsJson = False,
     as_csv: options.AsCsv = False,

@@ -59,7 +59,9 @@ def load(
     broker: options.Broker = None,
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the events here, and send none.")] = None,
     prices: Annotated[bool, typer.Option("--prices", help="The columns are shares or funds.")] = False,
-    replace: Annotated[bool, typer.Option("--replace", help="Set aside what was loaded for these series.")] = False,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Discard what was loaded earlier for these series.")
+    ] = False,
     topic_prefix: options.Prefix = options.DEFAULT_PREFIX,
     ca_file: options.CaFile = None,
     timeout: options.Timeout = 60,

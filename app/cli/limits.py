@@ -12,14 +12,16 @@ from kronevagt.models.failures import UserError
 
 app = typer.Typer(help="Validate a limits file, or send it.", no_args_is_help=True)
 
-LimitsFile = Annotated[Path, typer.Argument(metavar="LIMITS.toml")]
+LimitsFile = Annotated[Path, typer.Argument(metavar="LIMITS.toml", help="The limits file.")]
 
 
 @app.command()
 def validate(
     file: LimitsFile,
-    logs: Annotated[list[Path] | None, typer.Argument(metavar="[FILE...]", help="A book to try them on.")] = None,
-    url: Annotated[str | None, typer.Option(help="Try them on this monitor's book. Nothing is changed.")] = None,
+    logs: Annotated[
+        list[Path] | None, typer.Argument(metavar="[FILE...]", help="The files of a book to try the limits on.")
+    ] = None,
+    url: Annotated[str | None, typer.Option(help="Try the limits on this monitor's book. Nothing is changed.")] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit 1 on a warning too.")] = False,
     encoding: options.Encoding = None,
     ca_file: options.CaFile = None,

@@ -23,17 +23,25 @@ DEFAULT_PREFIX = "kronevagt."
 DEFAULT_DATA = Path("kronevagt-data")
 _PROGRESS_FROM_BYTES = 2 * 1024 * 1024
 
-Broker = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Use Kafka; several brokers take commas.")]
-Prefix = Annotated[str, typer.Option(help="Starts every topic's name.")]
-Data = Annotated[Path | None, typer.Option(metavar="DIR", help=f"The embedded monitor's.  [default: {DEFAULT_DATA}]")]
+Broker = Annotated[
+    str | None,
+    typer.Option(metavar="HOST:PORT", help="Use Kafka at this address. Separate several brokers with commas."),
+]
+Prefix = Annotated[str, typer.Option(help="The prefix of every Kafka topic's name.")]
+Data = Annotated[
+    Path | None, typer.Option(metavar="DIR", help=f"The embedded monitor's data directory.  [default: {DEFAULT_DATA}]")
+]
 Url = Annotated[str | None, typer.Option(help=f"The monitor's address, or KRONEVAGT_URL.  [default: {DEFAULT_URL}]")]
-CaFile = Annotated[Path | None, typer.Option(envvar="KRONEVAGT_CA_FILE", help="Certificates to trust for --url.")]
-Encoding = Annotated[str | None, typer.Option(help="Of files that are neither UTF-8 nor marked, such as cp1252.")]
+CaFile = Annotated[
+    Path | None, typer.Option(envvar="KRONEVAGT_CA_FILE", help="Certificates to trust for an https:// address.")
+]
+Encoding = Annotated[str | None, typer.Option(help="The encoding of files that are not Unicode, such as cp1252.")]
 MappingFile = Annotated[
-    Path | None, typer.Option(metavar="FILE", envvar="KRONEVAGT_MAPPING", help="TOML: our names for others' codes.")
+    Path | None,
+    typer.Option(metavar="FILE", envvar="KRONEVAGT_MAPPING", help="A TOML file that translates other systems' codes."),
 ]
 IgnoreChecksums = Annotated[
-    bool, typer.Option("--ignore-checksums", help="Take FIX messages whose length or checksum is wrong.")
+    bool, typer.Option("--ignore-checksums", help="Accept FIX messages whose length or checksum is wrong.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]

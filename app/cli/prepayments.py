@@ -19,7 +19,7 @@ _Parameter = StrEnum("_Parameter", "required_gain_pct steepness fastest_rate_pct
 
 @reads_files("column", "default", "sheet", "encoding", "decimal", "dates", "unit", "compounding", "skip_errors")
 def fit_prepayments(
-    rates: Annotated[Path, typer.Argument(metavar="FILE", help="A row for each series and payment date.")],
+    rates: Annotated[Path, typer.Argument(metavar="FILE", help="A table with a row for each series and payment date.")],
     debtors: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="An issuer's debtor distribution, for the loans' sizes.")
     ] = None,
@@ -27,9 +27,11 @@ def fit_prepayments(
         Path | None,
         typer.Option(metavar="FILE", help="A prepayment_model event with the groups, costs and starting values."),
     ] = None,
-    hold: Annotated[list[_Parameter] | None, typer.Option(metavar="PARAMETER", help="Keep its starting value.")] = None,
+    hold: Annotated[
+        list[_Parameter] | None, typer.Option(metavar="PARAMETER", help="Keep this parameter at its starting value.")
+    ] = None,
     name: Annotated[
-        str | None, typer.Option("--id", help="Of the model.  [default: that of --start, or default]")
+        str | None, typer.Option("--id", help="The id of the model.  [default: that of --start, or default]")
     ] = None,
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the event here, for `send`.")] = None,
     as_json: options.AsJson = False,

@@ -36,19 +36,32 @@ def _reading(
     *,
     mapping: options.MappingFile = None,
     column: Annotated[
-        list[str] | None, typer.Option(metavar="TITLE=FIELD", help="Read a column as this field, or as none.")
+        list[str] | None,
+        typer.Option(metavar="TITLE=FIELD", help="Read a column as this field; with no field, skip it."),
     ] = None,
-    default: Annotated[list[str] | None, typer.Option(metavar="FIELD=VALUE", help="For rows that lack it.")] = None,
-    kind: Annotated[str | None, typer.Option(metavar="trades|holdings", help="Of a table that may be either.")] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Only this sheet of a workbook.")] = None,
+    default: Annotated[
+        list[str] | None, typer.Option(metavar="FIELD=VALUE", help="A field's value in rows that lack it.")
+    ] = None,
+    kind: Annotated[
+        str | None, typer.Option(metavar="trades|holdings", help="Whether an ambiguous table holds trades or holdings.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Read only this sheet of a workbook.")] = None,
     encoding: options.Encoding = None,
     decimal: Annotated[_Mark | None, typer.Option(help="The decimal mark, where a file does not show it.")] = None,
-    dates: Annotated[_Order | None, typer.Option(help="The order in dates, where a file does not show it.")] = None,
-    unit: Annotated[_Unit | None, typer.Option(help="Of rates, where a file does not show it.")] = None,
-    time_zone: Annotated[str | None, typer.Option(help="Of times with no zone.  [default: the book's]")] = None,
-    currency: Annotated[str | None, typer.Option(help="Of a table of zero yields.")] = None,
-    curve: Annotated[str | None, typer.Option(metavar="ID", help="Its curve's id.  [default: its currency]")] = None,
-    compounding: Annotated[_Compounding | None, typer.Option(help="Of a table of zero yields.")] = None,
+    dates: Annotated[
+        _Order | None, typer.Option(help="The order of day, month and year, where a file does not show it.")
+    ] = None,
+    unit: Annotated[
+        _Unit | None, typer.Option(help="The unit of interest rates, where a file does not show it.")
+    ] = None,
+    time_zone: Annotated[
+        str | None, typer.Option(help="The time zone of times that state none.  [default: the book's]")
+    ] = None,
+    currency: Annotated[str | None, typer.Option(help="The currency of a table of zero yields.")] = None,
+    curve: Annotated[
+        str | None, typer.Option(metavar="ID", help="The curve id for a table of zero yields.  [default: its currency]")
+    ] = None,
+    compounding: Annotated[_Compounding | None, typer.Option(help="The compounding in a table of zero yields.")] = None,
     since: Annotated[
         datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Take a publisher's quotes from this day on.")
     ] = None,

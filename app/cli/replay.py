@@ -19,7 +19,9 @@ def replay(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="Logs, limits files and tables, or an exported journal.")
     ],
-    as_of: Annotated[str | None, typer.Option(metavar="TIME", help="The books as they were known then.")] = None,
+    as_of: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Show the books as they were known at this time.")
+    ] = None,
     limits: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Use these limits instead, and show what they change.")
     ] = None,
@@ -48,7 +50,9 @@ def replay(
         console().print(*replay_tables(result), sep="\n")
 
 
-def schema(topic: Annotated[str, typer.Argument(help="Without the prefix, such as trades or decisions.")]) -> None:
+def schema(
+    topic: Annotated[str, typer.Argument(help="The topic without its prefix, such as trades or decisions.")],
+) -> None:
     """Print the JSON Schema of a topic's records."""
     from kronevagt.api.schemas import TOPICS, published_schema
 

@@ -65,7 +65,7 @@ def _command(name: str) -> Any:
     from kronevagt.reports.framework.definition import describe
 
     own = describe(load(name).options)
-    which = "May be repeated.  " * REPORTS[name].several_books
+    which = "The book to report on. " + "May be repeated. " * REPORTS[name].several_books
     which += "[default: all]" if REPORTS[name].takes_all else "[default: main, else the first]"
 
     def command(files: Any = None, book: Any = None, **given: Any) -> None:
@@ -118,13 +118,15 @@ def _report(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="FILE...", help="Logs, limits files and tables, or an exported journal; else the monitor."
+            metavar="FILE...", help="Logs, limits files and tables, or an export. With none, the monitor is asked."
         ),
     ],
     book: list[str],
     *,
-    as_of: Annotated[str | None, typer.Option(metavar="TIME", help="The books as they were known then.")] = None,
-    table: Annotated[str | None, typer.Option(metavar="ID", help="Only this table, with all its rows.")] = None,
+    as_of: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Show the books as they were known at this time.")
+    ] = None,
+    table: Annotated[str | None, typer.Option(metavar="ID", help="Print only this table, with all its rows.")] = None,
     as_json: options.AsJson = False,
     as_csv: options.AsCsv = False,
     xlsx: options.Workbook = None,

@@ -54,7 +54,9 @@ def _print_outcome(batch: "ImportBatch", outcome: dict[str, Any], sentence: str,
 def send(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="JSON Lines, limits in .toml, tables, FIX logs, or - for input."),
+        typer.Argument(
+            metavar="FILE...", help="JSON Lines, limits in .toml, tables, FIX logs, or - for standard input."
+        ),
     ],
     url: options.Url = None,
     broker: options.Broker = None,
@@ -62,7 +64,7 @@ def send(
     strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if an event was refused.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would be taken, and send nothing.")] = False,
     as_of: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Date what has no time, and leave out tables' later rows.")
+        str | None, typer.Option(metavar="TIME", help="The time for undated rows. Later rows of tables are left out.")
     ] = None,
     as_json: options.AsJson = False,
     ca_file: options.CaFile = None,

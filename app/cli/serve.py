@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from kronevagt.streams.journal.entries import Clock
     from kronevagt.streams.monitor import Monitor
 
-Port = Annotated[int, typer.Option(min=0, max=65_535, help="0 takes any that is free.")]
+Port = Annotated[int, typer.Option(min=0, max=65_535, help="The port to listen on; 0 takes any that is free.")]
 
 
 class ClockChoice(StrEnum):
@@ -34,18 +34,29 @@ def serve(
     data: options.Data = None,
     broker: options.Broker = None,
     port: Port = options.DEFAULT_PORT,
-    host: Annotated[str, typer.Option(help="Anything beyond loopback needs --tokens.")] = "127.0.0.1",
+    host: Annotated[str, typer.Option(help="The address to listen on. Any but loopback needs --tokens.")] = "127.0.0.1",
     topic_prefix: options.Prefix = options.DEFAULT_PREFIX,
     clock: Annotated[
-        ClockChoice | None, typer.Option(help="`events` is for dated logs.  [default: the journal's last, else wall]")
+        ClockChoice | None,
+        typer.Option(
+            help="Date the books by real time, or by the events' times.  [default: the journal's last, else wall]"
+        ),
     ] = None,
-    tokens: Annotated[Path | None, typer.Option(metavar="FILE", help="Let in only these tokens.")] = None,
-    tls_cert: Annotated[Path | None, typer.Option(metavar="FILE", help="Serve HTTPS with this PEM chain.")] = None,
-    tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="Its key, if in a file of its own.")] = None,
-    max_rate: Annotated[float, typer.Option(min=0.001, help="Requests a second for each token.")] = 5_000,
-    partitions: Annotated[int | None, typer.Option(min=1, max=1_000, help="Of a new journal.  [default: 4]")] = None,
-    replicas: Annotated[int | None, typer.Option(min=1, help="Of new topics.  [default: the brokers, up to 3]")] = None,
-    checkpoint_seconds: Annotated[float, typer.Option(min=0.05, help="Between checkpoints.")] = 30,
+    tokens: Annotated[Path | None, typer.Option(metavar="FILE", help="Let in only the tokens in this file.")] = None,
+    tls_cert: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Serve HTTPS with this PEM certificate chain.")
+    ] = None,
+    tls_key: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The certificate's key, if it is in a separate file.")
+    ] = None,
+    max_rate: Annotated[float, typer.Option(min=0.001, help="The most requests a second for each token.")] = 5_000,
+    partitions: Annotated[
+        int | None, typer.Option(min=1, max=1_000, help="The number of partitions of a new journal.  [default: 4]")
+    ] = None,
+    replicas: Annotated[
+        int | None, typer.Option(min=1, help="The number of replicas of new topics.  [default: the brokers, up to 3]")
+    ] = None,
+    checkpoint_seconds: Annotated[float, typer.Option(min=0.05, help="Seconds between checkpoints.")] = 30,
     fix: Annotated[bool, typer.Option("--fix", help="With --broker, also read FIX from the topic `fix`.")] = False,
     mapping: options.MappingFile = None,
     ignore_checksums: options.IgnoreChecksums = False,

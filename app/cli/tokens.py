@@ -16,10 +16,10 @@ TokenFile = Annotated[Path, typer.Option(metavar="FILE", help="The file that `se
 
 @app.command()
 def create(
-    name: Annotated[str, typer.Argument(help="The journal records it with every event.")],
+    name: Annotated[str, typer.Argument(help="The token's name, which the journal records with every event.")],
     tokens: TokenFile,
     role: Annotated[list[str], typer.Option(help="feed, dealer, risk, auditor or metrics. May be repeated.")],
-    book: Annotated[list[str] | None, typer.Option(help="A book that it covers. May be repeated.")] = None,
+    book: Annotated[list[str] | None, typer.Option(help="A book that the token covers. May be repeated.")] = None,
     all_books: Annotated[bool, typer.Option("--all-books", help="Cover every book, later ones too.")] = False,
 ) -> None:
     """Print a new token. Only its hash is stored, so it cannot be shown again."""
@@ -32,7 +32,7 @@ def create(
 
 
 @app.command()
-def revoke(name: str, tokens: TokenFile) -> None:
+def revoke(name: Annotated[str, typer.Argument(help="The token's name.")], tokens: TokenFile) -> None:
     """End a token. A running monitor refuses it from the next request."""
     from kronevagt.api.tokens import revoke_token
 

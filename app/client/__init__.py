@@ -1,4 +1,4 @@
-"""A client for the monitor's HTTP API. The names in `__all__` are public; docs/how-to/integration.md describes them."""
+"""A client for the monitor's HTTP API. The names in `__all__` are public; docs/reference/client.md describes them."""
 
 from kronevagt.client._answers import ClientError, Decision, Refused, Rejected, Unavailable
 from kronevagt.client._async import AsyncClient, AsyncHold

@@ -31,27 +31,44 @@ _SharePct = Annotated[float, Field(ge=0.01, le=100), NOT_BOOL]
 
 
 class Benchmark(Model):
-    id: Id
-    portfolio: Portfolio = Field(description="With all below it.")
-    currency: Currency
-    note: Text | None = None
-    krone_duration: _Money | None = Field(None, description="The target, in the base currency.")
-    modified_duration: Annotated[float, Field(ge=0, le=50), NOT_BOOL] | None = Field(
-        None, description="The target in years, so that its krone duration follows the portfolio's size."
+    """One benchmark. State its target as either `krone_duration` or `modified_duration`."""
+
+    id: Id = Field(description="The name by which limits refer to the benchmark.")
+    portfolio: Portfolio = Field(
+        description="The portfolio that it is for, with all below it, in any currency. A portfolio can have only one"
+        " benchmark."
     )
-    years: Annotated[int, Field(strict=True, ge=1, le=30), WHOLE] = Field(10, description="One-year buckets.")
+    currency: Currency = Field(description="The currency of its bonds and deposit.")
+    note: Text | None = Field(None, description="A description, for people.")
+    krone_duration: _Money | None = Field(
+        None, description="The target as an amount, in the base currency at the book's `base_rates`."
+    )
+    modified_duration: Annotated[float, Field(ge=0, le=50), NOT_BOOL] | None = Field(
+        None, description="The target in years, so that the krone duration follows the portfolio's size."
+    )
+    years: Annotated[int, Field(strict=True, ge=1, le=30), WHOLE] = Field(
+        10, description="The number of one-year maturity buckets."
+    )
     country_pct: Annotated[dict[Country, _SharePct], Field(min_length=1, max_length=20)] | None = Field(
-        None, description="Each state's share of the krone duration. By default, any state's bonds will do."
+        None,
+        description="Each country's share of every bucket's krone duration, adding up to 100. By default, any "
+        "state's bonds may be used.",
     )
     instruments: Annotated[list[Id], Field(min_length=1, max_length=2_000)] | None = Field(
         None, description="The only bonds that it may hold."
     )
-    fill_gaps: StrictBool = Field(False, description="Other bonds take the share of a bucket or country with none.")
-    tactical_pct: Annotated[float, Field(ge=-100, le=100), NOT_BOOL] = Field(
-        0, description="The position in the longest bucket, in per cent of the target."
+    fill_gaps: StrictBool = Field(
+        False, description="Whether other bonds take the share of a bucket or country that has no bond."
     )
-    money_market_min: _Money | None = Field(None, description="The least on deposit, in the base currency.")
-    deposit_spread_bp: SpreadBp = Field(0, description="What the deposit earns over the curve's overnight rate.")
+    tactical_pct: Annotated[float, Field(ge=-100, le=100), NOT_BOOL] = Field(
+        0, description="The extra position in the longest bucket, as a percentage of the target. It may be negative."
+    )
+    money_market_min: _Money | None = Field(
+        None, description="The smallest deposit, in the base currency. If absent, the deposit may be negative."
+    )
+    deposit_spread_bp: SpreadBp = Field(
+        0, description="What the deposit earns above the overnight rate on the currency's curve."
+    )
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
@@ -65,13 +82,15 @@ class Benchmark(Model):
 
 
 class Benchmarks(BaseEvent):
-    """A book's whole set of benchmarks."""
+    """All of a book's benchmarks. They replace the previous set."""
 
     type: Literal["benchmarks"]
-    book: BookName = DEFAULT_BOOK
-    benchmarks: list[Benchmark] = Field(max_length=MAX_BENCHMARKS)
-    since: Day | None = Field(None, description="Past returns are measured against them from this day's close.")
-    by: Id | None = None
+    book: BookName = Field(DEFAULT_BOOK, description="The name of the book.")
+    benchmarks: list[Benchmark] = Field(max_length=MAX_BENCHMARKS, description="The benchmarks.")
+    since: Day | None = Field(
+        None, description="Reports compare past returns with these benchmarks from this day's close."
+    )
+    by: Id | None = Field(None, description="Who sends the event. With access tokens, it is the token's name.")
 
     @model_validator(mode="after")
     def _are_told_apart(self) -> Self:

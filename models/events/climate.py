@@ -92,10 +92,12 @@ class YearFigures(BaseEvent):
     money_fields: ClassVar[tuple[str, ...]]
     other_fields: ClassVar[tuple[str, ...]] = ()
 
-    year: Year
-    unit: Unit | None = Field(None, description="Of emissions.")
-    currency: Currency | None = None
-    scale: Literal["units", "thousands", "millions", "billions"] = Field("units", description="Of money.")
+    year: Year = Field(description="The year that the figures are for.")
+    unit: Unit | None = Field(None, description="The unit of the emissions, such as `t` or `Mt`.")
+    currency: Currency | None = Field(None, description="The currency of the amounts of money.")
+    scale: Literal["units", "thousands", "millions", "billions"] = Field(
+        "units", description="The scale of the amounts of money."
+    )
 
     @property
     def given(self) -> list[str]:
@@ -114,44 +116,52 @@ class YearFigures(BaseEvent):
 
 
 class CountryFigures(YearFigures):
+    """A country's figures for one year. Each figure replaces the stored one, and a null withdraws it."""
+
     emission_fields = ("emissions",)
     money_fields = ("gdp_ppp", "gdp", "debt")
     other_fields = ("debt_pct_gdp",)
 
     type: Literal["country_figures"]
-    country: Country
+    country: Country = Field(description="Two capital letters, such as `DE`.")
     emissions: Annotated[float, Field(ge=-1e15, le=1e15), NOT_BOOL] | None = Field(
-        None, description="Produced within its borders. Land use can make them negative."
+        None, description="Emissions produced within its borders. Land use can make them negative."
     )
-    gdp_ppp: PositiveSize | None = None
-    gdp: Annotated[float, Field(ge=1e-6, le=1e18), NOT_BOOL] | None = Field(None, description="Nominal.")
-    debt: Annotated[float, Field(ge=1e-6, le=1e18), NOT_BOOL] | None = None
-    debt_pct_gdp: Annotated[float, Field(ge=1e-6, le=10_000), NOT_BOOL] | None = Field(None, description="Of `gdp`.")
+    gdp_ppp: PositiveSize | None = Field(None, description="GDP at purchasing power parity.")
+    gdp: Annotated[float, Field(ge=1e-6, le=1e18), NOT_BOOL] | None = Field(
+        None, description="Nominal GDP, which is needed only with `debt_pct_gdp`."
+    )
+    debt: Annotated[float, Field(ge=1e-6, le=1e18), NOT_BOOL] | None = Field(None, description="Government debt.")
+    debt_pct_gdp: Annotated[float, Field(ge=1e-6, le=10_000), NOT_BOOL] | None = Field(
+        None, description="Government debt as a percentage of `gdp`, instead of `debt`."
+    )
 
 
 class CompanyFigures(YearFigures):
+    """A company's figures for one year. Each figure replaces the stored one, and a null withdraws it."""
+
     emission_fields = ("scope_1", "scope_2", "scope_1_2")
     money_fields = ("revenue", "evic")
 
     type: Literal["company_figures"]
     party: Id = Field(description="A party's id, or the name under which a fund lists it.")
-    name: Text | None = None
-    scope_1: Size | None = None
-    scope_2: Size | None = None
-    scope_1_2: Size | None = Field(None, description="In place of their sum.")
-    revenue: PositiveSize | None = None
-    evic: PositiveSize | None = Field(None, description="Enterprise value including cash.")
+    name: Text | None = Field(None, description="The company's full name.")
+    scope_1: Size | None = Field(None, description="Its direct emissions.")
+    scope_2: Size | None = Field(None, description="The emissions from the energy that it buys.")
+    scope_1_2: Size | None = Field(None, description="The sum of scopes 1 and 2, instead of the two figures.")
+    revenue: PositiveSize | None = Field(None, description="Its revenue in the year.")
+    evic: PositiveSize | None = Field(None, description="Its enterprise value including cash.")
 
 
 class Reported(Model):
-    """A fund's own figures, in `unit` for each million of `currency`."""
+    """The climate figures that a fund itself reports."""
 
-    year: Year
-    unit: Unit
-    currency: Currency
-    waci: Size | None = None
-    footprint: Size | None = None
-    coverage_pct: SharePct = 100
+    year: Year = Field(description="The year that the figures are for.")
+    unit: Unit = Field(description="The unit of the emissions, such as `t`.")
+    currency: Currency = Field(description="The figures are for each million of this currency.")
+    waci: Size | None = Field(None, description="Emissions for each million of revenue.")
+    footprint: Size | None = Field(None, description="Emissions for each million invested.")
+    coverage_pct: SharePct = Field(100, description="The share of the fund that the figures cover.")
 
     @model_validator(mode="after")
     def _has_a_figure(self) -> Self:
@@ -161,15 +171,19 @@ class Reported(Model):
 
 
 class FundFigures(BaseEvent):
-    """What it gives takes the place of what is held, and a null withdraws it."""
+    """A fund's or an index's holdings or own figures. Each field replaces the stored one; null withdraws it."""
 
     type: Literal["fund_figures"]
     fund: Id = Field(description="An ETF's instrument id, or a name for an index.")
-    weights_pct: Annotated[dict[Id, SharePct], _HOLDINGS] | None = None
-    values: Annotated[dict[Id, Size], _HOLDINGS] | None = Field(None, description="All of it, in `currency`.")
-    currency: Currency | None = None
-    reported: Reported | None = None
-    parent_index: Id | None = Field(None, description="The `fund` that the Paris-aligned test holds it against.")
+    weights_pct: Annotated[dict[Id, SharePct], _HOLDINGS] | None = Field(
+        None, description="Its holdings by company, as percentages."
+    )
+    values: Annotated[dict[Id, Size], _HOLDINGS] | None = Field(
+        None, description="All its holdings by company, as amounts, instead of `weights_pct`."
+    )
+    currency: Currency | None = Field(None, description="The currency of `values`.")
+    reported: Reported | None = Field(None, description="The figures that the fund itself reports.")
+    parent_index: Id | None = Field(None, description="The `fund` that it is compared with in the Paris-aligned test.")
 
     @model_validator(mode="after")
     def _adds_up(self) -> Self:
@@ -189,34 +203,72 @@ class FundFigures(BaseEvent):
 
 
 class ClimateSettings(Model):
-    footprint_currency: Currency = "EUR"
-    government_kinds: Annotated[list[PartyKind], Field(max_length=20)] = Field(["sovereign", "regional"])
-    corporate_kinds: Annotated[list[PartyKind], Field(max_length=20)] = Field(["corporate", "bank"])
-    parent_index: Id | None = Field(None, description="For all corporate holdings, and for funds that name none.")
-    min_coverage_pct: SharePct = Field(0, description="Below it, purchases under a footprint limit fail.")
-    carbon_scenario: Scenario = "mean"
-    inflation_pct: Annotated[float, Field(ge=-10, le=20), NOT_BOOL] = 3
+    """A book's settings for the carbon footprint and for CPIC, the Scope 3 capital charge."""
+
+    footprint_currency: Currency = Field(
+        "EUR", description="WACI and the footprint are in tonnes for each million of this currency."
+    )
+    government_kinds: Annotated[list[PartyKind], Field(max_length=20)] = Field(
+        ["sovereign", "regional"],
+        description="The kinds of issuer that count as government; by default `sovereign` and `regional`.",
+    )
+    corporate_kinds: Annotated[list[PartyKind], Field(max_length=20)] = Field(
+        ["corporate", "bank"],
+        description="The kinds of issuer that count as corporate; by default `corporate` and `bank`.",
+    )
+    parent_index: Id | None = Field(
+        None, description="The index for the Paris-aligned test of all corporate holdings, and of funds that name none."
+    )
+    min_coverage_pct: SharePct = Field(
+        0, description="Under a footprint limit, a purchase is rejected if it leaves the row's coverage below this."
+    )
+    carbon_scenario: Scenario = Field(
+        "mean", description="The NGFS scenario that the carbon price follows, or the mean of all six."
+    )
+    inflation_pct: Annotated[float, Field(ge=-10, le=20), NOT_BOOL] = Field(
+        3, description="The yearly inflation that is added to the scenario's prices from mid-2023."
+    )
     carbon_price: Annotated[dict[Knot, CarbonPrice], _KNOTS] | None = Field(
-        None, description="Each year's own US dollars a tonne, in place of a scenario."
+        None,
+        description="A path of your own, in each year's US dollars a tonne. It replaces the scenario and inflation.",
     )
-    carbon_volatility_pct: VolatilityPct = 26.7
-    correlation_pct: SignedPct = 50
-    tax_hazard_bp: TaxHazardBp = 413
+    carbon_volatility_pct: VolatilityPct = Field(26.7, description="The yearly volatility of the carbon price.")
+    correlation_pct: SignedPct = Field(50, description="The correlation between the carbon price and the short rate.")
+    tax_hazard_bp: TaxHazardBp = Field(413, description="The yearly hazard rate at which the carbon tax is introduced.")
     tax_chance: Annotated[StrictStr, AfterValidator(_tax_chance)] | None = Field(
-        None, description='Such as "50 % by 2040", in place of a hazard.'
+        None,
+        description='The chance that the tax has come by a year, such as "50 % by 2040", instead of `tax_hazard_bp`.'
+        " Once that year begins, CPIC cannot be calculated.",
     )
-    phase_in_pct: Annotated[dict[Knot, SharePct], _KNOTS] = Field({"today": 0, "2040": 100})
-    emissions_left_pct: Annotated[dict[Knot, EmissionsLeftPct], _KNOTS] = Field({"today": 100, "2050": 50})
-    alpha: Alpha = 1
-    discount_from: DiscountFrom = "horizon"
-    mean_reversion_pct: MeanReversionPct = 5
-    rate_volatility_pct: RateVolatilityPct = 2
-    balance_sheet_growth_pct: SignedPct = 10
-    balance_sheet_volatility_pct: VolatilityPct = 20
-    default_hazard_bp: HazardBp = 100
-    party_default_hazard_bp: Annotated[dict[Id, HazardBp], Field(max_length=10_000)] = Field(default_factory=dict)
-    funding_spread_bp: FundingBp = 0
-    risk_weight_pct: Annotated[float, Field(ge=0, le=1_250), NOT_BOOL] = 100
+    phase_in_pct: Annotated[dict[Knot, SharePct], _KNOTS] = Field(
+        {"today": 0, "2040": 100},
+        description="A path for how much of the tax is in force; by default from 0 today to 100 in 2040.",
+    )
+    emissions_left_pct: Annotated[dict[Knot, EmissionsLeftPct], _KNOTS] = Field(
+        {"today": 100, "2050": 50},
+        description="A path for emissions relative to today's; by default from 100 today to 50 in 2050.",
+    )
+    alpha: Alpha = Field(1, description="The multiplier in the formula for CPIC.")
+    discount_from: DiscountFrom = Field(
+        "horizon",
+        description="Whether each point of the expected-loss profile is discounted to its own date or to today.",
+    )
+    mean_reversion_pct: MeanReversionPct = Field(5, description="The mean reversion of the Hull-White short rate.")
+    rate_volatility_pct: RateVolatilityPct = Field(
+        2, description="The yearly volatility of the short rate, in percentage points."
+    )
+    balance_sheet_growth_pct: SignedPct = Field(10, description="The yearly growth of a counterparty's balance sheet.")
+    balance_sheet_volatility_pct: VolatilityPct = Field(
+        20, description="The yearly volatility of a counterparty's balance sheet."
+    )
+    default_hazard_bp: HazardBp = Field(100, description="The yearly hazard rate at which a counterparty defaults.")
+    party_default_hazard_bp: Annotated[dict[Id, HazardBp], Field(max_length=10_000)] = Field(
+        default_factory=dict, description="Other default hazard rates, by party."
+    )
+    funding_spread_bp: FundingBp = Field(0, description="A spread that is added to the short rate in discounting.")
+    risk_weight_pct: Annotated[float, Field(ge=0, le=1_250), NOT_BOOL] = Field(
+        100, description="The counterparties' risk weight, for SA-CCR capital."
+    )
 
     @model_validator(mode="after")
     def _says_each_thing_once(self) -> Self:
@@ -231,17 +283,19 @@ class ClimateSettings(Model):
 
 class CpicParameters(Model):
     paths: Annotated[int, Field(strict=True, ge=MIN_PATHS, le=200_000), WHOLE] = Field(
-        10_000, description="Of the simulation, for each counterparty."
+        10_000, description="The number of simulated paths for each counterparty."
     )
-    seed: Annotated[int, Field(strict=True, ge=0, le=2**53), WHOLE] = Field(1, description="Of the simulation.")
+    seed: Annotated[int, Field(strict=True, ge=0, le=2**53), WHOLE] = Field(
+        1, description="The random seed of the simulation."
+    )
 
 
 class MarginAgreement(BaseEvent, Margin):
-    """With one counterparty, for SA-CCR. Amounts are in the book's base currency."""
+    """The margin agreement with one counterparty, for SA-CCR. Amounts are in the book's base currency."""
 
     type: Literal["margin_agreement"]
-    book: BookName = DEFAULT_BOOK
-    counterparty: Id
+    book: BookName = Field(DEFAULT_BOOK, description="The name of the book.")
+    counterparty: Id = Field(description="The id of the counterparty.")
 
 
 ClimateFigures = CountryFigures | CompanyFigures | FundFigures

@@ -12,20 +12,26 @@ Note = Annotated[str, StringConstraints(strict=True, strip_whitespace=True, min_
 
 
 class _Control(BaseEvent):
-    book: BookName = DEFAULT_BOOK
-    by: Id | None = Field(None, description="Who does it. With access tokens it is the token's name.")
-    note: Note | None = None
+    book: BookName = Field(DEFAULT_BOOK, description="The name of the book.")
+    by: Id | None = Field(
+        None, description="Who does this. With access tokens, it is the token's name. Without them, state it."
+    )
+    note: Note | None = Field(None, description="A comment, which is kept in the journal.")
 
 
 class Trading(_Control):
+    """Halts a book's trading, restricts it to reducing risk, or opens it again."""
+
     type: Literal["trading"]
-    mode: Mode
+    mode: Mode = Field(description="Which checks can pass from here on.")
 
 
 class Handling(_Control):
+    """One step in the handling of a breach."""
+
     type: Literal["handling"]
-    breach: Id = Field(description="Its id, such as main/3.")
-    action: Action
+    breach: Id = Field(description="The id of the breach, such as `main/3`.")
+    action: Action = Field(description="What is done.")
 
     @model_validator(mode="after")
     def _explains_something(self) -> Self:
@@ -35,14 +41,16 @@ class Handling(_Control):
 
 
 class Override(_Control):
-    """Asks that a refused check be let through. A second person must approve."""
+    """Asks that a rejected check be let through. A second person must approve."""
 
     type: Literal["override"]
-    check: Id
-    note: Note = Field(description="Why.")
+    check: Id = Field(description="The id of the check that was rejected.")
+    note: Note = Field(description="Why the trade should be let through.")
 
 
 class Approval(_Control):
+    """A second person's decision on an override, or on a change to limits or settings."""
+
     type: Literal["approval"]
-    request: Id
-    action: Literal["approve", "deny"]
+    request: Id = Field(description="The id of the request, such as `R1`.")
+    action: Literal["approve", "deny"] = Field(description="The decision.")

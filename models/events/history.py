@@ -12,18 +12,20 @@ RANGE_OF_KIND: dict[HistoryKind, tuple[float, float]] = {"curve": (-25, 1_000), 
 
 
 class HistoryTable(BaseEvent):
-    """Past days' closing figures. It values nothing and moves no clock: only risk jobs read it."""
+    """Closing figures of past days, for risk figures. It needs no `time`, and does not value the book."""
 
     type: Literal["history"]
-    kind: HistoryKind
-    columns: list[Id] = Field(min_length=1, max_length=400, description="Tenors, pairs, or shares and funds.")
+    kind: HistoryKind = Field(description="What the figures are.")
+    columns: list[Id] = Field(min_length=1, max_length=400, description="The tenors, currency pairs or instrument ids.")
     rows: dict[Day, list[Annotated[float, Field(strict=True)] | None]] = Field(
-        min_length=1, description="Zero rates in per cent, rates for one unit, or prices; null for a gap."
+        min_length=1,
+        description="For each date, a figure for each column: a zero rate in per cent, an exchange rate for one "
+        "unit, or a price. Write null for a gap.",
     )
-    curve: Id | None = None
-    compounding: Compounding = "annual"
-    replace: StrictBool = Field(False, description="Sets aside what was loaded before for the same series.")
-    name: Text | None = Field(None, description="Where it came from.")
+    curve: Id | None = Field(None, description="For zero rates, the id of the curve.")
+    compounding: Compounding = Field("annual", description="For zero rates, how they are compounded.")
+    replace: StrictBool = Field(False, description="Whether to discard what was loaded earlier for the same series.")
+    name: Text | None = Field(None, description="Where the figures came from.")
 
     @model_validator(mode="after")
     def _is_a_table(self) -> Self:

@@ -69,16 +69,28 @@ def first_fault(error: ValidationError, model: type[BaseModel]) -> str:
 
 
 class Job(Model):
-    """With neither `every_seconds` nor `cron` it runs only on request, and when what it rests on is changed."""
+    """One job. With neither `every_seconds` nor `cron`, it runs only on request and when its inputs change."""
 
-    id: JobId
-    kind: JobKind
-    every_seconds: _Seconds | None = None
-    cron: Annotated[StrictStr, Field(max_length=200), AfterValidator(_cron)] | None = None
-    max_age_seconds: _Seconds | None = Field(None, description="By default, until two scheduled runs have been missed.")
-    timeout_seconds: Annotated[float, Field(gt=0, le=86_400), NOT_BOOL] = 600
-    in_checks: StrictBool = Field(False, description="Lets checks report on it even if no limit uses it.")
-    parameters: dict[str, Any] = Field(default_factory=dict, validate_default=True)
+    id: JobId = Field(description="Up to 64 letters, digits, dots, hyphens and underscores.")
+    kind: JobKind = Field(description="What the job calculates.")
+    every_seconds: _Seconds | None = Field(
+        None, description="The interval between runs, counted from the start of 1970 in UTC."
+    )
+    cron: Annotated[StrictStr, Field(max_length=200), AfterValidator(_cron)] | None = Field(
+        None, description="Minute, hour, day, month and weekday in the book's time zone, as in `30 17 * * MON-FRI`."
+    )
+    max_age_seconds: _Seconds | None = Field(
+        None, description="The age at which a result is stale; by default when the third run after it is due."
+    )
+    timeout_seconds: Annotated[float, Field(gt=0, le=86_400), NOT_BOOL] = Field(
+        600, description="A run that takes longer is stopped, and has failed."
+    )
+    in_checks: StrictBool = Field(
+        False, description="Whether checks may ask for the job's figure even if no limit uses it."
+    )
+    parameters: dict[str, Any] = Field(
+        default_factory=dict, validate_default=True, description="The parameters of that kind of job."
+    )
 
     @field_validator("parameters")
     @classmethod
@@ -100,12 +112,12 @@ class Job(Model):
 
 
 class Schedule(BaseEvent):
-    """A book's whole set of jobs."""
+    """All of a book's scheduled jobs. They replace the previous set."""
 
     type: Literal["schedule"]
-    book: BookName = DEFAULT_BOOK
-    jobs: list[Job] = Field(max_length=MAX_JOBS)
-    by: Id | None = None
+    book: BookName = Field(DEFAULT_BOOK, description="The name of the book.")
+    jobs: list[Job] = Field(max_length=MAX_JOBS, description="The jobs.")
+    by: Id | None = Field(None, description="Who sends the event. With access tokens, it is the token's name.")
 
     @model_validator(mode="after")
     def _ids_differ(self) -> Self:
@@ -116,8 +128,8 @@ class Schedule(BaseEvent):
 
 
 class RunRequest(BaseEvent):
-    """Asks for one run of a job, as soon as may be."""
+    """Asks for one run of a job, as soon as possible."""
 
     type: Literal["run"]
-    book: BookName = DEFAULT_BOOK
-    job: JobId
+    book: BookName = Field(DEFAULT_BOOK, description="The name of the book.")
+    job: JobId = Field(description="The id of the job.")

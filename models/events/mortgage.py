@@ -36,49 +36,67 @@ def in_words(flagged: Mapping[MortgageFlag, Collection[str]]) -> list[str]:
 
 
 class VolatilityQuote(BaseEvent):
-    """Of the short rate of one curve."""
+    """The volatility of one curve's short rate, for valuing callable mortgage bonds."""
 
     type: Literal["volatility"]
-    currency: Currency
-    curve: Id | None = Field(None, description="By default, the currency's.")
-    volatility_pct: _Share = Field(description="A year, of the rate plus the shift.")
-    shift_pct: Annotated[float, Field(ge=0, le=20), NOT_BOOL] = Field(0, description="How far below zero rates can go.")
+    currency: Currency = Field(description="The curve's currency.")
+    curve: Id | None = Field(None, description="The id of the curve; by default the currency's own.")
+    volatility_pct: _Share = Field(description="The yearly lognormal volatility of the short rate plus the shift.")
+    shift_pct: Annotated[float, Field(ge=0, le=20), NOT_BOOL] = Field(
+        0, description="The shift, which is how far below zero rates can go."
+    )
 
 
 class DebtorBand(Model):
-    debt: Annotated[float, Field(ge=0.01, le=MAX_AMOUNT), NOT_BOOL]
-    loan_size: Annotated[float, Field(ge=0.01, le=MAX_AMOUNT), NOT_BOOL] = Field(description="The band's average.")
+    """Loans of similar size."""
+
+    debt: Annotated[float, Field(ge=0.01, le=MAX_AMOUNT), NOT_BOOL] = Field(description="The band's total debt.")
+    loan_size: Annotated[float, Field(ge=0.01, le=MAX_AMOUNT), NOT_BOOL] = Field(
+        description="The mean size of its loans."
+    )
 
 
 class Debtors(BaseEvent):
-    """The loans behind one series, by their size. An issuer lists every series, so it need not be described."""
+    """The loans behind one callable mortgage bond, by size. The instrument need not be known."""
 
     type: Literal["debtors"]
-    instrument: Id
-    bands: Annotated[list[DebtorBand], Field(min_length=1, max_length=50)]
+    instrument: Id = Field(description="The id of the bond.")
+    bands: Annotated[list[DebtorBand], Field(min_length=1, max_length=50)] = Field(
+        description="The loans, in bands of similar size."
+    )
     pool_factor_pct: Annotated[float, Field(ge=0.01, le=100), NOT_BOOL] | None = Field(
-        None, description="What prepayments have left of the scheduled debt. By default it follows from the drawings."
+        None, description="The share of the scheduled debt that has not been prepaid; by default from the drawings."
     )
 
 
 class RequiredGain(Model):
-    loans_from: _Money
-    required_gain_pct: Annotated[float, Field(ge=0.1, le=100), NOT_BOOL]
+    """One group of borrowers."""
+
+    loans_from: _Money = Field(description="The smallest loan in the group.")
+    required_gain_pct: Annotated[float, Field(ge=0.1, le=100), NOT_BOOL] = Field(
+        description="The gain after costs at which half of the group wants to prepay."
+    )
 
 
 class PrepaymentModel(BaseEvent):
-    """How borrowers prepay."""
+    """The parameters of how borrowers prepay callable mortgage bonds."""
 
     type: Literal["prepayment_model"]
-    id: Id = "default"
-    groups: Annotated[list[RequiredGain], Field(min_length=1, max_length=7)]
-    steepness: Annotated[float, Field(ge=1.5, le=12), NOT_BOOL]
-    fastest_rate_pct: _Share = Field(description="On one payment date.")
-    slow_share_pct: _Share
-    slow_speed_pct: _Share
-    fixed_cost: _Money
-    cost_pct: _Share
-    debtor_spread_bp: Annotated[float, Field(ge=-1_000, le=1_000), NOT_BOOL] = 0
+    id: Id = Field("default", description="The name by which bonds refer to these parameters.")
+    groups: Annotated[list[RequiredGain], Field(min_length=1, max_length=7)] = Field(
+        description="The borrowers, in groups by loan size."
+    )
+    steepness: Annotated[float, Field(ge=1.5, le=12), NOT_BOOL] = Field(
+        description="How alike a group's borrowers are in the gain that they require."
+    )
+    fastest_rate_pct: _Share = Field(description="The share that willing, alert borrowers prepay on one payment date.")
+    slow_share_pct: _Share = Field(description="The slow borrowers' share of a series in which nobody has prepaid.")
+    slow_speed_pct: _Share = Field(description="The slow borrowers' speed, relative to the alert borrowers'.")
+    fixed_cost: _Money = Field(description="The cost of prepaying one loan, in the bond's currency.")
+    cost_pct: _Share = Field(description="The further cost of prepaying, as a percentage of the debt.")
+    debtor_spread_bp: Annotated[float, Field(ge=-1_000, le=1_000), NOT_BOOL] = Field(
+        0, description="What borrowers pay above the curve."
+    )
 
     @model_validator(mode="after")
     def _groups_cover_every_loan(self) -> Self:
@@ -89,16 +107,22 @@ class PrepaymentModel(BaseEvent):
 
 
 class VendorFigures(BaseEvent):
-    """On a rise of x percentage points the dirty price changes by -duration x + convexity x^2 / 2 per cent."""
+    """A vendor's option-adjusted figures for a callable mortgage bond."""
 
     type: Literal["key_figures"]
-    instrument: Id
-    duration: _Duration
-    convexity: Annotated[float, Field(ge=-100, le=100), NOT_BOOL]
-    key_rates: Annotated[dict[Tenor, _Duration], Field(min_length=1, max_length=40)] | None = Field(
-        None, description="Durations by tenor, which sum to `duration`."
+    instrument: Id = Field(description="The id of the bond.")
+    duration: _Duration = Field(
+        description="The percentage by which the dirty price falls, to first order, if rates rise by one point."
     )
-    vendor: Text | None = None
+    convexity: Annotated[float, Field(ge=-100, le=100), NOT_BOOL] = Field(
+        description="A move of x percentage points adds `convexity` times x squared / 2 per cent to the price."
+    )
+    key_rates: Annotated[dict[Tenor, _Duration], Field(min_length=1, max_length=40)] | None = Field(
+        None,
+        description="Durations by tenor, which must add up to `duration` within 0.05. By default, the duration is "
+        "split as that of the scheduled payments is.",
+    )
+    vendor: Text | None = Field(None, description="The vendor's name.")
 
     @model_validator(mode="after")
     def _key_rates_add_up(self) -> Self:

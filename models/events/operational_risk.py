@@ -14,21 +14,23 @@ Prose = Annotated[StrictStr, Field(max_length=2_000)]
 
 
 class OperationalRisk(BaseEvent):
-    """One risk's whole assessment, in place of any earlier one with its id."""
+    """The whole assessment of one operational risk. It replaces any earlier one with the same id."""
 
     type: Literal["operational_risk"]
-    book: BookName = DEFAULT_BOOK
-    id: Id
+    book: BookName = Field(DEFAULT_BOOK, description="The name of the book.")
+    id: Id = Field(description="The risk's id in the register.")
     name: Text | None = Field(None, description="The risk or threat.")
-    area: Text | None = None
-    owner: Text | None = None
-    probability: Score = Field(description="Before measures: 1 is very low, 2 low, 3 medium, 4 high, 5 very high.")
-    impact: Score = Field(description="Before measures, on the same scale.")
-    measures: Prose | None = None
-    residual_risk: Prose | None = Field(None, description="What can still go wrong.")
-    residual_probability: Score | None = Field(None, description="After measures.")
-    residual_impact: Score | None = Field(None, description="After measures.")
-    conclusion: Prose | None = None
+    area: Text | None = Field(None, description="The business area that it concerns.")
+    owner: Text | None = Field(None, description="Who is responsible for it.")
+    probability: Score = Field(
+        description="Its probability before countermeasures, from 1 (very low) to 4 (high) or 5 (very high)."
+    )
+    impact: Score = Field(description="Its impact before countermeasures, on the same scale.")
+    measures: Prose | None = Field(None, description="The countermeasures, in up to 2,000 characters.")
+    residual_risk: Prose | None = Field(None, description="What can still go wrong, in up to 2,000 characters.")
+    residual_probability: Score | None = Field(None, description="Its probability after countermeasures.")
+    residual_impact: Score | None = Field(None, description="Its impact after countermeasures.")
+    conclusion: Prose | None = Field(None, description="The assessor's conclusion, in up to 2,000 characters.")
     status: Literal["current", "retired"] = Field("current", description="A retired risk leaves the register.")
 
     @model_validator(mode="after")

@@ -24,12 +24,20 @@ _Rates = Annotated[dict[Tenor, RatePct], Field(min_length=1, max_length=400)]
 
 
 class CurveQuote(BaseEvent):
+    """A yield curve, as either zero rates or par yields."""
+
     type: Literal["curve"]
-    currency: Currency
-    zero_pct: _Rates | None = None
-    par_pct: _Rates | None = Field(None, description="The coupons at which bonds of these tenors are worth par.")
-    id: Id | None = None
-    compounding: Compounding = Field("annual", description="Of `zero_pct`.")
+    currency: Currency = Field(description="The curve's currency.")
+    zero_pct: _Rates | None = Field(
+        None, description="Zero rates by tenor. Tenors look like `7D`, `1W`, `3M` or `2.5Y`."
+    )
+    par_pct: _Rates | None = Field(None, description="Par yields by tenor: the coupons at which bonds are worth par.")
+    id: Id | None = Field(
+        None,
+        description="The curve's name; by default its currency. An id keeps its first currency, and an id of three "
+        "capital letters is reserved for that currency's own curve.",
+    )
+    compounding: Compounding = Field("annual", description="How the zero rates are compounded.")
     frequency: Frequency = Field(1, description="Coupons a year, for `par_pct`.")
 
     @model_validator(mode="after")
@@ -46,12 +54,14 @@ class CurveQuote(BaseEvent):
 
 
 class PriceQuote(BaseEvent):
+    """The price of an instrument, as either `clean` or `per_share`."""
+
     type: Literal["price"]
-    instrument: Id
+    instrument: Id = Field(description="The id of the instrument.")
     clean: Annotated[float, Field(ge=1e-6, le=10_000), NOT_BOOL] | None = Field(
-        None, description="Of a bond or a future. Per 100 outstanding, for standard settlement."
+        None, description="The clean price of a bond or a future, per 100 outstanding, for standard settlement."
     )
-    per_share: Level | None = Field(None, description="Of an equity or an ETF.")
+    per_share: Level | None = Field(None, description="The price of one share of an equity or an ETF.")
 
     @model_validator(mode="after")
     def _has_one_price(self) -> Self:
@@ -66,13 +76,13 @@ class PriceQuote(BaseEvent):
 
 
 class Fixing(BaseEvent):
-    """A reference rate as fixed on a day, or a price index for the month that the day lies in."""
+    """A reference rate on one day, or the level of a price index for one month."""
 
     type: Literal["fixing"]
-    index: Id
-    date: Day
-    rate_pct: RatePct | None = None
-    level: Level | None = None
+    index: Id = Field(description="The name of the rate or the price index, such as `EURIBOR-6M`.")
+    date: Day = Field(description="The day of the fixing. For a price index, any day in the month.")
+    rate_pct: RatePct | None = Field(None, description="The value of a reference rate.")
+    level: Level | None = Field(None, description="The value of a price index.")
 
     @model_validator(mode="after")
     def _has_one_value(self) -> Self:
@@ -81,10 +91,16 @@ class Fixing(BaseEvent):
 
 
 class FxQuote(BaseEvent):
+    """An exchange rate. It also replaces any quote of the inverse pair."""
+
     type: Literal["fx"]
-    pair: StrictStr = Field(pattern=r"^[A-Z]{6}$", description="EURDKK is DKK for one EUR.")
-    rate: FxRate
-    per: Annotated[float, Field(ge=1, le=1e6), NOT_BOOL] = 1
+    pair: StrictStr = Field(
+        pattern=r"^[A-Z]{6}$", description="Two currency codes: `EURDKK` is the price of euros in kroner."
+    )
+    rate: FxRate = Field(description="The price of `per` units of the first currency, in the second.")
+    per: Annotated[float, Field(ge=1, le=1e6), NOT_BOOL] = Field(
+        1, description="The number of units that the rate is for, as in `SEKDKK` at 68.5 per 100."
+    )
 
     @model_validator(mode="after")
     def _two_currencies(self) -> Self:

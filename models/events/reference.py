@@ -21,34 +21,55 @@ from kronevagt.models.fields import (
 
 
 class Party(BaseEvent):
+    """An issuer, a counterparty or a custodian."""
+
     type: Literal["party"]
-    id: Id
-    kind: PartyKind
-    country: Country
-    name: Text | None = None
-    parent: Id | None = None
-    ratings: Ratings | None = None
-    equity: SignedAmount | None = Field(None, description="In the base currency of the books whose limits use it.")
-    government_backed: StrictBool | None = Field(None, description="By default, states, central banks, supranationals.")
-    solvency_weight_pct: WeightPct | None = None
+    id: Id = Field(description="The name by which trades, instruments and limits refer to the party.")
+    kind: PartyKind = Field(description="What kind of institution the party is.")
+    country: Country = Field(description="Two capital letters, such as `DE`.")
+    name: Text | None = Field(None, description="The party's full name.")
+    parent: Id | None = Field(
+        None,
+        description="The id of the parent, which needs no event of its own. The topmost parent names the group. A "
+        "loop of parents is refused.",
+    )
+    ratings: Ratings | None = Field(
+        None,
+        description="Ratings by agency: `moodys`, `sp`, `fitch`, `fitch_individual` and `fitch_support`, in any "
+        "letter case and punctuation. Other agencies, and the ratings `NR`, `WR` and `WD`, are left out."
+        " A rating that is not on its agency's scale fails every minimum.",
+    )
+    equity: SignedAmount | None = Field(
+        None, description="The party's equity, in the base currency of the books whose limits use it."
+    )
+    government_backed: StrictBool | None = Field(
+        None, description="By default true for a sovereign, a central bank and a supranational."
+    )
+    solvency_weight_pct: WeightPct | None = Field(
+        None, description="The risk weight of the party's bonds in banks' solvency statements."
+    )
 
 
 class Drawing(BaseEvent):
-    """What is repaid of a bond on one coupon date, in place of what its terms say."""
+    """What is repaid of a bond on one coupon date. It replaces the scheduled instalment."""
 
     type: Literal["drawing"]
-    instrument: Id
-    date: Day
-    drawn_pct: Annotated[float, Field(ge=0, le=100), NOT_BOOL] = Field(description="Of what is outstanding before it.")
+    instrument: Id = Field(description="The id of the bond.")
+    date: Day = Field(description="The coupon date.")
+    drawn_pct: Annotated[float, Field(ge=0, le=100), NOT_BOOL] = Field(
+        description="The percentage that is repaid, of what is outstanding before that date."
+    )
 
 
 class Basket(BaseEvent):
-    """What one unit of a basket currency, such as the SDR, is made of from a date on."""
+    """The composition of a basket currency, such as the SDR."""
 
     type: Literal["basket"]
-    currency: Currency = "XDR"
-    effective: Day
-    amounts: dict[Currency, FxRate] = Field(min_length=1, max_length=20)
+    currency: Currency = Field("XDR", description="The basket's currency code, which starts with X.")
+    effective: Day = Field(description="The date from which this composition applies.")
+    amounts: dict[Currency, FxRate] = Field(
+        min_length=1, max_length=20, description="The amount of each currency in one unit of the basket."
+    )
 
     @model_validator(mode="after")
     def _is_made_of_currencies(self) -> Self:

@@ -26,31 +26,59 @@ from kronevagt.models.limits.sets import check_set
 
 
 class BookSettings(BaseEvent):
-    """A book's settings, all of them: one left out returns to its default."""
+    """All of a book's settings. A setting that is left out returns to its default."""
 
     type: Literal["book"]
-    book: BookName = DEFAULT_BOOK
-    note: Text | None = Field(None, description="For people: the portal shows it beside the book's name.")
-    base_currency: Currency = "DKK"
-    time_zone: TimeZone = "Europe/Copenhagen"
-    portfolios: list[Portfolio] | None = None
-    base_rates: dict[Currency, FxRate] = Field(default_factory=dict, description="Fixed rates for krone duration.")
-    max_age_days: Days = 5
-    max_price_age_days: Days | None = None
-    halt_on_unbooked: StrictBool = True
-    forward_volatility_pct: Annotated[float, Field(ge=0, le=1_000), NOT_BOOL] = 10
-    swap_volatility_bp: Annotated[float, Field(ge=0, le=10_000), NOT_BOOL] = 100
-    reservation_seconds: Annotated[float, Field(gt=0, le=31 * 86_400), NOT_BOOL] = 300
+    book: BookName = Field(DEFAULT_BOOK, description="The name of the book.")
+    note: Text | None = Field(None, description="A description, which the portal shows beside the book's name.")
+    base_currency: Currency = Field(
+        "DKK", description="The currency of all totals and bounds. Changing it does not convert the bounds."
+    )
+    time_zone: TimeZone = Field(
+        "Europe/Copenhagen", description="An IANA time zone. Its midnight starts each valuation date."
+    )
+    portfolios: list[Portfolio] | None = Field(
+        None, description="The portfolios that a check may name. If absent or empty, those that have a booked trade."
+    )
+    base_rates: dict[Currency, FxRate] = Field(
+        default_factory=dict, description="Fixed exchange rates by currency, used only to convert krone duration."
+    )
+    max_age_days: Days = Field(
+        5, description="The greatest age of a curve, FX rate, volatility or vendor's key figures that a check accepts."
+    )
+    max_price_age_days: Days | None = Field(
+        None,
+        description="The greatest age of a price that a check accepts. If absent, checks need no bond prices, and "
+        "`max_age_days` applies to shares and futures.",
+    )
+    halt_on_unbooked: StrictBool = Field(
+        True, description="Whether to reject all checks while a trade is unbooked or a fixing is overdue."
+    )
+    forward_volatility_pct: Annotated[float, Field(ge=0, le=1_000), NOT_BOOL] = Field(
+        10, description="The yearly volatility of exchange rates, for credit add-ons and CPIC."
+    )
+    swap_volatility_bp: Annotated[float, Field(ge=0, le=10_000), NOT_BOOL] = Field(
+        100, description="The yearly volatility of interest rates, for the credit add-on of swaps."
+    )
+    reservation_seconds: Annotated[float, Field(gt=0, le=31 * 86_400), NOT_BOOL] = Field(
+        300, description="How long a new reservation lasts; at most 31 days."
+    )
     liquidity_days: BusinessDays = Field(
-        2, description="Weekdays within which a holding must be released to be liquid."
+        2, description="A holding is liquid if it can be turned into cash within this many weekdays."
     )
-    escalate: Escalation | None = Field(None, description="For the limits that state none.")
+    escalate: Escalation | None = Field(None, description="When breaches are escalated, for limits that do not say.")
     escalate_to: Annotated[list[Id], Field(max_length=100)] = Field(
-        default_factory=list, description="Who may approve an escalated breach."
+        default_factory=list,
+        description="The only people who may approve an escalated breach. If empty, any second person may.",
     )
-    climate: ClimateSettings = Field(default_factory=ClimateSettings)
-    approve_limit_changes: StrictBool = False
-    by: Id | None = None
+    climate: ClimateSettings = Field(
+        default_factory=ClimateSettings, description="Settings for the carbon footprint and CPIC."
+    )
+    approve_limit_changes: StrictBool = Field(
+        False,
+        description="Whether a second person must approve changes to limits, benchmarks, jobs and these settings.",
+    )
+    by: Id | None = Field(None, description="Who sends the event. With access tokens, it is the token's name.")
 
     @model_validator(mode="after")
     def _base_is_one(self) -> Self:
@@ -63,17 +91,21 @@ class MarketSettings(BaseEvent):
     """Settings for the market data that all books share."""
 
     type: Literal["market"]
-    max_quote_move_pct: Annotated[float, Field(gt=0, le=1e6), NOT_BOOL] = 20
-    max_curve_move_bp: Annotated[float, Field(gt=0, le=1e6), NOT_BOOL] | None = None
+    max_quote_move_pct: Annotated[float, Field(gt=0, le=1e6), NOT_BOOL] = Field(
+        20, description="A price or FX rate that moves more than this is an outlier, and waits for confirmation."
+    )
+    max_curve_move_bp: Annotated[float, Field(gt=0, le=1e6), NOT_BOOL] | None = Field(
+        None, description="A curve with a rate that moves more than this is an outlier. If absent, no curve is."
+    )
 
 
 class Limits(BaseEvent):
-    """A book's whole set of limits."""
+    """All of a book's limits. They replace the previous set."""
 
     type: Literal["limits"]
-    book: BookName = DEFAULT_BOOK
-    limits: list[Limit] = Field(max_length=2_000)
-    by: Id | None = None
+    book: BookName = Field(DEFAULT_BOOK, description="The name of the book.")
+    limits: list[Limit] = Field(max_length=2_000, description="The limits.")
+    by: Id | None = Field(None, description="Who sends the event. With access tokens, it is the token's name.")
 
     @model_validator(mode="after")
     def _fit_together(self) -> Self:

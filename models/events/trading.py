@@ -21,15 +21,19 @@ MAX_BASKET = 20
 
 class TradeEvent(BaseEvent, Trade):
     type: Literal["trade"]
-    id: Id
+    id: Id = Field(description="The trade's id, which is unique within its book.")
 
 
 class Cancel(BaseEvent):
+    """Cancels a trade."""
+
     type: Literal["cancel"]
-    book: BookName = DEFAULT_BOOK
-    id: Id
-    version: Version
-    replaced_by: Id | None = Field(None, description="The trade that takes its place under another id.")
+    book: BookName = Field(DEFAULT_BOOK, description="The name of the book.")
+    id: Id = Field(description="The id of the trade.")
+    version: Version = Field(description="A number that is higher than the trade's version.")
+    replaced_by: Id | None = Field(
+        None, description="The id of the trade that replaces it, if a correction has an id of its own."
+    )
 
     @model_validator(mode="after")
     def _is_replaced_by_another(self) -> Self:
@@ -39,18 +43,27 @@ class Cancel(BaseEvent):
 
 
 class Check(BaseEvent):
+    """Asks whether a trade, or a basket of trades, would fit the book's limits."""
+
     type: Literal["check"]
-    book: BookName = DEFAULT_BOOK
-    id: Id
-    trade: TradeByKind | None = None
+    book: BookName = Field(DEFAULT_BOOK, description="The name of the book.")
+    id: Id = Field(description="The check's id, which is unique within its book.")
+    trade: TradeByKind | None = Field(
+        None, description="The trade, without `type`, `time` and `id`. Its `trade_date` defaults to the valuation date."
+    )
     trades: Annotated[list[TradeByKind], Field(min_length=1, max_length=MAX_BASKET)] | None = Field(
-        None, description="A basket, checked as one."
+        None, description="Up to 20 trades that are checked as one, instead of `trade`."
     )
-    reserve: StrictBool = False
+    reserve: StrictBool = Field(
+        False, description="Whether to reserve the trade's use of the limits if the check passes."
+    )
     report: Annotated[list[JobMeasureName], Field(max_length=10)] = Field(
-        default_factory=list, description="Figures to give the trade's effect on, limited or not."
+        default_factory=list,
+        description="Figures on which to report the trade's effect, whether or not they have a limit.",
     )
-    override: Id | None = Field(None, description="An approved request to override a refusal of the same trade.")
+    override: Id | None = Field(
+        None, description="The id of an approved request to override a rejection of the same trade."
+    )
 
     @model_validator(mode="after")
     def _one_book(self) -> Self:
@@ -68,6 +81,8 @@ class Check(BaseEvent):
 
 
 class Release(BaseEvent):
+    """Ends the reservation of a check whose trade will not be made."""
+
     type: Literal["release"]
-    book: BookName = DEFAULT_BOOK
-    check: Id
+    book: BookName = Field(DEFAULT_BOOK, description="The name of the book.")
+    check: Id = Field(description="The id of the check.")

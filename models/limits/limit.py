@@ -81,22 +81,28 @@ def _foreign_attributes(measure: str | None, per: Sequence[str], *conditions: Wh
 
 
 class Escalation(Model):
-    """A breach is escalated when it reaches any one of these."""
+    """An open breach is escalated when it reaches any one of these thresholds."""
 
-    utilisation_pct: Annotated[float, Field(ge=100, le=9_999), NOT_BOOL] | None = None
-    excess: _Size | None = Field(None, description="Past the bound, in the row's unit.")
-    days: Days | None = Field(None, description="Open and not approved.")
+    utilisation_pct: Annotated[float, Field(ge=100, le=9_999), NOT_BOOL] | None = Field(
+        None, description="The row's utilisation."
+    )
+    excess: _Size | None = Field(None, description="How far the row is past its bound, in the row's unit.")
+    days: Days | None = Field(None, description="How long the breach has been open without approval.")
 
 
 class Base(Model):
-    """What `max_pct` and `min_pct` are shares of: a measure of the book, or another limit's `max`."""
+    """What `max_pct` and `min_pct` are percentages of: a total of the book, or another limit's ceiling."""
 
-    measure: MeasureName | None = None
-    where: Where | None = None
-    unless: AnyOf | None = None
-    same_row: StrictBool | None = Field(None, description="Split by the limit's `per`, not one total.")
-    passive: StrictBool = Field(False, description="A check leaves out what the trade does to the base.")
-    limit: Id | None = None
+    measure: MeasureName | None = Field(
+        None, description="The measure to add up. It must be one that is a sum of holdings."
+    )
+    where: Where | None = Field(None, description="Only holdings that meet these conditions count in the base.")
+    unless: AnyOf | None = Field(None, description="Holdings that meet these conditions are left out of the base.")
+    same_row: StrictBool | None = Field(
+        None, description="Whether each row has its own base. By default, only with `outstanding` and `secured`."
+    )
+    passive: StrictBool = Field(False, description="If true, a check ignores the trade's effect on the base.")
+    limit: Id | None = Field(None, description="The id of a limit whose ceiling is the base, instead of `measure`.")
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -126,12 +132,14 @@ class Base(Model):
 
 
 class GridLine(PartyConditions):
-    max: OneBound
+    """Conditions on a row's party, and the ceiling for a party that meets them."""
+
+    max: OneBound = Field(description='The ceiling, or `"unlimited"`.')
 
 
 class _Dated(Model):
-    effective_from: Day | None = None
-    effective_until: Day | None = Field(None, description="Its last day.")
+    effective_from: Day | None = Field(None, description="The first day on which it is in force.")
+    effective_until: Day | None = Field(None, description="The last day on which it is in force.")
 
     @model_validator(mode="after")
     def _dates_are_in_order(self) -> Self:
@@ -148,13 +156,13 @@ class _Dated(Model):
 
 
 class Temporary(_Dated):
-    """Takes the place of a row's bound for a time; with no `key`, of every row's."""
+    """A bound that replaces the usual one for a time."""
 
-    effective_until: Day
-    key: Id | None = None
-    max: OneBound | None = None
-    min: OneBound | None = None
-    note: Text | None = None
+    effective_until: Day = Field(description="The last day on which it is in force.")
+    key: Id | None = Field(None, description="The row that it applies to; by default every row.")
+    max: OneBound | None = Field(None, description="The temporary ceiling.")
+    min: OneBound | None = Field(None, description="The temporary floor.")
+    note: Text | None = Field(None, description="The reason, for people.")
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
@@ -166,35 +174,79 @@ class Temporary(_Dated):
 
 
 class Limit(_Dated):
-    id: Id
-    measure: MeasureName
-    note: Text | None = None
-    where: Where | None = None
-    unless: AnyOf | None = Field(None, description="Holdings that match are exempt.")
-    require: AnyOf | None = Field(None, description="Only holdings that fail it count, and `max` defaults to 0.")
-    per: Annotated[OneOrMore[Attribute], Field(max_length=3)] | None = None
-    segments: Annotated[list[Period], Field(min_length=1, max_length=50)] | None = None
-    max: StatedBounds | None = None
-    min: StatedBounds | None = None
-    neutral: StatedBounds | None = None
-    benchmark: Id | None = Field(None, description="Its tactical figure is the neutral value.")
-    band: _Size | None = None
-    band_pct: Annotated[float, Field(ge=0, le=1_000), NOT_BOOL] | None = None
-    band_of: Literal["total", "row"] | None = Field(None, description="Of the benchmark; by default its total.")
-    within: Id | None = Field(None, description="A limit whose bounds this one's must lie inside.")
-    base: Base | None = None
-    max_pct: StatedBounds | None = None
-    min_pct: StatedBounds | None = None
-    grid: Annotated[list[GridLine], Field(min_length=1, max_length=100)] | None = None
-    job: Id | None = Field(None, description="For a measure that a job works out. By default, the first of its kind.")
-    pair: Annotated[StrictStr, Field(pattern=r"^[A-Z]{6}$")] | None = None
-    central_rate: FxRate | None = None
-    shift_bp: Annotated[float, Field(ge=1, le=300), NOT_BOOL] | None = Field(None, description="For convexity: 50.")
-    temporary: Annotated[list[Temporary], Field(max_length=500)] = Field(default_factory=list)
-    warn_pct: Annotated[float, Field(gt=0, le=100), NOT_BOOL] | None = None
-    tolerance: _Size = 1
-    soft: StrictBool = Field(False, description="A check past it gets `warn`, not `reject`.")
-    escalate: Escalation | None = None
+    id: Id = Field(description="The limit's name.")
+    measure: MeasureName = Field(description="What the limit restricts.")
+    note: Text | None = Field(None, description="A description, for people.")
+    where: Where | None = Field(None, description="Only holdings that meet all of these conditions count.")
+    unless: AnyOf | None = Field(
+        None, description="Holdings that meet these conditions are exempt. In a list, one match is enough."
+    )
+    require: AnyOf | None = Field(
+        None, description="Like `unless`, but `max` defaults to 0, so that other holdings are forbidden."
+    )
+    per: Annotated[OneOrMore[Attribute], Field(max_length=3)] | None = Field(
+        None, description="One to three attributes that split the limit into rows."
+    )
+    segments: Annotated[list[Period], Field(min_length=1, max_length=50)] | None = Field(
+        None, description='The boundaries for `per = "maturity"`, such as `["2Y", "5Y"]`.'
+    )
+    max: StatedBounds | None = Field(
+        None, description='The ceiling, or `"unlimited"`. With `per`, it may be a table by row key, with a `default`.'
+    )
+    min: StatedBounds | None = Field(None, description="The floor, in the same forms as `max`.")
+    neutral: StatedBounds | None = Field(
+        None, description="The middle of a band, in the same forms as `max`. It needs `band` or `band_pct`."
+    )
+    benchmark: Id | None = Field(
+        None, description="The id of a benchmark, whose tactical figure is the middle of the band."
+    )
+    band: _Size | None = Field(None, description="The width of the band on each side, as an amount.")
+    band_pct: Annotated[float, Field(ge=0, le=1_000), NOT_BOOL] | None = Field(
+        None, description="The width of the band on each side, as a percentage of the neutral value or benchmark."
+    )
+    band_of: Literal["total", "row"] | None = Field(
+        None, description="Whether `band_pct` is of the benchmark's total (the default) or of its figure for the row."
+    )
+    within: Id | None = Field(None, description="The id of another limit, whose bounds this limit's must lie inside.")
+    base: Base | None = Field(None, description="What `max_pct` and `min_pct` are percentages of.")
+    max_pct: StatedBounds | None = Field(
+        None, description="The ceiling as a percentage of `base`, or a table of percentages by row key."
+    )
+    min_pct: StatedBounds | None = Field(
+        None, description="The floor as a percentage of `base`, or a table of percentages by row key."
+    )
+    grid: Annotated[list[GridLine], Field(min_length=1, max_length=100)] | None = Field(
+        None, description="Ceilings by the party's rating and size. The first entry that the party meets applies."
+    )
+    job: Id | None = Field(
+        None, description="For `var` and `cpic`, the job that gives the figure; by default the first of that kind."
+    )
+    pair: Annotated[StrictStr, Field(pattern=r"^[A-Z]{6}$")] | None = Field(
+        None, description="For `fx_deviation_bp`, the currency pair, such as `EURDKK`."
+    )
+    central_rate: FxRate | None = Field(
+        None, description="For `fx_deviation_bp`, the rate that the pair is compared with."
+    )
+    shift_bp: Annotated[float, Field(ge=1, le=300), NOT_BOOL] | None = Field(
+        None, description="For `convexity`, the shift of the curves, from 1 to 300; by default 50."
+    )
+    temporary: Annotated[list[Temporary], Field(max_length=500)] = Field(
+        default_factory=list, description="Bounds that replace the usual ones for a time."
+    )
+    warn_pct: Annotated[float, Field(gt=0, le=100), NOT_BOOL] | None = Field(
+        None, description="The utilisation at which a row is in warning; above 0 and at most 100."
+    )
+    tolerance: _Size = Field(
+        1,
+        description="A check disregards a row that the trade moves by less than this. The default is 0 for "
+        "`modified_duration` and for carbon intensities.",
+    )
+    soft: StrictBool = Field(
+        False, description="If true, a check that exceeds the limit gets `warn` instead of `reject`."
+    )
+    escalate: Escalation | None = Field(
+        None, description="When its breaches are escalated; by default as the book's settings say."
+    )
 
     @model_validator(mode="before")
     @classmethod

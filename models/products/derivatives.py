@@ -26,12 +26,12 @@ from kronevagt.models.products.terms import TermTrade, Trade
 
 
 class FxSingle(Trade):
-    counterparty: Id
-    buy_currency: Currency
-    buy_amount: Amount
-    sell_currency: Currency
-    sell_amount: Amount
-    settlement: Day
+    counterparty: Id = Field(description="The id of the party that it was dealt with.")
+    buy_currency: Currency = Field(description="The currency that the book receives.")
+    buy_amount: Amount = Field(description="The amount that the book receives.")
+    sell_currency: Currency = Field(description="The currency that the book pays.")
+    sell_amount: Amount = Field(description="The amount that the book pays.")
+    settlement: Day = Field(description="The date of the exchange.")
 
     @model_validator(mode="after")
     def _two_currencies(self) -> Self:
@@ -41,20 +41,22 @@ class FxSingle(Trade):
 
 
 class FxTrade(FxSingle):
+    """A spot or forward exchange of two currencies."""
+
     size_fields = ("buy_amount", "sell_amount")
 
     kind: Literal["fx"]
 
 
 class FxSwapTrade(FxSingle):
-    """An exchange on `settlement`, and the opposite one on `far_settlement`."""
+    """An exchange of two currencies on `settlement`, and the opposite exchange on `far_settlement`."""
 
     size_fields = ("buy_amount", "sell_amount", "far_buy_amount", "far_sell_amount")
 
     kind: Literal["fx_swap"]
-    far_settlement: Day
-    far_buy_amount: Amount = Field(description="Of `buy_currency`, paid back.")
-    far_sell_amount: Amount = Field(description="Of `sell_currency`, received back.")
+    far_settlement: Day = Field(description="The date of the second exchange.")
+    far_buy_amount: Amount = Field(description="The amount of `buy_currency` that the book pays back.")
+    far_sell_amount: Amount = Field(description="The amount of `sell_currency` that the book receives back.")
 
     @model_validator(mode="after")
     def _far_is_later(self) -> Self:
@@ -63,15 +65,17 @@ class FxSwapTrade(FxSingle):
 
 
 class Leg(Model):
-    currency: Currency
-    notional: Amount = Field(description="On the swap's `start`.")
-    rate_pct: RatePct | None = None
-    index: Id | None = None
-    spread_bp: SpreadBp = 0
-    frequency: Frequency
-    day_count: DayCount
-    fixing_days: BusinessDays = 2
-    amortisation: Amortisation = "bullet"
+    """One leg of a swap. It has either a fixed `rate_pct` or a floating `index`."""
+
+    currency: Currency = Field(description="The currency of the leg.")
+    notional: Amount = Field(description="The notional on the swap's `start`.")
+    rate_pct: RatePct | None = Field(None, description="The yearly fixed rate.")
+    index: Id | None = Field(None, description="The reference rate, as named in `fixing` events.")
+    spread_bp: SpreadBp = Field(0, description="What is added to the reference rate.")
+    frequency: Frequency = Field(description="Payments a year.")
+    day_count: DayCount = Field(description="The day count for interest.")
+    fixing_days: BusinessDays = Field(2, description="Business days from the fixing to the start of its period.")
+    amortisation: Amortisation = Field("bullet", description="How the notional falls over time.")
 
     @model_validator(mode="after")
     def _is_fixed_or_floating(self) -> Self:
@@ -82,15 +86,15 @@ class Leg(Model):
 
 
 class SwapTrade(TermTrade):
-    """Legs in two currencies exchange their notionals too."""
+    """An interest-rate swap, or a cross-currency swap, which also exchanges its notionals."""
 
     size_fields = ()
 
     kind: Literal["swap"]
-    counterparty: Id
-    calendar: CalendarName
-    receive: Leg
-    pay: Leg
+    counterparty: Id = Field(description="The id of the party that it was dealt with.")
+    calendar: CalendarName = Field(description="The calendar of its business days.")
+    receive: Leg = Field(description="The leg that the book receives.")
+    pay: Leg = Field(description="The leg that the book pays.")
 
     @property
     def size(self) -> Decimal:
@@ -104,12 +108,14 @@ class SwapTrade(TermTrade):
 
 
 class FutureTrade(Trade):
+    """A purchase or sale of bond futures."""
+
     size_fields = ("contracts",)
     size_decimals = 0
 
     kind: Literal["future"]
-    instrument: Id
-    side: Literal["buy", "sell"]
-    contracts: Amount = Field(decimal_places=0, le=10**9)
-    price: TradePrice
-    counterparty: Id | None = None
+    instrument: Id = Field(description="The id of the future.")
+    side: Literal["buy", "sell"] = Field(description="Whether the book buys or sells.")
+    contracts: Amount = Field(decimal_places=0, le=10**9, description="The number of contracts.")
+    price: TradePrice = Field(description="The futures price, per 100.")
+    counterparty: Id | None = Field(None, description="The id of the party that it was dealt with.")

@@ -39,7 +39,7 @@ class _Terms(BaseEvent):
     price_field: ClassVar[Literal["clean", "per_share"]] = "clean"  # Where a `price` event states its price.
 
     type: Literal["instrument"]
-    id: Id
+    id: Id = Field(description="The name by which trades and prices refer to the instrument.")
 
     @property
     def underlying_id(self) -> str | None:
@@ -55,26 +55,35 @@ class _Terms(BaseEvent):
 
 
 class Issued(_Terms):
-    issuer: Id
-    currency: Currency
-    calendar: CalendarName
-    settlement_days: BusinessDays = 2
-    settlement_days_from: Annotated[dict[Day, BusinessDays], Field(max_length=20)] = Field(
-        default_factory=dict, description="Another lag for trades from each of these dates on."
+    issuer: Id = Field(description="The id of the party that issued it.")
+    currency: Currency = Field(description="The currency of its price and payments.")
+    calendar: CalendarName = Field(description="The calendar of its business days.")
+    settlement_days: BusinessDays = Field(
+        2, description="Business days from a trade to standard settlement; at most 60."
     )
-    curve: Id | None = None
-    name: Text | None = None
-    ratings: Ratings | None = Field(None, description="In place of the issuer's.")
-    government_backed: StrictBool | None = None
-    solvency_weight_pct: WeightPct | None = None
+    settlement_days_from: Annotated[dict[Day, BusinessDays], Field(max_length=20)] = Field(
+        default_factory=dict,
+        description='Other settlement days for trades from a date on, such as `{"2027-10-11": 1}`.',
+    )
+    curve: Id | None = Field(None, description="The id of the curve that discounts it; by default its currency's.")
+    name: Text | None = Field(None, description="The instrument's full name.")
+    ratings: Ratings | None = Field(None, description="Its own ratings, which limits use instead of the issuer's.")
+    government_backed: StrictBool | None = Field(
+        None, description="Whether it is government-backed; by default as its issuer is."
+    )
+    solvency_weight_pct: WeightPct | None = Field(
+        None, description="Its risk weight in banks' solvency statements; by default its issuer's."
+    )
 
 
 class _Debt(Issued):
     family = "a bond"
 
-    issue_date: Day
-    maturity: Day
-    outstanding: Annotated[SignedAmount, Field(ge=0)] | None = None
+    issue_date: Day = Field(description="The date on which it was issued.")
+    maturity: Day = Field(description="The date of the last repayment.")
+    outstanding: Annotated[SignedAmount, Field(ge=0)] | None = Field(
+        None, description="The nominal of the whole issue, on the day when this figure was first sent."
+    )
 
     @model_validator(mode="after")
     def _matures_after_issue(self) -> Self:
@@ -83,10 +92,10 @@ class _Debt(Issued):
 
 
 class Bill(_Debt):
-    """Pays 100 at maturity and nothing else."""
+    """A discount security, which pays 100 at maturity and has no coupons."""
 
     kind: Literal["bill", "commercial_paper"]
-    day_count: DayCount = "ACT/360"
+    day_count: DayCount = Field("ACT/360", description="The day count for its yield, which is simple interest.")
 
     coupon_pct: ClassVar[float] = 0
     frequency: ClassVar[int] = 0
@@ -97,10 +106,12 @@ class Bill(_Debt):
 
 
 class _WithCoupons(_Debt):
-    day_count: DayCount
-    first_coupon: Day | None = None
-    last_coupon: Day | None = Field(None, description="The last regular coupon date, before an odd last period.")
-    ex_dividend_days: BusinessDays = 0
+    day_count: DayCount = Field(description="The day count for interest.")
+    first_coupon: Day | None = Field(None, description="The first coupon date, if the first period is irregular.")
+    last_coupon: Day | None = Field(None, description="The last regular coupon date, if the last period is irregular.")
+    ex_dividend_days: BusinessDays = Field(
+        0, description="The seller keeps a coupon if settlement is within this many business days before it."
+    )
 
     @model_validator(mode="after")
     def _dates_are_in_order(self) -> Self:
@@ -113,9 +124,11 @@ class _WithCoupons(_Debt):
 
 
 class _FixedRate(_WithCoupons):
-    coupon_pct: RatePct
-    frequency: Annotated[Literal[0, 1, 2, 3, 4, 6, 12], NOT_BOOL, WHOLE] = Field(description="Coupons a year.")
-    amortisation: Amortisation = "bullet"
+    coupon_pct: RatePct = Field(description="The yearly coupon rate.")
+    frequency: Annotated[Literal[0, 1, 2, 3, 4, 6, 12], NOT_BOOL, WHOLE] = Field(
+        description="Coupons a year; 0 for a zero-coupon bond."
+    )
+    amortisation: Amortisation = Field("bullet", description="How the principal is repaid.")
 
     @model_validator(mode="after")
     def _pays_its_coupon(self) -> Self:
@@ -125,30 +138,38 @@ class _FixedRate(_WithCoupons):
 
 
 class Bond(_FixedRate):
+    """A bond with a fixed coupon rate."""
+
     kind: Literal["bond"]
 
 
 class IndexLinkedBond(_FixedRate):
-    """Its coupon, prices and nominals are real: each payment is multiplied by the index over `base_level`."""
+    """A bond whose payments follow a price index. Its coupon, prices and nominals are in real terms."""
 
     kind: Literal["index_linked_bond"]
-    index: Id
-    base_level: Level
-    lag_months: Annotated[int, Field(strict=True, ge=1, le=24), WHOLE] = 3
-    interpolated: StrictBool = Field(True, description="By day, between two months' levels.")
-    inflation_pct: Annotated[float, Field(ge=-20, le=100), NOT_BOOL] = Field(2, description="After the last level.")
-    deflation_floor: StrictBool = Field(False, description="Repayments are never indexed below par.")
+    index: Id = Field(description="The price index, as named in `fixing` events.")
+    base_level: Level = Field(description="Each payment is multiplied by the index divided by this level.")
+    lag_months: Annotated[int, Field(strict=True, ge=1, le=24), WHOLE] = Field(
+        3, description="A day's index is the level of this many months earlier."
+    )
+    interpolated: StrictBool = Field(
+        True, description="Whether the index is interpolated by day between two months' levels."
+    )
+    inflation_pct: Annotated[float, Field(ge=-20, le=100), NOT_BOOL] = Field(
+        2, description="The yearly inflation that is assumed after the last known level."
+    )
+    deflation_floor: StrictBool = Field(False, description="Whether the principal is repaid at no less than par.")
 
 
 class FloatingRateBond(_WithCoupons):
-    """Each coupon is the index as fixed before its period, plus the spread."""
+    """A bond whose coupon is a reference rate, fixed before each period, plus a spread."""
 
     kind: Literal["floating_rate_bond"]
-    index: Id
-    spread_bp: SpreadBp = 0
-    frequency: Frequency
-    fixing_days: BusinessDays = 2
-    amortisation: Literal["bullet", "serial"] = "bullet"
+    index: Id = Field(description="The reference rate, as named in `fixing` events.")
+    spread_bp: SpreadBp = Field(0, description="What is added to the reference rate.")
+    frequency: Frequency = Field(description="Coupons a year.")
+    fixing_days: BusinessDays = Field(2, description="Business days from the fixing to the start of its period.")
+    amortisation: Literal["bullet", "serial"] = Field("bullet", description="How the principal is repaid.")
 
     @property
     def coupon_pct(self) -> float:
@@ -160,14 +181,20 @@ class MortgageBond(_Debt):
     """A Danish fixed-rate mortgage bond, whose borrowers may prepay at par on any coupon date."""
 
     kind: Literal["callable_mortgage_bond"]
-    coupon_pct: Annotated[float, Field(ge=-5, le=30), NOT_BOOL]
-    frequency: Annotated[Literal[1, 2, 4], NOT_BOOL, WHOLE] = Field(4, description="Coupons a year.")
-    day_count: DayCount = "ACT/ACT ICMA"
-    amortisation: Amortisation = "annuity"
-    interest_only_until: Day | None = Field(None, description="No instalment falls due on or before it.")
-    notice_months: Annotated[int, Field(strict=True, ge=0, le=12), WHOLE] = 2
-    prepayment_model: Id = "default"
-    valued_by: Literal["model", "vendor"] = "model"
+    coupon_pct: Annotated[float, Field(ge=-5, le=30), NOT_BOOL] = Field(description="The yearly coupon rate.")
+    frequency: Annotated[Literal[1, 2, 4], NOT_BOOL, WHOLE] = Field(
+        4, description="Payments a year, counted back from `maturity`."
+    )
+    day_count: DayCount = Field("ACT/ACT ICMA", description="The day count for interest.")
+    amortisation: Amortisation = Field("annuity", description="How the principal is scheduled to be repaid.")
+    interest_only_until: Day | None = Field(None, description="No instalment falls due on or before this date.")
+    notice_months: Annotated[int, Field(strict=True, ge=0, le=12), WHOLE] = Field(
+        2, description="How long before a payment date borrowers must give notice to prepay."
+    )
+    prepayment_model: Id = Field("default", description="The `id` of the `prepayment_model` event that values it.")
+    valued_by: Literal["model", "vendor"] = Field(
+        "model", description="Whether Kronevagt's model or a vendor's `key_figures` value it."
+    )
 
     first_coupon: ClassVar[None] = None
     last_coupon: ClassVar[None] = None
@@ -183,22 +210,30 @@ class MortgageBond(_Debt):
 
 
 class Share(Issued):
+    """A share or an exchange-traded fund, which is priced per share."""
+
     family = "a share"
     price_field = "per_share"
 
     kind: Literal["equity", "etf"]
-    modified_duration: Annotated[float, Field(ge=0, le=100), NOT_BOOL] = Field(0, description="Of a bond fund.")
+    modified_duration: Annotated[float, Field(ge=0, le=100), NOT_BOOL] = Field(
+        0, description="For a bond fund, its duration in years."
+    )
 
 
 class BondFuture(_Terms):
+    """A futures contract on a government bond."""
+
     family = "a future"
 
     kind: Literal["bond_future"]
-    underlying: Id = Field(description="The bond that is cheapest to deliver.")
-    conversion_factor: Annotated[float, Field(ge=0.01, le=10), NOT_BOOL]
-    contract_size: Amount = Field(description="Nominal.")
-    delivery: Day
-    name: Text | None = None
+    underlying: Id = Field(description="The id of the fixed-rate bond that is cheapest to deliver.")
+    conversion_factor: Annotated[float, Field(ge=0.01, le=10), NOT_BOOL] = Field(
+        description="The exchange's conversion factor for that bond."
+    )
+    contract_size: Amount = Field(description="The nominal of one contract.")
+    delivery: Day = Field(description="The delivery date.")
+    name: Text | None = Field(None, description="The instrument's full name.")
 
     @property
     def underlying_id(self) -> str:

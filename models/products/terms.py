@@ -14,14 +14,20 @@ class Trade(Model):
     size_decimals: ClassVar[int] = 2  # `max_amount` is rounded down to so many.
 
     kind: str
-    book: BookName = DEFAULT_BOOK
-    portfolio: Portfolio
-    version: Version = 1
-    trade_date: Day | None = None
-    dealer: Id | None = None
-    check: Id | None = Field(None, description="The check whose hold this trade takes up.")
-    opening: StrictBool = Field(False, description="Load a holding with no payment.")
-    meta: dict[str, Any] | None = None
+    book: BookName = Field(DEFAULT_BOOK, description="The name of the book.")
+    portfolio: Portfolio = Field(description="A path such as `foreign/EUR`.")
+    version: Version = Field(1, description="Send a higher version to amend the trade.")
+    trade_date: Day | None = Field(None, description="The day of the deal; by default the day of the event's `time`.")
+    dealer: Id | None = Field(
+        None, description="Who made the deal. That person cannot approve its breaches or overrides."
+    )
+    check: Id | None = Field(
+        None, description="The id of the trade's check. Booking the trade ends that check's reservation."
+    )
+    opening: StrictBool = Field(
+        False, description="True for a holding that was already owned or owed, so that no payment is booked."
+    )
+    meta: dict[str, Any] | None = Field(None, description="Any data of your own. It is journalled and never read.")
 
     @property
     def size(self) -> Decimal:
@@ -50,8 +56,8 @@ class Trade(Model):
 class TermTrade(Trade):
     """One that runs from a date to a date."""
 
-    start: Day
-    maturity: Day
+    start: Day = Field(description="The date on which the deal starts.")
+    maturity: Day = Field(description="The date on which the deal ends.")
 
     @model_validator(mode="after")
     def _matures_after_start(self) -> Self:

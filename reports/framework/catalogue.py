@@ -39,7 +39,7 @@ REPORTS: dict[str, CatalogueEntry] = {
     "liquidity": CatalogueEntry("What can be released in time, and undrawn programmes.", "holdings.liquidity"),
     "turnover": CatalogueEntry("What was dealt with each counterparty.", "holdings.turnover", "records"),
     "limits": CatalogueEntry("Every limit row, now or at the previous close.", "compliance.limits", several_books=True),
-    "row": CatalogueEntry("The positions and holds behind one limit row.", "compliance.row"),
+    "row": CatalogueEntry("The positions and reservations behind one limit row.", "compliance.row"),
     "row-history": CatalogueEntry("One limit row through time.", "compliance.row_history", "journal"),
     "limit-review": CatalogueEntry("Limits that match nothing, or name what is not known.", "compliance.limit_review"),
     "benchmarks": CatalogueEntry(
@@ -70,7 +70,7 @@ REPORTS: dict[str, CatalogueEntry] = {
         "A period's financial result by business area, and its distribution.", "performance.result", "journal"
     ),
     "relative-value": CatalogueEntry(
-        "Cheap and dear bonds: spreads, theoretical prices, Z-scores.", "performance.relative_value", "journal"
+        "Cheap and expensive bonds: spreads, theoretical prices, Z-scores.", "performance.relative_value", "journal"
     ),
     "operational-risk": CatalogueEntry("The register of operational risks, ranked.", "risk.operational_risk"),
 }

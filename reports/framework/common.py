@@ -52,9 +52,9 @@ def quarter_of(day: date) -> tuple[date, date]:
 
 
 class PeriodOptions(Options):
-    quarter: str | None = Field(None, description="Such as 2026Q1.")
-    first: Day | None = Field(None, alias="from", description="The first day, such as 2026-01-01.")
-    last: Day | None = Field(None, alias="to", description="The last day.")
+    quarter: str | None = Field(None, description="The quarter to report on, such as 2026Q1.")
+    first: Day | None = Field(None, alias="from", description="The period's first day, such as 2026-01-01.")
+    last: Day | None = Field(None, alias="to", description="The period's last day.")
 
     @field_validator("quarter")
     @classmethod
@@ -79,7 +79,9 @@ class PeriodOptions(Options):
 
 
 class SummingOptions(Options):
-    currency: Currency | None = Field(None, description="Of the amounts. By default the first book's base currency.")
+    currency: Currency | None = Field(
+        None, description="The currency of the amounts. By default the first book's base currency."
+    )
 
 
 def in_one_currency(run: Run[Any]) -> tuple[str | None, list[tuple[BookView, float]]]:

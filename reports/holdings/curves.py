@@ -14,7 +14,9 @@ from kronevagt.reports.framework.definition import Data, Options, ReportDefiniti
 
 class CurveOptions(Options):
     curve: list[str] = Field([], description="Only this curve.")
-    tenor: list[Tenor] = Field([], max_length=400, description="Such as 18M, in place of the quoted ones.")
+    tenor: list[Tenor] = Field(
+        [], max_length=400, description="A tenor to show instead of the quoted ones, such as 18M."
+    )
     horizon: Tenor = Field("1Y", description="Also give each tenor's forward rate from this far off.")
 
 

@@ -29,7 +29,7 @@ class ResultOptions(PeriodOptions):
         None,
         ge=-25,
         le=1_000,
-        description="In per cent. By default the fixings of POLICY-DKK, for that base currency, or else its curve.",
+        description="The policy rate in per cent. By default the fixings of POLICY-DKK or the like, or else the curve.",
     )
     other_items: float = Field(
         0, ge=-MAX_AMOUNT, le=MAX_AMOUNT, description="Added to the result to give the profit. Costs are negative."

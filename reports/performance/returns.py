@@ -34,11 +34,12 @@ _MOST_UNEXPLAINED_PCT = 1e-6
 
 class PerformanceOptions(SegmentOptions, PeriodOptions):
     portfolio: Portfolio | None = Field(
-        None, description="The one to show in detail, with all below it. By default the first that has a benchmark."
+        None,
+        description="The portfolio to show in detail, with all below it. By default the first that has a benchmark.",
     )
     whole_book: bool = Field(False, description="Show the whole book in detail, though a portfolio has a benchmark.")
     currency: Currency | None = Field(
-        None, description="To measure it in. By default its benchmark's, or else the base currency."
+        None, description="The currency of the return. By default the benchmark's, or else the base currency."
     )
 
     @model_validator(mode="after")

@@ -20,10 +20,12 @@ _FIGURES = {
 
 class _Varying(RiskOptions):
     vary_currency: str | None = Field(None, description="Show VaR as the exposure to this currency varies.")
-    vary_against: str | None = Field(None, description="The currency that pays for it.  [default: EUR]")
+    vary_against: str | None = Field(
+        None, description="The currency that pays for the varied exposure.  [default: EUR]"
+    )
     vary_low: float | None = Field(None, description="The lowest exposure, in the base currency.")
-    vary_high: float | None = Field(None, description="The highest.")
-    vary_steps: int | None = Field(None, description="Between the two.  [default: 20]")
+    vary_high: float | None = Field(None, description="The highest exposure, in the base currency.")
+    vary_steps: int | None = Field(None, description="The number of steps between the two exposures.  [default: 20]")
 
 
 def make(run: Run[Any]) -> Data:
