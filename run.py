@@ -5,6 +5,8 @@ python3 run.py test             the tests, with any pytest options
 python3 run.py programs         only install the system's programs that the tests run
 python3 run.py lint             ruff, mypy and import-linter
 python3 run.py benchmark        the benchmarks
+python3 run.py docs             build the manual in site/ and check its links; `docs serve` shows it in a browser
+python3 run.py docs --generate  write the manual's tables of fields, options and metrics from the code
 """
 
 import hashlib
@@ -129,6 +131,12 @@ def main(command: str = "--help", *options: str) -> None:
     if command == "lint":
         install("lint broker test")
         sys.exit(max(subprocess.call([BIN / tool, *arguments], cwd=ROOT) != 0 for tool, *arguments in LINTERS))
+    if command == "docs":
+        install("docs")
+        os.chdir(ROOT)
+        if options == ("--generate",):
+            become("docs/tools/tables.py")
+        become("-m", "mkdocs", *(options or ["build"]))
     if command in ("test", "benchmark"):
         install("broker test benchmark" if command == "benchmark" else "broker test")
         os.chdir(ROOT)

@@ -2,7 +2,7 @@
 
 Quotes are dropped only from the middle of a run of quotes that are close to each other. The fold judges an outlier by
 its distance from the previous quote, so the first and last quotes of a run get the same verdict as without conflation.
-See docs/how-to/operations.md.
+See docs/explanation/conflation.md.
 """
 
 import asyncio

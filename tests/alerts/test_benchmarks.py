@@ -26,7 +26,6 @@ from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
 from kronevagt.book.benchmarks.composition import benchmark_postings, worths
 from kronevagt.book.positions.holdings import Holdings
 from kronevagt.book.postings import ONE
-from kronevagt.models.events.benchmarks import Benchmark, Benchmarks
 
 BONDS_COST = sum(10e6 / years for years in range(1, 11))
 PAGE = (Path(__file__).parents[2] / "docs/reference/benchmarks.md").read_text(encoding="utf-8")
@@ -72,8 +71,6 @@ def test_the_manual_s_examples_give_the_bounds_it_states():
     assert (segments["0-2Y"], segments["8Y+"]) == ((25.5e6, 214.5e6), (55.5e6, 244.5e6))
     book.send({"type": "limits", "limits": [tomllib.loads(limits)["limit"][1] | {"band_of": "row"}]})
     assert bounds(book, "euro-segments")["0-2Y"] == (102e6, 138e6)
-    names = {*Benchmark.model_fields, *Benchmarks.model_fields} - {"type", "time", "meta", "book", "by"}
-    assert {name for name in names if f"`{name}`" not in PAGE} == set()
 
 
 def test_checks_and_holds_keep_within_the_total_and_each_segment():

@@ -78,7 +78,7 @@ def test_a_danish_spreadsheet_reads_the_same(tmp_path):
 
 
 def test_the_pages_example_is_read(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/explanation/mortgage-model.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/how-to/fit-prepayments.md").read_text(encoding="utf-8")
     rows = rows_of(tmp_path, re.search(r"```csv\n(.*?)```", page, re.DOTALL)[1])
     assert sorted((row.loan_size, round(row.rate, 3)) for row in rows) == [(700_000, 0.041), (4_000_000, 0.126)]
 

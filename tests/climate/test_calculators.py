@@ -70,7 +70,7 @@ def test_a_bad_case_is_refused_by_name(tmp_path, content, message):
 
 
 def test_the_manuals_examples_give_its_figures(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/explanation/cpic.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/calculators.md").read_text(encoding="utf-8")
     swap, basel = re.findall(r"```json\n(.*?)```", page, re.DOTALL)
     found = json.loads(run("cpic", written(tmp_path, swap), "--json", "--paths", 1_000))
     assert all(f"| {found[name]:.4g} |" in page for name in ("el_bp", "cpic_bp", "saccr_bp"))

@@ -11,7 +11,6 @@ from services import cli
 from kronevagt.alerts.metrics.climate import footprint_samples
 from kronevagt.history import replay
 from kronevagt.history.explain import subjects
-from kronevagt.models.events.climate import ClimateSettings, CompanyFigures, CountryFigures, FundFigures, Reported
 from kronevagt.models.limits.measures import MEASURES
 from kronevagt.reports.compliance.explanation import tables
 from kronevagt.reports.formats import writers
@@ -54,12 +53,6 @@ def test_the_manuals_worked_example(tmp_path):
     assert data["government"]["emissions_years"] == [2023, 2024]
     assert (data["corporate"]["paris_aligned"], round(data["corporate"]["share_of_parent_pct"], 1)) == (True, 45.1)
     assert b"2023-2024" in writers.as_csv(making.document(data))
-
-
-def test_the_manual_names_every_field():
-    models = (CountryFigures, CompanyFigures, FundFigures, Reported, ClimateSettings)
-    names = {name for model in models for name in model.model_fields} - {"time", "meta"}
-    assert {name for name in (*names, *FOOTPRINT_MEASURES) if f"`{name}`" not in PAGE} == set()
 
 
 def test_each_figure_is_its_latest_and_debt_needs_both_of_one_year(climate):

@@ -13,9 +13,7 @@ STATEMENT = "Custody statement\nISIN;Quantity\nBUND;50.000.000\nOAT;-25.000.000\
 
 
 def test_the_page_leads_from_a_spreadsheet_to_a_limit_report(tmp_path):
-    page = (
-        (Path(__file__).parents[2] / "docs/reference/files.md").read_text().partition("\n## ")[2].partition("\n## ")[0]
-    )
+    page = (Path(__file__).parents[2] / "docs/how-to/load-a-spreadsheet.md").read_text()
     save(tmp_path, eurofxref_csv=RATES)
     for line in re.findall(r"^kronevagt (.*)", page, re.MULTILINE):
         printed = cli(*shlex.split(line, comments=True), cwd=tmp_path).stdout

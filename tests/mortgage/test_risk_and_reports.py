@@ -116,7 +116,7 @@ def test_the_report_agrees_with_the_book_and_its_limit(tmp_path):
 
 
 def test_the_manuals_example_runs(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/reference/mortgage.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/how-to/value-callable-bonds.md").read_text(encoding="utf-8")
     (tmp_path / "book.jsonl").write_text(re.findall(r"```jsonl\n(.*?)```", page, re.DOTALL)[0])
     data = report("convexity", tmp_path / "book.jsonl")
     assert (data["bonds"][0]["clean"], len(data["limits"])) == (approx(100.4, abs=1e-4), 2)

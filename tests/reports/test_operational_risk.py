@@ -54,7 +54,7 @@ def test_table_11_1_is_read_as_it_is_laid_out(tmp_path, form):
     ]
     assert data["matrix"][0] == {"probability": 3, "impact": 4, "before_count": 2, "after_count": 0}
     assert (data["highest_factor"], data["highest_remaining"], data["scale"], data["notes"]) == (12, 3, 4, [])
-    assert undocumented(data, "reference/result.md") == set()
+    assert undocumented(data, "reference/operational-risk.md") == set()
 
 
 def test_a_register_under_other_titles(tmp_path):

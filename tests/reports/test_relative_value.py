@@ -57,7 +57,7 @@ def test_the_z_score_of_box_12_1_rests_on_the_days_with_a_price(tmp_path):
     assert {key: row[key] for key in expected} == pytest.approx(expected) and row["verdict"] == "cheap"
     assert [point["scored_bp"] for point in data["history"]] == pytest.approx([8, 10, 12, 14])
     assert [(gap["what"], gap["spans"]) for gap in data["gaps"]] == [("price", [["2026-03-04", "2026-03-04"]])]
-    assert "UNPRICED" in data["notes"][1] and undocumented(data, "reference/result.md") == set()
+    assert "UNPRICED" in data["notes"][1] and undocumented(data, "reference/relative-value.md") == set()
 
 
 def test_a_late_price_fills_its_day_and_a_past_day_has_its_own_holdings(tmp_path):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from harness import Harness
 
-PAGE = (Path(__file__).parents[2] / "docs/reference/climate.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/how-to/report-a-footprint.md").read_text(encoding="utf-8")
 AS_PRINTED = re.search(r"```jsonl\n(.*?)```", PAGE, re.DOTALL)[1]
 _BOOK, *_REST = map(json.loads, AS_PRINTED.splitlines())
 EXAMPLE = [_BOOK, *({name: value for name, value in event.items() if name != "time"} for event in _REST)]

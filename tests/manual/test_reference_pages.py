@@ -9,23 +9,16 @@ from typing import get_args
 import pytest
 from harness import Harness
 
-from kronevagt.models.events.controls import Action, Approval, Handling, Mode, Override, Trading
-from kronevagt.models.events.types import TOPIC_OF_TYPE, models_of
-from kronevagt.models.limits.conditions import Where
-from kronevagt.models.limits.limit import Attribute, Escalation, Limit, Temporary
+from kronevagt.models.events.controls import Action, Mode
+from kronevagt.models.limits.limit import Attribute
 from kronevagt.models.limits.measures import MeasureName
 from kronevagt.models.products.catalogue import HoldingKind, ProductName
-from kronevagt.models.products.derivatives import Leg
 from kronevagt.models.results import Cause, Change, Decision, MovedRow, ReasonCode
 
 DOCS = Path(__file__).parents[2] / "docs"
 PAGES = {
     name: next(DOCS.glob(f"*/{name}.md")).read_text(encoding="utf-8")
-    for name in ("events", "limits", "checks", "instruments", "breaches")
-}
-NAMING = PAGES | {
-    name: next(DOCS.glob(f"*/{name}.md")).read_text(encoding="utf-8")
-    for name in ("climate", "cpic", "benchmarks", "mortgage", "result")
+    for name in ("events", "limits", "checks", "instruments", "breaches", "write-limits")
 }
 
 
@@ -53,29 +46,15 @@ def test_the_table_of_reason_codes_is_exact():
     assert tuple(re.findall(r"^\| `(\w+)`", section, re.MULTILINE)) == get_args(ReasonCode)
 
 
-def test_the_table_of_topics_is_exact():
-    table = PAGES["events"].split("| Topic | Types |")[1].split("\n\n")[0]
-    rows = [re.findall(r"`(\w+)`", line) for line in table.splitlines()]
-    assert {event_type: row[0] for row in rows for event_type in row[1:]} == TOPIC_OF_TYPE
-
-
-def fields_of(*models):
-    return {name for model in models for name in model.model_fields}
-
-
 @pytest.mark.parametrize(
-    ("pages", "names"),
+    ("page", "names"),
     [
-        (
-            "events instruments breaches checks climate cpic benchmarks mortgage result",
-            fields_of(*(m for name in TOPIC_OF_TYPE for m in models_of(name))),
-        ),
-        ("instruments", {*fields_of(Leg), *get_args(ProductName), *get_args(HoldingKind)}),
-        ("limits", {*fields_of(Limit, Where, Temporary), *get_args(MeasureName), *get_args(Attribute)}),
-        ("breaches", fields_of(Handling, Override, Approval, Trading, Escalation) - {"type", "time", "meta"}),
+        ("instruments", {*get_args(ProductName), *get_args(HoldingKind)}),
+        ("limits", {*get_args(MeasureName), *get_args(Attribute)}),
         ("breaches", {*get_args(Cause), *get_args(Change), *get_args(Action), *get_args(Mode)}),
         ("checks", {"trade", "reserve", *Decision.__annotations__, *MovedRow.__annotations__}),
     ],
 )
-def test_every_name_is_on_its_page(pages, names):
-    assert {name for name in names if not any(f"`{name}`" in NAMING[page] for page in pages.split())} == set()
+def test_every_name_is_explained_on_its_page(page, names):
+    """The fields of events are listed on generated pages, and tested in tests/manual/."""
+    assert {name for name in names if f"`{name}`" not in PAGES[page]} == set()

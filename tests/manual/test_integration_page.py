@@ -13,7 +13,8 @@ import kronevagt.client
 from kronevagt.broker.jars import kafka_jars
 from kronevagt.connectors.fix.settings import Settings
 
-PAGE = (Path(__file__).parents[2] / "docs/how-to/integration.md").read_text()
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE = (DOCS / "how-to/integration.md").read_text()
 
 
 @needs("curl", "javac")
@@ -50,6 +51,7 @@ def test_the_examples_run(kafka, prefix, on_kafka, serve, tmp_path):
     assert server.book()["holds"] == []
 
 
-def test_the_page_names_all_of_the_client_and_every_setting_for_fix():
-    for name in (*kronevagt.client.__all__, *Settings.model_fields):
-        assert re.search(f"`{name}[`(]", PAGE), name
+def test_the_manual_names_all_of_the_client_and_every_setting_for_fix():
+    for page, names in (("client", kronevagt.client.__all__), ("fix", Settings.model_fields)):
+        text = (DOCS / f"reference/{page}.md").read_text()
+        assert [name for name in names if not re.search(f"`{name}[`(]", text)] == []
