@@ -102,7 +102,7 @@ class Option(Model):
 
 
 class Derivative(Model):
-    """A trade as SA-CCR sees it."""
+    """A derivative, described by the inputs that SA-CCR needs."""
 
     underlying: StrictStr = Field(pattern=r"^([A-Z]{3}){1,2}$", description="A currency's rates, or a currency pair.")
     side: Literal["long", "short"] | None = Field(
@@ -140,7 +140,7 @@ class Derivative(Model):
 
 
 class Margin(Model):
-    """Collateral is counted after haircuts: positive if held, negative if posted."""
+    """The margin terms of a netting set. Collateral is stated after haircuts: positive if held, negative if posted."""
 
     margined: StrictBool = Field(
         True, description="Whether the counterparty must post variation margin. Collateral counts either way."

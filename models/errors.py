@@ -1,4 +1,4 @@
-"""Expected failures, and the wording that names their place and cause."""
+"""Expected failures, and helpers for wording their messages."""
 
 from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
@@ -12,7 +12,7 @@ Needed = Literal[
 
 
 class InvalidEvent(Exception):
-    """The event is refused; the message says where and why. `faults` has all of them, where it gives only some."""
+    """The event is refused. The message says where and why, and `faults` lists any faults that it leaves out too."""
 
     def __init__(self, message: str, faults: Sequence[str] = ()) -> None:
         super().__init__(message)
@@ -20,14 +20,14 @@ class InvalidEvent(Exception):
 
 
 class MarketDataId(NamedTuple):
-    """Something that an event cannot be applied without."""
+    """Names a piece of market or reference data that an event needs."""
 
     what: Needed
     name: str
 
 
 class Missing(Exception):
-    """The event needs something not yet seen, so it must wait."""
+    """The event needs data that has not arrived yet, so it must be parked."""
 
     def __init__(self, need: MarketDataId, message: str) -> None:
         super().__init__(message)
@@ -35,13 +35,13 @@ class Missing(Exception):
 
 
 def shown(value: object, width: int = 60) -> str:
-    """A user's value, short and safe to print."""
+    """Returns a user's value as short text that is safe to print."""
     text = repr(value[: width + 1]) if isinstance(value, str) else str(value)
     return printable(text if len(text) <= width else text[:width] + "...")
 
 
 def plain(value: object) -> str:
-    """A decimal such as 8E+6 with its digits written out; anything else as it is."""
+    """Returns a value as text. A decimal is written out in full, so 8E+6 becomes 8000000."""
     return format(value, "f") if isinstance(value, Decimal) and abs(value.adjusted()) < 40 else str(value)
 
 
@@ -56,7 +56,7 @@ def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
 
 
 def some_of(names: Collection[str], most: int = 8) -> str:
-    """`DKK, EUR, USD`, cut short so that the cost does not grow with a list or a mapping."""
+    """Returns up to `most` names, such as `DKK, EUR, USD and 4 more`. A long list or mapping is not read in full."""
     in_order = sorted(names) if isinstance(names, set | frozenset) else names  # A set's order differs between runs.
     listed = ", ".join(sorted(islice(in_order, most))) or "none"
     return listed if len(names) <= most else f"{listed} and {len(names) - most} more"

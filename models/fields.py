@@ -22,7 +22,7 @@ PartyKind = Literal[
 ]  # fmt: skip
 Amortisation = Literal["bullet", "annuity", "serial"]
 
-_NAMES_KEPT = 1_024  # Events repeat a few names, which are then checked once.
+_NAMES_KEPT = 1_024  # Events repeat the same few names, so validation is cached.
 _WHOLE = re.compile(r"([0-9]{1,16})(\.0*)?")
 _TENOR = re.compile(r"([0-9]{1,5}(?:\.[0-9]{1,4})?)([DWMY])")
 # Leaves out "localtime" and the like, which would make the journal mean different things on different machines.
@@ -44,7 +44,7 @@ def is_book_name(value: object) -> bool:
 
 @lru_cache(maxsize=_NAMES_KEPT)
 def tenor_years(tenor: str) -> float:
-    """`3M` is 0.25, `7D` and `1W` are 7/365."""
+    """Returns a tenor in years: `3M` is 0.25, and `7D` and `1W` are 7/365."""
     found = _TENOR.fullmatch(tenor)
     if not found:
         raise ValueError("should be a tenor such as 7D, 1W, 3M or 10Y")
@@ -123,7 +123,7 @@ def _not_bool(value: Any) -> Any:
 
 
 def as_whole(value: Any) -> Any:
-    """`2.0` and `"2"`, as data frames and spreadsheets write them, are 2. Anything else is left as it is."""
+    """Returns `2.0` or `"2"`, as spreadsheets write them, as the integer 2. Other values are returned unchanged."""
     if type(value) in (Decimal, str) and (found := _WHOLE.fullmatch(str(value))):
         return int(found[1])
     return value

@@ -1,4 +1,4 @@
-"""What a job's run gives, as it is published and reported."""
+"""The results of job runs, as they are published and reported."""
 
 from typing import Any, Literal
 
@@ -13,7 +13,10 @@ RunStatus = Literal["ok", "failed"]
 
 
 class Result(TypedDict):
-    """Of one run. `journal` is the last entry that its snapshot holds, and `time` is when that was taken."""
+    """The result of one run of a job.
+
+    `journal` is the last entry in the run's snapshot, and `time` is when that was taken.
+    """
 
     id: str
     book: str
@@ -38,11 +41,11 @@ class JobReport(TypedDict):
     next_due: str | None
     is_waiting: bool
     is_stale: bool
-    result: Result | None  # The latest that succeeded.
+    result: Result | None  # The latest run that succeeded.
     failure: Result | None  # The latest run, if it failed.
 
 
 class RiskReport(TypedDict):
     book: str
     jobs: dict[str, JobReport]
-    history: list[str]  # The digests of what has been loaded.
+    history: list[str]  # The digests of the loaded blocks of history.

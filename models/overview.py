@@ -17,7 +17,7 @@ class CurrencyTotals(TypedDict):
 
 
 class LimitInForce(TypedDict):
-    """`is_cut` says that it has more rows than these, which are its tightest."""
+    """A limit with its fullest rows. `is_cut` says that the limit has more rows than those listed."""
 
     id: str
     measure: MeasureName
@@ -30,7 +30,7 @@ class LimitInForce(TypedDict):
 
 
 class QuoteAge(TypedDict):
-    """Of prices, only the oldest is given."""
+    """The age of a quote that the book uses. Among prices, only the oldest is listed."""
 
     kind: Literal["curve", "fx", "price", "volatility", "key_figures"]
     name: str
@@ -50,7 +50,7 @@ class JobAge(TypedDict):
 
 
 class Overview(TypedDict):
-    """Lists hold the newest or tightest few; `unpriced_count` is null where prices were not looked at."""
+    """A summary of a book. Long lists are cut short, and `unpriced_count` is null if the book is too large to scan."""
 
     book: str
     base_currency: str

@@ -1,4 +1,4 @@
-"""The agencies' scales. A rank counts notches from the top, so a lower one is better."""
+"""The rating agencies' scales. A rank counts notches from the top, so a lower rank is better."""
 
 import re
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ LONG_TERM = {name.upper(): rank for scale in (_MOODYS, LETTERS) for rank, name i
 LONG_TERM |= dict.fromkeys(("SD", "RD"), LONG_TERM["D"])
 INDIVIDUAL = {name: rank for rank, name in enumerate(("A", "A/B", "B", "B/C", "C", "C/D", "D", "D/E", "E", "F"))}
 SUPPORT = {str(grade): grade for grade in range(1, 6)}
-UNREADABLE = 99  # Worse than any floor.
+UNREADABLE = 99  # Worse than any minimum rating.
 UNRATED = "unrated"
 
 _NOT_RATED = ("NR", "WR", "WD")
@@ -33,7 +33,7 @@ class Ranks(NamedTuple):
     long_term: tuple[int, ...] = ()  # Best first.
     individual: int = UNREADABLE
     support: int = UNREADABLE
-    unread: tuple[str, ...] = ()  # What could not be made out, for a warning.
+    unread: tuple[str, ...] = ()  # The ratings that could not be read, for a warning.
 
     @property
     def lowest(self) -> str:
@@ -45,7 +45,7 @@ def rank_on(scale: Mapping[str, int], rating: str) -> int:
 
 
 def ranks_of(ratings: Mapping[str, str] | None) -> Ranks:
-    """An agency that is not known is left out. A known one's rating that is not on its scale fails every floor."""
+    """Returns the ranks of some ratings. An unknown agency is ignored, and an unknown rating fails every minimum."""
     long_term, others, unread = [], {}, []
     for agency, rating in (ratings or {}).items():
         name = re.sub(r"[^a-z]", "", agency.lower())

@@ -79,7 +79,7 @@ class LimitRow(TypedDict):
 
 
 class Close(TypedDict):
-    """The limit rows as a day ended."""
+    """The limit rows at the end of a day."""
 
     date: str
     limits_version: int
@@ -102,7 +102,7 @@ class MovedRow(TypedDict):
 
 
 class Added(TypedDict):
-    """What a checked trade does to a figure of the whole book, going by the run `result`."""
+    """A figure of the whole book before and after a checked trade, based on the job run named in `result`."""
 
     result: str
     before: float
@@ -132,7 +132,7 @@ class Decision(TypedDict):
 
 
 class ActionTaken(TypedDict):
-    """`by` is null for what the monitor did itself."""
+    """An action on a breach. `by` is null if the monitor took the action itself."""
 
     action: Action
     by: str | None
@@ -196,7 +196,10 @@ class UnbookedTrade(TypedDict):
 
 
 class Position(TypedDict):
-    """`nominal` is in the position's currency. Only bonds have key figures, and only until they stop settling."""
+    """One position.
+
+    `nominal` is in its own currency. Only bonds have key figures, until they are too near maturity to settle.
+    """
 
     portfolio: str
     instrument: str
@@ -292,7 +295,7 @@ class Receipts(TypedDict):
 
 
 class Page(TypedDict):
-    """The newest items, oldest first. Pass `before` back to get the ones before them."""
+    """A page of the newest items, oldest first. Send `before` back to get the previous page."""
 
     items: list[Any]
     before: int | None

@@ -29,7 +29,7 @@ _Pct = Annotated[float, Field(ge=-100, le=10_000), NOT_BOOL]
 
 
 class HistoryRules(Model):
-    """Which history is used, and what is done about its faults."""
+    """The market history that a job uses, and how its gaps and bad quotes are treated."""
 
     since: Day | None = Field(None, description="The first day of history to use.")
     until: Day | None = Field(None, description="The last day of history to use.")
@@ -60,7 +60,7 @@ class HistoryRules(Model):
 
 
 class Estimate(HistoryRules):
-    """How the distribution of results is arrived at."""
+    """The method and parameters that estimate the distribution of gains and losses."""
 
     method: Method = Field("analytical", description="How the distribution is found.")
     confidence_pct: _Confidence = Field(95, description="The chance that the loss is within VaR.")
@@ -77,7 +77,7 @@ class Estimate(HistoryRules):
 
 
 class Variation(Model):
-    """The net exposure to `currency`, in the base currency, from `low` to `high`, paid for in `against`."""
+    """Varies the net exposure to `currency` from `low` to `high`, in the base currency, paying for it in `against`."""
 
     currency: Currency
     against: Currency = "EUR"
@@ -120,7 +120,7 @@ class BacktestParameters(Estimate):
 
 
 class Scenario(Model):
-    """In each table the key `all` stands for whatever no other key names."""
+    """A stress scenario. In each table, the key `all` applies to everything that no other key names."""
 
     id: Id
     shift_bp: dict[Id, _Bp] = Field(default_factory=dict, description="By curve or currency.")

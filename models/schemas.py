@@ -17,7 +17,7 @@ TOPICS = (*dict.fromkeys(TOPIC_OF_TYPE.values()), *_OUTPUTS)
 
 
 def one_or_more(*event_types: str) -> Any:
-    """The type of a record or body that holds such events."""
+    """Returns the type of a record or request body that holds one such event, or an array of them."""
     models = [model for event_type in event_types for model in models_of(event_type)]
     one: Any = reduce(or_, models)
     return one | list[one]

@@ -29,11 +29,11 @@ from kronevagt.models.results import Breach, Close, LimitRow, Request, TradingMo
 
 
 class BookHead(TypedDict, total=False):
-    """The book's components each give some of these fields. Format 1 lacks the last three."""
+    """A book's scalar state, to which each component adds its own fields. Format 1 lacks the last three."""
 
     settings: dict[str, Any]
     today: int
-    portfolios: Mapping[str, int]  # How many booked trades each has.
+    portfolios: Mapping[str, int]  # The number of booked trades in each.
     limits_version: int
     breaches_opened: int
     trading: TradingMode
@@ -173,7 +173,7 @@ LIMITS = Section[dict[str, Any]]("limits")
 CLOSING_ROWS = Section[LimitRow]("closing_rows", is_optional=True)
 POSITIONS = Section[PositionRecord]("lots", _POSITION, is_optional=True)
 TRADES = Section[TradeRecord]("deals", record(TradeRecord))
-DEPENDENT_TRADES = Section[str]("uses")  # The ids of the trades that rest on more than one fixed-rate bond.
+DEPENDENT_TRADES = Section[str]("uses")  # The ids of the trades that have an entry in `TradeDependencies`.
 BLOCKED = Section[UnbookedRecord]("blocked", _UNBOOKED)
 MALFORMED = Section[UnbookedRecord]("malformed", _UNBOOKED)
 UNVERSIONED = Section[str]("unversioned")
@@ -190,5 +190,5 @@ LOADED_HOLDINGS = Section[LoadedHoldingsRecord]("benchmark_flows", record(Loaded
 
 
 def is_format_1(sections: Sections) -> bool:
-    """Format 1 stored positions in another layout. They are left unread, and the trades are posted again."""
+    """Returns whether the checkpoint has format 1, whose positions are not read: its trades are posted again."""
     return "trading" not in BOOK.only(sections)

@@ -51,7 +51,7 @@ def record(cls: Any, **field_codecs: Codec) -> Codec:
 
 
 def with_rest(codec: Codec, leading: int) -> Codec:
-    """For a record whose last field is a list, the items of which are stored straight after the leading fields."""
+    """Returns a codec for a record whose last field is a list. The items are stored flat after `leading` fields."""
 
     def encode(value: Any) -> list[Any]:
         row = codec.encode(value)
@@ -69,7 +69,7 @@ class Section(Generic[R]):
     is_optional: bool = False
 
     def named(self, suffix: str) -> Self:
-        """Returns the section that holds such records for one curve, say."""
+        """Returns the section `NAME/suffix`, which holds these records for one subject, such as one curve."""
         return replace(self, name=f"{self.name}/{suffix}")
 
     def dump(self, records: Iterable[R]) -> Dumped:
@@ -99,5 +99,5 @@ class SingleRecord(Generic[R]):
 
 
 def converted(value: Any, cls: type[R], **changed: Any) -> R:
-    """Returns a named tuple with the like-named fields of another, so that neither depends on the other's order."""
+    """Returns `value` as the named tuple `cls`, matching fields by name so that their order does not matter."""
     return cls(**value._asdict() | changed)

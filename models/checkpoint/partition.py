@@ -42,7 +42,7 @@ class CurveQuoteRecord(NamedTuple):
 
 class IssueRecord(NamedTuple):
     instrument: str
-    stated_day: int  # The day that its `outstanding` speaks of.
+    stated_day: int  # The day as of which `outstanding` is stated.
     drawn_pct: list[tuple[int, float]]
 
 
@@ -88,7 +88,7 @@ class DeferredRecord(NamedTuple):
     entry: Any
     begun: datetime
     is_released: bool
-    curves: dict[str, tuple[list[str], list[float]]]  # These and the rates are those that its CPIC is worked on.
+    curves: dict[str, tuple[list[str], list[float]]]  # With `rates`, the frozen quotes for the check's CPIC.
     rates: dict[str, float]
 
 
@@ -116,12 +116,12 @@ FX_RATES = Section[FxRecord]("fx", record(FxRecord, time=TIME))
 PRICES = Section[PriceRecord]("prices", record(PriceRecord, time=TIME))
 PRICE_CURVES = Section[CurveRecord]("price_curves", record(CurveRecord))
 PARKED = Section[ParkedRecord]("parked", record(ParkedRecord, time=TIME, need=NEED))
-# Each row starts with a word that says what it holds. `book.market.mortgage_checkpoint` is their codec.
+# Each row starts with its kind. `book.market.mortgage_checkpoint` encodes and decodes the rows.
 MORTGAGES = Section[list[Any]]("mortgages", is_optional=True)
 DEFERRED = Section[DeferredRecord]("put_off", record(DeferredRecord, begun=TIME), is_optional=True)
 
 HISTORY_INDEX = SingleRecord[HistoryIndex]("history", record(HistoryIndex))
 HISTORY_BLOCK = Section[str]("history")  # One for each digest. A block never changes.
-# A row of these is a series' kind and name, a day, and that day's last quote.
+# Each row of these two holds a series' kind and name, a day, and that day's last quote.
 HISTORY_CLOSED = Section[list[Any]]("history_closed", is_optional=True)
 HISTORY_LATEST = Section[list[Any]]("history_latest", is_optional=True)

@@ -1,4 +1,4 @@
-"""Benchmarks: the fictive portfolios that real ones are limited and measured against."""
+"""Benchmarks: the notional portfolios that real portfolios are limited by and measured against."""
 
 from typing import Annotated, Literal, Self
 

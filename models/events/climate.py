@@ -86,7 +86,7 @@ _HOLDINGS = Field(min_length=1, max_length=MAX_FUND_HOLDINGS)
 
 
 class YearFigures(BaseEvent):
-    """Each figure that it gives takes the place of the one held for that year, and a null withdraws it."""
+    """Figures for one year. Each figure given replaces the stored one for that year, and null withdraws it."""
 
     emission_fields: ClassVar[tuple[str, ...]]
     money_fields: ClassVar[tuple[str, ...]]

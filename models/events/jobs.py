@@ -1,4 +1,4 @@
-"""Jobs that run beside a book, on a snapshot of it, and their results."""
+"""The definitions of the jobs that run on a snapshot of a book, and the events that schedule them."""
 
 import re
 from datetime import datetime
@@ -57,7 +57,7 @@ _Seconds = Annotated[int, Field(strict=True, ge=1, le=400 * 86_400), WHOLE]
 
 
 def first_fault(error: ValidationError, model: type[BaseModel]) -> str:
-    """For a model that is validated apart from its event."""
+    """Returns the first validation fault as text, for a model that is validated apart from its event."""
     fault = min(error.errors(include_url=False), key=lambda detail: detail["type"] != "extra_forbidden")
     place = ".".join(str(part + 1 if isinstance(part, int) else part)[:60] for part in fault["loc"] if part != "[key]")
     cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
@@ -95,7 +95,7 @@ class Job(Model):
     @field_validator("parameters")
     @classmethod
     def _in_full(cls, given: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
-        """With the defaults filled in, so that a result states all that it rests on."""
+        """Returns the parameters with defaults filled in, so that a result states everything that it used."""
         if "kind" not in info.data:
             return given
         model = PARAMETERS[info.data["kind"]]

@@ -1,4 +1,4 @@
-"""What the value of a callable mortgage bond rests on, besides its terms, its curve and its price."""
+"""The inputs that value a callable mortgage bond, besides its terms, its curve and its price."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -13,7 +13,7 @@ from kronevagt.models.fields import MAX_AMOUNT, NOT_BOOL, BaseEvent, Currency, I
 _Share = Annotated[float, Field(ge=0, le=100), NOT_BOOL]
 _Money = Annotated[float, Field(ge=0, le=MAX_AMOUNT), NOT_BOOL]
 _Duration = Annotated[float, Field(ge=-50, le=50), NOT_BOOL]
-_KEY_RATES_MAY_MISS = 0.05  # Vendors round each of them.
+_KEY_RATES_MAY_MISS = 0.05  # Vendors round each key rate.
 
 MortgageFlag = Literal[
     "illustrative_parameters", "illustrative_debtors", "unreachable_price", "far_spread", "missing_drawing",

@@ -1,4 +1,4 @@
-"""From JSON text to events, with numbers kept exact and errors that name the field."""
+"""Parses JSON text into events, keeping numbers exact and naming the field in each error."""
 
 import json
 import re
@@ -18,7 +18,7 @@ MAX_EVENT_BYTES = 512 * 1024
 MAX_BODY_BYTES = 4 * 1024 * 1024
 MAX_BATCH_EVENTS = 10_000
 MAX_DEPTH = 32
-UNREADABLE_ROW = "unreadable row"  # The `kind` of what an import sends for a row that it refused.
+UNREADABLE_ROW = "unreadable row"  # The `kind` that an import sends in place of a row that it refused.
 
 _FAULTS_KEPT = 50
 _LONGEST_MESSAGE = 300
@@ -32,7 +32,7 @@ _PATTERN_EXAMPLES = {
 
 
 class _Ambiguous(dict[str, Any]):
-    """An object that gave a key twice. It is still read, so that a trade's id can be found in it."""
+    """A JSON object that repeats a key. It is still parsed, so that the id of a refused trade can be found."""
 
     repeated: str
 
@@ -58,12 +58,12 @@ def _skip_space(text: str, position: int) -> int:
 
 
 def split_json(text: str) -> list[tuple[Any, str]]:
-    """One JSON value, or the elements of an array, each with its own original text."""
+    """Returns one JSON value, or each element of an array, paired with its original text."""
     return list(elements_of(text))
 
 
 def elements_of(text: str) -> Iterator[tuple[Any, str]]:
-    """The same, each read only when it is asked for."""
+    """Yields the same pairs as `split_json`, parsing each only when it is needed."""
     try:
         if text.startswith("{"):  # Nearly always one event, with nothing around it.
             value, end = _DECODER.raw_decode(text)
@@ -102,7 +102,7 @@ def _split_array(text: str, position: int) -> Iterator[tuple[Any, str]]:
 
 
 def check_shape(value: Any, text: str) -> None:
-    """Refuses what is too large, too deep, or says one thing twice."""
+    """Raises InvalidEvent if the value is too large, is nested too deeply, or repeats a key."""
     if len(text) * 4 > MAX_EVENT_BYTES and (size := len(text.encode())) > MAX_EVENT_BYTES:
         raise InvalidEvent(f"The event is {size:,} bytes; the most is {MAX_EVENT_BYTES:,}")
     if type(value) is dict and "[" not in text:
@@ -138,7 +138,7 @@ def validate_event(fields: Any, default_type: str | None = None) -> Event:
 
 
 def _empty_meta(fields: dict[str, Any]) -> None:
-    """Only the text is kept: parsed, it can take thirty times the memory."""
+    """Empties the `meta` objects. The event's text keeps them, and parsed they can take thirty times the memory."""
     basket = fields.get("trades")
     for holder in (fields, fields.get("trade"), *(basket if isinstance(basket, list) else ())):
         if isinstance(holder, dict) and isinstance(holder.get("meta"), dict):
@@ -146,7 +146,7 @@ def _empty_meta(fields: dict[str, Any]) -> None:
 
 
 def parse_event(text: str, default_type: str | None = None) -> Event:
-    """Reads again an event that was found valid when it came in."""
+    """Parses an event again that was found valid when it arrived."""
     return validate_event(_DECODER.decode(text), default_type)
 
 
@@ -231,7 +231,7 @@ def _cause(detail: ErrorDetails, model: type[BaseModel]) -> str:
 
 
 def validate_as(model: type[BaseModel], fields: Any) -> Any:
-    """For input that is no event, with the same wording of its faults."""
+    """Validates input that is not an event, and words its faults in the same way."""
     try:
         return model.model_validate(fields)
     except ValidationError as error:

@@ -36,7 +36,10 @@ Period = Annotated[StrictStr, AfterValidator(_period)]
 
 
 class PartyConditions(Model):
-    """Of whoever owes the money. An instrument's own ratings, backing and weight go before its issuer's."""
+    """Conditions on the party that owes the money.
+
+    An instrument's own ratings, backing and weight override its issuer's.
+    """
 
     party: OneOrMore[Id] | None = Field(
         None, description="Whoever owes the money: a security's issuer, or a deal's counterparty. Cash has none."

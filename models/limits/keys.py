@@ -59,18 +59,18 @@ def segment_names(segments: Sequence[str]) -> list[str]:
 
 
 def shift_names(shift_bp: float) -> tuple[str, str]:
-    """They end the keys of a convexity limit's rows."""
+    """Returns the last parts of a convexity limit's row keys, such as `up 50bp` and `down 50bp`."""
     return f"up {shift_bp:g}bp", f"down {shift_bp:g}bp"
 
 
 def named_bound(bounds: StatedBounds | None, key: Key) -> Bound | None:
-    """A table's entry for the row, or else for its leading attributes: `BANK-A` covers `BANK-A, 2026-03-04`."""
+    """Returns a table's bound for the key, or else for its leading parts: `BANK-A` covers `BANK-A, 2026-03-04`."""
     names = (key_name(key[:length]) for length in range(len(key), 0, -1))
     return next((bounds[name] for name in names if name in bounds), None) if isinstance(bounds, dict) else None
 
 
 def bound_of(bounds: StatedBounds | None, key: Key) -> Decimal | None:
-    """None where there is none."""
+    """Returns the bound for a key, falling back on the default. None means unlimited."""
     found = named_bound(bounds, key)
     if found is None:
         found = bounds["default"] if isinstance(bounds, dict) else bounds

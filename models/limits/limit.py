@@ -267,7 +267,7 @@ class Limit(_Dated):
         return tuple(name.split(KEY_SEPARATOR, len(self.per or "_") - 1))
 
     def named_keys(self) -> list[Key]:
-        """Those in its tables of bounds; some may name only the leading attributes."""
+        """Returns the keys in the limit's tables of bounds. A key may name only the leading attributes."""
         return [
             self._split(name) for name in sorted({name for table in self._tables() for name in table} - {"default"})
         ]
@@ -276,7 +276,7 @@ class Limit(_Dated):
         return [self._split(change.key) for change in self.temporary if change.key and self.per]
 
     def bounds(self, key: Key) -> tuple[Decimal | None, Decimal | None]:
-        """A row's stated floor and ceiling, before any base, grid or temporary change; None where there is none."""
+        """Returns a row's stated minimum and maximum (None if absent), before any base, grid or temporary bound."""
         if self.definition.is_symmetric and (most := bound_of(self.max, key)) is not None:
             return -most, most
         if self.neutral is None:
@@ -288,7 +288,7 @@ class Limit(_Dated):
         return middle - width, middle + width
 
     def conditions(self) -> Iterator[PartyConditions]:
-        """Every set of conditions in it."""
+        """Yields every set of conditions in the limit and its base."""
         for holder in (self, self.base):
             yield from (holder.unless or ()) if holder else ()
             yield from [holder.where] if holder and holder.where else ()

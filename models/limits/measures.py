@@ -60,7 +60,7 @@ class Measure:
 
     @property
     def is_of_deals(self) -> bool:
-        """Whether it is known by secured deal, and not by the bonds that secure the deal."""
+        """Whether the measure is summed by secured deal, and not by the bonds that secure the deal."""
         return self.base_attributes == DEAL_ATTRIBUTES
 
     @property
@@ -75,7 +75,7 @@ def _of(*roles: PositionRole) -> dict[PositionRole, int]:
 _CEILING_ONLY = Measure("", refused_fields=("min", "neutral", "base"), refusal="{} takes a `max`, and no floor or base")
 _JOB = replace(_CEILING_ONLY, evaluator="job", own_fields=("job",))
 _EMISSIONS = replace(_CEILING_ONLY, evaluator="emissions", unit="tonnes")
-# One tonne for each million is a large move, where one krone is none.
+# An intensity's tolerance is 0, since a move of one tonne per million is large.
 _INTENSITY = replace(_CEILING_ONLY, evaluator="intensity", unit="intensity", tolerance=0)
 _WACI = replace(_INTENSITY, is_over_output=True)
 

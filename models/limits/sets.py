@@ -1,4 +1,4 @@
-"""What must hold between the limits of one set."""
+"""Validates the references between the limits of one set."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,11 +8,11 @@ from kronevagt.models.errors import nearest
 from kronevagt.models.limits.keys import key_name
 from kronevagt.models.limits.limit import Limit
 
-MAX_CHAIN = 4  # Limits that are shares of one another.
+MAX_CHAIN = 4  # The longest chain of limits that are percentages of one another.
 
 
 def check_set(limits: Sequence[Limit]) -> None:
-    """Raises ValueError, naming the limit by its place in the set."""
+    """Raises ValueError if the limits do not fit together. The message names the limit by its place in the set."""
     versions: defaultdict[str, list[Limit]] = defaultdict(list)
     for limit in limits:
         versions[limit.id].append(limit)
@@ -33,7 +33,7 @@ class _Set:
         self._versions = versions
 
     def _named(self, limit: Limit, field: str, other_id: str) -> list[Limit]:
-        """The versions of another limit that hold on some day of this one's."""
+        """Returns the versions of the limit `other_id` that are in force on some day on which `limit` is."""
         if other_id not in self._versions or other_id == limit.id:
             alike = nearest(other_id, self._versions.keys() - {limit.id})
             raise ValueError(f"{field}: no other limit is {other_id!r}" + (f" (did you mean {alike!r}?)" * bool(alike)))

@@ -17,7 +17,7 @@ _LEADING_FIELDS = {
 
 
 def first_difference(first: BaseModel, second: BaseModel) -> str | None:
-    """Names the first field of content in which two trades differ, with both values."""
+    """Returns the first field in which two trades' content differs, with both values, or None."""
     names = type(first).model_fields
     leading = ("kind", *Trade.model_fields, *_LEADING_FIELDS.get(getattr(first, "kind", ""), ()))
     for name in (*(name for name in leading if name in names), *names):

@@ -1,4 +1,4 @@
-"""The terms of what is quoted and traded by name."""
+"""The terms of instruments: debt securities, shares and futures."""
 
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -28,7 +28,7 @@ from kronevagt.models.fields import (
     require_after,
 )
 
-# These say who may hold an instrument, and nothing about its value.
+# These fields decide whether an instrument may be held, and do not affect its value.
 STANDING_FIELDS = frozenset({"ratings", "government_backed", "solvency_weight_pct"})
 MAX_MORTGAGE_YEARS = 50
 
@@ -173,7 +173,7 @@ class FloatingRateBond(_WithCoupons):
 
     @property
     def coupon_pct(self) -> float:
-        """The part that is known from the start."""
+        """The spread, which is the only part of the coupon known at issue."""
         return self.spread_bp / 100
 
 

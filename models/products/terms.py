@@ -9,9 +9,9 @@ from kronevagt.models.fields import DEFAULT_BOOK, BookName, Day, Id, Model, Port
 
 
 class Trade(Model):
-    # The fields that grow in step with the trade. The first is the size that `max_amount` speaks of.
+    # The fields that scale with the trade. The first is the size that `max_amount` refers to.
     size_fields: ClassVar[tuple[str, ...]]
-    size_decimals: ClassVar[int] = 2  # `max_amount` is rounded down to so many.
+    size_decimals: ClassVar[int] = 2  # `max_amount` is rounded down to this many decimals.
 
     kind: str
     book: BookName = Field(DEFAULT_BOOK, description="The name of the book.")
@@ -40,12 +40,12 @@ class Trade(Model):
 
     @property
     def is_flow(self) -> bool:
-        """Whether it puts something into its portfolio, or takes it out, for nothing in return."""
+        """Whether the trade is an external flow: it adds to or takes from its portfolio for nothing in return."""
         return self.opening
 
     @property
     def subject(self) -> tuple[object, ...]:
-        """Tells the trades of a basket apart, whatever their size and price."""
+        """The fields that tell the trades of a basket apart, whatever their size and price."""
         names = ("kind", "portfolio", "instrument", "side", "currency", "buy_currency", "sell_currency")
         return tuple(getattr(self, name, None) for name in names)
 
@@ -54,7 +54,7 @@ class Trade(Model):
 
 
 class TermTrade(Trade):
-    """One that runs from a date to a date."""
+    """A trade with a start date and a maturity date."""
 
     start: Day = Field(description="The date on which the deal starts.")
     maturity: Day = Field(description="The date on which the deal ends.")
