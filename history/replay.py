@@ -1,4 +1,4 @@
-"""Folding logs or an exported journal offline."""
+"""Replays event logs or an exported journal offline."""
 
 import gc
 import math
@@ -32,7 +32,7 @@ from kronevagt.streams.queries import book_report
 
 
 class Observer:
-    """Called on either side of each entry."""
+    """Hooks that are called before and after each entry of a replay."""
 
     def before(self, fold: Fold, entry: Entry) -> None:
         pass
@@ -42,14 +42,14 @@ class Observer:
 
 
 def event_of(entry: Entry) -> Any:
-    """None for a tick, a refusal, a result or history."""
+    """Returns an entry's event, or None for a tick, a refusal, a result or history."""
     if entry.record["type"] in ("tick", "refused", "result", "history"):
         return None
     return entry.event or parse_event(entry.record["event"], entry.record["type"])
 
 
 def known_at(entry: Entry) -> datetime | None:
-    """When the entry became known, by its journal's clock; None if it does not move that clock."""
+    """Returns when an entry became known by its journal's clock, or None if the entry does not move that clock."""
     record = entry.record
     if "clock" not in record or record["type"] == "tick":
         return datetime.fromisoformat(record["time"] if "clock" in record else record["at"])
@@ -63,13 +63,13 @@ class Source:
 
     paths: list[Path]
     encoding: str | None = None
-    on_progress: Callable[[int], None] | None = None  # Given the bytes read so far.
+    on_progress: Callable[[int], None] | None = None  # Called with the number of bytes read so far.
     warnings: list[str] = field(default_factory=list)
     partitions: int = 1
 
-    reading: ReadOptions | None = None  # In the place of `encoding`.
+    reading: ReadOptions | None = None  # If given, this replaces `encoding`.
     watch: Watch | None = None
-    with_history: bool = False  # Publishers' files count as history too.
+    with_history: bool = False  # Also load publishers' files as market history.
 
     def __post_init__(self) -> None:
         reading = self.reading or ReadOptions(self.encoding)
@@ -78,17 +78,17 @@ class Source:
         if self.is_export and len(self._batch.files) > 1:
             raise FileError("An exported journal is replayed alone; give other limits with --limits")
         self._batch.require_issuers()
-        # Messages are a log too, whose refused lines stop nothing offline.
+        # A file of messages is a log too, and refused lines in a log do not stop a replay.
         faulty = [each for each in self._batch.faulty if each.form != "messages"]
         if faulty and not reading.skip_errors:
             raise reporting.stop(faulty, "nothing is computed")
 
     def import_report(self) -> Iterator[str]:
-        """What was taken from each file that is not a plain log, and what was assumed."""
+        """Yields the lines that say what was imported from each file other than a plain log, and what was assumed."""
         return reporting.lines(each for each in self._batch.files if each.document.notes or each.is_imported)
 
     def entries(self, as_of: datetime | None = None) -> Iterator[tuple[int, Entry]]:
-        """With their partitions. Each file or partition is read up to its first entry known after `as_of`."""
+        """Yields (partition, entry). Each file or partition is read until its first entry known after `as_of`."""
         return self._exported(as_of) if self.is_export else self._logged(as_of)
 
     def _logged(self, as_of: datetime | None) -> Iterator[tuple[int, Entry]]:
@@ -146,7 +146,10 @@ class Source:
             self.warnings.append(f"{path} has no seal, so it may have been cut off")
 
     def moment(self, text: str, book: str | None = None) -> datetime:
-        """A time with no offset is in the zone of `book` or the first book, and a date alone is the end of that day."""
+        """Parses a time.
+
+        With no offset it is in the zone of `book` or the first book. A date means the end of that day.
+        """
 
         def zone() -> tzinfo:
             if not self.is_export:
@@ -159,7 +162,9 @@ class Source:
 
 
 def _under_limits(source: Source, as_of: datetime | None, path: Path) -> Iterator[tuple[int, Entry]]:
-    """The file takes the place of each of its book's `limits` events, or, if there are none, holds from the start."""
+    """Yields the entries with a limits file in place of its book's `limits` events, or from the start if it has
+    none.
+    """
     book = orjson.loads(files.limits_event(path, source.encoding).body)["book"]
 
     def is_replaced(entry: Entry) -> bool:
@@ -174,7 +179,7 @@ def _under_limits(source: Source, as_of: datetime | None, path: Path) -> Iterato
         return Entry.of(record, event)
 
     is_placed = any(is_replaced(entry) for _, entry in source.entries(as_of))
-    # Each check that was put off, by its partition and sequence number. Only a monitor's journal has any.
+    # The deferred checks, by partition and sequence number. Only a monitor's journal has any.
     journalled = source.entries() if source.is_export else ()
     put_off = {(partition, entry.record["resumes"]) for partition, entry in journalled if "resumes" in entry.record}
     sequences, moved_from = Counter[int](), dict[int, int]()
@@ -185,7 +190,7 @@ def _under_limits(source: Source, as_of: datetime | None, path: Path) -> Iterato
             yield partition, replacement(moment, tick("events", moment))
         record = entry.record
         if "may_wait" in record and (partition, sequences[partition]) not in put_off:
-            entry = Entry.of(record | {"may_wait": False})  # Or it might wait for an entry that never comes.
+            entry = Entry.of(record | {"may_wait": False})  # Otherwise it might wait for an entry that never comes.
         elif "resumes" in record and record["resumes"] >= moved_from.get(partition, math.inf):
             entry = Entry.of(record | {"resumes": record["resumes"] + 1})
         yield partition, replacement(known_at(entry), entry) if is_replaced(entry) else entry
@@ -193,7 +198,7 @@ def _under_limits(source: Source, as_of: datetime | None, path: Path) -> Iterato
 
 @contextmanager
 def _seldom_collecting() -> Iterator[None]:
-    """A fold keeps most of what it makes, and each full collection looks through all of that."""
+    """Makes garbage collections rare. A fold keeps most of what it allocates, and each full collection scans it all."""
     thresholds = gc.get_threshold()
     gc.set_threshold(50_000, 20, 20)
     try:
@@ -223,7 +228,7 @@ def replay(
 
 
 def result(folds: list[Fold]) -> dict[str, Any]:
-    """What `replay --json` prints."""
+    """Returns what `replay --json` prints."""
     books: dict[str, object] = {}
     rejected, parked = [], []
     for fold in folds:
@@ -235,7 +240,7 @@ def result(folds: list[Fold]) -> dict[str, Any]:
 
 
 def differences(recorded: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
-    """Between two results of one journal: the answers that differ, and the breaches that only one of them has."""
+    """Compares two replays of one journal. Returns the decisions that differ, and the breaches that only one has."""
     decisions, breaches = [], []
     for name, book in other["books"].items():
         was = recorded["books"].get(name, {"decisions": [], "breaches": []})

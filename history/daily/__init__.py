@@ -1,1 +1,1 @@
-"""A book day by day, restated with all that is known at the end."""
+"""A book's history day by day, restated with everything that is known at the end of the journal."""

@@ -1,6 +1,6 @@
-"""Lots carried unchanged from one close to the next, and what they gained on the way.
+"""Carries positions unchanged from one close to the next, and splits up what they gained.
 
-Their own values are the book's. Only what they would be worth on other curves is worked out here.
+The positions' own values come from the book. This module only calculates what they would be worth on other curves.
 """
 
 from collections import defaultdict
@@ -25,7 +25,7 @@ _COUPON_ROLES = ("bond", "debenture")
 
 
 class _Payments:
-    """Those of many rows, to be discounted at once."""
+    """The payments of many rows, to be discounted in one pass."""
 
     def __init__(self) -> None:
         self._rows: list[int] = []
@@ -40,7 +40,7 @@ class _Payments:
         self._sizes.append(size)
 
     def values(self, count: int, markets: Iterable[tuple[Curve, int]]) -> Floats:
-        """For each curve and day, each of `count` rows' value. What is paid by then counts in full."""
+        """Returns the value of each of `count` rows, for each (curve, day). Payments made by that day count in full."""
         lengths = [len(days) for days in self._days]
         rows, days = np.repeat(self._rows, lengths), np.concatenate(self._days)
         amounts = np.concatenate(self._amounts) * np.repeat(self._sizes, lengths)
@@ -58,7 +58,10 @@ def value_of(postings: Iterable[Posting], valuation: Valuation) -> float:
 
 
 class Carried:
-    """Make it at a close, call `age` once the day has changed, and `finish` once the day's quotes are in."""
+    """Positions held over one day.
+
+    Create it at a close, call `age` after the day changes, and `finish` after the quotes.
+    """
 
     def __init__(self, postings: list[Posting], valuation: Valuation) -> None:
         self._postings, self._valuation, self._yesterday = postings, valuation, valuation.today
@@ -68,11 +71,12 @@ class Carried:
         self._is_plain = np.array(
             [isinstance(valuation.block(position), CurveBlock) for position in self.positions], dtype=bool
         )
-        # By curve and currency: the lots' payments, or those that stand in for them; and coupons at a rate of 1.
+        # By curve and currency: the positions' payments or their cash-flow equivalents, and their coupons at a rate of
+        # 1.
         self._payments: defaultdict[tuple[str, str], _Payments] = defaultdict(_Payments)
         self._coupons: defaultdict[tuple[str, str], _Payments] = defaultdict(_Payments)
         self._earned, self._unit_earned, self._unit_accrued = np.zeros((3, len(postings)))
-        self._callables: list[tuple[int, PositionKey, float, CallableBond]] = []  # Each today, in yesterday's market.
+        self._callables: list[tuple[int, PositionKey, float, CallableBond]] = []  # Valued today on yesterday's market.
         self._advanced: list[list[Posting]] = []
 
     def age(self) -> None:
@@ -116,11 +120,13 @@ class Carried:
         self._coupons[position.curve, position.currency].add(row, *unit_coupons(flows, position.claim), 1.0)
 
     def finish(self) -> tuple[Floats, Floats]:
-        """In each lot's currency: its value with what it has paid, and its row of PARTS."""
+        """Returns each position's value including what it has paid, and its row of `PARTS`, both in its own
+        currency.
+        """
         after = np.array([value_of(advanced, self._valuation) for advanced in self._advanced])
         count, then, now = len(after), self._yesterday, self._valuation.today
         today = {name: history.latest.curve for name, history in self._valuation.market.curves.items()}
-        # A Level's three on the general curve, the same on the sector's, and today's value on the parallel curve.
+        # Rows 0-2 are `CurveValues` on the general curve, 3-5 on the sector curve, and 6 is after a parallel shift.
         values, annuities = np.zeros((7, count)), np.zeros((2, count))
         for key, payments in self._payments.items():
             general, sector = _general_and_sector(*key, self._curves)
@@ -146,7 +152,8 @@ class Carried:
             annuities += payments.values(
                 count, [(self._curves[name], then) for name in _general_and_sector(*key, self._curves)]
             )
-        # What is not plain payments has no value without its spread, only changes of value with a curve.
+        # A position that is not plain payments has no value without its spread, so only its changes with a curve are
+        # used.
         others, own = ~self._is_plain, CurveValues(self.before, self._aged, after)
         values[6, others] += (own.aged - values[1])[others]
         for first in (0, 3):
@@ -157,5 +164,5 @@ class Carried:
 
 
 def _general_and_sector(curve: str, currency: str, curves: Mapping[str, Curve]) -> tuple[str, str]:
-    """The general curve is the currency's. One that an instrument names is its sector's."""
+    """Returns the ids of the general curve, which is the currency's, and the sector curve that the instrument names."""
     return currency if currency in curves else curve, curve

@@ -21,7 +21,7 @@ Sums = defaultdict[str, float]
 class Place(NamedTuple):
     portfolio: str
     product: str
-    currency: str  # Gold counts as one.
+    currency: str  # Gold counts as a currency.
     instrument: str
 
 
@@ -35,7 +35,10 @@ def _place(position: PositionKey) -> Place:
 
 
 def _sorted_gains(position: PositionKey, parts: Parts) -> dict[str, float]:
-    """Forwards, swaps, payments and lent gold state no interest of their own: what time adds to them is interest."""
+    """Returns a position's gains by type.
+
+    For forwards, swaps, payments and lent gold, the gain from time is interest.
+    """
     is_gold = position.role in _GOLD_ROLES
     pull_to_par = parts.maturity if (position.instrument or position.interest) and not is_gold else 0.0
     return {
@@ -49,7 +52,10 @@ def _sorted_gains(position: PositionKey, parts: Parts) -> dict[str, float]:
 
 
 class Earnings:
-    """Walks the history. The policy rate is `policy_pct`, or else the last of the `fixings_pct`, by day."""
+    """Sums the earnings of a daily history.
+
+    The policy rate is `policy_pct`, or else each day's latest of `fixings_pct`.
+    """
 
     def __init__(self, history: DailyHistory, policy_pct: float | None, fixings_pct: Mapping[int, float]) -> None:
         self._history, self._base = history, history.currency
@@ -80,7 +86,10 @@ class Earnings:
         return rate
 
     def _money_market_rates(self) -> dict[str, tuple[float, list[str]]]:
-        """Of each currency held at the latest close, with the curves that it lacks. A basket's is that of its parts."""
+        """Returns each held currency's money-market rate, with the curves it lacks.
+
+        A basket's is a weighted average.
+        """
         currencies, curves, rates = self._history.holdings.currencies, self.close.curves, {}
         for currency in self.close.rates:
             parts = {currency: 1.0} if currency in curves else currencies.parts(currency)
@@ -114,7 +123,7 @@ class Earnings:
                 _place(position),
                 gains | {area: gains["currency_gains"], "carry": gains["interest"] + gains["pull_to_par"]},
             )
-        # From the book's own total, so that a holding which is left out above shows as unexplained.
+        # Use the book's own total, so that a holding that was left out above shows up as unexplained.
         today["capital"] = day.opening.market_value
         today["net_capital"] = day.opening.market_value * overnight(policy)
         for flow in day.flows:
@@ -124,5 +133,5 @@ class Earnings:
 
 
 def rounding_at(close: DayClose) -> float:
-    """The most by which the book's total can differ from its holdings' exact values: each is rounded, and each sum."""
+    """Returns the most by which rounding can make the book's total differ from the sum of its exact values."""
     return sum(0.005 * (close.rates[held.position.currency] + 1) + 1e-13 * abs(held.value) for held in close.held)

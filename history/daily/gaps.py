@@ -1,4 +1,4 @@
-"""The days on which a close rests on something other than that day's quotes."""
+"""Records the days on which a close used something other than that day's quotes."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -38,7 +38,7 @@ class Gaps:
         self.days: defaultdict[tuple[Lack, str], set[int]] = defaultdict(set)
 
     def look(self, book: Book, positions: Iterable[PositionKey], waiting: Iterable[str]) -> None:
-        """At a close. A weekend's rests on Friday's quotes, so what it lacks is put down to Friday."""
+        """Records what is missing at a close. A weekend uses Friday's quotes, so its gaps are recorded under Friday."""
         holdings, market = book.holdings, book.market
         today, base = holdings.today, holdings.settings.base_currency
         weekday = _last_open(None, today)
@@ -81,7 +81,7 @@ class Gaps:
 
 
 def spans(days: Iterable[int]) -> list[tuple[int, int]]:
-    """The first and last of each run of days, which a weekend does not break."""
+    """Returns the first and last day of each run of consecutive days. A weekend does not break a run."""
     found: list[tuple[int, int]] = []
     for day in sorted(days):
         if found and day <= add_business_days(None, found[-1][1], 1):

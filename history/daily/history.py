@@ -1,4 +1,4 @@
-"""A book built again one calendar day at a time, as if every quote and correction had come on time."""
+"""Rebuilds a book one calendar day at a time, as if every quote and correction had arrived on time."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
@@ -21,7 +21,7 @@ from kronevagt.models.products.roles import OWNED
 from kronevagt.pricing.rates.curves import Floats
 from kronevagt.pricing.returns.parts import PARTS, Parts
 
-# Given a close, what each fictive portfolio holds until the next.
+# Given a close, returns what each benchmark holds until the next close.
 Benchmarks = Callable[[Holdings, DayClose], Mapping[Hashable, list[Posting]]]
 
 _NET_CURRENCY = [grouping.measure for grouping in BY_CURRENCY].index("net_currency")
@@ -30,7 +30,7 @@ _Row = tuple[PositionKey, Parts]
 
 
 class DailyHistory:
-    """`final` is the book as it stands. With no `first`, the history opens at the first close with any holding."""
+    """The days of the book `final`. If `first` is None, the history opens at the first close that has any holding."""
 
     def __init__(
         self,
@@ -49,7 +49,7 @@ class DailyHistory:
         self._trades: defaultdict[int, list[str]] = defaultdict(list)
         for trade_id in final.in_order(name for name, deal in final.trades.items() if deal.booked):
             self._trades[min(final.trades[trade_id].trade_day, today)].append(trade_id)
-        self._waiting: list[str] = []  # Made, but they cannot be valued yet.
+        self._waiting: list[str] = []  # Trades that are made but cannot be valued yet.
         quoted = (day for day, market_data in self._market_data.items() if _is_quoted(market_data))
         begins = max(min(self._trades, default=today), next(quoted, 0))
         self._open(min(max(first.toordinal(), begins) - 1 if first else begins, self.last.toordinal()))
@@ -59,7 +59,7 @@ class DailyHistory:
 
     @property
     def holdings(self) -> Holdings:
-        """At the latest close given."""
+        """The holdings at the latest close that has been yielded."""
         return self._book.holdings
 
     def days(self) -> Iterator[Day]:
@@ -135,7 +135,10 @@ class DailyHistory:
         return Day(close.date, opening, close, _is_quoted(market_data), own, flows, benchmark_holdings)
 
     def _gains(self, carried: Carried, before_terms: list[Held] | None, old_rates: Floats) -> Gains:
-        """Gains in a currency are converted at yesterday's rate; the rest is the rate's."""
+        """Returns the day's gains in the base currency.
+
+        They convert at yesterday's rate, and the rest is a currency gain.
+        """
         (values, parts), rates = carried.finish(), self._rates(carried.positions)
         parts *= old_rates[:, None]
         parts[:, PARTS.index("currency")] = values * (rates - old_rates)
@@ -146,7 +149,7 @@ class DailyHistory:
         return _with(Gains(carried.positions, parts, values * rates), rows)
 
     def _take_terms(self, terms: list[RawEvent]) -> None:
-        """Before the day changes, so that what is paid on it is what was fixed."""
+        """Applies fixings and drawings before the day changes, so that the day's payments use them."""
         book = self._book
         for raw in terms:
             changes = take(self._market, raw.arrival())
@@ -156,7 +159,7 @@ class DailyHistory:
                 book.rebook(trade_id)
 
     def _take_quotes(self, quotes: list[RawEvent]) -> None:
-        """The holdings are revalued once, after the last."""
+        """Applies the day's quotes, and revalues the holdings once at the end."""
         every = [take(self._market, raw.arrival()) for raw in quotes]
         self.holdings.follow(
             MarketChanges(
@@ -168,7 +171,10 @@ class DailyHistory:
         )
 
     def _deal(self, trade_ids: Iterable[str]) -> tuple[list[ExternalFlow], list[_Row]]:
-        """Gives the flows, and what the other trades are worth at the close: their timing effect, or income."""
+        """Books trades.
+
+        Returns the external flows, and the other trades' values at the close as timing effect or income.
+        """
         book, flows, dealt = self._book, [], []
         candidates, self._waiting = [*self._waiting, *trade_ids], []
         for trade_id in candidates:

@@ -1,4 +1,4 @@
-"""Market data as it came, to be given out again in the order of its own times."""
+"""Collects market data as it arrives, and gives it back in the order of its own timestamps."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
@@ -18,13 +18,13 @@ from kronevagt.models.events.settings import MarketSettings
 from kronevagt.models.products.instruments import InstrumentTerms
 from kronevagt.pricing.basics.daycounts import add_months
 
-# Of one price or rate on one day: the close, the quote that may confirm it, and one to fall back on.
+# Quotes kept per price or rate and day: the close, the quote that may confirm it, and one to fall back on.
 _KEPT_A_DAY = 3
 _LONG_AGO = datetime(1900, 1, 1, tzinfo=UTC)
 
 
 class RawEvent(NamedTuple):
-    """An event as its text, which takes far less memory."""
+    """An event kept as its text, which takes far less memory than its model."""
 
     time: datetime
     type: str
@@ -37,9 +37,9 @@ class RawEvent(NamedTuple):
 
 
 class DailyMarketData(NamedTuple):
-    """Of one day."""
+    """The market data of one day."""
 
-    terms: list[RawEvent]  # What changes payments: fixings, drawings, and what is known of a callable's borrowers.
+    terms: list[RawEvent]  # Events that change payments: fixings, drawings, debtors and prepayment models.
     quotes: list[RawEvent]
 
 
@@ -48,14 +48,14 @@ class MarketDataLog:
         # A quote with the time of another replaces it.
         self._quotes: defaultdict[Hashable, dict[datetime, RawEvent]] = defaultdict(dict)
         self._settings: list[RawEvent] = []
-        self._dated: dict[Hashable, tuple[RawEvent, date]] = {}  # With the last day on which it can take effect.
+        self._dated: dict[Hashable, tuple[RawEvent, date]] = {}  # With the latest day on which each can take effect.
         self._others: list[RawEvent] = []
 
     def add(self, arrival: Arrival, zone: tzinfo | None) -> None:
-        """`zone` is the book's, once that is known."""
+        """Records an event. `zone` is the book's time zone, or None if that is not known yet."""
         event, raw = arrival.event, RawEvent(arrival.time, arrival.event.type, arrival.source, arrival.text)
         match event:
-            case CurveQuote():  # All are kept, since any may be the one that a price is set against.
+            case CurveQuote():  # Keep all, since a price may be solved against any of them.
                 self._quotes["curve", event.id or event.currency][raw.time] = raw
             case VolatilityQuote():
                 self._quotes["volatility", event.curve or event.currency][raw.time] = raw
@@ -71,7 +71,7 @@ class MarketDataLog:
                 self._add_dated((event.instrument, event.date), raw, event.date)
             case Fixing() if event.level is None:
                 self._add_dated((event.index, event.date), raw, event.date)
-            case Fixing():  # A month's level is published during the next.
+            case Fixing():  # A month's level is published during the next month.
                 month = event.date.replace(day=1)
                 self._add_dated((event.index, month), raw, add_months(month, 2))
             case _ if not isinstance(event, Party | Basket | InstrumentTerms | ClimateFigures):
@@ -84,12 +84,15 @@ class MarketDataLog:
             del quotes[min(quotes)]
 
     def _add_dated(self, subject: Hashable, raw: RawEvent, latest: date) -> None:
-        """A correction takes the place of the first, from that one's time."""
+        """Records a fixing or drawing.
+
+        A correction replaces the original, and takes effect from the original's time.
+        """
         first = self._dated.pop((raw.type, subject), None)
         self._dated[raw.type, subject] = (raw._replace(time=min(raw.time, first[0].time)) if first else raw, latest)
 
     def by_day(self, zone: tzinfo, today: int) -> dict[int, DailyMarketData]:
-        """In the order of the days. A quote may be timed a little ahead of the clock, and is then today's."""
+        """Returns the market data by day, in order. A quote timed slightly ahead of the clock counts as today's."""
         days: defaultdict[int, DailyMarketData] = defaultdict(lambda: DailyMarketData([], []))
 
         def day_of(raw: RawEvent) -> int:
@@ -106,7 +109,7 @@ class MarketDataLog:
 
 
 def _standing_terms(reference: Reference) -> Iterator[Arrival]:
-    """New terms correct the past, so the last of them hold from the start."""
+    """Yields the latest parties, instruments and baskets. New terms correct the past, so they apply from the start."""
     for name, party in reference.parties.items():
         yield Arrival(party, _LONG_AGO, f"party {name}", reference.party_texts[name])
     described = [(instrument.bond, instrument.text) for instrument in reference.instruments.values()]
@@ -121,22 +124,22 @@ def _standing_terms(reference: Reference) -> Iterator[Arrival]:
 def take(market: Market, arrival: Arrival) -> MarketChanges:
     try:
         return market.apply(arrival)
-    except InvalidEvent:  # It fitted terms that have been corrected since.
+    except InvalidEvent:  # The event fitted terms that have since been corrected.
         return MarketChanges()
 
 
 def catch_up(market: Market, days: Iterable[DailyMarketData]) -> None:
-    """For a market that no book follows."""
+    """Applies some days' market data to a market that has no book to revalue."""
     for market_data in days:
         for raw in (*market_data.terms, *market_data.quotes):
             take(market, raw.arrival())
 
 
 def first_market(reference: Reference) -> Market:
-    """Before any news. `reference` is the one that stands."""
+    """Returns a market with the final `reference`'s parties, instruments and baskets, and no quotes yet."""
     market = Market()
     for arrival in _standing_terms(reference):
         take(market, arrival)
     for name, instrument in market.reference.instruments.items():
-        instrument.stated_day = reference.instruments[name].stated_day  # No drawing is missed from before then.
+        instrument.stated_day = reference.instruments[name].stated_day  # Earlier drawings do not count as missing.
     return market

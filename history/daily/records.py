@@ -1,4 +1,4 @@
-"""What the daily history gives. Amounts are in the book's base currency, and are not rounded."""
+"""The records of the daily history. Amounts are in the book's base currency, and are not rounded."""
 
 from collections.abc import Hashable, Iterator
 from datetime import date
@@ -17,7 +17,7 @@ _CURRENCY = PARTS.index("currency")
 
 class Held(NamedTuple):
     position: PositionKey
-    size: float  # In units of the lot.
+    size: float  # In units of the position.
     value: float
     duration: float  # The loss on a rise of one percentage point, at market rates.
 
@@ -26,17 +26,17 @@ class DayClose(NamedTuple):
     date: date
     held: list[Held]
     value: float
-    rates: dict[str, float]  # Of the currencies held.
+    rates: dict[str, float]  # The exchange rate of each currency held.
     curves: dict[str, Curve]
     market_value: float  # As the book would show it: a sum of rounded holdings.
 
 
 class Gains(NamedTuple):
-    """A lot may have several rows."""
+    """One day's gains, in rows. A position may have several rows."""
 
     positions: list[PositionKey]
-    parts: Floats  # A row for each of `lots`, and a column for each of PARTS.
-    carried: Floats  # At the close, the value of what each row held all day, with what that has paid.
+    parts: Floats  # A row for each of `positions`, and a column for each of `PARTS`.
+    carried: Floats  # The closing value of what each row held all day, including what it has paid.
 
     def rows(self) -> Iterator[tuple[PositionKey, Parts]]:
         return zip(self.positions, map(Parts._make, self.parts.tolist()), strict=True)
@@ -49,7 +49,9 @@ class Gains(NamedTuple):
         return Gains(list(compress(self.positions, is_chosen)), self.parts[rows], self.carried[rows])
 
     def converted(self, old_rate: float, rate: float) -> "Gains":
-        """To a currency of which one unit cost `old_rate` at the close before, and costs `rate` at this one."""
+        """Returns the gains in another currency, whose rate was `old_rate` at the last close and is `rate` at this
+        one.
+        """
         parts = self.parts / old_rate
         parts[:, _AT_CLOSE] = self.parts[:, _AT_CLOSE] / rate
         parts[:, _CURRENCY] += self.carried * (1 / rate - 1 / old_rate)
@@ -59,14 +61,14 @@ class Gains(NamedTuple):
 class ExternalFlow(NamedTuple):
     """Money or a holding that was put in, or taken out if negative, at its value at the close."""
 
-    position: PositionKey  # The ticket's.
+    position: PositionKey  # The position of the trade's ticket.
     amount: float
 
 
 class BenchmarkDay(NamedTuple):
-    """A benchmark's holdings of the close before, carried over the day."""
+    """A benchmark's holdings at the previous close, and their gains over the day."""
 
-    held: list[Held]  # At the close before.
+    held: list[Held]
     gains: Gains
 
 
@@ -74,7 +76,7 @@ class Day(NamedTuple):
     date: date
     opening: DayClose
     close: DayClose
-    is_quoted: bool  # Whether any curve, price or rate is of this day.
+    is_quoted: bool  # Whether any curve, price or rate was quoted on this day.
     gains: Gains
     flows: list[ExternalFlow]
     benchmark_holdings: dict[Hashable, BenchmarkDay]

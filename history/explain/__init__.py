@@ -1,1 +1,1 @@
-"""How a check, a trade or a breach came about."""
+"""Explains how a check, a trade or a breach came about."""

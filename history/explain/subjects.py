@@ -64,7 +64,7 @@ class Watcher(replay.Observer):
             self.runs = Runs(fold, self._book) if self._book else None
             self.begin(fold)
         self.entry, self.event = entry, None
-        with suppress(InvalidEvent):  # The fold is about to refuse it for the same reason.
+        with suppress(InvalidEvent):  # The fold is about to refuse the event for the same reason.
             self.event = replay.event_of(entry)
         self.in_force[fold.chain.partition].before(entry, self.event)
         if self.runs:
