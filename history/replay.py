@@ -181,7 +181,7 @@ def _under_limits(source: Source, as_of: datetime | None, path: Path) -> Iterato
     is_placed = any(is_replaced(entry) for _, entry in source.entries(as_of))
     # The deferred checks, by partition and sequence number. Only a monitor's journal has any.
     journalled = source.entries() if source.is_export else ()
-    put_off = {(partition, entry.record["resumes"]) for partition, entry in journalled if "resumes" in entry.record}
+    deferred = {(partition, entry.record["resumes"]) for partition, entry in journalled if "resumes" in entry.record}
     sequences, moved_from = Counter[int](), dict[int, int]()
     for partition, entry in source.entries(as_of):
         sequences[partition] += 1
@@ -189,7 +189,7 @@ def _under_limits(source: Source, as_of: datetime | None, path: Path) -> Iterato
             is_placed, moved_from[partition] = True, sequences[partition]
             yield partition, replacement(moment, tick("events", moment))
         record = entry.record
-        if "may_wait" in record and (partition, sequences[partition]) not in put_off:
+        if "may_wait" in record and (partition, sequences[partition]) not in deferred:
             entry = Entry.of(record | {"may_wait": False})  # Otherwise it might wait for an entry that never comes.
         elif "resumes" in record and record["resumes"] >= moved_from.get(partition, math.inf):
             entry = Entry.of(record | {"resumes": record["resumes"] + 1})
@@ -235,7 +235,7 @@ def result(folds: list[Fold]) -> dict[str, Any]:
         books |= {name: book_report(fold, name, most=None) for name in fold.book_monitors}
         rejected += [orjson.loads(output.body) for output in fold.output_store.of_kind("rejection")]
         parked += fold.market.parked_events() if fold.speaks_for_market else []
-        parked += [event for book_monitor in fold.book_monitors.values() for event in book_monitor.book.parked_events()]
+        parked += [event for monitor in fold.book_monitors.values() for event in monitor.book.parked_events()]
     return {"books": dict(sorted(books.items())), "rejected": rejected, "parked": parked}
 
 

@@ -71,10 +71,10 @@ class Gaps:
                 self.days["theoretical", name].add(weekday)
             elif not market.reference.has_stopped_trading(name, day):
                 expect("price", name, market.marks[name].time, day)
-        doubted = (
+        outliers = (
             f"{each['type']} {each['id']}" for each in market.parked_events() if each["waits_for"] == "confirmation"
         )
-        lacks: dict[Lack, Iterable[str]] = {"fixing": book.missing_fixings(), "parked": doubted, "trade": waiting}
+        lacks: dict[Lack, Iterable[str]] = {"fixing": book.missing_fixings(), "parked": outliers, "trade": waiting}
         for what, names in lacks.items():
             for name in names:
                 self.days[what, name].add(weekday)

@@ -25,7 +25,7 @@ from kronevagt.pricing.returns.parts import PARTS, Parts
 Benchmarks = Callable[[Holdings, DayClose], Mapping[Hashable, list[Posting]]]
 
 _NET_CURRENCY = [grouping.measure for grouping in BY_CURRENCY].index("net_currency")
-_NO_NEWS = DailyMarketData([], [])
+_NO_MARKET_DATA = DailyMarketData([], [])
 _Row = tuple[PositionKey, Parts]
 
 
@@ -47,7 +47,7 @@ class DailyHistory:
         self._final, self._benchmark_day = final, benchmark_holdings
         self._market_data = published.by_day(final.holdings.zone, today)
         self._trades: defaultdict[int, list[str]] = defaultdict(list)
-        for trade_id in final.in_order(name for name, deal in final.trades.items() if deal.booked):
+        for trade_id in final.in_order(name for name, versions in final.trades.items() if versions.booked):
             self._trades[min(final.trades[trade_id].trade_day, today)].append(trade_id)
         self._waiting: list[str] = []  # Trades that are made but cannot be valued yet.
         quoted = (day for day, market_data in self._market_data.items() if _is_quoted(market_data))
@@ -70,8 +70,8 @@ class DailyHistory:
         self._market = first_market(self._final.market.reference)
         catch_up(self._market, (market_data for its_day, market_data in self._market_data.items() if its_day <= day))
         self._book = Book(self._market, self._final.holdings.settings, day)
-        self._deal(name for its_day, names in self._trades.items() if its_day <= day for name in names)
-        self._shut()
+        self._book_trades(name for its_day, names in self._trades.items() if its_day <= day for name in names)
+        self._close_day()
 
     def _rates(self, positions: Iterable[PositionKey]) -> Floats:
         currencies = [position.currency for position in positions]
@@ -87,14 +87,13 @@ class DailyHistory:
 
     def _valued(self, postings: list[Posting]) -> list[Held]:
         held = []
-        for (position, quantity), rate in zip(
-            postings, self._rates(position for position, _ in postings).tolist(), strict=True
-        ):
+        rates = self._rates(position for position, _ in postings).tolist()
+        for (position, quantity), rate in zip(postings, rates, strict=True):
             size, (value, duration) = quantity / ONE, self.holdings.block(position).unit(position)
             held.append(Held(position, size, size * value * rate, size * duration * rate))
         return held
 
-    def _shut(self) -> None:
+    def _close_day(self) -> None:
         holdings, held = self.holdings, self._valued(self._owned())
         currencies = {each.position.currency for each in held}
         parts = {part for currency in currencies for part in holdings.currencies.parts(currency)}
@@ -115,7 +114,7 @@ class DailyHistory:
     def _next_day(self) -> Day:
         opening, holdings, benchmarks = self._close, self.holdings, self._benchmarks
         today = holdings.today + 1
-        market_data = self._market_data.get(today, _NO_NEWS)
+        market_data = self._market_data.get(today, _NO_MARKET_DATA)
         helds = [opening.held, *map(self._valued, benchmarks.values())]
         self._take_terms(market_data.terms)
         carried = [Carried(postings, holdings) for postings in (self._owned(), *benchmarks.values())]
@@ -129,8 +128,8 @@ class DailyHistory:
             for each, held, rates in zip(carried, helds, old_rates, strict=True)
         ]
         benchmark_holdings = dict(zip(benchmarks, map(BenchmarkDay, helds[1:], gains[1:]), strict=True))
-        flows, dealt = self._deal(self._trades.get(today, ()))
-        self._shut()
+        flows, dealt = self._book_trades(self._trades.get(today, ()))
+        self._close_day()
         close, own = self._close, _with(gains[0], dealt)
         return Day(close.date, opening, close, _is_quoted(market_data), own, flows, benchmark_holdings)
 
@@ -170,7 +169,7 @@ class DailyHistory:
             )
         )
 
-    def _deal(self, trade_ids: Iterable[str]) -> tuple[list[ExternalFlow], list[_Row]]:
+    def _book_trades(self, trade_ids: Iterable[str]) -> tuple[list[ExternalFlow], list[_Row]]:
         """Books trades.
 
         Returns the external flows, and the other trades' values at the close as timing effect or income.
@@ -178,16 +177,16 @@ class DailyHistory:
         book, flows, dealt = self._book, [], []
         candidates, self._waiting = [*self._waiting, *trade_ids], []
         for trade_id in candidates:
-            deal, trade = self._final.trades[trade_id], self._final.booked(trade_id)
+            versions, trade = self._final.trades[trade_id], self._final.booked(trade_id)
             assert trade is not None
             try:
-                postings = [posting for posting in book.postings(trade, deal.trade_day) if posting[0].role in OWNED]
+                postings = [posting for posting in book.postings(trade, versions.trade_day) if posting[0].role in OWNED]
             except (Missing, InvalidEvent):
                 self._waiting.append(trade_id)
                 continue
-            book.take(trade, deal.texts[deal.booked], datetime.fromtimestamp(deal.first_time, UTC), "")
+            book.take(trade, versions.texts[versions.booked], datetime.fromtimestamp(versions.first_time, UTC), "")
             value = sum(held.value for held in self._valued(postings))
-            position = ticket_of(trade, book.booking(trade, deal.trade_day))[0]
+            position = ticket_of(trade, book.booking(trade, versions.trade_day))[0]
             if isinstance(trade, CashTrade) and trade.income:
                 dealt.append((position, Parts(income=value)))
             elif trade.is_flow:

@@ -26,12 +26,12 @@ Key = tuple[str, str]  # The book, and the id of a trade or a check.
 _NOT_TERMS = ("version", "check", "dealer", "trade_date", "price", "rate_pct")
 
 
-def status_of(book_monitor: BookMonitor | None, trade_id: str) -> str:
+def status_of(monitor: BookMonitor | None, trade_id: str) -> str:
     """Returns whether a trade is booked, unbooked or cancelled, in words."""
-    versions = book_monitor.book.trades.get(trade_id) if book_monitor else None
-    if book_monitor is None or versions is None:
+    versions = monitor.book.trades.get(trade_id) if monitor else None
+    if monitor is None or versions is None:
         return "unbooked"
-    if trade_id in book_monitor.book.blocked or trade_id in book_monitor.book.malformed:
+    if trade_id in monitor.book.blocked or trade_id in monitor.book.malformed:
         return f"booked as version {versions.booked}; a later one is unbooked" if versions.booked else "unbooked"
     return "booked" if versions.booked else "cancelled"
 
@@ -52,7 +52,7 @@ def _price(trade: Trade) -> float:
     return float(terms.get("price") or 100 + terms.get("rate_pct", 0))
 
 
-def _other_terms(book_monitor: BookMonitor, asked: Trade, trade: Trade, trade_date: date) -> str | None:
+def _other_terms(monitor: BookMonitor, asked: Trade, trade: Trade, trade_date: date) -> str | None:
     """Returns how a trade differs from the checked trade in anything but size, or None if it does not."""
     if asked.kind != trade.kind:
         return first_difference(asked, trade)
@@ -62,9 +62,7 @@ def _other_terms(book_monitor: BookMonitor, asked: Trade, trade: Trade, trade_da
     like = asked.scaled(trade.size, asked.size) if asked.size and trade.size and not trade.size_fields else asked
     like = like.model_copy(update={name: getattr(trade, name) for name in free if hasattr(trade, name)})
     day = trade_date.toordinal()
-    if difference := first_difference(
-        book_monitor.book.with_defaults(like, day), book_monitor.book.with_defaults(trade, day)
-    ):
+    if difference := first_difference(monitor.book.with_defaults(like, day), monitor.book.with_defaults(trade, day)):
         return difference
     apart_pct = abs(_price(trade) / _price(asked) - 1) * 100
     return f"its price is {apart_pct:.1f} % from that checked" if apart_pct > PRICE_LEEWAY_PCT else None
@@ -88,11 +86,9 @@ class Controls:
 
     def before(self, fold: Fold, event: object) -> None:
         if isinstance(event, TradeEvent | Cancel):
-            book_monitor = fold.book_monitors.get(event.book)
-            versions = book_monitor.book.trades.get(event.id) if book_monitor else None
-            is_held = (
-                book_monitor is not None and not isinstance(event, Cancel) and event.check in book_monitor.holds.active
-            )
+            monitor = fold.book_monitors.get(event.book)
+            versions = monitor.book.trades.get(event.id) if monitor else None
+            is_held = monitor is not None and not isinstance(event, Cancel) and event.check in monitor.holds.active
             text, trade_day = (versions.texts.get(event.version), versions.trade_day) if versions else (None, 0)
             self._before = _Before(text, trade_day, is_held)
 
@@ -102,8 +98,8 @@ class Controls:
             self.hold_ends[event.book, event.check] = f"it was released at entry {fold.chain.sequence}"
         if not isinstance(event, TradeEvent | Cancel) or event.book not in fold.book_monitors:
             return None
-        book_monitor = fold.book_monitors[event.book]
-        versions, zone = book_monitor.book.trades[event.id], book_monitor.book.holdings.zone
+        monitor = fold.book_monitors[event.book]
+        versions, zone = monitor.book.trades[event.id], monitor.book.holdings.zone
         is_new = versions.texts.get(event.version) != self._before.text
         if not is_new and versions.trade_day == self._before.trade_day:
             return None
@@ -112,7 +108,7 @@ class Controls:
             "trade": event.id,
             "version": event.version,
             "trade_date": None,
-            "known": book_monitor.local(fold.now),
+            "known": monitor.local(fold.now),
             "backdated": False,
             "correction": is_new and (event.version > 1 or self._before.text is not None),
             "cancel": isinstance(event, Cancel),
@@ -130,12 +126,12 @@ class Controls:
         verdict["backdated"] = not event.opening and trade_date < fold.now.astimezone(zone).date()
         # A version that arrives after a later one is booked only if the later one cannot be.
         if is_new and event.version in (max(versions.texts), versions.booked):
-            found = self._judge(fold, book_monitor, event, check_id, trade_date)
+            found = self._judge(fold, monitor, event, check_id, trade_date)
             verdict["findings"] = [{"code": code, "message": message} for code, message in found]
         return verdict
 
     def _judge(
-        self, fold: Fold, book_monitor: BookMonitor, trade: TradeEvent, check_id: str | None, day: date
+        self, fold: Fold, monitor: BookMonitor, trade: TradeEvent, check_id: str | None, day: date
     ) -> list[tuple[Code, str]]:
         if check_id is None:
             if trade.opening or trade.kind in ("cash", "balance"):
@@ -153,7 +149,7 @@ class Controls:
         places = [place for place, asked in enumerate(check.basket) if asked.subject == trade.subject] or [0]
         free = [place for place in places if self._user_of.get((*key, place), trade.id) == trade.id]
         asked, part = check.basket[(free or places)[0]], (*key, (free or places)[0])
-        if difference := _other_terms(book_monitor, asked, trade, day):
+        if difference := _other_terms(monitor, asked, trade, day):
             found.append(("other_terms", f"{check_id} was for other terms: {difference}"))
         elif trade.size > asked.size:
             found.append(("larger_amount", f"It is for {trade.size:,f}; {check_id} was for {asked.size:,f}"))
@@ -166,6 +162,6 @@ class Controls:
             if not self._before.is_held or datetime.fromisoformat(expires) <= fold.now:
                 why = self.hold_ends.get(key, f"it expired at {expires}")
                 found.append(("hold_ended", f"The hold of {check_id} had ended: {why}"))
-            elif check_id not in book_monitor.holds.active:
+            elif check_id not in monitor.holds.active:
                 self.hold_ends[key] = f"trade {trade.id} took it up at entry {fold.chain.sequence}"
         return found

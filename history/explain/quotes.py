@@ -156,7 +156,7 @@ class InForce:
                 return place
         return self._places.get(subject)
 
-    def limits(self, book_monitor: BookMonitor) -> Fields:
+    def limits(self, monitor: BookMonitor) -> Fields:
         benchmarks = [
             {
                 **found.benchmark.model_dump(mode="json", exclude_none=True),
@@ -165,52 +165,52 @@ class InForce:
                 "tactical_by_bucket": {bucket_name(n): round(part, 2) for n, part in found.tactical_split.items()},
                 "problems": found.problems,
             }
-            for found in book_monitor[BookBenchmarks].current.values()
+            for found in monitor[BookBenchmarks].current.values()
         ]
         return {
-            "version": book_monitor.limits_version,
-            "entry": self._place(("limits", book_monitor.name)),
+            "version": monitor.limits_version,
+            "entry": self._place(("limits", monitor.name)),
             "definitions": [
-                limit.model_dump(mode="json", exclude_none=True, warnings=False) for limit in book_monitor.limits
+                limit.model_dump(mode="json", exclude_none=True, warnings=False) for limit in monitor.limits
             ],
         } | ({"benchmarks": benchmarks} if benchmarks else {})
 
-    def quotes(self, book_monitor: BookMonitor, feeds: Feeds) -> Fields:
-        market, base = self._fold.market, book_monitor.book.holdings.settings.base_currency
+    def quotes(self, monitor: BookMonitor, feeds: Feeds) -> Fields:
+        market, base = self._fold.market, monitor.book.holdings.settings.base_currency
         return {
-            "curves": [self._curve(book_monitor, market, name) for name in feeds.curves],
+            "curves": [self._curve(monitor, market, name) for name in feeds.curves],
             "fx": [
                 rate
                 for name in feeds.currencies
-                if name != base and (rate := self._fx(book_monitor, name[:3], name[3:] or base))
+                if name != base and (rate := self._fx(monitor, name[:3], name[3:] or base))
             ],
-            "prices": [self._price(book_monitor, market, name) for name in feeds.instruments],
+            "prices": [self._price(monitor, market, name) for name in feeds.instruments],
         }
 
-    def _curve(self, book_monitor: BookMonitor, market: Market, name: str) -> Fields:
+    def _curve(self, monitor: BookMonitor, market: Market, name: str) -> Fields:
         time, curve = market.curves[name].latest
         return {
             "id": name,
             "annual_zero_pct": zero_pct_of(curve),
-            "time": book_monitor.local(time),
+            "time": monitor.local(time),
             "entry": self._place(("curve", name)),
         }
 
-    def _fx(self, book_monitor: BookMonitor, currency: str, base: str) -> Fields | None:
+    def _fx(self, monitor: BookMonitor, currency: str, base: str) -> Fields | None:
         traced = _TracedRates(self._fold.market.fx, currency)
         try:
             rate = traced.rate(currency, base)
         except Missing:
             return None
         legs = [
-            {"pair": pair, "rate": value, "time": book_monitor.local(time), "entry": self._place(("fx", pair))}
+            {"pair": pair, "rate": value, "time": monitor.local(time), "entry": self._place(("fx", pair))}
             for value, time, pair in map(traced.quotes.__getitem__, traced.pairs)
         ]
         return {"currency": currency, "rate": rate.value, "legs": legs}
 
-    def _price(self, book_monitor: BookMonitor, market: Market, name: str) -> Fields:
+    def _price(self, monitor: BookMonitor, market: Market, name: str) -> Fields:
         mark, bond = market.marks.get(name), market.reference.bond_behind(name)
-        spread = 0.0 if name in market.reference.listed else book_monitor.book.holdings.spread(name)
+        spread = 0.0 if name in market.reference.listed else monitor.book.holdings.spread(name)
         quotes = market.curves[bond.curve_id].quotes if bond and bond.curve_id in market.curves else ()
         basis = next((time for time, curve in reversed(quotes) if curve is mark.basis), None) if mark else None
         return {
@@ -218,15 +218,15 @@ class InForce:
             "clean": mark.clean if mark else None,
             "spread_bp": (spread or 0.0) * 10_000,
             "theoretical": spread is None,
-            "time": book_monitor.local(mark.time) if mark else None,
-            "solved_against_curve_of": book_monitor.local(basis) if basis else None,
+            "time": monitor.local(mark.time) if mark else None,
+            "solved_against_curve_of": monitor.local(basis) if basis else None,
             "entry": self._place(("price", name)) if mark else None,
-            **({"callable": self._callable(book_monitor, market, name)} if name in market.mortgages.bonds else {}),
+            **({"callable": self._callable(monitor, market, name)} if name in market.mortgages.bonds else {}),
         }
 
-    def _callable(self, book_monitor: BookMonitor, market: Market, name: str) -> Fields:
+    def _callable(self, monitor: BookMonitor, market: Market, name: str) -> Fields:
         """Returns the inputs that a callable bond is valued by, besides its curve and its price."""
-        mortgages, found = market.mortgages, Fields(flags=flags_of(book_monitor.book.holdings, name))
+        mortgages, found = market.mortgages, Fields(flags=flags_of(monitor.book.holdings, name))
         if (quote := quote_behind(mortgages, name)) is None:
             return found
         kind, subject, time = quote
@@ -237,7 +237,7 @@ class InForce:
         else:
             own = mortgages.volatilities[subject][-1].volatility
             figures = {"volatility_pct": round(own.short_rate * 100, 12), "shift_pct": round(own.shift * 100, 12)}
-        found[kind] = {**figures, "time": book_monitor.local(time), "entry": self._place((kind, subject))}
+        found[kind] = {**figures, "time": monitor.local(time), "entry": self._place((kind, subject))}
         model = mortgages.bonds[name].prepayment_model
         for event, its_name in ((mortgages.models.get(model), model), (mortgages.debtors.get(name), name)):
             if event and kind == "volatility":

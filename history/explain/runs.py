@@ -83,8 +83,8 @@ class Runs:
         return place_of(self._fold, self._entry)
 
     def _catch_up(self) -> None:
-        book_monitor, record = self._fold.book_monitors.get(self._book), self._entry.record
-        for name, state in book_monitor[Jobs].states.items() if book_monitor else ():
+        monitor, record = self._fold.book_monitors.get(self._book), self._entry.record
+        for name, state in monitor[Jobs].states.items() if monitor else ():
             if state.tally is None:
                 continue
             if name not in self._tallies or self._tallies[name].kept is not state.tally:
@@ -101,22 +101,20 @@ class Runs:
                     self._results[name] = self._place()
                 steps[:] = [step for step in steps if step.entry["sequence"] > state.result["journal"]["sequence"]]
 
-    def jobs(self, book_monitor: BookMonitor) -> Fields:
+    def jobs(self, monitor: BookMonitor) -> Fields:
         """Returns the jobs that checks use, each with its current result."""
         self._catch_up()
-        found = [
-            self._job(book_monitor, state) for state in book_monitor[Jobs].states.values() if state.tally is not None
-        ]
+        found = [self._job(monitor, state) for state in monitor[Jobs].states.values() if state.tally is not None]
         return {"jobs": found} if found else {}
 
-    def _job(self, book_monitor: BookMonitor, state: JobState) -> Fields:
-        job, failure, until = state.job, state.failure, state.fresh_until(book_monitor.book.holdings.zone)
+    def _job(self, monitor: BookMonitor, state: JobState) -> Fields:
+        job, failure, until = state.job, state.failure, state.fresh_until(monitor.book.holdings.zone)
         found: Fields = {"job": job.id, "kind": job.kind, "parameters": job.parameters, "result": None}
         found["failure"] = failure and {"result": failure["id"], "error": failure["error"]}
         if (result := state.result) and state.basis is not None and until:
             figures = result["figures"] or {}
             found |= {"result": result["id"], "entry": self._results.get(job.id), "snapshot": result["journal"]}
-            found |= {"time": result["time"], "fresh_until": book_monitor.local(until)}
+            found |= {"time": result["time"], "fresh_until": monitor.local(until)}
             found |= {name: figures[name] for name in ("settings", "loaded_digest", "warnings") if name in figures}
             found |= {"history": {name: figures["history"][name] for name in _OF_HISTORY}} if job.kind == "var" else {}
         return found
@@ -154,9 +152,9 @@ class Runs:
                 was = now
         return found
 
-    def of_row(self, book_monitor: BookMonitor, row: Row | None) -> Fields:
+    def of_row(self, monitor: BookMonitor, row: Row | None) -> Fields:
         """Returns the result and the trades behind a row, or nothing if no job gives the row its value."""
-        if row is None or (origin := book_monitor[JobFigures].origin(row)) is None:
+        if row is None or (origin := monitor[JobFigures].origin(row)) is None:
             return {}
         self._catch_up()
         state, reading, parts = origin
@@ -168,26 +166,24 @@ class Runs:
         run |= {"trades_since": left_over(_value(origin), [value]), "trades": self._trades(origin)}
         return {"run": run}
 
-    def of_checked_row(
-        self, book_monitor: BookMonitor, row: Row, moved: MovedRow, check: Check, feeds: Feeds
-    ) -> Fields:
+    def of_checked_row(self, monitor: BookMonitor, row: Row, moved: MovedRow, check: Check, feeds: Feeds) -> Fields:
         """Returns the arithmetic of a row just after a check, and adds the market data used to `feeds`."""
-        if (standing := book_monitor[JobFigures].origin(row)) is None:
+        if (standing := monitor[JobFigures].origin(row)) is None:
             return {}
-        postings, measure = book_monitor[PreTradeChecks].checker.postings(check.basket), standing.state.measure
+        postings, measure = monitor[PreTradeChecks].checker.postings(check.basket), standing.state.measure
         cache = self._resumed.cache if self._resumed else None
         job_check = JobMeasureCheck(
-            book_monitor.book,
-            book_monitor[JobFigures],
-            book_monitor.holds,
+            monitor.book,
+            monitor[JobFigures],
+            monitor.holds,
             check.basket,
             postings,
             self._fold.now,
             cache,
         )
-        others = {name: hold for name, hold in sorted(book_monitor.holds.active.items()) if name != check.id}
+        others = {name: hold for name, hold in sorted(monitor.holds.active.items()) if name != check.id}
         own, held = job_check.own(measure), {name: job_check.of_hold(measure, hold) for name, hold in others.items()}
-        origin = book_monitor[JobFigures].origin(row, [*own, *(part for terms in held.values() for part in terms)])
+        origin = monitor[JobFigures].origin(row, [*own, *(part for terms in held.values() for part in terms)])
         assert origin is not None
         value, effect = _value(origin), left_over(moved["after"], [moved["before"]])
 
@@ -197,16 +193,14 @@ class Runs:
         holds = [Fields(check=name, **alone(terms)) for name, terms in held.items() if terms.keys() & origin.parts]
         trade = alone(own)
         if measure == "cpic":
-            trade["netting_sets"] = [
-                self._netting_set(book_monitor, party, postings, feeds) for party in trade["parts"]
-            ]
-        found = self.of_row(book_monitor, row)
+            trade["netting_sets"] = [self._netting_set(monitor, party, postings, feeds) for party in trade["parts"]]
+        found = self.of_row(monitor, row)
         found["run"] |= {"holds_together": left_over(moved["held"], [hold["amount"] for hold in holds])}
         found["run"] |= {"checked": trade, "with_holds": left_over(effect, [trade["amount"]])}
         return found | {"value": value, "holds": holds, "effect": effect}
 
-    def _netting_set(self, book_monitor: BookMonitor, party: str, postings: Sequence[Posting], feeds: Feeds) -> Fields:
-        holdings = book_monitor.book.holdings
+    def _netting_set(self, monitor: BookMonitor, party: str, postings: Sequence[Posting], feeds: Feeds) -> Fields:
+        holdings = monitor.book.holdings
         held, (owner, (emissions, _, evic)) = netting.held_with(holdings, party), holdings.emitters.company(party)
         assert emissions and evic
         for position in (
@@ -222,15 +216,15 @@ class Runs:
         entries = self._entries_behind(figures, self._fold.chain.sequence)
         return {"party": party, "lots_held": len(held), **figures, "entries": entries}
 
-    def deferred(self, book_monitor: BookMonitor, feeds: Feeds) -> Fields:
+    def deferred(self, monitor: BookMonitor, feeds: Feeds) -> Fields:
         """Returns, for a check that was deferred for its CPIC, the quotes that it used and that have since changed."""
         if self._resumed is None:
             return {}
-        then, now = self._resumed.cache.quotes, netting.quotes_of(book_monitor.book.holdings)
+        then, now = self._resumed.cache.quotes, netting.quotes_of(monitor.book.holdings)
         curves = {name: zero_pct_of(curve) for name, curve in then.curves.items() if name in feeds.curves}
         found = {
             "sequence": self._entry.record["resumes"],
-            "quotes_of": book_monitor.local(self._resumed.begun),
+            "quotes_of": monitor.local(self._resumed.begun),
             "curves": {name: rates for name, rates in curves.items() if rates != zero_pct_of(now.curves[name])},
             "rates": {n: rate for n, rate in then.rates.items() if n in feeds.currencies and rate != now.rates.get(n)},
         }

@@ -99,7 +99,7 @@ class CheckWatcher(Watcher):
         decision = receipt.get("decision")
         if decision is None or (decision["book"], decision["check"]) != self._key:
             return
-        check, book_monitor = self.event, fold.book_monitors.get(self._key[0])
+        check, monitor = self.event, fold.book_monitors.get(self._key[0])
         asked = {
             "entry": place_of(fold, self.entry),
             "trade": sums.terms_of_basket(check.basket) if isinstance(check, Check) else None,
@@ -107,10 +107,8 @@ class CheckWatcher(Watcher):
         }
         if receipt["status"] != "applied":
             self.others.append(asked)
-        elif book_monitor and self.runs and isinstance(check, Check):
-            self.first = asked | sums.of_check(
-                book_monitor, self.in_force[fold.chain.partition], self.runs, check, decision
-            )
+        elif monitor and self.runs and isinstance(check, Check):
+            self.first = asked | sums.of_check(monitor, self.in_force[fold.chain.partition], self.runs, check, decision)
         else:
             self.first = asked
 
@@ -156,9 +154,9 @@ class TradeWatcher(Watcher):
         elif record.get("trade") == trade_id and record.get("book", DEFAULT_BOOK) == book:
             self.other_arrivals.append({**arrival, "entry": place_of(fold, self.entry)})
         # Look after every entry, since a parked trade is booked by the entry that it was waiting for.
-        book_monitor = fold.book_monitors.get(book)
-        versions = book_monitor.book.trades.get(trade_id) if book_monitor else None
-        if book_monitor and versions and (versions.booked, versions.trade_day) != self._booked:
+        monitor = fold.book_monitors.get(book)
+        versions = monitor.book.trades.get(trade_id) if monitor else None
+        if monitor and versions and (versions.booked, versions.trade_day) != self._booked:
             was, self._booked = self._booked, (versions.booked, versions.trade_day)
             booking = {
                 "entry": place_of(fold, self.entry),
@@ -166,9 +164,9 @@ class TradeWatcher(Watcher):
                 "replaces": was[0] or None,
             }
             with suppress(Missing, InvalidEvent):  # The bond's new terms have made the old version invalid.
-                out = [(position, -quantity) for position, quantity in _postings(book_monitor.book, trade_id, *was)]
-                change = out + _postings(book_monitor.book, trade_id, *self._booked)
-                booking |= sums.of_booking(book_monitor, self.in_force[fold.chain.partition], change)
+                out = [(position, -quantity) for position, quantity in _postings(monitor.book, trade_id, *was)]
+                change = out + _postings(monitor.book, trade_id, *self._booked)
+                booking |= sums.of_booking(monitor, self.in_force[fold.chain.partition], change)
             self.bookings.append(booking)
 
     def found(self) -> Fields:
@@ -256,23 +254,18 @@ class ExceptionWatcher(Watcher):
         book = self._book
         if book is not None:
             self.require_book(book)
-        book_monitors = {
-            name: book_monitor
-            for fold in self.folds
-            for name, book_monitor in fold.book_monitors.items()
-            if book in (None, name)
+        monitors = {
+            name: monitor for fold in self.folds for name, monitor in fold.book_monitors.items() if book in (None, name)
         }
         noted = [
-            {**v, "status": status_of(book_monitors[v["book"]], v["trade"])}
-            for v in self.noted
-            if v["book"] in book_monitors
+            {**v, "status": status_of(monitors[v["book"]], v["trade"])} for v in self.noted if v["book"] in monitors
         ]
         apart = self.controls.apart
         return {
-            "books": sorted(book_monitors),
-            "trades": sum(len(book_monitor.book.trades) for book_monitor in book_monitors.values()),
+            "books": sorted(monitors),
+            "trades": sum(len(monitor.book.trades) for monitor in monitors.values()),
             **{
-                what: sum(name in book_monitors for name, _ in apart[what])
+                what: sum(name in monitors for name, _ in apart[what])
                 for what in ("opening_holdings", "cash_movements")
             },
             "exceptions": [verdict for verdict in noted if verdict["findings"]],

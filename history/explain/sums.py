@@ -121,30 +121,27 @@ def _name_of(summed: FootprintInputs | DurationInputs) -> str:
     return "ratio" if isinstance(summed, DurationInputs) else "intensity"
 
 
-def sums_behind(book_monitor: BookMonitor, row: Row | None) -> FootprintInputs | DurationInputs | None:
+def sums_behind(monitor: BookMonitor, row: Row | None) -> FootprintInputs | DurationInputs | None:
     """Returns the rows of the numerator and the denominator if `row` is a ratio, and otherwise None."""
-    ratio = book_monitor.rows.row_bounds(row) if row else None
+    ratio = monitor.rows.row_bounds(row) if row else None
     if ratio is None or not ratio.evaluator.is_ratio:
         return None
-    return (
-        DurationInputs(*ratio.inputs)
-        if ratio.fixed.limit.definition.unit == "years"
-        else FootprintInputs(*ratio.inputs)
-    )
+    is_duration = ratio.fixed.limit.definition.unit == "years"
+    return DurationInputs(*ratio.inputs) if is_duration else FootprintInputs(*ratio.inputs)
 
 
-def base_of(book_monitor: BookMonitor, row: Row | None) -> Fields:
-    line = book_monitor.rows.row_bounds(row) if row else None
-    if line is None or line.base is None:
+def base_of(monitor: BookMonitor, row: Row | None) -> Fields:
+    row_bounds = monitor.rows.row_bounds(row) if row else None
+    if row_bounds is None or row_bounds.base is None:
         return {}
-    value = book_monitor.book.holdings.totals.values[line.base.number] / 100
-    return {"base": {"value": value, "min_pct": line.low_pct, "max_pct": line.high_pct}}
+    value = monitor.book.holdings.totals.values[row_bounds.base.number] / 100
+    return {"base": {"value": value, "min_pct": row_bounds.low_pct, "max_pct": row_bounds.high_pct}}
 
 
-def _limited(book_monitor: BookMonitor, postings: list[Posting]) -> dict[Row, Move]:
-    moves = book_monitor.book.holdings.moves(postings)
+def _limited(monitor: BookMonitor, postings: list[Posting]) -> dict[Row, Move]:
+    moves = monitor.book.holdings.moves(postings)
     rows = sorted(moves, key=IN_ORDER)
-    return {row: moves[row] for row in rows if (bounds := book_monitor.rows.bounds(row)) and not bounds.is_unlimited}
+    return {row: moves[row] for row in rows if (bounds := monitor.rows.bounds(row)) and not bounds.is_unlimited}
 
 
 def _add_needs(feeds: Feeds, holdings: Holdings, postings: list[Posting], rows: Iterable[Row]) -> None:
@@ -161,16 +158,16 @@ def _feeds(holdings: Holdings, postings: list[Posting], rows: Collection[Row]) -
     return feeds
 
 
-def _situation(book_monitor: BookMonitor, in_force: InForce, feeds: Feeds, own_check: str | None = None) -> Fields:
-    holdings = book_monitor.book.holdings
+def _situation(monitor: BookMonitor, in_force: InForce, feeds: Feeds, own_check: str | None = None) -> Fields:
+    holdings = monitor.book.holdings
     return {
         "valuation_date": date.fromordinal(holdings.today).isoformat(),
         "settings": holdings.settings.model_dump(mode="json", exclude={"type", "time", "meta"}),
-        "limits": in_force.limits(book_monitor),
-        "quotes": in_force.quotes(book_monitor, feeds),
+        "limits": in_force.limits(monitor),
+        "quotes": in_force.quotes(monitor, feeds),
         "holds": [
-            {"check": hold.check, "expires": book_monitor.local(hold.expires), "trade": terms_of_basket(hold.trades)}
-            for hold in book_monitor.holds.active.values()
+            {"check": hold.check, "expires": monitor.local(hold.expires), "trade": terms_of_basket(hold.trades)}
+            for hold in monitor.holds.active.values()
             if hold.check != own_check
         ],
     }
@@ -184,59 +181,59 @@ def terms_of_basket(trades: Sequence[Trade]) -> Fields:
     return terms_of(trades[0]) if len(trades) == 1 else {"trades": list(map(terms_of, trades))}
 
 
-def of_check(book_monitor: BookMonitor, in_force: InForce, runs: Runs, check: Check, decision: Decision) -> Fields:
+def of_check(monitor: BookMonitor, in_force: InForce, runs: Runs, check: Check, decision: Decision) -> Fields:
     """Returns the arithmetic of a check. Call it just after the answer, when only the check's own hold is new."""
-    holdings = book_monitor.book.holdings
+    holdings = monitor.book.holdings
     try:
-        postings = _netted(book_monitor[PreTradeChecks].checker.postings(check.basket))
+        postings = _netted(monitor[PreTradeChecks].checker.postings(check.basket))
     except (Missing, InvalidEvent):
         feeds = Feeds()  # The relevant quotes are unknown, so list them all to show what is missing.
         currencies = (currency for pair in holdings.market.fx.quotes for currency in (pair[:3], pair[3:]))
         feeds.add(sorted(holdings.market.curves), sorted(currencies), ())
-        return {**_situation(book_monitor, in_force, feeds), "rows": []}
-    moves, rows = _limited(book_monitor, postings), []
-    others = [hold for hold in book_monitor.holds.active.values() if hold.check != check.id]
+        return {**_situation(monitor, in_force, feeds), "rows": []}
+    moves, rows = _limited(monitor, postings), []
+    others = [hold for hold in monitor.holds.active.values() if hold.check != check.id]
     feeds = _feeds(holdings, postings, moves)
     for moved in decision["limits"]:
-        row = book_monitor.rows.find(moved["limit"], moved["key"])
+        row = monitor.rows.find(moved["limit"], moved["key"])
         assert row is not None
         move = moves.get(row) or Move()  # There is no move if the trade changes only the base of the row's bound.
         counted = [hold for hold in others if (step := hold.steps.get(row)) and (step > 0) == (move.exact > 0)]
         for hold in counted:
-            _add_needs(feeds, holdings, basket_postings(book_monitor.book, hold.trades, hold.day), [row])
+            _add_needs(feeds, holdings, basket_postings(monitor.book, hold.trades, hold.day), [row])
         rows.append(
             {
                 **moved,
                 "value": holdings.totals.values[row.number] / 100,
                 "holds": [{"check": hold.check, "amount": hold.steps[row] / 100} for hold in counted],
                 **_effect(holdings, postings, row, move.booked / 100),
-                **base_of(book_monitor, row),
+                **base_of(monitor, row),
             }
         )
-        if summed := sums_behind(book_monitor, row):
+        if summed := sums_behind(monitor, row):
             rows[-1] |= _on_an_intensity(holdings, postings, summed, moved["after"] - moved["before"])
-        elif of_run := runs.of_checked_row(book_monitor, row, moved, check, feeds):
+        elif of_run := runs.of_checked_row(monitor, row, moved, check, feeds):
             rows[-1] |= of_run
     # The book's own total rows depend on every quote that values a position.
     if "report" in decision or any("run" in row for row in rows):
         _add_needs(feeds, holdings, postings, list(holdings.totals.rows_of[0]))
     return {
-        **_situation(book_monitor, in_force, feeds, check.id),
-        **runs.jobs(book_monitor),
-        **runs.deferred(book_monitor, feeds),
+        **_situation(monitor, in_force, feeds, check.id),
+        **runs.jobs(monitor),
+        **runs.deferred(monitor, feeds),
         "rows": rows,
     }
 
 
-def of_booking(book_monitor: BookMonitor, in_force: InForce, booked: list[Posting]) -> Fields:
+def of_booking(monitor: BookMonitor, in_force: InForce, booked: list[Posting]) -> Fields:
     """Returns the arithmetic of a booking, just after `booked` was posted. Holds count only in checks, so not here."""
-    holdings, postings = book_monitor.book.holdings, _netted(booked)
+    holdings, postings = monitor.book.holdings, _netted(booked)
     undone = [(position, -quantity) for position, quantity in postings]
-    undoing, rows = _limited(book_monitor, undone), []
+    undoing, rows = _limited(monitor, undone), []
     for row, undo in undoing.items():
-        bounds, after = book_monitor.rows.bounds(row), holdings.totals.values[row.number]
+        bounds, after = monitor.rows.bounds(row), holdings.totals.values[row.number]
         assert bounds is not None
-        if summed := sums_behind(book_monitor, row):
+        if summed := sums_behind(monitor, row):
             moves, values = holdings.moves(undone), holdings.totals.values
             ratio_of = hundredths_of_years if isinstance(summed, DurationInputs) else intensity
             undo.booked = ratio_of(*(values[one.number] + moves.get(one, Move()).booked for one in summed[:2])) - after
@@ -255,7 +252,7 @@ def of_booking(book_monitor: BookMonitor, in_force: InForce, booked: list[Postin
                 }
             )
             rows[-1] |= _on_an_intensity(holdings, postings, summed, -undo.booked / 100) if summed else {}
-    return {**_situation(book_monitor, in_force, _feeds(holdings, postings, undoing)), "rows": rows}
+    return {**_situation(monitor, in_force, _feeds(holdings, postings, undoing)), "rows": rows}
 
 
 def positions_behind(holdings: Holdings, row: Row | None) -> Iterator[tuple[PositionKey, int, RowLink, float]]:
@@ -270,24 +267,23 @@ def positions_behind(holdings: Holdings, row: Row | None) -> Iterator[tuple[Posi
             yield position, holding.quantity, links[0], column[holding.slot] * _rate(holdings, links)
 
 
-def of_breach(book_monitor: BookMonitor, in_force: InForce, runs: Runs, breach: Breach) -> Fields:
+def of_breach(monitor: BookMonitor, in_force: InForce, runs: Runs, breach: Breach) -> Fields:
     """Returns the arithmetic of a breach at the moment it changes, which may be halfway through an entry."""
-    holdings, row = book_monitor.book.holdings, book_monitor.rows.find(breach["limit"], breach["key"])
-    summed = sums_behind(book_monitor, row)
+    holdings, row = monitor.book.holdings, monitor.rows.find(breach["limit"], breach["key"])
+    summed = sums_behind(monitor, row)
     sums = _intensity(holdings, summed) if summed else {}
     counted = list(positions_behind(holdings, summed[0] if summed else row))
     counted.sort(key=lambda held: -abs(held[3]))
     largest = []
-    for position, quantity, link, _ in counted[
-        :LARGEST_HOLDINGS
-    ]:  # Unrounded, so that each line multiplies out exactly.
+    # Unrounded, so that each line multiplies out exactly.
+    for position, quantity, link, _ in counted[:LARGEST_HOLDINGS]:
         largest.append(_part(holdings, position, quantity, link.row, holdings.moves([(position, quantity)])[link.row]))
     rest = round(sum(held[3] for held in counted[LARGEST_HOLDINGS:])) / 100
     return {
-        **_situation(book_monitor, in_force, _feeds(holdings, [], [row] if row else [])),
-        **base_of(book_monitor, row),
-        **runs.jobs(book_monitor),
-        **runs.of_row(book_monitor, row),
+        **_situation(monitor, in_force, _feeds(holdings, [], [row] if row else [])),
+        **base_of(monitor, row),
+        **runs.jobs(monitor),
+        **runs.of_row(monitor, row),
         **({_name_of(summed): sums} if summed else {}),
         "holdings": largest,
         "other_holdings": {"count": len(counted) - len(largest), "amount": rest},
