@@ -25,7 +25,7 @@ def _domestic(number: int) -> books.Event:
 
 
 def _book(*, is_callable: bool) -> Fold:
-    """The standard book with 100 annuities more, which are callable or are not."""
+    """Returns the standard book with 100 more annuity bonds, which are either callable or plain."""
     terms = {"type": "instrument", "currency": "DKK", "calendar": "DK", "issue_date": "2025-01-01", "frequency": 4}
     terms |= {"day_count": "ACT/ACT ICMA", "amortisation": "annuity"}
     terms |= {"kind": "callable_mortgage_bond" if is_callable else "bond"}
@@ -44,7 +44,7 @@ def _entries(events: list[books.Event], second: int) -> list[Entry]:
 
 
 def _live(fold: Fold, events: list[books.Event], second: int) -> list[float]:
-    """The seconds of each step, as a live monitor takes them. Checks go in between the steps."""
+    """Returns the seconds of each step when tables are prefetched. A live monitor answers checks between the steps."""
     batch, times = _entries(events, second), [time.process_time()]
     times += (time.process_time() for _ in prefetching([fold], batch))
     books.apply(fold, batch)
@@ -63,7 +63,10 @@ def _checks(name: str, trades: list[books.Event]) -> list[books.Event]:
 
 
 def _round(turn: int) -> dict[str, list[books.Event]]:
-    """The krone curve lies 30 bp from the tables', so the first quote of each second renews one."""
+    """Returns one round's events.
+
+    The krone curve is 30 bp from the tables', so each second's first quote renews one.
+    """
     numbers = range(turn * CHECKS, (turn + 1) * CHECKS)
     return {
         "A krone curve that renews a table": [_krone_curve(30 + turn / 10)],
@@ -104,7 +107,7 @@ def run() -> None:
     for work, both in timings.items():
         without, beside = map(statistics.median, both)
         print(f"| {work} | {without * 1e3:,.3f} ms | {beside * 1e3:,.3f} ms | {beside / without:,.2f} |")
-    print("\n| Renewing every table | In the fold alone | Run ahead | Its longest step |")
+    print("\n| Renewing every table | In the fold alone | Prefetched | Its longest step |")
     print("|---|---|---|---|")
     for turn, (work, events) in enumerate(_RENEWING.items(), ROUNDS + 1):
         alone, steps = _seconds(folds[1], events(1), turn) * len(events(1)), _live(folds[1], events(2), turn)

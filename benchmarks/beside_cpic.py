@@ -1,4 +1,4 @@
-"""Checks of bonds over HTTP, while others ask for the CPIC of swaps with a large netting set."""
+"""Times checks of bonds over HTTP, while other checks ask for the CPIC of swaps with a large netting set."""
 
 import asyncio
 import itertools
@@ -57,7 +57,7 @@ async def _measure(server: Any) -> tuple[dict[str, list[float]], dict[str, list[
 
     turns = {
         "that need no CPIC": lambda name: check_swap(name, "STATE", []),
-        "that are put off": lambda name: check_swap(name, "K0", []),
+        "that are deferred": lambda name: check_swap(name, "K0", []),
         "that keep their turn": lambda name: check_swap(name, "K0", [live.check(1)]),
     }
     for turn, (name, ask) in itertools.product(range(ROUNDS + 1), turns.items()):
@@ -70,7 +70,7 @@ async def _measure(server: Any) -> tuple[dict[str, list[float]], dict[str, list[
 
 
 def rows(scale: int) -> list[Row]:
-    """The scale is left out, since it is the netting set that counts."""
+    """Ignores `scale`, since the cost depends on the netting set and not on the book's size."""
     with live.scratch() as directory, live.monitor(directory, "--data", directory / "data") as server:
         live.load(server, _book())
         live.until(lambda: server.http.get("/v1/books/main/risk").json()["jobs"]["cpic"]["result"])

@@ -80,7 +80,7 @@ def run() -> None:
         books.folded(book) for book in (books.book(1_000, 150, 50), books.standard_book(), books.standard_book(10))
     ]
     print("Microseconds each, by bonds held")
-    _measure("Under plain lines", folds, _EVENTS)
+    _measure("Under plain limits", folds, _EVENTS)
     further = [{"id": f"further-{number}", **limit} for number, limit in enumerate(FURTHER_LIMITS)]
     for fold in folds:
         books.apply(fold, books.entries([{"type": "limits", "limits": books.LIMITS + further}]))

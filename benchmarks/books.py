@@ -1,4 +1,4 @@
-"""Made-up books of any size, folded the way a monitor folds them."""
+"""Builds made-up books of any size, and folds them as a monitor would."""
 
 import json
 import random
@@ -19,10 +19,10 @@ _OTHER_ROWS = 11  # Eight countries, duration and two currencies.
 
 Event = dict[str, Any]
 
-_LINE = {"measure": "credit_exposure", "per": "party", "max": 1e12, "warn_pct": 90}
+_PER_PARTY = {"measure": "credit_exposure", "per": "party", "max": 1e12, "warn_pct": 90}
 LIMITS = [
-    {"id": "bond", "where": {"kind": "bond"}, **_LINE},
-    {"id": "deposit", "where": {"kind": ["deposit", "fx"]}, **_LINE},
+    {"id": "bond", "where": {"kind": "bond"}, **_PER_PARTY},
+    {"id": "deposit", "where": {"kind": ["deposit", "fx"]}, **_PER_PARTY},
     {"id": "country", "measure": "credit_exposure", "per": "country", "max": 1e13},
     {"id": "duration", "measure": "krone_duration", "min": 0, "max": 1e12},
     {"id": "currency", "measure": "net_currency", "per": "currency", "max": 1e13},
@@ -84,7 +84,7 @@ def forward(number: int, banks: int = BANKS) -> Event:
 
 
 def book(bond_count: int, deposit_count: int = 0, forward_count: int = 0, party_scale: int = 1) -> list[Event]:
-    """One million of each bond. With deposits it has 500 limit rows, times `party_scale`."""
+    """Returns the events of a book with a million of each bond. With deposits it has 500 * `party_scale` limit rows."""
     issuers, banks = ISSUERS * party_scale, 500 * party_scale - ISSUERS * party_scale - _OTHER_ROWS
     countries = ("DE", "FR", "IT", "ES", "NL", "BE", "AT", "FI")
     party = {"type": "party", "ratings": {"sp": "AAA"}}

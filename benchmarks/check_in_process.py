@@ -1,4 +1,4 @@
-"""One check, from a parsed request to its decision, beside openpit's of the same orders under simpler rules."""
+"""Times one check, from parsed request to decision, against openpit checking the same orders under simpler rules."""
 
 import random
 from collections.abc import Callable
@@ -12,12 +12,12 @@ from openpit.pretrade import policies
 from table import Row, in_turns
 
 ROUNDS, CHECKS_A_ROUND = 15, 400
-TOO_LARGE = 10**12  # For an issuer's line, and for openpit's cap on an order. One order in fifty is.
+TOO_LARGE = 10**12  # Breaks an issuer's limit and openpit's order cap. One order in fifty has this size.
 ACCOUNT = param.AccountId.from_int(1)
 
 
 def _engine() -> Any:
-    """With its order validation, rate limit, size limit and funds check."""
+    """Returns an openpit engine with its order validation, rate limit, size limit and funds check."""
     size = policies.OrderSizeLimit(
         max_quantity=param.Quantity(TOO_LARGE // 10), max_notional=param.Volume(TOO_LARGE // 10)
     )

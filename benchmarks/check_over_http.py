@@ -1,4 +1,4 @@
-"""A check on the embedded monitor as prices stream, beside an empty route and an fsync; and in a burst of quotes."""
+"""Times HTTP checks on the embedded monitor against an empty route and an fsync, and during a burst of quotes."""
 
 import asyncio
 import os

@@ -15,9 +15,9 @@ BATCH = 5_000  # Small enough to stay in the processor's cache.
 
 
 def _batch(case: CpicCase, random: np.random.Generator) -> np.ndarray:
-    """Each path's expected loss from the start of each quarter of the first year, and from its end.
+    """Returns each path's expected loss from the start of each quarter of the first year, and from that year's end.
 
-    It is as lean as a simulation gets: this one swap, exact steps, and the tax date and balance sheet averaged out.
+    The simulation is as lean as possible: one swap, exact steps, and the tax date and balance sheet averaged out.
     """
     model, (swap,) = cases.model_of(case), case.trades
     rates, step, flat = model.rates, 1 / STEPS_A_YEAR, case.zero_pct[0][1] / 100
@@ -57,7 +57,10 @@ def _batch(case: CpicCase, random: np.random.Generator) -> np.ndarray:
 
 
 def _simulated(case: CpicCase) -> tuple[float, float, int]:
-    """Adds batches until the error is small enough. This swap's expected loss rises all through its first year."""
+    """Returns the simulated CPIC, its standard error and the paths used, adding batches until the error is small.
+
+    The CPIC is a plain average here, because this swap's expected loss rises all through its first year.
+    """
     random, batches = np.random.default_rng(1), []
     while True:
         batches.append(np.trapezoid(_batch(case, random), dx=1 / STEPS_A_YEAR, axis=0))

@@ -28,7 +28,7 @@ def _date(day: date | str) -> Any:
 
 
 def _curve(rates_pct: Rates) -> Any:
-    """The same discount factor on every day, so that the answers can be held against each other closely."""
+    """Returns a QuantLib curve with Kronevagt's discount factor on every day, so that answers compare closely."""
     days = np.arange(31 * 365)
     rates = np.interp(days / 365, books.TENORS, rates_pct) / 100
     today = _date(books.TODAY)
@@ -38,7 +38,7 @@ def _curve(rates_pct: Rates) -> Any:
 
 
 def _light_curve(rates_pct: Rates) -> Any:
-    """What a user of QuantLib would build, on the quoted tenors alone. This is the one that is timed."""
+    """Returns the curve that a QuantLib user would build, on the quoted tenors alone. This curve is the one timed."""
     rates = (rates_pct / 100).tolist()
     dates = [_date(books.TODAY) + 365 * years for years in (0, *books.TENORS, 31)]
     day_count = ql.Actual365Fixed()
@@ -62,7 +62,7 @@ def _bond(terms: books.Event, engine: Any) -> Any:
 
 
 def _other_payments(events: list[books.Event]) -> list[Any]:
-    """What the deposits and forwards are to pay in euro."""
+    """Returns the euro payments of the deposits and forwards."""
     payments = []
     for deal in events:
         if deal.get("kind") == "deposit":
@@ -88,12 +88,12 @@ class QuantLibBook:
         return EURDKK * (sum(bond.NPV() for bond in self._bonds) + others + self._cash)
 
     def figures(self, curves: list[Any]) -> tuple[float, list[float]]:
-        """The value on the first curve, and the krone duration for each of the others."""
+        """Returns the value on the first curve, and the krone duration from each of the other, bumped curves."""
         value, *bumped = map(self.value, curves)
         return value, [(value - other) / BUMP_PCT for other in bumped]
 
     def matrix(self) -> Callable[[Rates], tuple[float, float]]:
-        """A row for each deal and a column for each day on which any pays."""
+        """Returns a NumPy valuation, using a matrix with a row for each deal and a column for each payment day."""
         legs = [*(bond.cashflows() for bond in self._bonds), *([payment] for payment in self._others)]
         flows = [(row, flow.date() - self._today, flow.amount()) for row, leg in enumerate(legs) for flow in leg]
         deals, days, amounts = np.array([flow for flow in flows if flow[1] > 0]).T

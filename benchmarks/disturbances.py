@@ -1,4 +1,4 @@
-"""Checks over HTTP while the monitor has other work, beside checks while it has none. Prices stream throughout."""
+"""Times HTTP checks while the monitor has other work, against checks while it has none. Prices stream throughout."""
 
 import asyncio
 import shutil
@@ -41,7 +41,7 @@ async def _run_job(http: live.Http) -> None:
 
 @asynccontextmanager
 async def _open_page(http: live.Http, port: int) -> AsyncIterator[None]:
-    """What the portal asks for, three times as often."""
+    """Makes the requests of an open portal page, three times as often as the portal does."""
 
     async def poll() -> None:
         await http.ask("/v1/books/main/overview")
@@ -76,11 +76,11 @@ async def _measure(calm: Any, saving: Any, scale: int) -> dict[str, list[float]]
             async with live.prices_by_http(client, scale), disturbance():
                 if name == _JOB_RUNNING and turn:
                     job = asyncio.create_task(_run_job(http))
-                    while not job.done():  # From its snapshot to its result.
+                    while not job.done():  # Measure from the job's snapshot to its result.
                         seconds[name] += await _checks(client, SECONDS / 2, scale)
                     job.result()
                 else:
-                    found = await _checks(client, SECONDS if turn else 0.25, scale)  # The first warms up.
+                    found = await _checks(client, SECONDS if turn else 0.25, scale)  # The first round warms up.
                     seconds[name] += found if turn else []
             if client is to_saving:
                 await asyncio.sleep(1)  # Its last checkpoint must not fall in the next turn.

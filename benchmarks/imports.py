@@ -9,7 +9,7 @@ from pathlib import Path
 
 import openpyxl
 
-SIZES = (20, 5_000, 50_000)  # The first stands for the start of the command.
+SIZES = (20, 5_000, 50_000)  # The first size measures the command's start-up.
 _TITLES = ("Trade ID", "Trade date", "Portfolio", "ISIN", "Side", "Nominal", "Price", "Counterparty")
 
 

@@ -1,4 +1,4 @@
-"""A real monitor on loopback with the standard book, and load that keeps its pace whatever the monitor does."""
+"""Runs a real monitor on loopback, and sends it load at a pace that does not depend on its response times."""
 
 import asyncio
 import itertools
@@ -34,7 +34,7 @@ _numbers = itertools.count()
 
 
 def body_of(events: object) -> bytes:
-    """As JSON. A live monitor keeps the wall's clock, so the dates move on as far as today is from the books' day."""
+    """Returns events as JSON, with their dates shifted from `books.TODAY` to today for the monitor's wall clock."""
     return re.sub(
         rb"\d{4}-\d\d-\d\d",
         lambda day: str(date.fromisoformat(day[0].decode()) + _SHIFT).encode(),
@@ -53,7 +53,7 @@ def load(server: Any, events: Iterable[books.Event]) -> None:
             expected.add("ignored")
         if answer.status_code != 200 or {receipt["status"] for receipt in answer.json()["results"]} - expected:
             raise SystemExit(f"The benchmark's own events were not applied: {answer.text[:500]}")
-    server.ready()  # Laying limits over a large book takes so long that a worker counts as behind.
+    server.ready()  # Building the limits of a large book takes so long that a worker counts as lagging.
 
 
 @contextmanager
@@ -88,7 +88,7 @@ def verify(directory: Path, *where: object) -> None:
 
 
 def market_value(events: Iterable[books.Event]) -> float:
-    """Of the main book, by a fold in this process."""
+    """Returns the main book's market value after the events, from a fold in this process."""
     fold, intake = Fold(OutputStore()), Intake("wall")
     books.apply(fold, (entry for event in events for entry in intake.entries(body_of(event), "benchmark:1")))
     return float(orjson.loads(queries.answer(fold, Query("overview", "main")))["market_value"])
@@ -116,7 +116,7 @@ def require_accepted(decision: dict[str, Any], asked: books.Event) -> None:
 
 
 class Http:
-    """Far lighter than the server, so that the time is the server's. A request never waits for a connection."""
+    """A minimal HTTP client, so that the time measured is the server's. A request never waits for a connection."""
 
     def __init__(self, url: str) -> None:
         self._address = urlsplit(url)
@@ -155,7 +155,7 @@ class Http:
 
 
 async def paced(rate: float, seconds: float, ask: Callable[[], Coroutine[Any, Any, Any]]) -> list[Any]:
-    """At random moments, none waiting for those before, so a stall counts for every request that it holds up."""
+    """Calls `ask` at random times without waiting for earlier calls, so a stall counts for every request it delays."""
     chance, started, due = random.Random(next(_numbers)), time.perf_counter(), 0.0
     async with asyncio.TaskGroup() as group:
         tasks = []
@@ -167,7 +167,7 @@ async def paced(rate: float, seconds: float, ask: Callable[[], Coroutine[Any, An
 
 @asynccontextmanager
 async def meanwhile(every_seconds: float, work: Callable[[], Awaitable[object]]) -> AsyncIterator[None]:
-    """One at a time, and it ends only when the last has."""
+    """Repeats `work` in the background, one call at a time. On exit it waits for the last call."""
     is_over = False
 
     async def repeat() -> None:
@@ -191,7 +191,7 @@ def prices_by_http(http: Http, scale: int) -> Any:
 
 
 def p99(name: str, seconds: list[float]) -> float:
-    """Also prints the rest of the distribution."""
+    """Returns the 99th percentile, and prints it with the median and the maximum."""
     median, tail, longest = np.percentile(seconds, (50, 99, 100)).tolist()
     print(f"{name}: {len(seconds):,}, p50 {median * 1e3:.2f}, p99 {tail * 1e3:.2f}, longest {longest * 1e3:.1f} ms")
     return tail

@@ -5,7 +5,7 @@ import live
 import psutil
 from table import Row
 
-STAGES, BATCHES, BATCH = 6, 20, 500  # A batch has so many prices, and so many checks.
+STAGES, BATCHES, BATCH = 6, 20, 500  # Each batch has `BATCH` prices and `BATCH` checks.
 
 
 def rows(scale: int) -> list[Row]:

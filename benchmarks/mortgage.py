@@ -22,11 +22,11 @@ from mortgages import TODAY, VOLATILITY, ZERO_PCT, bond
 
 ROUNDS = 7
 TERMS = [(3 + number / 25, f"{2026 + number % 10}-10-01") for number in range(100)]
-MOST_APART = 0.15  # Per 100. Two trees of so few steps each miss the limit by about half of it.
+MOST_APART = 0.15  # Per 100. Each tree, with so few steps, is off by about half of this.
 
 
 def _curve(turn: int) -> Curve:
-    """Another each time, so that no tree is kept from the time before."""
+    """Returns a different curve for each turn, so that no tree is reused from the turn before."""
     return Curve.from_quotes({tenor: rate + turn / 1_000 for tenor, rate in ZERO_PCT.items()})
 
 

@@ -1,4 +1,4 @@
-"""What a page of the portal costs the monitor's event loop each time it asks, against asking for the whole book."""
+"""Times the overview that a portal page polls, against a query for the whole book."""
 
 import statistics
 import time

@@ -20,7 +20,7 @@ ROUNDS, TRADES_A_ROUND = 10, 4_000
 
 
 def trades(count: int, scale: int) -> list[books.Event]:
-    """Purchases and sales of any of the bonds, each with its own size, price and counterparty."""
+    """Returns purchases and sales of random bonds, each with its own size, price and counterparty."""
     chance, start = random.Random(4), datetime.fromisoformat(books.TIME)
     return [
         {

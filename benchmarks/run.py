@@ -35,7 +35,7 @@ OTHERS = {
 
 
 def _say_if_withheld(name: str, before: Any) -> None:
-    """A virtual machine's host can take the processor away, which shows most in the tails."""
+    """Prints the share of processor time that a virtual machine's host withheld, which shows most in the tails."""
     spent = {kind: now - getattr(before, kind) for kind, now in psutil.cpu_times()._asdict().items()}
     if withheld := spent.get("steal"):
         share = withheld / (withheld + spent["user"] + spent["system"])
@@ -65,7 +65,7 @@ def main() -> None:
                 import_module("restart").run(asked.trades, asked.kafka)
             _say_if_withheld(name, before)
     finally:
-        if rows:  # Those that were finished, if a later one fails.
+        if rows:  # Show the finished rows even if a later benchmark fails.
             table.show(rows)
 
 

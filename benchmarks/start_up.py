@@ -15,7 +15,7 @@ ROUNDS = 7
 
 
 def rows(scale: int) -> list[Row]:
-    """The book is small whatever the scale, since a check's own time is no part of the question."""
+    """Ignores `scale` and uses a small book, since only the commands' start-up is measured."""
     command = str(Path(sys.executable).with_name("kronevagt"))
     with live.scratch() as directory, live.monitor(directory, "--data", directory / "data") as server:
         live.load(server, books.book(10))

@@ -1,4 +1,4 @@
-"""The peer in trades_from_topic.py: Faust as shipped, with a table write for each trade. It imports none of ours."""
+"""The peer for trades_from_topic.py: Faust as shipped, with a table write for each trade and no Kronevagt code."""
 
 import os
 

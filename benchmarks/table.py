@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 
 class Row(NamedTuple):
-    """Both figures are in seconds, unless `unit` names another in which less is better."""
+    """One comparison with a peer. Both figures are in `unit`, and less is better."""
 
     work: str
     ours: float
@@ -40,16 +40,17 @@ class Row(NamedTuple):
 
 
 def show(rows: Iterable[Row]) -> None:
-    """As Markdown."""
+    """Prints the rows as a Markdown table."""
     print("| Work | Kronevagt | Beside | Ratio | Target |\n|---|---|---|---|---|")
     for row in rows:
         print(f"| {' | '.join(row.cells())} |")
 
 
 def in_turns(rounds: int, *works: Callable[[int], Callable[[], object]]) -> list[float]:
-    """The median processor time of each. Given the round's number, a work prepares and gives what is to be timed.
+    """Returns the median processor time of each work.
 
-    They take turns, so that a busy machine slows them alike.
+    Each work takes the round's number, does its preparation, and returns the function to time. The works take turns, so
+    that a busy machine slows them alike.
     """
     seconds: list[list[float]] = [[] for _ in works]
     for turn in range(rounds):

@@ -1,4 +1,4 @@
-"""Trades, a record each, from their topic to updated limits, beside a stock Faust agent on the same broker."""
+"""Times trades, one per record, from their topic to updated limits, against a stock Faust agent on the same broker."""
 
 import asyncio
 import os
@@ -32,7 +32,7 @@ def purchases(turn: int, count: int, scale: int, **fields: object) -> list[books
 
 
 async def publish(producer: Any, topic: str, events: list[books.Event], partition: int = 0) -> float:
-    """Gives the time at which the first was sent. They are packed beforehand, so that sending them takes no core."""
+    """Sends events and returns the time at which sending began. They are packed first, so sending uses little CPU."""
     batches = [producer.create_batch()]
     for number, event in enumerate(events, 1):
         batches[-1].append(key=event.get("instrument", "end").encode(), value=orjson.dumps(event), timestamp=None)
@@ -45,7 +45,7 @@ async def publish(producer: Any, topic: str, events: list[books.Event], partitio
 
 
 async def until_folded(http: live.Http, book: str, sequence: int = 0) -> int:
-    """Gives the number of the last entry that the book's limits reflect."""
+    """Waits until the book's limits reflect the entry `sequence`, and returns the number of the last entry applied."""
     async with asyncio.timeout(300):
         while (found := orjson.loads(await http.ask(f"/v1/books/{book}/overview"))["journal"]["sequence"]) < sequence:
             await asyncio.sleep(0.05)
@@ -78,7 +78,7 @@ async def _measure(directory: Path, cluster: Cluster, url: str, scale: int) -> R
     with _stock_worker(directory, cluster.brokers):
         async with cluster.producer() as producer, cluster.reader() as totals:
             totals.assign([TopicPartition("stock.totals", 0)])
-            for turn in range(ROUNDS + 1):  # The first warms up.
+            for turn in range(ROUNDS + 1):  # The first round warms up.
                 trades, before = purchases(turn, TRADES, scale), await until_folded(http, "main")
                 started = await publish(producer, cluster.topic("trades"), trades)
                 await until_folded(http, "main", before + TRADES)

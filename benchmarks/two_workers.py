@@ -16,18 +16,18 @@ from kronevagt.models.events.types import SHARED_TYPES
 from kronevagt.streams.kafka.cluster import Cluster
 
 ROUNDS, TRADES = 3, 10_000  # For each book.
-BOOKS = ("main", "second")  # In different partitions of two.
+BOOKS = ("main", "second")  # With two partitions, these names fall in different ones.
 
 
 async def _make_topic(cluster: Cluster) -> None:
-    """With a partition for each book, so that the workers share the validating too."""
+    """Creates the trades topic with a partition for each book, so that the workers also share the validation."""
     settings = {"message.timestamp.type": "LogAppendTime"}
     async with cluster.admin() as admin:
         await admin.create_topics([NewTopic(cluster.topic("trades"), len(BOOKS), 1, topic_configs=settings)])
 
 
 async def _seconds_a_trade(cluster: Cluster, servers: list[Any], first_turn: int, scale: int) -> tuple[float, float]:
-    """By the clock, and of the busiest worker's processor time."""
+    """Returns the seconds per trade: by the wall clock, and in the busiest worker's processor time."""
     http, seconds = live.Http(servers[0].url), []
     workers = [psutil.Process(server.process.pid) for server in servers]
     async with cluster.producer() as producer:

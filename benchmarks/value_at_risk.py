@@ -48,7 +48,7 @@ def _timed(work: Any, rounds: int = ROUNDS) -> tuple[float, Any]:
 
 
 def _quantlib(days: Any, amounts: Any, rates: Any, compared: Any) -> tuple[float, list[float]]:
-    """The time for all of `rates`, and the values on curves with our discount factor on every day for `compared`."""
+    """Returns QuantLib's time to value all of `rates`, and its values for `compared` on exact daily curves."""
     today, day_count = ql.DateParser.parseISO(str(books.TODAY)), ql.Actual365Fixed()
     ql.Settings.instance().evaluationDate = today
     leg = ql.Leg(
@@ -72,7 +72,7 @@ def _quantlib(days: Any, amounts: Any, rates: Any, compared: Any) -> tuple[float
 
 
 def _check_seconds(book: list[books.Event]) -> float:
-    """Of a check on a book with a limit on historical VaR."""
+    """Returns the median seconds of a check on a book with a limit on historical VaR."""
     limit = {"id": "var", "measure": "var", "max": 1e12}
     job = {"id": "var", "kind": "var", "parameters": {"method": "historical"}}
     events = [{"type": "limits", "limits": [limit]}, {"type": "schedule", "jobs": [job]}]
@@ -90,7 +90,7 @@ def _check_seconds(book: list[books.Event]) -> float:
 
 def rows(scale: int) -> list[Row]:
     bonds = books.STANDARD_BONDS * scale
-    book = books.book(bonds, bonds // 5, party_scale=scale)  # Deposits in the place of forwards keep it on one curve.
+    book = books.book(bonds, bonds // 5, party_scale=scale)  # Deposits in place of forwards keep the book on one curve.
     fold, parameters = books.folded([*history(), *book]), VarParameters(method="historical")
     book_monitor = fold.book_monitors["main"]
     netting, snapshot = _timed(lambda: snapshot_of(book_monitor.book.holdings, fold[MarketHistory].texts()))
