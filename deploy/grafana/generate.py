@@ -143,7 +143,7 @@ def credit() -> Iterator[Panel]:
     yield figure("Lines exceeded", f"sum(({status}) == bool 2)", "Rows in breach.", steps=ANY_IS_BAD, width=5)
     near = f"sum(({status}) == bool 1)"
     yield figure("Lines nearly full", near, "Past their level of warning.", steps=ANY_IS_A_WARNING, width=5)
-    yield figure("Checks holding room", of_book("holds"), "Reserved, and not yet dealt or released.", width=5)
+    yield figure("Reservations", of_book("holds"), "Reserved, and not yet dealt or released.", width=5)
     short = f"sum(({of_rows('status', liquid)}) == bool 2)"
     yield figure("Liquidity floors broken", short, "Rows in breach.", steps=ANY_IS_BAD, width=5)
     yield fullness("The fullest credit lines", fullest(15, lines), USED, ROW_OF_BAR, width=9)
@@ -217,7 +217,7 @@ def pipeline() -> Iterator[Panel]:
     books = "count by (instance) (kronevagt_book_info) or max by (instance) (0 * kronevagt_ready)"
     for title, label, query, about, unit in (
         ("Lag", "topic", lag, "Records that wait to be handled.", COUNT),
-        ("Entries a second", "partition", entries, "Folded, in each partition of the journal.", COUNT),
+        ("Entries a second", "partition", entries, "Applied, in each partition of the journal.", COUNT),
         ("Oldest market data", "kind", "max by (kind) (kronevagt_market_data_age_seconds)", "Of each kind.", SECONDS),
         ("Parked events", "waits_for", "max by (waits_for) (kronevagt_parked_events)", "By what they wait for.", COUNT),
         ("Refused events so far", "partition", refused, "Each step is a refusal, in that partition.", COUNT),
