@@ -6,7 +6,6 @@ Every change to the book passes through here, and is followed by a breach review
 from collections.abc import Collection, Iterable, Sequence
 from datetime import date, datetime, time
 from typing import NamedTuple, Protocol
-from zoneinfo import ZoneInfo
 
 from kronevagt.alerts.breaches.tracker import Breaches, Stamp
 from kronevagt.alerts.component import APPLIED, Component, Components, Outcome, Own
@@ -22,6 +21,7 @@ from kronevagt.models.events.settings import BookSettings
 from kronevagt.models.events.trading import Cancel, TradeEvent
 from kronevagt.models.limits.limit import Limit
 from kronevagt.models.results import Breach, Cause, Close, Decision, JournalPosition
+from kronevagt.models.time_zones import time_zone
 
 
 class ProcessorContext(Protocol):
@@ -75,10 +75,7 @@ class BookComponent(Component):
         """Called before `limits` take effect."""
 
     def on_settings_change(self, earlier: BookSettings, *, is_rebooked: bool) -> None:
-        """Called after the settings change.
-
-        `is_rebooked` says that a new base currency or time zone rebooked all trades.
-        """
+        """Called after the settings change. New rules, base currency or time zone also rebook all trades."""
 
     def before_market_change(self, changes: MarketChanges) -> None:
         """Called after the market has changed, before the positions are revalued."""
@@ -106,7 +103,7 @@ class BookMonitor:
         context: ProcessorContext,
         components: Iterable[type[BookComponent]],
     ) -> None:
-        self.name, self.context = settings.book, context
+        self.name, self.context, self._market = settings.book, context, market
         self.book = Book(market, settings, self._today_in(settings))
         self.limits: list[Limit] = []
         self.stated: list[Limit] = []  # The limits that hold today.
@@ -128,7 +125,7 @@ class BookMonitor:
         return self.components[cls]
 
     def _today_in(self, settings: BookSettings) -> int:
-        return self.context.now.astimezone(ZoneInfo(settings.time_zone)).toordinal()
+        return self.context.now.astimezone(time_zone(settings.time_zone, self._market.rules)).toordinal()
 
     def local(self, moment: datetime) -> str:
         """Returns a time as text, in the book's time zone."""
@@ -196,9 +193,11 @@ class BookMonitor:
             self.breaches.next_too_old = self.context.now  # The new limits may have other escalation rules.
         return changed
 
-    def change_settings(self, settings: BookSettings) -> None:
+    def change_settings(self, settings: BookSettings, *, rebooks: bool = False) -> None:
+        """Books every trade again if asked to, or if the base currency or the time zone is another."""
         holdings, earlier = self.book.holdings, self.book.holdings.settings
-        is_rebooked = (settings.base_currency, settings.time_zone) != (earlier.base_currency, earlier.time_zone)
+        is_rebased = (settings.base_currency, settings.time_zone) != (earlier.base_currency, earlier.time_zone)
+        is_rebooked = rebooks or is_rebased
         if is_rebooked:
             for trade_id in self.book.start_over(settings, self._today_in(settings)):
                 self._rebook(trade_id)
@@ -237,14 +236,17 @@ class BookMonitor:
     def follow(self, changes: MarketChanges) -> None:
         """Revalues the book after a change in the market, and books the trades that were waiting for the change."""
         book = self.book
+        if changes.is_new_rules:
+            self.change_settings(book.holdings.settings, rebooks=True)
+            return
         for component in self._before_market_change:
             component.before_market_change(changes)
         withdrawn = book.withdraw(changes)
         book.holdings.follow(changes)
         if any(need.name in self.rows.resolver.undescribed for need in changes.arrived):
             book.holdings.regroup(book.holdings.groupings)
-        if changes.curves or changes.fx or changes.replaced or changes.refixed or changes.figures:
-            self.holds.market_moved(only_quotes=not (changes.replaced or changes.refixed))
+        if changes.curves or changes.fx or changes.moves_payments or changes.figures:
+            self.holds.market_moved(only_quotes=not changes.moves_payments)
         elif self.holds.active:
             self.holds.repriced(changes.prices)
         for trade_id in book.in_order(withdrawn):
@@ -257,7 +259,11 @@ class BookMonitor:
             component.on_market_change(changes, has_rebooked=bool(withdrawn))
         self.review("passive")
         if book.blocked:
-            self._retry(book.in_order(book.blocked) if changes.replaced else book.waiting_for(changes.arrived))
+            self._retry(
+                book.in_order(book.blocked)
+                if changes.replaced or changes.calendars
+                else book.waiting_for(changes.arrived)
+            )
 
     # Trades
 
@@ -278,7 +284,7 @@ class BookMonitor:
         if not is_new:
             return Outcome("ignored", "This version was seen before")
         if known and (highest := max(known.texts)) != event.version:
-            return Outcome("ignored", f"Version {highest} stands")
+            return Outcome("ignored", f"Version {highest} stands, since it is the highest")
         return APPLIED
 
     def _retry(self, trade_ids: Iterable[str]) -> None:

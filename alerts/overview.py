@@ -17,6 +17,7 @@ from kronevagt.models.errors import Missing
 from kronevagt.models.limits.limit import Limit
 from kronevagt.models.overview import CurrencyTotals, JobAge, LimitInForce, Overview, QuoteAge
 from kronevagt.models.products.roles import OWNED
+from kronevagt.models.rules import NEWEST_RULES
 
 MOST_ROWS = 50  # Per limit.
 MOST_LISTED = 200
@@ -121,6 +122,8 @@ def overview(monitor: BookMonitor, now: datetime, *, is_unhurried: bool = False)
         base_currency=holdings.settings.base_currency,
         time=monitor.local(now),
         valuation_date=date.fromordinal(holdings.today).isoformat(),
+        rules=holdings.market.rules.number,
+        newest_rules=NEWEST_RULES.number,
         market_value=round(sum(totals["net"] for totals in currencies), 2),
         krone_duration=round(sum(totals["krone_duration"] for totals in currencies), 2),
         currencies=currencies,

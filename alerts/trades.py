@@ -21,5 +21,11 @@ class Trades(BookComponent):
             take(also, also.model_dump_json(exclude_none=True), moment, source)
             outcome = Outcome("applied", f"It also cancels {also.id}, which had replaced {event.id}")
         if (awaited := event.replaced_by) and is_new and awaited not in book.trades:
-            book.note_malformed(awaited, 1, source, f"It replaces {event.id}, and has not come yet", text)
+            book.note_malformed(
+                awaited,
+                1,
+                source,
+                f"A cancellation names it as the replacement of {event.id}, but it has not come yet",
+                text,
+            )
         return outcome

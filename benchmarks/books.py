@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from typing import Any
 
+from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Entry
 from kronevagt.streams.journal.intake import Intake
@@ -122,6 +123,6 @@ def apply(fold: Fold, batch: Iterable[Entry]) -> None:
 
 
 def folded(events: Iterable[Event]) -> Fold:
-    fold = Fold(OutputStore())
+    fold = Fold(OutputStore(), rules=NEWEST_RULES)
     apply(fold, entries(events))
     return fold

@@ -18,6 +18,8 @@ import books
 import numpy as np
 import orjson
 
+from kronevagt.models.rules import NEWEST_RULES
+
 sys.path.append(str(Path(__file__).parent.parent / "tests" / "support"))
 from services import Broker, Server, cli, eventually
 
@@ -89,7 +91,7 @@ def verify(directory: Path, *where: object) -> None:
 
 def market_value(events: Iterable[books.Event]) -> float:
     """Returns the main book's market value after the events, from a fold in this process."""
-    fold, intake = Fold(OutputStore()), Intake("wall")
+    fold, intake = Fold(OutputStore(), rules=NEWEST_RULES), Intake("wall")
     books.apply(fold, (entry for event in events for entry in intake.entries(body_of(event), "benchmark:1")))
     return float(orjson.loads(queries.answer(fold, Query("overview", "main")))["market_value"])
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import orjson
 
@@ -23,6 +22,8 @@ from kronevagt.models.errors import printable
 from kronevagt.models.events.parsing import parse_event
 from kronevagt.models.events.settings import BookSettings, Limits
 from kronevagt.models.results import Receipt
+from kronevagt.models.rules import FIRST_RULES, NEWEST_RULES, Rules
+from kronevagt.models.time_zones import time_zone
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal import exports
 from kronevagt.streams.journal.entries import NO_TIME, Chain, Entry, StorageError, partition_of
@@ -70,6 +71,8 @@ class Source:
     reading: ReadOptions | None = None  # If given, this replaces `encoding`.
     watch: Watch | None = None
     with_history: bool = False  # Also load publishers' files as market history.
+    # Rules for the whole replay. Otherwise an export follows what it records, and plain files start on the newest.
+    rules: Rules | None = None
 
     def __post_init__(self) -> None:
         reading = self.reading or ReadOptions(self.encoding)
@@ -82,6 +85,13 @@ class Source:
         faulty = [each for each in self._batch.faulty if each.form != "messages"]
         if faulty and not reading.skip_errors:
             raise reporting.stop(faulty, "nothing is computed")
+
+    def new_fold(self, partition: int) -> Fold:
+        fold = Fold(
+            OutputStore(), partition, self.partitions, self.rules or (FIRST_RULES if self.is_export else NEWEST_RULES)
+        )
+        fold.follows_recorded_rules = not (self.is_export and self.rules)
+        return fold
 
     def import_report(self) -> Iterator[str]:
         """Yields the lines that say what was imported from each file other than a plain log, and what was assumed."""
@@ -156,7 +166,7 @@ class Source:
                 return self._batch.zone_of_book(book)
             books = (event_of(entry) for _, entry in self.entries() if entry.record["type"] == "book")
             named = (settings for settings in books if book in (None, settings.book))
-            return ZoneInfo(next(named, BookSettings(type="book")).time_zone)
+            return time_zone(next(named, BookSettings(type="book")).time_zone)
 
         return local_times.as_of(text, zone)
 
@@ -213,7 +223,7 @@ def replay(
 ) -> list[Fold]:
     folds: dict[int, Fold] = {}
     for partition, entry in _under_limits(source, as_of, limits) if limits else source.entries(as_of):
-        fold = folds.get(partition) or folds.setdefault(partition, Fold(OutputStore(), partition, source.partitions))
+        fold = folds.get(partition) or folds.setdefault(partition, source.new_fold(partition))
         if observer:
             observer.before(fold, entry)
         receipt = fold.apply(entry)

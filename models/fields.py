@@ -1,13 +1,15 @@
 """The field types that events are made of, each with the range outside which a value is absurd."""
 
 import re
+from collections.abc import Mapping
 from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
-from typing import TYPE_CHECKING, Annotated, Any, Literal
-from zoneinfo import ZoneInfo
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StrictStr
+
+from kronevagt.models.time_zones import time_zone
 
 MAX_AMOUNT = 10**15
 MAX_DECIMALS = 18
@@ -25,8 +27,6 @@ Amortisation = Literal["bullet", "annuity", "serial"]
 _NAMES_KEPT = 1_024  # Events repeat the same few names, so validation is cached.
 _WHOLE = re.compile(r"([0-9]{1,16})(\.0*)?")
 _TENOR = re.compile(r"([0-9]{1,5}(?:\.[0-9]{1,4})?)([DWMY])")
-# Leaves out "localtime" and the like, which would make the journal mean different things on different machines.
-_ZONE = re.compile(r"[A-Z][A-Za-z0-9_+-]*(/[A-Z][A-Za-z0-9_+-]*)*")
 _BOOK_NAME = re.compile(r"\w[\w .-]{0,63}(?<! )")
 
 
@@ -84,8 +84,8 @@ def _tenor(value: str) -> str:
 
 def _time_zone(value: str) -> str:
     try:
-        ZoneInfo(value if _ZONE.fullmatch(value) else "")
-    except (KeyError, ValueError, OSError):
+        time_zone(value)
+    except KeyError:
         raise ValueError("should be an IANA time zone such as Europe/Copenhagen") from None
     return value
 
@@ -170,6 +170,8 @@ WeightPct = Annotated[float, Field(ge=0, le=1_250), NOT_BOOL]
 class BaseEvent(Model):
     if TYPE_CHECKING:
         type: str  # Each event declares it as a literal.
+
+    fields_since_rules: ClassVar[Mapping[str, int]] = {}  # A journal on older rules refuses an event with these.
 
     time: Time | None = Field(
         None,

@@ -56,6 +56,8 @@ class Overview(TypedDict):
     base_currency: str
     time: str
     valuation_date: str
+    rules: int  # The number of the rules in force.
+    newest_rules: int  # The newest that the release has.
     market_value: float
     krone_duration: float
     currencies: list[CurrencyTotals]

@@ -259,6 +259,8 @@ class BookReport(TypedDict):
     base_currency: str
     time_zone: str
     valuation_date: str
+    rules: int  # The number of the rules in force.
+    newest_rules: int  # The newest that the release has.
     market_value: float
     krone_duration: float
     currencies: dict[str, CurrencyExposure]

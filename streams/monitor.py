@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 
 import structlog
 
+from kronevagt.models.failures import UserError
 from kronevagt.models.results import Receipt
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Clock, Entry
@@ -67,9 +68,8 @@ def apply_or_halt(fold: Fold, entry: Entry) -> Receipt | None:
     except Exception as error:
         position = fold.position()
         log.exception("fold_halted", **position)
-        raise Halted(
-            f"Partition {position['partition']} halted at entry {position['sequence']}: {type(error).__name__}"
-        ) from error
+        cause = str(error) if isinstance(error, UserError) else type(error).__name__
+        raise Halted(f"Partition {position['partition']} halted at entry {position['sequence']}: {cause}") from error
 
 
 def log_parked_quote(entry: Entry, receipt: Receipt) -> None:

@@ -12,6 +12,7 @@ from kronevagt.alerts.overview import overview
 from kronevagt.book.statements.positions import currency_exposures, each_position, positions
 from kronevagt.models.job_results import JobReport, RiskReport
 from kronevagt.models.results import BookReport, Breach, HeldRoom, Page
+from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.streams.engine.deferred import DeferredChecks
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.engine.market_history import MarketHistory
@@ -82,6 +83,8 @@ def book_report(fold: Fold, name: str, most: int | None = MAX_PAGE, *, with_posi
         base_currency=holdings.settings.base_currency,
         time_zone=holdings.settings.time_zone,
         valuation_date=date.fromordinal(holdings.today).isoformat(),
+        rules=holdings.market.rules.number,
+        newest_rules=NEWEST_RULES.number,
         market_value=round(sum(exposure["net"] for exposure in currencies.values()), 2),
         krone_duration=round(sum(exposure["krone_duration"] for exposure in currencies.values()), 2),
         currencies=currencies,

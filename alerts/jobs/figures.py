@@ -86,10 +86,14 @@ class JobFigures(BookComponent):
         self.choose_jobs(limits)
 
     def on_settings_change(self, earlier: BookSettings, *, is_rebooked: bool) -> None:
-        if changes_to_settings(earlier, self.book.holdings.settings):
+        settings = self.book.holdings.settings
+        if changes_to_settings(earlier, settings):
             self._jobs.note_change(["cpic"])
-        for state in self._used_by_checks() if is_rebooked else ():
-            self._jobs.start_anew(state)  # A run in another base currency is useless.
+        if (settings.base_currency, settings.time_zone) != (earlier.base_currency, earlier.time_zone):
+            for state in self._used_by_checks():
+                self._jobs.start_anew(state)  # A run in another base currency is of no use at all.
+        elif is_rebooked:
+            self._jobs.note_change()
 
     def before_market_change(self, changes: MarketChanges) -> None:
         if changes.figures and changes.figures[0] == "company":

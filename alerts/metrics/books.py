@@ -25,6 +25,7 @@ from kronevagt.models.events.controls import Mode
 from kronevagt.models.events.types import SHARED_TYPES
 from kronevagt.models.products.roles import OWNED
 from kronevagt.models.results import Cause, LimitRow, Verdict
+from kronevagt.models.rules import NEWEST_RULES
 
 MAX_SERIES = 500  # Per limit, and per kind of market data.
 
@@ -62,6 +63,8 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "stale_prices": (("book",), "Instruments that are held, and whose price is too old for checks."),
     "unpriced_instruments": (("book",), "Instruments that are held and have no price."),
     "journal_sequence": (("partition",), "The number of journal entries that have been applied."),
+    "rules": (("partition",), "The number of the rules that the partition's books are on."),
+    "newest_rules": ((), "The number of the newest rules that this release has."),
     **JOB_GAUGES,
     **CLIMATE_GAUGES,
     **MORTGAGE_GAUGES,
@@ -119,7 +122,9 @@ def _samples(partitions: Sequence[Partition]) -> Iterator[Sample | None]:
     counts.update({("superseded_quotes", kind): 0 for kind in ("price", "fx", "curve")})
     parked = Counter(dict.fromkeys((*get_args(Needed), "confirmation"), 0))
     parked.update(why.need.what if why.need else "confirmation" for why in first.market.parked.values())
+    yield "newest_rules", (), NEWEST_RULES.number
     for partition in partitions:
+        yield "rules", (str(partition.number),), partition.market.rules.number
         yield "journal_sequence", (str(partition.number),), partition.sequence
         yield "partition_refused_events", (str(partition.number),), partition.counts.get(("refused_events",), 0)
         for name, count in partition.counts.items():

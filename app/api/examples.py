@@ -7,6 +7,7 @@ import orjson
 
 from kronevagt.models.events.types import MODELS_BY_KIND
 from kronevagt.models.results import Receipt
+from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.streams import queries
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Entry
@@ -34,7 +35,7 @@ class Examples:
     """Replays examples.jsonl, so that each example answer has every field of a real answer."""
 
     def __init__(self) -> None:
-        self.fold, intake = Fold(OutputStore()), Intake("events", live=False)
+        self.fold, intake = Fold(OutputStore(), rules=NEWEST_RULES), Intake("events", live=False)
         self.events: dict[str, dict[str, Any]] = {}
         self.receipts: list[Receipt] = []
         self.records: dict[str, Any] = {}  # The first record written to each output topic.

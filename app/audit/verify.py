@@ -3,15 +3,18 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import orjson
 
-from kronevagt.audit.comparing import difference
+from kronevagt.audit.comparing import Comparison
 from kronevagt.connectors.files import EventLine, read_lines
 from kronevagt.models.errors import shown
+from kronevagt.models.limits.measures import Measure
 from kronevagt.models.results import JournalPosition
+from kronevagt.models.rules import UnknownRules
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Chain, StorageError
 from kronevagt.streams.journal.exports import (
@@ -121,6 +124,8 @@ class _Verifier:
             raise Fault(f"{_named(position).capitalize()} was changed: line {line.number} does not have its digest")
         try:
             self._fold.apply(placed.entry)
+        except UnknownRules:
+            raise
         except Exception as error:  # A forged entry can hold anything.
             raise Fault(f"{_named(position).capitalize()} cannot be folded: {error!r}") from None
         if position["sequence"] % 1_000 == 0:
@@ -156,10 +161,18 @@ class _Verifier:
                 )
             raise Fault(f"{what} does not follow from {self._last()}")
         topic, derived = self._derived[name]
-        if fault := difference({**recorded["output"], "topic": recorded["recorded"]}, {**derived, "topic": topic}):
+        comparison = Comparison(partial(self._measure_of, derived.get("book") or ""))
+        if fault := comparison.difference(
+            {**recorded["output"], "topic": recorded["recorded"]}, {**derived, "topic": topic}
+        ):
             raise Fault(f"{what} differs from what {self._last()} gives: {fault}")
         self.result.inexact += recorded["output"] != derived
         self._unmatched.discard(name)
+
+    def _measure_of(self, book: str, limit_id: str) -> Measure | None:
+        monitor = self._fold.book_monitors.get(book)
+        limit = monitor and monitor.rows.limit(limit_id)
+        return limit.definition if limit else None
 
     def _take_seal(self, sealed: Sealed) -> None:
         self._finish_up_to(self._partitions)

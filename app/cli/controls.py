@@ -63,6 +63,8 @@ def _said(event: dict[str, Any], receipt: dict[str, Any]) -> list[str]:
         return [f"{handled['id']} is {handled['change'].replace('_', ' ')}."]
     if event["type"] == "trading" and receipt["status"] == "applied":
         return [f"The book {event['book']} {_MODES[event['mode']]}."]
+    if event["type"] == "rules" and receipt["status"] == "applied":
+        return [f"The monitor is on rules {event['rules']}, and its books have been revalued."]
     asked = receipt.get("request")
     if asked is None:
         return [receipt.get("reason", "Done") + "."]

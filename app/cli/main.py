@@ -21,6 +21,7 @@ from kronevagt.cli import (
     prepayments,
     replay,
     report,
+    rules,
     send,
     serve,
     tokens,
@@ -47,6 +48,7 @@ app.add_typer(controls.breach, name="breach")
 app.command()(controls.override)
 app.add_typer(controls.request, name="request")
 app.command()(controls.trading)
+app.add_typer(rules.app, name="rules")
 app.add_typer(history.app, name="history")
 app.add_typer(audit.app, name="audit")
 app.add_typer(tokens.app, name="token")

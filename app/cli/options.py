@@ -43,6 +43,10 @@ MappingFile = Annotated[
 IgnoreChecksums = Annotated[
     bool, typer.Option("--ignore-checksums", help="Accept FIX messages whose length or checksum is wrong.")
 ]
+ReplayRules = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Use these rules.  [default: what an export records; the newest for other files]"),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
 Workbook = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a workbook.")]

@@ -9,6 +9,7 @@ from kronevagt.cli import options
 from kronevagt.cli.reading import reads_files, say_what_was_read
 from kronevagt.cli.reading import source as source_of
 from kronevagt.models.failures import UserError
+from kronevagt.models.rules import rules_numbered
 
 if TYPE_CHECKING:
     from kronevagt.connectors.files import ReadOptions
@@ -25,6 +26,7 @@ def replay(
     limits: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Use these limits instead, and show what they change.")
     ] = None,
+    rules: options.ReplayRules = None,
     as_json: options.AsJson = False,
     *,
     reading: "ReadOptions",
@@ -35,6 +37,7 @@ def replay(
 
     with options.seekable(files) as paths, options.progress("Replaying", paths) as on_progress:
         source = source_of(paths, reading, on_progress)
+        source.rules = None if rules is None else rules_numbered(rules)
         moment = source.moment(as_of) if as_of else None
         result = offline.result(offline.replay(source, moment, limits))
         if limits:

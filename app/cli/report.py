@@ -12,6 +12,7 @@ from kronevagt.cli import options
 from kronevagt.cli.reading import reads_files, say_what_was_read
 from kronevagt.cli.reading import source as source_of
 from kronevagt.models.failures import UserError
+from kronevagt.models.rules import rules_numbered
 from kronevagt.reports.framework.catalogue import REPORTS, load
 
 if TYPE_CHECKING:
@@ -127,6 +128,7 @@ def _report(
         str | None, typer.Option(metavar="TIME", help="Show the books as they were known at this time.")
     ] = None,
     table: Annotated[str | None, typer.Option(metavar="ID", help="Print only this table, with all its rows.")] = None,
+    rules: options.ReplayRules = None,
     as_json: options.AsJson = False,
     as_csv: options.AsCsv = False,
     xlsx: options.Workbook = None,
@@ -141,7 +143,7 @@ def _report(
     options.at_most_one(json=as_json, table=table)
     if xlsx:
         check_workbook(xlsx, files or [])
-    data = made(name, given, files or [], book, as_of, reading, (url, ca_file, timeout))
+    data = made(name, given, files or [], book, as_of, reading, (url, ca_file, timeout), rules)
     if as_json:
         options.print_json(data)
     else:
@@ -156,6 +158,7 @@ def made(
     as_of: str | None,
     reading: "ReadOptions",
     monitor: tuple[str | None, Path | None, float],
+    rules: int | None = None,
 ) -> "Data":
     """Returns a report's data, from the files or else from the monitor, given as (URL, CA file, timeout)."""
     from kronevagt.models.events.jobs import JobKind
@@ -164,11 +167,14 @@ def made(
 
     if files and monitor[0]:
         raise UserError("Give files or --url, not both")
+    if rules is not None and not files:
+        raise UserError("--rules is for files. To try a running monitor on newer rules, use the report rules-change")
     request = making.ReportRequest(name, parse(load(name).options, given, _flag), books, as_of)
     if not files:
         return _fetch(name, {**given, "book": books, "as_of": [as_of] if as_of else []}, *monitor)
     with options.seekable(files) as paths, options.progress("Replaying", paths) as on_progress:
         source = source_of(paths, reading, on_progress)
+        source.rules = None if rules is None else rules_numbered(rules)
         source.with_history = name in get_args(JobKind)
         data = making.from_source(request, source)
     say_what_was_read(source)

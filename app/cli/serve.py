@@ -10,6 +10,7 @@ import typer
 
 from kronevagt.cli import options
 from kronevagt.models.failures import UserError
+from kronevagt.models.rules import rules_numbered
 
 if TYPE_CHECKING:
     from kronevagt.streams.journal.entries import Clock
@@ -58,6 +59,9 @@ def serve(
     ] = None,
     checkpoint_seconds: Annotated[float, typer.Option(min=0.05, help="Seconds between checkpoints.")] = 30,
     fix: Annotated[bool, typer.Option("--fix", help="With --broker, also read FIX from the topic `fix`.")] = False,
+    rules: Annotated[
+        int | None, typer.Option(metavar="N", help="The rules of a new journal.  [default: the newest]")
+    ] = None,
     mapping: options.MappingFile = None,
     ignore_checksums: options.IgnoreChecksums = False,
 ) -> None:
@@ -75,6 +79,7 @@ def serve(
     options.start_logging()
     sys.setswitchinterval(0.0005)  # Bounds how long another thread can keep the event loop waiting for the GIL.
     chosen: Clock | None = None if clock is None else "wall" if clock == ClockChoice.wall else "events"
+    starting = None if rules is None else rules_numbered(rules)
     monitor: Monitor
     if broker:
         from kronevagt.connectors.fix.topic import FixRecords
@@ -82,11 +87,11 @@ def serve(
 
         read_fix = FixRecords(options.fix_reading(mapping, ignore_checksums)) if fix else None
         cluster = options.cluster(broker, topic_prefix)
-        monitor = KafkaMonitor(cluster, chosen, partitions, replicas, checkpoint_seconds, read_fix)
+        monitor = KafkaMonitor(cluster, chosen, partitions, replicas, checkpoint_seconds, read_fix, starting)
     else:
         from kronevagt.streams.runtime.embedded import EmbeddedMonitor
 
-        monitor = EmbeddedMonitor(data or options.DEFAULT_DATA, chosen, checkpoint_seconds)
+        monitor = EmbeddedMonitor(data or options.DEFAULT_DATA, chosen, checkpoint_seconds, starting)
 
     async def run() -> None:
         async with serving(monitor, listening) as url:

@@ -8,7 +8,7 @@ from kronevagt.demo import universe
 from kronevagt.demo.universe import BILLION, CURRENCIES, STAKES, Fields, Stake
 from kronevagt.models.products.catalogue import INSTRUMENT_KINDS
 from kronevagt.models.products.instruments import Debt
-from kronevagt.pricing.basics.calendars import add_business_days
+from kronevagt.pricing.basics.calendars import add_business_days, released_calendar
 from kronevagt.pricing.basics.daycounts import add_months
 from kronevagt.pricing.mortgage.anchors import Anchor
 from kronevagt.pricing.mortgage.callables import PaymentTable
@@ -62,7 +62,9 @@ class Instruments:
         # The floater and the interest-rate swap both began a period last month, so one fixing serves them.
         self.floating_since = mid_month(today, -1)
         self.first_fixing = add_business_days(
-            "TARGET", add_business_days("TARGET", self.floating_since.toordinal(), 0), -2
+            released_calendar("TARGET"),
+            add_business_days(released_calendar("TARGET"), self.floating_since.toordinal(), 0),
+            -2,
         )
         self.rates_pct = {self.first_fixing: CURRENCIES["EUR"].zero_pct[0]}
         self.levels = {month: self.level(month) for month in range(month_number(today) - 4, month_number(today))}
@@ -144,7 +146,7 @@ class Instruments:
             event["outstanding"] = (150 if stake.issuer == "DK" else 40) * BILLION
         bond = INSTRUMENT_KINDS[event["kind"]].model_validate(event)
         assert isinstance(bond, Debt)
-        flows = Instrument(bond, "", 0, drawn_pct, fixings).flows
+        flows = Instrument(bond, "", 0, drawn_pct, fixings, calendar=released_calendar(bond.calendar)).flows
         return Security(event["id"], stake, months > _SHORT_MONTHS, event, flows)
 
     def debt(self) -> list[Security]:

@@ -10,7 +10,7 @@ from random import Random
 from kronevagt.demo import instruments
 from kronevagt.demo.instruments import LISTINGS, Instruments, ListedSecurity, Security
 from kronevagt.demo.universe import CURRENCIES, SDR_BASKET, SHIFT_PCT, TENORS, VOLATILITY_PCT, Fields
-from kronevagt.pricing.basics.calendars import is_business_day
+from kronevagt.pricing.basics.calendars import is_business_day, released_calendar
 from kronevagt.pricing.mortgage.callables import ModelledBond
 from kronevagt.pricing.rates.curves import Curve
 from kronevagt.pricing.rates.indexed import month_number
@@ -132,7 +132,11 @@ class SimulatedMarket:
     def _new_fixings(self, today: date) -> list[Fields]:
         """Returns a rate fixing for each new business day, and an index level for each month that has ended."""
         since, self._fixed_until = self._fixed_until, max(today, self._fixed_until)
-        days = (day for day in range(since.toordinal() + 1, today.toordinal() + 1) if is_business_day("TARGET", day))
+        days = (
+            day
+            for day in range(since.toordinal() + 1, today.toordinal() + 1)
+            if is_business_day(released_calendar("TARGET"), day)
+        )
         return [
             *(self._rate_fixing(day, self.rates_pct("EUR")["1M"]) for day in days),
             *map(self._level_fixing, range(month_number(since), month_number(today))),

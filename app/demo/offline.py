@@ -11,6 +11,7 @@ from kronevagt.demo.simulation import ZONE, Simulation
 from kronevagt.demo.universe import Fields
 from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.models.results import Receipt
+from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.intake import Intake
 from kronevagt.streams.journal.outputs import OutputStore
@@ -26,7 +27,7 @@ class OfflineDemo:
     """
 
     def __init__(self, seed: int, start: datetime, *, with_closes: bool = True) -> None:
-        self.fold, self.now = Fold(OutputStore()), start
+        self.fold, self.now = Fold(OutputStore(), rules=NEWEST_RULES), start
         self.lines: list[str] = []
         simulation = Simulation(seed, lambda: self.now, with_closes=with_closes)
         self._actions = simulation.actions()

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from datetime import date, datetime
 from random import Random
-from zoneinfo import ZoneInfo
 
 from kronevagt.demo import past
 from kronevagt.demo.actions import Ask, Pause, Publish, Script
@@ -15,8 +14,9 @@ from kronevagt.demo.register import operational_risks
 from kronevagt.demo.reserve import MARGINED_REPO, opening_book
 from kronevagt.demo.risk import with_risk_jobs
 from kronevagt.demo.universe import Fields
+from kronevagt.models.time_zones import time_zone
 
-ZONE = ZoneInfo("Europe/Copenhagen")
+ZONE = time_zone("Europe/Copenhagen")
 
 
 class Simulation:

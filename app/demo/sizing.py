@@ -9,7 +9,7 @@ from kronevagt.demo.instruments import Security
 from kronevagt.demo.market import SimulatedMarket
 from kronevagt.demo.universe import BILLION, CURRENCIES, Fields, portfolio_of
 from kronevagt.models.products.derivatives import SwapTrade
-from kronevagt.pricing.basics.calendars import add_business_days
+from kronevagt.pricing.basics.calendars import add_business_days, released_calendar
 from kronevagt.pricing.rates import equivalents
 from kronevagt.pricing.rates.equivalents import CashFlowEquivalent
 from kronevagt.pricing.rates.scenarios import CurveScenarios, unmoved
@@ -17,7 +17,9 @@ from kronevagt.pricing.rates.swaps import leg_flows, periods_of
 
 
 def business_day(currency: str, today: date, days_later: int) -> date:
-    return date.fromordinal(add_business_days(CURRENCIES[currency].calendar, today.toordinal() + days_later, 0))
+    return date.fromordinal(
+        add_business_days(released_calendar(CURRENCIES[currency].calendar), today.toordinal() + days_later, 0)
+    )
 
 
 def rounded(amount: float) -> int:
@@ -98,6 +100,11 @@ class Sizer:
         """Returns the cash flows of one unit of a swap leg's notional, as seen by the receiver."""
         trade, today = SwapTrade.model_validate(swap), self.today.toordinal()
         leg, is_exchanged = getattr(trade, side), trade.receive.currency != trade.pay.currency
-        flows = leg_flows(leg, periods_of(trade, leg), self.market.instruments.rates_pct, with_principal=is_exchanged)
+        flows = leg_flows(
+            leg,
+            periods_of(trade, leg, released_calendar(trade.calendar)),
+            self.market.instruments.rates_pct,
+            with_principal=is_exchanged,
+        )
         days, shares = zip(*((flow.day - today, flow.share) for flow in flows if flow.until > today), strict=True)
         return equivalents.of_payments(self.market.curve(leg.currency), np.array(days), np.array(shares))

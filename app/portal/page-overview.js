@@ -45,6 +45,12 @@ export function warnings(book) {
     "div",
     { "data-key": "warnings" },
     said.filter(Boolean).map((text) => notice("bad", text)),
+    book.rules < book.newest_rules &&
+      notice(
+        "caution",
+        `This book is on rules ${book.rules}, and the newest are rules ${book.newest_rules}. ` +
+          "The report Rules change shows what moving would change.",
+      ),
   );
 }
 

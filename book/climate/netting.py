@@ -141,15 +141,16 @@ def _exchange(holdings: Holdings, legs: dict[str, float], value: float, end: int
     )
 
 
-def _mean_notional(swap: SwapTrade, leg: Leg, today: int) -> float:
-    left = [(period.end - max(period.start, today), period.outstanding) for period in periods_of(swap, leg)]
+def _mean_notional(swap: SwapTrade, leg: Leg, holdings: Holdings) -> float:
+    today, periods = holdings.today, periods_of(swap, leg, holdings.market.reference.calendar(swap.calendar))
+    left = [(period.end - max(period.start, today), period.outstanding) for period in periods]
     days, shares = np.array([pair for pair in left if pair[0] > 0]).T
     return float(leg.notional) * float(days @ shares / days.sum())
 
 
 def _swap(holdings: Holdings, swap: SwapTrade, position: PositionKey) -> Derivative:
     receive, pay, today, value = swap.receive, swap.pay, holdings.today, value_of(holdings, [(position, ONE)])
-    notionals = [_mean_notional(swap, leg, today) for leg in (receive, pay)]
+    notionals = [_mean_notional(swap, leg, holdings) for leg in (receive, pay)]
     if receive.currency != pay.currency:
         return _exchange(
             holdings, dict(zip((receive.currency, pay.currency), notionals, strict=True)), value, position.due

@@ -8,6 +8,8 @@ from kronevagt.book.market.climate_figures import Subject
 from kronevagt.book.market.reference import Instrument, Listed, Series
 from kronevagt.models.errors import MarketDataId
 from kronevagt.models.events.types import Event
+from kronevagt.models.fields import CalendarName
+from kronevagt.pricing.basics.calendars import Calendar
 
 
 class Arrival(NamedTuple):
@@ -46,9 +48,16 @@ class MarketChanges:
     described: list[str] = field(default_factory=list)  # Bonds whose amount outstanding may have changed.
     replaced: dict[str, Instrument | Listed] = field(default_factory=dict)  # The old terms.
     refixed: Refixed | None = None
+    calendars: dict[CalendarName, Calendar] = field(default_factory=dict)  # Those that have changed, as they were.
+    is_new_rules: bool = False
     figures: Subject | None = None  # The subject whose climate figures changed.
     arrived: list[MarketDataId] = field(default_factory=list)
     refused: list[tuple[Arrival, str]] = field(default_factory=list)
+
+    @property
+    def moves_payments(self) -> bool:
+        """Whether some trades may have other postings than before."""
+        return bool(self.replaced or self.refixed or self.calendars)
 
 
 class Ignored(Exception):

@@ -16,6 +16,7 @@ from kronevagt.models.checkpoint.partition import (
     CLIMATE_FIGURES,
     CURVE_QUOTES,
     FX_RATES,
+    HOLIDAYS,
     INSTRUMENTS,
     ISSUES,
     LEVELS,
@@ -31,6 +32,7 @@ from kronevagt.models.checkpoint.partition import (
     CurveQuoteRecord,
     CurveRecord,
     FxRecord,
+    HolidayRecord,
     IssueRecord,
     MarketHead,
     ParkedRecord,
@@ -79,6 +81,9 @@ def _dump_reference(reference: Reference) -> Dumped:
         **RATES.dump([SeriesRecord(name, list(series.items())) for name, series in reference.rates_pct.items()]),
         **LEVELS.dump([SeriesRecord(name, list(series.items())) for name, series in reference.levels.items()]),
         **BASKETS.dump([BasketRecord(currency, versions) for currency, versions in reference.baskets.items()]),
+        **HOLIDAYS.dump(
+            [HolidayRecord(name, *day) for name, days in reference.holidays.items() for day in days.items()]
+        ),
         **CLIMATE_FIGURES.dump(reference.figures.records()),
     }
 
@@ -118,6 +123,8 @@ def restore_market(market: Market, sections: Sections, now: datetime) -> None:
 
 
 def _restore_reference(reference: Reference, sections: Sections, now: datetime) -> None:
+    for holiday in HOLIDAYS.read(sections):
+        reference.holidays.setdefault(holiday.calendar, {})[holiday.day] = holiday.is_closed
     for text in PARTIES.read(sections):
         reference.restore_party(cast(Party, parse_event(text)), text)
     reference.figures.restore(CLIMATE_FIGURES.read(sections))
@@ -129,7 +136,16 @@ def _restore_reference(reference: Reference, sections: Sections, now: datetime) 
     for text in INSTRUMENTS.read(sections):
         bond = cast(Debt, parse_event(text))
         stated_day, drawn_pct = issues.get(bond.id) or ((bond.time or now).astimezone(UTC).toordinal(), {})
-        reference.set_instrument(Instrument(bond, text, stated_day, drawn_pct, reference.fixings_of(bond)))
+        reference.set_instrument(
+            Instrument(
+                bond,
+                text,
+                stated_day,
+                drawn_pct,
+                reference.fixings_of(bond),
+                calendar=reference.calendar(bond.calendar),
+            )
+        )
     for text in LISTED.read(sections):
         terms = cast(ListedTerms, parse_event(text))
         reference.listed[terms.id] = Listed(terms, text)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 from kronevagt.book.market.climate_figures import Figures
 from kronevagt.models.errors import InvalidEvent, MarketDataId, Missing, some_of
 from kronevagt.models.events.reference import Basket, Party
+from kronevagt.models.fields import CalendarName
 from kronevagt.models.products.instruments import (
     STANDING_FIELDS,
     Debt,
@@ -21,6 +22,8 @@ from kronevagt.models.products.instruments import (
     ListedTerms,
     Share,
 )
+from kronevagt.models.rules import Rules
+from kronevagt.pricing.basics.calendars import Calendar, released_calendar
 from kronevagt.pricing.rates.bonds import CashFlows, standard_settlement
 from kronevagt.pricing.rates.indexed import FloatingFlows, IndexedFlows, month_number
 
@@ -53,6 +56,7 @@ class Instrument:
     stated_day: int  # The day as of which `outstanding` is stated.
     drawn_pct: Series = field(default_factory=dict)
     fixings: Series = field(default_factory=dict)
+    calendar: Calendar = field(kw_only=True)
 
     def __post_init__(self) -> None:
         self.curve_id = self.bond.curve or self.bond.currency
@@ -63,10 +67,10 @@ class Instrument:
     def flows(self) -> CashFlows:
         match self.bond:
             case FloatingRateBond():
-                return FloatingFlows(self.bond, self.drawn_pct, self.fixings)
+                return FloatingFlows(self.bond, self.drawn_pct, self.fixings, self.calendar)
             case IndexLinkedBond():
-                return IndexedFlows(self.bond, self.drawn_pct, self.fixings)
-        return CashFlows(self.bond, self.drawn_pct)
+                return IndexedFlows(self.bond, self.drawn_pct, self.fixings, self.calendar)
+        return CashFlows(self.bond, self.drawn_pct, self.calendar)
 
     @cached_property
     def _last_fixed(self) -> int:
@@ -88,9 +92,12 @@ class Instrument:
     def matures(self) -> int:
         return (self.flows.dates[-1] if self.drawn_pct or self.index else self.bond.maturity).toordinal()
 
+    def standard_settlement(self, trade_day: int) -> int:
+        return standard_settlement(self.bond, trade_day, self.calendar)
+
     def has_stopped_settling(self, day: int) -> bool:
         """Whether it would mature before a standard trade on that day could settle."""
-        return standard_settlement(self.bond, day) >= self.matures
+        return self.standard_settlement(day) >= self.matures
 
 
 class Listed(NamedTuple):
@@ -101,9 +108,12 @@ class Listed(NamedTuple):
 
 
 class Reference:
-    def __init__(self) -> None:
+    def __init__(self, rules: Rules) -> None:
         self.parties: dict[str, Party] = {}
         self.party_texts: dict[str, str] = {}
+        self.rules = rules
+        self.holidays: dict[CalendarName, dict[int, bool]] = {}  # By day, whether users have closed or opened it.
+        self.calendars: dict[CalendarName, Calendar] = {}  # Those that have been asked for.
         self.instruments: MutableMapping[str, Instrument] = {}
         self.listed: MutableMapping[str, Listed] = {}
         self.rates_pct: MutableMapping[str, Series] = {}
@@ -113,13 +123,34 @@ class Reference:
         self.figures = Figures()
         self._parents: set[str] = set()
 
-    def as_it_was(self, replaced: Mapping[str, Instrument | Listed], rates_pct: dict[str, Series]) -> Self:
+    def as_it_was(
+        self,
+        replaced: Mapping[str, Instrument | Listed],
+        rates_pct: dict[str, Series],
+        calendars: dict[CalendarName, Calendar],
+    ) -> Self:
         earlier = copy(self)
         bonds = {name: old for name, old in replaced.items() if isinstance(old, Instrument)}
         earlier.instruments = ChainMap(bonds, self.instruments)
         earlier.listed = ChainMap({name: old for name, old in replaced.items() if isinstance(old, Listed)}, self.listed)
         earlier.rates_pct = ChainMap(rates_pct, self.rates_pct)
+        earlier.calendars = self.calendars | calendars
         return earlier
+
+    def calendar(self, name: CalendarName) -> Calendar:
+        if name not in self.calendars:
+            self.calendars[name] = self.stated_calendar(name)
+        return self.calendars[name]
+
+    def stated_calendar(self, name: CalendarName) -> Calendar:
+        """Returns the calendar that the rules' data and the `holiday` events make together."""
+        released, own = released_calendar(name, self.rules), self.holidays.get(name)
+        if not own:
+            return released
+        return Calendar(released.closed.difference(own).union(day for day, is_closed in own.items() if is_closed))
+
+    def standard_settlement(self, terms: Debt | Share, trade_day: int) -> int:
+        return standard_settlement(terms, trade_day, self.calendar(terms.calendar))
 
     def party(self, party_id: str) -> Party:
         if party_id not in self.parties:

@@ -49,7 +49,16 @@ def take_bond(reference: Reference, bond: Debt, arrival: Arrival, changes: Marke
     stated_day = arrival.time.astimezone(UTC).toordinal()
     if old and old.bond.outstanding == bond.outstanding:  # A figure that is sent again keeps its date.
         stated_day = old.stated_day
-    reference.set_instrument(Instrument(bond, arrival.text, stated_day, old.drawn_pct if old else {}, fixings))
+    reference.set_instrument(
+        Instrument(
+            bond,
+            arrival.text,
+            stated_day,
+            old.drawn_pct if old else {},
+            fixings,
+            calendar=reference.calendar(bond.calendar),
+        )
+    )
     changes.described.append(bond.id)
     return old if is_replaced else None
 
@@ -87,7 +96,7 @@ def take_drawing(reference: Reference, event: Drawing, changes: MarketChanges) -
 
 
 def after_drawing(reference: Reference, instrument: Instrument, event: Drawing) -> Instrument:
-    scheduled = CashFlows(instrument.bond)
+    scheduled = CashFlows(instrument.bond, calendar=instrument.calendar)
     terms = dict(zip(scheduled.pay_days, scheduled.coupon_dates, strict=True))
     term = event.date if event.date in terms.values() else terms.get(event.date.toordinal())
     if term is None:

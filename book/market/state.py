@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from kronevagt.book.market import reference_updates
+from kronevagt.book.market.calendar_updates import follow_calendars, take_holiday
 from kronevagt.book.market.changes import Arrival, Ignored, MarketChanges, Parked
 from kronevagt.book.market.marks import Mark, within_floats
 from kronevagt.book.market.mortgage.state import Mortgages
@@ -17,10 +18,11 @@ from kronevagt.models.errors import InvalidEvent, MarketDataId, Missing, some_of
 from kronevagt.models.events.climate import CompanyFigures, CountryFigures, FundFigures
 from kronevagt.models.events.mortgage import Debtors, PrepaymentModel, VendorFigures, VolatilityQuote
 from kronevagt.models.events.quotes import CurveQuote, Fixing, FxQuote, PriceQuote
-from kronevagt.models.events.reference import Basket, Drawing, Party
-from kronevagt.models.events.settings import MarketSettings
+from kronevagt.models.events.reference import Basket, Drawing, Holiday, Party
+from kronevagt.models.events.settings import MarketSettings, RulesChange
 from kronevagt.models.products.instruments import Debt, ListedTerms
 from kronevagt.models.results import ParkedEvent
+from kronevagt.models.rules import NEWEST_RULES, RULES, Rules
 from kronevagt.pricing.rates.curves import Curve
 from kronevagt.pricing.rates.par_curves import bootstrap
 from kronevagt.pricing.rates.yields import clean_price
@@ -40,8 +42,9 @@ def _curve_of(event: CurveQuote) -> Curve:
 
 
 class Market:
-    def __init__(self) -> None:
-        self.reference = Reference()
+    def __init__(self, rules: Rules = NEWEST_RULES) -> None:
+        self.reference = Reference(rules)
+        self.now: datetime | None = None  # The journal's clock, where a fold drives the market.
         self.curves: dict[str, CurveHistory] = {}
         self.fx = FxRates()
         self.marks: dict[str, Mark] = {}
@@ -53,6 +56,10 @@ class Market:
         # By curve, the instruments priced at or after its latest quote. The curve's next quote may be timed before
         # those prices, which must then be solved against that quote.
         self._priced_since: dict[str, set[str]] = {}
+
+    @property
+    def rules(self) -> Rules:
+        return self.reference.rules
 
     def curve(self, curve_id: str, currency: str) -> CurveHistory:
         history = self.curves.get(curve_id)
@@ -107,6 +114,11 @@ class Market:
                 self._solve_again(reference_updates.take_fixing(self.reference, event, arrival.time, changes))
             case Drawing():
                 self._solve_again(reference_updates.take_drawing(self.reference, event, changes))
+            case Holiday():
+                take_holiday(self.reference, event)
+                self._solve_again(follow_calendars(self.reference, self.now or arrival.time, changes))
+            case RulesChange():
+                self._take_rules(RULES[event.rules], self.now or arrival.time, changes)
             case Basket():
                 if not self.reference.set_basket(event):
                     raise Ignored("This basket is known")
@@ -130,6 +142,14 @@ class Market:
             case _:
                 assert isinstance(event, Debt), f"The market has no case for {event.type} events"
                 self._take_bond(event, arrival, changes)
+
+    def _take_rules(self, rules: Rules, now: datetime, changes: MarketChanges) -> None:
+        if rules.number == self.rules.number:
+            raise Ignored(f"The journal is on rules {rules.number} already")
+        if rules.number < self.rules.number:
+            raise InvalidEvent(f"rules: the journal is on rules {self.rules.number}, and cannot go back to older rules")
+        self.reference.rules, changes.is_new_rules = rules, True
+        self._solve_again(follow_calendars(self.reference, now, changes))
 
     def _take_bond(self, bond: Debt, arrival: Arrival, changes: MarketChanges) -> None:
         if (curve_id := bond.curve or bond.currency) in self.curves:

@@ -1,5 +1,6 @@
 """What a book holds, and its totals, kept current as trades and market data arrive."""
 
+from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -43,6 +44,7 @@ class Holdings(Valuation):
     def __init__(self, market: Market, settings: BookSettings, today: int, groupings: Sequence[Grouping]) -> None:
         super().__init__(market, settings, today)
         self.positions: dict[PositionKey, Holding] = {}
+        self.portfolios: Counter[str] = Counter()  # How many positions each has. Whole issues are in none, "".
         self._positions_in: dict[str, set[PositionKey]] = {}
         self._positions_with: dict[str, dict[PositionKey, Holding]] = {}
         self.formula_positions: dict[PositionKey, Holding] = {}
@@ -81,6 +83,7 @@ class Holdings(Valuation):
             route = self.route(position)
             holding = self.positions[position] = Holding(0, route, route.block.open(position), self.face(position))
             route.block.route[holding.slot] = route.number
+            self.portfolios[position.portfolio] += 1
             if position.instrument:
                 self._positions_in.setdefault(position.instrument, set()).add(position)
             if position.party:
@@ -98,6 +101,9 @@ class Holdings(Valuation):
             convexity.hold(position, quantity, counted)
         if not quantity:
             del self.positions[position]
+            self.portfolios[position.portfolio] -= 1
+            if not self.portfolios[position.portfolio]:
+                del self.portfolios[position.portfolio]
             holding.route.block.close(holding.slot)
             if position.instrument:
                 self._positions_in[position.instrument].discard(position)

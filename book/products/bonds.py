@@ -10,14 +10,13 @@ from kronevagt.book.products.common import bond_posting, holders_claim, settleme
 from kronevagt.book.products.outright import buyers_claim_of, dirty_price, paid_for, signed
 from kronevagt.book.products.product import Booking, Dependencies, Product, on_instruments
 from kronevagt.models.products.outright import BondTrade
-from kronevagt.pricing.rates.bonds import standard_settlement
 
 
 def _postings(trade: BondTrade, booking: Booking) -> list[Posting]:
     instrument, nominal = booking.reference.instrument(trade.instrument), signed(trade.nominal, trade.side)
     if trade.opening:
         return [bond_posting(trade.portfolio, instrument, holders_claim(instrument, booking.trade_day), nominal)]
-    standard = standard_settlement(instrument.bond, booking.trade_day)
+    standard = instrument.standard_settlement(booking.trade_day)
     day = settlement_day(trade.settlement, standard, booking.trade_day)
     claim = buyers_claim_of(instrument, day)
     held = bond_posting(trade.portfolio, instrument, claim, nominal)
@@ -37,7 +36,7 @@ def _requirements(trade: BondTrade, booking: Booking) -> Dependencies | None:
         return None
     if trade.opening:
         return on_instruments(trade, booking)
-    standard = standard_settlement(instrument.bond, booking.trade_day)
+    standard = instrument.standard_settlement(booking.trade_day)
     settles = trade.settlement.toordinal() if trade.settlement else standard
     lacking = instrument.flows.awaited(instrument.flows.buyers_claim(settles) or 0, settles)
     return Dependencies(frozenset([trade.instrument]), awaited=((lacking, trade.instrument),) if lacking else ())

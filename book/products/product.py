@@ -12,6 +12,7 @@ from kronevagt.book.postings import (
     PositionKey,
     Posting,
 )
+from kronevagt.models.fields import CalendarName
 from kronevagt.models.products.roles import PositionRole
 from kronevagt.models.products.terms import Trade
 from kronevagt.pricing.rates.bonds import MissingFixing
@@ -37,6 +38,7 @@ class Dependencies(NamedTuple):
     fixings: frozenset[tuple[str, int]] = frozenset()  # By index and day.
     # Fixings still to come, each with the bond that needs it, if any.
     awaited: tuple[tuple[MissingFixing, str], ...] = ()
+    calendar: CalendarName | None = None  # The trade's own. An instrument's calendar counts as its terms.
 
 
 # Returns the value of one unit of a position on a day, in the position's currency, and the payments that carry its

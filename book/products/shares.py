@@ -14,7 +14,6 @@ from kronevagt.book.products.outright import by_the_piece
 from kronevagt.book.products.product import Booking, Product
 from kronevagt.models.products.outright import SharesTrade
 from kronevagt.pricing.rates import equivalents
-from kronevagt.pricing.rates.bonds import standard_settlement
 from kronevagt.pricing.rates.equivalents import CashFlowEquivalent
 
 
@@ -22,7 +21,9 @@ def _postings(trade: SharesTrade, booking: Booking) -> list[Posting]:
     share = booking.reference.share(trade.instrument)
     curve = (share.curve or share.currency) if share.modified_duration else ""
     position = PositionKey("share", share.kind, trade.portfolio, share.currency, curve, share.id, share.issuer)
-    return by_the_piece(trade, position, standard_settlement(share, booking.trade_day), booking.trade_day)
+    return by_the_piece(
+        trade, position, booking.reference.standard_settlement(share, booking.trade_day), booking.trade_day
+    )
 
 
 def _ticket(trade: SharesTrade, booking: Booking, position: PositionKey) -> tuple[PositionKey, Decimal]:

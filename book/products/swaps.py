@@ -24,9 +24,10 @@ def swap_product(trade: SwapTrade) -> ProductName:
     return "interest_rate_swap" if trade.receive.currency == trade.pay.currency else "cross_currency_swap"
 
 
-def paid_periods(trade: SwapTrade, leg: Leg, trade_day: int) -> list[AccrualPeriod]:
+def paid_periods(trade: SwapTrade, leg: Leg, booking: Booking) -> list[AccrualPeriod]:
     """Returns a leg's periods. For an opening swap, only those paid after its trade date."""
-    return [period for period in periods_of(trade, leg) if not trade.opening or period.end > trade_day]
+    periods = periods_of(trade, leg, booking.reference.calendar(trade.calendar))
+    return [period for period in periods if not trade.opening or period.end > booking.trade_day]
 
 
 def _postings(trade: SwapTrade, booking: Booking) -> list[Posting]:
@@ -34,7 +35,7 @@ def _postings(trade: SwapTrade, booking: Booking) -> list[Posting]:
     postings: list[Posting] = []
     credit_flows: list[SwapFlow] = []
     for leg, sign in ((trade.receive, 1), (trade.pay, -1)):
-        periods = paid_periods(trade, leg, booking.trade_day)
+        periods = paid_periods(trade, leg, booking)
         if not periods:
             raise InvalidEvent(f"maturity: the swap ended on or before its trade date, on {trade.maturity}")
         rates_pct = booking.reference.rates_pct.get(leg.index or "", {})
@@ -69,11 +70,11 @@ def _requirements(trade: SwapTrade, booking: Booking) -> Dependencies:
     fixings, awaited = set(), []
     for leg in (trade.receive, trade.pay):
         if index := leg.index:
-            days = [period.fixing_day for period in paid_periods(trade, leg, booking.trade_day)]
+            days = [period.fixing_day for period in paid_periods(trade, leg, booking)]
             fixings |= {(index, day) for day in days}
             unfixed = [day for day in days if day not in booking.reference.rates_pct.get(index, ())]
             awaited += [(awaited_rate(index, day), "") for day in unfixed[:1]]
-    return Dependencies(fixings=frozenset(fixings), awaited=tuple(awaited))
+    return Dependencies(fixings=frozenset(fixings), awaited=tuple(awaited), calendar=trade.calendar)
 
 
 PRODUCTS = [Product(SwapTrade, _postings, _ticket, _requirements)]

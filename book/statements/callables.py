@@ -6,7 +6,6 @@ from typing import Any
 from kronevagt.book.market.marks import within_floats
 from kronevagt.book.valuation.valuer import Valuation
 from kronevagt.models.events.mortgage import MEANINGS, MortgageFlag, in_words
-from kronevagt.pricing.rates.bonds import standard_settlement
 from kronevagt.pricing.rates.scenarios import unmoved
 from kronevagt.pricing.rates.yields import key_figures
 
@@ -54,7 +53,7 @@ def figures_of(valuation: Valuation, name: str) -> dict[str, Any]:
     """
     valued, spread = valuation.callable(name), valuation.spread(name)
     flows = valued.bond.flows
-    settlement = standard_settlement(flows.bond, valuation.today)
+    settlement = flows.standard_settlement(valuation.today)
     shown: dict[str, Any] = {"theoretical": spread is None, "spread_bp": (spread or 0.0) * 10_000}
     shown |= dict.fromkeys(("clean", "accrued", "yield_pct", "modified_duration", "convexity"))
     claim = flows.buyers_claim(settlement)

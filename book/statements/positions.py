@@ -16,7 +16,6 @@ from kronevagt.models.limits.measures import MEASURES
 from kronevagt.models.products.catalogue import KIND_OF_PRODUCT
 from kronevagt.models.products.roles import OWNED, Trait, roles_with
 from kronevagt.models.results import CurrencyExposure, Position
-from kronevagt.pricing.rates.bonds import standard_settlement
 from kronevagt.pricing.rates.curves import Curve, Floats
 from kronevagt.pricing.rates.yields import clean_price, key_figures
 
@@ -158,7 +157,7 @@ def _priced(position: Position, terms: _Terms | None) -> Position:
     if terms:
         instrument, curve, today, spread = terms
         clean = within_floats(clean_price, instrument.flows, curve, today, spread or 0.0)
-        settlement = standard_settlement(instrument.bond, today)
+        settlement = instrument.standard_settlement(today)
         figures = None if clean is None else within_floats(key_figures, instrument.flows, settlement, clean)
         position["theoretical"] = spread is None
         position["spread_bp"] = (spread or 0.0) * 10_000

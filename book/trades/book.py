@@ -22,11 +22,10 @@ from kronevagt.models.events.parsing import parse_event
 from kronevagt.models.events.settings import BookSettings
 from kronevagt.models.events.trading import Cancel, TradeEvent
 from kronevagt.models.products.differences import first_difference
-from kronevagt.models.products.instruments import Issued
+from kronevagt.models.products.instruments import Debt, Share
 from kronevagt.models.products.outright import BondTrade
 from kronevagt.models.products.terms import Trade
 from kronevagt.models.results import ParkedEvent, UnbookedTrade
-from kronevagt.pricing.rates.bonds import standard_settlement
 
 MAX_DAYS_AHEAD = 7
 
@@ -101,8 +100,10 @@ class Book:
         filled = {"trade_date": trade_date}
         if PRODUCT_OF_KIND[trade.kind].has_standard_settlement and not trade.__dict__["settlement"]:
             with suppress(Missing):
-                if isinstance(terms := self.market.reference.terms(trade.instruments[0]), Issued):
-                    filled["settlement"] = date.fromordinal(standard_settlement(terms, trade_date.toordinal()))
+                if isinstance(terms := self.market.reference.terms(trade.instruments[0]), Debt | Share):
+                    filled["settlement"] = date.fromordinal(
+                        self.market.reference.standard_settlement(terms, trade_date.toordinal())
+                    )
         return trade.model_copy(update=filled)
 
     def _default_day(self, versions: TradeVersions) -> int:
@@ -229,6 +230,12 @@ class Book:
     def _unbook(self, trade_id: str) -> None:
         for position, quantity in self._strike(trade_id, self.market.reference):
             self.holdings.post(position, -quantity)
+        self._assert_no_position_without_trades()
+
+    def _assert_no_position_without_trades(self) -> None:
+        """A remainder would mean that a trade was taken out with other postings than it was booked with."""
+        for portfolio in self.holdings.portfolios.keys() - self.portfolios.keys() - {""}:
+            raise AssertionError(f"The portfolio {portfolio} has positions, but no booked trade")
 
     def _strike(self, trade_id: str, reference: Reference) -> list[Posting]:
         """Marks a trade as not booked, and returns the postings that the caller must reverse."""
@@ -262,17 +269,15 @@ class Book:
         return self.in_order({trade_id for need in needs for trade_id in self._waiting.get(need, ())})
 
     def withdraw(self, changes: MarketChanges) -> list[str]:
-        """Unbooks the trades that were booked on terms or fixings that have changed, and returns their ids to
-        rebook.
-        """
-        if not changes.replaced and not changes.refixed:
+        """Unbooks the trades whose terms, fixings or calendar have changed, and returns their ids to rebook."""
+        if not changes.moves_payments:
             return []
         trade_ids = self.dependencies.touched_by(changes)
         bonds = {name: old for name, old in changes.replaced.items() if isinstance(old, Instrument)}
         if not all(old.index for old in bonds.values()):
             trade_ids += [trade_id for trade_id, versions in self.trades.items() if versions.instrument in bonds]
         rates_pct = {changes.refixed.index_id: changes.refixed.earlier} if changes.refixed else {}
-        earlier = self.market.reference.as_it_was(changes.replaced, rates_pct)
+        earlier = self.market.reference.as_it_was(changes.replaced, rates_pct, changes.calendars)
         # Net the postings first, so that positions only close. One opened on the way could not be valued on the old
         # terms.
         net: Counter[PositionKey] = Counter()
@@ -282,6 +287,7 @@ class Book:
         for position, quantity in net.items():
             if quantity:
                 self.holdings.post(position, -quantity)
+        self._assert_no_position_without_trades()
         for name, old in bonds.items():
             if block := self.holdings.curve_blocks.get(old.curve_id):
                 block.forget(name)

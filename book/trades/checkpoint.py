@@ -17,7 +17,6 @@ from kronevagt.models.checkpoint.book import (
     SwapFlowRecord,
     TradeRecord,
     UnbookedRecord,
-    is_format_1,
 )
 from kronevagt.models.checkpoint.codecs import Dumped, Sections, converted
 
@@ -71,12 +70,13 @@ def dump_book(book: Book) -> Dumped:
 
 
 def restore_book(book: Book, sections: Sections) -> None:
+    """Fills an empty book. Without stored positions, it posts the booked trades again."""
     for position in POSITIONS.read(sections):
         book.holdings.post(_position_of(position), position.quantity)
     for trade_id, versions, texts, first_time, booked, trade_day, instrument in TRADES.read(sections):
         by_version = dict(zip(versions, texts, strict=True))
         book.trades[trade_id] = TradeVersions(by_version, first_time, booked, trade_day, instrument)
-    with_postings = is_format_1(sections)
+    with_postings = POSITIONS.name not in sections
     for trade_id in book.trades if with_postings else DEPENDENT_TRADES.read(sections):
         book.restore(trade_id, with_postings=with_postings)
     for why in BLOCKED.read(sections):

@@ -32,7 +32,9 @@ class TradeDependencies:
         return [
             trade_id
             for trade_id, dependencies in self.by_trade.items()
-            if fixing in dependencies.fixings or not dependencies.instruments.isdisjoint(changes.replaced)
+            if fixing in dependencies.fixings
+            or dependencies.calendar in changes.calendars
+            or not dependencies.instruments.isdisjoint(changes.replaced)
         ]
 
     def overdue(self, today: int, is_held: Callable[[str], bool]) -> list[str]:

@@ -1,7 +1,6 @@
 """Assigns each of a book's positions to a valuation block, and keeps the blocks at today's market."""
 
 from collections.abc import Iterable
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from kronevagt.book.valuation.credit_blocks import CreditBlock, ForwardBlock, Sw
 from kronevagt.book.valuation.currencies import Currencies
 from kronevagt.models.events.settings import BookSettings
 from kronevagt.models.products.roles import BOND_ROLES
+from kronevagt.models.time_zones import time_zone
 from kronevagt.pricing.rates.curves import Floats, Ints
 from kronevagt.pricing.rates.equivalents import CashFlowEquivalent
 
@@ -23,7 +23,7 @@ _CreditKey = tuple[str, str, str]  # The role, and the currencies bought and sol
 class Valuation:
     def __init__(self, market: Market, settings: BookSettings, today: int) -> None:
         self.market, self.settings, self.today = market, settings, today
-        self.zone = ZoneInfo(settings.time_zone)
+        self.zone = time_zone(settings.time_zone, market.rules)
         self.currencies = Currencies(market, settings, today)
         self.curve_blocks: dict[str, CurveBlock] = {}
         self.formula_block = FormulaBlock(1, self._by_formula)

@@ -11,7 +11,6 @@ from functools import cached_property, partial
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 from kronevagt.connectors.files import EventLine, ReadOptions, limits_event
 from kronevagt.connectors.files.documents import FileRecord, Problem
@@ -25,6 +24,7 @@ from kronevagt.connectors.imports.tables.conventions import Fields, as_json
 from kronevagt.models.errors import shown
 from kronevagt.models.events.settings import BookSettings
 from kronevagt.models.fields import DEFAULT_BOOK
+from kronevagt.models.time_zones import time_zone
 from kronevagt.streams.journal.intake import MAX_TIME_AHEAD, utc_now
 from kronevagt.streams.state.checkpoints import without_collection
 
@@ -80,11 +80,11 @@ class ImportBatch:
             )
             default = BookSettings(type="book").time_zone
             name = own[0].get("time_zone", default) if own else self._ask_monitor and self._ask_monitor(book)
-            self._zones[book] = ZoneInfo(name or default)
+            self._zones[book] = time_zone(name or default)
         return self._zones[book]
 
     def _stated_zone(self, fields: Fields) -> tzinfo:
-        return ZoneInfo(self.options.time_zone) if self.options.time_zone else self.zone_for(fields)
+        return time_zone(self.options.time_zone) if self.options.time_zone else self.zone_for(fields)
 
     def _add_implied(self) -> None:
         """Adds the instruments and parties that holdings imply, unless some file states them."""

@@ -8,9 +8,8 @@ from typing import Literal
 from kronevagt.book.postings import PositionKey
 from kronevagt.book.products.gold import GOLD_PAIR
 from kronevagt.book.trades.book import Book
-from kronevagt.models.fields import CalendarName
 from kronevagt.models.products.instruments import Issued
-from kronevagt.pricing.basics.calendars import add_business_days, is_business_day
+from kronevagt.pricing.basics.calendars import Calendar, add_business_days, is_business_day
 
 Lack = Literal[
     "curve",
@@ -27,7 +26,7 @@ Lack = Literal[
 ]
 
 
-def _last_open(calendar: CalendarName | None, day: int) -> int:
+def _last_open(calendar: Calendar | None, day: int) -> int:
     return day if is_business_day(calendar, day) else add_business_days(calendar, day, -1)
 
 
@@ -66,7 +65,7 @@ class Gaps:
             expect("rate", "".join(pair), market.fx.rate(*pair).time)
         for name in {instrument for _, _, instrument, _ in used if instrument}:
             terms = market.reference.terms(name)
-            day = _last_open(terms.calendar, today) if isinstance(terms, Issued) else weekday
+            day = _last_open(market.reference.calendar(terms.calendar), today) if isinstance(terms, Issued) else weekday
             if name not in market.marks:
                 self.days["theoretical", name].add(weekday)
             elif not market.reference.has_stopped_trading(name, day):

@@ -13,8 +13,8 @@ from kronevagt.models.events.climate import ClimateFigures
 from kronevagt.models.events.mortgage import VendorFigures, VolatilityQuote
 from kronevagt.models.events.parsing import parse_event
 from kronevagt.models.events.quotes import CurveQuote, Fixing, FxQuote, PriceQuote
-from kronevagt.models.events.reference import Basket, Drawing, Party
-from kronevagt.models.events.settings import MarketSettings
+from kronevagt.models.events.reference import Basket, Drawing, Holiday, Party
+from kronevagt.models.events.settings import MarketSettings, RulesChange
 from kronevagt.models.products.instruments import InstrumentTerms
 from kronevagt.pricing.basics.daycounts import add_months
 
@@ -74,7 +74,7 @@ class MarketDataLog:
             case Fixing():  # A month's level is published during the next month.
                 month = event.date.replace(day=1)
                 self._add_dated((event.index, month), raw, add_months(month, 2))
-            case _ if not isinstance(event, Party | Basket | InstrumentTerms | ClimateFigures):
+            case _ if not isinstance(event, Party | Basket | Holiday | RulesChange | InstrumentTerms | ClimateFigures):
                 self._others.append(raw)
 
     def _add_quote(self, subject: Hashable, raw: RawEvent, zone: tzinfo | None) -> None:
@@ -137,7 +137,8 @@ def catch_up(market: Market, days: Iterable[DailyMarketData]) -> None:
 
 def first_market(reference: Reference) -> Market:
     """Returns a market with the final `reference`'s parties, instruments and baskets, and no quotes yet."""
-    market = Market()
+    market = Market(reference.rules)
+    market.reference.holidays = reference.holidays
     for arrival in _standing_terms(reference):
         take(market, arrival)
     for name, instrument in market.reference.instruments.items():

@@ -14,7 +14,6 @@ from kronevagt.models.checkpoint.codecs import (
     LARGE_INTEGER,
     TIME,
     Section,
-    Sections,
     SingleRecord,
     list_of,
     record,
@@ -173,7 +172,7 @@ LIMITS = Section[dict[str, Any]]("limits")
 CLOSING_ROWS = Section[LimitRow]("closing_rows", is_optional=True)
 POSITIONS = Section[PositionRecord]("lots", _POSITION, is_optional=True)
 TRADES = Section[TradeRecord]("deals", record(TradeRecord))
-DEPENDENT_TRADES = Section[str]("uses")  # The ids of the trades that have an entry in `TradeDependencies`.
+DEPENDENT_TRADES = Section[str]("uses", is_optional=True)  # The ids of the trades in `TradeDependencies`.
 BLOCKED = Section[UnbookedRecord]("blocked", _UNBOOKED)
 MALFORMED = Section[UnbookedRecord]("malformed", _UNBOOKED)
 UNVERSIONED = Section[str]("unversioned")
@@ -187,8 +186,3 @@ BENCHMARKS = SingleRecord[BenchmarksRecord](
     "benchmarks", with_rest(record(BenchmarksRecord, current=_COMPOSITIONS, at_close=_COMPOSITIONS), 4)
 )
 LOADED_HOLDINGS = Section[LoadedHoldingsRecord]("benchmark_flows", record(LoadedHoldingsRecord), is_optional=True)
-
-
-def is_format_1(sections: Sections) -> bool:
-    """Returns whether the checkpoint has format 1, whose positions are not read: its trades are posted again."""
-    return "trading" not in BOOK.only(sections)

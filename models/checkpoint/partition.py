@@ -12,6 +12,8 @@ from typing_extensions import TypedDict
 
 from kronevagt.models.checkpoint.codecs import TIME, Codec, Section, SingleRecord, optional, record
 from kronevagt.models.errors import MarketDataId
+from kronevagt.models.fields import CalendarName
+from kronevagt.models.rules import RulesRecord
 
 
 class FoldHead(TypedDict):
@@ -21,6 +23,7 @@ class FoldHead(TypedDict):
     now: str
     counts: list[list[Any]]  # Each is a counter's name and labels, and then its count.
     books: list[str]
+    rules: NotRequired[RulesRecord]  # Those in force, and the release that wrote the checkpoint. Absent: rules 1.
 
 
 class MarketHead(TypedDict):
@@ -54,6 +57,12 @@ class SeriesRecord(NamedTuple):
 class BasketRecord(NamedTuple):
     currency: str
     versions: list[tuple[int, dict[str, float]]]  # Each with its first day.
+
+
+class HolidayRecord(NamedTuple):
+    calendar: CalendarName
+    day: int
+    is_closed: bool
 
 
 class ClimateFiguresRecord(NamedTuple):
@@ -110,6 +119,7 @@ LISTED = Section[str]("listed", is_optional=True)
 RATES = Section[SeriesRecord]("rates", record(SeriesRecord), is_optional=True)
 LEVELS = Section[SeriesRecord]("levels", record(SeriesRecord), is_optional=True)
 BASKETS = Section[BasketRecord]("baskets", record(BasketRecord), is_optional=True)
+HOLIDAYS = Section[HolidayRecord]("holidays", record(HolidayRecord), is_optional=True)
 CLIMATE_FIGURES = Section[ClimateFiguresRecord]("figures", record(ClimateFiguresRecord), is_optional=True)
 CURVE_QUOTES = Section[CurveQuoteRecord]("curve", record(CurveQuoteRecord, time=TIME))  # One for each curve.
 FX_RATES = Section[FxRecord]("fx", record(FxRecord, time=TIME))

@@ -7,6 +7,7 @@ from pydantic import Field, StrictBool, model_validator
 from kronevagt.models.fields import (
     NOT_BOOL,
     BaseEvent,
+    CalendarName,
     Country,
     Currency,
     Day,
@@ -77,4 +78,20 @@ class Basket(BaseEvent):
             raise ValueError(f"currency: {self.currency} is no basket; their codes start with X, as XDR does")
         if inner := [name for name in self.amounts if name[0] == "X"]:
             raise ValueError(f"amounts: {inner[0]} is not a national currency")
+        return self
+
+
+class Holiday(BaseEvent):
+    """Closes a market on a weekday, or opens it on a day that its calendar has as a holiday."""
+
+    type: Literal["holiday"]
+    calendar: CalendarName = Field(description="The calendar to change.")
+    date: Day = Field(description="The day. It must be a weekday, since weekends are always closed.")
+    closed: StrictBool = Field(True, description="`true` adds a holiday, and `false` removes one.")
+    name: Text | None = Field(None, description="What the holiday is called, for people to read.")
+
+    @model_validator(mode="after")
+    def _is_a_weekday(self) -> Self:
+        if self.date.weekday() > 4:
+            raise ValueError(f"date: {self.date} is a {self.date:%A}, and weekends are always closed")
         return self

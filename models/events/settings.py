@@ -10,6 +10,7 @@ from kronevagt.models.events.climate import (
 from kronevagt.models.fields import (
     DEFAULT_BOOK,
     NOT_BOOL,
+    WHOLE,
     BaseEvent,
     BookName,
     BusinessDays,
@@ -23,6 +24,7 @@ from kronevagt.models.fields import (
 )
 from kronevagt.models.limits.limit import Escalation, Limit
 from kronevagt.models.limits.sets import check_set
+from kronevagt.models.rules import NEWEST_RULES, RULES
 
 
 class BookSettings(BaseEvent):
@@ -110,4 +112,19 @@ class Limits(BaseEvent):
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
         check_set(self.limits)
+        return self
+
+
+class RulesChange(BaseEvent):
+    """Moves the journal to newer rules. Every book is revalued, and earlier answers stay as they were."""
+
+    type: Literal["rules"]
+    rules: Annotated[int, Field(strict=True, ge=1), WHOLE] = Field(description="The number of the rules.")
+    by: Id | None = Field(None, description="Who moves the journal. With access tokens, this is the token's name.")
+    note: Text | None = Field(None, description="Why, for the auditors.")
+
+    @model_validator(mode="after")
+    def _are_known(self) -> Self:
+        if self.rules not in RULES:
+            raise ValueError(f"rules: this release has rules 1 to {NEWEST_RULES.number}, and no rules {self.rules}")
         return self

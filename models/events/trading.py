@@ -68,7 +68,7 @@ class Check(BaseEvent):
     @model_validator(mode="after")
     def _one_book(self) -> Self:
         if self.trade is None and self.trades is None:
-            raise ValueError("trade: is missing")
+            raise ValueError("trade: is missing; a check needs the `trade` to check, or a basket of `trades`")
         require_one_of(self, "trade", "trades")
         for trade in self.basket:
             if trade.book != self.book and "book" in trade.model_fields_set:

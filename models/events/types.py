@@ -13,8 +13,8 @@ from kronevagt.models.events.jobs import RunRequest, Schedule
 from kronevagt.models.events.mortgage import Debtors, PrepaymentModel, VendorFigures, VolatilityQuote
 from kronevagt.models.events.operational_risk import OperationalRisk
 from kronevagt.models.events.quotes import CurveQuote, Fixing, FxQuote, PriceQuote
-from kronevagt.models.events.reference import Basket, Drawing, Party
-from kronevagt.models.events.settings import BookSettings, Limits, MarketSettings
+from kronevagt.models.events.reference import Basket, Drawing, Holiday, Party
+from kronevagt.models.events.settings import BookSettings, Limits, MarketSettings, RulesChange
 from kronevagt.models.events.trading import Cancel, Check, Release, TradeEvent
 from kronevagt.models.fields import BaseEvent
 from kronevagt.models.products.catalogue import INSTRUMENT_KINDS, TRADE_KINDS
@@ -34,6 +34,7 @@ class EventType(NamedTuple):
     senders: tuple[SenderRole, ...]  # A token needs one of these roles.
     needs_clock: bool = True  # On the events' clock, one with no `time` is refused until that clock has been set.
     opens_book: bool = True  # An event of a book that does not exist yet creates the book.
+    since_rules: int = 1  # A journal on older rules refuses it.
 
 
 TRADE_EVENT_KINDS: dict[str, type[TradeEvent]] = {
@@ -49,6 +50,7 @@ EVENT_TYPES: dict[str, EventType] = {
     "instrument": EventType(INSTRUMENT_KINDS, "reference", "shared", ("feed", "risk"), needs_clock=False),
     "drawing": EventType(Drawing, "reference", "shared", ("feed",), needs_clock=False),
     "basket": EventType(Basket, "reference", "shared", ("feed", "risk"), needs_clock=False),
+    "holiday": EventType(Holiday, "reference", "shared", ("feed", "risk"), needs_clock=False, since_rules=2),
     "limits": EventType(Limits, "reference", "book", ("risk",)),
     "benchmarks": EventType(Benchmarks, "reference", "book", ("risk",)),
     "trading": EventType(Trading, "reference", "book", ("risk",)),
@@ -75,6 +77,7 @@ EVENT_TYPES: dict[str, EventType] = {
     "handling": EventType(Handling, None, "book", ("dealer", "risk"), opens_book=False),
     "override": EventType(Override, None, "book", ("dealer", "risk"), opens_book=False),
     "approval": EventType(Approval, None, "book", ("risk",), opens_book=False),
+    "rules": EventType(RulesChange, None, "shared", ("risk",), needs_clock=False),
 }
 
 # Views of the table.
@@ -94,3 +97,9 @@ def models_of(event_type: str) -> list[type[Event]]:
 def types_sent_by(role: str) -> frozenset[str]:
     """Returns the event types that a token with this role may send."""
     return frozenset(name for name, each in EVENT_TYPES.items() if role in each.senders)
+
+
+def rules_needed(event: Event) -> int:
+    """Returns the number of the oldest rules that know the event's type, and all the fields that it states."""
+    of_fields = [number for name, number in event.fields_since_rules.items() if name in event.model_fields_set]
+    return max([EVENT_TYPES[event.type].since_rules, *of_fields])

@@ -20,6 +20,10 @@ DEAL_ATTRIBUTES = (
 _ISSUE_ATTRIBUTES = ("instrument", "party", "group", "country", "party_kind", "currency", "kind", "product", "rating")
 
 
+# A sum of money has a rounded hundredth for each position. A ratio is kept in steps of 1/128 of a hundredth.
+_ROUNDING: dict[MeasureUnit, float] = {"money": 1.0, "years": 1e-4, "bp": 0.011, "tonnes": 0.011, "intensity": 1e-4}
+
+
 @dataclass(frozen=True)
 class Measure:
     """What is declared about one value of a limit's `measure`."""
@@ -48,6 +52,11 @@ class Measure:
     is_signed: bool = False  # One holding can offset another, which undermines `require`.
     # As another limit's base, it is by default split into that limit's rows, which must be by these attributes.
     base_attributes: tuple[str, ...] = ()
+
+    @property
+    def rounding(self) -> float:
+        """How far two processors can differ on a row's value, in the measure's unit. An audit allows so much."""
+        return _ROUNDING[self.unit]
 
     @property
     def can_be_base(self) -> bool:

@@ -1,48 +1,55 @@
 """Business-day calendars. A day is an ordinal, as `date.toordinal()` gives it."""
 
-from datetime import date, timedelta
+from dataclasses import dataclass
+from datetime import date
 from functools import cache, lru_cache
+from importlib.resources import files
 
-import holidays
-from dateutil.easter import easter
+from kronevagt.models.fields import CalendarName
+from kronevagt.models.rules import NEWEST_RULES, Rules
 
-from kronevagt.models.fields import FIRST_YEAR, LAST_YEAR, CalendarName
-
-# The `holidays` package's market calendars. Its country calendars miss bank closings such as 31 December.
-_MARKETS = {"TARGET": "XECB", "GB": "XLON", "US": "USGS", "DK": "XCSE", "SE": "XSTO"}
 SPOT_DAYS = 2  # Weekdays to the standard settlement of currencies and gold.
 
 
-@cache
-def _rules(calendar: CalendarName) -> type[holidays.HolidayBase]:
-    # The package returns no holidays outside the years it covers (XCSE and XSTO start in 2024), so widen them.
-    market = type(holidays.financial_holidays(_MARKETS[calendar]))
-    return type(market.__name__, (market,), {"start_year": FIRST_YEAR - 1, "end_year": LAST_YEAR + 1})
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """The weekdays on which one market is closed."""
+
+    closed: frozenset[int]
 
 
 @cache
-def _closed_days(calendar: CalendarName, year: int) -> frozenset[int]:
-    closed = set(_rules(calendar)(years=year))
-    if calendar == "DK" and year < 2009:  # The first year in which banks closed on the Friday after Ascension.
-        closed -= {easter(year) + timedelta(days=40)} - {date(year, 6, 5)}
-    return frozenset(day.toordinal() for day in closed)
+def _lines(version: str) -> list[str]:
+    return (files("kronevagt.models.data") / f"calendars-{version}.txt").read_text(encoding="ascii").splitlines()
 
 
-def is_business_day(calendar: CalendarName | None, day: int) -> bool:
+@cache
+def _released(name: CalendarName, version: str) -> Calendar:
+    years = (line.split()[1:] for line in _lines(version) if line.startswith(f"{name} "))
+    days = (date(int(year), int(day[:2]), int(day[2:])) for year, *closed in years for day in closed)
+    return Calendar(frozenset(map(date.toordinal, days)))
+
+
+def released_calendar(name: CalendarName, rules: Rules = NEWEST_RULES) -> Calendar:
+    """Returns a calendar as the rules' data has it, without the holidays that users have added or removed."""
+    return _released(name, rules.calendars)
+
+
+def is_business_day(calendar: Calendar | None, day: int) -> bool:
     """Returns whether the market is open on `day`. With no calendar, every weekday is a business day."""
     if day % 7 in (6, 0):
         return False
-    return calendar is None or day not in _closed_days(calendar, date.fromordinal(day).year)
+    return calendar is None or day not in calendar.closed
 
 
-def modified_following(calendar: CalendarName, day: date) -> int:
+def modified_following(calendar: Calendar, day: date) -> int:
     """Returns the first business day on or after `day`, or the last one before it if the month would change."""
     following = add_business_days(calendar, day.toordinal(), 0)
     return following if date.fromordinal(following).month == day.month else add_business_days(calendar, following, -1)
 
 
 @lru_cache(maxsize=1 << 16)
-def add_business_days(calendar: CalendarName | None, day: int, count: int) -> int:
+def add_business_days(calendar: Calendar | None, day: int, count: int) -> int:
     """Returns the day `count` business days later, or earlier if negative. A count of 0 rolls a closed day forward."""
     step = -1 if count < 0 else 1
     for _ in range(abs(count)):

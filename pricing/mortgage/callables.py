@@ -12,7 +12,7 @@ from kronevagt.models.fields import tenor_years
 from kronevagt.pricing.mortgage.anchors import FAR_TWISTS_AT_BP, Anchor
 from kronevagt.pricing.mortgage.inputs import MortgageSeries, Volatility
 from kronevagt.pricing.mortgage.valuation import ExpectedFlows, expected_flows
-from kronevagt.pricing.rates.bonds import CashFlows, standard_settlement
+from kronevagt.pricing.rates.bonds import CashFlows
 from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats, Ints
 from kronevagt.pricing.rates.equivalents import CashFlowEquivalent
 from kronevagt.pricing.rates.scenarios import CurveScenarios, durations_from_bumps, unmoved
@@ -157,7 +157,7 @@ class CallableBond(ABC):
 
     def clean_prices(self, scenarios: CurveScenarios) -> Floats | None:
         """Returns the clean price for standard settlement in each scenario, or None from maturity on."""
-        settlement = standard_settlement(self.flows.bond, self.today)
+        settlement = self.flows.standard_settlement(self.today)
         claim = self.flows.buyers_claim(settlement)
         if claim is None:
             return None

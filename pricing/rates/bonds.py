@@ -11,7 +11,7 @@ import numpy as np
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.fields import Amortisation
 from kronevagt.models.products.instruments import Debt, FloatingRateBond, MortgageBond, Share
-from kronevagt.pricing.basics.calendars import add_business_days, modified_following
+from kronevagt.pricing.basics.calendars import Calendar, add_business_days, modified_following, released_calendar
 from kronevagt.pricing.basics.daycounts import add_months, year_fraction
 from kronevagt.pricing.rates.curves import Floats, Ints
 
@@ -56,8 +56,8 @@ def settlement_lag(security: Debt | Share, trade_day: int) -> int:
     return security.settlement_days_from[max(begun)] if begun else security.settlement_days
 
 
-def standard_settlement(security: Debt | Share, trade_day: int) -> int:
-    day = add_business_days(security.calendar, trade_day, settlement_lag(security, trade_day))
+def standard_settlement(security: Debt | Share, trade_day: int, calendar: Calendar) -> int:
+    day = add_business_days(calendar, trade_day, settlement_lag(security, trade_day))
     return day if isinstance(security, Share) else max(day, security.issue_date.toordinal())
 
 
@@ -103,8 +103,10 @@ class CashFlows:
     dividend.
     """
 
-    def __init__(self, bond: Debt, drawn_pct: Mapping[int, float] | None = None) -> None:
-        self.bond = bond
+    def __init__(
+        self, bond: Debt, drawn_pct: Mapping[int, float] | None = None, calendar: Calendar | None = None
+    ) -> None:
+        self.bond, self.calendar = bond, calendar or released_calendar(bond.calendar)
         self._anchor, self._months = roll_anchor(bond), _period_months(bond)
         self._is_icma, self._ex_dividend_days = bond.day_count == "ACT/ACT ICMA", bond.ex_dividend_days
         self.dates = [bond.issue_date, *coupon_dates(bond)]
@@ -119,9 +121,9 @@ class CashFlows:
             del self.dates[len(self.outstanding) :], self._ends[len(self.outstanding) - 1 :]
         self.coupon_dates = self.dates[1:]  # Not adjusted for holidays.
         if isinstance(bond, FloatingRateBond) and bond.day_count in _MONEY_MARKET_COUNTS:
-            self.dates = [date.fromordinal(modified_following(bond.calendar, day)) for day in self.dates]
+            self.dates = [date.fromordinal(modified_following(self.calendar, day)) for day in self.dates]
             self._ends = [day.toordinal() for day in self.dates[1:]]
-        self.pay_days = [add_business_days(bond.calendar, day, 0) for day in self._ends]
+        self.pay_days = [add_business_days(self.calendar, day, 0) for day in self._ends]
         self.period_years = [self._years(start, end) for start, end in pairwise(self.dates)]
         self.coupons_pct = self._coupons_pct()
         self.amounts: list[float] = []
@@ -144,13 +146,27 @@ class CashFlows:
     def _years(self, start: date, end: date) -> float:
         return year_fraction(self.bond.day_count, start, end, self._anchor, self._months)
 
+    def standard_settlement(self, trade_day: int) -> int:
+        return standard_settlement(self.bond, trade_day, self.calendar)
+
+    def depends_on(self, day: int) -> bool:
+        """Returns whether opening or closing the market on `day` could move a payment, fixing or ex-dividend date."""
+        lead = max(self._ex_dividend_days, getattr(self.bond, "fixing_days", 0)) + 1
+        dates = [self.bond.issue_date, *self.coupon_dates]
+        place = bisect_left(dates, date.fromordinal(day))
+        near = (each.toordinal() for each in dates[max(place - 1, 0) : place + 1])
+        return any(
+            add_business_days(self.calendar, each, -lead) <= day <= add_business_days(self.calendar, each, 1)
+            for each in near
+        )
+
     def buyers_claim(self, settlement: int) -> int | None:
         """Returns the claim of a purchase that settles on `settlement`, or None from maturity on."""
         period = bisect_right(self._ends, settlement)
         if period == len(self._ends):
             return None
         days = self._ex_dividend_days
-        return 2 * period + bool(days and settlement > add_business_days(self.bond.calendar, self._ends[period], -days))
+        return 2 * period + bool(days and settlement > add_business_days(self.calendar, self._ends[period], -days))
 
     def unpaid_claim(self, day: int) -> int:
         """Returns the claim to every payment made after `day`."""

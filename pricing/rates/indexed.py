@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from kronevagt.models.products.instruments import FloatingRateBond, IndexLinkedBond
-from kronevagt.pricing.basics.calendars import add_business_days
+from kronevagt.pricing.basics.calendars import Calendar, add_business_days
 from kronevagt.pricing.basics.daycounts import days_in_month
 from kronevagt.pricing.rates.bonds import CashFlows, MissingFixing
 from kronevagt.pricing.rates.curves import Floats, Ints
@@ -29,14 +29,16 @@ def awaited_rate(index: str, fixing_day: int) -> MissingFixing:
 class FloatingFlows(CashFlows):
     """A floating-rate bond's payments. For an unfixed coupon `amounts` holds only the margin; see `projected`."""
 
-    def __init__(self, bond: FloatingRateBond, drawn_pct: Mapping[int, float], rates_pct: Mapping[int, float]) -> None:
+    def __init__(
+        self, bond: FloatingRateBond, drawn_pct: Mapping[int, float], rates_pct: Mapping[int, float], calendar: Calendar
+    ) -> None:
         self._terms, self._rates_pct = bond, rates_pct
-        super().__init__(bond, drawn_pct)
+        super().__init__(bond, drawn_pct, calendar)
 
     def _coupons_pct(self) -> list[float]:
         bond = self._terms
-        self._starts = [add_business_days(bond.calendar, day.toordinal(), 0) for day in self.dates[:-1]]
-        self.fixing_days = [add_business_days(bond.calendar, start, -bond.fixing_days) for start in self._starts]
+        self._starts = [add_business_days(self.calendar, day.toordinal(), 0) for day in self.dates[:-1]]
+        self.fixing_days = [add_business_days(self.calendar, start, -bond.fixing_days) for start in self._starts]
         return [self._rates_pct.get(day, 0.0) + bond.coupon_pct for day in self.fixing_days]
 
     def _unfixed(self, first: int) -> list[int]:
@@ -65,8 +67,10 @@ class FloatingFlows(CashFlows):
 class IndexedFlows(CashFlows):
     """An index-linked bond's payments. Past the last known index level, `amounts` grow at the assumed inflation."""
 
-    def __init__(self, bond: IndexLinkedBond, drawn_pct: Mapping[int, float], levels: Mapping[int, float]) -> None:
-        super().__init__(bond, drawn_pct)
+    def __init__(
+        self, bond: IndexLinkedBond, drawn_pct: Mapping[int, float], levels: Mapping[int, float], calendar: Calendar
+    ) -> None:
+        super().__init__(bond, drawn_pct, calendar)
         self._terms, self._levels, self._months_known = bond, levels, sorted(levels)
         self.amounts = []
         for period, (_, end) in enumerate(pairwise(self.dates)):

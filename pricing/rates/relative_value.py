@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from statistics import fmean, stdev
 from typing import Literal, NamedTuple
 
-from kronevagt.pricing.rates.bonds import CashFlows, standard_settlement
+from kronevagt.pricing.rates.bonds import CashFlows
 from kronevagt.pricing.rates.curves import Curve
 from kronevagt.pricing.rates.yields import clean_price, key_figures
 
@@ -39,7 +39,7 @@ def against_curve(flows: CashFlows, curve: Curve, day: int, clean: float) -> Aga
     """Returns the bond's theoretical price and its yields at both prices, or None once it cannot be bought."""
     if (theoretical := clean_price(flows, curve, day, 0.0)) is None:
         return None
-    settlement = standard_settlement(flows.bond, day)
+    settlement = flows.standard_settlement(day)
     own, on_curve = (key_figures(flows, settlement, price) for price in (clean, theoretical))
     return AgainstCurve(theoretical, own.yield_pct if own else None, on_curve.yield_pct if on_curve else None)
 

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.products.derivatives import Leg, SwapTrade
-from kronevagt.pricing.basics.calendars import add_business_days, modified_following
+from kronevagt.pricing.basics.calendars import Calendar, add_business_days, modified_following
 from kronevagt.pricing.basics.daycounts import add_months, year_fraction
 from kronevagt.pricing.rates.bonds import outstanding_shares
 
@@ -40,30 +40,30 @@ class LegFlow(NamedTuple):
     until: int  # The day on which the coupon or principal is paid.
 
 
-def _roll_anchor(swap: SwapTrade, months: int) -> date:
+def _roll_anchor(swap: SwapTrade, months: int, calendar: Calendar) -> date:
     """Returns the date that periods are counted from: maturity, unless only the start gives whole periods.
 
     The exception is needed because a maturity is often stated after its adjustment for holidays.
     """
     apart = round((swap.maturity - swap.start).days / _DAYS_A_MONTH / months) * months
     for anchor, other, step in ((swap.maturity, swap.start, -apart), (swap.start, swap.maturity, apart)):
-        if modified_following(swap.calendar, add_months(anchor, step)) == modified_following(swap.calendar, other):
+        if modified_following(calendar, add_months(anchor, step)) == modified_following(calendar, other):
             return anchor
     return swap.maturity
 
 
-def periods_of(swap: SwapTrade, leg: Leg) -> list[AccrualPeriod]:
+def periods_of(swap: SwapTrade, leg: Leg, calendar: Calendar) -> list[AccrualPeriod]:
     if swap.maturity.year - swap.start.year > MAX_YEARS:
         raise InvalidEvent(f"maturity: a swap can run for at most {MAX_YEARS} years")
     months = 12 // leg.frequency
-    anchor = _roll_anchor(swap, months)
-    first, last = (modified_following(swap.calendar, day) for day in (swap.start, swap.maturity))
+    anchor = _roll_anchor(swap, months, calendar)
+    first, last = (modified_following(calendar, day) for day in (swap.start, swap.maturity))
     if first == last:
-        raise InvalidEvent("maturity: it is the same business day as start")
+        raise InvalidEvent("maturity: falls on the same business day as start, so the swap has no period")
     unmoved = {first: swap.start, last: swap.maturity}
     for step in count(0, months if anchor == swap.start else -months):
         regular = add_months(anchor, step)
-        if not first <= (day := modified_following(swap.calendar, regular)) <= last:
+        if not first <= (day := modified_following(calendar, regular)) <= last:
             break
         unmoved[day] = regular
     days = sorted(unmoved)
@@ -74,7 +74,7 @@ def periods_of(swap: SwapTrade, leg: Leg) -> list[AccrualPeriod]:
             start,
             end,
             year_fraction(leg.day_count, *dates, anchor, months),
-            add_business_days(swap.calendar, start, -leg.fixing_days),
+            add_business_days(calendar, start, -leg.fixing_days),
             before,
             before - after,
         )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kronevagt.models.products.instruments import Bill, FloatingRateBond
-from kronevagt.pricing.rates.bonds import CashFlows, standard_settlement
+from kronevagt.pricing.rates.bonds import CashFlows
 from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats
 
 _MAX_EXPONENT = 200.0
@@ -52,7 +52,7 @@ class _Purchase(NamedTuple):
 
 
 def _purchase(flows: CashFlows, curve: Curve, day: int) -> _Purchase | None:
-    settlement = standard_settlement(flows.bond, day)
+    settlement = flows.standard_settlement(day)
     claim = flows.buyers_claim(settlement)
     if claim is None:
         return None

@@ -42,6 +42,7 @@ REPORTS: dict[str, CatalogueEntry] = {
     "row": CatalogueEntry("The positions and reservations behind one limit row.", "compliance.row"),
     "row-history": CatalogueEntry("One limit row through time.", "compliance.row_history", "journal"),
     "limit-review": CatalogueEntry("Limits that match nothing, or name what is not known.", "compliance.limit_review"),
+    "rules-change": CatalogueEntry("What a move to newer rules would change.", "compliance.rules_change", "records"),
     "benchmarks": CatalogueEntry(
         "What each benchmark holds, and how its portfolio lies against it.", "holdings.benchmarks"
     ),

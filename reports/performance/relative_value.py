@@ -186,7 +186,7 @@ def _gaps(
     """Returns the days with no price, counted from each bond's first price, and the days with an old curve."""
     zone, rows, old_curves = run.book.zone, [], defaultdict[str, set[int]](set)
     for name, own in sorted(quotes.items()):
-        since, calendar, used = min(own), bonds[name].bond.calendar, period.used(own)
+        since, calendar, used = min(own), bonds[name].calendar, period.used(own)
         days = period.days_of(used)
         if lacking := [day for day in days if day > since and day not in own and is_business_day(calendar, day)]:
             rows.append(gap_row("price", name, lacking))

@@ -16,7 +16,8 @@ from kronevagt.models.limits.conditions import Where
 from kronevagt.models.limits.keys import segment_names
 from kronevagt.models.limits.limit import Limit
 from kronevagt.models.overview import Overview
-from kronevagt.models.results import JournalPosition
+from kronevagt.models.results import BookReport, JournalPosition
+from kronevagt.models.rules import Rules
 from kronevagt.reports.readmodel.benchmarks import BenchmarksView
 from kronevagt.reports.readmodel.breaches import BreachesView
 from kronevagt.reports.readmodel.climate import ClimateView
@@ -28,6 +29,8 @@ from kronevagt.reports.readmodel.quality import DataQuality, data_quality
 from kronevagt.reports.readmodel.risk import RiskView
 from kronevagt.reports.readmodel.trades import TradesView
 from kronevagt.streams.engine.fold import Fold
+from kronevagt.streams.journal.entries import starting_entry
+from kronevagt.streams.queries import book_report
 from kronevagt.streams.state import snapshots
 
 
@@ -73,6 +76,7 @@ class BookView:
             "base_currency": self.settings.base_currency,
             "valuation_date": self.valuation_date.isoformat(),
             "journal": self.journal_position,
+            "rules": self.rules.number,
         }
 
     def overview(self) -> Overview:
@@ -152,6 +156,20 @@ class BookView:
         holdings.regroup([Grouping("krone_duration", ["maturity"], Where(portfolio=[portfolio]), (), edges)])
         rows = {key: holdings.totals.find(len(BY_CURRENCY), key) for key in segment_names(edges)}
         return {key: holdings.totals.values[row.number] / 100 if row else 0.0 for key, row in rows.items()}
+
+    @property
+    def rules(self) -> Rules:
+        return self._fold.market.rules
+
+    def under_rules(self, rules: Rules) -> "BookView":
+        """What if: returns the book as it would be straight after a move to newer rules. It needs all the trades."""
+        fold = snapshots.restore(snapshots.take(self._fold, self.name, with_records=True))
+        fold.apply(starting_entry(rules))
+        return BookView(fold, fold.book_monitors[self.name])
+
+    def standing(self) -> BookReport:
+        """Returns the book's totals, positions, limit rows, open breaches and unbooked trades."""
+        return book_report(self._fold, self.name, most=1)
 
     def _copy(self) -> BookMonitor:
         snapshot = snapshots.take(self._fold, self.name, with_records=False)

@@ -14,7 +14,6 @@ from kronevagt.models.errors import InvalidEvent, Missing, shown, some_of
 from kronevagt.models.fields import is_within
 from kronevagt.models.products.roles import OWNED
 from kronevagt.pricing.mortgage.figures import SHIFTS_BP
-from kronevagt.pricing.rates.bonds import standard_settlement
 from kronevagt.pricing.rates.curves import Floats
 from kronevagt.pricing.rates.scenarios import CurveScenarios, durations_from_bumps
 from kronevagt.pricing.risk.snapshot import Exposure
@@ -123,7 +122,7 @@ def _bond(holdings: Holdings, name: str, postings: list[Posting]) -> Data:
         {"shift_bp": shift_bp, "clean": None, "duration": None, "krone_duration": round(own, 2)}
         for shift_bp, own in zip(SHIFTS_BP, krone_durations.tolist(), strict=True)
     ]
-    bought, if_not_callable = bond.flows.buyers_claim(standard_settlement(terms, holdings.today)), None
+    bought, if_not_callable = bond.flows.buyers_claim(bond.flows.standard_settlement(holdings.today)), None
     if bought is not None and (prices := bond.clean_prices(CurveScenarios.shifted(curve, _SHIFTS))) is not None:
         values = bond.values(bumped, bought)
         for point, clean, loss, value in zip(points, prices, durations_from_bumps(values), values[::2], strict=True):

@@ -10,7 +10,6 @@ from kronevagt.book.trades.book import Book
 from kronevagt.models.events.parsing import parse_event
 from kronevagt.models.events.trading import TradeEvent
 from kronevagt.pricing.basics.calendars import SPOT_DAYS, add_business_days
-from kronevagt.pricing.rates.bonds import standard_settlement
 
 
 class BookedTrade(NamedTuple):
@@ -58,4 +57,4 @@ class TradesView:
         if terms["kind"] == "gold":
             return add_business_days(None, trade.trade_day, SPOT_DAYS)
         instrument: Any = self._book.market.reference.terms(terms["instrument"])
-        return standard_settlement(instrument, trade.trade_day)
+        return self._book.market.reference.standard_settlement(instrument, trade.trade_day)

@@ -46,18 +46,26 @@ class CheckProcessor(FoldComponent):
             return APPLIED
         if machine.output_store.first_answer(event.book, event.check, machine.chain.sequence) is None:
             raise InvalidEvent(f"check: the book {event.book} has answered no check {event.check}")
-        return Outcome("ignored", "The check holds nothing")
+        return Outcome("ignored", "The check holds no room: it reserved none, or its hold has ended")
 
     def _check(self, event: Check, record: Record) -> Outcome:
         machine, text, resumed = self.machine, record["event"], None
         if "resumes" in record and (resumed := self._deferred.waiting.pop(record["resumes"], None)) is None:
-            return Outcome("ignored", "This check has been resumed")
+            return Outcome("ignored", "This deferred check has been answered already")
         if first := machine.output_store.first_answer(event.book, event.id, machine.chain.sequence):
             self._publish_decision("reply", decision := self._answer_again(event, first))
             return Outcome("ignored", "This check was answered before", {"decision": decision})
         monitor = machine.book_monitors.get(event.book)
         if monitor is None:
-            answer, hold = failing_closed(Reason(code="no_limits", message=f"No book {event.book}")), None
+            answer, hold = (
+                failing_closed(
+                    Reason(
+                        code="no_limits",
+                        message=f"There is no book {event.book}, so there are no limits to check against",
+                    )
+                ),
+                None,
+            )
         elif resumed:
             resumed.cache.may_defer = False
             answer, hold = monitor[PreTradeChecks].check(event, text, resumed.cache)

@@ -1,5 +1,6 @@
 """The fold: the one place where a journal entry changes anything."""
 
+from kronevagt.models.rules import FIRST_RULES, Rules
 from kronevagt.streams.engine.books import Books
 from kronevagt.streams.engine.checks import CheckProcessor
 from kronevagt.streams.engine.deferred import DeferredChecks
@@ -25,5 +26,8 @@ FOLD_COMPONENTS: tuple[type[FoldComponent], ...] = (
 class Fold(StateMachine):
     """The state machine with the product's components. `fold[MarketHistory]` finds one of them."""
 
-    def __init__(self, output_store: OutputStore, partition: int = 0, partitions: int = 1) -> None:
-        super().__init__(FOLD_COMPONENTS, output_store, partition, partitions)
+    def __init__(
+        self, output_store: OutputStore, partition: int = 0, partitions: int = 1, rules: Rules = FIRST_RULES
+    ) -> None:
+        """`rules` hold until an entry records others."""
+        super().__init__(FOLD_COMPONENTS, output_store, partition, partitions, rules)

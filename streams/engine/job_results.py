@@ -15,7 +15,7 @@ class JobResults(FoldComponent):
         run, monitor = results.read(record), self.machine.book_monitors.get(record["book"])
         result = run["result"]
         if not (monitor and monitor[Jobs].take(result, run["version"], run["mark"], run["changed"], run["basis"])):
-            return Outcome("ignored", "This run has its result")
+            return Outcome("ignored", "This run has a result already, or its job has changed")
         self.machine.counts["job_runs", monitor.name, result["job"], result["status"]] += 1
         self.machine.publish("result", monitor.name, result["job"], result)
         monitor[JobFigures].follow_results()

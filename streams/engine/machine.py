@@ -18,11 +18,13 @@ from kronevagt.book.market.changes import Arrival, MarketChanges
 from kronevagt.book.market.state import Market
 from kronevagt.models.checkpoint.codecs import Dumped
 from kronevagt.models.errors import InvalidEvent, printable
-from kronevagt.models.events.parsing import parse_event
+from kronevagt.models.events.parsing import parse_event, split_json
 from kronevagt.models.events.types import EVENT_TYPES, SHARED_TYPES, Event
 from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.models.results import Breach, Decision, JournalPosition, Receipt, Rejection
-from kronevagt.streams.journal.entries import JOURNAL_FORMAT, NO_TIME, Chain, Entry, Record, partition_of
+from kronevagt.models.rules import Rules, recorded_rules, release
+from kronevagt.streams.journal.entries import JOURNAL_FORMAT, NO_TIME, Chain, Entry, Record, StorageError, partition_of
+from kronevagt.streams.journal.intake import note_subject
 from kronevagt.streams.journal.outputs import PLACES_AN_ENTRY, Output, OutputKind, OutputStore, output_id
 
 _NEVER = datetime.max.replace(tzinfo=UTC)
@@ -62,12 +64,18 @@ class StateMachine:
     """One partition of the journal: the whole market, and the books that belong to the partition."""
 
     def __init__(
-        self, components: Iterable[type[FoldComponent]], output_store: OutputStore, partition: int, partitions: int
+        self,
+        components: Iterable[type[FoldComponent]],
+        output_store: OutputStore,
+        partition: int,
+        partitions: int,
+        rules: Rules,
     ) -> None:
         self.output_store, self.chain = output_store, Chain(partition)
         # Every partition refuses a bad quote, but only the default book's partition publishes the refusal.
         self.speaks_for_market = partition == partition_of(DEFAULT_BOOK, partitions)
-        self.market = Market()
+        self.market = Market(rules)
+        self.follows_recorded_rules = True  # False for a replay that tries the whole journal under other rules.
         self.book_monitors: dict[str, BookMonitor] = {}
         self.now = NO_TIME
         self.next_due = _NEVER  # Until then, the passing of time changes nothing.
@@ -87,6 +95,8 @@ class StateMachine:
     def apply(self, entry: Entry) -> Receipt | None:
         """Applies an entry and returns its receipt, or None if the entry is a duplicate of an earlier append."""
         self.outputs, self._event = [], None
+        if "rules" in entry.record:
+            recorded_rules(entry.record["rules"])  # It raises before anything has changed.
         if not self.chain.admit(entry):
             return None
         record = self.record = entry.record
@@ -94,7 +104,7 @@ class StateMachine:
             status, reason, details = self._handle(entry)
         except InvalidEvent as error:
             status, reason, details = "refused", str(error), None
-        if status == "refused" and (record["type"] not in SHARED_TYPES or self.speaks_for_market):
+        if status == "refused" and self._publishes_refusal(record):
             original = b64decode(record["event_base64"]) if "event_base64" in record else record["event"].encode()
             self.refuse(record["source"], original, reason, record.get("book"), record.get("truncated", False))
         self.counts["events", record["type"], status] += 1
@@ -116,12 +126,36 @@ class StateMachine:
             return APPLIED
         if entry_type in self._for_entry_type:
             return self._for_entry_type[entry_type].apply_record(record)
-        event = self._event = entry.event or parse_event(record["event"], entry_type)
+        if "needs_rules" in record and record["needs_rules"] > self.market.rules.number:
+            return self._not_taken(
+                record,
+                f"This event needs rules {record['needs_rules']}, and the journal is on rules "
+                f"{self.market.rules.number}; see `kronevagt rules --help`",
+            )
+        try:
+            event = self._event = entry.event or parse_event(record["event"], entry_type)
+        except InvalidEvent as error:
+            reason = f"It was valid when it was journalled, but release {release()} cannot read it: {error}"
+            if entry_type not in ("trade", "cancel", "check"):  # Going on without it could let a check pass.
+                raise StorageError(f"Entry {self.chain.sequence} ({record['source']}): {reason}") from None
+            return self._not_taken(record, reason)
         time = event.time or self.default_time(record)
         if not on_wall_clock:
             self.pass_time(time)
         arrival = Arrival(event, time, record["source"], record["event"], record.get("by"), "origin" in record)
         return self.components.for_event_type[event.type].apply(event, arrival)
+
+    def _not_taken(self, record: Record, reason: str) -> Outcome:
+        """Treats a journalled event as invalid input: a trade is then unbooked, and a check is rejected."""
+        refused, fields = record | {"reason": reason}, split_json(record["event"])[0][0]
+        note_subject(refused, fields | {"type": "trade" if record["type"] == "cancel" else record["type"]})
+        return self._for_entry_type["refused"].apply_record(refused)
+
+    def _publishes_refusal(self, record: Record) -> bool:
+        """Every partition refuses a bad shared event, and one says so. All do for a type that their rules lack."""
+        if record["type"] not in SHARED_TYPES or self.speaks_for_market:
+            return True
+        return EVENT_TYPES[record["type"]].since_rules > self.market.rules.number  # As a release of those rules would.
 
     def default_time(self, record: Record) -> datetime:
         """Returns the time of an event that states none."""

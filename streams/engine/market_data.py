@@ -1,11 +1,14 @@
 """The events that all books share: quotes, parties, instruments and other reference data."""
 
 from functools import cached_property
+from typing import cast
 
+from kronevagt.alerts.approvals.people import person_behind
 from kronevagt.alerts.component import APPLIED, Outcome
 from kronevagt.book.market.changes import Arrival
 from kronevagt.book.market.checkpoint import dump_market, restore_market
 from kronevagt.models.checkpoint.codecs import Dumped, Sections
+from kronevagt.models.events.settings import RulesChange
 from kronevagt.models.events.types import SHARED_TYPES, Event
 from kronevagt.streams.engine.machine import FoldComponent, StateMachine
 
@@ -26,6 +29,11 @@ class MarketData(FoldComponent):
         machine, (before, after) = self.machine, self._followers
         if "superseded" in machine.record:
             machine.counts["superseded_quotes", event.type] += machine.record["superseded"]
+        if "rules" in machine.record:
+            person_behind(cast(RulesChange, event), arrival)
+            if not machine.follows_recorded_rules:
+                return Outcome("ignored", f"This replay keeps to rules {self._market.rules.number}")
+        self._market.now = max(machine.now, arrival.time)
         for component in before:
             component.before_market_change()
         changes = self._market.apply(arrival)
@@ -36,6 +44,8 @@ class MarketData(FoldComponent):
             return Outcome(changes.status, changes.reason)
         for component in after:
             component.on_market_change(arrival, changes)
+        if changes.is_new_rules:
+            machine.schedule()
         return APPLIED
 
     def dump(self) -> Dumped:

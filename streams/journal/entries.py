@@ -11,8 +11,12 @@ from typing_extensions import TypedDict
 from kronevagt.models.events.types import Event
 from kronevagt.models.failures import UserError
 from kronevagt.models.results import JournalPosition
+from kronevagt.models.rules import Rules, RulesRecord, record_of
 
 JOURNAL_FORMAT = 1
+# An entry that changes the rules has this format, so that a release from before there were rules stops at it.
+RULES_ENTRY_FORMAT = 2
+STARTING_SOURCE = "the start of the journal"
 MAX_PARTITIONS = 1_000
 NO_TIME = datetime(1899, 1, 1, tzinfo=UTC)  # The clock before the first entry that sets it.
 QUARTER_HOUR_SECONDS = 900  # Midnight in every time zone falls on a quarter of an hour.
@@ -55,6 +59,8 @@ class Record(TypedDict, total=False):
     origin: list[str | int]
     book: str
     event: str
+    rules: RulesRecord  # The rules that hold from this entry on.
+    needs_rules: int  # The event has a type or a field that older rules refuse.
     may_wait: bool  # Marks a check that the fold may defer.
     resumes: int  # The sequence number at which this check was deferred.
     superseded: int  # How many earlier quotes conflation dropped in favour of this one.
@@ -85,8 +91,10 @@ class Entry(NamedTuple):
             version = record["journal"]
         except (orjson.JSONDecodeError, TypeError, KeyError):
             raise StorageError(f"Not a journal entry: {line[:80]!r}") from None
-        if version != JOURNAL_FORMAT:
-            raise StorageError(f"A journal entry has format {version!r}; this release reads format {JOURNAL_FORMAT}")
+        if version not in (JOURNAL_FORMAT, RULES_ENTRY_FORMAT):
+            raise StorageError(
+                f"A journal entry has format {version!r}; this release reads formats 1 and {RULES_ENTRY_FORMAT}"
+            )
         return Entry(record, line)
 
 
@@ -122,3 +130,15 @@ class Chain:
 
     def position(self) -> JournalPosition:
         return {"partition": self.partition, "sequence": self.sequence, "digest": self.digest.hex()}
+
+
+def starting_entry(rules: Rules) -> Entry:
+    """Returns the first entry of a new journal, which names its rules and leaves its clock unset."""
+    event = orjson.dumps({"type": "rules", "rules": rules.number}).decode()
+    record = Record(journal=RULES_ENTRY_FORMAT, type="rules", clock="events", source=STARTING_SOURCE, event=event)
+    return Entry.of(record | {"rules": record_of(rules)})
+
+
+def clock_of(record: Record) -> Clock:
+    """Returns the clock that a monitor keeps, unless told otherwise, if this is the journal's last entry."""
+    return record.get("clock", "wall") if "at" in record or record["type"] != "rules" else "wall"

@@ -10,14 +10,17 @@ from typing import Any
 
 from kronevagt.models.errors import InvalidEvent, printable
 from kronevagt.models.events.parsing import MAX_BODY_BYTES, check_shape, elements_of, validate_event
-from kronevagt.models.events.types import EVENT_TYPES, PERSONAL_TYPES, SHARED_TYPES, TOPIC_OF_TYPE, Event
+from kronevagt.models.events.settings import RulesChange
+from kronevagt.models.events.types import EVENT_TYPES, PERSONAL_TYPES, SHARED_TYPES, TOPIC_OF_TYPE, Event, rules_needed
 from kronevagt.models.fields import DEFAULT_BOOK, as_whole, is_book_name, is_id
-from kronevagt.streams.journal.entries import JOURNAL_FORMAT, Clock, Entry, Origin, Record
+from kronevagt.models.rules import RULES, record_of
+from kronevagt.streams.journal.entries import JOURNAL_FORMAT, RULES_ENTRY_FORMAT, Clock, Entry, Origin, Record
 
 MAX_ORIGINAL_BYTES = 1024 * 1024
 SMALL_BYTES = 4_096  # A body up to this size is parsed in one go, not in slices.
 MAX_TIME_AHEAD = timedelta(minutes=1)
 
+_NEWER_TYPES = frozenset(name for name, each in EVENT_TYPES.items() if each.since_rules > 1)
 _BYTE_ORDER_MARK = "\ufeff"
 
 
@@ -90,7 +93,7 @@ class Intake:
                 entry = self._valid(record, fields, text)
             except InvalidEvent as error:
                 reason = f"Event {place + 1} of {len(elements)}: {error}" if len(elements) > 1 else str(error)
-                self._note_subject(record, fields)
+                note_subject(record, fields, self._only, self._topic)
                 entry = _refused(record, text.encode(), reason)
             yield entry
 
@@ -119,6 +122,10 @@ class Intake:
         record["type"], record["event"] = event.type, text
         if event.type not in SHARED_TYPES:
             record["book"] = getattr(event, "book", DEFAULT_BOOK)
+        if isinstance(event, RulesChange):
+            record["journal"], record["rules"] = RULES_ENTRY_FORMAT, record_of(RULES[event.rules])
+        elif (event.fields_since_rules or event.type in _NEWER_TYPES) and (needed := rules_needed(event)) > 1:
+            record["needs_rules"] = needed
         return Entry.of(record, event)
 
     def _check_place_and_time(self, event: Event) -> None:
@@ -139,28 +146,29 @@ class Intake:
                 f"{self._now.isoformat(timespec='seconds')}"
             )
 
-    def _note_subject(self, record: Record, fields: Any) -> None:
-        """Records which book, and which trade or check, an invalid event was meant for.
 
-        The fold needs this, because an invalid trade marks its book as incomplete and an invalid check must get an
-        answer.
-        """
-        if not isinstance(fields, dict):
-            return
-        event_type, subject = fields.get("type", self._only), _meant(fields.get("id"))
-        if (book := _meant(fields.get("book"))) and is_book_name(book):
-            record["book"] = book
-        if "portfolio" in fields and not (isinstance(event_type, str) and event_type in EVENT_TYPES):
-            event_type = "trade"  # The type is misspelt or missing, but only trades have a portfolio.
-        # A topic's writers must not be able to halt a book through a type that they may not send.
-        if subject is None or not is_id(subject) or self._only not in (None, event_type):
-            return
-        if event_type == "trade" and self._topic in (None, "trades"):
-            record["trade"] = subject
-            if type(version := as_whole(fields.get("version", 1))) is int and 1 <= version <= 2**53:
-                record["version"] = version
-        elif event_type == "check" and self._topic in (None, "checks"):
-            record["check"] = subject
+def note_subject(record: Record, fields: Any, only: str | None = None, topic: str | None = None) -> None:
+    """Records which book, and which trade or check, an invalid event was meant for.
+
+    The fold needs this, because an invalid trade marks its book as incomplete and an invalid check must get an
+    answer.
+    """
+    if not isinstance(fields, dict):
+        return
+    event_type, subject = fields.get("type", only), _meant(fields.get("id"))
+    if (book := _meant(fields.get("book"))) and is_book_name(book):
+        record["book"] = book
+    if "portfolio" in fields and not (isinstance(event_type, str) and event_type in EVENT_TYPES):
+        event_type = "trade"  # The type is misspelt or missing, but only trades have a portfolio.
+    # A topic's writers must not be able to halt a book through a type that they may not send.
+    if subject is None or not is_id(subject) or only not in (None, event_type):
+        return
+    if event_type == "trade" and topic in (None, "trades"):
+        record["trade"] = subject
+        if type(version := as_whole(fields.get("version", 1))) is int and 1 <= version <= 2**53:
+            record["version"] = version
+    elif event_type == "check" and topic in (None, "checks"):
+        record["check"] = subject
 
 
 def _meant(name: object) -> str | None:

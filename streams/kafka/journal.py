@@ -2,8 +2,8 @@
 
 import asyncio
 from collections import OrderedDict
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import AsyncGenerator, Callable, Iterable, Iterator, Sequence
+from contextlib import aclosing, suppress
 from datetime import datetime
 from typing import Any
 
@@ -11,7 +11,17 @@ from aiokafka import TopicPartition
 
 from kronevagt.models.events.types import SHARED_TYPES
 from kronevagt.models.fields import DEFAULT_BOOK
-from kronevagt.streams.journal.entries import QUARTER_HOUR_SECONDS, Clock, Entry, StorageError, partition_of
+from kronevagt.models.rules import Rules
+from kronevagt.streams.journal.entries import (
+    QUARTER_HOUR_SECONDS,
+    STARTING_SOURCE,
+    Clock,
+    Entry,
+    StorageError,
+    clock_of,
+    partition_of,
+    starting_entry,
+)
 from kronevagt.streams.journal.intake import tick
 from kronevagt.streams.kafka.cluster import Cluster
 from kronevagt.streams.kafka.sender import RecordSender
@@ -28,7 +38,7 @@ def header(record: Any, name: str) -> str | None:
     return next((value.decode(errors="replace") for key, value in record.headers if key == name and value), None)
 
 
-async def read_to_end(reader: Any, starts: dict[TopicPartition, int | None]) -> AsyncIterator[Any]:
+async def read_to_end(reader: Any, starts: dict[TopicPartition, int | None]) -> AsyncGenerator[Any, None]:
     """Yields each partition's records from its start offset (None for the beginning) to its present end."""
     ends = await reader.end_offsets(list(starts))
     beginnings = await reader.beginning_offsets(list(starts))
@@ -51,8 +61,26 @@ async def last_clock(cluster: Cluster, partitions: int) -> Clock:
         records = [record async for record in read_to_end(reader, {tp: end - 1 for tp, end in ends.items()})]
     for record in sorted(records, key=lambda record: record.timestamp, reverse=True):
         with suppress(StorageError):  # A bad record halts its own partition, and must not stop the others.
-            return list(entries_of(record))[-1].record.get("clock", "wall")
+            return clock_of(list(entries_of(record))[-1].record)
     return "wall"
+
+
+async def starting_entries(cluster: Cluster, partitions: int, rules: Rules) -> dict[int, list[Entry]]:
+    """Returns the entry that each empty partition must start with: these rules, or those that the others started on.
+
+    Two workers may both append it, and the fold ignores the second. Rules 1 need no entry.
+    """
+    async with cluster.reader() as reader:
+        ends = await reader.end_offsets([TopicPartition(cluster.topic("journal"), p) for p in range(partitions)])
+        empty, first = [tp.partition for tp, end in ends.items() if not end], starting_entry(rules)
+        if not empty:
+            return {}
+        async with aclosing(read_to_end(reader, {tp: None for tp, end in ends.items() if end})) as records:
+            async for record in records:
+                first = next(entries_of(record))
+                break
+    is_needed = first.record.get("source") == STARTING_SOURCE and first.record.get("rules", {}).get("number", 1) > 1
+    return {number: [first] for number in empty if is_needed}
 
 
 class Appender:

@@ -178,7 +178,8 @@ class HeldPartition:
 
     def is_save_due(self, seconds: float) -> bool:
         unsaved = self.fold.chain.sequence - self._saved_sequence
-        return unsaved >= CHECKPOINT_ENTRIES or time.monotonic() - self._saved_at >= seconds
+        is_due = unsaved >= CHECKPOINT_ENTRIES or self._checkpoints.are_on_older_rules(self.fold)
+        return is_due or time.monotonic() - self._saved_at >= seconds
 
     def _has_unsaved(self) -> bool:
         return self.is_loaded and not self.halted and self.fold.chain.sequence != self._saved_sequence

@@ -16,6 +16,7 @@ from typing import Any
 import orjson
 from aiokafka import TopicPartition
 
+from kronevagt.models.rules import RULES
 from kronevagt.streams.kafka.aiokafka_patches import raise_if_stalled
 from kronevagt.streams.kafka.cluster import Cluster
 from kronevagt.streams.kafka.journal import header
@@ -23,6 +24,10 @@ from kronevagt.streams.kafka.sender import RecordSender
 
 SILENCE_SECONDS = 5.0
 _PART_BYTES = 1024 * 1024
+
+
+def _rules_claim(number: int) -> str:
+    return f"rules {number}"
 
 
 class Relay:
@@ -43,13 +48,18 @@ class Relay:
         self._heard = {worker: beat for worker, beat in self._heard.items() if now - beat[0] < SILENCE_SECONDS}
         return {claim for _, claims in self._heard.values() for claim in claims}
 
+    def workers_without(self, rules: int) -> int:
+        """Returns how many of the workers that have been heard lately do not have these rules."""
+        self.claims_of_others()
+        return sum(rules > 1 and _rules_claim(rules) not in claims for _, claims in self._heard.values())
+
     async def _send(self, kind: str, request: str, value: bytes, part: str = "") -> Any:
         named = {"kind": kind, "id": request, "from": self._worker, "part": part}
         headers = [(name, text.encode()) for name, text in named.items()]
         return await self._sender.send(self._partition.topic, value, partition=0, headers=headers)
 
     async def beat(self, claims: list[str]) -> None:
-        await (await self._send("beat", repr(time.monotonic()), orjson.dumps(claims)))
+        await (await self._send("beat", repr(time.monotonic()), orjson.dumps([*claims, *map(_rules_claim, RULES)])))
 
     @contextmanager
     def awaiting(self) -> Iterator[tuple[str, "asyncio.Future[bytes]"]]:

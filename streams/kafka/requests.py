@@ -40,6 +40,11 @@ class Requests:
             raise MonitorUnavailable(f"Kafka failed: {error}") from None
 
     async def submit(self, entries: Sequence[Entry]) -> list[Receipt]:
+        for number in (entry.record["rules"]["number"] for entry in entries if "rules" in entry.record):
+            if count := self._relay.workers_without(number):  # They would halt their partitions at this entry.
+                raise MonitorUnavailable(
+                    f"Workers on a release without rules {number}: {count}. Upgrade every worker, and then move"
+                )
         routed = self._appender.route(entries)
         homes = [self._appender.partitions_of(entry) for entry in entries]
         answers: dict[int, list[asyncio.Future[bytes]]] = {partition: [] for home in homes for partition in home}

@@ -11,6 +11,7 @@ from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
 from kronevagt.models.results import Receipt
+from kronevagt.models.rules import NEWEST_RULES, Rules
 from kronevagt.streams import queries
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Clock, Entry, StorageError
@@ -20,7 +21,7 @@ from kronevagt.streams.kafka.cluster import FIX_TOPIC, INPUT_TOPICS, Cluster, Cl
 from kronevagt.streams.kafka.faust_patches import RecordBatch, new_app, new_table
 from kronevagt.streams.kafka.fetching import new_consumer
 from kronevagt.streams.kafka.inputs import InputWatch
-from kronevagt.streams.kafka.journal import Appender, last_clock
+from kronevagt.streams.kafka.journal import Appender, last_clock, starting_entries
 from kronevagt.streams.kafka.ownership import Ownership
 from kronevagt.streams.kafka.partition import Publisher
 from kronevagt.streams.kafka.relay import Relay
@@ -48,12 +49,13 @@ class KafkaMonitor:
         replicas: int | None = None,
         checkpoint_seconds: float = CHECKPOINT_SECONDS,
         read_fix: ReadRecord | None = None,
+        rules: Rules | None = None,
     ) -> None:
         self._cluster, self._asked_clock, self._shape = cluster, clock, (partitions, replicas)
         self._checkpoint_seconds, self._read_fix = checkpoint_seconds, read_fix
         self.clock: Clock = clock or "wall"
         self.on_topic_check: Callable[[float], None] = lambda seconds: None
-        self._scheduler = Scheduler(self)
+        self._starting_rules, self._scheduler = rules or NEWEST_RULES, Scheduler(self, rules)
         self._tasks: set[asyncio.Task[None]] = set()
 
     @asynccontextmanager
@@ -71,6 +73,7 @@ class KafkaMonitor:
             sender, of_outputs = self._senders
             relay_reader, offsets = [await clients.enter_async_context(cluster.reader()) for _ in range(2)]
             self._appender = Appender(sender, cluster, counts["journal"])
+            await self._appender.append(await starting_entries(cluster, counts["journal"], self._starting_rules))
             self._relay = Relay(cluster, sender, lambda *question: self._spawn(self._requests.answer(*question)))
             publisher = Publisher(cluster, of_outputs)
             self._owned = Ownership(cluster, counts, publisher, self._relay, InputWatch(offsets), self.fail)

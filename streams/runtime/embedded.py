@@ -12,9 +12,10 @@ from typing import TypeVar
 import structlog
 
 from kronevagt.models.results import Receipt
+from kronevagt.models.rules import FIRST_RULES, NEWEST_RULES, Rules
 from kronevagt.streams import queries
 from kronevagt.streams.engine.fold import Fold
-from kronevagt.streams.journal.entries import JOURNAL_FORMAT, Clock, Entry, StorageError
+from kronevagt.streams.journal.entries import JOURNAL_FORMAT, Clock, Entry, StorageError, clock_of, starting_entry
 from kronevagt.streams.journal.intake import tick, utc_now
 from kronevagt.streams.journal.outputs import OutputStore, open_database
 from kronevagt.streams.monitor import Halted, JournalPlace, MonitorUnavailable, apply_or_halt, log_parked_quote
@@ -110,10 +111,16 @@ def _sound_output_store(path: Path) -> OutputStore:
 class EmbeddedMonitor:
     """A monitor in one process. If `clock` is None, it uses the last entry's clock, or else the wall clock."""
 
-    def __init__(self, directory: Path, clock: Clock | None = None, checkpoint_seconds: float = CHECKPOINT_SECONDS):
+    def __init__(
+        self,
+        directory: Path,
+        clock: Clock | None = None,
+        checkpoint_seconds: float = CHECKPOINT_SECONDS,
+        rules: Rules | None = None,
+    ):
         self._directory, self._checkpoint_seconds = directory, checkpoint_seconds
         self.on_topic_check: Callable[[float], None] = lambda seconds: None
-        self._open, self._scheduler = ExitStack(), Scheduler(self)
+        self._open, self._scheduler = ExitStack(), Scheduler(self, rules)
         self._waiting: list[tuple[Sequence[Entry], asyncio.Future[list[Receipt]]]] = []
         self._quotes = QuoteQueue(self, self._submit)
         self._recovering = True
@@ -126,8 +133,10 @@ class EmbeddedMonitor:
                 closing(_unless_damaged(directory / OUTPUTS_FILE, _sound_output_store))
             )
             self._fold = _unless_damaged(directory / CHECKPOINTS_FILE, lambda path: self._load(path, output_store))
+            if not len(self._journal) and rules != FIRST_RULES:
+                self._journal.append(1, [starting_entry(rules or NEWEST_RULES)])
             last = self._journal.line(len(self._journal))
-            self.clock: Clock = clock or (Entry.read(last).record.get("clock", "wall") if last else "wall")
+            self.clock: Clock = clock or (clock_of(Entry.read(last).record) if last else "wall")
         except BaseException as error:
             self._open.close()
             if isinstance(error, sqlite3.Error | OSError):
@@ -199,7 +208,8 @@ class EmbeddedMonitor:
     async def _keep_checkpoints(self) -> None:
         while True:
             unsaved = self._fold.chain.sequence - self._saved_sequence
-            if unsaved >= CHECKPOINT_ENTRIES or time.monotonic() - self._saved_at >= self._checkpoint_seconds:
+            is_due = unsaved >= CHECKPOINT_ENTRIES or self._checkpoints.are_on_older_rules(self._fold)
+            if is_due or time.monotonic() - self._saved_at >= self._checkpoint_seconds:
                 await in_slices(self._saving())
             await asyncio.sleep(LOOK_SECONDS)
 

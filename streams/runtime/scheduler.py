@@ -16,6 +16,7 @@ from kronevagt.alerts.jobs.schedule import JobRun, Jobs, JobState
 from kronevagt.models.events.jobs import JobKind
 from kronevagt.models.failures import UserError
 from kronevagt.models.job_results import RESULT_FORMAT, Result
+from kronevagt.models.rules import Rules
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.jobs.kinds import KINDS, snapshot_for, taking_for, work
 from kronevagt.streams.journal.entries import Entry
@@ -23,6 +24,7 @@ from kronevagt.streams.journal.intake import utc_now
 from kronevagt.streams.journal.results import MAX_RESULT_BYTES, Journalled, entry_of
 from kronevagt.streams.monitor import Monitor, MonitorUnavailable
 from kronevagt.streams.runtime.deferred import DeferredCheckRunner
+from kronevagt.streams.runtime.rules_notice import RulesNotice
 from kronevagt.streams.slices import Work, in_slices
 from kronevagt.streams.worker_process import WorkerProcess, WorkerProcessFailed
 
@@ -36,8 +38,8 @@ log = structlog.get_logger()
 class Scheduler:
     """Each kind of job has a process, so a slow kind holds up no other. Within a kind, jobs take turns."""
 
-    def __init__(self, monitor: Monitor) -> None:
-        self._monitor = monitor
+    def __init__(self, monitor: Monitor, asked_rules: Rules | None = None) -> None:
+        self._monitor, self._rules_notice = monitor, RulesNotice(asked_rules)
         self._processes = {kind: WorkerProcess("kronevagt.streams.jobs.process") for kind in KINDS}
         self._running: dict[JobKind, asyncio.Task[None]] = {}
         self._deferred_checks = DeferredCheckRunner(monitor)
@@ -60,6 +62,7 @@ class Scheduler:
     def look(self) -> None:
         """Starts the runs that are due. Call it between entries, since it takes each run's snapshot at once."""
         self._deferred_checks.look()
+        self._rules_notice.look(self._monitor.folds())
         owed = sorted(self._owed(), key=lambda found: self._started.get((found[1], found[2].job.id), -1.0))
         for fold, book, state, run, now in owed:
             job = state.job

@@ -21,15 +21,19 @@ import structlog
 
 from kronevagt.book.trades.book import Book
 from kronevagt.book.trades.checkpoint import trade_records
-from kronevagt.models.checkpoint.book import TRADES
-from kronevagt.models.checkpoint.partition import HISTORY_BLOCK
+from kronevagt.models.checkpoint.book import POSITIONS, TRADES
+from kronevagt.models.checkpoint.codecs import Sections
+from kronevagt.models.checkpoint.partition import FOLD, HISTORY_BLOCK
+from kronevagt.models.rules import FIRST_RULES, record_of, recorded_rules, release
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import StorageError
 from kronevagt.streams.journal.outputs import PLACES_AN_ENTRY, Output, OutputStore
 from kronevagt.streams.slices import Work, at_once, listed
 from kronevagt.streams.state import sections
 
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
+# On rules 1 the format is still this, so that a release from before there were rules can take over from this one.
+_FORMAT_ON_RULES_1 = 2
 CHECKPOINT_SECONDS = 30
 CHECKPOINT_ENTRIES = 50_000
 
@@ -97,6 +101,7 @@ class Checkpoints:
         self._history: dict[str, Chunk] = {}
         # Each full chunk, with its first output number and the number after its last.
         self._outputs: list[tuple[int, int, Chunk]] = []
+        self._rules = FIRST_RULES  # Those of the latest checkpoint.
         self._slot = _SLOTS[0]  # The slot to write next.
         self._kept: frozenset[str] = frozenset()  # The pages of the other slot's manifest.
 
@@ -136,6 +141,10 @@ class Checkpoints:
             except _Damaged:
                 del self._pages[name]
 
+    def are_on_older_rules(self, fold: Fold) -> bool:
+        """Returns whether the fold has moved to newer rules since the last checkpoint, which makes the next one due."""
+        return fold.market.rules != self._rules and bool(fold.book_monitors)
+
     def stage(self, fold: Fold, place: dict[str, Any]) -> Staged:
         return at_once(self.staging(fold, place))
 
@@ -158,7 +167,8 @@ class Checkpoints:
         """
         present, sequence = set(self._pages), fold.chain.sequence
         fold.output_store.flush(through=sequence)
-        texts = {}
+        texts, rules = {}, fold.market.rules
+        self._rules = rules
         for name, monitor in fold.book_monitors.items():
             trades = self._trades.setdefault(name, _TradeChunks())
             trades.unplaced.extend(monitor.book.changed_trades)
@@ -188,7 +198,8 @@ class Checkpoints:
             )
             listing = orjson.dumps({"sections": by_section, "outputs": outputs, "place": place})
             manifest = yield from self._write_text(listing, present)
-            root = {"format": CHECKPOINT_FORMAT, "sequence": sequence, "manifest": manifest}
+            version = _FORMAT_ON_RULES_1 if rules == FIRST_RULES else CHECKPOINT_FORMAT
+            root = {"format": version, "rules": record_of(rules), "sequence": sequence, "manifest": manifest}
             return Staged(orjson.dumps(root), _pages_of(manifest, by_section, outputs))
 
         return writing()
@@ -233,6 +244,8 @@ class Checkpoints:
                     raise StorageError(
                         f"A checkpoint has format {root['format']}; this release reads format {CHECKPOINT_FORMAT}"
                     )
+                if "rules" in root:
+                    recorded_rules(root["rules"])
                 roots.append((int(root["sequence"]), slot, [str(name) for name in root["manifest"]]))
             except (KeyError, TypeError, ValueError):
                 if slot in self._manifests:
@@ -266,7 +279,7 @@ class Checkpoints:
             for *fields, body in self._read(chunk):
                 fold.output_store.add(Output._make((*fields, body.encode())))
             fold.output_store.flush()
-        sections.restore(fold, {name: list(chain.from_iterable(rows)) for name, rows in chunks.items()})
+        sections.restore(fold, _trusted({name: list(chain.from_iterable(rows)) for name, rows in chunks.items()}))
         fold.market.mortgages.run_tables()
         for name, monitor in fold.book_monitors.items():
             trades = self._trades[name] = _TradeChunks()
@@ -274,8 +287,21 @@ class Checkpoints:
                 trades.place(trade_id)
             trades.chunks = manifest["sections"][TRADES.named(name).name]
         self._outputs = [tuple(each) for each in manifest["outputs"][:-1]]
+        self._rules = fold.market.rules
         self._kept = _pages_of(manifest_chunk, manifest["sections"], manifest["outputs"])
         return fold, manifest["place"]
+
+
+def _trusted(stored: Sections) -> Sections:
+    """Leaves out the positions that another release stored, so that the trades are posted again.
+
+    A trade is taken out by working its postings out again, so its positions must be what this release would post.
+    """
+    head = FOLD.only(stored)
+    if "rules" in head and head["rules"]["release"] == release():
+        return stored
+    left_out = {POSITIONS.named(book).name for book in head["books"]}
+    return {name: rows for name, rows in stored.items() if name not in left_out}
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from kronevagt.book.trades.checkpoint import trade_records
 from kronevagt.models.checkpoint.book import TRADES
 from kronevagt.models.checkpoint.codecs import Dumped, Sections
 from kronevagt.models.checkpoint.partition import FOLD, FoldHead
+from kronevagt.models.rules import FIRST_RULES, record_of, recorded_rules
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import json_to_keep
 
@@ -21,6 +22,7 @@ def dump(fold: Fold, books: Collection[str] | None = None) -> Dumped:
         now=fold.now.isoformat(),
         counts=[[*name, count] for name, count in fold.counts.items()],
         books=list(fold.book_monitors if books is None else books),
+        rules=record_of(fold.market.rules),
     )
     sections = FOLD.dump([head])
     for component in fold.components:
@@ -50,6 +52,7 @@ def encoded(sections: Dumped) -> dict[str, Iterator[bytes]]:
 def restore(fold: Fold, sections: Sections) -> None:
     """Fills a new fold. `sections` must have each book's trades too."""
     head = FOLD.only(sections)
+    fold.market.reference.rules = recorded_rules(head["rules"]) if "rules" in head else FIRST_RULES
     fold.chain.sequence, fold.chain.digest = head["sequence"], bytes.fromhex(head["digest"])
     fold.chain.sources = {name: (mark[0], mark[1], mark[2], mark[3]) for name, mark in head["sources"].items()}
     fold.now = datetime.fromisoformat(head["now"])

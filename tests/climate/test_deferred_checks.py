@@ -15,6 +15,7 @@ from running import run
 from services import DATA, cli, eventually
 
 from kronevagt.history import replay
+from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.pricing.climate import quadrature
 from kronevagt.streams.engine import deferred
 from kronevagt.streams.engine.deferred import DeferredChecks
@@ -203,7 +204,10 @@ def test_a_stored_checkpoint_with_a_waiting_check_answers_as_its_journal_does():
     """The sample is never made again. A curve came after the check, and its quotes are those from before."""
     stored = json.loads(gzip.decompress((DATA / "climate" / "put-off-1.json.gz").read_bytes()))
     stores = ({name: base64.b64decode(text) for name, text in stored[part].items()} for part in ("pages", "manifests"))
-    restored, replayed = Checkpoints(*stores, carries_outputs=True).load(OutputStore())[0], Fold(OutputStore())
+    restored, replayed = (
+        Checkpoints(*stores, carries_outputs=True).load(OutputStore())[0],
+        Fold(OutputStore(), rules=NEWEST_RULES),
+    )
     *before, resuming = (Entry.read(line.encode()) for line in stored["journal"])
     for entry in before:
         replayed.apply(entry)

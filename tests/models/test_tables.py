@@ -14,6 +14,7 @@ from kronevagt.models.limits.limit import Limit
 from kronevagt.models.limits.measures import MEASURES, PART_OF_MEASURE, EvaluatorName
 from kronevagt.models.products.catalogue import INSTRUMENT_KINDS, KIND_OF_PRODUCT, TRADE_KINDS
 from kronevagt.models.products.roles import TRAITS, PositionRole
+from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.jobs.kinds import KINDS
 from kronevagt.streams.journal.outputs import OutputStore
@@ -68,7 +69,7 @@ def test_every_model_of_an_event_is_in_the_table_under_its_type():
 
 
 def test_every_event_type_has_one_component_that_applies_it():
-    fold = Fold(OutputStore())
+    fold = Fold(OutputStore(), rules=NEWEST_RULES)
     taken = [name for component in fold.components for name in {*component.event_types} - {"history"}]
     assert sorted([*taken, "history"]) == sorted(EVENT_TYPES)
     of_books = [name for component in BOOK_COMPONENTS for name in component.event_types]

@@ -20,6 +20,7 @@ from flat_book import blocking, restored
 from harness import codes, deposit
 from pytest import approx
 
+from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.outputs import OutputStore
 
@@ -156,7 +157,7 @@ def test_a_restored_checkpoint_equals_an_uninterrupted_run(seed):
         random.Random(seed),
     )
     book.send(*(terms(name, maturity="2008-10-01") for name in "456"))
-    twin = Fold(OutputStore())
+    twin = Fold(OutputStore(), rules=NEWEST_RULES)
     for entry in book.entries:
         twin.apply(entry)
     for number in range(120):

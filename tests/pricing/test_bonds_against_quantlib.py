@@ -12,6 +12,7 @@ from harness import bond as bond_event
 
 from kronevagt.models.fields import DayCount
 from kronevagt.models.products.instruments import Bond
+from kronevagt.pricing.basics.calendars import released_calendar
 from kronevagt.pricing.rates.bonds import CashFlows, standard_settlement
 from kronevagt.pricing.rates.curves import Curve
 from kronevagt.pricing.rates.yields import clean_price, key_figures, solve_spread
@@ -167,7 +168,10 @@ def test_flows_accrued_yield_and_duration(shape, day_count, amortisation):
 
         oracle, counter = quantlib_bond(bond, grid, shape, ql.Unadjusted)
         for day in trade_days(rng, bond, oracle):
-            settles, settlement = oracle.settlementDate(to_ql(day)), standard_settlement(bond, day.toordinal())
+            settles, settlement = (
+                oracle.settlementDate(to_ql(day)),
+                standard_settlement(bond, day.toordinal(), released_calendar(bond.calendar)),
+            )
             assert settlement == settles.to_date().toordinal(), (bond, day)
             if settles >= to_ql(bond.maturity):
                 assert key_figures(flows, settlement, 100) is None

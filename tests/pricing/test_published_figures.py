@@ -6,7 +6,7 @@ import pytest
 from harness import bond as bond_event
 
 from kronevagt.models.products.instruments import Bond
-from kronevagt.pricing.basics.calendars import is_business_day
+from kronevagt.pricing.basics.calendars import is_business_day, released_calendar
 from kronevagt.pricing.basics.daycounts import days_30_360, year_fraction
 from kronevagt.pricing.rates.bonds import CashFlows, standard_settlement
 from kronevagt.pricing.rates.curves import Curve
@@ -129,11 +129,17 @@ def test_isda_30_360(start, end, bond_basis, european):
 
 def test_great_prayer_day_was_last_a_danish_holiday_in_2023():
     danish = Bond(**bond_event(calendar="DK", issue_date="2020-02-15"))
-    assert standard_settlement(danish, day("2024-04-24").toordinal()) == day("2024-04-26").toordinal()
-    assert standard_settlement(danish, day("2023-05-03").toordinal()) == day("2023-05-08").toordinal()
+    assert (
+        standard_settlement(danish, day("2024-04-24").toordinal(), released_calendar(danish.calendar))
+        == day("2024-04-26").toordinal()
+    )
+    assert (
+        standard_settlement(danish, day("2023-05-03").toordinal(), released_calendar(danish.calendar))
+        == day("2023-05-08").toordinal()
+    )
 
 
 @pytest.mark.parametrize("closed", ["2025-05-30", "2025-06-05", "2025-12-24", "2025-12-31", "2019-05-31", "2019-12-31"])
 def test_danish_bank_closing_days(closed):
     assert day(closed).weekday() < 5
-    assert not is_business_day("DK", day(closed).toordinal())
+    assert not is_business_day(released_calendar("DK"), day(closed).toordinal())

@@ -9,6 +9,7 @@ import QuantLib as ql
 from every_instrument import EURDKK, USDDKK, WholeBook, fixed_leg, fixing, floating_leg, swap, swap_loan
 
 from kronevagt.models.products.derivatives import SwapTrade
+from kronevagt.pricing.basics.calendars import released_calendar
 from kronevagt.pricing.rates.swaps import periods_of
 
 IN_KRONER = {"EUR": EURDKK, "USD": USDDKK, "DKK": 1}
@@ -121,7 +122,7 @@ def test_an_interest_rate_swap_shows_its_notional():
 
 def periods(leg, **terms):
     trade = SwapTrade(**swap(receive=leg, **terms))
-    return periods_of(trade, trade.receive)
+    return periods_of(trade, trade.receive, released_calendar(trade.calendar))
 
 
 @pytest.mark.parametrize(

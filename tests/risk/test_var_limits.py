@@ -6,6 +6,7 @@ from histories import figures, reserve
 from pytest import approx
 from running import finish, owed, run, start
 
+from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.outputs import OutputStore
 from kronevagt.streams.state.checkpoints import Checkpoints
@@ -160,7 +161,10 @@ def test_a_checkpoint_and_a_replay_give_the_same_answers_without_running_the_job
     harness.check(dollars(1e6), reserve=True)
     checkpoints = Checkpoints(*stores, carries_outputs=True)
     checkpoints.commit(checkpoints.stage(harness.fold, {}))
-    restored, replayed = Checkpoints(*stores, carries_outputs=True).load(OutputStore())[0], Fold(OutputStore())
+    restored, replayed = (
+        Checkpoints(*stores, carries_outputs=True).load(OutputStore())[0],
+        Fold(OutputStore(), rules=NEWEST_RULES),
+    )
     decision = harness.check(buy(2e6), report=["var"])
     assert [replayed.apply(entry) for entry in harness.entries][-1]["decision"] == decision
     assert restored.apply(harness.entries[-1])["decision"] == decision

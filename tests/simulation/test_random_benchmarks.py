@@ -6,6 +6,7 @@ from harness import Harness
 from scenarios import EFFORT, Scenario
 
 from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
+from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.outputs import OutputStore
 
@@ -31,7 +32,7 @@ def test_a_restored_book_goes_on_alike(seed):
     harness.now = harness.fold.now
     harness.send({"type": "benchmarks", "benchmarks": [EURO | target]})
     harness.limits(*LIMITS)
-    twin = Fold(OutputStore())
+    twin = Fold(OutputStore(), rules=NEWEST_RULES)
     for entry in harness.entries:
         twin.apply(entry)
     for number, line in enumerate(line for line in lines[60:] if b'"limits"' not in line):

@@ -14,6 +14,7 @@ from whole_scenarios import WholeScenario
 
 from kronevagt.models.events.parsing import parse_event
 from kronevagt.models.events.types import SHARED_TYPES
+from kronevagt.pricing.basics.calendars import released_calendar
 from kronevagt.pricing.basics.daycounts import year_fraction
 from kronevagt.pricing.rates.bonds import standard_settlement
 
@@ -144,7 +145,7 @@ class SlowModel:
     def bond(self, trade, day):
         instrument = self.market.reference.instruments[trade.instrument]
         bond, flows, curve = instrument.bond, instrument.flows, instrument.curve_id
-        standard = standard_settlement(bond, day.toordinal())
+        standard = standard_settlement(bond, day.toordinal(), released_calendar(bond.calendar))
         settlement = trade.settlement.toordinal() if trade.settlement else standard
         nominal = float(trade.nominal) * (1 if trade.side == "buy" else -1)
         claim = flows.unpaid_claim(day.toordinal()) if trade.opening else flows.buyers_claim(settlement)

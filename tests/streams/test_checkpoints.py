@@ -7,6 +7,7 @@ from harness import Harness, buy, cash
 from scenarios import Scenario, seeded
 from whole_scenarios import WholeScenario
 
+from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Entry, StorageError
 from kronevagt.streams.journal.intake import Intake
@@ -37,7 +38,7 @@ def reports(fold):
 def test_a_fold_restored_again_and_again_equals_one_never_interrupted(scenario, seed):
     intake, chance = Intake("events", live=False), random.Random(seed)
     log = scenario(seed, books=("main", "other")).log(300)
-    steady, disk = Fold(OutputStore()), Disk()
+    steady, disk = Fold(OutputStore(), rules=NEWEST_RULES), Disk()
     restored, restarts = disk.restart(), 0
     for entry in (entry for number, line in enumerate(log) for entry in intake.entries(line, f"log:{number}")):
         assert restored.apply(Entry.read(entry.line)) == steady.apply(entry)

@@ -10,6 +10,7 @@ from harness import MARKET, PORTFOLIOS, bond, buy, cash
 
 from kronevagt.api.metrics import Metrics
 from kronevagt.book.market.state import Market
+from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.engine.market_data import MarketData
 from kronevagt.streams.engine.market_history import MarketHistory
@@ -106,7 +107,11 @@ def test_a_burst_with_slips_and_jumps_leaves_the_book_as_if_all_were_folded(now,
         slip, time = chance.choices((1, 10), (30, 1))[0], at(number / 100)
         kinds = price(level * slip, **time), fx(level * slip / 13, **time), curve(3 + number / 1e4, **time)
         quotes += chance.choices(kinds, (5, 3, 1))
-    whole, thinned, burst = Fold(OutputStore()), Fold(OutputStore()), entries(*quotes)
+    whole, thinned, burst = (
+        Fold(OutputStore(), rules=NEWEST_RULES),
+        Fold(OutputStore(), rules=NEWEST_RULES),
+        entries(*quotes),
+    )
     left = list(at_once(conflated(burst, thinned.market)).values())
     reports = []
     for fold, sent in ((whole, burst), (thinned, left)):
@@ -139,7 +144,7 @@ def test_a_check_goes_in_the_midst_of_a_burst_and_the_journal_replays_exactly(tm
     receipts, book, metrics = asyncio.run(run())
     assert [receipt["status"] for receipt in receipts] == ["applied"] * 100 + ["ignored"] * 300 + ["applied"] * 100
     assert b'kronevagt_superseded_quotes_total{type="price"} 300.0' in metrics
-    replayed = Fold(OutputStore())
+    replayed = Fold(OutputStore(), rules=NEWEST_RULES)
     with closing(SqliteJournal(tmp_path)) as journal:
         for entry in journal.after(0):
             replayed.apply(entry)

@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from harness import MARKET, Harness, cash
 
+from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Chain, Entry, Origin, StorageError, partition_of
 from kronevagt.streams.journal.intake import Intake, tick
@@ -40,7 +41,7 @@ def test_an_entry_from_a_later_release_is_refused():
 
 
 def fold_live(clock, *events, **options):
-    fold = Fold(OutputStore())
+    fold = Fold(OutputStore(), rules=NEWEST_RULES)
     for event in events:
         (entry,) = Intake(clock, **options).entries(json.dumps(event).encode(), "t")
         receipt = fold.apply(entry)
@@ -68,7 +69,7 @@ def test_on_the_events_clock_an_event_with_no_time_does_not_mature_the_book():
 
 def test_a_quote_that_waited_on_its_topic_has_the_age_it_has():
     received = datetime.now(UTC) - timedelta(days=9)
-    origin, fold = Origin("prices", 0, 0, 0, int(received.timestamp() * 1000)), Fold(OutputStore())
+    origin, fold = Origin("prices", 0, 0, 0, int(received.timestamp() * 1000)), Fold(OutputStore(), rules=NEWEST_RULES)
     fold.apply(Intake("wall").entries(b'{"type": "fx", "pair": "EURDKK", "rate": 7.46}', "t", origin)[0])
     assert abs(fold.market.fx.quotes["EURDKK"].time - received) < timedelta(seconds=1)
 

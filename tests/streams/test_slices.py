@@ -18,6 +18,7 @@ from kronevagt.alerts.metrics.books import Partition, families, gathering
 from kronevagt.api.metrics import Metrics
 from kronevagt.api.pressure import Pressure
 from kronevagt.api.routes import build_app
+from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.intake import Intake
 from kronevagt.streams.journal.outputs import OutputStore
@@ -29,7 +30,7 @@ from kronevagt.streams.state.checkpoints import Checkpoints
 
 
 def halfway(seed):
-    intake, fold = Intake("events", live=False), Fold(OutputStore())
+    intake, fold = Intake("events", live=False), Fold(OutputStore(), rules=NEWEST_RULES)
     entries = [entry for line in WholeScenario(seed).log(300) for entry in intake.entries(line, "log:1")]
     for entry in entries[:-150]:
         fold.apply(entry)

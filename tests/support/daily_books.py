@@ -6,6 +6,7 @@ from datetime import date
 from every_instrument import TRADES, WholeBook, drawing, fixing, fx, level, price, share_price
 from harness import bond, buy, cash
 
+from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.reports.framework.definition import Options, Run
 from kronevagt.reports.performance.daily import history_of
 from kronevagt.reports.readmodel.books import ReadModel
@@ -34,7 +35,7 @@ def curve(name, rates_pct, currency=None):
 
 
 def run_of(harness):
-    fold, recorder = Fold(OutputStore()), MarketDataRecorder("main")
+    fold, recorder = Fold(OutputStore(), rules=NEWEST_RULES), MarketDataRecorder("main")
     for entry in harness.entries:
         recorder.after(fold, entry, fold.apply(entry))
     return Run(Options(), [ReadModel([fold])["main"]], recorder=recorder)

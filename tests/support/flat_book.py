@@ -9,6 +9,7 @@ import tomllib
 import orjson
 from harness import Harness, codes
 
+from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.outputs import OutputStore
 from kronevagt.streams.state import sections
@@ -149,7 +150,7 @@ class FlatBook(Harness):
             assert (receipt := self.trade(trade))["status"] == "applied", receipt
         assert (receipt := self.set_limits(limits))["status"] == "applied", receipt
         self.send(self.settings)
-        self._twin = Fold(OutputStore())
+        self._twin = Fold(OutputStore(), rules=NEWEST_RULES)
         for entry in self.entries:
             self._twin.apply(entry)
 

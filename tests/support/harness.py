@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 import orjson
 
+from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.intake import Intake
 from kronevagt.streams.journal.outputs import OutputStore
@@ -90,16 +91,16 @@ MARKET = [
 class Harness:
     """Events with no `time` get the harness's own, which `wait` moves."""
 
-    def __init__(self, start=START):
-        self.fold = Fold(OutputStore())
+    def __init__(self, start=START, rules=NEWEST_RULES):
+        self.fold = Fold(OutputStore(), rules=rules)
         self.now = datetime.fromisoformat(start)
         self.log = []
         self.entries = []
         self.published = []
 
     @classmethod
-    def with_market(cls, *limits, **settings):
-        harness = cls()
+    def with_market(cls, *limits, rules=NEWEST_RULES, **settings):
+        harness = cls(rules=rules)
         harness.send({"type": "book", "portfolios": PORTFOLIOS, **settings}, *MARKET)
         if limits:
             harness.limits(*limits)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kronevagt.pricing.basics.calendars import released_calendar
 from kronevagt.pricing.mortgage.figures import if_reachable
 from kronevagt.pricing.mortgage.inputs import MortgageSeries, Volatility
 from kronevagt.pricing.mortgage.lattice import discount_factors
@@ -23,7 +24,7 @@ _PER_POINT = 0.01 / _BUMP
 def _purchase(flows: ExpectedFlows, moves: Floats) -> tuple[Floats, Floats, float] | None:
     """Returns the years to a buyer's payments, their values at settlement by scenario, and the accrued interest."""
     terms = flows.series.flows
-    settlement = standard_settlement(terms.bond, flows.today)
+    settlement = standard_settlement(terms.bond, flows.today, released_calendar(terms.bond.calendar))
     claim = terms.buyers_claim(settlement)
     if claim is None:
         return None

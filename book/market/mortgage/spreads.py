@@ -10,7 +10,6 @@ from kronevagt.book.market.reference import Instrument
 from kronevagt.pricing.mortgage.callables import PaymentTable, payments_of
 from kronevagt.pricing.mortgage.figures import if_reachable
 from kronevagt.pricing.mortgage.inputs import Volatility
-from kronevagt.pricing.rates.bonds import standard_settlement
 from kronevagt.pricing.rates.curves import DAYS_A_YEAR, Curve, Floats, Ints
 from kronevagt.pricing.rates.scenarios import CurveScenarios, unmoved
 from kronevagt.pricing.rates.yields import solve_rate
@@ -39,7 +38,7 @@ def solved(mark: Mark, instrument: Instrument, model: tuple[PaymentTable, Volati
     flows, basis, spreads = instrument.flows, unmoved(mark.basis), dict[int, float | None]()
     expected: dict[int, tuple[Ints, Floats]] = {}
     for day in sorted({(mark.time.astimezone(UTC) + offset).toordinal() for offset in _ZONES}):
-        settlement = standard_settlement(instrument.bond, day)
+        settlement = instrument.standard_settlement(day)
         if (claim := flows.buyers_claim(settlement)) is None:
             continue
         if claim not in expected:

@@ -100,7 +100,7 @@ class Mortgages:
     def keep(self, event: Debtors | PrepaymentModel) -> None:
         subject, text = _as_kept(event)
         if self.texts.get(subject) == text:
-            raise Ignored("This is known")
+            raise Ignored(f"The same {event.type} event is in force already")
         if subject not in self.texts and len(self.texts) >= MAX_DESCRIBED:
             raise InvalidEvent(f"There are {MAX_DESCRIBED:,} debtor distributions and prepayment models already")
         self.texts[subject] = text
