@@ -20,7 +20,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
-COMPOSE = VENV / "compose"  # Where Docker Compose goes if the system has none, or only version 1.
+# Programs that come from conda-forge if the system lacks them: each one's package, and where it goes.
+FROM_CONDA = {"docker-compose": ("docker-compose", VENV / "compose"), "minio": ("minio-server", VENV / "minio")}
 ROOMS = ("app", "models", "pricing", "book", "alerts", "streams", "history", "connectors", "reports")
 IN_PARALLEL = ("-n", "3", "--dist", "loadfile", "--no-loadscope-reorder")  # Much of the time goes on waiting.
 LINTERS = (("ruff", "check", "."), ("ruff", "format", "--check", "."), ("mypy",), ("lint-imports",))
@@ -75,12 +76,12 @@ def missing_packages() -> list[str]:
     return sorted({package for program, package in PROGRAMS.items() if not is_installed(program)})
 
 
-def install_compose() -> None:
-    """From conda-forge, where micromamba is at hand."""
+def install_from_conda(package: str, prefix: Path) -> None:
+    """Where micromamba is at hand."""
     if not os.environ.get("KRONEVAGT_NO_INSTALL") and shutil.which("micromamba"):
-        print("Installing docker-compose with micromamba...", file=sys.stderr, flush=True)
-        create = ["micromamba", "create", "--yes", "--quiet", "--prefix", COMPOSE, "--channel", "conda-forge"]
-        subprocess.call([*create, "docker-compose"], stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
+        print(f"Installing {package} with micromamba...", file=sys.stderr, flush=True)
+        create = ["micromamba", "create", "--yes", "--quiet", "--prefix", prefix, "--channel", "conda-forge"]
+        subprocess.call([*create, package], stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
 
 
 def install_packages(packages: list[str]) -> None:
@@ -102,11 +103,12 @@ def install_packages(packages: list[str]) -> None:
 
 
 def provide_programs() -> None:
-    if not is_installed("docker-compose"):
-        install_compose()
+    for program, (package, prefix) in FROM_CONDA.items():
+        if not is_installed(program):
+            install_from_conda(package, prefix)
     if missing_packages():
         install_packages(missing_packages())
-    if missing := ", ".join(missing_packages()):
+    if missing := ", ".join(missing_packages() + ["minio-server"] * (not is_installed("minio"))):
         if os.environ.get("CI"):
             sys.exit(f"CI leaves no test out, and these could not be installed: {missing}.")
         print(f"Not installed, so the tests that need them are left out: {missing}.", file=sys.stderr, flush=True)
@@ -124,7 +126,8 @@ def main(command: str = "--help", *options: str) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("Kronevagt needs Python 3.11 or later.")
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # The tests start hundreds of commands, each compiled anew.
-    os.environ["PATH"] = f"{COMPOSE / 'bin'}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
+    from_conda = [str(prefix / "bin") for _, prefix in FROM_CONDA.values()]
+    os.environ["PATH"] = os.pathsep.join([*from_conda, os.environ.get("PATH", os.defpath)])
     if command == "programs":
         provide_programs()
         return

@@ -2,7 +2,7 @@ import uuid
 from itertools import count
 
 import pytest
-from services import Broker, Server
+from services import Broker, Minio, Server
 
 from kronevagt.broker.jars import kafka_jars
 
@@ -57,3 +57,18 @@ def serve(tmp_path):
     yield start
     for server in servers:
         server.kill()
+
+
+@pytest.fixture(scope="session")
+def minio(tmp_path_factory):
+    server = Minio(tmp_path_factory.mktemp("minio"))
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def bucket(minio, monkeypatch):
+    """An empty location on a real S3 server. The environment holds the server's address and keys."""
+    for name, value in minio.environment.items():
+        monkeypatch.setenv(name, value)
+    return f"s3://{minio.bucket}/{uuid.uuid4().hex[:8]}"

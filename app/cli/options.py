@@ -31,6 +31,14 @@ Prefix = Annotated[str, typer.Option(help="The prefix of every Kafka topic's nam
 Data = Annotated[
     Path | None, typer.Option(metavar="DIR", help=f"The embedded monitor's data directory.  [default: {DEFAULT_DATA}]")
 ]
+History = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LOCATION",
+        envvar="KRONEVAGT_HISTORY",
+        help="Where the history is stored: a directory or s3://BUCKET/PREFIX.  [default: embedded, history in --data]",
+    ),
+]
 Url = Annotated[str | None, typer.Option(help=f"The monitor's address, or KRONEVAGT_URL.  [default: {DEFAULT_URL}]")]
 CaFile = Annotated[
     Path | None, typer.Option(envvar="KRONEVAGT_CA_FILE", help="Certificates to trust for an https:// address.")

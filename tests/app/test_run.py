@@ -8,6 +8,7 @@ import pytest
 
 RUN = runpy.run_path(str(Path(__file__).parents[2] / "run.py"))
 ALL = "chromium, curl, default-jdk-headless, docker-compose, prometheus, prometheus-alertmanager, wget"
+ALL += ", minio-server"
 
 
 @pytest.fixture
@@ -45,7 +46,7 @@ def test_one_package_that_is_not_to_be_had_does_not_keep_the_others_out(machine,
     monkeypatch.delenv("KRONEVAGT_NO_INSTALL")
     machine("javac")  # The script installs only programs that are named like their package.
     RUN["provide_programs"]()
-    assert "left out: chromium." in capsys.readouterr().err
+    assert "left out: chromium, minio-server." in capsys.readouterr().err
 
 
 def test_version_1_of_compose_counts_as_missing(machine):

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import socket
 import subprocess
 import sys
 import time
@@ -128,3 +129,44 @@ class Server(Process):
         super().kill()
         if hasattr(self, "http"):
             self.http.close()
+
+
+class Minio:
+    """A real S3 server on loopback, with one bucket."""
+
+    bucket = "history"
+
+    def __init__(self, directory):
+        from pyarrow import fs
+
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            address = f"127.0.0.1:{free.getsockname()[1]}"
+        key, secret, url = "kronevagt", os.urandom(12).hex(), f"http://{address}"
+        self.environment = {"AWS_ACCESS_KEY_ID": key, "AWS_SECRET_ACCESS_KEY": secret, "AWS_ENDPOINT_URL": url}
+        self.environment |= {"AWS_REGION": "us-east-1", "AWS_EC2_METADATA_DISABLED": "true"}
+        settings = {"MINIO_ROOT_USER": key, "MINIO_ROOT_PASSWORD": secret, "HOME": str(directory)}
+        settings |= dict.fromkeys(("MINIO_UPDATE", "MINIO_BROWSER", "MINIO_CALLHOME_ENABLE"), "off")
+        with (directory / "minio.log").open("wb") as log:
+            command = ["minio", "server", "--address", address, directory / "objects"]
+            self.process = subprocess.Popen(command, stdout=log, stderr=log, env=environment(settings))
+
+        def has_bucket():
+            try:
+                files.create_dir(self.bucket)
+            except OSError:
+                return False
+            return True
+
+        try:
+            os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+            files = fs.S3FileSystem(
+                access_key=key, secret_key=secret, region="us-east-1", endpoint_override=url, allow_bucket_creation=True
+            )
+            eventually(has_bucket, what=(directory / "minio.log").read_text)
+        except BaseException:
+            self.stop()
+            raise
+
+    def stop(self):
+        self.process.kill()
+        self.process.wait()
