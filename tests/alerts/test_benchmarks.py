@@ -171,12 +171,12 @@ def test_bonds_a_year_apart_leave_no_gap_on_any_day():
     assert composition(book).ladder.rungs[-1].instrument == "FR-10"
 
 
-def test_its_lots_are_worth_what_it_is_through_a_coupon():
+def test_a_benchmarks_postings_keep_its_value_through_a_coupon():
     bonds = [*ladder(coupon_pct=3, frequency=1), state_bond("DE", 5, maturity="2030-03-12", coupon_pct=3, frequency=1)]
     book = ladder_book(market=[*bonds, flat("EUR", 2.5), price("DE-5", 102)], size=BONDS_COST)
     book.tick(days=9)
     book.tick(days=1)
-    found, real = composition(book), book.fold.book_monitors["main"].book.holdings
+    found, real = composition(book), book.holdings
     benchmark_holdings = Holdings(real.market, real.settings, found.ladder.day, ())
     for posting in benchmark_postings(found, found.tactical, benchmark_holdings):
         benchmark_holdings.post(*posting)
@@ -208,7 +208,7 @@ def test_a_change_needs_a_second_person_where_limits_do():
     book.send(approval | {"by": "risk-2"})
     assert book.open_breaches() == {("total", "total"): "limit_change"}
     assert book.report()["limits_version"] == version + 1
-    benchmarks, today = book.fold.book_monitors["main"][BookBenchmarks], book.now.toordinal()
+    benchmarks, today = book.monitor[BookBenchmarks], book.now.toordinal()
     assert (benchmarks.on(today - 29), benchmarks.on(today - 28)[0].tactical_pct) == ([], 12)
     assert define(book, EURO | {"tactical_pct": 12}, by="risk-1", since="2026-02-02")["status"] == "ignored"
 

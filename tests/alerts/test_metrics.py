@@ -6,12 +6,12 @@ import subprocess
 import httpx
 import pytest
 import running
-from harness import Harness, buy, cash, codes, deposit
+from harness import Harness, buy, cash, codes, deposit, scraped
 from programs import needs
 from prometheus_client.parser import text_string_to_metric_families
 from services import DATA, cli, eventually
 
-from kronevagt.alerts.metrics.books import MAX_SERIES, Partition, families
+from kronevagt.alerts.metrics.books import MAX_SERIES
 from kronevagt.api.tokens import create_token
 from kronevagt.broker.node import free_port
 from kronevagt.streams.state import snapshots
@@ -20,9 +20,7 @@ LINE = {"id": "line", "measure": "credit_exposure", "where": {"kind": "deposit"}
 
 
 def series(harness, name, **labels):
-    fold = harness.fold
-    scraped = families([Partition(0, fold.chain.sequence, fold.now, fold.market, fold.book_monitors, fold.counts)])
-    samples = [sample for family in scraped for sample in family.samples]
+    samples = [sample for family in scraped(harness.fold) for sample in family.samples]
     assert all(math.isfinite(sample.value) for sample in samples)
     return [s.value for s in samples if s.name == f"kronevagt_{name}" and labels.items() <= s.labels.items()]
 
@@ -123,7 +121,7 @@ def test_prometheus_lints_and_scrapes_the_metrics_with_a_token(serve, tmp_path):
     address = f"127.0.0.1:{free_port()}"
     options = ["--config.file=prometheus.yml", "--storage.tsdb.path=tsdb", f"--web.listen-address={address}"]
 
-    def scraped():
+    def scraped_by_prometheus():
         try:
             answer = httpx.get(f"http://{address}/api/v1/query?query=kronevagt_limit_value", trust_env=False)
         except httpx.TransportError:
@@ -132,7 +130,7 @@ def test_prometheus_lints_and_scrapes_the_metrics_with_a_token(serve, tmp_path):
 
     with subprocess.Popen(["prometheus", *options], cwd=tmp_path, stderr=subprocess.DEVNULL) as prometheus:
         try:
-            (found,) = eventually(scraped)
+            (found,) = eventually(scraped_by_prometheus)
         finally:
             prometheus.kill()
     assert (found["metric"]["limit"], float(found["value"][1])) == (awkward, server.book()["krone_duration"])

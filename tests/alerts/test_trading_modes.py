@@ -76,7 +76,7 @@ def test_reduce_only_lets_a_hedge_ease_a_breach():
     assert (book.verdict(hedge), book.check(hedge)["max_amount"]) == ("accept", 40)
     assert book.verdict(swap_dollars(400, "2026-06-02")) == "reject reduce_only limit_exceeded"
     assert book.check(swap_dollars(80, "2026-06-02"), reserve=True)["reserved"]
-    assert book.verdict(hedge) == REFUSED  # The breach is as good as mended.
+    assert book.verdict(hedge) == REFUSED  # The breach is as good as cured.
 
 
 def test_a_new_deal_does_not_ease_its_own_cover():

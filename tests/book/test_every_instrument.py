@@ -116,7 +116,7 @@ def test_every_trade_is_cancelled_or_amended_without_a_trace_at_any_age(last_day
         cancelled.apply({"type": "cancel", "id": name, "version": 2})
         assert amended.trade(terms, name, version=2)["status"] == "applied"
     assert amended.figures() == clean.figures()
-    assert cancelled.fold.book_monitors["main"].book.holdings.positions == {}
+    assert cancelled.holdings.positions == {}
     assert not any(cancelled.measure(name) for name in SUMMED)
     assert cancelled.report()["missing_fixings"] == []
 

@@ -164,10 +164,7 @@ def test_limits_and_metrics_follow_every_change_and_survive_a_checkpoint(climate
     for step in steps:
         assert harness.send(step)["status"] == "applied"
         data = climate(harness)
-        samples = {
-            (name, *labels[1:]): value
-            for name, labels, value in footprint_samples("main", harness.fold.book_monitors["main"].book.holdings)
-        }
+        samples = {(name, *labels[1:]): value for name, labels, value in footprint_samples("main", harness.holdings)}
         for measure in FOOTPRINT_MEASURES:
             kind, metric = measure.split("_")
             wanted = data[kind]["financed_tonnes" if metric == "emissions" else metric]

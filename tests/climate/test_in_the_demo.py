@@ -1,8 +1,8 @@
 from datetime import datetime
 
+from harness import scraped
 from prometheus_client import generate_latest
 
-from kronevagt.alerts.metrics.books import Partition, families
 from kronevagt.book.climate.charges import charges
 from kronevagt.demo import climate
 from kronevagt.demo.offline import OfflineDemo
@@ -14,7 +14,7 @@ def test_the_demo_has_a_footprint_and_a_capital_charge():
 
     class Scrape:
         def collect(self):
-            return families([Partition(0, 0, fold.now, fold.market, fold.book_monitors, fold.counts)])
+            return scraped(fold)
 
     government, corporate = climate.footprint_summary(generate_latest(Scrape()).decode())
     assert "government holdings, made up: WACI 1" in government

@@ -16,12 +16,10 @@ SCHEDULE = {
 
 
 def samples(harness):
-    book_monitor = harness.fold.book_monitors["main"]
+    monitor = harness.monitor
     return {
         (name, *labels[2:]): value
-        for name, labels, value in job_samples(
-            "main", book_monitor[Jobs], harness.fold.now, book_monitor.book.holdings.zone
-        )
+        for name, labels, value in job_samples("main", monitor[Jobs], harness.fold.now, monitor.book.holdings.zone)
     }
 
 
@@ -81,11 +79,11 @@ def test_a_forward_on_a_set_in_another_currency_adds_what_simulation_finds():
     harness = limited(swap(maturity="2030-03-04"), max=1e9)
     after = harness.check(forward(settlement="2029-03-02"))["limits"][0]["after"]
     harness.trade(forward(settlement="2029-03-02"))
-    (row,) = charges(harness.fold.book_monitors["main"].book, 50_000, 1)["counterparties"]
+    (row,) = charges(harness.monitor.book, 50_000, 1)["counterparties"]
     assert abs(after - row["cpic"]) < 4 * row["cpic_se"] < 0.04 * after
 
 
-def test_the_largest_amount_passes_and_an_unwinding_mends_a_breach():
+def test_the_largest_amount_passes_and_an_unwinding_closes_a_breach():
     harness = limited(swap())
     refusal = harness.check(swap(maturity="2034-03-04"))
     most = refusal["max_amount"]

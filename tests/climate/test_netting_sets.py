@@ -22,7 +22,7 @@ def charged(*trades, events=(), **climate):
     harness = example(**STEADY | climate)
     for receipt in [*map(harness.send, events), *map(harness.trade, trades)]:
         assert receipt["status"] == "applied", receipt
-    return charges(harness.fold.book_monitors["main"].book, 1_000, 1)["counterparties"][0]
+    return charges(harness.monitor.book, 1_000, 1)["counterparties"][0]
 
 
 def calculated(*trades):
@@ -102,7 +102,7 @@ def test_cross_currency_basis_and_amortising_swaps_in_sa_ccr():
 def test_a_margin_agreement_lowers_sa_ccr_and_a_snapshot_has_it_all():
     harness = example()
     harness.trade(swap())
-    book = harness.fold.book_monitors["main"].book
+    book = harness.monitor.book
     before = charges(book, 1_000, 1)
     harness.send({"type": "margin_agreement", "counterparty": "AIR"})
     after = charges(book, 1_000, 1)

@@ -61,9 +61,11 @@ def test_services_are_pinned_checked_and_on_loopback():
 
 def test_the_image_gets_all_that_it_is_built_from_and_runs_as_no_root():
     let_in = set(re.findall(r"^!(.*)", (DEPLOY.parent / ".dockerignore").read_text(), re.MULTILINE))
-    rooms = tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text())["tool"]["setuptools"]["package-dir"].values()
+    folders = tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text())["tool"]["setuptools"][
+        "package-dir"
+    ].values()
     scripts = set(re.findall(r"/opt/(deploy/[\w.]+)", str(SERVICES)))
-    assert let_in == {"README.md", "pyproject.toml", "constraints.txt", *rooms, *scripts}
+    assert let_in == {"README.md", "pyproject.toml", "constraints.txt", *folders, *scripts}
     assert scripts == set(re.findall(r" (deploy/\w+\.\w+)", DOCKERFILE))
     assert re.findall(r"^USER (.*)", DOCKERFILE, re.MULTILINE) == re.findall(r"--uid ([1-9]\d+)", DOCKERFILE) != []
     assert all(f" {volume.split(':')[1]}" in DOCKERFILE for volume in SERVICES["tokens"]["volumes"])

@@ -99,8 +99,8 @@ def test_every_query_of_every_panel_has_data(stack):
     panels = [panel for board in boards().values() for panel in board["panels"]]
     waiting = [(panel, target) for panel in panels for target in panel.get("targets", ())]
     assert len(waiting) > 80
-    for news in ("VaR, ", "stress: ", "CPIC on", "without a check"):
-        stack.wait_for("demo", news)
+    for text in ("VaR, ", "stress: ", "CPIC on", "without a check"):
+        stack.wait_for("demo", text)
 
     def all_have():
         waiting[:] = [query for query in waiting if not has_data(stack, *query)]

@@ -66,7 +66,7 @@ def _book(rig, worker, name):
 
 
 def _outputs(rig, lines):
-    """By topic and id. An embedded monitor has no topics, and publishes in its archive."""
+    """By topic and id. An embedded monitor has no topics, and publishes to its output store."""
     outputs = defaultdict(dict)
     if rig.topics:
         for topic, by_id in rig.topics.bodies.items():

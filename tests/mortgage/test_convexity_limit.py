@@ -17,7 +17,7 @@ from callable_book import (
     volatility,
 )
 from flat_book import blocking, restored
-from harness import codes, deposit
+from harness import codes, deposit, limit_rows
 from pytest import approx
 
 from kronevagt.models.rules import NEWEST_RULES
@@ -32,7 +32,7 @@ SWAP = {"portfolio": "domestic", "kind": "swap", "counterparty": "I", "calendar"
 SWAP |= {"maturity": "2023-11-10", "receive": LEG | {"rate_pct": 5}, "pay": LEG | {"index": "CIBOR"}}
 
 
-def changes(book, limit="bend"):
+def changes(book, limit="convexity"):
     return [book.row(limit, key)["value"] for key in (UP, DOWN)]
 
 
@@ -66,15 +66,15 @@ def test_a_future_counts_by_the_payments_that_stand_in_for_it():
 def test_a_check_gives_what_booking_would_and_the_largest_amount_fits():
     book = CallableBook("6", limits=[CONVEXITY | {"max": 50e6}])
     answer = book.check(purchase(1e9, "6"))
-    assert (codes(answer), blocking(answer)) == (["limit_exceeded"], [("bend", DOWN)])
+    assert (codes(answer), blocking(answer)) == (["limit_exceeded"], [("convexity", DOWN)])
     assert "below its minimum of -50,000,000.00" in answer["reasons"][0]["message"]
     assert book.check(purchase(answer["max_amount"] + 1_000, "6"))["decision"] == "reject"
     fitting = book.check(purchase(answer["max_amount"], "6"))
     book.trade(purchase(answer["max_amount"], "6"))
     assert [row["after"] for row in fitting["limits"]] == changes(book)[::-1]
-    assert (fitting["decision"], book.row("bend", DOWN)["utilisation_pct"]) == ("accept", approx(100))
+    assert (fitting["decision"], book.row("convexity", DOWN)["utilisation_pct"]) == ("accept", approx(100))
     assert book.check(purchase(1e9, "STATE"))["decision"] == "accept"  # Its convexity is positive.
-    assert blocking(book.check(purchase(1e9, "STATE", side="sell"))) == [("bend", DOWN)]
+    assert blocking(book.check(purchase(1e9, "STATE", side="sell"))) == [("convexity", DOWN)]
 
 
 def test_holds_count_and_the_market_opens_a_passive_breach():
@@ -170,5 +170,5 @@ def test_a_restored_checkpoint_equals_an_uninterrupted_run(seed):
         receipt = book.send(event)
         assert twin.apply(book.entries[-1]) == receipt, event
         assert twin.outputs == book.fold.outputs
-        assert twin.book_monitors["main"].rows.report() == book.fold.book_monitors["main"].rows.report()
+        assert limit_rows(twin) == limit_rows(book.fold)
     assert book.now.year == 2004

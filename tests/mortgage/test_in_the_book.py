@@ -65,7 +65,7 @@ def test_the_errors_between_runs_are_those_in_the_manual(
         assert held["market_value"] / 1e7 == approx(tree.values(claim, spread)[0] * per_100, abs=price_error)
         assert held["krone_duration"] / 1e7 == approx(tree.durations(claim, spread)[0] * per_100, abs=duration_error)
         now, *shifted = tree.durations(claim, spread) * per_100
-        changes = book.fold.book_monitors["main"].book.holdings.callable(name).duration_changes(claim, 0.005)
+        changes = book.holdings.callable(name).duration_changes(claim, 0.005)
         assert [change * per_100 for change in changes] == approx([each - now for each in shifted], abs=change_error)
 
 

@@ -41,7 +41,7 @@ def test_the_fold_takes_only_the_runs_that_it_would_have_made(foreseen, sent, ru
     assert live.check(purchase(1e6)) == replayed.check(purchase(1e6))
 
 
-def test_the_run_for_an_old_price_is_made_ahead_too(runs):
+def test_the_run_for_an_old_price_is_prefetched_too(runs):
     live, replayed = CallableBook("5", "6"), CallableBook("5", "6")
     for book in (live, replayed):
         book.later(curve(), seconds=10 * 86_400)

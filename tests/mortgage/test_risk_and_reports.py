@@ -61,7 +61,7 @@ def test_var_sees_the_negative_convexity_at_its_horizon():
 def test_checks_start_from_the_same_var():
     book = with_history("6")
     book.send({"type": "schedule", "jobs": [{"id": "var", "kind": "var", "in_checks": True}]})
-    run = value_at_risk(book.fold, book.fold.book_monitors["main"], VarParameters(), "var")
+    run = value_at_risk(book.fold, book.monitor, VarParameters(), "var")
     basis = VarBasis(run.basis)
     assert basis.value(["domestic"], {}) == approx(run.figures["var"], abs=0.01)
     assert basis.value(["domestic"], {"curve/DKK/10Y": -1e9}) > run.figures["var"]
@@ -80,7 +80,7 @@ def test_a_stress_scenario_gives_what_the_same_curve_gives():
 
 
 def test_far_scenarios_are_as_near_the_tree_as_the_manual_says():
-    holdings = CallableBook("4", "5", "6", "7").fold.book_monitors["main"].book.holdings
+    holdings = CallableBook("4", "5", "6", "7").holdings
     twist = np.interp(CURVE.years, [2, 10], [-50, 50])
     moves = [(shift + side * twist) / 1e4 for shift in (-250, -150, -50, 50, 150, 250) for side in (-1, 1)]
     scenarios = CurveScenarios(CURVE, np.array(moves))
@@ -141,7 +141,7 @@ def test_flags_are_counted_for_prometheus():
     book = CallableBook("5", "6")
     book.send(terms("5", valued_by="vendor"), FIGURES)
     book.later(price("6", 101), seconds=60)
-    samples = mortgage_samples("main", book.fold.book_monitors["main"].book.holdings, book.fold.now)
+    samples = mortgage_samples("main", book.holdings, book.fold.now)
     assert {(name, *labels): value for name, labels, value in samples if value} == {
         ("callable_bonds", "main"): 2,
         ("flagged_callable_bonds", "main", "illustrative_parameters"): 1,
@@ -151,14 +151,14 @@ def test_flags_are_counted_for_prometheus():
 
 
 def test_a_far_spread_and_a_volatility_that_looks_like_a_fraction_are_flagged_everywhere(tmp_path):
-    book, doubts = CallableBook("5", "6"), {"far_spread", "tiny_volatility"}
-    assert not doubts & set(book.position("6")["flags"])
+    book, flags = CallableBook("5", "6"), {"far_spread", "tiny_volatility"}
+    assert not flags & set(book.position("6")["flags"])
     book.later(price("6", 112))
     book.later(volatility(0.15))
-    assert doubts & set(book.position("5")["flags"]) == {"tiny_volatility"}
-    assert doubts <= set(book.check(purchase(1e6, "6"))["flags"]["6"])
-    samples = mortgage_samples("main", book.fold.book_monitors["main"].book.holdings, book.fold.now)
-    assert {labels[-1]: count for _, labels, count in samples if labels[-1] in doubts} == {
+    assert flags & set(book.position("5")["flags"]) == {"tiny_volatility"}
+    assert flags <= set(book.check(purchase(1e6, "6"))["flags"]["6"])
+    samples = mortgage_samples("main", book.holdings, book.fold.now)
+    assert {labels[-1]: count for _, labels, count in samples if labels[-1] in flags} == {
         "far_spread": 1,
         "tiny_volatility": 2,
     }

@@ -123,11 +123,11 @@ def test_a_portfolio_that_is_its_benchmark_shows_zero():
     draw, book = random.Random(2), WholeBook(euros(100e6))
     book.apply(bond("SHORT", issue_date="2025-03-10", maturity="2028-03-10"), price("SHORT", 100.4))
     book.apply(benchmarks(EURO | {"instruments": ["SHORT", "BUND"]}))
-    book_monitor = book.fold.book_monitors["main"]
+    monitor = book.monitor
     for _ in range(12):  # Through a coupon, and with money put in every day.
         positions = [held for held in book.report()["positions"] if held["portfolio"] == "foreign/EUR"]
-        size = sum(held["market_value"] for held in positions) / book_monitor.book.holdings.market_rate("EUR") + 1e6
-        composition = compose(book_monitor[BookBenchmarks].definitions["euro"], book_monitor.book.holdings, size)
+        size = sum(held["market_value"] for held in positions) / monitor.book.holdings.market_rate("EUR") + 1e6
+        composition = compose(monitor[BookBenchmarks].definitions["euro"], monitor.book.holdings, size)
         held = {each["instrument"]: each["nominal"] for each in positions}
         for each in composition.tactical.bonds:
             more = round(each.nominal - held.get(each.instrument, 0), 4)

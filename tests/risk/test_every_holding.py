@@ -41,7 +41,7 @@ def holding(*names):
 def test_a_scenario_gives_what_the_same_quotes_give(name):
     harness = holding(name)
     snapshot, before = (
-        snapshot_of(harness.fold.book_monitors["main"].book.holdings, harness.fold[MarketHistory].texts()),
+        snapshot_of(harness.holdings, harness.fold[MarketHistory].texts()),
         harness.report(),
     )
     assert snapshot.value(snapshot.exposures) == approx(before["market_value"], abs=0.5)

@@ -1,5 +1,6 @@
 """Which runs a book is owed, and which results its fold takes."""
 
+import orjson
 import pytest
 from harness import Harness
 from histories import history, reserve
@@ -93,9 +94,16 @@ def test_jobs_and_history_outlive_a_checkpoint_and_old_history_is_not_written_ag
     checkpoints.commit(checkpoints.stage(harness.fold, {}))
     harness.tick(minutes=1)
     written, write = [], checkpoints._write
-    monkeypatch.setattr(checkpoints, "_write", lambda rows, present: written.append(rows) or write(rows, present))
+
+    def recording(rows, present):
+        rows = list(rows)
+        written.extend(map(orjson.loads, rows))
+        return write(rows, present)
+
+    monkeypatch.setattr(checkpoints, "_write", recording)
     checkpoints.commit(checkpoints.stage(harness.fold, {}))
-    assert not any([text] in written for text in harness.fold[MarketHistory].loaded.values())
+    blocks = harness.fold[MarketHistory].loaded.values()
+    assert blocks and written and not any(text in written for text in blocks)
     expected = risk_report(harness.fold, "main"), start(harness, "v").line
     harness.fold, _ = Checkpoints(pages, manifests, carries_outputs=True).load(OutputStore())
     assert (risk_report(harness.fold, "main"), start(harness, "v").line) == expected

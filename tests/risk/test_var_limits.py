@@ -1,7 +1,7 @@
 """VaR in checks, and as a limit's measure."""
 
 import pytest
-from harness import Harness, buy, cash, codes, deposit, sell
+from harness import Harness, buy, cash, codes, deposit, limit_rows, sell
 from histories import figures, reserve
 from pytest import approx
 from running import finish, owed, run, start
@@ -142,9 +142,7 @@ def test_a_check_can_ask_without_a_limit_and_a_new_limit_brings_a_run():
 
 def test_the_first_trade_of_an_empty_book_and_a_curve_with_a_new_tenor_are_measured():
     harness = reserve(LIMIT)
-    harness.send(
-        *({"type": "cancel", "id": name, "version": 2} for name in list(harness.fold.book_monitors["main"].book.trades))
-    )
+    harness.send(*({"type": "cancel", "id": name, "version": 2} for name in list(harness.monitor.book.trades)))
     harness.send({"type": "schedule", "jobs": [JOB]})
     assert run(harness, "v")["figures"]["var"] == 0
     (row,) = harness.check(buy(2e6))["limits"]
@@ -168,7 +166,7 @@ def test_a_checkpoint_and_a_replay_give_the_same_answers_without_running_the_job
     decision = harness.check(buy(2e6), report=["var"])
     assert [replayed.apply(entry) for entry in harness.entries][-1]["decision"] == decision
     assert restored.apply(harness.entries[-1])["decision"] == decision
-    assert restored.book_monitors["main"].rows.report() == harness.fold.book_monitors["main"].rows.report()
+    assert limit_rows(restored) == limit_rows(harness.fold)
 
 
 def test_under_four_eyes_one_person_cannot_loosen_the_job_behind_a_limit():

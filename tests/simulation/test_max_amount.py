@@ -29,7 +29,7 @@ def try_out(seed, kind):
     harness.send(*scenario.log(120))
     harness.now = scenario.now
     harness.send(scenario.settings() | {"halt_on_unbooked": False, "max_age_days": 999, "max_price_age_days": None})
-    breaches, tried = harness.fold.book_monitors["main"].breaches, 0
+    breaches, tried = harness.monitor.breaches, 0
     for number in range(10):
         terms = scenario.terms(kind)
         if not (largest := harness.check(terms)["max_amount"]):
@@ -65,7 +65,7 @@ def test_the_largest_amount_keeps_a_modified_duration_in_its_band():
         harness.send(scenario.settings() | {"halt_on_unbooked": False, "max_age_days": 999, "max_price_age_days": None})
         harness.trade({"portfolio": "foreign/EUR", "kind": "cash", "currency": "EUR", "amount": 1e9})
         harness.limits({"id": "years", "measure": "modified_duration", "min": -0.5, "max": 0.8})
-        breaches = harness.fold.book_monitors["main"].breaches
+        breaches = harness.monitor.breaches
         for number, kind in enumerate(("bond", "bond", "bond", "deposit", "cash") * 2):
             terms = scenario.terms(kind)
             if breaches.open or not (largest := harness.check(terms)["max_amount"]):

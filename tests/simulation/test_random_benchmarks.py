@@ -41,7 +41,4 @@ def test_a_restored_book_goes_on_alike(seed):
         for entry in harness.entries[known:]:
             twin.apply(entry)
         assert twin.outputs == harness.fold.outputs
-        assert (
-            twin.book_monitors["main"][BookBenchmarks].dump()
-            == harness.fold.book_monitors["main"][BookBenchmarks].dump()
-        )
+        assert twin.book_monitors["main"][BookBenchmarks].dump() == harness.monitor[BookBenchmarks].dump()

@@ -74,7 +74,7 @@ def random_trade(rng, today):
     )
 
 
-def random_news(rng):
+def random_market_event(rng):
     return rng.choice(
         [
             price(rng.choice(list(BONDS)), rng.uniform(94, 106)),
@@ -87,11 +87,11 @@ def random_news(rng):
 
 
 def rows_of(book):
-    return {(row["limit"], row["key"]): row for row in book.fold.book_monitors["main"].rows.report()}
+    return {(row["limit"], row["key"]): row for row in book.monitor.rows.report()}
 
 
 def check_and_book(book, trades, step):
-    book_monitor, before, known = book.fold.book_monitors["main"], rows_of(book), book.open_breaches()
+    monitor, before, known = book.monitor, rows_of(book), book.open_breaches()
     answer, ids = book.basket(*trades), [f"S{step}-{place}" for place in range(len(trades))]
     for trade, trade_id in zip(trades, ids, strict=True):
         assert book.trade(trade, trade_id)["status"] == "applied"
@@ -106,14 +106,14 @@ def check_and_book(book, trades, step):
         elif name not in after:
             assert row["after"] == 0
         else:
-            is_passive = (base := book_monitor.rows.limit(name[0]).base) and base.passive
+            is_passive = (base := monitor.rows.limit(name[0]).base) and base.passive
             fields = () if is_passive else ("min", "max", "status")
             assert [row[field] for field in ("after", *fields)] == [after[name][field] for field in ("value", *fields)]
     moved = {name for name, row in after.items() if row["value"] != before.get(name, {"value": 0})["value"]}
     assert moved <= foretold
     if answer["decision"] != "reject":
         for limit_id, _ in opened:
-            exceeded = book_monitor.rows.limit(limit_id)
+            exceeded = monitor.rows.limit(limit_id)
             assert exceeded.soft or (exceeded.base and exceeded.base.passive), answer
     else:
         assert any(row["blocks"] for row in answer["limits"]), answer
@@ -135,7 +135,7 @@ def test_checks_foretell_bookings_and_breaches_follow_rows(seed):
         elif draw < 0.7 and booked:
             book.send({"type": "cancel", "id": booked.pop(rng.randrange(len(booked))), "version": 2})
         elif draw < 0.9:
-            book.send(random_news(rng))
+            book.send(random_market_event(rng))
         elif draw < 0.97:
             book.tick(days=rng.choice([1, 3]))
         else:

@@ -37,11 +37,11 @@ def stages(scenario):
 
 def from_nothing(harness):
     """A book that is opened only now, on the same market, and hears only of the trades that stand."""
-    book_monitor, fresh = harness.fold.book_monitors["main"], Harness(harness.fold.now.isoformat())
+    monitor, fresh = harness.monitor, Harness(harness.fold.now.isoformat())
     fresh.send(*(entry.record["event"].encode() for entry in harness.entries if entry.record["type"] in SHARED_TYPES))
-    fresh.send(book_monitor.book.holdings.settings.model_dump(mode="json", exclude={"time"}))
-    fresh.limits(*(limit.model_dump(mode="json") for limit in book_monitor.limits))
-    for deal in reversed(book_monitor.book.trades.values()):
+    fresh.send(monitor.book.holdings.settings.model_dump(mode="json", exclude={"time"}))
+    fresh.limits(*(limit.model_dump(mode="json") for limit in monitor.limits))
+    for deal in reversed(monitor.book.trades.values()):
         if deal.booked:
             first_time = datetime.fromtimestamp(deal.first_time, UTC).isoformat()
             assert fresh.send({**json.loads(deal.texts[deal.booked]), "time": first_time})["status"] == "applied"
@@ -58,25 +58,25 @@ def test_running_totals_equal_those_of_a_book_opened_afresh(scenario, seed):
 def test_a_breach_is_open_exactly_while_its_row_is_past_a_bound(scenario, seed):
     harness, log = Harness(), scenario(seed).log(300)
     harness.send(*log[:50])
-    book_monitor = harness.fold.book_monitors["main"]
+    monitor = harness.monitor
     for line in log[50:]:
         harness.send(line)
-        past = {(row["limit"], row["key"]) for row in book_monitor.rows.report() if row["status"] == "breach"}
-        assert {name for name in book_monitor.breaches.open if name[0] != "tickets"} == past, line
+        past = {(row["limit"], row["key"]) for row in monitor.rows.report() if row["status"] == "breach"}
+        assert {name for name in monitor.breaches.open if name[0] != "tickets"} == past, line
 
 
 class SlowModel:
     """Loops over the standing trades. It borrows bond schedules, spreads and quotes, and no part of the book."""
 
     def __init__(self, fold):
-        self.market, self.book_monitor = fold.market, fold.book_monitors["main"]
-        self.settings, self.today = self.book_monitor.book.holdings.settings, self.book_monitor.book.holdings.today
+        self.market, self.monitor = fold.market, fold.book_monitors["main"]
+        self.settings, self.today = self.monitor.book.holdings.settings, self.monitor.book.holdings.today
         self.rows = defaultdict(float)
         self.items = 0
-        for deal in self.book_monitor.book.trades.values():
+        for deal in self.monitor.book.trades.values():
             if deal.booked:
                 self.trade = parse_event(deal.texts[deal.booked])
-                zone = self.book_monitor.book.holdings.zone
+                zone = self.monitor.book.holdings.zone
                 day = self.trade.trade_date or datetime.fromtimestamp(deal.first_time, zone).date()
                 getattr(self, self.trade.kind)(self.trade, day)
 
@@ -98,7 +98,7 @@ class SlowModel:
                 group = parties[group].parent
             attributes |= {"party": party, "party_kind": parties[party].kind, "country": parties[party].country}
             attributes["group"] = group
-        for limit in self.book_monitor.limits:
+        for limit in self.monitor.limits:
             where = limit.where.model_dump(exclude_none=True) if limit.where else {}
             matches = all(
                 any(f"{attributes.get(name)}/".startswith(f"{value}/") for value in values)
@@ -110,7 +110,7 @@ class SlowModel:
     def flow(self, amount, day, currency, curve, kind, party=None, instrument=None, *, credit=False, gross=True):
         value, duration = amount, 0.0
         if day > self.today:
-            spread = self.book_monitor.book.holdings.spread(instrument) if instrument else 0
+            spread = self.monitor.book.holdings.spread(instrument) if instrument else 0
             value, duration = self.present(amount, day, curve, spread or 0)
         else:
             kind, party, instrument, credit, gross = "cash", None, None, False, True
@@ -161,9 +161,9 @@ class SlowModel:
 @pytest.mark.parametrize("seed", range(20, 30))
 def test_limit_rows_agree_with_a_loop_over_the_standing_trades(seed):
     for harness in stages(Scenario(seed)):
-        model, holdings = SlowModel(harness.fold), harness.fold.book_monitors["main"].book.holdings
+        model, holdings = SlowModel(harness.fold), harness.holdings
         shown = {(row["limit"], row["key"]): row["value"] for row in harness.report()["limits"]}
-        # Each lot is rounded to a hundredth of its currency, and none of those is worth ten kroner.
+        # Each position is rounded to a hundredth of its currency, and none of those is worth ten kroner.
         rounding = 0.005 * 10 * len(holdings.positions)
         for name in (shown.keys() | model.rows.keys()) - {("countries", "FR")}:  # Unlimited, so not shown.
             assert shown.get(name, 0) == pytest.approx(model.rows[name], abs=rounding), name

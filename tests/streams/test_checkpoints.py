@@ -117,7 +117,7 @@ def test_a_large_book_is_cut_into_small_pages_and_one_trade_rewrites_few():
     harness.trade(cash(1))
     disk.save(harness.fold)
     assert sum(len(page) for name, page in disk.pages.items() if name not in before) < 10_000
-    assert disk.restart().book_monitors["main"].book.trades == harness.fold.book_monitors["main"].book.trades
+    assert disk.restart().book_monitors["main"].book.trades == harness.monitor.book.trades
 
 
 def test_pages_that_neither_manifest_needs_are_deleted():

@@ -10,11 +10,11 @@ from types import SimpleNamespace
 import httpx
 import orjson
 import pytest
-from harness import Harness, bond, buy
+from harness import Harness, bond, buy, scraped
 from prometheus_client.parser import text_string_to_metric_families
 from whole_scenarios import WholeScenario
 
-from kronevagt.alerts.metrics.books import Partition, families, gathering
+from kronevagt.alerts.metrics.books import Partition, gathering
 from kronevagt.api.metrics import Metrics
 from kronevagt.api.pressure import Pressure
 from kronevagt.api.routes import build_app
@@ -64,11 +64,10 @@ def test_a_checkpoint_is_of_the_moment_at_which_it_was_begun(seed):
     checkpoints.commit(with_an_entry_at_each_pause(checkpoints.staging(fold, {}), fold, entries))
     assert report(fold) != expected
     assert report(Checkpoints(pages, manifests, carries_outputs=True).load(OutputStore())[0]) == expected
-    next(checkpoints.preparing(fold), None)  # One that is given up loses no deal.
+    next(checkpoints.preparing(fold), None)  # An abandoned checkpoint loses no trade.
     checkpoints.commit(checkpoints.stage(fold, {}))
-    assert Checkpoints(pages, manifests, carries_outputs=True).load(OutputStore())[0].book_monitors[
-        "main"
-    ].book.trades == (fold.book_monitors["main"].book.trades)
+    loaded, _ = Checkpoints(pages, manifests, carries_outputs=True).load(OutputStore())
+    assert loaded.book_monitors["main"].book.trades == fold.book_monitors["main"].book.trades
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -100,7 +99,7 @@ def test_a_family_that_is_written_in_parts_is_whole_and_has_one_heading():
     monitor = SimpleNamespace(clock="events", folds=lambda: [fold], why_not_ready=list, lag=dict)
     text = asyncio.run(Metrics(monitor).render(None)).decode()
     (found,) = (each for each in text_string_to_metric_families(text) if each.name == "kronevagt_limit_value")
-    assert found in families([Partition(0, 0, fold.now, fold.market, fold.book_monitors, fold.counts)])
+    assert found in scraped(fold)
     assert (len(found.samples), text.count("# TYPE kronevagt_limit_value ")) == (25, 1)
 
 

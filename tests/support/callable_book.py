@@ -9,7 +9,7 @@ from kronevagt.pricing.rates.curves import Curve
 
 ISSUER = {"type": "party", "id": "I", "kind": "mortgage_institute", "country": "DK"}
 PRICES = {"5": 95.5, "6": 101.5}
-CONVEXITY = {"id": "bend", "measure": "convexity", "max": 1e9}
+CONVEXITY = {"id": "convexity", "measure": "convexity", "max": 1e9}
 DURATION = {"id": "duration", "measure": "krone_duration", "max": 1e12}
 FIGURES = {"type": "key_figures", "instrument": "5", "duration": 5, "convexity": -3}
 MODEL = {
@@ -75,7 +75,7 @@ class CallableBook(Harness):
 
     def by_the_tree(self, name, shifts_bp=(0,)):
         """The analysis of a bond on the book's market, and the claim and spread that the book holds it at."""
-        market, holdings = self.fold.market, self.fold.book_monitors["main"].book.holdings
+        market, holdings = self.fold.market, self.holdings
         own: Volatility = market.mortgages.volatilities["DKK"][-1].volatility
         series, now = market.mortgages.series(name), market.curves["DKK"].latest.curve
         (found,) = analyse([series], now, holdings.today, own, shifts_bp, key_rates=True)

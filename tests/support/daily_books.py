@@ -69,7 +69,7 @@ def lived(seed, deals, days=50, start=()):
     draw, book, shown = random.Random(seed), WholeBook(cash(2e9)), {}
     book.limits()
     book.apply(curve("COVERED", [2.5, 2.7, 2.9, 3.1, 3.3], "EUR"), SECTOR_BOND, GILT_LIKE, SHORT, *start)
-    news = {
+    extra_events = {
         0: [fixing("2026-03-02", 2.1)],
         15: [level("2026-02", 127.4)],
         21: [drawing("SERIAL", "2026-04-01", 40)],
@@ -81,7 +81,7 @@ def lived(seed, deals, days=50, start=()):
     for number in range(days):
         if book.now.weekday() < 5 and draw.random() < 0.9:
             book.send(*quotes(draw))
-        book.apply(*news.get(number, ()))
+        book.apply(*extra_events.get(number, ()))
         book.book(*(DEALS[name] for name in deals if dealt_on[name] == number))
         shown[book.now.date()] = book.report()["market_value"]
         book.tick(days=1)

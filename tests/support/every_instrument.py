@@ -255,7 +255,7 @@ class WholeBook(Harness):
 
     def measure(self, name):
         """In kroner, by key; without the rows that are zero."""
-        rows = self.fold.book_monitors["main"].rows.report()
+        rows = self.monitor.rows.report()
         return {row["key"]: row["value"] for row in rows if row["limit"] == name and row["value"]}
 
     def cash(self, currency="EUR"):

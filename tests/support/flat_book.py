@@ -180,7 +180,7 @@ class FlatBook(Harness):
         return " ".join([answer["decision"], *dict.fromkeys(codes(answer))])
 
     def open_breaches(self):
-        return {name: breach["cause"] for name, breach in self.fold.book_monitors["main"].breaches.open.items()}
+        return {name: breach["cause"] for name, breach in self.monitor.breaches.open.items()}
 
     def breach(self, id="main/1"):
         """As it was last published."""

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 import orjson
 
+from kronevagt.alerts.metrics.books import Partition, families
 from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.intake import Intake
@@ -106,6 +107,16 @@ class Harness:
             harness.limits(*limits)
         return harness
 
+    # Ways into the main book's internals. Prefer `report`, `row` and `position` where they show enough.
+
+    @property
+    def monitor(self):
+        return self.fold.book_monitors["main"]
+
+    @property
+    def holdings(self):
+        return self.monitor.book.holdings
+
     def wait(self, **duration):
         """The fold learns of the new time with the next event; see `tick`."""
         self.now += timedelta(**duration)
@@ -143,6 +154,16 @@ class Harness:
 
     def position(self, instrument):
         return next((held for held in self.report()["positions"] if held["instrument"] == instrument), None)
+
+
+def limit_rows(fold):
+    """Returns the main book's limit rows, for comparing two folds."""
+    return book_report(fold, "main", with_positions=False)["limits"]
+
+
+def scraped(fold):
+    """Returns the metric families that a scrape of this fold would give."""
+    return families([Partition(0, fold.chain.sequence, fold.now, fold.market, fold.book_monitors, fold.counts)])
 
 
 def codes(decision):

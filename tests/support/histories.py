@@ -48,4 +48,4 @@ def reserve(*limits, count=300):
 
 
 def figures(harness, job=value_at_risk, model=VarParameters, **parameters):
-    return job(harness.fold, harness.fold.book_monitors["main"], model.model_validate(parameters)).figures
+    return job(harness.fold, harness.monitor, model.model_validate(parameters)).figures

@@ -40,7 +40,7 @@ def ladder_book(limits=LIMITS, size=100e6, market=None, settings=None, **terms):
 
 
 def composition(book, name="euro"):
-    return book.fold.book_monitors["main"][BookBenchmarks].current[name]
+    return book.monitor[BookBenchmarks].current[name]
 
 
 def hold_the_benchmark(book, **terms):

@@ -7,8 +7,8 @@ from kronevagt.streams.runtime.scheduler import done_at_once
 
 
 def owed(harness, job, book="main"):
-    book_monitor = harness.fold.book_monitors[book]
-    return book_monitor[Jobs].states[job].owed(harness.fold.now, book_monitor.book.holdings.zone)
+    monitor = harness.fold.book_monitors[book]
+    return monitor[Jobs].states[job].owed(harness.fold.now, monitor.book.holdings.zone)
 
 
 def start(harness, job, book="main"):
