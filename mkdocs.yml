@@ -98,6 +98,7 @@ nav:
           - reference/performance.md
           - reference/compatibility.md
   - Explanation:
+      - explanation/rules.md
       - explanation/valuation.md
       - explanation/attribution.md
       - explanation/mortgage-model.md

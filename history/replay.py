@@ -171,6 +171,18 @@ class Source:
         return local_times.as_of(text, zone)
 
 
+def _deferring_as_recorded(source: Source, as_of: datetime | None) -> Iterator[tuple[int, Entry]]:
+    """Yields the entries so that, under other limits or rules, no check waits for an entry that never comes."""
+    journalled = source.entries() if source.is_export else ()  # Only a monitor's journal has deferred checks.
+    deferred = {(partition, entry.record["resumes"]) for partition, entry in journalled if "resumes" in entry.record}
+    sequences = Counter[int]()
+    for partition, entry in source.entries(as_of):
+        sequences[partition] += 1
+        if "may_wait" in entry.record and (partition, sequences[partition]) not in deferred:
+            entry = Entry.of(entry.record | {"may_wait": False})
+        yield partition, entry
+
+
 def _under_limits(source: Source, as_of: datetime | None, path: Path) -> Iterator[tuple[int, Entry]]:
     """Yields the entries with a limits file in place of its book's `limits` events, or from the start if it has
     none.
@@ -189,19 +201,14 @@ def _under_limits(source: Source, as_of: datetime | None, path: Path) -> Iterato
         return Entry.of(record, event)
 
     is_placed = any(is_replaced(entry) for _, entry in source.entries(as_of))
-    # The deferred checks, by partition and sequence number. Only a monitor's journal has any.
-    journalled = source.entries() if source.is_export else ()
-    deferred = {(partition, entry.record["resumes"]) for partition, entry in journalled if "resumes" in entry.record}
     sequences, moved_from = Counter[int](), dict[int, int]()
-    for partition, entry in source.entries(as_of):
+    for partition, entry in _deferring_as_recorded(source, as_of):
         sequences[partition] += 1
         if not is_placed and partition == partition_of(book, source.partitions) and (moment := known_at(entry)):
             is_placed, moved_from[partition] = True, sequences[partition]
             yield partition, replacement(moment, tick("events", moment))
         record = entry.record
-        if "may_wait" in record and (partition, sequences[partition]) not in deferred:
-            entry = Entry.of(record | {"may_wait": False})  # Otherwise it might wait for an entry that never comes.
-        elif "resumes" in record and record["resumes"] >= moved_from.get(partition, math.inf):
+        if "resumes" in record and record["resumes"] >= moved_from.get(partition, math.inf):
             entry = Entry.of(record | {"resumes": record["resumes"] + 1})
         yield partition, replacement(known_at(entry), entry) if is_replaced(entry) else entry
 
@@ -222,7 +229,8 @@ def replay(
     source: Source, as_of: datetime | None = None, limits: Path | None = None, observer: Observer | None = None
 ) -> list[Fold]:
     folds: dict[int, Fold] = {}
-    for partition, entry in _under_limits(source, as_of, limits) if limits else source.entries(as_of):
+    entries = _deferring_as_recorded(source, as_of) if source.rules else source.entries(as_of)
+    for partition, entry in _under_limits(source, as_of, limits) if limits else entries:
         fold = folds.get(partition) or folds.setdefault(partition, source.new_fold(partition))
         if observer:
             observer.before(fold, entry)

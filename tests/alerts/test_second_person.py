@@ -64,7 +64,7 @@ def test_neither_the_dealer_nor_whoever_asked_may_approve(by):
 def test_a_token_cannot_act_in_anothers_name_and_nobody_acts_in_none():
     book = asked()
     event = {"type": "approval", "time": book.now.isoformat(), "request": "R1", "action": "approve"}
-    assert "by: is missing" in book.send(event)["reason"]
+    assert "Give --by NAME" in book.send(event)["reason"]
 
     def with_token(token, **fields):
         (entry,) = Intake("events", live=False, by=token).entries(json.dumps(event | fields).encode(), "test")
@@ -169,7 +169,7 @@ def test_a_limit_change_waits_for_a_second_person():
 
 
 def test_a_change_needs_a_name():
-    assert "by: is missing" in guarded().set_limits(lines(500))["reason"]
+    assert "Give --by NAME" in guarded().set_limits(lines(500))["reason"]
 
 
 def test_a_proposal_cannot_be_swapped_under_its_approver():

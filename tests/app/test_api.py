@@ -124,7 +124,7 @@ def test_requests_past_the_rate_get_429_and_are_not_journalled(serve, tmp_path):
     server.post(TRADE)
     response = server.http.post("/v1/checks", json={"id": "C", "trade": cash(1)})
     assert (response.status_code, response.headers["retry-after"], response.json()["decision"]) == (429, "1", "reject")
-    assert "entry 1:" in cli("audit", "export", "--data", tmp_path / "data", "--output", tmp_path / "export").stdout
+    assert "entry 2:" in cli("audit", "export", "--data", tmp_path / "data", "--output", tmp_path / "export").stdout
 
 
 def test_bodies_that_never_finish_hold_only_so_much_and_give_it_back(server):

@@ -152,7 +152,7 @@ BAD_DEALS = [
     (fx_swap(far_settlement="2026-03-04"), "far_settlement: 2026-03-04 is not after settlement"),
     (swap(pay=floating_leg(rate_pct=2)), "needs exactly one of `rate_pct` and `index`"),
     (swap(pay=floating_leg(amortisation="annuity")), "an annuity needs a fixed rate_pct"),
-    (swap(start="2026-03-07", maturity="2026-03-08"), "maturity: it is the same business day as start"),
+    (swap(start="2026-03-07", maturity="2026-03-08"), "maturity: falls on the same business day as start"),
     (swap(maturity="2127-03-04"), "at most 100 years"),
     (swap(start="2024-03-04", maturity="2025-03-04", opening=True), "maturity: the swap ended"),
     (ship_loan(action="deliver", opening=True), "opening: it loads what stands"),

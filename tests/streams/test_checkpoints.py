@@ -24,6 +24,8 @@ class Disk:
     def restart(self):
         self.checkpoints = Checkpoints(self.pages, self.manifests, carries_outputs=True)
         fold, self.place = self.checkpoints.load(OutputStore())
+        if not fold.chain.sequence:
+            fold.market.reference.rules = NEWEST_RULES  # As for a plain log.
         return fold
 
     def save(self, fold):
@@ -101,8 +103,8 @@ def test_a_checkpoint_that_cannot_be_restored_gives_way_to_the_journal(monkeypat
 
 def test_a_checkpoint_from_a_later_release_is_refused_and_not_overwritten():
     disk, *_ = with_two_checkpoints()
-    disk.manifests["a"] = b'{"format": 3}'
-    with pytest.raises(StorageError, match="format 3; this release reads format 2"):
+    disk.manifests["a"] = b'{"format": 4}'
+    with pytest.raises(StorageError, match="format 4; this release reads format 3"):
         disk.restart()
 
 

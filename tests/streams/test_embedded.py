@@ -55,7 +55,7 @@ def test_a_journal_shorter_than_what_was_answered_is_refused(tmp_path):
     session(tmp_path, *TRADES)
     with closing(sqlite3.connect(tmp_path / "journal.sqlite")) as journal, journal:
         journal.execute("DELETE FROM entries WHERE sequence > 7")
-    with pytest.raises(StorageError, match="ends at entry 7, but entry 10 was answered"):
+    with pytest.raises(StorageError, match="ends at entry 7, but entry 11 was answered"):
         EmbeddedMonitor(tmp_path)
     (tmp_path / "outputs.sqlite").unlink()
     assert session(tmp_path)[0]["market_value"] == sum(range(1, 8))
@@ -75,13 +75,13 @@ def test_a_fault_in_the_fold_halts_the_book_and_loses_nothing(tmp_path, monkeypa
         monitor = EmbeddedMonitor(tmp_path)
         async with monitor.running():
             await asyncio.sleep(0)
-            with pytest.raises(MonitorUnavailable, match="halted at entry 1"):
+            with pytest.raises(MonitorUnavailable, match="halted at entry 2"):
                 await monitor.submit(Intake("wall").entries(json.dumps(TRADES[4]).encode(), "test:1"))
             return monitor.why_not_ready()
 
     with monkeypatch.context() as broken:
         broken.setattr(Books, "apply", lambda *_: 1 / 0)
-        assert asyncio.run(run()) == asyncio.run(run()) == ["Partition 0 halted at entry 1: ZeroDivisionError"]
+        assert asyncio.run(run()) == asyncio.run(run()) == ["Partition 0 halted at entry 2: ZeroDivisionError"]
     assert session(tmp_path)[0]["market_value"] == 5
 
 

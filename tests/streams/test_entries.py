@@ -36,8 +36,8 @@ def test_books_stay_in_their_partitions():
 
 
 def test_an_entry_from_a_later_release_is_refused():
-    with pytest.raises(StorageError, match="format 2; this release reads format 1"):
-        Entry.read(b'{"journal": 2, "type": "tick"}')
+    with pytest.raises(StorageError, match="format 3; this release reads formats 1 and 2"):
+        Entry.read(b'{"journal": 3, "type": "tick"}')
 
 
 def fold_live(clock, *events, **options):

@@ -55,7 +55,7 @@ def test_an_embedded_directory_and_a_token_file(sample, files, serve, tmp_path):
 
 
 def test_the_topics(sample, kafka, prefix, on_kafka, serve):
-    assert serve(*on_kafka, "--partitions", 4).ready().stop() == 0
+    assert serve(*on_kafka, "--partitions", 4, "--rules", 1).ready().stop() == 0
     producer = Producer({"bootstrap.servers": kafka, "enable.idempotence": True})
     for record in json.loads(unzipped(sample / "kafka-records.json.gz")):
         value, headers = record["value"] and base64.b64decode(record["value"]), list(map(tuple, record["headers"]))
