@@ -11,6 +11,7 @@ from harness import MARKET, PORTFOLIOS, buy, cash
 from services import DATA, cli, eventually, write_log
 
 from kronevagt.models.rules import NEWEST_RULES
+from kronevagt.streams.kafka.cluster import ID_HEADER
 
 SAMPLES = {"3545019": DATA / "formats/1", "fcdc4c5": DATA / "formats/2", "9958027": DATA / "rules/1"}
 NEWEST = NEWEST_RULES.number
@@ -32,6 +33,9 @@ def load(sample, where, serve):
     for record in json.loads(unzipped(sample / "kafka-records.json.gz")):
         value, headers = record["value"] and base64.b64decode(record["value"]), list(map(tuple, record["headers"]))
         producer.produce(where[3] + record["topic"], value, record["key"], record["partition"], headers=headers)
+    if (export := sample / "kafka-export.jsonl.gz").exists():  # These samples have their outputs only there.
+        for line in filter(lambda line: "recorded" in line, map(json.loads, unzipped(export).splitlines())):
+            producer.produce(where[3] + line["recorded"], json.dumps(line["output"]), headers={ID_HEADER: line["id"]})
     assert producer.flush(60) == 0
 
 

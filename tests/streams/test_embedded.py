@@ -58,7 +58,7 @@ def test_a_journal_shorter_than_what_was_answered_is_refused(tmp_path):
     with pytest.raises(StorageError, match="ends at entry 7, but entry 11 was answered"):
         EmbeddedMonitor(tmp_path)
     (tmp_path / "outputs.sqlite").unlink()
-    assert session(tmp_path)[0]["market_value"] == sum(range(1, 8))
+    assert session(tmp_path)[0]["market_value"] == sum(range(1, 7))  # The first entry names the rules.
     assert session(tmp_path, *TRADES, {**TRADES[0], "id": "more"})[0]["market_value"] == 56
     assert session(tmp_path)[0]["market_value"] == 56
 
