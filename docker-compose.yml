@@ -24,6 +24,7 @@ x-worker: &worker
     - --topic-prefix=${TOPIC_PREFIX:-kronevagt-demo.}
     - --host=0.0.0.0
     - --tokens=/secrets/workers/tokens.json
+    - --seal-key=/secrets/workers/seal-key.pem
   volumes: ["tokens:/secrets/workers:ro"]
   networks:
     default: {aliases: [workers]}
@@ -70,7 +71,7 @@ services:
       retries: 6
       start_period: 60s
 
-  # Makes the stack's own tokens and Grafana's password at the first start, and ends.
+  # Makes the stack's own tokens, its seal key and Grafana's password at the first start, and ends.
   tokens:
     <<: *kronevagt
     restart: "no"

@@ -1,5 +1,5 @@
 #!/bin/sh
-# tokens.sh DIRECTORY TOPIC_PREFIX: makes those of the stack's own tokens and passwords that are missing.
+# tokens.sh DIRECTORY TOPIC_PREFIX: makes those of the stack's own tokens, passwords and keys that are missing.
 set -eu
 secrets=$1 prefix=$2
 tokens=$secrets/workers/tokens.json
@@ -22,6 +22,10 @@ elif [ ! -s "$password" ]; then
     python -c 'import secrets; print(secrets.token_hex(16))' >"$password"
 fi
 chmod 644 "$password" # Grafana is another user.
+
+if [ ! -s "$secrets/workers/seal-key.pem" ]; then
+    kronevagt audit key "$secrets/workers/seal-key.pem"
+fi
 
 create prometheus metrics "$secrets/prometheus/token"
 for person in risk-1 board-1; do

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from kronevagt.history.replay import Source, known_at
 from kronevagt.streams.journal.entries import Entry, StorageError, partition_of
+from kronevagt.streams.journal.sqlite import SqliteJournal
 from kronevagt.streams.monitor import JournalPlace
-from kronevagt.streams.runtime.embedded import SqliteJournal
 
 
 class LiveJournal(Source):
@@ -55,17 +55,15 @@ class LiveJournal(Source):
         from aiokafka.errors import KafkaError
 
         from kronevagt.streams.kafka.cluster import Cluster, ClusterError
-        from kronevagt.streams.kafka.journal import entries_of, read_to_end
+        from kronevagt.streams.kafka.journal import entries_of, read_journal
 
         cluster = Cluster(self._place.brokers, self._place.prefix)
         partition = TopicPartition(cluster.topic("journal"), number)
         batch: list[Entry] = []
         try:
             async with cluster.reader() as reader:
-                if (await reader.beginning_offsets([partition]))[partition]:
-                    raise StorageError(f"The first records of {partition.topic} have been deleted")
                 end = self._ends.setdefault(number, (await reader.end_offsets([partition]))[partition])
-                async for record in read_to_end(reader, {partition: 0}):
+                async for record in read_journal(cluster, reader, number, 0):
                     batch += entries_of(record) if record.offset < end else ()
                     if len(batch) >= 1_000:
                         yield batch

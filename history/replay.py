@@ -141,6 +141,8 @@ class Source:
             except StorageError as error:
                 raise FileError(f"{line.source} {error}") from None
             if isinstance(item, exports.Heading):
+                if item.is_period:
+                    raise FileError(f"{path} holds one period, which can only be verified. Export without --from")
                 self.partitions = item.partitions
             is_sealed = isinstance(item, exports.Sealed)
             if isinstance(item, exports.ExportedEntry):

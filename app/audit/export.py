@@ -1,22 +1,28 @@
-"""Exporting an embedded monitor's journal and what was published from it, while it runs or not."""
+"""Exporting a journal, whole or for a period, with what was published from it."""
 
 import os
-import sqlite3
 import tempfile
-import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
-from itertools import islice
+from contextlib import contextmanager
+from datetime import date
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
+from kronevagt.audit import openings
+from kronevagt.audit.stored import StoredJournal
 from kronevagt.connectors.files import FileError
-from kronevagt.streams.journal.entries import StorageError
-from kronevagt.streams.journal.exports import ExportWriter, Recorded, Seal, is_export
-from kronevagt.streams.journal.outputs import PLACES_AN_ENTRY, TOPIC_OF_KIND, OutputStore
-from kronevagt.streams.runtime.embedded import JOURNAL_FILE, OUTPUTS_FILE, SqliteJournal
+from kronevagt.models.failures import UserError
+from kronevagt.streams.journal.exports import ExportWriter, Seal, is_export
+from kronevagt.streams.journal.keys import SealKey
+from kronevagt.streams.journal.seals import DaySeal
 
-CATCH_UP_SECONDS = 10  # For the monitor to publish what the last entries give.
+
+class Period(NamedTuple):
+    """Days in UTC, by the journal's clock. `key` signs the state at the start, so `first` needs it."""
+
+    first: date | None = None
+    last: date | None = None
+    key: SealKey | None = None
 
 
 @contextmanager
@@ -42,26 +48,52 @@ def whole_or_nothing(path: Path) -> Iterator[IO[bytes]]:
         raise FileError(f"Cannot write {path}: {error.strerror or error}") from None
 
 
-def export_embedded(directory: Path, output: Path) -> Seal:
-    if not (directory / JOURNAL_FILE).is_file():
-        raise StorageError(f"There is no journal in {directory}; name the monitor's directory with --data")
-    try:
-        with ExitStack() as opened:
-            journal = opened.enter_context(closing(SqliteJournal(directory, read_only=True)))
-            outputs = directory / OUTPUTS_FILE
-            output_store = opened.enter_context(
-                closing(OutputStore(outputs, read_only=True) if outputs.exists() else OutputStore())
-            )
-            end, deadline = len(journal), time.monotonic() + CATCH_UP_SECONDS
-            while (through := output_store.last_sequence) < end and outputs.exists() and time.monotonic() < deadline:
-                time.sleep(0.05)
-            has_grown = len(journal) > end
-            writer = ExportWriter(opened.enter_context(whole_or_nothing(output)), partitions=1)
-            recorded = output_store.between(0, (through + 1) * PLACES_AN_ENTRY)
-            writer.start(0, (Recorded(found.number, TOPIC_OF_KIND[found.kind], found.body) for found in recorded))
-            for entry in islice(journal.after(0), end):
+def _bounds(seals: list[DaySeal], period: Period) -> tuple[DaySeal | None, DaySeal | None]:
+    """Returns the seals that a period starts after and ends with. None stands for the journal's own start or end."""
+    seals = sorted(seals, key=lambda seal: seal["sequence"])
+    before = [seal for seal in seals if period.first and seal["day"] < period.first.isoformat()]
+    ending = [seal for seal in seals if period.last and seal["day"] >= period.last.isoformat()]
+    return before[-1] if before else None, ending[0] if ending else None
+
+
+def export(journal: StoredJournal, output: Path, period: Period | None = None) -> Seal:
+    period = period or Period()
+    bounds = [_bounds(seals, period) for seals in journal.seals]
+    if (period.first or period.last) and not any(journal.seals):
+        raise UserError("A period runs from one daily seal to another, and this journal has none. Export all of it")
+    with whole_or_nothing(output) as file:
+        is_period = any(start for start, _ in bounds)
+        writer = ExportWriter(file, len(journal.extents), has_seals=any(journal.seals), is_period=is_period)
+        for partition, (start, end) in enumerate(bounds):
+            _write_partition(writer, journal, partition, start, end, period.key)
+        return writer.seal(journal.foreign_records)
+
+
+def _write_partition(
+    writer: ExportWriter,
+    journal: StoredJournal,
+    partition: int,
+    start: DaySeal | None,
+    end: DaySeal | None,
+    key: SealKey | None,
+) -> None:
+    extent, after, last = journal.extents[partition], start["sequence"] if start else 0, end and end["sequence"]
+    seals = [seal for seal in journal.seals[partition] if after < seal["sequence"] <= (last or seal["sequence"])]
+    if start and not key:
+        raise UserError("The state at the start of a period must be signed; give --seal-key")
+    found = openings.at(journal, start, last, key) if start and key else None
+    writer.start(partition, journal.recorded(partition, after), seals)
+    if found:
+        writer.open_with(found.opening, found.state, found.chain)
+    through, skipped = after, found.place if found else 0
+    for record in journal.records(partition, found.offset if found else 0):
+        for entry in list(record.entries())[skipped:]:
+            if writer.chain.sequence != last:
                 writer.add(entry)
-            writer.finish(min(through, end) if has_grown else through, has_grown=has_grown)
-            return writer.seal()
-    except sqlite3.Error as error:
-        raise StorageError(f"Cannot read {directory}: {error}") from None
+        skipped = 0
+        if record.offset < extent.published:
+            through = writer.chain.sequence
+        if writer.chain.sequence == last:
+            return writer.finish(last, has_grown=True)
+    lost = 0 if extent.has_grown else max(extent.published - extent.end, 0)
+    return writer.finish(through + lost, has_grown=extent.has_grown)

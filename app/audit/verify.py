@@ -9,28 +9,51 @@ from typing import Any
 
 import orjson
 
+from kronevagt.audit import openings
 from kronevagt.audit.comparing import Comparison
+from kronevagt.audit.signatures import Fault, Signatures
 from kronevagt.connectors.files import EventLine, read_lines
 from kronevagt.models.errors import shown
 from kronevagt.models.limits.measures import Measure
 from kronevagt.models.results import JournalPosition
 from kronevagt.models.rules import UnknownRules
 from kronevagt.streams.engine.fold import Fold
-from kronevagt.streams.journal.entries import Chain, StorageError
+from kronevagt.streams.journal.entries import Chain, Entry, StorageError
 from kronevagt.streams.journal.exports import (
     MAX_LINE,
     ExportedEntry,
     ExportedOutput,
     Heading,
+    Line,
+    Opened,
+    Opening,
     RecordedDigest,
     Sealed,
+    Signed,
+    StatePart,
     read_line,
 )
 from kronevagt.streams.journal.outputs import TOPIC_OF_KIND, OutputStore, output_id
+from kronevagt.streams.journal.seals import DaySeal
 
 
-class Fault(Exception):
-    """The first thing found wrong."""
+class Witness:
+    """Is told what the verifier has accepted so far. A later line can still fail the export."""
+
+    def heading(self, heading: Heading) -> None:
+        pass
+
+    def entry(self, fold: Fold, entry: Entry) -> None:
+        """Called when `fold` has just applied the entry."""
+
+    def recorded(self, line: dict[str, Any]) -> None:
+        pass
+
+    def signed(self, seal: DaySeal) -> None:
+        pass
+
+    def ended(self, fold: Fold) -> None:
+        """Called at the end of each partition."""
 
 
 @dataclass
@@ -41,6 +64,7 @@ class Verified:
     unpublished: int = 0  # Derived from the last entries, which were exported before their outputs were published.
     foreign_records: int = 0
     anchors: list[JournalPosition] = field(default_factory=list)
+    signatures: list[Signatures] = field(default_factory=list)  # By partition, like `ends`.
 
 
 def _named(position: JournalPosition) -> str:
@@ -48,7 +72,9 @@ def _named(position: JournalPosition) -> str:
 
 
 class _Verifier:
-    def __init__(self, lines: Iterator[EventLine], digests: list[str]) -> None:
+    def __init__(self, lines: Iterator[EventLine], digests: list[str], keys: list[str], witness: Witness) -> None:
+        self._keys, self._witness = keys, witness
+        self._state: list[bytes] = []  # The parts that have been read of the next opening's state.
         self._lines, self._digests = lines, {digest.lower() for digest in digests}
         self._unmet = set(self._digests)
         self.result = Verified()
@@ -62,7 +88,8 @@ class _Verifier:
         heading = self._read(first, first.source) if first else None
         if not isinstance(heading, Heading):
             raise Fault("The heading is missing: this is not an exported journal, or its start was cut off")
-        self._partitions = heading.partitions
+        self._partitions, self._is_period = heading
+        self._witness.heading(heading)
         self._start(0)
         for line in self._lines:
             item = self._read(line, f"What follows {self._last()} was changed or cut off: line {line.number}")
@@ -70,6 +97,12 @@ class _Verifier:
                 self._take_entry(item, line)
             elif isinstance(item, ExportedOutput):
                 self._take_recorded(item.line, line)
+            elif isinstance(item, Signed):
+                self._take_signed(item.seal, line)
+            elif isinstance(item, StatePart):
+                self._state.append(item.packed)
+            elif isinstance(item, Opened):
+                self._take_opening(item.opening, line)
             elif isinstance(item, Sealed):
                 self._take_seal(item)
                 return self.result
@@ -83,7 +116,7 @@ class _Verifier:
         return _named(ends[-1]) if ends else "the heading"
 
     @staticmethod
-    def _read(line: EventLine, subject: str) -> Heading | ExportedEntry | ExportedOutput | Sealed:
+    def _read(line: EventLine, subject: str) -> Line:
         try:
             return read_line(line.body)
         except StorageError as error:
@@ -91,11 +124,14 @@ class _Verifier:
 
     def _start(self, partition: int) -> None:
         self._fold, self._chain = Fold(OutputStore(), partition, self._partitions), Chain(partition)
+        self._signatures = Signatures(partition, self._keys)
 
     def _finish_up_to(self, partition: int) -> None:
         self._close_entry()
         while len(self.result.ends) < partition:
             self.result.ends.append(self._chain.position())
+            self.result.signatures.append(self._signatures)
+            self._witness.ended(self._fold)
             self._fold.output_store.close()
             self._start(len(self.result.ends))
 
@@ -128,6 +164,8 @@ class _Verifier:
             raise
         except Exception as error:  # A forged entry can hold anything.
             raise Fault(f"{_named(position).capitalize()} cannot be folded: {error!r}") from None
+        self._signatures.note_entry(self._fold, placed.entry)
+        self._witness.entry(self._fold, placed.entry)
         if position["sequence"] % 1_000 == 0:
             self._fold.output_store.flush()
         for output in self._fold.outputs:
@@ -139,6 +177,23 @@ class _Verifier:
         if position["digest"] in self._digests:  # Partitions with no book can have the same entries.
             self._unmet.discard(position["digest"])
             self.result.anchors.append(position)
+
+    def _take_signed(self, seal: DaySeal, line: EventLine) -> None:
+        if self._chain.partition < seal["partition"] < self._partitions:
+            self._finish_up_to(seal["partition"])
+        if self._signatures.take(seal, self._chain.position(), self._partitions, line.number):
+            if missing := self._first_unmatched.get(self._chain.partition, (0, min(self._unmatched, default="")))[1]:
+                raise Fault(f"The output {missing} was removed: the journal gives it, and a signed seal covers it")
+            self._witness.signed(seal)
+
+    def _take_opening(self, opening: Opening, line: EventLine) -> None:
+        partition, packed, self._state = opening["follows"]["partition"], b"".join(self._state), []
+        if self._chain.partition <= partition < self._partitions:
+            self._finish_up_to(partition)
+        if not self._is_period or partition != self._chain.partition or self._chain.sequence:
+            raise Fault(f"The state at line {line.number} is out of place")
+        self._signatures.open_with(opening, line.number)
+        self._chain = openings.restore(self._fold, opening, packed)
 
     def _fate(self, expected: JournalPosition) -> str:
         for line in self._lines:
@@ -166,7 +221,9 @@ class _Verifier:
             {**recorded["output"], "topic": recorded["recorded"]}, {**derived, "topic": topic}
         ):
             raise Fault(f"{what} differs from what {self._last()} gives: {fault}")
-        self.result.inexact += recorded["output"] != derived
+        self.result.inexact += (is_inexact := recorded["output"] != derived)
+        self._signatures.note_output(self._chain.sequence, recorded, is_inexact, name not in self._unmatched)
+        self._witness.recorded(recorded)
         self._unmatched.discard(name)
 
     def _measure_of(self, book: str, limit_id: str) -> Measure | None:
@@ -201,12 +258,24 @@ class _Verifier:
             raise Fault("The seal was changed: it does not have the form of one") from None
         if extra := next(self._lines, None):
             raise Fault(f"Line {extra.number} was added or moved: it follows the seal")
+        if self._state:
+            raise Fault("The export holds a state that no signature vouches for")
+        for signatures in self.result.signatures:
+            signatures.require_days_signed()
+        if self._keys and not any(each.through or each.start for each in self.result.signatures):
+            raise Fault("No seal is signed with your keys: no day has ended yet, or the journal was rewritten")
         if self._unmet:
             raise Fault(
                 f"No entry has the digest {min(self._unmet)}: the journal was rewritten or cut off before that entry"
             )
 
 
-def verify(path: Path, digests: list[str], on_progress: Callable[[int], None] | None = None) -> Verified:
-    """`digests` were kept elsewhere, and each must be that of some entry. Raises Fault."""
-    return _Verifier(read_lines(path, None, on_progress, MAX_LINE), digests).run()
+def verify(
+    path: Path,
+    digests: list[str],
+    on_progress: Callable[[int], None] | None = None,
+    keys: list[str] | None = None,
+    witness: Witness | None = None,
+) -> Verified:
+    """`digests` were kept elsewhere, and each must be that of some entry. `keys` are trusted to sign. Raises Fault."""
+    return _Verifier(read_lines(path, None, on_progress, MAX_LINE), digests, keys or [], witness or Witness()).run()

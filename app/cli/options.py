@@ -39,6 +39,14 @@ History = Annotated[
         help="Where the history is stored: a directory or s3://BUCKET/PREFIX.  [default: embedded, history in --data]",
     ),
 ]
+SealKeyFile = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        envvar="KRONEVAGT_SEAL_KEY",
+        help="The private key that signs, from `audit key`.  [default: embedded, one in the data directory]",
+    ),
+]
 Url = Annotated[str | None, typer.Option(help=f"The monitor's address, or KRONEVAGT_URL.  [default: {DEFAULT_URL}]")]
 CaFile = Annotated[
     Path | None, typer.Option(envvar="KRONEVAGT_CA_FILE", help="Certificates to trust for an https:// address.")

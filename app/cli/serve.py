@@ -62,6 +62,7 @@ def serve(
     rules: Annotated[
         int | None, typer.Option(metavar="N", help="The rules of a new journal.  [default: the newest]")
     ] = None,
+    seal_key: options.SealKeyFile = None,
     mapping: options.MappingFile = None,
     ignore_checksums: options.IgnoreChecksums = False,
 ) -> None:
@@ -71,6 +72,7 @@ def serve(
     import scipy.special  # noqa: F401  # Now, so that no check waits for it.
 
     from kronevagt.api.server import Listening, serving, until_stopped
+    from kronevagt.streams.journal.keys import SealKey
 
     options.at_most_one(data=data, broker=broker)
     if fix and not broker:
@@ -80,6 +82,7 @@ def serve(
     sys.setswitchinterval(0.0005)  # Bounds how long another thread can keep the event loop waiting for the GIL.
     chosen: Clock | None = None if clock is None else "wall" if clock == ClockChoice.wall else "events"
     starting = None if rules is None else rules_numbered(rules)
+    key = SealKey(seal_key) if seal_key else None
     monitor: Monitor
     if broker:
         from kronevagt.connectors.fix.topic import FixRecords
@@ -87,11 +90,11 @@ def serve(
 
         read_fix = FixRecords(options.fix_reading(mapping, ignore_checksums)) if fix else None
         cluster = options.cluster(broker, topic_prefix)
-        monitor = KafkaMonitor(cluster, chosen, partitions, replicas, checkpoint_seconds, read_fix, starting)
+        monitor = KafkaMonitor(cluster, chosen, partitions, replicas, checkpoint_seconds, read_fix, starting, key)
     else:
         from kronevagt.streams.runtime.embedded import EmbeddedMonitor
 
-        monitor = EmbeddedMonitor(data or options.DEFAULT_DATA, chosen, checkpoint_seconds, starting)
+        monitor = EmbeddedMonitor(data or options.DEFAULT_DATA, chosen, checkpoint_seconds, starting, key)
 
     async def run() -> None:
         async with serving(monitor, listening) as url:

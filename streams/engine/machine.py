@@ -23,7 +23,16 @@ from kronevagt.models.events.types import EVENT_TYPES, SHARED_TYPES, Event
 from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.models.results import Breach, Decision, JournalPosition, Receipt, Rejection
 from kronevagt.models.rules import Rules, recorded_rules, release
-from kronevagt.streams.journal.entries import JOURNAL_FORMAT, NO_TIME, Chain, Entry, Record, StorageError, partition_of
+from kronevagt.streams.journal.entries import (
+    JOURNAL_FORMAT,
+    NO_TIME,
+    Chain,
+    DayEnd,
+    Entry,
+    Record,
+    StorageError,
+    partition_of,
+)
 from kronevagt.streams.journal.intake import note_subject
 from kronevagt.streams.journal.outputs import PLACES_AN_ENTRY, Output, OutputKind, OutputStore, output_id
 
@@ -79,6 +88,7 @@ class StateMachine:
         self.book_monitors: dict[str, BookMonitor] = {}
         self.now = NO_TIME
         self.next_due = _NEVER  # Until then, the passing of time changes nothing.
+        self.ended_days: list[DayEnd] = []  # For the runtime to seal and remove. They are no part of the state.
         self.counts: Counter[tuple[str, ...]] = Counter()
         self.record = Record(journal=JOURNAL_FORMAT, type="tick")  # This and the next two describe the latest entry.
         self.outputs: list[Output] = []
@@ -170,6 +180,8 @@ class StateMachine:
     def pass_time(self, time: datetime) -> None:
         if (time := time.astimezone(UTC)) <= self.now:
             return
+        if time.toordinal() != self.now.toordinal() and self.now > NO_TIME:
+            self.ended_days.append(DayEnd(self.now.date(), self.chain.sequence - 1, self.chain.previous_digest))
         self.now = time
         if self.now >= self.next_due:
             for component in self.components:

@@ -1,7 +1,7 @@
 """The journal's entries, and the chain that numbers them. Their format is in docs/reference/compatibility.md."""
 
 import zlib
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from hashlib import sha256
 from typing import Literal, NamedTuple, Required
 
@@ -98,13 +98,21 @@ class Entry(NamedTuple):
         return Entry(record, line)
 
 
+class DayEnd(NamedTuple):
+    """The last entry before the journal's clock left a day, in UTC."""
+
+    day: date
+    sequence: int
+    digest: bytes
+
+
 class Chain:
     """Numbers and hashes one partition's entries, and drops those that an ingress agent appended twice."""
 
     def __init__(self, partition: int) -> None:
         self.partition = partition
         self.sequence = 0
-        self.digest = bytes(32)
+        self.digest = self.previous_digest = bytes(32)
         # For each input partition: the last offset and place seen, the latest timestamp, and the latest timestamp of
         # any deleted topic of the same name.
         self.sources: dict[str, tuple[int, int, int, int]] = {}
@@ -113,7 +121,7 @@ class Chain:
         if "origin" in entry.record and self._is_repeat(Origin._make(entry.record["origin"])):
             return False
         self.sequence += 1
-        self.digest = sha256(self.digest + entry.line).digest()
+        self.previous_digest, self.digest = self.digest, sha256(self.digest + entry.line).digest()
         return True
 
     def _is_repeat(self, origin: Origin) -> bool:

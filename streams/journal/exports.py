@@ -1,6 +1,9 @@
-"""The exported journal, as JSON Lines: a heading, the entries with what was published for each, and a seal."""
+"""The exported journal, as JSON Lines: a heading, the entries with their outputs and daily seals, and a seal."""
 
 import json
+import zlib
+from base64 import b64decode, b64encode
+from collections import deque
 from collections.abc import Iterable
 from hashlib import sha256
 from importlib.metadata import version
@@ -11,8 +14,11 @@ import orjson
 from kronevagt.models.results import JournalPosition
 from kronevagt.streams.journal.entries import MAX_PARTITIONS, Chain, Entry, Origin, StorageError
 from kronevagt.streams.journal.outputs import PLACES_AN_ENTRY, output_id
+from kronevagt.streams.journal.seals import DaySeal, as_seal
 
-EXPORT_FORMAT = 1
+EXPORT_FORMAT = 2
+_PLAIN_FORMAT = 1  # That of a whole journal with no daily seals, which earlier releases can read.
+_STATE_BYTES = 1024 * 1024
 MAX_LINE = 16 * 1024 * 1024
 
 
@@ -33,6 +39,17 @@ class Seal(TypedDict):
     foreign_records: int  # Records on the output topics that no worker wrote.
 
 
+class Opening(TypedDict):
+    """Says, under a signature, what a partition's state was at the seal after which a period starts."""
+
+    kronevagt_opening: int
+    follows: DaySeal
+    state_digest: str
+    key: str
+    signed_at: str
+    signature: str
+
+
 class RecordedDigest:
     def __init__(self) -> None:
         self.count, self._hash = 0, sha256()
@@ -48,23 +65,35 @@ class RecordedDigest:
 class ExportWriter:
     """Writes an export. For each partition call `start`, `add` for each entry, and `finish`. Then call `seal`."""
 
-    def __init__(self, file: IO[bytes], partitions: int) -> None:
+    def __init__(self, file: IO[bytes], partitions: int, *, has_seals: bool = False, is_period: bool = False) -> None:
         self._file, self._digest = file, RecordedDigest()
         self._sealed: list[SealedPartition] = []
-        self._write({"kronevagt_export": EXPORT_FORMAT, "partitions": partitions, "release": version("kronevagt")})
+        number = EXPORT_FORMAT if has_seals or is_period else _PLAIN_FORMAT
+        heading = {"kronevagt_export": number, "partitions": partitions, "release": version("kronevagt")}
+        self._write(heading | {"period": True} if is_period else heading)
 
     def _write(self, line: object) -> None:
         self._file.write(orjson.dumps(line, option=orjson.OPT_APPEND_NEWLINE))
 
-    def start(self, partition: int, recorded: Iterable[Recorded]) -> None:
+    def start(self, partition: int, recorded: Iterable[Recorded], seals: Iterable[DaySeal] = ()) -> None:
         """Starts a partition. `recorded` holds the partition's published outputs, in order of number."""
         self.chain, self._recorded = Chain(partition), iter(recorded)
         self._next = next(self._recorded, None)
+        self._seals = deque(sorted(seals, key=lambda seal: seal["sequence"]))
+
+    def open_with(self, opening: Opening, state: bytes, chain: Chain) -> None:
+        """Makes the partition start in mid-journal, where `chain` stands."""
+        self.chain, packed = chain, zlib.compress(state)
+        for start in range(0, len(packed), _STATE_BYTES):
+            self._write({"state": b64encode(packed[start : start + _STATE_BYTES]).decode()})
+        self._write({"opening": opening})
 
     def add(self, entry: Entry) -> None:
         if self.chain.admit(entry):
             self._write({**self.chain.position(), **entry.record})
             self._write_recorded((self.chain.sequence + 1) * PLACES_AN_ENTRY)
+            while self._seals and self._seals[0]["sequence"] <= self.chain.sequence:
+                self._write({"signed": self._seals.popleft()})
 
     def _write_recorded(self, before: float) -> None:
         while self._next and self._next.number < before:
@@ -78,6 +107,8 @@ class ExportWriter:
         """Ends a partition. `has_grown` says that the journal has further entries after those added."""
         if not has_grown:
             self._write_recorded(float("inf"))  # Outputs with no entry are evidence of a loss, so they are kept.
+        for seal in self._seals:  # So are seals with no entry.
+            self._write({"signed": seal})
         self._sealed.append({**self.chain.position(), "recorded_through": recorded_through})
 
     def seal(self, foreign_records: int = 0) -> Seal:
@@ -94,6 +125,7 @@ class ExportWriter:
 
 class Heading(NamedTuple):
     partitions: int
+    is_period: bool
 
 
 class ExportedEntry(NamedTuple):
@@ -111,6 +143,23 @@ class Sealed(NamedTuple):
     seal: Seal
 
 
+class Signed(NamedTuple):
+    seal: DaySeal
+
+
+class StatePart(NamedTuple):
+    """A part of the compressed state that the next `Opened` line vouches for."""
+
+    packed: bytes
+
+
+class Opened(NamedTuple):
+    opening: Opening
+
+
+Line = Heading | ExportedEntry | ExportedOutput | Signed | StatePart | Opened | Sealed
+
+
 def is_export(first_line: bytes) -> bool:
     try:
         return "kronevagt_export" in orjson.loads(first_line)
@@ -118,18 +167,25 @@ def is_export(first_line: bytes) -> bool:
         return False
 
 
-def read_line(body: bytes) -> Heading | ExportedEntry | ExportedOutput | Sealed:
+def read_line(body: bytes) -> Line:
     """Parses one line of an export. Digests cover each entry's canonical form, so reformatted JSON is accepted."""
     try:
         line = orjson.loads(body)
         if orjson.dumps(line) != body:
             json.loads(body, object_pairs_hook=_refuse_repeated_keys)
         if "kronevagt_export" in line:
-            if line["kronevagt_export"] != EXPORT_FORMAT:
+            if line["kronevagt_export"] not in (_PLAIN_FORMAT, EXPORT_FORMAT):
                 raise StorageError(
-                    f"has format {line['kronevagt_export']!r}; this release reads format {EXPORT_FORMAT}"
+                    f"has format {line['kronevagt_export']!r}; this release reads formats 1 and {EXPORT_FORMAT}"
                 )
-            return Heading(_whole(line["partitions"], 1, MAX_PARTITIONS))
+            return Heading(_whole(line["partitions"], 1, MAX_PARTITIONS), "period" in line)
+        if line.keys() == {"signed"}:
+            return Signed(as_seal(line["signed"]))
+        if line.keys() == {"state"}:
+            return StatePart(b64decode(line["state"], validate=True))
+        if line.keys() == {"opening"}:
+            as_seal(line["opening"]["follows"])
+            return Opened(line["opening"])
         if "seal" in line:
             return Sealed(line["seal"])
         if "recorded" in line:

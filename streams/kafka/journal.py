@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import AsyncGenerator, Callable, Iterable, Iterator, Sequence
 from contextlib import aclosing, suppress
 from datetime import datetime
+from itertools import islice
 from typing import Any
 
 from aiokafka import TopicPartition
@@ -12,6 +13,7 @@ from aiokafka import TopicPartition
 from kronevagt.models.events.types import SHARED_TYPES
 from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.models.rules import Rules
+from kronevagt.streams.journal.archive import Archive, JournalRecord
 from kronevagt.streams.journal.entries import (
     QUARTER_HOUR_SECONDS,
     STARTING_SOURCE,
@@ -24,6 +26,7 @@ from kronevagt.streams.journal.entries import (
 )
 from kronevagt.streams.journal.intake import tick
 from kronevagt.streams.kafka.cluster import Cluster
+from kronevagt.streams.kafka.seals import SealsTopic
 from kronevagt.streams.kafka.sender import RecordSender
 
 _RECORD_BYTES = 256 * 1024
@@ -52,6 +55,40 @@ async def read_to_end(reader: Any, starts: dict[TopicPartition, int | None]) -> 
             for record in (await reader.getmany(timeout_ms=500)).get(partition, ()):
                 if record.offset < ends[partition]:
                     yield record
+
+
+async def read_seals(reader: Any, topic: SealsTopic) -> SealsTopic:
+    """Brings `topic` up to date, and returns it."""
+    async for record in read_to_end(reader, {topic.partition: topic.read_to}):
+        topic.take(record)
+    return topic
+
+
+async def read_archived(location: str, partition: int, first: int, end: int) -> AsyncGenerator[JournalRecord, None]:
+    """Yields records that were removed from the topic. A thread reads them, since the store may be slow."""
+    records = Archive(location).records(partition, first, end)
+    while taken := await asyncio.to_thread(lambda: list(islice(records, 1_000))):
+        for record in taken:
+            yield record
+
+
+async def read_journal(cluster: Cluster, reader: Any, number: int, start: int) -> AsyncGenerator[Any, None]:
+    """Yields a partition's records from the offset `start` to its present end, from the archive where need be.
+
+    Each record has an `offset` and a `value`.
+    """
+    partition = TopicPartition(cluster.topic("journal"), number)
+    while start < (first := (await reader.beginning_offsets([partition]))[partition]):
+        if not (location := (await read_seals(reader, SealsTopic(cluster))).archived_to):
+            raise StorageError(f"The first records of {partition.topic} have been deleted")
+        async for record in read_archived(location, number, start, first):
+            yield record
+        start = first
+    async for record in read_to_end(reader, {partition: start}):
+        if record.offset != start:
+            raise StorageError(f"Offset {start} of {partition.topic} was removed while it was read; try again")
+        start += 1
+        yield record
 
 
 async def last_clock(cluster: Cluster, partitions: int) -> Clock:
@@ -136,7 +173,7 @@ class Appender:
 
     async def _append(self, partition: int, entries: list[Entry], ask: Callable[[int], str | None] | None) -> int:
         # Send one record at a time. If a later one landed first, the earlier one would be dropped as a duplicate.
-        for together in _records(entries):
+        for together in records_of(entries):
             headers = [("partitions", str(self._partitions).encode())]
             if ask and (request := ask(partition)):
                 headers.append(("ask", request.encode()))
@@ -145,7 +182,7 @@ class Appender:
         return int(placed.offset) + 1
 
 
-def _records(entries: list[Entry]) -> Iterator[list[Entry]]:
+def records_of(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
     together: list[Entry] = []
     size = 0
     for entry in entries:

@@ -10,12 +10,14 @@ import structlog
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
+from kronevagt.streams.journal.keys import SealKey
 from kronevagt.streams.kafka.cluster import AWAITED_HEADER, FIX_TOPIC, INPUT_TOPICS, Cluster, ClusterError
 from kronevagt.streams.kafka.faust_patches import DiskTable, FetchControl
 from kronevagt.streams.kafka.inputs import InputWatch
-from kronevagt.streams.kafka.journal import header
+from kronevagt.streams.kafka.journal import header, read_seals
 from kronevagt.streams.kafka.partition import HeldPartition, Publisher
 from kronevagt.streams.kafka.relay import Relay
+from kronevagt.streams.kafka.seals import SealsTopic
 from kronevagt.streams.kafka.topics import partition_counts
 
 MAX_LAG_SECONDS = 5.0
@@ -37,7 +39,10 @@ class Ownership:
         relay: Relay,
         inputs: InputWatch,
         fail: Callable[[BaseException], None],
+        seals: SealsTopic,
+        seal_key: SealKey | None,
     ) -> None:
+        self._seals, self._seal_key = seals, seal_key
         self.cluster, self._counts, self._publisher, self._relay, self.fail = cluster, counts, publisher, relay, fail
         self.partitions, self._journal = counts["journal"], cluster.topic("journal")
         self._inputs = inputs
@@ -83,10 +88,13 @@ class Ownership:
                     )
                 if not firsts[partition] <= starts[partition] <= ends[partition]:
                     starts[partition] = firsts[partition]
+            await read_seals(reader, self._seals)
             for partition in journal:
                 number = partition.partition
                 if number not in self.held:
-                    self.held[number] = HeldPartition(number, self.partitions, self.tables, self._publisher)
+                    self.held[number] = HeldPartition(
+                        number, self.partitions, self.tables, self._publisher, self._seals, self._seal_key
+                    )
                     self.held[number].read_to = self._once_read_to.get(number, 0)
                 await self.held[number].recover(reader, partition, committed.get(partition, 0))
                 if not self.held[number].halted:

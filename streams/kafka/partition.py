@@ -20,13 +20,17 @@ import orjson
 import structlog
 from aiokafka import TopicPartition
 
+from kronevagt.models.failures import UserError
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Entry, Origin, StorageError
+from kronevagt.streams.journal.keys import SealKey
 from kronevagt.streams.journal.outputs import TOPIC_OF_KIND, Output, OutputStore, output_id
+from kronevagt.streams.journal.seals import Sealer
 from kronevagt.streams.kafka.cluster import ID_HEADER, Cluster
 from kronevagt.streams.kafka.faust_patches import DiskTable
-from kronevagt.streams.kafka.journal import header
+from kronevagt.streams.kafka.journal import header, read_archived
 from kronevagt.streams.kafka.relay import Relay
+from kronevagt.streams.kafka.seals import SEAL, SealsTopic
 from kronevagt.streams.kafka.sender import RecordSender
 from kronevagt.streams.kafka.tables import TablePartition
 from kronevagt.streams.monitor import Halted, apply_or_halt, log_parked_quote
@@ -64,7 +68,17 @@ class Publisher:
 
 
 class HeldPartition:
-    def __init__(self, number: int, partitions: int, tables: list[DiskTable], publisher: Publisher) -> None:
+    def __init__(
+        self,
+        number: int,
+        partitions: int,
+        tables: list[DiskTable],
+        publisher: Publisher,
+        seals: SealsTopic,
+        key: SealKey | None,
+    ) -> None:
+        self._seals, self._sealer = seals, key and Sealer(key, number, partitions)
+        self._others_published_through = 0  # A sequence number.
         self.number, self._partitions, self._publisher = number, partitions, publisher
         self._pages, self._manifests = (TablePartition(table, number) for table in tables)
         self._checkpoints = Checkpoints(self._pages, self._manifests, carries_outputs=True)
@@ -95,19 +109,30 @@ class HeldPartition:
             try:
                 if not self.is_loaded:
                     self._load()
+                if self.next_offset < first_offset and self._seals.archived_to and not self.halted:
+                    await self._fold_archived(first_offset)
                 self.read_to = max(self.read_to, self.next_offset, committed)
                 if self.read_to > end_offset or self.next_offset < first_offset:
                     raise StorageError(
                         f"it holds offsets {first_offset} to {end_offset}, but was read to {self.read_to}; "
                         "records of the journal have been lost"
                     )
-            except StorageError as error:
+            except (UserError, Halted) as error:
                 self._halt(f"Partition {self.number} of the journal cannot be used: {error}")
+
+    async def _fold_archived(self, end: int) -> None:
+        """Folds records that have left the topic. Their outputs were published before they were archived."""
+        async for record in read_archived(self._seals.archived_to, self.number, self.next_offset, end):
+            for entry in record.entries():
+                apply_or_halt(self.fold, entry)
+            self.fold.output_store.flush()
+            self.next_offset, self._others_published_through = record.offset + 1, self.fold.chain.sequence
+            await asyncio.sleep(0)
 
     def _load(self) -> None:
         self.fold, place = self._checkpoints.load(self.fold.output_store, self.number, self._partitions)
         self.next_offset, self._saved_sequence = place.get("offset", 0), self.fold.chain.sequence
-        self.is_loaded = True
+        self.is_loaded, self._others_published_through = True, self.fold.chain.sequence
         self._check_partitions(place.get("partitions", self._partitions))
         log.info("recovered", partition=self.number, checkpoint=self._saved_sequence)
 
@@ -175,6 +200,8 @@ class HeldPartition:
         if is_new:
             for output in outputs:
                 await self._publisher.send(self.number, output)
+        elif outputs:
+            self._others_published_through = self.fold.chain.sequence
 
     def is_save_due(self, seconds: float) -> bool:
         unsaved = self.fold.chain.sequence - self._saved_sequence
@@ -184,7 +211,26 @@ class HeldPartition:
     def _has_unsaved(self) -> bool:
         return self.is_loaded and not self.halted and self.fold.chain.sequence != self._saved_sequence
 
+    async def seal(self, *, is_urgent: bool = False) -> None:
+        """Signs the days that have ended, once the broker has their outputs."""
+        if not self.fold.ended_days:
+            return
+        async with self._saving:
+            async with self._folding:  # Between two records, every output has been handed to the producer.
+                ends, self.fold.ended_days = self.fold.ended_days, []
+            if not self._sealer or not self.is_loaded or self.halted:
+                return
+            through, sender = self._seals.sealed_through.get(self.number, 0), self._publisher.sender
+            sealing = self._sealer.sealing(ends, through, self.fold.output_store, self._others_published_through)
+            seals = await in_slices(sealing, is_urgent=is_urgent)
+            await self._publisher.flush()
+            topic = self._seals.partition.topic
+            await asyncio.gather(*[await sender.send(topic, orjson.dumps(s), key=SEAL, partition=0) for s in seals])
+            for seal in seals:
+                self._seals.note(seal)
+
     async def save(self, *, is_urgent: bool = False) -> None:
+        await self.seal(is_urgent=is_urgent)  # The next worker does not see the days that ended before a checkpoint.
         async with self._saving:
             self._saved_at = time.monotonic()
             if self._has_unsaved():

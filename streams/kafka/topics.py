@@ -42,6 +42,7 @@ _KINDS = {
     **dict.fromkeys(TABLES, _TABLE),
     **dict.fromkeys((*INPUT_TOPICS, FIX_TOPIC), _INPUT),
     **dict.fromkeys(("decisions", "breaches", "rejected", "risk"), _OUTPUT),
+    "seals": _TopicKind({"cleanup.policy": "delete", **_FOREVER}, {}),
     "relay": _TopicKind(_LARGE, {"retention.ms": "600000", "segment.ms": "600000"}),
 }
 
@@ -54,13 +55,16 @@ async def partition_counts(admin: Any, cluster: Cluster) -> dict[str, int]:
 
 
 async def ensure_topics(
-    cluster: Cluster, partitions: int | None, replicas: int | None, with_fix: bool = False
+    cluster: Cluster, partitions: int | None, replicas: int | None, with_fix: bool | None = False
 ) -> dict[str, int]:
-    """Creates missing topics with `partitions` and `replicas`, checks all, and returns their partition counts."""
+    """Creates missing topics with `partitions` and `replicas`, checks all, and returns their partition counts.
+
+    If `with_fix` is None, the topic `fix` may exist or not.
+    """
     async with cluster.admin() as admin:
         counts = await partition_counts(admin, cluster)
         kinds = {name: kind for name, kind in _KINDS.items() if with_fix or name != FIX_TOPIC}
-        if FIX_TOPIC in counts.keys() - kinds.keys():
+        if with_fix is False and FIX_TOPIC in counts:
             raise ClusterError(
                 f"The topic {cluster.topic(FIX_TOPIC)} exists and would go unread. Give --fix, or delete it"
             )
@@ -91,7 +95,7 @@ async def ensure_topics(
 def _new_topic(cluster: Cluster, name: str, partitions: int, replicas: int) -> NewTopic:
     kind = _KINDS[name]
     settings = {**kind.required, **kind.advised, "min.insync.replicas": str(min(replicas, 2))}
-    if replicas == 1 and name == "journal":
+    if replicas == 1 and name in ("journal", "seals"):
         settings["flush.messages"] = "1"  # With no replica, only the disk survives a power cut.
     return NewTopic(cluster.topic(name), partitions if kind.follows_journal else 1, replicas, topic_configs=settings)
 

@@ -7,6 +7,7 @@ from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 from functools import partial
 from typing import Any
 
+import structlog
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
@@ -16,16 +17,18 @@ from kronevagt.streams import queries
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Clock, Entry, StorageError
 from kronevagt.streams.journal.intake import tick, utc_now
+from kronevagt.streams.journal.keys import SealKey
 from kronevagt.streams.kafka.agents import Handler, Ingress, ReadRecord, add_agent, add_scheduled_agent
 from kronevagt.streams.kafka.cluster import FIX_TOPIC, INPUT_TOPICS, Cluster, ClusterError
 from kronevagt.streams.kafka.faust_patches import RecordBatch, new_app, new_table
 from kronevagt.streams.kafka.fetching import new_consumer
 from kronevagt.streams.kafka.inputs import InputWatch
-from kronevagt.streams.kafka.journal import Appender, last_clock, starting_entries
+from kronevagt.streams.kafka.journal import Appender, last_clock, read_seals, starting_entries
 from kronevagt.streams.kafka.ownership import Ownership
 from kronevagt.streams.kafka.partition import Publisher
 from kronevagt.streams.kafka.relay import Relay
 from kronevagt.streams.kafka.requests import Requests
+from kronevagt.streams.kafka.seals import SealsTopic
 from kronevagt.streams.kafka.sender import RecordSender
 from kronevagt.streams.kafka.topics import TABLES, ensure_topics
 from kronevagt.streams.monitor import JournalPlace, MonitorUnavailable
@@ -36,6 +39,8 @@ from kronevagt.streams.state.stores import KeyValueStore, open_stores
 
 _BEAT_SECONDS = 0.5
 _STOP_SECONDS = 10
+
+log = structlog.get_logger()
 
 
 class KafkaMonitor:
@@ -50,7 +55,9 @@ class KafkaMonitor:
         checkpoint_seconds: float = CHECKPOINT_SECONDS,
         read_fix: ReadRecord | None = None,
         rules: Rules | None = None,
+        seal_key: SealKey | None = None,
     ) -> None:
+        self._seal_key = seal_key
         self._cluster, self._asked_clock, self._shape = cluster, clock, (partitions, replicas)
         self._checkpoint_seconds, self._read_fix = checkpoint_seconds, read_fix
         self.clock: Clock = clock or "wall"
@@ -63,6 +70,15 @@ class KafkaMonitor:
         cluster = self._cluster
         self._failed: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         counts = await ensure_topics(cluster, *self._shape, with_fix=self._read_fix is not None)
+        async with cluster.reader() as reader:
+            seals = await read_seals(reader, SealsTopic(cluster))
+        if seals.is_half_restored:
+            raise StorageError(
+                f"A restore into the topics {cluster.prefix}* has not finished. Wait for it, or delete the topics and "
+                "restore again"
+            )
+        if not self._seal_key:
+            log.warning("seals_unsigned", advice="give every worker --seal-key; `kronevagt audit key` makes one")
         self.clock = self._asked_clock or await last_clock(cluster, counts["journal"])
         clients = AsyncExitStack()
         try:
@@ -76,7 +92,9 @@ class KafkaMonitor:
             await self._appender.append(await starting_entries(cluster, counts["journal"], self._starting_rules))
             self._relay = Relay(cluster, sender, lambda *question: self._spawn(self._requests.answer(*question)))
             publisher = Publisher(cluster, of_outputs)
-            self._owned = Ownership(cluster, counts, publisher, self._relay, InputWatch(offsets), self.fail)
+            self._owned = Ownership(
+                cluster, counts, publisher, self._relay, InputWatch(offsets), self.fail, seals, self._seal_key
+            )
             self._requests = Requests(self._owned, self._relay, self._appender, offsets)
             self._quotes = QuoteQueue(self, self._requests.submit)
             clients.push_async_callback(self._quotes.close)
@@ -199,6 +217,8 @@ class KafkaMonitor:
                 flowing = TopicPartition(self._cluster.topic("journal"), partition.number) in self._owned.flow.lag
                 if flowing and self._relay.is_connected and partition.is_save_due(self._checkpoint_seconds):
                     await partition.save()
+                elif flowing and self._relay.is_connected:
+                    await partition.seal()
             await asyncio.sleep(min(_BEAT_SECONDS, self._checkpoint_seconds))
 
     def why_not_ready(self) -> list[str]:

@@ -3,7 +3,7 @@
 import asyncio
 import sqlite3
 import time
-from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import ExitStack, asynccontextmanager, closing
 from hashlib import sha256
 from pathlib import Path
@@ -15,9 +15,12 @@ from kronevagt.models.results import Receipt
 from kronevagt.models.rules import FIRST_RULES, NEWEST_RULES, Rules
 from kronevagt.streams import queries
 from kronevagt.streams.engine.fold import Fold
-from kronevagt.streams.journal.entries import JOURNAL_FORMAT, Clock, Entry, StorageError, clock_of, starting_entry
+from kronevagt.streams.journal.entries import Clock, Entry, StorageError, clock_of, starting_entry
 from kronevagt.streams.journal.intake import tick, utc_now
-from kronevagt.streams.journal.outputs import OutputStore, open_database
+from kronevagt.streams.journal.keys import SealKey, own_key
+from kronevagt.streams.journal.outputs import OutputStore
+from kronevagt.streams.journal.seals import Sealer
+from kronevagt.streams.journal.sqlite import JOURNAL_FILE, SqliteJournal
 from kronevagt.streams.monitor import Halted, JournalPlace, MonitorUnavailable, apply_or_halt, log_parked_quote
 from kronevagt.streams.runtime.conflation import QuoteQueue
 from kronevagt.streams.runtime.scheduler import LOOK_SECONDS, Scheduler
@@ -25,54 +28,13 @@ from kronevagt.streams.slices import Work, at_once, in_slices
 from kronevagt.streams.state.checkpoints import CHECKPOINT_ENTRIES, CHECKPOINT_SECONDS, Checkpoints
 from kronevagt.streams.state.stores import KeyValueStore, open_stores
 
-JOURNAL_FILE, OUTPUTS_FILE, CHECKPOINTS_FILE = "journal.sqlite", "outputs.sqlite", "checkpoints.sqlite"
-
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE entries (sequence INTEGER PRIMARY KEY, line BLOB NOT NULL);
-PRAGMA user_version = {JOURNAL_FORMAT};
-COMMIT;
-"""
+OUTPUTS_FILE, CHECKPOINTS_FILE = "outputs.sqlite", "checkpoints.sqlite"
 
 T = TypeVar("T")
 log = structlog.get_logger()
 
 
-class SqliteJournal:
-    def __init__(self, directory: Path, read_only: bool = False) -> None:
-        self._path = directory / JOURNAL_FILE
-        self._database = open_database(self._path, _SCHEMA, JOURNAL_FORMAT, read_only)
-        self._database.execute("PRAGMA synchronous = FULL")
-
-    def close(self) -> None:
-        self._database.close()
-
-    def append(self, first_sequence: int, entries: Sequence[Entry]) -> None:
-        """Appends all of the entries or none, and returns once they are on disk."""
-        with self._database:
-            rows = ((sequence, entry.line) for sequence, entry in enumerate(entries, first_sequence))
-            self._database.executemany("INSERT INTO entries VALUES (?, ?)", rows)
-
-    def __len__(self) -> int:
-        return int(self._database.execute("SELECT max(sequence) FROM entries").fetchone()[0] or 0)
-
-    def line(self, sequence: int) -> bytes:
-        row = self._database.execute(
-            "SELECT CAST(line AS BLOB) FROM entries WHERE sequence = ?", (sequence,)
-        ).fetchone()
-        return bytes(row[0]) if row else b""
-
-    def after(self, sequence: int) -> Iterator[Entry]:
-        rows = self._database.execute(
-            "SELECT sequence, CAST(line AS BLOB) FROM entries WHERE sequence > ?", (sequence,)
-        )
-        for expected, (found, line) in enumerate(rows, sequence + 1):
-            if found != expected:
-                raise StorageError(f"{self._path} has lost entry {expected}")
-            yield Entry.read(line)
-
-
-def _lock(directory: Path) -> sqlite3.Connection:
+def lock_directory(directory: Path) -> sqlite3.Connection:
     # SQLite's own lock works on every platform, and ends with the process however that ends.
     lock = sqlite3.connect(directory / "lock", timeout=0)
     try:
@@ -109,7 +71,11 @@ def _sound_output_store(path: Path) -> OutputStore:
 
 
 class EmbeddedMonitor:
-    """A monitor in one process. If `clock` is None, it uses the last entry's clock, or else the wall clock."""
+    """A monitor in one process.
+
+    If `clock` is None, it uses the last entry's clock, or else the wall clock. If `seal_key` is None, it signs with a
+    key that it keeps in its directory.
+    """
 
     def __init__(
         self,
@@ -117,6 +83,7 @@ class EmbeddedMonitor:
         clock: Clock | None = None,
         checkpoint_seconds: float = CHECKPOINT_SECONDS,
         rules: Rules | None = None,
+        seal_key: SealKey | None = None,
     ):
         self._directory, self._checkpoint_seconds = directory, checkpoint_seconds
         self.on_topic_check: Callable[[float], None] = lambda seconds: None
@@ -127,12 +94,13 @@ class EmbeddedMonitor:
         self._halted = self._disk_fault = ""
         try:
             directory.mkdir(parents=True, exist_ok=True)
-            self._open.enter_context(closing(_lock(directory)))
+            self._open.enter_context(closing(lock_directory(directory)))
             self._journal = self._open.enter_context(closing(SqliteJournal(directory)))
             output_store = self._open.enter_context(
                 closing(_unless_damaged(directory / OUTPUTS_FILE, _sound_output_store))
             )
             self._fold = _unless_damaged(directory / CHECKPOINTS_FILE, lambda path: self._load(path, output_store))
+            self._sealer = Sealer(seal_key or own_key(directory), 0, 1)
             if not len(self._journal) and rules != FIRST_RULES:
                 self._journal.append(1, [starting_entry(rules or NEWEST_RULES)])
             last = self._journal.line(len(self._journal))
@@ -211,6 +179,8 @@ class EmbeddedMonitor:
             is_due = unsaved >= CHECKPOINT_ENTRIES or self._checkpoints.are_on_older_rules(self._fold)
             if is_due or time.monotonic() - self._saved_at >= self._checkpoint_seconds:
                 await in_slices(self._saving())
+            elif self._fold.ended_days:
+                await in_slices(self._sealing())
             await asyncio.sleep(LOOK_SECONDS)
 
     async def _recover(self) -> None:
@@ -232,8 +202,19 @@ class EmbeddedMonitor:
             log.error("cannot_write", directory=str(self._directory), cause=str(error))
         self._disk_fault = f"Cannot write to the data directory: {error}"
 
+    def _sealing(self) -> Work[None]:
+        if self._halted or self._disk_fault or not (ends := list(self._fold.ended_days)):
+            return
+        try:
+            seals = yield from self._sealer.sealing(ends, self._journal.sealed_through, self._fold.output_store)
+            self._journal.add_seals(seals)
+            del self._fold.ended_days[: len(ends)]
+        except sqlite3.Error as error:
+            self._note_disk_fault(error)
+
     def _saving(self) -> Work[None]:
         self._saved_at, fold, checkpoints = time.monotonic(), self._fold, self._checkpoints
+        yield from self._sealing()  # A restart does not see the days that ended before its checkpoint.
         if self._halted or (sequence := fold.chain.sequence) == self._saved_sequence:
             return
         try:

@@ -21,10 +21,9 @@ import structlog
 
 from kronevagt.book.trades.book import Book
 from kronevagt.book.trades.checkpoint import trade_records
-from kronevagt.models.checkpoint.book import POSITIONS, TRADES
-from kronevagt.models.checkpoint.codecs import Sections
-from kronevagt.models.checkpoint.partition import FOLD, HISTORY_BLOCK
-from kronevagt.models.rules import FIRST_RULES, record_of, recorded_rules, release
+from kronevagt.models.checkpoint.book import TRADES
+from kronevagt.models.checkpoint.partition import HISTORY_BLOCK
+from kronevagt.models.rules import FIRST_RULES, record_of, recorded_rules
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import StorageError
 from kronevagt.streams.journal.outputs import PLACES_AN_ENTRY, Output, OutputStore
@@ -279,7 +278,9 @@ class Checkpoints:
             for *fields, body in self._read(chunk):
                 fold.output_store.add(Output._make((*fields, body.encode())))
             fold.output_store.flush()
-        sections.restore(fold, _trusted({name: list(chain.from_iterable(rows)) for name, rows in chunks.items()}))
+        sections.restore(
+            fold, sections.trusted({name: list(chain.from_iterable(rows)) for name, rows in chunks.items()})
+        )
         fold.market.mortgages.run_tables()
         for name, monitor in fold.book_monitors.items():
             trades = self._trades[name] = _TradeChunks()
@@ -290,18 +291,6 @@ class Checkpoints:
         self._rules = fold.market.rules
         self._kept = _pages_of(manifest_chunk, manifest["sections"], manifest["outputs"])
         return fold, manifest["place"]
-
-
-def _trusted(stored: Sections) -> Sections:
-    """Leaves out the positions that another release stored, so that the trades are posted again.
-
-    A trade is taken out by working its postings out again, so its positions must be what this release would post.
-    """
-    head = FOLD.only(stored)
-    if "rules" in head and head["rules"]["release"] == release():
-        return stored
-    left_out = {POSITIONS.named(book).name for book in head["books"]}
-    return {name: rows for name, rows in stored.items() if name not in left_out}
 
 
 @contextmanager

@@ -5,10 +5,10 @@ from datetime import datetime
 
 from kronevagt.book.trades.book import Book
 from kronevagt.book.trades.checkpoint import trade_records
-from kronevagt.models.checkpoint.book import TRADES
+from kronevagt.models.checkpoint.book import POSITIONS, TRADES
 from kronevagt.models.checkpoint.codecs import Dumped, Sections
 from kronevagt.models.checkpoint.partition import FOLD, FoldHead
-from kronevagt.models.rules import FIRST_RULES, record_of, recorded_rules
+from kronevagt.models.rules import FIRST_RULES, record_of, recorded_rules, release
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import json_to_keep
 
@@ -47,6 +47,18 @@ def encoded(sections: Dumped) -> dict[str, Iterator[bytes]]:
         name: iter(list(map(json_to_keep, rows))) if isinstance(rows, list) else map(json_to_keep, rows)
         for name, rows in sections.items()
     }
+
+
+def trusted(stored: Sections) -> Sections:
+    """Leaves out the positions that another release stored, so that the trades are posted again.
+
+    A trade is taken out by working its postings out again, so its positions must be what this release would post.
+    """
+    head = FOLD.only(stored)
+    if "rules" in head and head["rules"]["release"] == release():
+        return stored
+    left_out = {POSITIONS.named(book).name for book in head["books"]}
+    return {name: rows for name, rows in stored.items() if name not in left_out}
 
 
 def restore(fold: Fold, sections: Sections) -> None:

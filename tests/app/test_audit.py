@@ -4,7 +4,8 @@ from hashlib import sha256
 import pytest
 from services import DATA, Server, cli
 
-from kronevagt.audit.verify import Fault, verify
+from kronevagt.audit.signatures import Fault
+from kronevagt.audit.verify import verify
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +22,8 @@ def export(tmp_path_factory):
 
 @pytest.fixture
 def lines(export):
-    return [json.loads(line) for line in export.read_text().splitlines()]
+    """Without the daily seals, which a forger would drop. test_seals.py holds those."""
+    return [json.loads(line) for line in export.read_text().splitlines() if not line.startswith('{"signed"')]
 
 
 @pytest.fixture

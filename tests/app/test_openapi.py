@@ -15,7 +15,7 @@ from kronevagt.models.events import types as events
 from kronevagt.streams.kafka import topics
 
 EXAMPLES = Path(__file__).parents[2] / "app" / "api" / "examples.jsonl"
-PRIVATE_TOPICS = {"positions", "manifests", "relay"}
+PRIVATE_TOPICS = {"positions", "manifests", "relay", "seals"}
 SCHEMATHESIS = """
 [parameters]
 "query.seconds" = 0  # A stream must end.

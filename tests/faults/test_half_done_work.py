@@ -14,6 +14,7 @@ from kronevagt.streams.journal.intake import Intake
 from kronevagt.streams.kafka.cluster import Cluster
 from kronevagt.streams.kafka.faust_patches import new_app, new_table
 from kronevagt.streams.kafka.partition import HeldPartition, Publisher
+from kronevagt.streams.kafka.seals import SealsTopic
 from kronevagt.streams.kafka.sender import RecordSender
 from kronevagt.streams.kafka.topics import TABLES
 from kronevagt.streams.state.stores import KeyValueStore, open_stores
@@ -44,7 +45,9 @@ def with_a_partition(scenario):
         app, _ = new_app(cluster, None)
         with closing(open_stores(None)) as stores:
             tables = [new_table(app, name, name, KeyValueStore(stores, name)) for name in TABLES]
-            held = HeldPartition(0, 1, tables, Publisher(cluster, RecordSender(producer, lambda error: None)))
+            held = HeldPartition(
+                0, 1, tables, Publisher(cluster, RecordSender(producer, lambda error: None)), SealsTopic(cluster), None
+            )
             held.is_loaded = True
             (entry,) = Intake("wall").entries(orjson.dumps({"type": "check", "id": "C", "trade": cash(1)}), "test")
             record = SimpleNamespace(offset=0, value=entry.line, headers=[("partitions", b"1")])

@@ -16,11 +16,12 @@ from kronevagt.streams.engine.market_data import MarketData
 from kronevagt.streams.engine.market_history import MarketHistory
 from kronevagt.streams.journal import intake
 from kronevagt.streams.journal.outputs import OutputStore
+from kronevagt.streams.journal.sqlite import SqliteJournal
 from kronevagt.streams.monitor import MonitorUnavailable
 from kronevagt.streams.queries import Query, book_report
 from kronevagt.streams.runtime import conflation
 from kronevagt.streams.runtime.conflation import conflated
-from kronevagt.streams.runtime.embedded import EmbeddedMonitor, SqliteJournal
+from kronevagt.streams.runtime.embedded import EmbeddedMonitor
 from kronevagt.streams.slices import at_once
 
 NOW = datetime(2026, 3, 2, 23, 0, 20, tzinfo=UTC)  # Just after midnight in Copenhagen.

@@ -64,7 +64,7 @@ def test_topics_are_created_with_their_settings(kafka, prefix, on_kafka, serve):
     assert {name: len(topic.partitions) for name, topic in topics.items()} == {
         **dict.fromkeys(("journal", "positions", "manifests"), 3),
         **dict.fromkeys(("trades", "prices", "curves", "reference", "checks"), 1),
-        **dict.fromkeys(("decisions", "breaches", "rejected", "risk", "relay"), 1),
+        **dict.fromkeys(("decisions", "breaches", "rejected", "risk", "relay", "seals"), 1),
     }
     resource = ConfigResource("topic", prefix + "journal")
     journal = {name: entry.value for name, entry in admin.describe_configs([resource])[resource].result().items()}
