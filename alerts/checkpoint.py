@@ -5,7 +5,17 @@ from typing import cast
 from kronevagt.alerts.holds import ActiveHold
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.trades.checkpoint import dump_book, restore_book
-from kronevagt.models.checkpoint.book import BOOK, BREACHES, CLOSING_ROWS, HOLDS, LIMITS, BookHead, HoldRecord
+from kronevagt.models.checkpoint.book import (
+    BOOK,
+    BREACHES,
+    CLOSING_ROWS,
+    HOLD_OWNERS,
+    HOLDS,
+    LIMITS,
+    BookHead,
+    HoldOwnerRecord,
+    HoldRecord,
+)
 from kronevagt.models.checkpoint.codecs import Dumped, Sections
 from kronevagt.models.events.parsing import parse_event
 from kronevagt.models.events.trading import Check
@@ -15,8 +25,11 @@ from kronevagt.models.limits.limit import Limit
 def dump_monitor(monitor: BookMonitor) -> Dumped:
     """Returns all of a book's sections except its trades."""
     book, close = monitor.book, monitor.last_close
+    settings = book.holdings.settings
+    # A release that has only the journal's rules must be able to read the checkpoint.
+    later_fields = [name for name, since in settings.fields_since_rules.items() if since > book.market.rules.number]
     head = BookHead(
-        settings=book.holdings.settings.model_dump(mode="json", exclude={"time", "meta"}),
+        settings=settings.model_dump(mode="json", exclude={"time", "meta", *later_fields}),
         today=book.holdings.today,
         portfolios=book.portfolios,
         limits_version=monitor.limits_version,
@@ -29,6 +42,9 @@ def dump_monitor(monitor: BookMonitor) -> Dumped:
         **CLOSING_ROWS.dump(close["limits"] if close else []),
         **dump_book(book),
         **HOLDS.dump(holds),
+        **HOLD_OWNERS.dump(
+            [HoldOwnerRecord(name, hold.owner) for name, hold in monitor.holds.active.items() if hold.owner]
+        ),
         **BREACHES.dump(list(monitor.breaches.open.values())),
     }
     for component in monitor.components:
@@ -53,6 +69,8 @@ def restore_monitor(monitor: BookMonitor, sections: Sections) -> None:
     for hold in HOLDS.read(sections):
         check = cast(Check, parse_event(hold.text, "check"))
         monitor.holds.add(ActiveHold(check.id, hold.text, check.basket, hold.day, hold.expires, hold.taken or {}))
+    for owned in HOLD_OWNERS.read(sections):
+        monitor.holds.active[owned.check].owner = owned.token
     monitor.breaches.restore(BREACHES.read(sections), head["breaches_opened"])
     if close := head.get("last_close"):
         monitor.last_close = close | {"limits": list(CLOSING_ROWS.read(sections))}

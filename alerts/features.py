@@ -3,9 +3,12 @@
 from kronevagt.alerts.approvals.requests import Approvals
 from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
 from kronevagt.alerts.checks.component import PreTradeChecks
+from kronevagt.alerts.controls.dismissals import Dismissals
 from kronevagt.alerts.controls.handling import BreachHandling
 from kronevagt.alerts.controls.settings import LimitsControl, SettingsControl
 from kronevagt.alerts.controls.trading import TradingControl
+from kronevagt.alerts.controls.unapproved import UnapprovedChanges
+from kronevagt.alerts.guards.booked import BookedTrades
 from kronevagt.alerts.jobs.controls import MarginAgreements, ScheduleControl
 from kronevagt.alerts.jobs.figures import JobFigures
 from kronevagt.alerts.jobs.schedule import Jobs
@@ -20,6 +23,8 @@ BOOK_COMPONENTS: tuple[type[BookComponent], ...] = (
     SettingsControl,
     LimitsControl,
     TradingControl,
+    UnapprovedChanges,
+    Dismissals,
     BreachHandling,
     Jobs,
     JobFigures,
@@ -27,5 +32,6 @@ BOOK_COMPONENTS: tuple[type[BookComponent], ...] = (
     MarginAgreements,
     BookBenchmarks,
     PreTradeChecks,
+    BookedTrades,
     RiskRegister,
 )

@@ -44,6 +44,7 @@ class ActiveHold:
     day: int
     expires: datetime
     taken: dict[str, int] = field(default_factory=dict)  # Each booked trade's id, with its index in the basket.
+    owner: str | None = None  # The token that asked for it.
     postings: list[Posting] | None = None  # Cached until the day, the trades or their terms change.
     steps: dict[Row, int] = field(default_factory=dict)
     terms: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)  # For job measures, until revalued.
@@ -107,6 +108,12 @@ class Holds:
         for name in hold.instruments:
             self._on_instrument[name].discard(check)
         return True
+
+    def naming(self, instrument: str) -> list[ActiveHold]:
+        """Returns the holds with a trade in an instrument. With an empty name, it returns all of them."""
+        return [
+            self.active[check] for check in (self._on_instrument.get(instrument, ()) if instrument else self.active)
+        ]
 
     def next_expiry(self) -> datetime | None:
         while self._expiries and self._expiries[0][1] not in self.active:

@@ -93,6 +93,19 @@ class BookComponent(Component):
         """Called at the end of the day, before the positions roll to the next day."""
 
 
+def _valued_by(settings: BookSettings) -> tuple[object, ...]:
+    """Returns the settings that the totals depend on."""
+    volatilities, guards = (settings.forward_volatility_pct, settings.swap_volatility_bp), settings.guards
+    return (
+        settings.base_rates,
+        settings.liquidity_days,
+        settings.climate,
+        volatilities,
+        guards.enabled,
+        guards.net_shorts,
+    )
+
+
 class BookMonitor:
     """Keeps a book, its limit rows, holds and breaches in step. `monitor[Jobs]` finds one of its components."""
 
@@ -137,9 +150,11 @@ class BookMonitor:
     # Limits
 
     def _make_rows(self) -> None:
-        holdings = self.book.holdings
-        self.rows = self.breaches.rows = LimitRows(self.in_force, holdings)
-        self.breaches.default_rule = holdings.settings.escalate
+        self.rows = self.breaches.rows = LimitRows(self.in_force, self.book.holdings)
+        self._renew_components()
+
+    def _renew_components(self) -> None:
+        self.breaches.default_rule = self.book.holdings.settings.escalate
         self.holds.market_moved()
         for component in self.components:
             component.on_new_rows()
@@ -163,15 +178,30 @@ class BookMonitor:
         self.stated = [limit for limit in limits if limit.holds_on(self.book.holdings.today)]
         self.in_force = self._restated()
         own = (grouping for component in self.components for grouping in component.groupings())
-        self.book.holdings.regroup([*groupings_of(self.in_force), *own])
-        self._make_rows()
+        holdings, groupings = self.book.holdings, [*groupings_of(self.in_force), *own]
+        if self._is_in_place and holdings.keeps_totals_for(groupings):
+            self._take_bounds()
+        else:
+            holdings.regroup(groupings)
+            self._make_rows()
+
+    @property
+    def _is_in_place(self) -> bool:
+        """Whether a change may update the present rows, in place of making them all anew."""
+        return self._market.rules.regroups_in_place and self.rows.totals is self.book.holdings.totals
+
+    def _take_bounds(self) -> None:
+        if self._is_in_place and self.rows.take_bounds(self.in_force):
+            self._renew_components()
+        else:
+            self.book.holdings.totals.recount([])  # So that every row is reviewed.
+            self._make_rows()
 
     def restate_limits(self) -> None:
         """Asks the components for the limits' bounds again. What counts in each row must be the same."""
         if (in_force := self._restated()) != self.in_force:
             self.in_force = in_force
-            self.book.holdings.totals.recount([])  # So that every row is reviewed.
-            self._make_rows()
+            self._take_bounds()
 
     def change_limits(self, limits: list[Limit], version: int) -> None:
         for component in self.components:
@@ -203,7 +233,10 @@ class BookMonitor:
                 self._rebook(trade_id)
         else:
             holdings.settings = settings
-            holdings.regroup(holdings.groupings)
+            if self._is_in_place and _valued_by(settings) == _valued_by(earlier):
+                self._renew_components()
+            else:
+                holdings.regroup(holdings.groupings)
         for component in self.components:
             component.on_settings_change(earlier, is_rebooked=is_rebooked)
         self.review("passive", None, self._follow_dates(holdings.today))
@@ -243,7 +276,9 @@ class BookMonitor:
             component.before_market_change(changes)
         withdrawn = book.withdraw(changes)
         book.holdings.follow(changes)
-        if any(need.name in self.rows.resolver.undescribed for need in changes.arrived):
+        if changes.restated:
+            self.follow_parties([name for kind, name in changes.restated if kind == "party"])
+        elif any(need.name in self.rows.resolver.undescribed for need in changes.arrived):
             book.holdings.regroup(book.holdings.groupings)
         if changes.curves or changes.fx or changes.moves_payments or changes.figures:
             self.holds.market_moved(only_quotes=not changes.moves_payments)
@@ -251,8 +286,8 @@ class BookMonitor:
             self.holds.repriced(changes.prices)
         for trade_id in book.in_order(withdrawn):
             self._rebook(trade_id)
-        if changes.replaced:
-            self._make_rows()  # An instrument with new terms may have lost its price.
+        if changes.replaced:  # An instrument with new terms may have lost its price.
+            (self._renew_components if self._is_in_place else self._make_rows)()
         elif changes.fx:
             self.rows.read_rates()
         for component in self._on_market_change:
@@ -264,6 +299,12 @@ class BookMonitor:
                 if changes.replaced or changes.calendars
                 else book.waiting_for(changes.arrived)
             )
+
+    def follow_parties(self, parties: Iterable[str]) -> None:
+        """Updates the bounds and the holds after positions have been restated."""
+        if self._is_in_place:
+            self.rows.follow_parties(parties)
+        self.holds.market_moved(only_quotes=True)
 
     # Trades
 

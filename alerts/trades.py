@@ -11,7 +11,8 @@ class Trades(BookComponent):
     event_types = ("trade", "cancel")
 
     def apply(self, event: TradeEvent | Cancel, arrival: Arrival) -> Outcome:
-        book, take, (_, moment, source, text, _, _) = self.book, self.monitor.take_version, arrival
+        book, take = self.book, self.monitor.take_version
+        moment, source, text = arrival.time, arrival.source, arrival.text
         if not isinstance(event, Cancel):
             return take(event, text, moment, source)
         standing = replacements.last_cancel(book, event.id)

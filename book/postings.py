@@ -95,3 +95,9 @@ def advance(position: PositionKey, quantity: int, today: int, reference: Referen
         pay_day = flows.pay_days[claim // 2]
         postings.append((position._replace(claim=claim, due=min(pay_day, position.ends or pay_day)), quantity))
     return postings
+
+
+def names_in(position: PositionKey) -> list[str]:
+    """Returns the ids of the instrument and the parties whose descriptions decide the position's rows."""
+    counterparties = (value for tag, value in position.tags if tag == "counterparty")
+    return [name for name in (position.party, position.instrument, *counterparties) if name]

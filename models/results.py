@@ -28,6 +28,13 @@ ReasonCode = Literal[
     "unknown_instrument",
     "unknown_party",
     "unbooked_trade",
+    "outlier",
+    "off_market",
+    "implausible_dates",
+    "not_held",
+    "unknown_index",
+    "awaiting_approval",
+    "book_failed",
     "missing_curve",
     "missing_fx",
     "missing_price",
@@ -159,6 +166,7 @@ class Breach(TypedDict):
     deepened_by: list[str]
     deepened_count: int
     ticket: bool
+    reason: NotRequired[str]  # For a trade that failed a guard: what is wrong with it.
     handling: HandlingStatus
     escalated: str | None
     actions: list[ActionTaken]
@@ -237,7 +245,7 @@ class Request(TypedDict):
     """Something that waits for a second person, or an approved override that has not been used."""
 
     id: str
-    kind: Literal["override", "limits", "book", "schedule", "benchmarks"]
+    kind: Literal["override", "limits", "book", "schedule", "benchmarks", "trading", "dismissal", "party", "instrument"]
     by: str
     time: str
     note: str | None

@@ -5,12 +5,16 @@ newer rules, and still give the old answers for the old entries. Code that must 
 `Rules`, never for the number. The wording of a message, and a new field in an output, are no part of the rules.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cache
 
 from typing_extensions import TypedDict
 
 from kronevagt.models.failures import UserError
+
+
+def _flag(does: str) -> bool:
+    return field(default=False, metadata={"does": does})
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,23 @@ class Rules:
     number: int = 1
     calendars: str = "0.111"  # These two are the versions of the files in `models/data/`.
     time_zones: str = "2026f"
+
+    screens_market_data: bool = _flag(
+        "Implausible curves, fixings, volatilities, first prices and first exchange rates are held as outliers."
+    )
+    has_guards: bool = _flag(
+        "Checks reject a trade that is off the market, has implausible dates, sells what is not held, or rests on an "
+        "outlier or an unknown index. Such a trade that is booked opens a breach, as does one that differs from its "
+        "check. A short position frees no room in a credit line."
+    )
+    halts_on_lost_trades: bool = _flag(
+        "A trade that cannot be read at all, or whose id clashes with another's, stops checks until it is dismissed."
+    )
+    approves_all_room: bool = _flag(
+        "Where a book requires a second person, that covers better ratings, changes of group and lifting a halt."
+    )
+    holds_have_owners: bool = _flag("Only its dealer or risk staff can release a reservation.")
+    regroups_in_place: bool = _flag("A changed party, rating or bound revalues only what the change touches.")
 
     def changes_since(self, earlier: "Rules") -> list[str]:
         """Returns a sentence for each flag and each set of data in which these rules differ from the earlier."""
@@ -33,7 +54,15 @@ class Rules:
 
 RULES = {
     1: Rules(),
-    2: Rules(number=2),
+    2: Rules(
+        number=2,
+        screens_market_data=True,
+        has_guards=True,
+        halts_on_lost_trades=True,
+        approves_all_room=True,
+        holds_have_owners=True,
+        regroups_in_place=True,
+    ),
 }
 FIRST_RULES = RULES[1]  # Those of a journal that records none.
 NEWEST_RULES = RULES[max(RULES)]

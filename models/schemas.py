@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from kronevagt.models.events.types import TOPIC_OF_TYPE, models_of
+from kronevagt.models.events.types import EVENT_TYPES, TOPIC_OF_TYPE, models_of
 from kronevagt.models.job_results import Result
 from kronevagt.models.results import Breach, Decision, Rejection
 
@@ -19,6 +19,7 @@ TOPICS = (*dict.fromkeys(TOPIC_OF_TYPE.values()), *_OUTPUTS)
 def one_or_more(*event_types: str) -> Any:
     """Returns the type of a record or request body that holds one such event, or an array of them."""
     models = [model for event_type in event_types for model in models_of(event_type)]
+    models += filter(None, (EVENT_TYPES[event_type].partial for event_type in event_types))
     one: Any = reduce(or_, models)
     return one | list[one]
 

@@ -10,7 +10,7 @@ from kronevagt.models.failures import UserError
 from kronevagt.models.results import Receipt
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Clock, Entry
-from kronevagt.streams.queries import Query
+from kronevagt.streams.queries import FAILED, Query
 
 log = structlog.get_logger()
 
@@ -58,11 +58,16 @@ class Monitor(Protocol):
         """Returns the number of records not yet handled, by topic and partition."""
 
 
+def _log_book_failure(book: str) -> None:
+    log.exception("book_failed", book=book)
+
+
 def apply_or_halt(fold: Fold, entry: Entry) -> Receipt | None:
     """Applies an entry, and raises Halted if the fold fails on it.
 
     A restart would fail on the same entry, so the fault halts the partition's books and not the process.
     """
+    fold.on_book_failure = _log_book_failure
     try:
         return fold.apply(entry)
     except Exception as error:
@@ -75,3 +80,10 @@ def apply_or_halt(fold: Fold, entry: Entry) -> Receipt | None:
 def log_parked_quote(entry: Entry, receipt: Receipt) -> None:
     if receipt["status"] == "parked" and entry.record["type"] in ("price", "fx"):
         log.warning("quote_parked", source=receipt["source"], reason=receipt.get("reason"))
+
+
+def unless_failed(answer: bytes | None) -> bytes | None:
+    """Returns the answer to a query. Raises MonitorUnavailable if the answer says that the book has failed."""
+    if answer and answer.startswith(FAILED):
+        raise MonitorUnavailable(answer.removeprefix(FAILED).decode())
+    return answer

@@ -21,6 +21,7 @@ from kronevagt.streams.journal.outputs import PLACES_AN_ENTRY, TOPIC_OF_KIND, Ou
 from kronevagt.streams.slices import in_slices, listed
 from kronevagt.streams.state import snapshots
 
+FAILED = b"!"  # Starts the answer about a book that has failed, which is then a sentence and not JSON.
 MAX_PAGE = 1_000
 MAX_PAGE_BYTES = 16 * 1024 * 1024
 
@@ -159,9 +160,11 @@ def _fixed(part: object) -> orjson.Fragment:
 def answer(fold: Fold, query: Query) -> bytes | None:
     """Returns the answer as JSON, or None if there is no such book."""
     if query.what == "books":
-        return orjson.dumps(list(fold.book_monitors))
+        return orjson.dumps([*fold.book_monitors, *fold.failed_books])
     if query.what == "rejected":  # The book may exist in refused events alone.
         return _page(fold, "rejection", query)
+    if query.book in fold.failed_books:
+        return FAILED + fold.failed_books[query.book].encode()
     if query.book not in fold.book_monitors:
         return None
     if query.what == "resumed":

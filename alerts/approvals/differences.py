@@ -36,7 +36,7 @@ def _differences(name: str, was: Any, now: Any) -> Iterator[str]:
         yield f"{name}: {as_words(was)} becomes {as_words(now)}"
 
 
-def _changed_fields(old: Model, new: Model) -> list[str]:
+def changed_fields(old: Model, new: Model) -> list[str]:
     was, now = _stated(old), _stated(new)
     # Compare the models and not their JSON, in which 1000 and 1e3 would differ.
     names = [name for name in was | now if getattr(old, name) != getattr(new, name)]
@@ -44,7 +44,7 @@ def _changed_fields(old: Model, new: Model) -> list[str]:
 
 
 def changes_to_settings(old: BookSettings, new: BookSettings) -> list[str]:
-    return _changed_fields(old, new)
+    return changed_fields(old, new)
 
 
 def changes_to_limits(old: Sequence[Limit], new: Sequence[Limit]) -> list[str]:
@@ -62,7 +62,7 @@ def _changes_to_set(what: str, old: Sequence[Limit | Benchmark], new: Sequence[L
         if name not in was:
             changes.append(f"{one.id} is added: {one.model_dump_json(exclude_defaults=True, warnings=False)}")
         else:
-            changes += [f"{one.id}, {change}" for change in _changed_fields(was[name], one)]
+            changes += [f"{one.id}, {change}" for change in changed_fields(was[name], one)]
     return changes or [f"The order of the {what}"] * (list(old) != list(new))
 
 
@@ -76,8 +76,8 @@ def changes_to_jobs(old: Sequence[Job], new: Sequence[Job]) -> list[str]:
             changes.append(f"{name} is added: {stated.model_dump_json(exclude_defaults=True)}")
         else:
             models = (PARAMETERS[job.kind].model_validate(each.parameters) for each in (was[name], job))
-            own = _changed_fields(was[name], job.model_copy(update={"parameters": was[name].parameters}))
-            changes += [f"{name}, {change}" for change in (*own, *_changed_fields(*models))]
+            own = changed_fields(was[name], job.model_copy(update={"parameters": was[name].parameters}))
+            changes += [f"{name}, {change}" for change in (*own, *changed_fields(*models))]
     # Order matters, because a limit that names no job uses the first job of its kind.
     is_reordered = list(now)[: len(kept := [name for name in was if name in now])] != kept
     return changes + [f"The order becomes {', '.join(now)}"] * is_reordered

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
-from typing import Any, Literal, NamedTuple, cast, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from kronevagt.alerts.approvals.differences import as_words
 from kronevagt.alerts.approvals.people import person_behind, required_person
@@ -25,8 +25,10 @@ from kronevagt.models.results import Decision, Request
 
 MAX_REQUESTS = 1_000
 PRICE_LEEWAY_PCT = 2  # A trade is seldom made at exactly the price that was checked.
-Change = Literal["limits", "book", "schedule", "benchmarks"]
+Change = Literal["limits", "book", "schedule", "benchmarks", "trading", "dismissal", "party", "instrument"]
 _TO_APPROVE = {"override": timedelta(days=1), **dict.fromkeys(get_args(Change), timedelta(days=7))}
+# A change to shared data stays held back until it is approved, so its request must not lapse.
+_TO_APPROVE |= dict.fromkeys(("party", "instrument"), timedelta(days=36_500))
 _TO_USE = timedelta(hours=1)
 _TO_ASK = timedelta(days=1)
 
@@ -46,18 +48,24 @@ def _at_price_of(asked: Trade, trade: Trade) -> Trade:
 class Proposable(BookComponent, ABC):
     """A component whose events need a second person in a book with `approve_limit_changes`."""
 
+    def approves(self, kind: str) -> bool:
+        """Returns whether the component makes the changes that requests of this kind ask for."""
+        return kind in self.event_types
+
+    def needs_approval(self, event: Any) -> bool:
+        return self.book.holdings.settings.approve_limit_changes
+
     @abstractmethod
     def differences(self, event: Any) -> list[str]:
         """Returns what the event would change, a sentence each."""
 
     @abstractmethod
-    def change(self, event: Any) -> Outcome:
+    def change(self, event: Any, by: str | None) -> Outcome:
         """Makes the change, which has been approved or needs no approval."""
 
     def apply(self, event: Any, arrival: Arrival) -> Outcome:
-        if not self.book.holdings.settings.approve_limit_changes:
-            person_behind(event, arrival)
-            outcome = self.change(event)
+        if not self.needs_approval(event):
+            outcome = self.change(event, person_behind(event, arrival))
             self.monitor.context.schedule()
             return outcome
         by, changes = required_person(event, arrival), self.differences(event)
@@ -87,7 +95,10 @@ class Approvals(BookComponent):
             return Outcome(details={"request": self._ask_override(event, *refusal, by, now)})
         request, proposed, _ = self._decide(event, by, now)
         if event.action == "approve" and request["kind"] != "override":
-            cast(Proposable, monitor.components.for_event_type[request["kind"]]).change(parse_event(proposed))
+            proposables = (each for each in monitor.components if isinstance(each, Proposable))
+            next(each for each in proposables if each.approves(request["kind"])).change(
+                parse_event(proposed), request["by"]
+            )
             monitor.context.schedule()
         return Outcome(details={"request": request})
 
@@ -125,7 +136,8 @@ class Approvals(BookComponent):
 
         With no changes, only withdraws the earlier one.
         """
-        self.withdraw(kind)
+        if kind not in ("dismissal", "party", "instrument"):  # Each of these is about a thing of its own.
+            self.withdraw(kind)
         request = self._new(kind, by, now, changes)
         if changes:
             self.pending[request["id"]] = Pending(request, text)

@@ -97,7 +97,7 @@ class BookBenchmarks(Proposable):
         changes = changes_to_benchmarks(self.definitions.values(), event.benchmarks)
         return changes + [f"Returns are restated from {event.since}"] * self._restates(event)
 
-    def change(self, event: Benchmarks) -> Outcome:
+    def change(self, event: Benchmarks, by: str | None) -> Outcome:
         """Sets the benchmarks. If a limit refers to one that changed, the limits get a new version."""
         monitor, approvals = self.monitor, self.monitor[Approvals]
         is_new = self._restates(event) or event.benchmarks != list(self.definitions.values())
@@ -171,7 +171,7 @@ class BookBenchmarks(Proposable):
         names = {
             name
             for name, (benchmark, ladder, *_) in self.current.items()
-            if (ladder.problems and (is_quote or changes.regrouped))
+            if (ladder.problems and (is_quote or changes.regrouped or any(changes.restated.values())))
             or any(country_of(benchmark, bond, reference) is not None for bond in bonds)
             or any(rung.instrument in changes.replaced for rung in ladder.rungs)
         }

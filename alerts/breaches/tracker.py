@@ -14,6 +14,7 @@ from kronevagt.models.limits.limit import Escalation
 from kronevagt.models.results import ActionTaken, Breach, Cause, Change, JournalPosition
 
 TRADES_LISTED = 100
+GUARD_PREFIX = "guard:"  # Followed by a code, it stands as the `limit` of a breach that a guard opened.
 
 Name = tuple[str, str]  # The limit's id and the row's key.
 
@@ -39,6 +40,7 @@ class Breaches:
     def __init__(self, book: str, stamp: Callable[[], Stamp], publish: Callable[[Breach], None]) -> None:
         self._book, self._stamp, self._publish = book, stamp, publish
         self.open: dict[Name, Breach] = {}
+        self._of_rows: set[Name] = set()  # The open breaches that are of limit rows, and not of single trades.
         self.opened_count = 0
         self.next_too_old: datetime | None = None  # The earliest time at which a breach escalates by age.
         self._tickets_of: dict[str, list[Name]] = {}
@@ -52,13 +54,13 @@ class Breaches:
         """Opens, deepens and closes breaches on the rows whose value or bounds have moved since the last review."""
         rows, earlier = self.rows, self.rows.totals.take_changes()
         if earlier is None:
-            found, moved = rows.breached(), set(self.open)
+            found, moved = rows.breached(), set(self._of_rows)
         else:
             found = rows.breached_among(earlier)
-            moved = self.open.keys() & map(self._name, earlier) if self.open else set()
+            moved = self._of_rows.intersection(map(self._name, earlier)) if self._of_rows else set()
             if bases := rows.bases_among(earlier):
                 found += rows.breached_on(bases)
-                moved.update(name for name in self.open if (limit := rows.limit(name[0])) and limit.base)
+                moved.update(name for name in self._of_rows if (limit := rows.limit(name[0])) and limit.base)
         if not found and not moved:
             return
         breached = {self._name(row): row for row in found}
@@ -114,7 +116,8 @@ class Breaches:
         """Updates a trade's breaches of limits on single trades, after a new version is booked or it is cancelled."""
         oversized = {(ticket.bounds.limit.id, ticket.key): ticket for ticket in found}
         for name in sorted(set(self._tickets_of.get(trade, ())) - oversized.keys()):
-            self._change(self.open[name], "closed")
+            if "reason" not in self.open[name]:
+                self._change(self.open[name], "closed")
         for name, (_, bounds, value) in sorted(oversized.items()):
             before = self.open.get(name)
             breach = before.copy() if before else self._new(name, "active", trade)
@@ -122,6 +125,22 @@ class Breaches:
             if before is None:
                 self._change(breach, "opened")
             elif breach["value"] - before["value"] >= max(bounds.limit.tolerance, 0.01):
+                self._deepen(breach, trade)
+            self._escalate_if_due(name)
+
+    def judge_guards(self, trade: str, size: float, faults: Iterable[tuple[str, str]], kept: Collection[str]) -> None:
+        """Opens a breach for each fault of a trade's new version, by code, and closes the others but those `kept`."""
+        found = {(GUARD_PREFIX + code, trade): message for code, message in faults}
+        for name in sorted(set(self._tickets_of.get(trade, ())) - found.keys()):
+            if "reason" in self.open[name] and name[0].removeprefix(GUARD_PREFIX) not in kept:
+                self._change(self.open[name], "closed")
+        for name, message in sorted(found.items()):
+            before = self.open.get(name)
+            breach = before.copy() if before else self._new(name, "active", trade)
+            breach["ticket"], breach["value"], breach["reason"] = True, size, message
+            if before is None:
+                self._change(breach, "opened")
+            elif size > before["value"]:
                 self._deepen(breach, trade)
             self._escalate_if_due(name)
 
@@ -214,11 +233,14 @@ class Breaches:
         name = (breach["limit"], breach["key"])
         if breach["ticket"] and name not in self.open:
             self._tickets_of.setdefault(breach["trade"] or "", []).append(name)
+        elif not breach["ticket"]:
+            self._of_rows.add(name)
         self.open[name] = breach
         self._note_age(breach)
 
     def _drop(self, name: Name) -> None:
         breach = self.open.pop(name)
+        self._of_rows.discard(name)
         if breach["ticket"]:
             names = self._tickets_of[breach["trade"] or ""]
             names.remove(name)

@@ -15,16 +15,22 @@ from kronevagt.alerts.checks.job_measures import JobMeasureCheck, Unmeasured
 from kronevagt.alerts.checks.reducing import eases_a_row, is_eased, times_it_could_close
 from kronevagt.alerts.checks.tickets import Tickets
 from kronevagt.alerts.checks.verdicts import judge
+from kronevagt.alerts.controls.unapproved import UnapprovedChanges
 from kronevagt.alerts.effect import Effect
+from kronevagt.alerts.guards.holdings import shortfall
+from kronevagt.alerts.guards.outliers import outliers_awaited, outliers_behind
+from kronevagt.alerts.guards.terms import TermGuards
 from kronevagt.alerts.holds import basket_postings, trade_day_of
 from kronevagt.alerts.jobs.cache import CalculationCache
 from kronevagt.alerts.jobs.figures import JobFigures
 from kronevagt.alerts.monitor import BookMonitor
+from kronevagt.book.positions.shorts import netted_in
 from kronevagt.book.postings import Posting
 from kronevagt.book.totals.running import IN_ORDER, Row
 from kronevagt.models.errors import InvalidEvent, MarketDataId, Missing, Needed, some_of
 from kronevagt.models.fields import MAX_AMOUNT
 from kronevagt.models.limits.measures import JobMeasureName
+from kronevagt.models.products.roles import OFFSET_OF_ROLE
 from kronevagt.models.products.terms import Trade
 from kronevagt.models.results import Added, MovedRow, Reason, ReasonCode, TradingMode, Verdict
 
@@ -62,6 +68,9 @@ class Checker:
         self._job_figures, self._benchmarks = monitor[JobFigures], monitor[BookBenchmarks]
         self._freshness, self._effects = Freshness(self._book.holdings), Effects(self._rows, self._holds)
         self.tickets = Tickets(self._book, self._rows)
+        guards, self._unapproved = self._book.holdings.settings.guards, monitor[UnapprovedChanges]
+        self._guards = guards if self._book.market.rules.has_guards and guards.enabled else None
+        self._term_guards = TermGuards(self._book)
 
     def answer(
         self,
@@ -83,7 +92,8 @@ class Checker:
         job_check, job_effects, report = None, [], None
         try:
             postings = self.postings(trades)
-            moves = self._book.holdings.moves(postings)
+            offsets = self._book.holdings.offsets_of(postings)
+            moves = self._book.holdings.moves(postings + offsets if offsets else postings)
             self._holds.revalue()
             if asked or self._job_figures.limits:
                 job_check = JobMeasureCheck(self._book, self._job_figures, self._holds, trades, postings, now, cache)
@@ -93,7 +103,8 @@ class Checker:
             return failing_closed(*faults, error.reason)
         except Missing as error:
             fault = Reason(code=_CODE_OF_NEED[error.need.what], message=str(error))
-            return failing_closed(*(other for other in faults if other != fault), fault)
+            faults = [*(other for other in faults if other != fault), fault]
+            return failing_closed(*faults, *self._awaited_outliers(error.need))
         except InvalidEvent as error:
             return failing_closed(*faults, Reason(code="invalid_check", message=str(error)))
         reached = self._effects.of(moves)
@@ -105,13 +116,19 @@ class Checker:
         if not self._freshness.is_all_fresh(now):
             relied_on = {*self._relied_on(reached), *(job_check.relied_on() if job_check else ())}
             faults += self._freshness.faults(relied_on, postings, now)
+        if self._guards:
+            faults += self._guard_faults(trades, postings, reached, job_check)
+        faults += self._unapproved.faults(postings)
         if faults:
             return failing_closed(*faults)
         if job_effects:
             effects = sorted(effects + [e for e in job_effects if e.is_moved], key=lambda e: IN_ORDER(e.row))
 
         verdict, reasons, rows = judge(effects, waiver, self._book.holdings.settings)
-        largest = self._max_amount(trades, reached, waiver, passes=verdict != "reject")
+        if self._book.holdings.shorts and not waiver.rows and self._touches_a_short(postings):
+            largest = self._largest_by_trial(trades, passes=verdict != "reject")
+        else:
+            largest = self._max_amount(trades, reached, waiver, passes=verdict != "reject")
         if (
             job_check
             and not waiver.rows
@@ -119,6 +136,12 @@ class Checker:
         ):
             most = most if most == float(trades[0].size) else _rounded_down(trades[0], most)
             largest = most if largest is None else min(largest, most)
+        if self._guards and (lacking := shortfall(self._book.holdings, trades, postings, self._holds)).times < math.inf:
+            held = _rounded_down(trades[0], lacking.times * float(trades[0].size) * (1 + 1e-15))
+            held = held if lacking.reason else max(held, float(trades[0].size))
+            largest = held if largest is None else min(largest, held)
+            if lacking.reason:
+                verdict, reasons = "reject", [lacking.reason, *(reasons if verdict == "reject" else [])]
         if trading["mode"] == "reduce_only":
             times = times_it_could_close(self._book, self._holds, trades, postings)
             if times < 1 and eases_a_row(effects, self._rows) and self._each_reduces(trades):
@@ -146,6 +169,55 @@ class Checker:
         for measure in asked:
             job_check.report(measure)
         job_check.largest(lambda effect: not NO_WAIVER.lets_pass(effect))
+
+    def _guard_faults(
+        self, trades: Sequence[Trade], postings: list[Posting], reached: list[Effect], job_check: JobMeasureCheck | None
+    ) -> list[Reason]:
+        holdings, faults = self._book.holdings, []
+        if holdings.market.outliers and holdings.settings.guards.outliers:
+            # On wrong market data a move may look too small to count, so every row that the trades reach counts.
+            rows = {
+                *(effect.row for effect in reached),
+                *self._relied_on(reached),
+                *(job_check.relied_on() if job_check else ()),
+            }
+            faults += outliers_behind(holdings, rows, trades, postings) + self._awaited_outliers()
+        for place, trade in enumerate(trades, 1):
+            for fault in self._term_guards.faults(
+                trade, trade_day_of(trade, holdings.today), holdings.today, with_prices=True
+            ):
+                fault["message"] = f"Trade {place}: {fault['message']}" if len(trades) > 1 else fault["message"]
+                faults.append(fault)
+        return faults
+
+    def _awaited_outliers(self, *needs: MarketDataId) -> list[Reason]:
+        """Names the outliers that these needs, or the book's parked trades, are waiting for."""
+        if not (self._guards and self._book.market.outliers):
+            return []
+        parked = (why.need for why in self._book.blocked.values() if why.need)
+        return outliers_awaited(self._book.market, (*needs, *parked))
+
+    def _touches_a_short(self, postings: list[Posting]) -> bool:
+        shorts = self._book.holdings.shorts
+        return any(position.role in OFFSET_OF_ROLE and netted_in(position) in shorts for position, _ in postings)
+
+    def _largest_by_trial(self, trades: Sequence[Trade], *, passes: bool) -> float | None:
+        """Finds the largest size by bisection. Covering a short position takes no room, so rows are not linear."""
+        size, decimals = trades[0].size, trades[0].size_decimals
+        if not size:
+            return None
+
+        def fits(steps: int) -> bool:
+            return self._fits([trade.scaled(Decimal(steps).scaleb(-decimals), size) for trade in trades])
+
+        asked, most = math.ceil(size.scaleb(decimals)), MAX_AMOUNT * 10**decimals
+        if passes and fits(most):
+            return None
+        low, high = (asked, most) if passes else (0, asked)
+        while high - low > max(1, low // 10**9):
+            middle = math.isqrt(low * high) if high > 4 * low > 0 else (low + high) // 2
+            low, high = (middle, high) if fits(middle) else (low, middle)
+        return float(low / 10**decimals)
 
     def _each_reduces(self, trades: Sequence[Trade]) -> bool:
         """Returns whether every trade reduces risk, so that a token sale cannot carry a new position in its basket."""
@@ -249,7 +321,8 @@ class Checker:
 
     def _fits(self, trades: Sequence[Trade]) -> bool:
         try:
-            effects = self._effects.of(self._book.holdings.moves(self.postings(trades)))
+            postings, holdings = self.postings(trades), self._book.holdings
+            effects = self._effects.of(holdings.moves(postings + holdings.offsets_of(postings)))
         except InvalidEvent:
             return False
         return not any(effect.exceeds and not effect.bounds.is_soft for effect in effects)

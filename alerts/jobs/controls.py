@@ -22,7 +22,7 @@ class ScheduleControl(Proposable):
     def differences(self, event: Schedule) -> list[str]:
         return changes_to_jobs([state.job for state in self.monitor[Jobs].states.values()], event.jobs)
 
-    def change(self, event: Schedule) -> Outcome:
+    def change(self, event: Schedule, by: str | None) -> Outcome:
         monitor = self.monitor
         monitor[Approvals].withdraw("schedule")
         if not monitor[Jobs].set(event.jobs, monitor.context.now):

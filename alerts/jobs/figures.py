@@ -103,9 +103,20 @@ class JobFigures(BookComponent):
     def on_market_change(self, changes: MarketChanges, *, has_rebooked: bool) -> None:
         for state in self._used_by_checks() if has_rebooked else ():
             self._jobs.note_change([state.job.kind])
+        if changes.restated and self._jobs.states:
+            self.follow_parties([name for kind, name in changes.restated if kind == "party"])
         if changes.regrouped and not changes.figures:
-            self._note_regrouping()
+            self._note_regrouping(self.book.market.reference.parties)
             self.note_scope()
+
+    def follow_parties(self, parties: list[str]) -> None:
+        """Follows parties that have been described anew."""
+        members = sorted(self.book.holdings.standing.with_members(parties) & self.book.market.reference.parties.keys())
+        self._note_regrouping(members)
+        for name in members:
+            self.note_scope(name)
+        if members:
+            self.show()
 
     def follow_results(self) -> None:
         """Sets the rows after a new result or a new schedule, and looks for breaches."""
@@ -135,10 +146,10 @@ class JobFigures(BookComponent):
         find, figures = JOB_MEASURES[state.measure].change_since, state.result and state.result["figures"]
         return find(self.book.holdings, figures, parts, state) if find and figures else None
 
-    def _note_regrouping(self) -> None:
+    def _note_regrouping(self, parties: Iterable[str]) -> None:
         """Asks for a new run if a party's new parent or kind has changed its figures."""
         for state in self._jobs.states.values():
-            if state.job.kind in JOB_MEASURES and self.change_since_run(state, self.book.market.reference.parties):
+            if state.job.kind in JOB_MEASURES and self.change_since_run(state, parties):
                 self._jobs.note_change([state.job.kind])
 
     def note_scope(self, only: str | None = None) -> None:
@@ -156,7 +167,7 @@ class JobFigures(BookComponent):
     def rows(self, grouping: int, measure: JobMeasureName, parts: Iterable[str]) -> dict[Key, list[str]]:
         """Returns the keys of a limit's rows, each with the parts that count in that row."""
         holdings, rows = self.book.holdings, dict[Key, list[str]]()
-        reference = holdings.market.reference
+        reference = holdings.standing
         for part in parts:
             is_party = PART_OF_MEASURE[measure] == "party"
             attributes = attributes_of_party(reference.parties[part], reference) if is_party else {"portfolio": part}

@@ -76,7 +76,7 @@ class BoundsResolver:
     """Works out the bounds of rows, for one day and one `Totals`."""
 
     def __init__(self, limits: Sequence[Limit], holdings: Holdings) -> None:
-        self._today, self._reference, self._totals = holdings.today, holdings.market.reference, holdings.totals
+        self._today, self._reference, self._totals = holdings.today, holdings.standing, holdings.totals
         self._limits = {limit.id: limit for limit in limits}
         self._base_of = {limit.id: number for number, limit in enumerate(with_own_base(limits), FIRST + len(limits))}
         first = FIRST + len(limits) + len(self._base_of)

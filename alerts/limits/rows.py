@@ -12,9 +12,40 @@ from kronevagt.alerts.measures.table import evaluator_of
 from kronevagt.book.positions.holdings import Holdings
 from kronevagt.book.totals.running import IN_ORDER, Row
 from kronevagt.book.valuation.blocks import floats, ints
+from kronevagt.models.limits.keys import key_name
 from kronevagt.models.limits.limit import Limit
 from kronevagt.models.results import LimitRow
 from kronevagt.pricing.rates.curves import Floats, Ints
+
+_FIXED_BOUNDS = (
+    "min",
+    "max",
+    "neutral",
+    "band",
+    "band_pct",
+    "grid",
+    "warn_pct",
+    "tolerance",
+    "soft",
+    "note",
+    "escalate",
+)
+
+
+def _but_for_bounds(limit: Limit) -> dict[str, object]:
+    return {name: value for name, value in limit if name not in _FIXED_BOUNDS} | {"grid": bool(limit.grid)}
+
+
+def _keys_with_other_bounds(old: Limit, new: Limit) -> set[str] | None:
+    """Returns the keys whose entries in the limit's tables of bounds differ, or None if any row's bounds may."""
+    keys: set[str] = set()
+    for name in _FIXED_BOUNDS:
+        was, now = getattr(old, name), getattr(new, name)
+        if isinstance(was, dict) and isinstance(now, dict):
+            keys |= {key for key in was | now if was.get(key) != now.get(key)}
+        elif was != now:
+            return None
+    return None if "default" in keys else keys
 
 
 class LimitRows:
@@ -22,7 +53,8 @@ class LimitRows:
 
     def __init__(self, limits: Sequence[Limit], holdings: Holdings) -> None:
         self.limits, self.totals, self._market = limits, holdings.totals, holdings.market
-        self.resolver = BoundsResolver(limits, holdings)
+        self._holdings, self.resolver = holdings, BoundsResolver(limits, holdings)
+        self._on_grids: dict[str, list[Row]] = {}  # By party, the rows whose bounds may rest on its description.
         self._grouping_of = {limit.id: number for number, limit in enumerate(limits, FIRST)}
         self._owners_of_bases = with_own_base(limits)
         self._on_rates = [limit for limit in limits if not limit.definition.counts_holdings]
@@ -75,6 +107,8 @@ class LimitRows:
                 row_bounds = self.resolver.row_bounds(self.limits[number], row.parts)
                 if row_bounds.evaluator.is_ratio:
                     self._ratios[row] = row_bounds
+                if row.parts and (self.limits[number].grid or self._has_bases):
+                    self._on_grids.setdefault(row.parts[0], []).append(row)
             self._row_bounds.append(row_bounds)
             self._grouping.append(row.grouping)
             self._low.append(row_bounds.fixed.low if row_bounds else -np.inf)
@@ -84,6 +118,43 @@ class LimitRows:
             self._base.append(row_bounds.base.number if row_bounds and row_bounds.base else 0)
             if row_bounds and row_bounds.base and not row_bounds.fixed.limit.definition.is_per_trade:
                 self._dependents.setdefault(row_bounds.base, {}).setdefault(row.grouping, array("q")).append(row.number)
+
+    def follow_parties(self, parties: Iterable[str]) -> None:
+        """Works out again the bounds that rest on these parties' ratings or other attributes."""
+        self.catch_up()
+        for row in [row for name in parties for row in self._on_grids.get(name, ())]:
+            self._resolve_again(row)
+
+    def take_bounds(self, limits: Sequence[Limit]) -> bool:
+        """Takes limits that differ from those in force only in their fixed bounds, and returns whether they do."""
+        if len(limits) != len(self.limits):
+            return False
+        changed = [number for number, limit in enumerate(limits) if limit != self.limits[number]]
+        if any(_but_for_bounds(limits[number]) != _but_for_bounds(self.limits[number]) for number in changed):
+            return False
+        self.catch_up()
+        earlier, self.limits, self.resolver = self.limits, limits, BoundsResolver(limits, self._holdings)
+        for number, limit in enumerate(limits):
+            if number in changed or (changed and limit.base and limit.base.limit):
+                keys = _keys_with_other_bounds(earlier[number], limit) if number in changed else None
+                for row in list(self.totals.rows_of[FIRST + number]):
+                    if keys is None or not keys.isdisjoint(key_name(row.parts[:n]) for n in range(len(row.parts) + 1)):
+                        self._resolve_again(row)
+        return True
+
+    def _resolve_again(self, row: Row) -> None:
+        row_bounds = self.resolver.row_bounds(self.limits[row.grouping - FIRST], row.parts)
+        self.catch_up()
+        number, fixed = row.number, row_bounds.fixed
+        self._row_bounds[number], self._low[number], self._high[number] = row_bounds, fixed.low, fixed.high
+        self._low_pct[number] = np.nan if row_bounds.low_pct is None else row_bounds.low_pct
+        self._high_pct[number] = np.nan if row_bounds.high_pct is None else row_bounds.high_pct
+        if row_bounds.base and not fixed.limit.definition.is_per_trade:
+            self._base[number] = row_bounds.base.number
+            dependents = self._dependents.setdefault(row_bounds.base, {}).setdefault(row.grouping, array("q"))
+            if number not in dependents:
+                dependents.append(number)
+        self.totals.touch(row)
 
     def row_bounds(self, row: Row) -> RowBounds | None:
         """Returns a row's bounds, or None if the row belongs to no limit."""

@@ -2,7 +2,7 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import NamedTuple, get_args
 
@@ -65,6 +65,7 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "journal_sequence": (("partition",), "The number of journal entries that have been applied."),
     "rules": (("partition",), "The number of the rules that the partition's books are on."),
     "newest_rules": ((), "The number of the newest rules that this release has."),
+    "book_failed": (("book",), "1 for a book that has stopped on an internal error, and so rejects every check."),
     **JOB_GAUGES,
     **CLIMATE_GAUGES,
     **MORTGAGE_GAUGES,
@@ -92,6 +93,7 @@ class Partition(NamedTuple):
     market: Market
     book_monitors: Mapping[str, BookMonitor]
     counts: Mapping[tuple[str, ...], int]
+    failed_books: Collection[str] = ()
 
 
 def families(partitions: Sequence[Partition]) -> list[Metric]:
@@ -125,6 +127,7 @@ def _samples(partitions: Sequence[Partition]) -> Iterator[Sample | None]:
     yield "newest_rules", (), NEWEST_RULES.number
     for partition in partitions:
         yield "rules", (str(partition.number),), partition.market.rules.number
+        yield from (("book_failed", (book,), 1) for book in partition.failed_books)
         yield "journal_sequence", (str(partition.number),), partition.sequence
         yield "partition_refused_events", (str(partition.number),), partition.counts.get(("refused_events",), 0)
         for name, count in partition.counts.items():

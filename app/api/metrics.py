@@ -81,6 +81,7 @@ class _Scrape:
                     if token is None or token.covers(name)
                 },
                 fold.counts,
+                fold.failed_books,
             )
             for fold in monitor.folds()
         ]

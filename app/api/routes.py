@@ -93,7 +93,8 @@ class _Routes:
         """
         with self._admitted(request, access.CHECKERS if only else access.SENDERS) as (token, load):
             body, is_whole = await read_body(request, load)
-            intake = Intake(self._monitor.clock, only=only, by=token.name if token else None)
+            sender: dict[str, Any] = {"by": token.name, "roles": token.roles, "books": token.books} if token else {}
+            intake = Intake(self._monitor.clock, only=only, **sender)
             is_lines = is_whole and is_json_lines(request, body)
             reading = entries_of(intake, body, source, line, is_whole=is_whole, is_lines=is_lines)
             if len(body) <= SMALL_BYTES:

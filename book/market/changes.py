@@ -7,8 +7,11 @@ from typing import Literal, NamedTuple
 from kronevagt.book.market.climate_figures import Subject
 from kronevagt.book.market.reference import Instrument, Listed, Series
 from kronevagt.models.errors import MarketDataId
+from kronevagt.models.events.partial import removal_notice
+from kronevagt.models.events.reference import Party
 from kronevagt.models.events.types import Event
 from kronevagt.models.fields import CalendarName
+from kronevagt.models.products.instruments import InstrumentTerms
 from kronevagt.pricing.basics.calendars import Calendar
 
 
@@ -21,6 +24,7 @@ class Arrival(NamedTuple):
     text: str
     token: str | None = None  # The name of the access token that sent it.
     is_from_topic: bool = False
+    is_completed: bool = False  # It came as a partial event, and has been made whole.
 
 
 class Parked(NamedTuple):
@@ -50,9 +54,18 @@ class MarketChanges:
     refixed: Refixed | None = None
     calendars: dict[CalendarName, Calendar] = field(default_factory=dict)  # Those that have changed, as they were.
     is_new_rules: bool = False
+    # The parties and instruments that limits may now see otherwise, by type and id, each as it was.
+    restated: dict[tuple[str, str], Party | InstrumentTerms | None] = field(default_factory=dict)
+    sender: str | None = None  # The token that restated them.
+    accepted: Arrival | None = None  # An outlier that a person has accepted.
     figures: Subject | None = None  # The subject whose climate figures changed.
     arrived: list[MarketDataId] = field(default_factory=list)
     refused: list[tuple[Arrival, str]] = field(default_factory=list)
+
+    def note_replacement(self, old: Event, arrival: Arrival) -> None:
+        """Makes the receipt say what a whole event has removed from the one that it replaces."""
+        if not arrival.is_completed:
+            self.reason = self.reason or removal_notice(old, arrival.event)
 
     @property
     def moves_payments(self) -> bool:

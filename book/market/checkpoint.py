@@ -41,14 +41,17 @@ from kronevagt.models.checkpoint.partition import (
 )
 from kronevagt.models.events.parsing import parse_event
 from kronevagt.models.events.reference import Party
+from kronevagt.models.events.settings import MarketSettings
 from kronevagt.models.products.instruments import Debt, ListedTerms
 from kronevagt.pricing.rates.curves import Curve
 
 
 def dump_market(market: Market) -> Dumped:
+    settings = market.screen.settings
     head = MarketHead(
-        max_quote_move_pct=market.max_quote_move_pct,
-        max_curve_move_bp=market.max_curve_move_bp,
+        max_quote_move_pct=settings.max_quote_move_pct,
+        max_curve_move_bp=settings.max_curve_move_bp,
+        later_settings=settings.model_dump(include=set(settings.fields_since_rules)),
         curves=[(name, history.currency, history.count) for name, history in market.curves.items()],
     )
     parked = [
@@ -104,7 +107,10 @@ def _dump_prices(marks: dict[str, Mark]) -> Dumped:
 
 def restore_market(market: Market, sections: Sections, now: datetime) -> None:
     head = MARKET.only(sections)
-    market.max_quote_move_pct, market.max_curve_move_bp = head["max_quote_move_pct"], head.get("max_curve_move_bp")
+    moves = {"max_quote_move_pct": head["max_quote_move_pct"], "max_curve_move_bp": head.get("max_curve_move_bp")}
+    market.screen.settings = MarketSettings.model_validate(
+        {"type": "market", **moves, **head.get("later_settings", {})}
+    )
     _restore_reference(market.reference, sections, now)
     for name, currency, count in head["curves"]:
         history = market.curves[name] = CurveHistory(currency)

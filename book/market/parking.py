@@ -3,7 +3,7 @@
 from kronevagt.book.market.changes import Parked
 from kronevagt.models.errors import InvalidEvent, MarketDataId
 from kronevagt.models.events.mortgage import VendorFigures, VolatilityQuote
-from kronevagt.models.events.quotes import CurveQuote, FxQuote, PriceQuote
+from kronevagt.models.events.quotes import CurveQuote, Fixing, FxQuote, PriceQuote
 from kronevagt.models.events.reference import Drawing
 from kronevagt.models.events.types import Event
 from kronevagt.models.products.instruments import InstrumentTerms
@@ -14,17 +14,24 @@ MAX_PARKED = 100_000
 Subject = tuple[str, str]
 
 
+def pair_name(pair: str) -> str:
+    """Returns one name for a pair of currencies, whichever way round it is quoted."""
+    return "".join(sorted((pair[:3], pair[3:])))
+
+
 def subject_of(event: Event) -> Subject:
     """Returns what an event is about. At most one event is parked for each subject."""
     match event:
         case PriceQuote():
             return "price", event.instrument
         case FxQuote():
-            return "fx", "".join(sorted((event.pair[:3], event.pair[3:])))
+            return "fx", pair_name(event.pair)
         case CurveQuote():
             return "curve", event.id or event.currency
         case Drawing():
             return "drawing", f"{event.instrument} {event.date}"
+        case Fixing():
+            return "fixing", f"{event.index} {event.date}"
         case VolatilityQuote():
             return "volatility", event.curve or event.currency
         case VendorFigures():
@@ -35,6 +42,7 @@ def subject_of(event: Event) -> Subject:
 class Parking:
     def __init__(self) -> None:
         self.events: dict[Subject, Parked] = {}
+        self.outliers: dict[Subject, Parked] = {}  # Those of them that wait for confirmation.
         self._waiting: dict[MarketDataId, set[Subject]] = {}
 
     def park(self, parked: Parked) -> None:
@@ -49,9 +57,12 @@ class Parking:
         self.events[subject] = parked
         if parked.need:
             self._waiting.setdefault(parked.need, set()).add(subject)
+        else:
+            self.outliers[subject] = parked
 
     def take_out(self, subject: Subject) -> None:
         parked = self.events.pop(subject, None)
+        self.outliers.pop(subject, None)
         if parked and parked.need:
             self._waiting[parked.need].discard(subject)
             if not self._waiting[parked.need]:

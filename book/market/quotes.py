@@ -1,5 +1,6 @@
 """The current curves and exchange rates, with their times."""
 
+import math
 from collections import deque
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -89,15 +90,18 @@ class FxRates:
             return False
         return True
 
-    def _find(self, currency: str, base: str) -> Rate:
-        if currency == base:
-            return Rate(1.0, NEVER_STALE, currency + base)
+    def legs(self, currency: str, base: str) -> list[Rate]:
+        """Returns the quotes that convert a currency to another: one, or those of a cross. Empty if there are none."""
         for through in CROSSES:
             path = (currency, *through, base)
             legs = [leg for step in range(len(path) - 1) if (leg := self.quoted(path[step], path[step + 1]))]
             if len(legs) == len(path) - 1:
-                value = 1.0
-                for leg in legs:
-                    value *= leg.value
-                return min(legs, key=lambda leg: leg.time)._replace(value=value)
-        raise Missing(ANY_FX, f"No rate for {currency} in {base}; have {some_of(sorted(self.quotes))}")
+                return legs
+        return []
+
+    def _find(self, currency: str, base: str) -> Rate:
+        if currency == base:
+            return Rate(1.0, NEVER_STALE, currency + base)
+        if not (legs := self.legs(currency, base)):
+            raise Missing(ANY_FX, f"No rate for {currency} in {base}; have {some_of(sorted(self.quotes))}")
+        return min(legs, key=lambda leg: leg.time)._replace(value=math.prod(leg.value for leg in legs))

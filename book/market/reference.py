@@ -121,7 +121,7 @@ class Reference:
         self.on_index: dict[str, set[str]] = {}  # By index, the bonds that are or once were linked to it.
         self.baskets: dict[str, list[tuple[int, dict[str, float]]]] = {}  # Sorted by first day, then by arrival.
         self.figures = Figures()
-        self._parents: set[str] = set()
+        self.children: dict[str, set[str]] = {}  # By parent, the parties that name it or once did.
 
     def as_it_was(
         self,
@@ -243,10 +243,10 @@ class Reference:
         old = self.parties.get(party.id)
         self.restore_party(party, text)
         if old is None:
-            return party.parent is not None and party.id in self._parents
+            return party.parent is not None and party.id in self.children
         return any(getattr(old, name) != getattr(party, name) for name in _GROUPED_BY)
 
     def restore_party(self, party: Party, text: str) -> None:
         self.parties[party.id], self.party_texts[party.id] = party, text
         if party.parent:
-            self._parents.add(party.parent)
+            self.children.setdefault(party.parent, set()).add(party.id)

@@ -8,7 +8,7 @@ from kronevagt.book.market.reference import Instrument, Listed, Reference, last_
 from kronevagt.models.errors import InvalidEvent, MarketDataId
 from kronevagt.models.events.climate import ClimateFigures, CompanyFigures
 from kronevagt.models.events.quotes import Fixing
-from kronevagt.models.events.reference import Drawing
+from kronevagt.models.events.reference import Drawing, Party
 from kronevagt.models.products.instruments import (
     STANDING_FIELDS,
     Debt,
@@ -20,10 +20,23 @@ from kronevagt.models.products.instruments import (
 from kronevagt.pricing.rates.bonds import CashFlows, roll_anchor
 from kronevagt.pricing.rates.indexed import FloatingFlows, month_number
 
+_SEEN_BY_LIMITS = (*STANDING_FIELDS, "outstanding", "issuer")
 MAX_FIXINGS = 20_000  # Per index. That is over 75 years of business days.
 
 
-def _note(reference: Reference, terms: InstrumentTerms, changes: MarketChanges) -> bool:
+def take_party(reference: Reference, party: Party, arrival: Arrival, changes: MarketChanges) -> None:
+    old = reference.parties.get(party.id)
+    is_regrouped = reference.set_party(party, arrival.text)
+    if old:
+        changes.note_replacement(old, arrival)
+    if not reference.rules.regroups_in_place:
+        changes.regrouped |= is_regrouped
+    elif is_regrouped or old is None:
+        changes.restated["party", party.id], changes.sender = old, arrival.token
+    changes.arrived.append(MarketDataId("party", party.id))
+
+
+def _note(reference: Reference, terms: InstrumentTerms, arrival: Arrival, changes: MarketChanges) -> bool:
     """Records new terms in `changes`, before they are stored. Returns True if they change how a known one is valued."""
     old = reference.instruments.get(terms.id) or reference.listed.get(terms.id)
     if old is None:
@@ -32,7 +45,13 @@ def _note(reference: Reference, terms: InstrumentTerms, changes: MarketChanges) 
     was = reference.terms(terms.id)
     if was.family != terms.family:
         raise InvalidEvent(f"kind: {terms.id} is {was.family}, and cannot become {terms.family}; use another id")
-    changes.regrouped |= any(getattr(was, name, None) != getattr(terms, name, None) for name in STANDING_FIELDS)
+    changes.note_replacement(was, arrival)
+    changed = {name for name in _SEEN_BY_LIMITS if getattr(was, name, None) != getattr(terms, name, None)}
+    if not reference.rules.regroups_in_place:
+        changes.regrouped |= not changed.isdisjoint(STANDING_FIELDS)
+    elif changed:
+        changes.restated.setdefault(("instrument", terms.id), was)
+        changes.sender = arrival.token
     if valued_terms(was) == valued_terms(terms):
         return False
     changes.arrived.append(MarketDataId("instrument", terms.id))
@@ -45,7 +64,7 @@ def take_bond(reference: Reference, bond: Debt, arrival: Arrival, changes: Marke
     roll_anchor(bond)
     reference.party(bond.issuer)
     old, fixings = reference.instruments.get(bond.id), reference.fixings_of(bond)
-    is_replaced = _note(reference, bond, changes)
+    is_replaced = _note(reference, bond, arrival, changes)
     stated_day = arrival.time.astimezone(UTC).toordinal()
     if old and old.bond.outstanding == bond.outstanding:  # A figure that is sent again keeps its date.
         stated_day = old.stated_day
@@ -63,13 +82,13 @@ def take_bond(reference: Reference, bond: Debt, arrival: Arrival, changes: Marke
     return old if is_replaced else None
 
 
-def take_listed(reference: Reference, terms: ListedTerms, text: str, changes: MarketChanges) -> None:
+def take_listed(reference: Reference, terms: ListedTerms, arrival: Arrival, changes: MarketChanges) -> None:
     if isinstance(terms, Issued):
         reference.party(terms.issuer)
     if terms.underlying_id:
         terms.check_underlying(reference.terms(terms.underlying_id))
-    _note(reference, terms, changes)
-    reference.listed[terms.id] = Listed(terms, text)
+    _note(reference, terms, arrival, changes)
+    reference.listed[terms.id] = Listed(terms, arrival.text)
 
 
 def take_figures(reference: Reference, event: ClimateFigures, changes: MarketChanges) -> None:

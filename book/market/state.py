@@ -2,37 +2,37 @@
 
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Literal
-
-import numpy as np
+from typing import Literal, cast
 
 from kronevagt.book.market import reference_updates
 from kronevagt.book.market.calendar_updates import follow_calendars, take_holiday
 from kronevagt.book.market.changes import Arrival, Ignored, MarketChanges, Parked
 from kronevagt.book.market.marks import Mark, within_floats
 from kronevagt.book.market.mortgage.state import Mortgages
-from kronevagt.book.market.parking import Parking, subject_of
+from kronevagt.book.market.outliers import Outlier, Screen
+from kronevagt.book.market.parking import Parking, pair_name, subject_of
 from kronevagt.book.market.quotes import ANY_FX, CurveHistory, FxRates, Rate, TimedCurve, ignore_if_older
 from kronevagt.book.market.reference import Instrument, Reference
 from kronevagt.models.errors import InvalidEvent, MarketDataId, Missing, some_of
 from kronevagt.models.events.climate import CompanyFigures, CountryFigures, FundFigures
+from kronevagt.models.events.controls import OutlierDecision
 from kronevagt.models.events.mortgage import Debtors, PrepaymentModel, VendorFigures, VolatilityQuote
+from kronevagt.models.events.parsing import completed
+from kronevagt.models.events.partial import PartialEvent, PartialInstrument, PartialParty
 from kronevagt.models.events.quotes import CurveQuote, Fixing, FxQuote, PriceQuote
 from kronevagt.models.events.reference import Basket, Drawing, Holiday, Party
 from kronevagt.models.events.settings import MarketSettings, RulesChange
+from kronevagt.models.events.types import Event
 from kronevagt.models.products.instruments import Debt, ListedTerms
 from kronevagt.models.results import ParkedEvent
 from kronevagt.models.rules import NEWEST_RULES, RULES, Rules
+from kronevagt.pricing.mortgage.inputs import volatility_of
 from kronevagt.pricing.rates.curves import Curve
 from kronevagt.pricing.rates.par_curves import bootstrap
 from kronevagt.pricing.rates.yields import clean_price
 
 _RATE_RANGE = (1e-9, 1e9)
 _NO_CURVE = Curve(["1Y"], [0.0])  # A placeholder, since a share's price has no spread.
-
-
-class _Outlier(Exception):
-    pass
 
 
 def _curve_of(event: CurveQuote) -> Curve:
@@ -49,10 +49,9 @@ class Market:
         self.fx = FxRates()
         self.marks: dict[str, Mark] = {}
         self.mortgages = Mortgages(self.reference, self.curves, self.marks, self.curve)
-        self.max_quote_move_pct = 20.0
-        self.max_curve_move_bp: float | None = None
+        self.screen = Screen(self.reference)
         self._parking = Parking()
-        self.parked = self._parking.events
+        self.parked, self.outliers = self._parking.events, self._parking.outliers
         # By curve, the instruments priced at or after its latest quote. The curve's next quote may be timed before
         # those prices, which must then be solved against that quote.
         self._priced_since: dict[str, set[str]] = {}
@@ -71,7 +70,10 @@ class Market:
 
     def apply(self, arrival: Arrival) -> MarketChanges:
         changes = MarketChanges()
-        changes.status, changes.reason = self._admit(arrival, changes)
+        if isinstance(arrival.event, PartialEvent):
+            arrival = self._completed(arrival)
+        changes.status, why = self._admit(arrival, changes)
+        changes.reason = why or changes.reason
         for need in changes.arrived:  # The list grows as parked events are applied.
             for subject in self._parking.waiting_for(need):
                 waiting = self.parked[subject].arrival
@@ -84,12 +86,25 @@ class Market:
             self.mortgages.follow(changes)
         return changes
 
+    def _completed(self, arrival: Arrival) -> Arrival:
+        """Returns the whole event that a partial one amounts to."""
+        standing: Event = self.screen.settings
+        try:
+            if isinstance(arrival.event, PartialParty):
+                standing = self.reference.party(arrival.event.id)
+            elif isinstance(arrival.event, PartialInstrument):
+                standing = self.reference.terms(arrival.event.id)
+        except Missing as error:
+            raise InvalidEvent(f"id: a partial event changes what is known already. {error}") from None
+        event, text = completed(arrival.text, standing)
+        return arrival._replace(event=event, text=text, is_completed=True)
+
     def _admit(self, arrival: Arrival, changes: MarketChanges) -> tuple[Literal["applied", "ignored", "parked"], str]:
         try:
             self._take(arrival, changes)
         except Ignored as why:
             return "ignored", str(why)
-        except (Missing, _Outlier) as why:
+        except (Missing, Outlier) as why:
             self.park(Parked(arrival, why.need if isinstance(why, Missing) else None, str(why)))
             return "parked", str(why)
         if self.parked:
@@ -110,7 +125,11 @@ class Market:
                 self._take_fx(event, arrival.time, changes)
             case CurveQuote():
                 self._take_curve(event, arrival.time, changes)
+            case OutlierDecision():
+                self._decide_outlier(event, changes)
             case Fixing():
+                earlier = self._earlier_outlier(arrival.event, arrival.time)
+                self.screen.fixing(event, cast(Fixing, earlier.event) if earlier else None)
                 self._solve_again(reference_updates.take_fixing(self.reference, event, arrival.time, changes))
             case Drawing():
                 self._solve_again(reference_updates.take_drawing(self.reference, event, changes))
@@ -125,23 +144,56 @@ class Market:
                 changes.regrouped = True
                 changes.arrived.append(ANY_FX)
             case _ if isinstance(event, ListedTerms):
-                reference_updates.take_listed(self.reference, event, arrival.text, changes)
+                reference_updates.take_listed(self.reference, event, arrival, changes)
                 if event.id in changes.replaced:
                     self._base_again([event.id])
             case Party():
-                changes.regrouped |= self.reference.set_party(event, arrival.text)
-                changes.arrived.append(MarketDataId("party", event.id))
+                reference_updates.take_party(self.reference, event, arrival, changes)
             case CountryFigures() | CompanyFigures() | FundFigures():
                 reference_updates.take_figures(self.reference, event, changes)
             case VolatilityQuote() | VendorFigures() | Debtors() | PrepaymentModel():
                 if parked := self.parked.get(subject_of(event)):
                     ignore_if_older(arrival.time, parked.arrival.time)
+                if isinstance(event, VolatilityQuote):
+                    self._screen_volatility(event, arrival.time)
                 self.mortgages.take(arrival, changes)
             case MarketSettings():
-                self.max_quote_move_pct, self.max_curve_move_bp = event.max_quote_move_pct, event.max_curve_move_bp
+                changes.note_replacement(self.screen.settings, arrival)
+                self.screen.settings = event
             case _:
                 assert isinstance(event, Debt), f"The market has no case for {event.type} events"
                 self._take_bond(event, arrival, changes)
+
+    def _earlier_outlier(self, event: Event, time: datetime) -> Arrival | None:
+        """Returns the parked quote that `event` could confirm. Raises Ignored if that one is the newer."""
+        if (parked := self.parked.get(subject_of(event))) is None:
+            return None
+        ignore_if_older(time, parked.arrival.time)
+        return parked.arrival if parked.arrival.time < time else None
+
+    def _screen_volatility(self, event: VolatilityQuote, time: datetime) -> None:
+        if quotes := self.mortgages.volatilities.get(event.curve or event.currency):
+            ignore_if_older(time, quotes[-1].time)
+            earlier = self._earlier_outlier(event, time)
+            before = volatility_of(cast(VolatilityQuote, earlier.event)) if earlier else None
+            self.screen.volatility(volatility_of(event), quotes[-1].volatility, before)
+
+    def _decide_outlier(self, event: OutlierDecision, changes: MarketChanges) -> None:
+        subject = (event.quote, pair_name(event.id) if event.quote == "fx" else event.id)
+        if (outlier := self.outliers.get(subject)) is None:
+            held = [" ".join(each) for each in self.outliers]
+            raise InvalidEvent(f"id: no {event.quote} of {event.id} is held as an outlier; have {some_of(held)}")
+        if event.source not in (None, outlier.arrival.source):
+            raise InvalidEvent(f"source: the outlier is now another, from {outlier.arrival.source}. {outlier.reason}")
+        if event.action == "discard":
+            self._parking.take_out(subject)
+            return
+        self.screen.is_waived, changes.accepted = True, outlier.arrival
+        try:
+            if self._admit(outlier.arrival, changes)[0] == "ignored":
+                self._parking.take_out(subject)
+        finally:
+            self.screen.is_waived = False
 
     def _take_rules(self, rules: Rules, now: datetime, changes: MarketChanges) -> None:
         if rules.number == self.rules.number:
@@ -193,15 +245,18 @@ class Market:
         self._parking.put_aside(Parked(arrival, MarketDataId("instrument", name), ""))
 
     def _vetted(self, event: CurveQuote, time: datetime) -> Curve:
-        curve, curve_id = _curve_of(event), event.id or event.currency
+        curve, curve_id, held = _curve_of(event), event.id or event.currency, None
         if curve_id in self.curves:
             held = self.curve(curve_id, event.currency).latest
             ignore_if_older(time, held.time)
-            self._hold_curve_if_outlier(curve, time, held.curve, self.parked.get(subject_of(event)))
+        if self.screen.screens_curves():
+            earlier = self._earlier_outlier(event, time)
+            before = TimedCurve(earlier.time, _curve_of(cast(CurveQuote, earlier.event))) if earlier else None
+            self.screen.curve(curve, time, held, before)
         return curve
 
     def would_take(self, event: CurveQuote, time: datetime) -> Curve | None:
-        with suppress(Ignored, InvalidEvent, _Outlier):
+        with suppress(Ignored, InvalidEvent, Outlier):
             return self._vetted(event, time)
         return None
 
@@ -225,20 +280,6 @@ class Market:
             self.marks[name] = Mark(self.marks[name].clean, self.marks[name].time, curve)
         changes.prices += sorted(later)
 
-    def _hold_curve_if_outlier(self, curve: Curve, time: datetime, held: Curve, parked: Parked | None) -> None:
-        if self.max_curve_move_bp is None:
-            return
-        near = [held]
-        if parked and isinstance(earlier := parked.arrival.event, CurveQuote):
-            ignore_if_older(time, parked.arrival.time)
-            near += [_curve_of(earlier)] if parked.arrival.time < time else []
-        moves_bp = [np.abs(curve.rates - np.interp(curve.years, c.years, c.rates)).max() * 10_000 for c in near]
-        if min(moves_bp) > self.max_curve_move_bp + 1e-9:
-            raise _Outlier(
-                f"A rate is {moves_bp[0]:.0f} bp from the curve held, and the most is {self.max_curve_move_bp:g}; "
-                "it waits for the next quote to confirm or replace it"
-            )
-
     def _take_price(self, event: PriceQuote, time: datetime, changes: MarketChanges) -> None:
         held, parked = self.marks.get(event.instrument), self.parked.get(("price", event.instrument))
         if held:
@@ -253,11 +294,13 @@ class Market:
             raise InvalidEvent(f"{terms.id} is of the kind {terms.kind}, so its price is {terms.price_field}")
         if listed:
             if held:
-                self._hold_if_outlier(event.value, held.clean, outlier)
+                self.screen.move(event.value, held.clean, outlier)
             basis = _NO_CURVE
             if terms.underlying_id:
                 underlying = self.reference.instruments[terms.underlying_id]
                 basis = self.curve(underlying.curve_id, underlying.bond.currency).at(time).curve
+                if not held and self.screen.is_strict and (mark := self.marks.get(terms.underlying_id)):
+                    self.screen.first_price(event.value, terms.price_implied_by(mark.clean), outlier)
             changes.arrived += [] if held else [MarketDataId("price", event.instrument)]
         else:
             basis = self._basis_of_bond(event, time, held, outlier)
@@ -271,11 +314,15 @@ class Market:
         if instrument.has_stopped_settling(max(day, time.toordinal())):
             raise Ignored(f"{event.instrument} matures on or before this price would settle")
         basis = history.at(time).curve
-        if held and self._is_far(event.value, held.clean):
+        if held and self.screen.is_far(event.value, held.clean):
             # Compare with the price at today's curve, which may have moved a long way since the last quote.
             spread = None if event.instrument in self.mortgages.bonds else held.spread(instrument, UTC)
             mark = None if spread is None else within_floats(clean_price, instrument.flows, basis, day, spread)
-            self._hold_if_outlier(event.value, mark or held.clean, outlier)
+            self.screen.move(event.value, mark or held.clean, outlier)
+        elif not held and self.screen.is_strict:
+            self.screen.first_price(
+                event.value, self.screen.implied_if_far(event.value, instrument.flows, basis, day), outlier
+            )
         return basis
 
     def set_mark(self, name: str, mark: Mark) -> None:
@@ -288,26 +335,18 @@ class Market:
         rate = event.rate / event.per
         if not _RATE_RANGE[0] <= rate <= _RATE_RANGE[1]:
             raise InvalidEvent(f"rate: {rate:g} for one unit is absurd")
-        held, parked = self.fx.quoted(event.pair[:3], event.pair[3:]), self.parked.get(subject_of(event))
-        if held:
+        currency, base = event.pair[:3], event.pair[3:]
+        if held := self.fx.quoted(currency, base):
             ignore_if_older(time, held.time)
-            outlier = None
-            if parked and isinstance(earlier := parked.arrival.event, FxQuote):
-                ignore_if_older(time, parked.arrival.time)
-                if parked.arrival.time < time:
-                    outlier = (earlier.rate / earlier.per) ** (1 if earlier.pair == event.pair else -1)
-            self._hold_if_outlier(rate, held.value, outlier)
+        outlier = None
+        if self.parked and (earlier := self._earlier_outlier(event, time)):
+            quote = cast(FxQuote, earlier.event)
+            outlier = (quote.rate / quote.per) ** (1 if quote.pair == event.pair else -1)
+        if held:
+            self.screen.move(rate, held.value, outlier)
         else:
+            if self.screen.is_strict and self.fx.has(currency, base):
+                self.screen.first_rate(rate, time, self.fx.rate(currency, base), outlier)
             changes.arrived.append(ANY_FX)
         self.fx.set(Rate(rate, time, event.pair))
         changes.fx = True
-
-    def _is_far(self, quote: float, mark: float) -> bool:
-        return abs(quote - mark) > abs(mark) * (self.max_quote_move_pct / 100 + 1e-12)
-
-    def _hold_if_outlier(self, quote: float, mark: float, earlier_outlier: float | None) -> None:
-        if self._is_far(quote, mark) and (earlier_outlier is None or self._is_far(quote, earlier_outlier)):
-            raise _Outlier(
-                f"{quote:.6g} is more than {self.max_quote_move_pct:g} % from the mark of {mark:.6g}; "
-                "it waits for the next quote to confirm or replace it"
-            )

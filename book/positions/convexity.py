@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from kronevagt.book.market.changes import MarketChanges
-from kronevagt.book.postings import HUNDREDTH, ROUTED, PositionKey
+from kronevagt.book.postings import HUNDREDTH, ROUTED, PositionKey, names_in
 from kronevagt.book.totals.groupings import Grouping
 from kronevagt.book.totals.routing import Contribution, Router
 from kronevagt.book.totals.running import Route, Step, Totals
@@ -56,6 +56,7 @@ class ConvexityTotals:
         self._router = router.for_groupings(list(own))
         self._formula_block, self._blocks = FormulaBlock(-1, self._by_formula), dict[str, CurveBlock]()
         self._routes: dict[tuple[object, Timing], Route | None] = {}
+        self._route_keys: dict[str, list[tuple[object, Timing]]] = {}
         self.positions: dict[PositionKey, Slot] = {}
         self._formula_positions: dict[PositionKey, Slot] = {}
 
@@ -88,6 +89,8 @@ class ConvexityTotals:
         """Returns the position's route to the convexity rows, or None if it counts in none."""
         key = (position[:ROUTED], timing := self._timer.timing(position))
         if key not in self._routes:
+            for name in names_in(position):
+                self._route_keys.setdefault(name, []).append(key)
             contributions = list(self._contributions(position, timing))
             self._routes[key] = (
                 self._totals.add_route((self._shift, key), self._block(position), contributions, position.instrument)
@@ -95,6 +98,11 @@ class ConvexityTotals:
                 else None
             )
         return self._routes[key]
+
+    def forget_routes(self, name: str) -> None:
+        """Drops the routes that were worked out for a party or an instrument whose description has changed."""
+        for key in self._route_keys.pop(name, ()):
+            self._routes.pop(key, None)
 
     def hold(self, position: PositionKey, quantity: int, counted: bool) -> None:
         """Sets a position's quantity to match the book's holding."""

@@ -1,26 +1,32 @@
 """What a book holds, and its totals, kept current as trades and market data arrive."""
 
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
+from typing import cast
 
 from kronevagt.book.market.changes import MarketChanges
 from kronevagt.book.market.quotes import ANY_FX
 from kronevagt.book.market.state import Market
 from kronevagt.book.positions.convexity import ConvexityTotals
-from kronevagt.book.postings import HUNDREDTH, ROUTED, PositionKey, Posting, advance, exact
+from kronevagt.book.positions.shorts import Netted, netted_in, offsets_wanted
+from kronevagt.book.postings import HUNDREDTH, ROUTED, PositionKey, Posting, advance, exact, names_in
 from kronevagt.book.products.common import bond_posting
 from kronevagt.book.totals.emitters import Emitters
 from kronevagt.book.totals.groupings import Grouping
 from kronevagt.book.totals.routing import Conversion, Router
 from kronevagt.book.totals.running import Move, Route, Row, RowLink, Step, Totals
+from kronevagt.book.totals.standing import Standing
 from kronevagt.book.totals.timing import Timer
 from kronevagt.book.valuation.blocks import ValuationBlock
 from kronevagt.book.valuation.currencies import Currencies
 from kronevagt.book.valuation.valuer import Valuation
+from kronevagt.models.events.reference import Party
 from kronevagt.models.events.settings import BookSettings
 from kronevagt.models.limits.measures import NOMINAL
+from kronevagt.models.products.instruments import Debt
+from kronevagt.models.products.roles import DERIVED_ROLES, OFFSET_OF_ROLE
 
 # Every book has these; a caller's groupings are numbered after them.
 BY_CURRENCY = (
@@ -41,8 +47,18 @@ class Holding:
 
 
 class Holdings(Valuation):
-    def __init__(self, market: Market, settings: BookSettings, today: int, groupings: Sequence[Grouping]) -> None:
+    def __init__(
+        self,
+        market: Market,
+        settings: BookSettings,
+        today: int,
+        groupings: Sequence[Grouping],
+        standing: Standing | None = None,
+    ) -> None:
         super().__init__(market, settings, today)
+        self.standing = standing or Standing(market.reference)
+        self.shorts: set[Netted] = set()  # Those that have offsets.
+        self._maybe_short: dict[Netted, None] = {}  # Those whose offsets may be out of date.
         self.positions: dict[PositionKey, Holding] = {}
         self.portfolios: Counter[str] = Counter()  # How many positions each has. Whole issues are in none, "".
         self._positions_in: dict[str, set[PositionKey]] = {}
@@ -73,11 +89,16 @@ class Holdings(Valuation):
         """Returns the position's route to its rows. Raises Missing if the position cannot be valued yet."""
         timing = self.timer.timing(position)
         key = (position[:ROUTED], timing)
-        return self.totals.routes.get(key) or self.totals.add_route(
-            key, self.block(position), self.router.contributions(position, timing), position.instrument
-        )
+        if (route := self.totals.routes.get(key)) is None:
+            contributions = self.router.contributions(position, timing)
+            route = self.totals.add_route(key, self.block(position), contributions, position.instrument)
+            for name in names_in(position):
+                self._route_keys.setdefault(name, []).append(key)
+        return route
 
     def post(self, position: PositionKey, quantity: int) -> None:
+        if (quantity < 0 or self.shorts) and position.role in OFFSET_OF_ROLE and self._offsets_shorts:
+            self._maybe_short[netted_in(position)] = None
         holding = self.positions.get(position)
         if holding is None:
             route = self.route(position)
@@ -160,11 +181,14 @@ class Holdings(Valuation):
     def regroup(self, groupings: Sequence[Grouping]) -> None:
         """Rebuilds the totals, after a change of groupings, settings or parties."""
         self.groupings, every = groupings, [*BY_CURRENCY, *groupings]
+        self._route_keys: dict[str, list[object]] = {}  # By party or instrument, to forget the routes of one.
         self.currencies = Currencies(self.market, self.settings, self.today)
+        guards = self.settings.guards
+        self._offsets_shorts = self.market.rules.has_guards and guards.enabled and not guards.net_shorts
         self.timer = self._timer()
         year = date.fromordinal(self.today).year
         self.emitters = Emitters(self.market.reference, self.settings.climate, self.currencies, year)
-        self.router = Router(every, self.market.reference, self.currencies, self.emitters)
+        self.router = Router(every, self.standing, self.currencies, self.emitters)
         self.totals = Totals(every, self.rate)
         self._reroute(is_anew=True)
         shifts_bp = sorted({grouping.shift_bp for grouping in groupings if grouping.shift_bp})
@@ -177,6 +201,78 @@ class Holdings(Valuation):
         self._list_issues(
             self.market.reference.instruments if self.router.counts("outstanding") else self._positions_in
         )
+        self._maybe_short |= dict.fromkeys(self.shorts)
+        if self._offsets_shorts:
+            negative = (position for position, holding in self.positions.items() if holding.quantity < 0)
+            self._maybe_short |= {netted_in(position): None for position in negative if position.role in OFFSET_OF_ROLE}
+        self.offset_shorts()
+
+    def keeps_totals_for(self, groupings: Sequence[Grouping]) -> bool:
+        """Takes the groupings if they sum the same positions as the present ones do, and returns whether they do."""
+        if len(groupings) != len(self.groupings):
+            return False
+        pairs = zip(groupings, self.groupings, strict=True)
+        if any(replace(new, standing_keys=()) != replace(old, standing_keys=()) for new, old in pairs):
+            return False
+        self.groupings = groupings
+        self.totals.restate_standing([*BY_CURRENCY, *groupings])
+        return True
+
+    def restate(self, parties: Collection[str], instruments: Collection[str], *, as_counterparty: bool = False) -> None:
+        """Moves the positions with these parties, or in these instruments, to the rows that they now belong in."""
+        for name in (*parties, *instruments):
+            for key in self._route_keys.pop(name, ()):
+                self.totals.routes.pop(key, None)
+            for convexity in self.convexities:
+                convexity.forget_routes(name)
+        for name in parties:
+            self.emitters.forget(("company", name))
+        moved = [position for name in parties for position in self.positions_with(name)]
+        moved += [position for name in instruments for position in sorted(self.positions_in(name))]
+        if as_counterparty:
+            moved += [position for position in self.positions if not set(names_in(position)).isdisjoint(parties)]
+        for position in dict.fromkeys(moved):
+            quantity = self.positions[position].quantity
+            self.post(position, -quantity)
+            self.post(position, quantity)
+        self._list_issues(instruments)
+        if parties and self.router.has_footprints:
+            self.totals.recount([])
+
+    def _netted_with(self, netted: Netted) -> dict[PositionKey, int]:
+        if isinstance(netted, PositionKey):
+            own = (netted._replace(role=role) for role in ("correspondent", "claim", "overdraft"))
+        else:
+            own = (position for position in self.positions_in(netted[1]) if position.portfolio == netted[0])
+        return {position: self.positions[position].quantity for position in own if position in self.positions}
+
+    def offset_shorts(self) -> None:
+        """Brings the offsets of short positions up to date. Call it once a trade's postings have all been made."""
+        while self._maybe_short:
+            netted, _ = self._maybe_short.popitem()
+            held = self._netted_with(netted)
+            if not self._offsets_shorts:
+                held = {position: quantity for position, quantity in held.items() if position.role in DERIVED_ROLES}
+            for position, quantity in sorted(offsets_wanted(held).items()):
+                if quantity:
+                    self.post(position, quantity)
+            is_short = any(position.role in DERIVED_ROLES for position in self._netted_with(netted))
+            (self.shorts.add if is_short else self.shorts.discard)(netted)
+
+    def offsets_of(self, postings: Sequence[Posting]) -> list[Posting]:
+        """Returns what the postings would do to the offsets of short positions."""
+        changed: dict[Netted, Counter[PositionKey]] = {}
+        if self._offsets_shorts:
+            for position, quantity in postings:
+                if position.role in OFFSET_OF_ROLE and (quantity < 0 or self.shorts):
+                    changed[netted_in(position)] = Counter()
+        for position, quantity in postings if changed else ():
+            if position.role in OFFSET_OF_ROLE and netted_in(position) in changed:
+                changed[netted_in(position)][position] += quantity
+        for netted, quantities in changed.items():
+            quantities.update(self._netted_with(netted))
+        wanted = (posting for quantities in changed.values() for posting in offsets_wanted(quantities).items())
+        return sorted(posting for posting in wanted if posting[1])
 
     def _timer(self) -> Timer:
         return Timer(self.groupings, self.today, self.settings.liquidity_days, self.market.reference)
@@ -202,10 +298,14 @@ class Holdings(Valuation):
             for position in [position for position in self.positions_in(name) if position.role == "outstanding"]:
                 self.post(position, -self.positions[position].quantity)
             instrument = reference.instruments.get(name) if self.router.counts("outstanding") else None
-            if instrument and instrument.bond.outstanding and self.currencies.has_rate(instrument.bond.currency):
+            if (
+                instrument
+                and (outstanding := cast(Debt, self.standing.terms(name)).outstanding)
+                and self.currencies.has_rate(instrument.bond.currency)
+            ):
                 claim = instrument.flows.unpaid_claim(instrument.stated_day)
                 if claim < len(instrument.flows.amounts):
-                    position, quantity = bond_posting("", instrument, claim, exact(instrument.bond.outstanding))
+                    position, quantity = bond_posting("", instrument, claim, exact(outstanding))
                     for posting in advance(
                         position._replace(role="outstanding", curve=""), quantity, self.today, reference
                     ):
@@ -241,6 +341,15 @@ class Holdings(Valuation):
         if revalued or changes.fx:
             revalued += self.revalue_credit(None if changes.fx else changes.curves)
             self.totals.recount(revalued, NOMINAL)
+        if changes.restated:
+            parties = [name for kind, name in changes.restated if kind == "party"]
+            instruments = [name for kind, name in changes.restated if kind == "instrument"]
+            kinds = (
+                old.kind != self.market.reference.parties[old.id].kind
+                for old in changes.restated.values()
+                if isinstance(old, Party)
+            )
+            self.restate(sorted(self.standing.with_members(parties)), instruments, as_counterparty=any(kinds))
         is_new_pair = ANY_FX in changes.arrived
         if changes.regrouped or (is_new_pair and (self.router.counts("outstanding") or self._are_baskets_changed())):
             self.regroup(self.groupings)
@@ -262,6 +371,7 @@ class Holdings(Valuation):
         self._reroute(is_anew=False)
         for position, quantity in advanced:
             self.post(position, quantity)
+        self.offset_shorts()
         # Closed positions and checks leave unused routes behind, which regrouping drops.
         is_due = had_convexities or len(self.totals.routes) > 2 * len(self.positions) + 1_000
         if is_due or self._are_baskets_changed() or date.fromordinal(today).year != self.emitters.year:

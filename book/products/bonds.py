@@ -1,15 +1,18 @@
 """Purchases and sales of debt securities: bonds of every kind, bills and commercial paper."""
 
+from collections.abc import Iterator
 from decimal import Decimal
 
+from kronevagt.book.market.marks import within_floats
 from kronevagt.book.postings import (
     PositionKey,
     Posting,
 )
 from kronevagt.book.products.common import bond_posting, holders_claim, settlement_day
 from kronevagt.book.products.outright import buyers_claim_of, dirty_price, paid_for, signed
-from kronevagt.book.products.product import Booking, Dependencies, Product, on_instruments
+from kronevagt.book.products.product import Booking, Dependencies, Product, Quoted, Today, on_instruments
 from kronevagt.models.products.outright import BondTrade
+from kronevagt.pricing.rates.yields import clean_price
 
 
 def _postings(trade: BondTrade, booking: Booking) -> list[Posting]:
@@ -42,4 +45,23 @@ def _requirements(trade: BondTrade, booking: Booking) -> Dependencies | None:
     return Dependencies(frozenset([trade.instrument]), awaited=((lacking, trade.instrument),) if lacking else ())
 
 
-PRODUCTS = [Product(BondTrade, _postings, _ticket, _requirements, closes="bond", has_standard_settlement=True)]
+def _quotes(trade: BondTrade, booking: Booking, today: Today) -> Iterator[Quoted]:
+    """The market's price is the last quote, moved by the curve since."""
+    market, instrument, price = today.market, booking.reference.instruments[trade.instrument], float(trade.price)
+    mark = market.marks.get(trade.instrument)
+    if mark and abs(price / mark.clean - 1) * 100 <= today.price_pct:
+        return
+    curve = market.curve(instrument.curve_id, instrument.bond.currency).latest.curve
+    if mark is None:
+        if implied := market.screen.implied_if_far(price, instrument.flows, curve, today.day):
+            yield Quoted("price", price, implied, is_rough=True)
+        return
+    moved = None
+    if trade.instrument not in market.mortgages.bonds and (spread := mark.spread(instrument, today.zone)) is not None:
+        moved = within_floats(clean_price, instrument.flows, curve, today.day, spread)
+    yield Quoted("price", price, moved or mark.clean)
+
+
+PRODUCTS = [
+    Product(BondTrade, _postings, _ticket, _requirements, closes="bond", quotes=_quotes, has_standard_settlement=True)
+]

@@ -1,14 +1,16 @@
 """Helpers for the positions that many kinds of trade post to."""
 
+from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache
+from typing import Any
 
 from kronevagt.book.market.marks import Mark
 from kronevagt.book.market.reference import Instrument
 from kronevagt.book.market.state import Market
 from kronevagt.book.postings import PLACES, PositionKey, Posting, factor
-from kronevagt.book.products.product import Booking
+from kronevagt.book.products.product import Booking, Quoted, Today
 from kronevagt.models.errors import InvalidEvent, MarketDataId, Missing
 from kronevagt.models.products.catalogue import ProductName
 from kronevagt.models.products.roles import PositionRole
@@ -84,3 +86,8 @@ def ticket_in_bond(trade: Trade, booking: Booking, position: PositionKey) -> tup
     """The ticket of a trade whose size is a nominal of the first bond that it names, in that bond's currency."""
     bond = booking.reference.instrument(trade.instruments[0]).bond
     return position._replace(currency=bond.currency, instrument=bond.id), trade.size
+
+
+def quoted_at_last_price(trade: Any, booking: Booking, today: Today) -> Iterator[Quoted]:
+    """For a trade with a `price` in an `instrument` that is worth its last price."""
+    yield Quoted("price", float(trade.price), mark_of(today.market, trade.instrument).clean)

@@ -6,7 +6,7 @@ from kronevagt.book.postings import (
     exact,
 )
 from kronevagt.book.products.common import ending
-from kronevagt.book.products.loans import facility_position, loan_postings
+from kronevagt.book.products.loans import facility_position, loan_postings, loan_quotes
 from kronevagt.book.products.product import Booking, Product
 from kronevagt.models.products.financing import (
     BorrowingTrade,
@@ -33,4 +33,8 @@ def _unsecured(trade: DepositTrade | BorrowingTrade, booking: Booking) -> list[P
     return postings
 
 
-PRODUCTS = [Product(DepositTrade, _unsecured), Product(BorrowingTrade, _unsecured), Product(FacilityTrade, _facility)]
+PRODUCTS = [
+    Product(DepositTrade, _unsecured, quotes=loan_quotes),
+    Product(BorrowingTrade, _unsecured, quotes=loan_quotes),
+    Product(FacilityTrade, _facility),
+]

@@ -12,7 +12,7 @@ from kronevagt.book.postings import (
     Posting,
     exact,
 )
-from kronevagt.book.products.common import mark_of
+from kronevagt.book.products.common import mark_of, quoted_at_last_price
 from kronevagt.book.products.outright import signed
 from kronevagt.book.products.product import Booking, Pricer, Product
 from kronevagt.models.errors import InvalidEvent
@@ -63,4 +63,4 @@ def _final_price(position: PositionKey, market: Market, today: int, zone: tzinfo
 
 
 _PRICERS: dict[PositionRole, Pricer] = {"future": _price, "delivered_future": _final_price}
-PRODUCTS = [Product(FutureTrade, _postings, _ticket, pricers=_PRICERS, closes="future")]
+PRODUCTS = [Product(FutureTrade, _postings, _ticket, pricers=_PRICERS, closes="future", quotes=quoted_at_last_price)]

@@ -1,5 +1,6 @@
 """Exchanges of currencies: spot deals, forwards and FX swaps."""
 
+from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from kronevagt.book.postings import (
     exact,
 )
 from kronevagt.book.products.common import settlement, settlement_day
-from kronevagt.book.products.product import Booking, Product
+from kronevagt.book.products.product import Booking, Product, Quoted, Today
 from kronevagt.models.products.catalogue import ProductName
 from kronevagt.models.products.derivatives import FxSingle, FxSwapTrade, FxTrade
 from kronevagt.models.products.roles import PositionRole
@@ -67,4 +68,19 @@ def _swap_ticket(trade: FxSwapTrade, booking: Booking, position: PositionKey) ->
     return position._replace(currency=trade.buy_currency, start=near, matures=far), trade.size
 
 
-PRODUCTS = [Product(FxTrade, _postings, _ticket), Product(FxSwapTrade, _postings, _swap_ticket)]
+def _quotes(trade: FxTrade | FxSwapTrade, booking: Booking, today: Today) -> Iterator[Quoted]:
+    """Each rate is in the currency sold, for one of the currency bought. The market's is the curves' forward rate."""
+    bought, sold = trade.buy_currency, trade.sell_currency
+    exchanges = [("rate", trade.settlement, trade.sell_amount / trade.buy_amount)]
+    if isinstance(trade, FxSwapTrade):
+        exchanges.append(("far rate", trade.far_settlement, trade.far_sell_amount / trade.far_buy_amount))
+    spot = today.market.fx.rate(bought, sold).value
+    for what, day, rate in exchanges:
+        forward = spot * today.discount(bought, day.toordinal()) / today.discount(sold, day.toordinal())
+        yield Quoted(f"{bought}{sold} {what}", float(rate), forward)
+
+
+PRODUCTS = [
+    Product(FxTrade, _postings, _ticket, quotes=_quotes),
+    Product(FxSwapTrade, _postings, _swap_ticket, quotes=_quotes),
+]

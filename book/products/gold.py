@@ -1,5 +1,6 @@
 """Purchases, sales and loans of gold. Gold is priced in dollars, so it is a dollar holding."""
 
+from collections.abc import Iterator
 from datetime import tzinfo
 from decimal import Decimal
 
@@ -15,7 +16,7 @@ from kronevagt.book.postings import (
 from kronevagt.book.products.common import elapsed
 from kronevagt.book.products.loans import due_at_maturity, interest_of
 from kronevagt.book.products.outright import by_the_piece
-from kronevagt.book.products.product import Booking, Product
+from kronevagt.book.products.product import Booking, Product, Quoted, Today
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.fields import MAX_AMOUNT
 from kronevagt.models.products.financing import (
@@ -57,7 +58,13 @@ def _price(position: PositionKey, market: Market, today: int, zone: tzinfo) -> C
     return CashFlowEquivalent(price)
 
 
+def _quotes(trade: GoldTrade | GoldLoanTrade, booking: Booking, today: Today) -> Iterator[Quoted]:
+    yield Quoted("price", float(trade.price), today.market.fx.rate(GOLD_PAIR[:3], GOLD_PAIR[3:]).value)
+    if isinstance(trade, GoldLoanTrade):  # No curve of lease rates is kept, and they are seldom far from zero.
+        yield Quoted("rate", trade.rate_pct, 0.0, is_rate=True)
+
+
 PRODUCTS = [
-    Product(GoldTrade, _outright, _ticket, pricers={"gold": _price}, closes="gold"),
-    Product(GoldLoanTrade, _loan, _ticket, pricers={"lent_gold": _price}),
+    Product(GoldTrade, _outright, _ticket, pricers={"gold": _price}, closes="gold", quotes=_quotes),
+    Product(GoldLoanTrade, _loan, _ticket, pricers={"lent_gold": _price}, quotes=_quotes),
 ]

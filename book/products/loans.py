@@ -1,7 +1,11 @@
 """What loans of money, bonds and gold have in common."""
 
+from collections.abc import Iterator
+from datetime import date
+
 from kronevagt.book.postings import PLACES, PositionKey, Posting, exact, factor
 from kronevagt.book.products.common import payment
+from kronevagt.book.products.product import Booking, Quoted, Today
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.products.financing import (
     BorrowingTrade,
@@ -48,3 +52,11 @@ def loan_postings(trade: CashLoan, tags: Tags = ()) -> list[Posting]:
 
 def facility_position(role: PositionRole, portfolio: str, currency: str, party: str, facility: str) -> PositionKey:
     return PositionKey(role, "facility", portfolio, currency, party=party, tags=(("facility", facility),))
+
+
+def loan_quotes(trade: CashLoan, booking: Booking, today: Today) -> Iterator[Quoted]:
+    """The market's rate is the curve's simple forward rate for what is left of the loan, on the loan's day count."""
+    start = max(trade.start, date.fromordinal(today.day))
+    if start < trade.maturity and (years := year_fraction(trade.day_count, start, trade.maturity)) > 0:
+        first, last = (today.discount(trade.currency, day.toordinal()) for day in (start, trade.maturity))
+        yield Quoted("rate", trade.rate_pct, (first / last - 1) / years * 100, is_rate=True)

@@ -1,10 +1,12 @@
 """What the book needs to know about one kind of trade."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from decimal import Decimal
 from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
 
 from kronevagt.book.market.reference import Reference
 from kronevagt.book.market.state import Market
@@ -46,6 +48,33 @@ class Dependencies(NamedTuple):
 Pricer = Callable[[PositionKey, Market, int, tzinfo], CashFlowEquivalent]
 
 
+class Quoted(NamedTuple):
+    """A price or a rate that a trade states, beside the market's."""
+
+    what: str  # Such as "price" or "far rate".
+    stated: float
+    market: float
+    is_rate: bool = False  # An interest rate in per cent, and not a price.
+    is_rough: bool = False  # The instrument has no price, so the market's figure is only its curve's.
+
+
+class Today(NamedTuple):
+    """The market that a trade's prices are held against."""
+
+    market: Market
+    day: int
+    zone: tzinfo
+    price_pct: float  # The trade's tolerance. A price within so much of the last quote needs no further look.
+
+    def discount(self, currency: str, day: int) -> float:
+        curve = self.market.curve(currency, currency).latest.curve
+        return float(curve.factors(np.array([max(day - self.day, 0)]))[0][0])
+
+
+def quotes_nothing(trade: Trade, booking: Booking, today: Today) -> Iterable[Quoted]:
+    return ()
+
+
 def plain_ticket(trade: Trade, booking: Booking, position: PositionKey) -> tuple[PositionKey, Decimal]:
     """The ticket of a trade whose size is an amount of its `currency`."""
     return position, trade.size
@@ -79,4 +108,6 @@ class Product(Generic[T]):
     pricers: Mapping[PositionRole, Pricer] = field(default_factory=dict)
     # The role of the position that an opposite trade closes, if any. A book in reduce-only mode allows such a trade.
     closes: PositionRole | None = None
+    # The trade's prices and rates, for the guard against deals off the market. It may raise Missing.
+    quotes: Callable[[T, Booking, Today], Iterable[Quoted]] = quotes_nothing
     has_standard_settlement: bool = False  # An omitted `settlement` is the instrument's standard day.

@@ -1,5 +1,6 @@
 """Repos, reverse repos and loans of securities: lending that is secured by bonds."""
 
+from collections.abc import Iterator
 from datetime import tzinfo
 
 from kronevagt.book.market.state import Market
@@ -12,8 +13,8 @@ from kronevagt.book.postings import (
     factor,
 )
 from kronevagt.book.products.common import bond_posting, elapsed, ending, holders_claim, ticket_in_bond
-from kronevagt.book.products.loans import Tags, due_at_maturity, interest_of, loan_postings
-from kronevagt.book.products.product import Booking, Product
+from kronevagt.book.products.loans import Tags, due_at_maturity, interest_of, loan_postings, loan_quotes
+from kronevagt.book.products.product import Booking, Product, Quoted, Today
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.products.financing import (
     RepoTrade,
@@ -112,8 +113,12 @@ def _price_secured_cash(position: PositionKey, market: Market, today: int, zone:
     return CashFlowEquivalent(1 + position.interest * elapsed(position, today))
 
 
+def _fee(trade: SecuritiesLoanTrade, booking: Booking, today: Today) -> Iterator[Quoted]:
+    yield Quoted("fee", trade.fee_pct, 0.0, is_rate=True)
+
+
 PRODUCTS = [
-    Product(ReverseRepoTrade, _reverse_repo, pricers={"secured_cash": _price_secured_cash}),
-    Product(RepoTrade, _repo),
-    Product(SecuritiesLoanTrade, _securities_loan, ticket_in_bond),
+    Product(ReverseRepoTrade, _reverse_repo, pricers={"secured_cash": _price_secured_cash}, quotes=loan_quotes),
+    Product(RepoTrade, _repo, quotes=loan_quotes),
+    Product(SecuritiesLoanTrade, _securities_loan, ticket_in_bond, quotes=_fee),
 ]

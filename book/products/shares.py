@@ -9,7 +9,7 @@ from kronevagt.book.postings import (
     PositionKey,
     Posting,
 )
-from kronevagt.book.products.common import mark_of
+from kronevagt.book.products.common import mark_of, quoted_at_last_price
 from kronevagt.book.products.outright import by_the_piece
 from kronevagt.book.products.product import Booking, Product
 from kronevagt.models.products.outright import SharesTrade
@@ -43,5 +43,13 @@ def _price(position: PositionKey, market: Market, today: int, zone: tzinfo) -> C
 
 
 PRODUCTS = [
-    Product(SharesTrade, _postings, _ticket, pricers={"share": _price}, closes="share", has_standard_settlement=True)
+    Product(
+        SharesTrade,
+        _postings,
+        _ticket,
+        pricers={"share": _price, "short_share": _price},
+        closes="share",
+        quotes=quoted_at_last_price,
+        has_standard_settlement=True,
+    )
 ]

@@ -1,5 +1,6 @@
 """Interest-rate and cross-currency swaps."""
 
+from collections.abc import Iterator
 from decimal import Decimal
 
 from kronevagt.book.postings import (
@@ -11,7 +12,7 @@ from kronevagt.book.postings import (
     factor,
 )
 from kronevagt.book.products.common import settlement
-from kronevagt.book.products.product import Booking, Dependencies, Product
+from kronevagt.book.products.product import Booking, Dependencies, Product, Quoted, Today
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.products.catalogue import ProductName
 from kronevagt.models.products.derivatives import Leg, SwapTrade
@@ -77,4 +78,27 @@ def _requirements(trade: SwapTrade, booking: Booking) -> Dependencies:
     return Dependencies(fixings=frozenset(fixings), awaited=tuple(awaited), calendar=trade.calendar)
 
 
-PRODUCTS = [Product(SwapTrade, _postings, _ticket, _requirements)]
+def _quotes(trade: SwapTrade, booking: Booking, today: Today) -> Iterator[Quoted]:
+    """Each leg's rate is held against the curve's swap rate: a fixed leg's rate, or a floating leg's spread over it.
+
+    Only the difference between the legs counts, since a spread on one leg may pay for a high coupon on the other.
+    """
+    legs = (trade.receive, trade.pay)
+    spot = today.market.fx.rate(trade.receive.currency, trade.pay.currency).value
+    yield Quoted("ratio of the notionals", float(trade.pay.notional / trade.receive.notional), spot)
+    over_market = []
+    for leg in legs:
+        periods = [period for period in paid_periods(trade, leg, booking) if period.end > today.day]
+        discounts = [[today.discount(leg.currency, day) for day in (period.start, period.end)] for period in periods]
+        pairs = list(zip(periods, discounts, strict=True))
+        if (annuity := sum(period.outstanding * period.years * end for period, (_, end) in pairs)) <= 0:
+            return
+        swap_rate = 100 * sum(period.outstanding * (start - end) for period, (start, end) in pairs) / annuity
+        over_market.append(leg.spread_bp / 100 + (0 if leg.rate_pct is None else leg.rate_pct - swap_rate))
+    named = int(trade.receive.rate_pct is None and trade.pay.rate_pct is not None)
+    stated = (legs[named].rate_pct or 0) + legs[named].spread_bp / 100
+    what = f"{('receive', 'pay')[named]} leg's {'spread' if legs[named].index else 'rate'}"
+    yield Quoted(what, stated, stated - over_market[named] + over_market[1 - named], is_rate=True)
+
+
+PRODUCTS = [Product(SwapTrade, _postings, _ticket, _requirements, quotes=_quotes)]

@@ -30,7 +30,7 @@ def lines(holdings: Holdings, measure: MeasureName, liquidity_days: int | None =
     """
     groupings, reference = [Grouping(measure, ["currency"])], holdings.market.reference
     days = holdings.settings.liquidity_days if liquidity_days is None else liquidity_days
-    router = Router(groupings, reference, holdings.currencies, holdings.emitters)
+    router = Router(groupings, holdings.standing, holdings.currencies, holdings.emitters)
     timer = Timer(groupings, holdings.today, days, reference)
     sums: defaultdict[tuple[str, Conversion], float] = defaultdict(float)
     found = []

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from kronevagt.book.market.reference import Reference
 from kronevagt.book.postings import PositionKey
+from kronevagt.book.totals.standing import Described
 from kronevagt.models.events.reference import Party
 from kronevagt.models.limits.conditions import PartyConditions
 from kronevagt.models.products.catalogue import KIND_OF_PRODUCT
@@ -23,7 +23,7 @@ def _ranks(ratings: tuple[tuple[str, str], ...]) -> Ranks:
     return ranks_of(dict(ratings))
 
 
-def attributes_of_party(party: Party, reference: Reference, issue: Issued | None = None) -> Attributes:
+def attributes_of_party(party: Party, reference: Described, issue: Issued | None = None) -> Attributes:
     def standing(name: str) -> Any:
         own = getattr(issue, name) if issue else None
         return getattr(party, name) if own is None else own
@@ -42,7 +42,7 @@ def attributes_of_party(party: Party, reference: Reference, issue: Issued | None
     }
 
 
-def attributes_of(position: PositionKey, reference: Reference) -> Attributes:
+def attributes_of(position: PositionKey, reference: Described) -> Attributes:
     """Returns a position's attributes, except its timing. Some may be absent: cash has no party, for example."""
     attributes: Attributes = {
         "kind": KIND_OF_PRODUCT[position.product],

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from kronevagt.book.market.reference import Reference
 from kronevagt.book.postings import PositionKey
 from kronevagt.book.products.gold import GOLD_PAIR
 from kronevagt.book.totals.attributes import Attributes, attributes_of
 from kronevagt.book.totals.emitters import Emitters, Scale, class_of
 from kronevagt.book.totals.groupings import Grouping
+from kronevagt.book.totals.standing import Described
 from kronevagt.book.totals.timing import Timing
 from kronevagt.book.valuation.currencies import Currencies
 from kronevagt.models.limits.keys import Key
@@ -45,7 +45,7 @@ def _named(*names: str) -> tuple[str, ...]:
 
 class Router:
     def __init__(
-        self, groupings: Sequence[Grouping], reference: Reference, currencies: Currencies, emitters: Emitters
+        self, groupings: Sequence[Grouping], reference: Described, currencies: Currencies, emitters: Emitters
     ) -> None:
         self._reference, self._currencies, self._emitters = reference, currencies, emitters
         self.has_footprints = any(grouping.summand for grouping in groupings)

@@ -244,6 +244,18 @@ class Totals:
             self.values[row.number] = hundredths
         self._changed = None
 
+    def touch(self, row: Row) -> None:
+        """Counts a row as changed, because its bounds have."""
+        if self._changed is not None:
+            self._changed.setdefault(row, self.values[row.number])
+
+    def restate_standing(self, groupings: Sequence[Grouping]) -> None:
+        """Takes groupings that differ from the present ones only in the rows that exist while they are empty."""
+        earlier, self.groupings = self._standing, groupings
+        self._standing = {self.row(number, key) for number, each in enumerate(groupings) for key in each.standing_keys}
+        for row in sorted(earlier ^ self._standing, key=IN_ORDER):
+            self.touch(row)
+
     def take_changes(self) -> dict[Row, float] | None:
         changed, self._changed = self._changed, {}
         return changed

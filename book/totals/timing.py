@@ -36,7 +36,7 @@ def last_day(period: str, start: int) -> int:
 
 def maturity_of(position: PositionKey, today: int, reference: Reference) -> int:
     """Returns a position's maturity. A bond fund's is its duration from today. A position with none is due today."""
-    if position.role == "share":
+    if position.role in ("share", "short_share"):
         return today + round(reference.share(position.instrument).modified_duration * DAYS_A_YEAR)
     return position.matures or today
 

@@ -48,6 +48,14 @@ class Unbooked(NamedTuple):
     need: MarketDataId | None = None  # Set while the trade is parked.
 
 
+def _digest(text: str) -> str:
+    return sha256(text.encode()).hexdigest()[:32]
+
+
+class IdClash(InvalidEvent):
+    """A version of a trade came again with other content."""
+
+
 def read_version(text: str) -> TradeEvent | Cancel:
     event = parse_event(text)
     assert isinstance(event, TradeEvent | Cancel)
@@ -119,7 +127,13 @@ class Book:
         """
         trade_id, version, is_new = event.id, event.version, True
         if versions := self.trades.get(trade_id):
-            if is_new := version not in versions.texts or self._corrects(versions, event):
+            try:
+                is_new = version not in versions.texts or self._corrects(versions, event)
+            except IdClash as clash:
+                if self.market.rules.halts_on_lost_trades:
+                    self.note_lost(f"{trade_id} clash", _digest(text), source, str(clash))
+                raise
+            if is_new:
                 versions.texts[version] = text
             versions.first_time = min(versions.first_time, time.timestamp())
         else:
@@ -152,22 +166,30 @@ class Book:
                 return True
             except Missing:
                 pass
-        raise InvalidEvent(
+        raise IdClash(
             f"Trade {event.id} version {event.version} was sent before with other content: {difference}. "
             f"To change it, send version {max(versions.texts) + 1}"
         )
 
     def note_malformed(self, trade_id: str, version: int | None, source: str, reason: str, text: str) -> None:
-        # With no version, only the digest tells a resend from a new attempt that must be corrected.
-        if version is None:
-            digest = sha256(text.encode()).hexdigest()[:32]
-            if digest in self.unversioned:
-                return
-            self.unversioned[digest] = None
+        """Marks a trade as unbooked because a version of it is invalid."""
+        digest, is_strict = _digest(text), self.market.rules.halts_on_lost_trades
+        if version is None and digest in self.unversioned:  # Only its text tells a resend from a new attempt.
+            return
         versions, known = self.trades.get(trade_id), self.malformed.get(trade_id)
         highest = max(max(versions.texts) if versions else 0, (known.version or 0) if known else 0)
         if version is None or version > highest:
             self.malformed[trade_id] = Unbooked(version or (known.version if known else None), source, reason)
+        elif is_strict and versions and version in versions.texts:  # It may be another trade under a booked one's id.
+            self.note_lost(f"{trade_id} clash", digest, source, reason)
+        if version is None or is_strict:
+            self.unversioned[digest] = None
+
+    def note_lost(self, name: str, digest: str, source: str, reason: str) -> None:
+        """Marks the book as incomplete until a person dismisses this input. The same input again changes nothing."""
+        if digest not in self.unversioned:
+            self.unversioned[digest] = None
+            self.malformed[f"{name} {digest[:8]}"] = Unbooked(None, source, reason)
 
     def rebook(self, trade_id: str, source: str = "", at_hand: TradeEvent | Cancel | None = None) -> TradeEvent | None:
         """Books a trade's highest bookable version and returns it, so that the order of arrival does not matter."""
@@ -193,6 +215,7 @@ class Book:
                 self._unbook(trade_id)
             for position, quantity in postings:
                 self.holdings.post(position, quantity)
+            self.holdings.offset_shorts()
             versions.booked, versions.trade_day = version, trade_day
             self._note_dependencies(versions, event)
             self.portfolios[event.portfolio] += 1
@@ -230,6 +253,7 @@ class Book:
     def _unbook(self, trade_id: str) -> None:
         for position, quantity in self._strike(trade_id, self.market.reference):
             self.holdings.post(position, -quantity)
+        self.holdings.offset_shorts()
         self._assert_no_position_without_trades()
 
     def _assert_no_position_without_trades(self) -> None:
@@ -287,6 +311,7 @@ class Book:
         for position, quantity in net.items():
             if quantity:
                 self.holdings.post(position, -quantity)
+        self.holdings.offset_shorts()
         self._assert_no_position_without_trades()
         for name, old in bonds.items():
             if block := self.holdings.curve_blocks.get(old.curve_id):
@@ -295,7 +320,7 @@ class Book:
 
     def start_over(self, settings: BookSettings, today: int) -> list[str]:
         """Empties the holdings for a new base currency or time zone, and returns the ids of all trades to rebook."""
-        self.holdings = Holdings(self.market, settings, today, self.holdings.groupings)
+        self.holdings = Holdings(self.market, settings, today, self.holdings.groupings, self.holdings.standing)
         self.portfolios.clear()
         self.dependencies = TradeDependencies()
         for versions in self.trades.values():

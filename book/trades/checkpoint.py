@@ -19,6 +19,7 @@ from kronevagt.models.checkpoint.book import (
     UnbookedRecord,
 )
 from kronevagt.models.checkpoint.codecs import Dumped, Sections, converted
+from kronevagt.models.products.roles import DERIVED_ROLES
 
 _STORED_FIELDS = PositionRecord._fields[:-2]
 _stored_fields_of = attrgetter(*_STORED_FIELDS)
@@ -58,7 +59,7 @@ def dump_book(book: Book) -> Dumped:
     positions = (
         _position_record(position, quantity)
         for position, quantity in zip(keys, quantities, strict=True)
-        if position.role != "outstanding"  # These are rebuilt from the instruments.
+        if position.role not in DERIVED_ROLES
     )
     return {
         **POSITIONS.dump(positions),
@@ -79,6 +80,7 @@ def restore_book(book: Book, sections: Sections) -> None:
     with_postings = POSITIONS.name not in sections
     for trade_id in book.trades if with_postings else DEPENDENT_TRADES.read(sections):
         book.restore(trade_id, with_postings=with_postings)
+    book.holdings.offset_shorts()
     for why in BLOCKED.read(sections):
         book.mark_unbooked(why.id, Unbooked(why.version, why.source, why.reason, why.need))
     book.malformed = {why.id: Unbooked(why.version, why.source, why.reason) for why in MALFORMED.read(sections)}

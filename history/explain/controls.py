@@ -6,14 +6,11 @@ from typing import Literal, NamedTuple
 
 import orjson
 
-from kronevagt.alerts.approvals.requests import PRICE_LEEWAY_PCT
+from kronevagt.alerts.guards.booked import other_terms
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.history.explain.quotes import Fields, place_of
 from kronevagt.models.events.parsing import parse_event
 from kronevagt.models.events.trading import Cancel, Check, Release, TradeEvent
-from kronevagt.models.products.derivatives import FxSingle
-from kronevagt.models.products.differences import first_difference
-from kronevagt.models.products.terms import Trade
 from kronevagt.models.results import Decision, Receipt
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Entry
@@ -22,8 +19,6 @@ Code = Literal[
     "no_check", "unknown_check", "against_refusal", "other_terms", "larger_amount", "hold_ended", "check_used"
 ]
 Key = tuple[str, str]  # The book, and the id of a trade or a check.
-
-_NOT_TERMS = ("version", "check", "dealer", "trade_date", "price", "rate_pct")
 
 
 def status_of(monitor: BookMonitor | None, trade_id: str) -> str:
@@ -43,29 +38,6 @@ def first_answer(fold: Fold, book: str, check_id: str) -> tuple[Check, Decision]
     check = parse_event(first.request, "check")
     assert isinstance(check, Check)
     return check, orjson.loads(first.body)
-
-
-def _price(trade: Trade) -> float:
-    terms = trade.__dict__
-    if isinstance(trade, FxSingle):
-        return float(trade.sell_amount / trade.buy_amount)
-    return float(terms.get("price") or 100 + terms.get("rate_pct", 0))
-
-
-def _other_terms(monitor: BookMonitor, asked: Trade, trade: Trade, trade_date: date) -> str | None:
-    """Returns how a trade differs from the checked trade in anything but size, or None if it does not."""
-    if asked.kind != trade.kind:
-        return first_difference(asked, trade)
-    free = [*_NOT_TERMS, *(name for name in trade.size_fields if getattr(asked, name) * getattr(trade, name) > 0)]
-    if getattr(asked, "counterparty", "") is None:
-        free.append("counterparty")
-    like = asked.scaled(trade.size, asked.size) if asked.size and trade.size and not trade.size_fields else asked
-    like = like.model_copy(update={name: getattr(trade, name) for name in free if hasattr(trade, name)})
-    day = trade_date.toordinal()
-    if difference := first_difference(monitor.book.with_defaults(like, day), monitor.book.with_defaults(trade, day)):
-        return difference
-    apart_pct = abs(_price(trade) / _price(asked) - 1) * 100
-    return f"its price is {apart_pct:.1f} % from that checked" if apart_pct > PRICE_LEEWAY_PCT else None
 
 
 class _Before(NamedTuple):
@@ -149,7 +121,7 @@ class Controls:
         places = [place for place, asked in enumerate(check.basket) if asked.subject == trade.subject] or [0]
         free = [place for place in places if self._user_of.get((*key, place), trade.id) == trade.id]
         asked, part = check.basket[(free or places)[0]], (*key, (free or places)[0])
-        if difference := _other_terms(monitor, asked, trade, day):
+        if difference := other_terms(monitor.book, asked, trade, day):
             found.append(("other_terms", f"{check_id} was for other terms: {difference}"))
         elif trade.size > asked.size:
             found.append(("larger_amount", f"It is for {trade.size:,f}; {check_id} was for {asked.size:,f}"))

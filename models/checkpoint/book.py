@@ -101,6 +101,22 @@ class RequestRecord(NamedTuple):
     rows: Sequence[tuple[str, str]]
 
 
+class HoldOwnerRecord(NamedTuple):
+    check: str
+    token: str
+
+
+class UsedCheckRecord(NamedTuple):
+    check: str
+    place: int
+    trade: str
+
+
+class HeldBackRecord(NamedTuple):
+    text: str  # The party or the instrument, as the book's limits see it.
+    request: str
+
+
 class RiskRecord(NamedTuple):
     id: str
     text: str
@@ -177,6 +193,9 @@ BLOCKED = Section[UnbookedRecord]("blocked", _UNBOOKED)
 MALFORMED = Section[UnbookedRecord]("malformed", _UNBOOKED)
 UNVERSIONED = Section[str]("unversioned")
 HOLDS = Section[HoldRecord]("holds", record(HoldRecord, expires=TIME))
+HOLD_OWNERS = Section[HoldOwnerRecord]("hold_owners", record(HoldOwnerRecord), is_optional=True)
+USED_CHECKS = Section[UsedCheckRecord]("used_checks", record(UsedCheckRecord), is_optional=True)
+HELD_BACK = Section[HeldBackRecord]("held_back", record(HeldBackRecord), is_optional=True)
 BREACHES = Section[Breach]("breaches")
 REQUESTS = Section[RequestRecord]("requests", record(RequestRecord), is_optional=True)
 MARGINS = Section[str]("margins", is_optional=True)

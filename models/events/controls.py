@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, StringConstraints, model_validator
+from pydantic import Field, StrictStr, StringConstraints, model_validator
 
-from kronevagt.models.fields import DEFAULT_BOOK, BaseEvent, BookName, Id
+from kronevagt.models.fields import DEFAULT_BOOK, BaseEvent, BookName, Id, Text
 
 Mode = Literal["open", "reduce_only", "halted"]
 Action = Literal["acknowledge", "explain", "approve", "escalate", "close"]
@@ -54,3 +54,30 @@ class Approval(_Control):
     type: Literal["approval"]
     request: Id = Field(description="The id of the request, such as `R1`.")
     action: Literal["approve", "deny"] = Field(description="The decision.")
+
+
+class Dismissal(_Control):
+    """Says that a trade which could not be read is dealt with, so that it no longer stops the book's checks."""
+
+    type: Literal["dismissal"]
+    trade: Annotated[StrictStr, Field(min_length=1, max_length=200)] = Field(
+        description="Its `id` in the book's `unbooked`."
+    )
+    note: Note = Field(description="What became of the trade, such as the id under which it was sent again.")
+
+
+OutlierKind = Literal["price", "fx", "curve", "fixing", "volatility"]
+
+
+class OutlierDecision(BaseEvent):
+    """A person's decision on a quote that is held as an outlier."""
+
+    type: Literal["outlier"]
+    quote: OutlierKind = Field(description="The outlier's `type` in a book's `parked`.")
+    id: Annotated[StrictStr, Field(min_length=1, max_length=200)] = Field(description="Its `id` there.")
+    action: Literal["accept", "discard"] = Field(description="Take the quote as true, or keep the one before it.")
+    source: Text | None = Field(
+        None, description="Its `source` there. If given, a newer outlier is not decided unseen."
+    )
+    by: Id | None = Field(None, description="Who decides. With access tokens, this is the token's name.")
+    note: Note | None = Field(None, description="Why, for the auditors.")

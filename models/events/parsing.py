@@ -11,7 +11,8 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from kronevagt.models.errors import InvalidEvent, nearest, printable, shown
-from kronevagt.models.events.types import EVENT_MODELS, EVENT_TYPES, MODELS_BY_KIND, Event
+from kronevagt.models.events.partial import merged
+from kronevagt.models.events.types import EVENT_MODELS, EVENT_TYPES, MODELS_BY_KIND, Event, models_of
 from kronevagt.models.products.catalogue import TRADE_KINDS
 
 MAX_EVENT_BYTES = 512 * 1024
@@ -128,7 +129,10 @@ def validate_event(fields: Any, default_type: str | None = None) -> Event:
         fields["type"] = default_type
     event_type = _choice(fields, "type", EVENT_TYPES)
     by_kind = MODELS_BY_KIND.get(event_type)
-    model = by_kind[_choice(fields, "kind", by_kind)] if by_kind else EVENT_MODELS[event_type]
+    if "partial" in fields and (partial_model := EVENT_TYPES[event_type].partial):
+        model: type[Event] = partial_model
+    else:
+        model = by_kind[_choice(fields, "kind", by_kind)] if by_kind else EVENT_MODELS[event_type]
     if "meta" in fields or "trade" in fields or "trades" in fields:
         _empty_meta(fields)
     try:
@@ -148,6 +152,17 @@ def _empty_meta(fields: dict[str, Any]) -> None:
 def parse_event(text: str, default_type: str | None = None) -> Event:
     """Parses an event again that was found valid when it arrived."""
     return validate_event(_DECODER.decode(text), default_type)
+
+
+def completed(partial_text: str, standing: BaseModel) -> tuple[Event, str]:
+    """Returns the whole event, and its text, that a partial event makes of the standing one. Raises InvalidEvent."""
+    patch = {name: value for name, value in _DECODER.decode(partial_text).items() if name != "partial"}
+    whole = standing.model_dump(mode="json", exclude_defaults=True, exclude={"time", "meta", "by"})
+    fields = merged(whole, patch)
+    known = {name for model in models_of(fields["type"]) for name in model.model_fields}
+    fields |= {name: None for name in patch if name not in known and name not in fields}  # A misspelt removal.
+    event = validate_event(fields)
+    return event, event.model_dump_json(exclude_defaults=True, exclude={"meta"})
 
 
 def _choice(fields: dict[str, Any], name: str, known: Collection[str]) -> str:

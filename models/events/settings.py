@@ -1,12 +1,14 @@
 """The events that set a book's settings and limits, and the settings of the market data that all books share."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
 from kronevagt.models.events.climate import (
     ClimateSettings,
 )
+from kronevagt.models.events.guards import Guards
 from kronevagt.models.fields import (
     DEFAULT_BOOK,
     NOT_BOOL,
@@ -29,6 +31,8 @@ from kronevagt.models.rules import NEWEST_RULES, RULES
 
 class BookSettings(BaseEvent):
     """All of a book's settings. A setting that is left out returns to its default."""
+
+    fields_since_rules: ClassVar[Mapping[str, int]] = {"guards": 2}
 
     type: Literal["book"]
     book: BookName = Field(DEFAULT_BOOK, description="The name of the book.")
@@ -76,6 +80,7 @@ class BookSettings(BaseEvent):
     climate: ClimateSettings = Field(
         default_factory=ClimateSettings, description="Settings for the carbon footprint and CPIC."
     )
+    guards: Guards = Field(default_factory=Guards, description="The tests against ordinary mistakes, which are all on.")
     approve_limit_changes: StrictBool = Field(
         False,
         description="Whether a second person must approve changes to limits, benchmarks, jobs and these settings.",
@@ -92,12 +97,27 @@ class BookSettings(BaseEvent):
 class MarketSettings(BaseEvent):
     """Settings for the market data that all books share."""
 
+    fields_since_rules: ClassVar[Mapping[str, int]] = dict.fromkeys(
+        ("screen_quotes", "max_cross_deviation_pct", "max_fixing_move_bp"), 2
+    )
+
     type: Literal["market"]
     max_quote_move_pct: Annotated[float, Field(gt=0, le=1e6), NOT_BOOL] = Field(
         20, description="A price or FX rate that moves more than this is an outlier, and waits for confirmation."
     )
     max_curve_move_bp: Annotated[float, Field(gt=0, le=1e6), NOT_BOOL] | None = Field(
-        None, description="A curve with a rate that moves more than this is an outlier. If absent, no curve is."
+        None,
+        description="A curve with a rate that has moved further is an outlier. By default 75 bp within a day, and more "
+        "after a longer silence. Rules 1 have no default.",
+    )
+    max_cross_deviation_pct: Annotated[float, Field(gt=0, le=1e6), NOT_BOOL] = Field(
+        5, description="A pair's first rate is an outlier if it is further from what the other rates imply."
+    )
+    max_fixing_move_bp: Annotated[float, Field(gt=0, le=1e6), NOT_BOOL] = Field(
+        150, description="A fixing is an outlier if it is further from the nearest one. It grows after a month's gap."
+    )
+    screen_quotes: StrictBool = Field(
+        True, description="`false` leaves only the tests of `max_quote_move_pct` and of a stated `max_curve_move_bp`."
     )
 
 

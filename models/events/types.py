@@ -7,11 +7,18 @@ from pydantic import create_model
 
 from kronevagt.models.events.benchmarks import Benchmarks
 from kronevagt.models.events.climate import CompanyFigures, CountryFigures, FundFigures, MarginAgreement
-from kronevagt.models.events.controls import Approval, Handling, Override, Trading
+from kronevagt.models.events.controls import Approval, Dismissal, Handling, OutlierDecision, Override, Trading
 from kronevagt.models.events.history import HistoryTable
 from kronevagt.models.events.jobs import RunRequest, Schedule
 from kronevagt.models.events.mortgage import Debtors, PrepaymentModel, VendorFigures, VolatilityQuote
 from kronevagt.models.events.operational_risk import OperationalRisk
+from kronevagt.models.events.partial import (
+    PartialBookSettings,
+    PartialEvent,
+    PartialInstrument,
+    PartialMarketSettings,
+    PartialParty,
+)
 from kronevagt.models.events.quotes import CurveQuote, Fixing, FxQuote, PriceQuote
 from kronevagt.models.events.reference import Basket, Drawing, Holiday, Party
 from kronevagt.models.events.settings import BookSettings, Limits, MarketSettings, RulesChange
@@ -35,6 +42,7 @@ class EventType(NamedTuple):
     needs_clock: bool = True  # On the events' clock, one with no `time` is refused until that clock has been set.
     opens_book: bool = True  # An event of a book that does not exist yet creates the book.
     since_rules: int = 1  # A journal on older rules refuses it.
+    partial: type[PartialEvent] | None = None  # The model of an event that changes only some of the fields.
 
 
 TRADE_EVENT_KINDS: dict[str, type[TradeEvent]] = {
@@ -44,10 +52,14 @@ TRADE_EVENT_KINDS: dict[str, type[TradeEvent]] = {
 }
 
 EVENT_TYPES: dict[str, EventType] = {
-    "book": EventType(BookSettings, "reference", "book", ("risk",)),
-    "market": EventType(MarketSettings, "reference", "shared", ("risk",), needs_clock=False),
-    "party": EventType(Party, "reference", "shared", ("feed", "risk"), needs_clock=False),
-    "instrument": EventType(INSTRUMENT_KINDS, "reference", "shared", ("feed", "risk"), needs_clock=False),
+    "book": EventType(BookSettings, "reference", "book", ("risk",), partial=PartialBookSettings),
+    "market": EventType(
+        MarketSettings, "reference", "shared", ("risk",), needs_clock=False, partial=PartialMarketSettings
+    ),
+    "party": EventType(Party, "reference", "shared", ("feed", "risk"), needs_clock=False, partial=PartialParty),
+    "instrument": EventType(
+        INSTRUMENT_KINDS, "reference", "shared", ("feed", "risk"), needs_clock=False, partial=PartialInstrument
+    ),
     "drawing": EventType(Drawing, "reference", "shared", ("feed",), needs_clock=False),
     "basket": EventType(Basket, "reference", "shared", ("feed", "risk"), needs_clock=False),
     "holiday": EventType(Holiday, "reference", "shared", ("feed", "risk"), needs_clock=False, since_rules=2),
@@ -77,6 +89,8 @@ EVENT_TYPES: dict[str, EventType] = {
     "handling": EventType(Handling, None, "book", ("dealer", "risk"), opens_book=False),
     "override": EventType(Override, None, "book", ("dealer", "risk"), opens_book=False),
     "approval": EventType(Approval, None, "book", ("risk",), opens_book=False),
+    "dismissal": EventType(Dismissal, None, "book", ("risk",), opens_book=False, since_rules=2),
+    "outlier": EventType(OutlierDecision, None, "shared", ("risk",), needs_clock=False, since_rules=2),
     "rules": EventType(RulesChange, None, "shared", ("risk",), needs_clock=False),
 }
 

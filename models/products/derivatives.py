@@ -47,6 +47,10 @@ class FxTrade(FxSingle):
 
     kind: Literal["fx"]
 
+    def days(self, trade_day: int) -> tuple[int, int | None]:
+        """A forward's term is the time until it settles."""
+        return trade_day, self.settlement.toordinal()
+
 
 class FxSwapTrade(FxSingle):
     """An exchange of two currencies on `settlement`, and the opposite exchange on `far_settlement`."""
@@ -57,6 +61,9 @@ class FxSwapTrade(FxSingle):
     far_settlement: Day = Field(description="The date of the second exchange.")
     far_buy_amount: Amount = Field(description="The amount of `buy_currency` that the book pays back.")
     far_sell_amount: Amount = Field(description="The amount of `sell_currency` that the book receives back.")
+
+    def days(self, trade_day: int) -> tuple[int, int | None]:
+        return self.settlement.toordinal(), self.far_settlement.toordinal()
 
     @model_validator(mode="after")
     def _far_is_later(self) -> Self:
@@ -95,6 +102,10 @@ class SwapTrade(TermTrade):
     calendar: CalendarName = Field(description="The calendar of its business days.")
     receive: Leg = Field(description="The leg that the book receives.")
     pay: Leg = Field(description="The leg that the book pays.")
+
+    @property
+    def indices(self) -> list[str]:
+        return [leg.index for leg in (self.receive, self.pay) if leg.index]
 
     @property
     def size(self) -> Decimal:

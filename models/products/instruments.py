@@ -49,6 +49,10 @@ class _Terms(BaseEvent):
     def check_underlying(self, underlying: "InstrumentTerms") -> None:
         """Raises InvalidEvent if a derivative cannot deliver this instrument."""
 
+    def price_implied_by(self, underlying_price: float) -> float | None:
+        """Returns roughly what a derivative is worth when its underlying has this price."""
+        return None
+
     def has_expired(self, day: int) -> bool:
         """Whether a derivative has been delivered by this day."""
         return False
@@ -244,6 +248,9 @@ class BondFuture(_Terms):
             raise InvalidEvent(f"underlying: {underlying.id} is of the kind {underlying.kind}, not a fixed-rate bond")
         if underlying.maturity <= self.delivery:
             raise InvalidEvent(f"delivery: {self.delivery} is not before {underlying.id} matures")
+
+    def price_implied_by(self, underlying_price: float) -> float:
+        return underlying_price / self.conversion_factor
 
     def has_expired(self, day: int) -> bool:
         return self.delivery.toordinal() <= day

@@ -12,6 +12,7 @@ PositionRole = Literal[
     "correspondent", "claim", "balance", "share", "gold", "lent_gold", "future", "future_cost", "delivered_future",
     "debenture", "right_to_prepay", "unfreed_credit", "forward_credit", "swap_credit", "collateral", "secured_cash",
     "lent", "pledged", "encumbered", "settlement", "commitment", "programme", "outstanding", "ticket",
+    "short_bond", "short_share", "overdraft",
 ]  # fmt: skip
 
 
@@ -66,7 +67,20 @@ TRAITS: dict[PositionRole, Trait] = {
     "programme": Trait.NONE,  # What the book may still draw from others.
     "outstanding": Trait.OF_BOND,  # All of an issue, whoever holds it.
     "ticket": Trait.NONE,  # One trade's size. It is judged against limits, and never posted.
+    # Each of these cancels a negative position in credit exposure, so that the position frees no room.
+    "short_bond": Trait.CREDIT | Trait.OF_BOND,
+    "short_share": Trait.CREDIT,
+    "overdraft": Trait.CREDIT,
 }
+OFFSET_OF_ROLE: dict[PositionRole, PositionRole] = {
+    "bond": "short_bond",
+    "unfreed_credit": "short_bond",
+    "share": "short_share",
+    "correspondent": "overdraft",
+    "claim": "overdraft",
+}
+# No trade posts to these. They follow from other positions or from the instruments, and are not stored.
+DERIVED_ROLES = frozenset({"outstanding", *OFFSET_OF_ROLE.values()})
 # On its due date a position turns into cash, unless it takes another role as listed here.
 ROLE_WHEN_DUE: dict[PositionRole, PositionRole] = {"future": "delivered_future"}
 

@@ -39,6 +39,17 @@ class Trade(Model):
         return [name] if (name := self.__dict__.get("instrument")) else []
 
     @property
+    def indices(self) -> list[str]:
+        """The floating indices that the trade itself names."""
+        return []
+
+    def days(self, trade_day: int) -> tuple[int, int | None]:
+        """Returns the day on which the deal starts or settles, and the day on which it ends, if it has a term."""
+        terms = self.__dict__
+        starts, ends = terms.get("start") or terms.get("settlement"), terms.get("maturity")
+        return starts.toordinal() if starts else trade_day, ends.toordinal() if ends else None
+
+    @property
     def is_flow(self) -> bool:
         """Whether the trade is an external flow: it adds to or takes from its portfolio for nothing in return."""
         return self.opening

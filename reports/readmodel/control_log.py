@@ -10,6 +10,7 @@ from kronevagt.alerts.approvals.requests import Change
 from kronevagt.history.replay import Observer, event_of
 from kronevagt.models.events.benchmarks import Benchmark
 from kronevagt.models.events.settings import BookSettings
+from kronevagt.models.events.types import SHARED_TYPES
 from kronevagt.models.limits.limit import Limit
 from kronevagt.models.results import Decision, Receipt, Request
 from kronevagt.reports.readmodel.book import BookView
@@ -19,8 +20,10 @@ from kronevagt.streams.journal.entries import Entry
 
 Data = dict[str, Any]
 
-_CHANGES = get_args(Change)  # The event types that may need a second person's approval.
-_CONTROLS = (*_CHANGES, "trading", "override", "approval")
+_CHANGES = tuple(
+    kind for kind in get_args(Change) if kind not in SHARED_TYPES
+)  # The event types that may need a second person's approval.
+_CONTROLS = (*_CHANGES, "override", "approval")
 
 
 class ControlLog(Observer):
@@ -71,6 +74,8 @@ class ControlLog(Observer):
         requests = self._requests[book.name]
         if event.type == "approval":
             outcome = "approved" if event.action == "approve" else "denied"
+            if request and event.request not in requests:  # A change to shared data made it, with no event of the book.
+                requests[event.request] = {"book": book.name, **request, "used_by": None}
             requests[event.request] |= {"outcome": outcome, "decided_by": by, "decided": book.local(book.now)}
             requests[event.request] |= {"decision_note": event.note, "expires": request and request["expires"]}
         elif request and request["changes"]:
@@ -93,7 +98,12 @@ class ControlLog(Observer):
             ("limits", changes_to_limits(limits, book.limits.stated) if limits is not book.limits.stated else []),
             ("benchmarks", to_benchmarks),
             ("book", changes_to_settings(settings, book.settings)),
-            ("trading", [book.limits.trading_mode] if event.type == "trading" and is_applied else []),
+            (
+                "trading",
+                [book.limits.trading_mode]
+                if is_applied and "trading" in (event.type, request and request["approved_by"] and request["kind"])
+                else [],
+            ),
         ):
             if changes:
                 self._changes[book.name].append(

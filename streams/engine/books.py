@@ -17,6 +17,7 @@ from kronevagt.models.events.types import EVENT_TYPES
 from kronevagt.streams.engine.machine import FoldComponent, StateMachine
 
 MAX_BOOKS = 2_000
+_KEPT = "The event is in the journal, and is applied when the book is recovered"
 
 
 class Books(FoldComponent):
@@ -35,6 +36,8 @@ class Books(FoldComponent):
     def opened(self, name: str) -> BookMonitor:
         """Returns a book's monitor. A book that does not exist is made, with the default settings."""
         if name not in self._monitors:
+            if name in self.machine.failed_books:
+                raise InvalidEvent(self.machine.failed_books[name])
             if len(self._monitors) >= MAX_BOOKS:
                 raise InvalidEvent(f"book: there are {MAX_BOOKS:,} books in this partition already")
             self.add(BookSettings(type="book", book=name))
@@ -43,18 +46,29 @@ class Books(FoldComponent):
 
     def apply(self, event: Any, arrival: Arrival) -> Outcome:
         if (monitor := self._monitors.get(event.book)) is None:
+            if event.book in self.machine.failed_books:
+                return Outcome("parked", f"{self.machine.failed_books[event.book]}. {_KEPT}")
             if not EVENT_TYPES[event.type].opens_book:
                 raise InvalidEvent(f"book: there is no book {event.book}")
             monitor = self.opened(event.book)
-        return monitor.components.for_event_type[event.type].apply(event, arrival)
+        try:
+            return monitor.components.for_event_type[event.type].apply(event, arrival)
+        except Exception as error:
+            return Outcome("parked", f"{self.machine.fail_book(event.book, error)}. {_KEPT}")
 
     def on_market_change(self, arrival: Arrival, changes: MarketChanges) -> None:
-        for monitor in self._monitors.values():
-            monitor.follow(changes)
+        for monitor in tuple(self._monitors.values()):
+            try:
+                monitor.follow(changes)
+            except Exception as error:
+                self.machine.fail_book(monitor.name, error)
 
     def on_time(self) -> None:
-        for monitor in self._monitors.values():
-            monitor.pass_time()
+        for monitor in tuple(self._monitors.values()):
+            try:
+                monitor.pass_time()
+            except Exception as error:
+                self.machine.fail_book(monitor.name, error)
 
     def dump(self) -> Dumped:
         return self.dump_for(self._monitors)

@@ -4,12 +4,14 @@ from datetime import datetime
 
 import orjson
 
+from kronevagt.alerts.breaches.handling import is_among
 from kronevagt.alerts.checks.checker import Answer, failing_closed
 from kronevagt.alerts.checks.component import PreTradeChecks
 from kronevagt.alerts.checks.mortgages import flags_of_trades
 from kronevagt.alerts.component import APPLIED, Outcome
 from kronevagt.alerts.jobs.cache import CacheMiss, CalculationCache
 from kronevagt.alerts.jobs.figures import JobFigures
+from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.climate.netting import quotes_of
 from kronevagt.book.market.changes import Arrival
 from kronevagt.models.errors import InvalidEvent
@@ -31,7 +33,17 @@ class CheckProcessor(FoldComponent):
         self._deferred = machine[DeferredChecks]
 
     def apply(self, event: Check | Release, arrival: Arrival) -> Outcome:
-        return self._check(event, self.machine.record) if isinstance(event, Check) else self._release(event)
+        machine = self.machine
+        try:
+            if (failure := machine.failed_books.get(event.book)) is None:
+                return self._check(event, machine.record) if isinstance(event, Check) else self._release(event)
+        except Exception as error:
+            failure = machine.fail_book(event.book, error)
+        if isinstance(event, Release):
+            return Outcome("parked", failure)
+        decision = self._decide(event.book, event.id, failing_closed(Reason(code="book_failed", message=failure)))
+        self._publish_decision("reply", decision)
+        return Outcome("applied", "", {"decision": decision})
 
     def refuse(self, book: str, check: str, reason: str) -> Decision:
         """Publishes and returns the answer to a check that is not valid."""
@@ -42,11 +54,33 @@ class CheckProcessor(FoldComponent):
     def _release(self, event: Release) -> Outcome:
         machine = self.machine
         monitor = machine.book_monitors.get(event.book)
+        if monitor and machine.market.rules.holds_have_owners:
+            self._require_owner(monitor, event.check)
         if monitor and (monitor.holds.end(event.check) or self._deferred.release(event.book, event.check)):
             return APPLIED
         if machine.output_store.first_answer(event.book, event.check, machine.chain.sequence) is None:
             raise InvalidEvent(f"check: the book {event.book} has answered no check {event.check}")
         return Outcome("ignored", "The check holds no room: it reserved none, or its hold has ended")
+
+    def _require_owner(self, monitor: BookMonitor, check: str) -> None:
+        """Raises InvalidEvent unless the release comes from risk staff, or from whoever made the reservation."""
+        record, hold = self.machine.record, monitor.holds.active.get(check)
+        waiting = [
+            each
+            for each in self._deferred.waiting.values()
+            if (each.check.book, each.check.id) == (monitor.name, check)
+        ]
+        if not (hold or waiting) or "risk" in record.get("roles", ()):
+            return
+        owner, basket = (hold.owner, hold.basket) if hold else (waiting[0].record.get("by"), waiting[0].check.basket)
+        dealers = [owner] if owner else sorted({trade.dealer for trade in basket if trade.dealer})
+        # A topic names nobody, so it may release only what no token reserved. Without tokens, anyone may.
+        is_own = is_among(record["by"], dealers) if "by" in record else not (owner and "origin" in record)
+        if not is_own:
+            whose = f"{' and '.join(dealers)}'s" if dealers else "not this token's"
+            raise InvalidEvent(
+                f"check: the reservation of {check} is {whose}. Only its dealer or risk staff can release it"
+            )
 
     def _check(self, event: Check, record: Record) -> Outcome:
         machine, text, resumed = self.machine, record["event"], None
@@ -92,6 +126,7 @@ class CheckProcessor(FoldComponent):
         ):
             decision["flags"] = flags
         if monitor and hold:
+            hold.owner = record.get("by") if machine.market.rules.holds_have_owners else None
             decision["reserved"], decision["expires"] = True, monitor.local(hold.expires)
             machine.next_due = min(machine.next_due, hold.expires)
         self._publish_decision("answer", decision, text)

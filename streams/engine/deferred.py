@@ -96,6 +96,10 @@ class DeferredChecks(FoldComponent):
                 self.receipts.popitem(last=False)
         if not self.waiting:
             return
+        if self.machine.failed_books:
+            self.waiting = {
+                at: each for at, each in self.waiting.items() if each.check.book not in self.machine.failed_books
+            }
         if record["type"] not in _ROUTINE_TYPES:
             self._begin_again(lambda *_: True)
         elif isinstance(event, TradeEvent) and receipt["status"] == "applied":
@@ -104,8 +108,8 @@ class DeferredChecks(FoldComponent):
     def _begin_again(self, is_outdated: Callable[[DeferredCheck, Holdings], bool]) -> None:
         """Gives the checks that are outdated an empty cache, on the quotes of this moment."""
         for each in self.waiting.values():
-            holdings = self.machine.book_monitors[each.check.book].book.holdings
-            if is_outdated(each, holdings):
+            monitor = self.machine.book_monitors.get(each.check.book)
+            if monitor and is_outdated(each, holdings := monitor.book.holdings):
                 each.cache, each.begun = CalculationCache(quotes_of(holdings)), self.machine.now
 
     def before_market_change(self) -> None:

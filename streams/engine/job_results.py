@@ -18,5 +18,8 @@ class JobResults(FoldComponent):
             return Outcome("ignored", "This run has a result already, or its job has changed")
         self.machine.counts["job_runs", monitor.name, result["job"], result["status"]] += 1
         self.machine.publish("result", monitor.name, result["job"], result)
-        monitor[JobFigures].follow_results()
+        try:
+            monitor[JobFigures].follow_results()
+        except Exception as error:
+            self.machine.fail_book(monitor.name, error)
         return APPLIED

@@ -3,9 +3,10 @@
 It reads no clock, no network and no random number, so whoever gives it the same entries gets the same answers.
 """
 
+import sqlite3
 from base64 import b64decode, b64encode
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from datetime import UTC, datetime
 from typing import ClassVar
 
@@ -20,6 +21,7 @@ from kronevagt.models.checkpoint.codecs import Dumped
 from kronevagt.models.errors import InvalidEvent, printable
 from kronevagt.models.events.parsing import parse_event, split_json
 from kronevagt.models.events.types import EVENT_TYPES, SHARED_TYPES, Event
+from kronevagt.models.failures import UserError
 from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.models.results import Breach, Decision, JournalPosition, Receipt, Rejection
 from kronevagt.models.rules import Rules, recorded_rules, release
@@ -86,6 +88,9 @@ class StateMachine:
         self.market = Market(rules)
         self.follows_recorded_rules = True  # False for a replay that tries the whole journal under other rules.
         self.book_monitors: dict[str, BookMonitor] = {}
+        self.failed_books: dict[str, str] = {}  # Those whose code has raised an exception, each with a description.
+        # A live monitor sets this, to be told of such an exception. Without it, the exception ends the fold.
+        self.on_book_failure: Callable[[str], None] | None = None
         self.now = NO_TIME
         self.next_due = _NEVER  # Until then, the passing of time changes nothing.
         self.ended_days: list[DayEnd] = []  # For the runtime to seal and remove. They are no part of the state.
@@ -176,6 +181,21 @@ class StateMachine:
                 return self.now
             raise InvalidEvent("time: is missing, and no event has set the events' clock yet")
         return datetime.fromisoformat(record.get("time") or record["at"])
+
+    def fail_book(self, name: str, error: Exception) -> str:
+        """Sets a book aside after an exception in its code, so that the others go on. Returns what to tell its users.
+
+        Raises the exception again if it is no fault of the book's, such as a refusal or a full disk.
+        """
+        is_the_books = not isinstance(error, InvalidEvent | UserError | MemoryError | OSError | sqlite3.Error)
+        if self.on_book_failure is None or not is_the_books:
+            raise error
+        self.book_monitors.pop(name, None)
+        self.failed_books[name] = (
+            f"The book {name} stopped at entry {self.chain.sequence}, on an internal {type(error).__name__}"
+        )
+        self.on_book_failure(name)
+        return self.failed_books[name]
 
     def pass_time(self, time: datetime) -> None:
         if (time := time.astimezone(UTC)) <= self.now:

@@ -3,11 +3,12 @@
 from functools import cached_property
 from typing import cast
 
-from kronevagt.alerts.approvals.people import person_behind
+from kronevagt.alerts.approvals.people import person_behind, required_person
 from kronevagt.alerts.component import APPLIED, Outcome
 from kronevagt.book.market.changes import Arrival
 from kronevagt.book.market.checkpoint import dump_market, restore_market
 from kronevagt.models.checkpoint.codecs import Dumped, Sections
+from kronevagt.models.events.controls import OutlierDecision
 from kronevagt.models.events.settings import RulesChange
 from kronevagt.models.events.types import SHARED_TYPES, Event
 from kronevagt.streams.engine.machine import FoldComponent, StateMachine
@@ -29,7 +30,9 @@ class MarketData(FoldComponent):
         machine, (before, after) = self.machine, self._followers
         if "superseded" in machine.record:
             machine.counts["superseded_quotes", event.type] += machine.record["superseded"]
-        if "rules" in machine.record:
+        if isinstance(event, OutlierDecision):
+            required_person(event, arrival)
+        elif "rules" in machine.record:
             person_behind(cast(RulesChange, event), arrival)
             if not machine.follows_recorded_rules:
                 return Outcome("ignored", f"This replay keeps to rules {self._market.rules.number}")
@@ -46,7 +49,7 @@ class MarketData(FoldComponent):
             component.on_market_change(arrival, changes)
         if changes.is_new_rules:
             machine.schedule()
-        return APPLIED
+        return Outcome("applied", changes.reason) if changes.reason else APPLIED
 
     def dump(self) -> Dumped:
         return dump_market(self._market)

@@ -62,7 +62,8 @@ class MarketHistory(FoldComponent):
 
     def on_market_change(self, arrival: Arrival, changes: MarketChanges) -> None:
         """Records the day's latest quotes. A quote's date is taken from its own timestamp, in that timestamp's zone."""
-        event, time, market = arrival.event, arrival.time, self.machine.market
+        quote, market = changes.accepted or arrival, self.machine.market
+        event, time = quote.event, quote.time
         if isinstance(event, FxQuote):
             self._note("fx", event.pair, time, event.rate / event.per)
         for name in changes.curves:

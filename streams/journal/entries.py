@@ -48,6 +48,15 @@ class Origin(NamedTuple):
     timestamp_ms: int
 
 
+class UnreadableTrade(TypedDict):
+    """Refused input that may have been a trade, and whose id cannot be read."""
+
+    digest: str
+    source: str
+    reason: str
+    books: list[str] | None  # The books that it may belong to. None for any.
+
+
 class Record(TypedDict, total=False):
     journal: Required[int]
     type: Required[str]  # The event's type, or "refused", "tick" or "result".
@@ -61,6 +70,8 @@ class Record(TypedDict, total=False):
     event: str
     rules: RulesRecord  # The rules that hold from this entry on.
     needs_rules: int  # The event has a type or a field that older rules refuse.
+    roles: list[str]  # Of the token behind a release.
+    unreadable_trade: UnreadableTrade
     may_wait: bool  # Marks a check that the fold may defer.
     resumes: int  # The sequence number at which this check was deferred.
     superseded: int  # How many earlier quotes conflation dropped in favour of this one.

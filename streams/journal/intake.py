@@ -3,24 +3,37 @@
 The verdict is journalled with the event, so a later release that accepts more cannot change what a journal means.
 """
 
+import re
 from base64 import b64encode
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
+from hashlib import sha256
 from typing import Any
 
-from kronevagt.models.errors import InvalidEvent, printable
+from kronevagt.models.errors import InvalidEvent, nearest, printable
 from kronevagt.models.events.parsing import MAX_BODY_BYTES, check_shape, elements_of, validate_event
 from kronevagt.models.events.settings import RulesChange
 from kronevagt.models.events.types import EVENT_TYPES, PERSONAL_TYPES, SHARED_TYPES, TOPIC_OF_TYPE, Event, rules_needed
 from kronevagt.models.fields import DEFAULT_BOOK, as_whole, is_book_name, is_id
 from kronevagt.models.rules import RULES, record_of
-from kronevagt.streams.journal.entries import JOURNAL_FORMAT, RULES_ENTRY_FORMAT, Clock, Entry, Origin, Record
+from kronevagt.streams.journal.entries import (
+    JOURNAL_FORMAT,
+    RULES_ENTRY_FORMAT,
+    Clock,
+    Entry,
+    Origin,
+    Record,
+    UnreadableTrade,
+)
 
 MAX_ORIGINAL_BYTES = 1024 * 1024
 SMALL_BYTES = 4_096  # A body up to this size is parsed in one go, not in slices.
 MAX_TIME_AHEAD = timedelta(minutes=1)
 
 _NEWER_TYPES = frozenset(name for name, each in EVENT_TYPES.items() if each.since_rules > 1)
+_TRADE_TYPES = ("trade", "cancel")
+_OF_TRADES = frozenset({"portfolio", "side", "nominal", "counterparty", "version"})
+_TYPE, _BOOK = re.compile(rb'"type"\s*:\s*"([a-z_]{1,30})"'), re.compile(rb'"book"\s*:\s*"([^"]{1,200})"')
 _BYTE_ORDER_MARK = "\ufeff"
 
 
@@ -50,7 +63,15 @@ class Intake:
         topic: str | None = None,
         only: str | None = None,
         by: str | None = None,
+        roles: Sequence[str] = (),
+        books: Sequence[str] | None = None,
     ) -> None:
+        self._roles, self._books = list(roles), None if books is None else list(books)
+        self._may_trade = (
+            only is None
+            and topic in (None, "trades")
+            and not (by and set(roles).isdisjoint(EVENT_TYPES["trade"].senders))
+        )
         self._now, self._live, self._topic, self._only = utc_now(), live, topic, only
         self._common = Record(journal=JOURNAL_FORMAT, type="refused")
         if live:
@@ -94,16 +115,16 @@ class Intake:
             except InvalidEvent as error:
                 reason = f"Event {place + 1} of {len(elements)}: {error}" if len(elements) > 1 else str(error)
                 note_subject(record, fields, self._only, self._topic)
-                entry = _refused(record, text.encode(), reason)
+                entry = self._refused(record, text.encode(), reason, fields)
             yield entry
 
     def refusal(self, body: bytes, source: str, reason: str, origin: Origin | None = None) -> Entry:
-        return _refused(self._record(source, origin), body, reason)
+        return self._refused(self._record(source, origin), body, reason)
 
     def too_large(self, start: bytes, source: str, origin: Origin | None = None) -> Entry:
         record = self._record(source, origin)
         record["truncated"] = True
-        return _refused(record, start, f"Larger than {MAX_BODY_BYTES:,} bytes")
+        return self._refused(record, start, f"Larger than {MAX_BODY_BYTES:,} bytes")
 
     def _record(self, source: str, origin: Origin | None) -> Record:
         record = self._common.copy()
@@ -115,6 +136,23 @@ class Intake:
                 record["time"] = datetime.fromtimestamp(origin.timestamp_ms / 1000, UTC).isoformat()
         return record
 
+    def _refused(self, record: Record, original: bytes, reason: str, fields: Any = None) -> Entry:
+        if (
+            self._may_trade
+            and "trade" not in record
+            and (books := _books_of_trade(original, fields, self._topic)) != []
+        ):
+            if books is None or not all(map(is_book_name, books)):
+                books = self._books
+            digest, books = (
+                sha256(original).hexdigest()[:32],
+                books and [b for b in books if b in (self._books or books)],
+            )
+            record["unreadable_trade"] = UnreadableTrade(
+                digest=digest, source=record["source"], reason=printable(reason), books=books
+            )
+        return _refused(record, original, reason)
+
     def _valid(self, record: Record, fields: Any, text: str) -> Entry:
         check_shape(fields, text)
         event = validate_event(fields, self._only)
@@ -122,6 +160,8 @@ class Intake:
         record["type"], record["event"] = event.type, text
         if event.type not in SHARED_TYPES:
             record["book"] = getattr(event, "book", DEFAULT_BOOK)
+        if self._roles and event.type == "release":
+            record["roles"] = self._roles
         if isinstance(event, RulesChange):
             record["journal"], record["rules"] = RULES_ENTRY_FORMAT, record_of(RULES[event.rules])
         elif (event.fields_since_rules or event.type in _NEWER_TYPES) and (needed := rules_needed(event)) > 1:
@@ -169,6 +209,23 @@ def note_subject(record: Record, fields: Any, only: str | None = None, topic: st
             record["version"] = version
     elif event_type == "check" and topic in (None, "checks"):
         record["check"] = subject
+
+
+def _books_of_trade(original: bytes, fields: Any, topic: str | None) -> list[str] | None:
+    """Returns the books of refused input that may have been a trade: none if it was no trade, or None for any book."""
+    if isinstance(fields, dict):
+        named = str(fields.get("type"))
+        meant = named if named in EVENT_TYPES else nearest(named, EVENT_TYPES)
+        is_trade = meant in _TRADE_TYPES or (meant is None and (topic == "trades" or not _OF_TRADES.isdisjoint(fields)))
+        return [str(fields.get("book", DEFAULT_BOOK))] if is_trade else []
+    if fields is not None or not original.strip():
+        return []
+    text = original[:MAX_BODY_BYTES].replace(b"\0", b"")  # So that UTF-16 can be searched too.
+    types = {name.decode() for name in _TYPE.findall(text)}
+    if types and types.isdisjoint(_TRADE_TYPES) and topic is None:
+        return []
+    books = _BOOK.findall(text)
+    return [books[0].decode(errors="replace")] if len(books) == 1 and text.lstrip().startswith(b"{") else None
 
 
 def _meant(name: object) -> str | None:

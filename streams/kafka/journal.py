@@ -15,6 +15,7 @@ from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.models.rules import Rules
 from kronevagt.streams.journal.archive import Archive, JournalRecord
 from kronevagt.streams.journal.entries import (
+    NO_TIME,
     QUARTER_HOUR_SECONDS,
     STARTING_SOURCE,
     Clock,
@@ -159,6 +160,18 @@ class Appender:
                     routed.setdefault(other, []).append(tick("events", time))
             for partition in partitions:
                 routed.setdefault(partition, []).append(entry)
+            if lost := entry.record.get("unreadable_trade"):
+                # The books of other partitions hear of it by a tick, which publishes no second refusal.
+                clock = clock_of(entry.record)
+                moment = NO_TIME if clock == "events" else datetime.fromisoformat(entry.record["at"])
+                note = Entry.of(tick(clock, moment).record | {"unreadable_trade": lost})
+                homes = (
+                    range(self._partitions)
+                    if lost["books"] is None
+                    else {partition_of(b, self._partitions) for b in lost["books"]}
+                )
+                for other in sorted(set(homes) - set(partitions)):
+                    routed.setdefault(other, []).append(note)
         return routed
 
     async def append(

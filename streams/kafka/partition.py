@@ -209,7 +209,12 @@ class HeldPartition:
         return is_due or time.monotonic() - self._saved_at >= seconds
 
     def _has_unsaved(self) -> bool:
-        return self.is_loaded and not self.halted and self.fold.chain.sequence != self._saved_sequence
+        # A failed book is in no checkpoint, so the next worker must fold the journal from before the failure.
+        return (
+            self.is_loaded
+            and not (self.halted or self.fold.failed_books)
+            and self.fold.chain.sequence != self._saved_sequence
+        )
 
     async def seal(self, *, is_urgent: bool = False) -> None:
         """Signs the days that have ended, once the broker has their outputs."""

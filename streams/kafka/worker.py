@@ -31,7 +31,7 @@ from kronevagt.streams.kafka.requests import Requests
 from kronevagt.streams.kafka.seals import SealsTopic
 from kronevagt.streams.kafka.sender import RecordSender
 from kronevagt.streams.kafka.topics import TABLES, ensure_topics
-from kronevagt.streams.monitor import JournalPlace, MonitorUnavailable
+from kronevagt.streams.monitor import JournalPlace, MonitorUnavailable, unless_failed
 from kronevagt.streams.runtime.conflation import QuoteQueue
 from kronevagt.streams.runtime.scheduler import Scheduler
 from kronevagt.streams.state.checkpoints import CHECKPOINT_SECONDS
@@ -229,7 +229,7 @@ class KafkaMonitor:
 
     async def query(self, query: queries.Query) -> bytes | None:
         try:
-            return await self._requests.query(query)
+            return unless_failed(await self._requests.query(query))
         except sqlite3.Error as error:
             self.fail(error)
             raise MonitorUnavailable(f"Cannot use the temporary directory: {error}") from None

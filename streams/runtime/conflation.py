@@ -64,7 +64,8 @@ def _live_quote(entry: Entry, market: Market) -> _QueuedQuote | None:
     if abs((time := event.time or received) - received) > LIVE_WITHIN:
         return None
     form = (record.get("by"), time.toordinal(), time.timestamp() // QUARTER_HOUR_SECONDS)
-    share = min(CLOSE_PCT, market.max_quote_move_pct / 2) / 100
+    settings = market.screen.settings
+    share = min(CLOSE_PCT, settings.max_quote_move_pct / 2) / 100
     if isinstance(event, PriceQuote):
         value = event.value
         return _QueuedQuote(("price", event.instrument), (form, event.clean is None), time, [value], value * share)
@@ -73,7 +74,7 @@ def _live_quote(entry: Entry, market: Market) -> _QueuedQuote | None:
         return _QueuedQuote(("fx", pair), (form, event.pair, event.per), time, [event.rate], event.rate * share)
     rates = event.zero_pct or event.par_pct or {}
     terms = (event.currency, tuple(rates), event.zero_pct is None, event.compounding, event.frequency)
-    reach = min(CLOSE_BP, CLOSE_BP if market.max_curve_move_bp is None else market.max_curve_move_bp / 4) / 100
+    reach = min(CLOSE_BP, CLOSE_BP if settings.max_curve_move_bp is None else settings.max_curve_move_bp / 4) / 100
     return _QueuedQuote(("curve", event.id or event.currency), (form, terms), time, list(rates.values()), reach)
 
 

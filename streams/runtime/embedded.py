@@ -21,7 +21,14 @@ from kronevagt.streams.journal.keys import SealKey, own_key
 from kronevagt.streams.journal.outputs import OutputStore
 from kronevagt.streams.journal.seals import Sealer
 from kronevagt.streams.journal.sqlite import JOURNAL_FILE, SqliteJournal
-from kronevagt.streams.monitor import Halted, JournalPlace, MonitorUnavailable, apply_or_halt, log_parked_quote
+from kronevagt.streams.monitor import (
+    Halted,
+    JournalPlace,
+    MonitorUnavailable,
+    apply_or_halt,
+    log_parked_quote,
+    unless_failed,
+)
 from kronevagt.streams.runtime.conflation import QuoteQueue
 from kronevagt.streams.runtime.scheduler import LOOK_SECONDS, Scheduler
 from kronevagt.streams.slices import Work, at_once, in_slices
@@ -203,7 +210,7 @@ class EmbeddedMonitor:
         self._disk_fault = f"Cannot write to the data directory: {error}"
 
     def _sealing(self) -> Work[None]:
-        if self._halted or self._disk_fault or not (ends := list(self._fold.ended_days)):
+        if self._halted or self._disk_fault or self._fold.failed_books or not (ends := list(self._fold.ended_days)):
             return
         try:
             seals = yield from self._sealer.sealing(ends, self._journal.sealed_through, self._fold.output_store)
@@ -215,11 +222,12 @@ class EmbeddedMonitor:
     def _saving(self) -> Work[None]:
         self._saved_at, fold, checkpoints = time.monotonic(), self._fold, self._checkpoints
         yield from self._sealing()  # A restart does not see the days that ended before its checkpoint.
-        if self._halted or (sequence := fold.chain.sequence) == self._saved_sequence:
+        # A failed book is in no checkpoint, so the next start must fold the journal from before the failure.
+        if self._halted or fold.failed_books or (sequence := fold.chain.sequence) == self._saved_sequence:
             return
         try:
             yield from checkpoints.preparing(fold)
-            if not self._halted:
+            if not (self._halted or fold.failed_books):
                 sequence = fold.chain.sequence
                 yield from checkpoints.committing((yield from checkpoints.staging(fold, self._place(fold))))
         except sqlite3.Error as error:
@@ -275,7 +283,7 @@ class EmbeddedMonitor:
         if self._recovering or self._halted:
             raise MonitorUnavailable(self.why_not_ready()[0])
         try:
-            return await queries.answer_in_slices(self._fold, query)
+            return unless_failed(await queries.answer_in_slices(self._fold, query))
         except sqlite3.Error as error:
             raise MonitorUnavailable(f"Cannot use the data directory: {error}") from None
 

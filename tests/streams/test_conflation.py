@@ -10,6 +10,7 @@ from harness import MARKET, PORTFOLIOS, bond, buy, cash
 
 from kronevagt.api.metrics import Metrics
 from kronevagt.book.market.state import Market
+from kronevagt.models.events.settings import MarketSettings
 from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.engine.market_data import MarketData
@@ -96,7 +97,7 @@ def test_nothing_is_left_out_on_the_events_clock_or_between_senders_or_past_a_ti
     assert kept(entries(P, P, P, clock="events")) == [0, 1, 2]
     assert kept([*entries(P, P, by="feed-1"), *entries(P, by="feed-2")]) == [0, 1, 2]
     market = Market()
-    market.max_quote_move_pct = 0.1
+    market.screen.settings = MarketSettings(type="market", max_quote_move_pct=0.1)
     assert kept(entries(P, price(98.09), price(98.18)), market) == [0, 1, 2]
 
 
