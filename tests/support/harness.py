@@ -90,7 +90,10 @@ MARKET = [
 
 
 class Harness:
-    """Events with no `time` get the harness's own, which `wait` moves."""
+    """Events with no `time` get the harness's own, which `wait` moves.
+
+    Tests of figures trade at round prices and sell short, so a `book` event turns the guards off unless it states them.
+    """
 
     def __init__(self, start=START, rules=NEWEST_RULES):
         self.fold = Fold(OutputStore(), rules=rules)
@@ -128,6 +131,8 @@ class Harness:
     def send(self, *events):
         """Returns the last event's receipt. Bytes are sent as they are."""
         for event in events:
+            if self.fold.market.rules.has_guards and not isinstance(event, bytes) and event.get("type") == "book":
+                event = event if "partial" in event else {"guards": {"enabled": False}, **event}
             body = event if isinstance(event, bytes) else json.dumps({"time": self.now.isoformat(), **event}).encode()
             self.log.append(body)
             for entry in Intake("events", live=False).entries(body, f"test:{len(self.log)}"):
