@@ -167,7 +167,7 @@ class Source:
             if not self.is_export:
                 return self._batch.zone_of_book(book)
             books = (event_of(entry) for _, entry in self.entries() if entry.record["type"] == "book")
-            named = (settings for settings in books if book in (None, settings.book))
+            named = (each for each in books if book in (None, each.book) and isinstance(each, BookSettings))
             return time_zone(next(named, BookSettings(type="book")).time_zone)
 
         return local_times.as_of(text, zone)

@@ -32,6 +32,7 @@ ReasonCode = Literal[
     "off_market",
     "implausible_dates",
     "not_held",
+    "suspect_trade",
     "unknown_index",
     "awaiting_approval",
     "book_failed",

@@ -41,6 +41,7 @@ class Breaches:
         self._book, self._stamp, self._publish = book, stamp, publish
         self.open: dict[Name, Breach] = {}
         self._of_rows: set[Name] = set()  # The open breaches that are of limit rows, and not of single trades.
+        self.of_guards: set[Name] = set()
         self.opened_count = 0
         self.next_too_old: datetime | None = None  # The earliest time at which a breach escalates by age.
         self._tickets_of: dict[str, list[Name]] = {}
@@ -235,12 +236,15 @@ class Breaches:
             self._tickets_of.setdefault(breach["trade"] or "", []).append(name)
         elif not breach["ticket"]:
             self._of_rows.add(name)
+        if "reason" in breach:
+            self.of_guards.add(name)
         self.open[name] = breach
         self._note_age(breach)
 
     def _drop(self, name: Name) -> None:
         breach = self.open.pop(name)
         self._of_rows.discard(name)
+        self.of_guards.discard(name)
         if breach["ticket"]:
             names = self._tickets_of[breach["trade"] or ""]
             names.remove(name)

@@ -19,6 +19,7 @@ from kronevagt.alerts.controls.unapproved import UnapprovedChanges
 from kronevagt.alerts.effect import Effect
 from kronevagt.alerts.guards.holdings import shortfall
 from kronevagt.alerts.guards.outliers import outliers_awaited, outliers_behind
+from kronevagt.alerts.guards.suspects import suspects_behind
 from kronevagt.alerts.guards.terms import TermGuards
 from kronevagt.alerts.holds import basket_postings, trade_day_of
 from kronevagt.alerts.jobs.cache import CalculationCache
@@ -70,7 +71,7 @@ class Checker:
         self.tickets = Tickets(self._book, self._rows)
         guards, self._unapproved = self._book.holdings.settings.guards, monitor[UnapprovedChanges]
         self._guards = guards if self._book.market.rules.has_guards and guards.enabled else None
-        self._term_guards = TermGuards(self._book)
+        self._term_guards, self._breaches = TermGuards(self._book), monitor.breaches
 
     def answer(
         self,
@@ -182,6 +183,8 @@ class Checker:
                 *(job_check.relied_on() if job_check else ()),
             }
             faults += outliers_behind(holdings, rows, trades, postings) + self._awaited_outliers()
+        if self._breaches.of_guards and holdings.settings.guards.suspect_trades:
+            faults += suspects_behind(self._book, self._breaches, {*self._relied_on(reached)})
         for place, trade in enumerate(trades, 1):
             for fault in self._term_guards.faults(
                 trade, trade_day_of(trade, holdings.today), holdings.today, with_prices=True

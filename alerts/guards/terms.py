@@ -93,7 +93,7 @@ class TermGuards:
 
     def _off_market(self, trade: Trade, booking: Booking, plausible: Plausible) -> list[Reason]:
         holdings, faults = self._book.holdings, []
-        today = Today(holdings.market, holdings.today, holdings.zone, plausible.price_pct)
+        today = Today(holdings.market, holdings.today, holdings.zone, plausible.price_pct, holdings.market_rate)
         try:
             quotes = list(PRODUCT_OF_KIND[trade.kind].quotes(trade, booking, today))
         except (Missing, ArithmeticError) as error:

@@ -76,7 +76,7 @@ class BoundsResolver:
     """Works out the bounds of rows, for one day and one `Totals`."""
 
     def __init__(self, limits: Sequence[Limit], holdings: Holdings) -> None:
-        self._today, self._reference, self._totals = holdings.today, holdings.standing, holdings.totals
+        self.today, self._reference, self._totals = holdings.today, holdings.standing, holdings.totals
         self._limits = {limit.id: limit for limit in limits}
         self._base_of = {limit.id: number for number, limit in enumerate(with_own_base(limits), FIRST + len(limits))}
         first = FIRST + len(limits) + len(self._base_of)
@@ -94,7 +94,7 @@ class BoundsResolver:
             row_bounds = row_bounds._replace(evaluator=evaluator_of(limit), inputs=inputs)
         names = {None, *(key_name(key[:length]) for length in range(len(key) + 1))}
         for change in limit.temporary:
-            if change.key in names and change.holds_on(self._today):
+            if change.key in names and change.holds_on(self.today):
                 new = Bounds.between(limit, bound_of(change.min, ()), bound_of(change.max, ()))
                 if change.min is not None:
                     row_bounds = row_bounds._replace(fixed=Bounds(limit, new.low, row_bounds.fixed.high), low_pct=None)

@@ -127,7 +127,8 @@ class LimitRows:
 
     def take_bounds(self, limits: Sequence[Limit]) -> bool:
         """Takes limits that differ from those in force only in their fixed bounds, and returns whether they do."""
-        if len(limits) != len(self.limits):
+        is_dated = self.resolver.today != self._holdings.today and any(limit.temporary for limit in limits)
+        if is_dated or len(limits) != len(self.limits):
             return False
         changed = [number for number, limit in enumerate(limits) if limit != self.limits[number]]
         if any(_but_for_bounds(limits[number]) != _but_for_bounds(self.limits[number]) for number in changed):

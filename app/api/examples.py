@@ -7,7 +7,7 @@ import orjson
 
 from kronevagt.models.events.types import MODELS_BY_KIND
 from kronevagt.models.results import Receipt
-from kronevagt.models.rules import NEWEST_RULES
+from kronevagt.models.rules import FIRST_RULES
 from kronevagt.streams import queries
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Entry
@@ -32,10 +32,13 @@ def _shortened(value: Any) -> Any:
 
 
 class Examples:
-    """Replays examples.jsonl, so that each example answer has every field of a real answer."""
+    """Replays examples.jsonl, so that each example answer has every field of a real answer.
+
+    The replay starts on rules 1, so that the example of a move to newer rules has something to do.
+    """
 
     def __init__(self) -> None:
-        self.fold, intake = Fold(OutputStore(), rules=NEWEST_RULES), Intake("events", live=False)
+        self.fold, intake = Fold(OutputStore(), rules=FIRST_RULES), Intake("events", live=False)
         self.events: dict[str, dict[str, Any]] = {}
         self.receipts: list[Receipt] = []
         self.records: dict[str, Any] = {}  # The first record written to each output topic.

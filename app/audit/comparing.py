@@ -1,7 +1,8 @@
 """Whether a recorded output is the one that the journal gives.
 
 Three things may differ. Another processor's exp and log can tip a rounded last digit. A later release may word a
-sentence otherwise, as long as it keeps the sentence's figures. And a later release may add fields.
+sentence otherwise, as long as it keeps the sentence's figures, codes and directions in their order. And a later release
+may add fields.
 """
 
 import math
@@ -19,6 +20,7 @@ _UTILISATION_SLACK_PCT = 1e-4
 _RELATIVE_SLACK = 1e-9
 _SENTENCES = ("message", "reason")
 _FIGURE = re.compile(r"-?\d[\d,]*(?:\.\d+)?")
+_SENSE = re.compile(r"\b(?:[A-Z][A-Z\d-]+|above|below|maximum|minimum)\b")
 # What the outputs of rules 1 had. A record that lacks one of these has been changed, and is not merely old.
 _FIRST_FIELDS = frozenset({
     "action", "actions", "added", "after", "before", "blocks", "book", "by", "cause", "change", "check", "closed",
@@ -73,9 +75,14 @@ def _agree(recorded: Any, derived: Any, name: str, slack: float) -> bool:
             slack = _UTILISATION_SLACK_PCT if name == "utilisation_pct" else 0.0
         return math.isclose(recorded, derived, rel_tol=_RELATIVE_SLACK if slack else 0, abs_tol=slack)
     if name in _SENTENCES and isinstance(recorded, str) and isinstance(derived, str) and recorded != derived:
-        now = [_number(figure) for figure in _FIGURE.findall(derived)]
-        return all(any(_is_near(figure, each) for each in now) for figure in _FIGURE.findall(recorded))
+        was, now = _FIGURE.findall(recorded), [_number(figure) for figure in _FIGURE.findall(derived)]
+        return len(was) == len(now) and all(map(_is_near, was, now)) and _sense(recorded) == _sense(derived)
     return type(recorded) is type(derived) and recorded == derived
+
+
+def _sense(sentence: str) -> list[str]:
+    """Returns what a new wording must keep besides the figures: codes such as `DE` or `BANK-A`, and directions."""
+    return _SENSE.findall(sentence)
 
 
 def _slack_by_size(figure: float) -> float:

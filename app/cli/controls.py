@@ -65,6 +65,8 @@ def _said(event: dict[str, Any], receipt: dict[str, Any]) -> list[str]:
         return [f"The book {event['book']} {_MODES[event['mode']]}."]
     if event["type"] == "rules" and receipt["status"] == "applied":
         return [f"The monitor is on rules {event['rules']}, and its books have been revalued."]
+    if event["type"] == "outlier" and receipt["status"] == "applied":
+        return [f"The {event['quote']} of {event['id']} is {event['action']}ed."]
     asked = receipt.get("request")
     if asked is None:
         return [receipt.get("reason", "Done") + "."]

@@ -18,6 +18,7 @@ from kronevagt.cli import (
     files,
     history,
     limits,
+    outliers,
     prepayments,
     replay,
     report,
@@ -25,6 +26,7 @@ from kronevagt.cli import (
     send,
     serve,
     tokens,
+    unbooked,
 )
 from kronevagt.models.failures import UserError
 
@@ -48,6 +50,8 @@ app.add_typer(controls.breach, name="breach")
 app.command()(controls.override)
 app.add_typer(controls.request, name="request")
 app.command()(controls.trading)
+app.add_typer(outliers.app, name="outlier")
+app.add_typer(unbooked.app, name="unbooked")
 app.add_typer(rules.app, name="rules")
 app.add_typer(history.app, name="history")
 app.add_typer(audit.app, name="audit")

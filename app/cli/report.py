@@ -168,7 +168,7 @@ def made(
     if files and monitor[0]:
         raise UserError("Give files or --url, not both")
     if rules is not None and not files:
-        raise UserError("--rules is for files. To try a running monitor on newer rules, use the report rules-change")
+        raise UserError("--rules is for files. A running monitor reports under the rules that it is on")
     request = making.ReportRequest(name, parse(load(name).options, given, _flag), books, as_of)
     if not files:
         return _fetch(name, {**given, "book": books, "as_of": [as_of] if as_of else []}, *monitor)

@@ -114,7 +114,13 @@ def send(
         elif sender:
             sent = outcome["sent"] = sender.send(lines(), on_refusal)
             outcome |= {"parked": sender.statuses["parked"], "ignored": sender.statuses["ignored"]}
-            sentence = "".join(f"{parked.source} was parked: {parked.reason}\n" for parked in sender.first_parked) + (
+            remarks = [f"{parked.source} was parked: {parked.reason}\n" for parked in sender.first_parked]
+            remarks += [f"{each.source} was applied: {each.reason}\n" for each in sender.first_notes]
+            if ignored := sender.first_ignored:
+                remarks.append(f"{ignored.source} was the first to be ignored: {ignored.reason}\n")
+            if sender.first_notes:
+                outcome["notes"] = [each._asdict() for each in sender.first_notes]
+            sentence = "".join(remarks) + (
                 f"Lines journalled at {sender.address}: {sent:,}. Events refused: {len(refusals) + len(stand_ins):,}. "
                 f"Parked on arrival: {outcome['parked']:,}. Ignored: {outcome['ignored']:,}."
             )

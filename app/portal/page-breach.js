@@ -186,9 +186,10 @@ export function breachPage(view, { follow, feed, signal, fail }) {
       heading(
         `Breach ${id}`,
         rowName(breach),
-        rowLink(breach, "Positions and history"),
+        !breach.reason && rowLink(breach, "Positions and history"),
         trailLink("breach", id, "Audit trail"),
       ),
+      breach.reason && notice("bad", breach.reason),
       breachTiles(book, breach, excess),
       columns(panel("Record", {}, list(steps, inOrder(breach))), panel("Handle it", {}, handlingForm(breach, act))),
     );

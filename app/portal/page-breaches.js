@@ -2,7 +2,7 @@
 
 import { call, ofBook, send, session } from "./api.js";
 import { fill, h, patch } from "./dom.js";
-import { boundsOf, fixed, moment, words } from "./format.js";
+import { boundsOf, fixed, moment, rowName, words } from "./format.js";
 import { rowsOf } from "./limit-rows.js";
 import { standsOn, warnings } from "./page-overview.js";
 import {
@@ -33,6 +33,10 @@ const REQUESTS = {
   benchmarks: "Change of benchmarks",
   schedule: "Change of jobs",
   book: "Change of settings",
+  trading: "Loosening of the trading mode",
+  dismissal: "Dismissal of an unbooked trade",
+  party: "Change of a party",
+  instrument: "Change of an instrument",
 };
 
 export const measureOf = (book, breach) => book.limits.find((limit) => limit.id === breach.limit)?.measure;
@@ -44,7 +48,7 @@ export const figuresOf = (book, breach) =>
 function breachList(book, breaches, isClosed) {
   const shown = [
     ["Breach", (breach) => breachLink(breach.id)],
-    ["Limit", (breach) => rowLink(breach), "name"],
+    ["Limit", (breach) => (breach.reason ? rowName(breach) : rowLink(breach)), "name"],
     ["Cause", (breach) => words(breach.cause)],
     ["Opened", (breach) => moment(breach.opened)],
     isClosed && ["Closed", (breach) => moment(breach.closed)],
@@ -55,7 +59,11 @@ function breachList(book, breaches, isClosed) {
     ],
     !isClosed && ["Bounds", (breach) => boundsOf(figuresOf(book, breach), measureOf(book, breach)), "figure quiet"],
     ["Handling", handling],
-    ["Explanation", (breach) => breach.actions.findLast(({ action }) => action === "explain")?.note, "prose"],
+    [
+      "Explanation",
+      (breach) => breach.actions.findLast(({ action }) => action === "explain")?.note ?? breach.reason,
+      "prose",
+    ],
   ];
   return list(shown, breaches, {
     keyOf: (breach) => breach.id,

@@ -39,6 +39,8 @@ class HttpSender:
         self._starts_by = 0.0
         self.statuses: Counter[str] = Counter()
         self.first_parked: list[Remark] = []
+        self.first_notes: list[Remark] = []  # On applied events, such as what one removed by leaving it out.
+        self.first_ignored: Remark | None = None
         try:
             self._client = httpx.Client(**http_options(url, token, ca_file), timeout=patience_seconds)
         except ValueError as error:
@@ -102,6 +104,10 @@ class HttpSender:
                     on_refusal(Remark(receipt["source"], receipt["reason"]))
                 elif receipt["status"] == "parked" and len(self.first_parked) < _PARKED_LISTED:
                     self.first_parked.append(Remark(receipt["source"], receipt["reason"]))
+                elif receipt["status"] == "applied" and "reason" in receipt and len(self.first_notes) < _PARKED_LISTED:
+                    self.first_notes.append(Remark(receipt["source"], receipt["reason"]))
+                elif receipt["status"] == "ignored" and self.first_ignored is None:
+                    self.first_ignored = Remark(receipt["source"], receipt["reason"])
         return count
 
 

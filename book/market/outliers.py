@@ -53,11 +53,12 @@ def _misshapen(curve: Curve) -> str | None:
     rates_bp, largest_pct = curve.rates * 10_000, float(np.abs(curve.rates).max()) * 100
     if 0 < largest_pct < _FIRST_RATES_PCT[0] or largest_pct > _FIRST_RATES_PCT[1]:
         return f"Its largest rate is {largest_pct:.4g} %, so the rates may not be in per cent"
-    for place, tenor in enumerate(curve.tenors):
+    last = len(rates_bp) - 1
+    for place in (*range(1, last), 0, last):  # A spike within the curve also sets an end apart.
         steps = [rates_bp[place] - rates_bp[other] for other in (place - 1, place + 1) if 0 <= other < len(rates_bp)]
         most = _SPIKE_BP if len(steps) == 2 else _END_SPIKE_BP
         if steps and (min(steps) > most or max(steps) < -most):
-            return f"Its {tenor} rate is {min(map(abs, steps)):.0f} bp from the rates beside it"
+            return f"Its {curve.tenors[place]} rate is {min(map(abs, steps)):.0f} bp from the rates beside it"
     return None
 
 

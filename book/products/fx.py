@@ -74,7 +74,7 @@ def _quotes(trade: FxTrade | FxSwapTrade, booking: Booking, today: Today) -> Ite
     exchanges = [("rate", trade.settlement, trade.sell_amount / trade.buy_amount)]
     if isinstance(trade, FxSwapTrade):
         exchanges.append(("far rate", trade.far_settlement, trade.far_sell_amount / trade.far_buy_amount))
-    spot = today.market.fx.rate(bought, sold).value
+    spot = today.spot(bought, sold)
     for what, day, rate in exchanges:
         forward = spot * today.discount(bought, day.toordinal()) / today.discount(sold, day.toordinal())
         yield Quoted(f"{bought}{sold} {what}", float(rate), forward)

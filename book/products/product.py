@@ -65,6 +65,10 @@ class Today(NamedTuple):
     day: int
     zone: tzinfo
     price_pct: float  # The trade's tolerance. A price within so much of the last quote needs no further look.
+    in_base: Callable[[str], float]  # A currency's rate in the book's base currency.
+
+    def spot(self, currency: str, quoted_in: str) -> float:
+        return 1.0 if currency == quoted_in else self.in_base(currency) / self.in_base(quoted_in)
 
     def discount(self, currency: str, day: int) -> float:
         curve = self.market.curve(currency, currency).latest.curve

@@ -84,7 +84,7 @@ def _quotes(trade: SwapTrade, booking: Booking, today: Today) -> Iterator[Quoted
     Only the difference between the legs counts, since a spread on one leg may pay for a high coupon on the other.
     """
     legs = (trade.receive, trade.pay)
-    spot = today.market.fx.rate(trade.receive.currency, trade.pay.currency).value
+    spot = today.spot(trade.receive.currency, trade.pay.currency)
     yield Quoted("ratio of the notionals", float(trade.pay.notional / trade.receive.notional), spot)
     over_market = []
     for leg in legs:

@@ -74,12 +74,16 @@ class ImportBatch:
         """Returns the time zone of the event's book. Market data takes that of `main`, or else of the first book."""
         book = str(fields.get("book", DEFAULT_BOOK))
         if book not in self._zones:
-            books = [each for each in self._reference if each["type"] == "book"]
+            books = [
+                each
+                for each in self._reference
+                if each["type"] == "book" and ("time_zone" in each or "partial" not in each)
+            ]
             own = [each for each in books if each.get("book", DEFAULT_BOOK) == book] or books * (
                 "portfolio" not in fields
             )
             default = BookSettings(type="book").time_zone
-            name = own[0].get("time_zone", default) if own else self._ask_monitor and self._ask_monitor(book)
+            name = own[0].get("time_zone") if own else self._ask_monitor and self._ask_monitor(book)
             self._zones[book] = time_zone(name or default)
         return self._zones[book]
 

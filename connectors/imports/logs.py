@@ -70,7 +70,8 @@ class EventLog:
         if not time and not self._is_noted:
             self._is_noted = True
             self.contents.document.notes.append(
-                f"From line {line.number}, some values are not spelt as events spell them, and were read as in a table"
+                f"Line {line.number} is the first with a value that was read leniently, as a spreadsheet's would be: "
+                "for example UK as GB, or 1,5 as 1.5"
             )
         return line._replace(body=body)
 

@@ -126,6 +126,14 @@ groups:
           summary: "{{ $labels.book }} rejects every check; trades that are not booked: {{ $value }}"
           runbook: docs/how-to/runbook.md#tradesunbooked
 
+      - alert: BookFailed
+        expr: max by (book) (kronevagt_book_failed) > 0
+        keep_firing_for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.book }} has stopped on an internal error, and rejects every check"
+          runbook: docs/how-to/runbook.md#bookfailed
+
       - alert: EventsRefused
         expr: |
           last_over_time(partition:kronevagt_refused_events:max[10m]) > 0

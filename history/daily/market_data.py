@@ -10,8 +10,10 @@ from kronevagt.book.market.reference import Reference
 from kronevagt.book.market.state import Market
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.events.climate import ClimateFigures
+from kronevagt.models.events.controls import OutlierDecision
 from kronevagt.models.events.mortgage import VendorFigures, VolatilityQuote
 from kronevagt.models.events.parsing import parse_event
+from kronevagt.models.events.partial import PartialEvent, PartialMarketSettings
 from kronevagt.models.events.quotes import CurveQuote, Fixing, FxQuote, PriceQuote
 from kronevagt.models.events.reference import Basket, Drawing, Holiday, Party
 from kronevagt.models.events.settings import MarketSettings, RulesChange
@@ -65,8 +67,10 @@ class MarketDataLog:
                 self._add_quote(event.instrument, raw, zone)
             case FxQuote():
                 self._add_quote(frozenset((event.pair[:3], event.pair[3:])), raw, zone)
-            case MarketSettings():
+            case MarketSettings() | PartialMarketSettings() | OutlierDecision():
                 self._settings.append(raw)
+            case PartialEvent():
+                pass  # The final terms and parties apply from the start.
             case Drawing():
                 self._add_dated((event.instrument, event.date), raw, event.date)
             case Fixing() if event.level is None:

@@ -35,6 +35,9 @@ class Guards(Model):
         True, description="Refuse a deal that has matured, or starts or ends implausibly far off."
     )
     known_indices: StrictBool = Field(True, description="Refuse a floating index that has never been fixed.")
+    suspect_trades: StrictBool = Field(
+        True, description="Reject a check that shares a row with a booked trade that is probably mistyped."
+    )
     as_checked: StrictBool = Field(True, description="Open a breach for a trade that differs from the check it names.")
     require_check: StrictBool = Field(False, description="Open a breach for a trade that names no check.")
     short_selling: Annotated[list[Portfolio], Field(max_length=200)] = Field(

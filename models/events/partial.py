@@ -9,7 +9,6 @@ from pydantic import BaseModel, ConfigDict, Field
 from kronevagt.models.errors import plain, printable
 from kronevagt.models.fields import DEFAULT_BOOK, BaseEvent, BookName, Id
 
-REMOVAL_NOTICE = "It replaces the whole event before it, and so removes"
 _NOT_KEPT = ("time", "meta", "by")  # These belong to one event, and not to what it describes.
 
 
@@ -74,4 +73,5 @@ def removed_by(old: BaseModel, new: BaseModel, prefix: str = "") -> Iterator[str
 def removal_notice(old: BaseModel, new: BaseModel) -> str:
     """Returns the sentence for the receipt of a whole event that replaces another. It is empty if nothing is lost."""
     removed = ", ".join(islice(removed_by(old, new), 20))
-    return removed and f'{REMOVAL_NOTICE} {removed}. To change only some fields, send "partial": true'
+    advice = 'To change only some fields, send "partial": true'
+    return removed and f"It replaces the whole event before it, and so removes {removed}. {advice}"

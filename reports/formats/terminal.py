@@ -125,6 +125,11 @@ def requests_table(requests: Iterable[dict[str, Any]]) -> RenderableType:
     )
 
 
+def unbooked_table(trades: Iterable[dict[str, Any]]) -> RenderableType:
+    rows = ((trade["id"], trade["source"], trade["reason"]) for trade in trades)
+    return table("Unbooked trades, which the figures above leave out", "Trade|Source|Reason", rows)
+
+
 def _position_row(held: dict[str, Any]) -> Sequence[Cell]:
     amounts = map(amount, (held["nominal"], held["market_value"], held["krone_duration"]))
     clean = figure(held.get("clean")) + ("*" if held.get("theoretical") else "")
@@ -181,6 +186,8 @@ def book_tables(book: dict[str, Any]) -> list[RenderableType]:
         ),
         breaches_table(book["breaches"]),
     ]
+    if faulty := [(b["id"], b["trade"], b["reason"]) for b in book["breaches"] if "reason" in b and not b["closed"]]:
+        shown.append(table("Booked trades that failed a guard", "Breach|Trade|Reason", faulty[::-1]))
     if book["trading"]["mode"] != "open":
         shown.append(Text(f"Trading is {book['trading']['mode'].replace('_', ' ')}\n", style=_STYLES["breach"]))
     if book["missing_fixings"]:
@@ -188,8 +195,7 @@ def book_tables(book: dict[str, Any]) -> list[RenderableType]:
     if book["requests"]:
         shown.append(requests_table(book["requests"]))
     if book["unbooked"]:
-        rows = ((trade["id"], trade["source"], trade["reason"]) for trade in book["unbooked"])
-        shown.append(table("Unbooked trades, which the figures above leave out", "Trade|Source|Reason", rows))
+        shown.append(unbooked_table(book["unbooked"]))
     return shown
 
 

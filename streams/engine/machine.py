@@ -24,7 +24,7 @@ from kronevagt.models.events.types import EVENT_TYPES, SHARED_TYPES, Event
 from kronevagt.models.failures import UserError
 from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.models.results import Breach, Decision, JournalPosition, Receipt, Rejection
-from kronevagt.models.rules import Rules, recorded_rules, release
+from kronevagt.models.rules import Rules, recorded_rules
 from kronevagt.streams.journal.entries import (
     JOURNAL_FORMAT,
     NO_TIME,
@@ -150,7 +150,7 @@ class StateMachine:
         try:
             event = self._event = entry.event or parse_event(record["event"], entry_type)
         except InvalidEvent as error:
-            reason = f"It was valid when it was journalled, but release {release()} cannot read it: {error}"
+            reason = f"It was valid when it was journalled, but this release cannot read it: {error}"
             if entry_type not in ("trade", "cancel", "check"):  # Going on without it could let a check pass.
                 raise StorageError(f"Entry {self.chain.sequence} ({record['source']}): {reason}") from None
             return self._not_taken(record, reason)

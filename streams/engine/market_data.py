@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import cast
 
-from kronevagt.alerts.approvals.people import person_behind, required_person
+from kronevagt.alerts.approvals.people import required_person
 from kronevagt.alerts.component import APPLIED, Outcome
 from kronevagt.book.market.changes import Arrival
 from kronevagt.book.market.checkpoint import dump_market, restore_market
@@ -12,6 +12,7 @@ from kronevagt.models.events.controls import OutlierDecision
 from kronevagt.models.events.settings import RulesChange
 from kronevagt.models.events.types import SHARED_TYPES, Event
 from kronevagt.streams.engine.machine import FoldComponent, StateMachine
+from kronevagt.streams.journal.entries import STARTING_SOURCE
 
 
 class MarketData(FoldComponent):
@@ -33,7 +34,8 @@ class MarketData(FoldComponent):
         if isinstance(event, OutlierDecision):
             required_person(event, arrival)
         elif "rules" in machine.record:
-            person_behind(cast(RulesChange, event), arrival)
+            if machine.record["source"] != STARTING_SOURCE:
+                required_person(cast(RulesChange, event), arrival)
             if not machine.follows_recorded_rules:
                 return Outcome("ignored", f"This replay keeps to rules {self._market.rules.number}")
         self._market.now = max(machine.now, arrival.time)

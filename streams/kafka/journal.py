@@ -115,8 +115,9 @@ async def starting_entries(cluster: Cluster, partitions: int, rules: Rules) -> d
             return {}
         async with aclosing(read_to_end(reader, {tp: None for tp, end in ends.items() if end})) as records:
             async for record in records:
-                first = next(entries_of(record))
-                break
+                with suppress(StorageError):  # A bad record halts its own partition, and must not stop the others.
+                    first = next(entries_of(record))
+                    break
     is_needed = first.record.get("source") == STARTING_SOURCE and first.record.get("rules", {}).get("number", 1) > 1
     return {number: [first] for number in empty if is_needed}
 

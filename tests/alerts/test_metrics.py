@@ -53,7 +53,8 @@ def test_refused_parked_ignored_and_old_data_show():
     assert [series(harness, "parked_events", waits_for=need) for need in ("confirmation", "instrument")] == [[1], [1]]
     assert series(harness, "events_total", type="fx", status="ignored") == [1]
     assert set(series(harness, "market_data_age_seconds")) == {7_200}
-    assert series(harness, "decisions_total", decision="reject") == series(harness, "unbooked_trades") == [1]
+    assert series(harness, "decisions_total", decision="reject") == [1]
+    assert series(harness, "unbooked_trades") == [2]  # The line that cannot be read may have been a trade.
 
 
 def test_a_limit_s_count_of_breaches_outlives_the_breach_the_limit_and_the_process():

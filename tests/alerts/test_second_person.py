@@ -70,7 +70,7 @@ def test_a_token_cannot_act_in_anothers_name_and_nobody_acts_in_none():
         (entry,) = Intake("events", live=False, by=token).entries(json.dumps(event | fields).encode(), "test")
         return book.fold.apply(entry)
 
-    assert with_token("desk-2", by="risk-1")["reason"] == "by: is risk-1, but the token is desk-2's"
+    assert with_token("desk-2", by="risk-1")["reason"].startswith("by: names risk-1, but the token is desk-2's")
     assert "second person" in with_token("desk-2")["reason"]
     assert with_token("risk-1")["request"]["approved_by"] == "risk-1"
 

@@ -33,10 +33,11 @@ phases.examples.enabled = false
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
     directory = tmp_path_factory.mktemp("openapi")
-    running = Server(directory / "serve.log", "--data", directory / "data", "--clock", "events")
+    running = Server(directory / "serve.log", "--data", directory / "data", "--clock", "events", "--rules", 1)
     try:
         receipts = running.ready().http.post("/v1/events", content=EXAMPLES.read_bytes()).json()["results"]
-        assert [receipt for receipt in receipts if receipt["status"] != "applied"] == []
+        (outlier,) = [receipt for receipt in receipts if receipt["status"] != "applied"]
+        assert "74.6 is more than 10 % from the mark" in outlier["reason"]
         yield running
     finally:
         running.kill()

@@ -12,8 +12,8 @@ from services import cli, eventually, write_log
 LINE = {"type": "limits", "limits": [{"id": "line", "measure": "market_value", "max": 1_000}]}
 
 
-def assert_replay_matches(path, expected):
-    result = json.loads(cli("replay", path, "--json").stdout)
+def assert_replay_matches(path, expected, *options):
+    result = json.loads(cli("replay", path, "--json", *options).stdout)
     assert_matches(result["books"], expected["books"])
     assert [int(refused["source"].rpartition(":")[2]) for refused in result["rejected"]] == expected["rejected_lines"]
     return result
@@ -22,7 +22,7 @@ def assert_replay_matches(path, expected):
 @pytest.mark.parametrize("name", EXPECTED)
 def test_a_log_gives_the_expected_book_live_after_restarts_and_from_its_export(name, where, serve, tmp_path):
     expected, log = json.loads(EXPECTED[name].read_text()), EXPECTED[name].with_name(f"{name}.jsonl")
-    server = serve(*where, "--clock", "events").ready()
+    server = serve(*where, "--clock", "events", "--rules", 1).ready()  # The expected figures are those of rules 1.
     sent = cli("send", log, *(where if "--broker" in where else ("--url", server.url)))
     assert [line.split(": ")[0] for line in sent.stderr.splitlines()] == [
         f"{log}:{n}" for n in expected["rejected_lines"]
@@ -45,7 +45,8 @@ def test_a_log_gives_the_expected_book_live_after_restarts_and_from_its_export(n
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_a_log_gives_the_expected_book_offline(name):
-    assert_replay_matches(EXPECTED[name].with_name(f"{name}.jsonl"), json.loads(EXPECTED[name].read_text()))
+    log, expected = EXPECTED[name].with_name(f"{name}.jsonl"), json.loads(EXPECTED[name].read_text())
+    assert_replay_matches(log, expected, "--rules", 1)
 
 
 def test_forty_checks_at_once_for_room_for_ten_pass_ten(where, serve):

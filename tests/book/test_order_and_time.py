@@ -141,7 +141,8 @@ class TestVersions:
         receipt = harness.send(trade(buy(1e6)) | {field: other})
         assert receipt["status"] == "refused"
         assert f"{field} is" in receipt["reason"]
-        assert (harness.position("BUND")["nominal"], unbooked(harness)) == (1e6, [])
+        (clash,) = unbooked(harness)
+        assert (harness.position("BUND")["nominal"], clash[:7]) == (1e6, "T clash")
 
     def test_a_cancellation_needs_a_version_of_its_own(self, harness):
         assert harness.send(trade(cash(100)), cancel(1))["status"] == "refused"
@@ -264,7 +265,7 @@ class TestQuotes:
     def test_a_price_that_follows_its_curve_is_no_jump(self, harness):
         assert harness.send(curve(9, "09:00"), price(61, "09:01"))["status"] == "applied"
 
-    def test_a_first_quote_is_always_taken(self, harness):
+    def test_without_screening_a_first_quote_is_always_taken(self, harness):
         assert harness.send(bond("B"), price(5, "09:00", "B"))["status"] == "applied"
 
     def test_the_size_of_a_jump_is_a_setting(self, harness):

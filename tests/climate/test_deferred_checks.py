@@ -15,7 +15,7 @@ from running import run
 from services import DATA, cli, eventually
 
 from kronevagt.history import replay
-from kronevagt.models.rules import NEWEST_RULES
+from kronevagt.models.rules import FIRST_RULES
 from kronevagt.pricing.climate import quadrature
 from kronevagt.streams.engine import deferred
 from kronevagt.streams.engine.deferred import DeferredChecks
@@ -206,7 +206,7 @@ def test_a_stored_checkpoint_with_a_waiting_check_answers_as_its_journal_does():
     stores = ({name: base64.b64decode(text) for name, text in stored[part].items()} for part in ("pages", "manifests"))
     restored, replayed = (
         Checkpoints(*stores, carries_outputs=True).load(OutputStore())[0],
-        Fold(OutputStore(), rules=NEWEST_RULES),
+        Fold(OutputStore(), rules=FIRST_RULES),
     )
     *before, resuming = (Entry.read(line.encode()) for line in stored["journal"])
     for entry in before:
@@ -222,6 +222,7 @@ def test_a_live_monitor_answers_it_by_every_door_and_its_journal_verifies(where,
     terms = loan(start=str(today + timedelta(7)), maturity=str(today + timedelta(1_800)), amount=1e6)
     server = serve(*where).ready()
     settings = {"type": "book", "base_currency": "EUR", "portfolios": ["reserve"]}
+    settings["guards"] = {"tolerances": [{"product": "deposit", "max_term_days": 1_900, "rate_bp": 300}]}
     server.post(settings, *EXAMPLE[1:3], *AIRLINE, {"type": "limits", "limits": LIMITS}, SCHEDULE)
     eventually(lambda: server.http.get("/v1/books/main/risk").json()["jobs"]["carbon"]["result"])
     first = server.check(terms, "HTTP", reserve=True)

@@ -89,6 +89,8 @@ CASES = [
            "Events are parked until their party comes"),
     simple("TradesUnbooked", "unbooked_trades", BOOK, "0 1x2 0x5", [2], [1, 6],
            "a b rejects every check; trades that are not booked: 1"),
+    simple("BookFailed", "book_failed", BOOK, "0 1 0x5", [1], [0, 4],
+           "a b has stopped on an internal error, and rejects every check"),
     refused("0x20 1x20", "_", [21, 29], [0, 20, 32]),
     refused("4x20 stale", "_x22 4x20 5x5", [1, 43], [20, 21, 22, 23, 42]),  # A failover is no refusal.
     simple("RunMissed", "job_overdue_seconds", JOB, "900 960 0x5", [1], [0, 4], "a b: the job var is 16m 0s overdue"),

@@ -60,6 +60,7 @@ def subclasses(model):
 
 def test_every_model_of_an_event_is_in_the_table_under_its_type():
     listed = {model: name for name in EVENT_TYPES for model in models_of(name)}
+    listed |= {each.partial: name for name, each in EVENT_TYPES.items() if each.partial}
     concrete = {model for model in subclasses(BaseEvent) if not model.__subclasses__()}
     assert {model for model in concrete if model.__module__.startswith("kronevagt")} <= set(listed)
     for model, name in listed.items():

@@ -174,7 +174,7 @@ def test_under_four_eyes_one_person_cannot_loosen_the_job_behind_a_limit():
     harness.send({"type": "book", "approve_limit_changes": True})
     looser = JOB | {"every_seconds": 900, "parameters": {"horizon_days": 1}}
     ahead = {"id": "w", "kind": "var", "parameters": {"confidence_pct": 50}}
-    assert "by: is missing" in harness.send({"type": "schedule", "jobs": [looser]})["reason"]
+    assert "Give --by NAME" in harness.send({"type": "schedule", "jobs": [looser]})["reason"]
     receipt = harness.send({"type": "schedule", "by": "risk-1", "jobs": [ahead, looser]})
     assert receipt["request"]["changes"] == [
         'w is added: {"id":"w","kind":"var","parameters":{"confidence_pct":50.0}}',

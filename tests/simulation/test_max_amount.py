@@ -68,12 +68,12 @@ def test_the_largest_amount_keeps_a_modified_duration_in_its_band():
         breaches = harness.monitor.breaches
         for number, kind in enumerate(("bond", "bond", "bond", "deposit", "cash") * 2):
             terms = scenario.terms(kind)
-            if breaches.open or not (largest := harness.check(terms)["max_amount"]):
+            if ("years", "total") in breaches.open or not (largest := harness.check(terms)["max_amount"]):
                 continue
             tried, size = tried + 1, Decimal(str(largest))
             assert harness.check(resized(terms, size))["decision"] != "reject", terms
             assert codes(harness.check(resized(terms, size * Decimal("1.001"))))[:1] == ["limit_exceeded"], terms
             harness.trade(resized(terms, size), f"FULL{number}")
-            assert not breaches.open, terms
+            assert ("years", "total") not in breaches.open, terms
             harness.send({"type": "cancel", "id": f"FULL{number}", "version": 2})
     assert tried >= 8

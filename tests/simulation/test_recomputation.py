@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
-from harness import Harness
+from harness import UNSCREENED, Harness
 from scenarios import EFFORT, Scenario, seeded
 from whole_scenarios import WholeScenario
 
@@ -62,7 +62,7 @@ def test_a_breach_is_open_exactly_while_its_row_is_past_a_bound(scenario, seed):
     for line in log[50:]:
         harness.send(line)
         past = {(row["limit"], row["key"]) for row in monitor.rows.report() if row["status"] == "breach"}
-        assert {name for name in monitor.breaches.open if name[0] != "tickets"} == past, line
+        assert {name for name in monitor.breaches.open if not name[0].startswith(("tickets", "guard:"))} == past, line
 
 
 class SlowModel:
@@ -73,12 +73,18 @@ class SlowModel:
         self.settings, self.today = self.monitor.book.holdings.settings, self.monitor.book.holdings.today
         self.rows = defaultdict(float)
         self.items = 0
+        self.credit = defaultdict(list)  # By portfolio and bond. It counts only if the portfolio is not short.
+        self.nominals = defaultdict(float)
         for deal in self.monitor.book.trades.values():
             if deal.booked:
                 self.trade = parse_event(deal.texts[deal.booked])
                 zone = self.monitor.book.holdings.zone
                 day = self.trade.trade_date or datetime.fromtimestamp(deal.first_time, zone).date()
                 getattr(self, self.trade.kind)(self.trade, day)
+        for held, items in self.credit.items():
+            for trade, *item in items if self.nominals[held] >= 0 else ():
+                self.trade = trade
+                self.count(*item)
 
     def rate(self, currency):
         return self.market.fx.rate(currency, self.settings.base_currency).value
@@ -117,7 +123,10 @@ class SlowModel:
         value *= self.rate(currency)
         duration *= self.settings.base_rates.get(currency, self.rate(currency))
         measures = {"market_value": value, "net_currency": value, "krone_duration": duration}
-        measures |= {"gross_currency": value * gross, "credit_exposure": value * credit}
+        if instrument and credit:
+            item = {"credit_exposure": value}, currency, kind, party, instrument
+            self.credit[self.trade.portfolio, instrument].append((self.trade, *item))
+        measures |= {"gross_currency": value * gross, "credit_exposure": value * (credit and not instrument)}
         self.count(measures, currency, kind, party, instrument)
 
     def cash(self, trade, _):
@@ -150,6 +159,7 @@ class SlowModel:
         nominal = float(trade.nominal) * (1 if trade.side == "buy" else -1)
         claim = flows.unpaid_claim(day.toordinal()) if trade.opening else flows.buyers_claim(settlement)
         still_owed = not trade.opening and nominal < 0 and settlement > max(standard, self.today)
+        self.nominals[trade.portfolio, bond.id] += 0 if still_owed else nominal / flows.outstanding[claim // 2]
         for pay_day, amount in zip(*(column.tolist() for column in flows.payments(claim)), strict=True):
             amount *= nominal / flows.outstanding[claim // 2]
             self.flow(amount, pay_day, bond.currency, curve, "bond", bond.issuer, bond.id, credit=not still_owed)
@@ -185,7 +195,9 @@ def test_versions_in_any_order_give_one_book(scenario, seed):
     for _ in range(4):
         harness = Harness(scenario.now.isoformat())
         harness.send(*opening, *lines, {"type": "market"})
-        books.append((figures(harness), [trade["id"] for trade in harness.report()["unbooked"]]))
+        # The malformed version is a clash if it comes after the valid one, and is corrected if it comes before.
+        unbooked = [trade["id"] for trade in harness.report()["unbooked"] if not trade["id"].startswith("T1 clash")]
+        books.append((figures(harness), unbooked))
         random.Random(len(books)).shuffle(lines)
     assert books[0][0]["positions"]
     assert date.fromisoformat(books[0][0]["valuation_date"]) > date(2022, 1, 10)
@@ -209,7 +221,7 @@ def test_trades_terms_fixings_and_quotes_in_any_order_give_one_book(seed):
     lines, books = [*market, *published.values()], []
     for _ in range(3):
         harness = Harness(scenario.now.isoformat())
-        harness.send(settings, limits, {"type": "market"}, *lines)
+        harness.send(settings, limits, UNSCREENED, *lines)  # Which fixing is the outlier depends on the order.
         books.append((figures(harness), [trade["id"] for trade in harness.report()["unbooked"]]))
         scenario.random.shuffle(lines)
     assert len({position["product"] for position in books[0][0]["positions"]}) > 8

@@ -144,8 +144,8 @@ class FlatBook(Harness):
         super().__init__()
         self._twin = None
         self.settings = {"type": "book", "portfolios": PORTFOLIOS, "max_age_days": 1_000, **settings}
-        first = self.settings | {"approve_limit_changes": False}
-        self.send(first, *PARTIES.values(), *BONDS.values(), *QUOTES, *market)
+        self.open(self.settings | {"approve_limit_changes": False})
+        self.send(*PARTIES.values(), *BONDS.values(), *QUOTES, *market)
         for trade in trades:
             assert (receipt := self.trade(trade))["status"] == "applied", receipt
         assert (receipt := self.set_limits(limits))["status"] == "applied", receipt

@@ -88,6 +88,8 @@ MARKET = [
     {"type": "price", "instrument": "BUND", "clean": 98.1},
 ]
 
+UNSCREENED = {"type": "market", "screen_quotes": False}  # For tests that move curves far, to see a large effect.
+
 
 class Harness:
     """Events with no `time` get the harness's own, which `wait` moves.
@@ -105,10 +107,16 @@ class Harness:
     @classmethod
     def with_market(cls, *limits, rules=NEWEST_RULES, **settings):
         harness = cls(rules=rules)
-        harness.send({"type": "book", "portfolios": PORTFOLIOS, **settings}, *MARKET)
+        harness.open({"type": "book", "portfolios": PORTFOLIOS, **settings})
+        harness.send(*MARKET)
         if limits:
             harness.limits(*limits)
         return harness
+
+    def open(self, settings):
+        """Unless the settings state `guards`, market data is not screened either."""
+        is_screened = "guards" in settings or not self.fold.market.rules.screens_market_data
+        self.send(settings, *[UNSCREENED] * (not is_screened))
 
     # Ways into the main book's internals. Prefer `report`, `row` and `position` where they show enough.
 
