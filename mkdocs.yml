@@ -72,6 +72,7 @@ nav:
           - reference/limits.md
           - reference/benchmarks.md
           - reference/checks.md
+          - reference/guards.md
           - reference/breaches.md
           - reference/audit.md
       - Reporting:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Set
 from contextlib import suppress
 
 from kronevagt.alerts.breaches.tracker import GUARD_PREFIX, Breaches
+from kronevagt.book.products.table import PRODUCT_OF_KIND
 from kronevagt.book.totals.running import Row
 from kronevagt.book.trades.book import Book
 from kronevagt.models.errors import Missing
@@ -21,7 +22,9 @@ _MOST_NAMED = 5
 def _rows_of(book: Book, trade_id: str) -> Iterator[Row]:
     """Yields the rows that a trade counts in, or would if what has fallen due were still to come."""
     holdings, trade, tomorrow = book.holdings, book.booked(trade_id), book.holdings.today + 1
-    for position, _ in book.postings(trade, book.trades[trade_id].trade_day) if trade else ():
+    assert trade is not None
+    booking = book.booking(trade, book.trades[trade_id].trade_day)
+    for position, _ in PRODUCT_OF_KIND[trade.kind].postings(trade, booking):
         days = {name: tomorrow for name in ("due", "matures", "ends") if 0 < getattr(position, name) < tomorrow}
         with suppress(Missing):  # It cannot be valued, so no check can reach its rows either.
             yield from (link.row for link in holdings.route(position._replace(**days)).links)  # type: ignore[arg-type]

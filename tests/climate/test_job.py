@@ -1,6 +1,6 @@
 import pytest
 from climate_book import AIRLINE, EXAMPLE, bill, example, forward, loan, swap
-from harness import codes
+from harness import UNSCREENED, codes
 from running import finish, owed, run, start
 
 from kronevagt.alerts.jobs.schedule import Jobs
@@ -166,7 +166,9 @@ def test_what_is_held_with_a_party_that_gets_its_first_figures_is_not_taken_as_n
 
 def test_a_charge_that_overflows_is_unknown_and_stops_nothing():
     harness, century = limited(), loan(maturity="2126-03-01")
-    harness.send({"type": "curve", "currency": "EUR", "zero_pct": {"1Y": 1000}, "compounding": "continuous"})
+    harness.send(
+        UNSCREENED, {"type": "curve", "currency": "EUR", "zero_pct": {"1Y": 1000}, "compounding": "continuous"}
+    )
     assert codes(harness.check(century)) == ["uncovered_risk"]
     assert harness.trade(century)["status"] == "applied"
     (row,) = run(harness, "carbon")["figures"]["counterparties"]

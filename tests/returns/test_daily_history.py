@@ -4,7 +4,7 @@ import callable_book
 import pytest
 from daily_books import DEALS, curve, history, lived, run_of
 from every_instrument import WholeBook, fixing, fx, price, swap
-from harness import Harness, bond, buy, cash, deposit
+from harness import UNSCREENED, Harness, bond, buy, cash, deposit
 
 from kronevagt.reports.performance.daily import history_of, markets_of
 from kronevagt.reports.performance.gaps import note_gaps
@@ -46,7 +46,7 @@ def week(tuesday=(), friday=()):
     for number in range(1, 5):
         book.wait(days=1)
         book.send(curve("EUR", [2 + number / 10] * 5), price("BUND", 98 - number / 5), fx("EURDKK", 7.46))
-        book.send(*{1: tuesday, 4: friday}.get(number, ()), {"type": "market"})
+        book.send(*{1: tuesday, 4: friday}.get(number, ()), UNSCREENED)
     return [(day.close.value, *day.gains.total()) for day in history(book).days()]
 
 

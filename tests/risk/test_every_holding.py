@@ -2,10 +2,11 @@
 
 import json
 from importlib.resources import files
+from itertools import takewhile
 
 import numpy as np
 import pytest
-from harness import Harness
+from harness import UNSCREENED, Harness
 from histories import TODAY, figures, table, walk, weekdays
 from pytest import approx
 
@@ -18,6 +19,7 @@ from kronevagt.streams.engine.market_history import MarketHistory
 from kronevagt.streams.jobs.market_risk import stress_tests
 
 EXAMPLES = [json.loads(line) for line in files("kronevagt.api").joinpath("examples.jsonl").read_text().splitlines()]
+EXAMPLES = list(takewhile(lambda event: event["type"] != "rules", EXAMPLES))  # Then come a wrong rate and its fate.
 MARKET = [e for e in EXAMPLES if e["type"] in ("party", "instrument", "curve", "fx", "price", "fixing", "basket")]
 MARKET += [
     {"type": "price", "instrument": "FUND", "per_share": 90},
@@ -31,7 +33,7 @@ TRADES |= {"FUND": TRADES["shares"] | {"instrument": "FUND"}, "XDR": TRADES["cas
 
 def holding(*names):
     harness = Harness("2026-03-02T10:00:00+01:00")
-    harness.send(*MARKET)
+    harness.send(UNSCREENED, *MARKET)
     for name in names:
         assert harness.send(TRADES[name])["status"] == "applied"
     return harness

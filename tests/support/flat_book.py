@@ -7,7 +7,7 @@ that times its years over 100. A euro is DKK 7.50 and a dollar DKK 6. Today is M
 import tomllib
 
 import orjson
-from harness import Harness, codes
+from harness import Harness, codes, limit_rows
 
 from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.streams.engine.fold import Fold
@@ -178,6 +178,12 @@ class FlatBook(Harness):
         """The decision, and then its reason codes."""
         answer = self.check(trade)
         return " ".join([answer["decision"], *dict.fromkeys(codes(answer))])
+
+    def assert_rows_are_as_rebuilt(self):
+        rows = limit_rows(self.fold)
+        assert rows == limit_rows(restored(self.fold))
+        breached = {(row["limit"], row["key"]) for row in rows if row["status"] == "breach"}
+        assert breached == {name for name, breach in self.monitor.breaches.open.items() if not breach["ticket"]}
 
     def open_breaches(self):
         return {name: breach["cause"] for name, breach in self.monitor.breaches.open.items()}

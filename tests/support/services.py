@@ -51,11 +51,11 @@ def write_log(path, events):
 class Process:
     """A command that runs until it is stopped, with its output in a file."""
 
-    def __init__(self, log, *arguments, env=None, **options):
-        self.log = log
+    def __init__(self, log, *arguments, env=None, program=None, **options):
+        self.log, command = log, [sys.executable, program] if program else COMMAND
         with log.open("wb") as file:
             self.process = subprocess.Popen(
-                [*COMMAND, *map(str, arguments)], stdout=file, stderr=file, env=environment(env), **options
+                [*command, *map(str, arguments)], stdout=file, stderr=file, env=environment(env), **options
             )
 
     def output(self):
