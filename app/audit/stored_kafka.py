@@ -16,7 +16,7 @@ from kronevagt.audit.stored import CATCH_UP_SECONDS, Extent, LiveStoredJournal, 
 from kronevagt.streams.journal.archive import Archive, JournalRecord
 from kronevagt.streams.journal.exports import Recorded, parse_id
 from kronevagt.streams.journal.outputs import PLACES_AN_ENTRY, TOPIC_OF_KIND
-from kronevagt.streams.kafka.cluster import ID_HEADER, Cluster, ClusterError
+from kronevagt.streams.kafka.cluster import ID_HEADER, PROVISIONAL_HEADER, Cluster, ClusterError
 from kronevagt.streams.kafka.journal import header, read_journal, read_seals, read_to_end
 from kronevagt.streams.kafka.seals import ARCHIVED_TO, SealsTopic
 from kronevagt.streams.kafka.topics import partition_counts
@@ -119,7 +119,7 @@ async def _read_outputs(cluster: Cluster, reader: Any, counts: dict[str, int], f
                 is_own = partition < counts["journal"] and isinstance(orjson.loads(record.value), dict)
             except ValueError:
                 is_own = False
-            if is_own:
+            if is_own and header(record, PROVISIONAL_HEADER) is None:  # Those are published again, for good.
                 found.execute("INSERT INTO found VALUES (?, ?, ?, ?)", (partition, number, name, record.value))
             foreign += not is_own
     return foreign

@@ -190,6 +190,7 @@ class StateMachine:
         is_the_books = not isinstance(error, InvalidEvent | UserError | MemoryError | OSError | sqlite3.Error)
         if self.on_book_failure is None or not is_the_books:
             raise error
+        self.output_store.mark_provisional(self.chain.sequence)
         self.book_monitors.pop(name, None)
         self.failed_books[name] = (
             f"The book {name} stopped at entry {self.chain.sequence}, on an internal {type(error).__name__}"

@@ -93,11 +93,25 @@ class OutputStore:
         self._database.execute("PRAGMA synchronous = NORMAL")  # Outputs lost in a power cut are derived again.
         if not read_only:
             self._database.execute(_BY_BREACH)
+            self._drop_provisional()
         self._pending: list[Output] = []
         self._pending_answers: dict[tuple[str, str], Output] = {}
 
     def close(self) -> None:
         self._database.close()
+
+    def mark_provisional(self, sequence: int) -> None:
+        """Says that the outputs of this entry and of all later ones are to be worked out again at the next start."""
+        with self._database:
+            self._database.execute("INSERT INTO provisional VALUES (?)", (sequence,))
+
+    def _drop_provisional(self) -> None:
+        with self._database as database:
+            database.execute("CREATE TABLE IF NOT EXISTS provisional (sequence INTEGER)")
+            if first := database.execute("SELECT min(sequence) FROM provisional").fetchone()[0]:
+                database.execute("DELETE FROM outputs WHERE number >= ?", (first * PLACES_AN_ENTRY,))
+                database.execute("UPDATE progress SET sequence = min(sequence, ?)", (first - 1,))
+                database.execute("DELETE FROM provisional")
 
     def check_pages(self) -> None:
         """Reads the whole file, and raises sqlite3.DatabaseError if it is damaged."""

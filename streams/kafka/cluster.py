@@ -20,6 +20,7 @@ from kronevagt.models.failures import UserError
 INPUT_TOPICS = ("reference", "curves", "prices", "trades", "checks")
 FIX_TOPIC = "fix"  # An optional input topic, read only with --fix.
 SOURCE_HEADER, ID_HEADER = "kronevagt-source", "kronevagt-id"
+PROVISIONAL_HEADER = "kronevagt-provisional"  # Marks an output from while one of the partition's books had failed.
 AWAITED_HEADER = "kronevagt-awaited"  # Marks a record whose sender waits for its offset to be committed.
 MAX_RECORD_BYTES = 16 * 1024 * 1024  # Holds the largest refused input, escaped and in Base64 side by side.
 

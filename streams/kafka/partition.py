@@ -26,11 +26,11 @@ from kronevagt.streams.journal.entries import Entry, Origin, StorageError
 from kronevagt.streams.journal.keys import SealKey
 from kronevagt.streams.journal.outputs import TOPIC_OF_KIND, Output, OutputStore, output_id
 from kronevagt.streams.journal.seals import Sealer
-from kronevagt.streams.kafka.cluster import ID_HEADER, Cluster
+from kronevagt.streams.kafka.cluster import ID_HEADER, PROVISIONAL_HEADER, Cluster
 from kronevagt.streams.kafka.faust_patches import DiskTable
 from kronevagt.streams.kafka.journal import header, read_archived
 from kronevagt.streams.kafka.relay import Relay
-from kronevagt.streams.kafka.seals import SEAL, SealsTopic
+from kronevagt.streams.kafka.seals import BOOK_FAILED, SEAL, SealsTopic
 from kronevagt.streams.kafka.sender import RecordSender
 from kronevagt.streams.kafka.tables import TablePartition
 from kronevagt.streams.monitor import Halted, apply_or_halt, log_parked_quote
@@ -49,9 +49,10 @@ class Publisher:
         self.sender, self._cluster = sender, cluster
         self._unacknowledged: set[asyncio.Future[Any]] = set()
 
-    async def send(self, partition: int, output: Output) -> None:
+    async def send(self, partition: int, output: Output, *, is_provisional: bool = False) -> None:
         topic = self._cluster.topic(TOPIC_OF_KIND[output.kind])
         headers = [(ID_HEADER, output_id(partition, output.number).encode())]
+        headers += [(PROVISIONAL_HEADER, b"1")] * is_provisional
         sent = await self.sender.send(topic, output.body, key=output.book.encode(), headers=headers)
         self._unacknowledged.add(sent)
         sent.add_done_callback(self._acknowledged)
@@ -109,6 +110,8 @@ class HeldPartition:
             try:
                 if not self.is_loaded:
                     self._load()
+                if self.next_offset <= (failed_at := self._seals.failed_at.get(self.number, -1)):
+                    self._published_to = min(committed, failed_at)  # What was published since then is provisional.
                 if self.next_offset < first_offset and self._seals.archived_to and not self.halted:
                     await self._fold_archived(first_offset)
                 self.read_to = max(self.read_to, self.next_offset, committed)
@@ -182,6 +185,7 @@ class HeldPartition:
         self, record: Any, entries: Iterable[Entry], relay: Relay, on_check: Callable[[float], None]
     ) -> None:
         receipts, outputs, is_new = [], [], record.offset >= self._published_to
+        had_failed = bool(self.fold.failed_books)
         for entry in entries:
             receipt = apply_or_halt(self.fold, entry)
             outputs += self.fold.outputs
@@ -194,12 +198,15 @@ class HeldPartition:
         self.fold.output_store.flush()
         self.next_offset += 1
         self.has_folded.set()
+        if (has_failed := bool(self.fold.failed_books)) and not had_failed:
+            topic, place = self._seals.partition.topic, f"{self.number} {record.offset}".encode()
+            await (await self._publisher.sender.send(topic, place, key=BOOK_FAILED, partition=0))
         request = header(record, "ask")
         if request and time.time() * 1000 - record.timestamp < _ASKER_WAITS_MS:
             await relay.answer(request, orjson.dumps(receipts))
         if is_new:
             for output in outputs:
-                await self._publisher.send(self.number, output)
+                await self._publisher.send(self.number, output, is_provisional=has_failed)
         elif outputs:
             self._others_published_through = self.fold.chain.sequence
 
@@ -223,7 +230,7 @@ class HeldPartition:
         async with self._saving:
             async with self._folding:  # Between two records, every output has been handed to the producer.
                 ends, self.fold.ended_days = self.fold.ended_days, []
-            if not self._sealer or not self.is_loaded or self.halted:
+            if not self._sealer or not self.is_loaded or self.halted or self.fold.failed_books:
                 return
             through, sender = self._seals.sealed_through.get(self.number, 0), self._publisher.sender
             sealing = self._sealer.sealing(ends, through, self.fold.output_store, self._others_published_through)

@@ -2,7 +2,7 @@
 
 import pytest
 from harness import cash
-from services import eventually
+from services import cli, eventually
 
 # Runs the real monitor, with a fault planted in the booking of one trade.
 FAULTY = """
@@ -24,7 +24,7 @@ def faulty(tmp_path):
     return tmp_path / "faulty.py"
 
 
-def test_the_other_books_go_on_and_a_mended_release_brings_the_book_back(where, serve, faulty):
+def test_the_other_books_go_on_and_a_mended_release_brings_the_book_back(where, serve, faulty, tmp_path):
     def trade(id, amount, book="main"):
         return server.post({"type": "trade", "id": id, "book": book, **cash(amount)})["results"][0]
 
@@ -32,7 +32,7 @@ def test_the_other_books_go_on_and_a_mended_release_brings_the_book_back(where, 
     server.post(*({**LINE, "book": book} for book in BOOKS))
     trade("T1", 100)
     assert "The book main stopped at entry" in trade("BOOM", 200)["reason"]
-    assert trade("T3", 300)["status"] == "parked"
+    assert trade("T3", 800)["status"] == "parked"
 
     (reason,) = server.check(cash(1), "C1")["reasons"]
     assert reason["code"] == "book_failed" and "ZeroDivisionError" in reason["message"]
@@ -45,4 +45,7 @@ def test_the_other_books_go_on_and_a_mended_release_brings_the_book_back(where, 
     assert server.stop() == 0
 
     server = serve(*where).ready()
-    assert [server.book(book)["market_value"] for book in BOOKS] == [600, 900, 900, 900]
+    assert [server.book(book)["market_value"] for book in BOOKS] == [1_100, 900, 900, 900]
+    cli("audit", "export", *where, "--output", tmp_path / "export.jsonl")
+    assert "Verified" in cli("audit", "verify", tmp_path / "export.jsonl").stdout
+    assert '"change":"opened"' in (tmp_path / "export.jsonl").read_text()  # The breach that the book had missed.
