@@ -43,12 +43,12 @@ def _say_if_withheld(name: str, before: Any) -> None:
 
 
 def main() -> None:
-    names = [*BESIDE_PEERS, *OTHERS, "restart"]
+    names = [*BESIDE_PEERS, *OTHERS, "restart", "life"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("which", nargs="*", help=f"of {', '.join(names)}; default: {', '.join(BESIDE_PEERS)}")
     parser.add_argument("--scale", type=int, default=1, help="so many times the standard book")
     parser.add_argument("--trades", type=int, default=1_000_000, help="for restart")
-    parser.add_argument("--kafka", action="store_true", help="for restart")
+    parser.add_argument("--kafka", action="store_true", help="for restart and life")
     asked = parser.parse_args()
     if unknown := [name for name in asked.which if name not in names]:
         parser.error(f"there is no benchmark {unknown[0]}; have {', '.join(names)}")
@@ -61,6 +61,8 @@ def main() -> None:
                 rows += import_module(BESIDE_PEERS[name]).rows(asked.scale)
             elif name in OTHERS:
                 import_module(OTHERS[name]).run()
+            elif name == "life":
+                import_module("long_life").run(asked.kafka)
             else:
                 import_module("restart").run(asked.trades, asked.kafka)
             _say_if_withheld(name, before)

@@ -13,7 +13,8 @@ from kronevagt.book.market.changes import MarketChanges
 from kronevagt.book.postings import Posting
 from kronevagt.book.totals.attributes import attributes_of_party
 from kronevagt.book.totals.running import Row
-from kronevagt.book.trades.book import TradeVersions, read_version
+from kronevagt.book.trades.book import read_version
+from kronevagt.book.trades.table import TradeVersions
 from kronevagt.models.errors import InvalidEvent, Missing
 from kronevagt.models.events.settings import BookSettings
 from kronevagt.models.events.trading import TradeEvent

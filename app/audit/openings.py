@@ -52,7 +52,7 @@ class _NotingStore(OutputStore):
 def _whole_state(fold: Fold) -> dict[str, list[orjson.Fragment]]:
     dumped = sections.dump(fold) | sections.bulk(fold)
     for monitor in fold.book_monitors.values():
-        dumped |= sections.trades(monitor.book, monitor.book.trades)
+        dumped = sections.with_all_trades(dumped, monitor.book)
     return {name: list(map(orjson.Fragment, rows)) for name, rows in sections.encoded(dumped).items()}
 
 

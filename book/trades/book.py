@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import date, datetime
 from hashlib import sha256
 from typing import NamedTuple
@@ -16,6 +15,7 @@ from kronevagt.book.postings import NEW_DEAL, PositionKey, Posting
 from kronevagt.book.products.product import Booking, Dependencies
 from kronevagt.book.products.table import PRODUCT_OF_KIND, counterparty_of, dependencies_of, postings_of, ticket_of
 from kronevagt.book.trades.dependencies import TradeDependencies
+from kronevagt.book.trades.table import TradeTable, TradeVersions
 from kronevagt.models.errors import InvalidEvent, MarketDataId, Missing
 from kronevagt.models.events.climate import MarginAgreement
 from kronevagt.models.events.parsing import parse_event
@@ -28,17 +28,6 @@ from kronevagt.models.products.terms import Trade
 from kronevagt.models.results import ParkedEvent, UnbookedTrade
 
 MAX_DAYS_AHEAD = 7
-
-
-@dataclass(slots=True)
-class TradeVersions:
-    """The versions of one trade. They are kept as text, which is far smaller than models, and few are read again."""
-
-    texts: dict[int, str]
-    first_time: float
-    booked: int = 0  # The version in the holdings, or 0. `trade_day` and `instrument` belong to this version.
-    trade_day: int = 0
-    instrument: str = ""  # Set for a fixed-rate bond. Other trades are in `Book.dependencies`.
 
 
 class Unbooked(NamedTuple):
@@ -66,7 +55,7 @@ class Book:
     def __init__(self, market: Market, settings: BookSettings, today: int) -> None:
         self.market = market
         self.holdings = Holdings(market, settings, today, ())
-        self.trades: dict[str, TradeVersions] = {}
+        self.trades = TradeTable()
         self.dependencies = TradeDependencies()
         self.margins: dict[str, MarginAgreement] = {}  # By counterparty.
         self.changed_trades: dict[str, None] = {}  # Since the last checkpoint, in order.
@@ -137,7 +126,7 @@ class Book:
                 versions.texts[version] = text
             versions.first_time = min(versions.first_time, time.timestamp())
         else:
-            self.trades[trade_id] = TradeVersions({version: text}, time.timestamp())
+            self.trades.resident[trade_id] = TradeVersions({version: text}, time.timestamp())
         if is_new and (malformed := self.malformed.get(trade_id)) and (malformed.version or 0) <= version:
             del self.malformed[trade_id]
         self.rebook(trade_id, source, event)
@@ -296,10 +285,11 @@ class Book:
         """Unbooks the trades whose terms, fixings or calendar have changed, and returns their ids to rebook."""
         if not changes.moves_payments:
             return []
+        self.trades.load_touched_by(changes)
         trade_ids = self.dependencies.touched_by(changes)
         bonds = {name: old for name, old in changes.replaced.items() if isinstance(old, Instrument)}
         if not all(old.index for old in bonds.values()):
-            trade_ids += [trade_id for trade_id, versions in self.trades.items() if versions.instrument in bonds]
+            trade_ids += [name for name, versions in self.trades.resident.items() if versions.instrument in bonds]
         rates_pct = {changes.refixed.index_id: changes.refixed.earlier} if changes.refixed else {}
         earlier = self.market.reference.as_it_was(changes.replaced, rates_pct, changes.calendars)
         # Net the postings first, so that positions only close. One opened on the way could not be valued on the old
@@ -320,12 +310,13 @@ class Book:
 
     def start_over(self, settings: BookSettings, today: int) -> list[str]:
         """Empties the holdings for a new base currency or time zone, and returns the ids of all trades to rebook."""
+        trade_ids = list(self.trades)  # First, since evicted trades come back with their dependencies.
         self.holdings = Holdings(self.market, settings, today, self.holdings.groupings, self.holdings.standing)
         self.portfolios.clear()
         self.dependencies = TradeDependencies()
-        for versions in self.trades.values():
+        for versions in self.trades.resident.values():
             versions.booked, versions.trade_day, versions.instrument = 0, 0, ""
-        return list(self.trades)
+        return trade_ids
 
     def unbooked(self) -> list[UnbookedTrade]:
         return [

@@ -5,7 +5,8 @@ from operator import attrgetter
 from typing import Any
 
 from kronevagt.book.postings import PositionKey, SwapFlow
-from kronevagt.book.trades.book import Book, TradeVersions, Unbooked
+from kronevagt.book.trades.book import Book, Unbooked
+from kronevagt.book.trades.table import TradeVersions
 from kronevagt.models.checkpoint.book import (
     BLOCKED,
     DEPENDENT_TRADES,
@@ -52,6 +53,11 @@ def trade_records(book: Book, trade_ids: Iterable[str]) -> list[TradeRecord]:
     return records
 
 
+def versions_of(record: TradeRecord) -> TradeVersions:
+    texts = dict(zip(record.versions, record.texts, strict=True))
+    return TradeVersions(texts, record.first_time, record.booked, record.trade_day, record.instrument)
+
+
 def dump_book(book: Book) -> Dumped:
     """Returns all of a book's sections except its trades."""
     holdings = book.holdings
@@ -74,9 +80,7 @@ def restore_book(book: Book, sections: Sections) -> None:
     """Fills an empty book. Without stored positions, it posts the booked trades again."""
     for position in POSITIONS.read(sections):
         book.holdings.post(_position_of(position), position.quantity)
-    for trade_id, versions, texts, first_time, booked, trade_day, instrument in TRADES.read(sections):
-        by_version = dict(zip(versions, texts, strict=True))
-        book.trades[trade_id] = TradeVersions(by_version, first_time, booked, trade_day, instrument)
+    book.trades.resident.update((record.id, versions_of(record)) for record in TRADES.read(sections))
     with_postings = POSITIONS.name not in sections
     for trade_id in book.trades if with_postings else DEPENDENT_TRADES.read(sections):
         book.restore(trade_id, with_postings=with_postings)

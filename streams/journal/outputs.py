@@ -2,14 +2,16 @@
 
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 from kronevagt.streams.journal.entries import StorageError
 
 OUTPUT_STORE_FORMAT = 1
 PLACES_AN_ENTRY = 1 << 24
+_BEYOND_ALL = 1 << 63
 
 # "answer" is the first decision on a check, and "reply" is any other decision. "breach" is a change that leaves a
 # breach open, and "handled" is a change to a breach that has already closed.
@@ -47,6 +49,23 @@ class Output(NamedTuple):
     body: bytes
 
 
+class AbsentOutputs(Protocol):
+    """Old outputs that are stored elsewhere, in chunks, until they are needed."""
+
+    def load_one(self, key: str | None, first: int, before: int, *, newest: bool = False) -> bool:
+        """Inserts a chunk that has the key and overlaps those numbers, and returns whether there was one."""
+
+
+def _key(kind: OutputKind, book: str, subject: str = "") -> str:
+    return f"{kind}\n{book}\n{subject}"
+
+
+def keys_of(output: Output) -> list[str]:
+    """Returns the keys by which an output is looked for. Checkpoints store their hashes, so they must never change."""
+    is_named = output.kind in ("answer", "closed", "handled")
+    return [_key(output.kind, output.book), *([_key(output.kind, output.book, output.subject)] if is_named else [])]
+
+
 def output_id(partition: int, number: int) -> str:
     """Returns the id `PARTITION-SEQUENCE-PLACE`, which stays the same however often the output is published."""
     return f"{partition}-{number // PLACES_AN_ENTRY}-{number % PLACES_AN_ENTRY}"
@@ -81,6 +100,12 @@ def open_database(path: Path | None, schema: str, version: int, read_only: bool 
     return database
 
 
+def check_pages(database: sqlite3.Connection) -> None:
+    """Reads the whole file, and raises sqlite3.DatabaseError if it is damaged."""
+    if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+        raise sqlite3.DatabaseError(verdict)
+
+
 class OutputStore:
     """The outputs of one partition, by number.
 
@@ -94,6 +119,7 @@ class OutputStore:
         if not read_only:
             self._database.execute(_BY_BREACH)
             self._drop_provisional()
+        self.absent: AbsentOutputs | None = None
         self._pending: list[Output] = []
         self._pending_answers: dict[tuple[str, str], Output] = {}
 
@@ -113,10 +139,13 @@ class OutputStore:
                 database.execute("UPDATE progress SET sequence = min(sequence, ?)", (first - 1,))
                 database.execute("DELETE FROM provisional")
 
+    def interrupt(self) -> None:
+        """Ends a `check_pages` in another thread."""
+        with suppress(sqlite3.ProgrammingError):  # It has ended, and closed the store.
+            self._database.interrupt()
+
     def check_pages(self) -> None:
-        """Reads the whole file, and raises sqlite3.DatabaseError if it is damaged."""
-        if (verdict := self._database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-            raise sqlite3.DatabaseError(verdict)
+        check_pages(self._database)
 
     @property
     def complete_through(self) -> int:
@@ -134,6 +163,15 @@ class OutputStore:
         if output.kind == "answer":
             self._pending_answers[output.book, output.subject] = output
 
+    def insert(self, outputs: Iterable[Output]) -> None:
+        """Writes outputs of earlier entries, and leaves the pending ones pending."""
+        with self._database:
+            self._database.executemany("INSERT OR IGNORE INTO outputs VALUES (?, ?, ?, ?, ?, ?)", outputs)
+
+    def _load(self, key: str | None, first: int = 0, before: int = _BEYOND_ALL) -> None:
+        while self.absent and self.absent.load_one(key, first, before):
+            pass
+
     def flush(self, through: int = 0) -> None:
         """Writes pending outputs. Call it between entries. `through` records that all entries up to it are applied."""
         if self._pending or through:
@@ -147,6 +185,8 @@ class OutputStore:
     def first_answer(self, book: str, check: str, before_sequence: int) -> Output | None:
         if pending := self._pending_answers.get((book, check)):
             return pending
+        if self.absent:
+            self._load(_key("answer", book, check))
         row = self._database.execute(
             "SELECT * FROM outputs INDEXED BY by_check"
             " WHERE kind = 'answer' AND book = ? AND subject = ? AND number < ?",
@@ -159,6 +199,8 @@ class OutputStore:
         for output in reversed(self._pending):
             if output.kind in ("closed", "handled") and (output.book, output.subject) == (book, breach_id):
                 return output
+        self._load(_key("closed", book, breach_id))
+        self._load(_key("handled", book, breach_id))
         row = self._database.execute(
             "SELECT * FROM outputs INDEXED BY by_breach WHERE kind IN ('closed', 'handled')"
             " AND book = ? AND subject = ? AND number < ? ORDER BY number DESC LIMIT 1",
@@ -169,23 +211,30 @@ class OutputStore:
     def newest(self, kind: OutputKind, book: str, before: int, most: int | None, subject: str = "") -> list[Output]:
         """Returns the newest `most` outputs of a kind that are numbered below `before`, oldest first."""
         self.flush()
-        rows = self._database.execute(
-            "SELECT * FROM outputs WHERE kind = ? AND book = ? AND number < ? AND ? IN ('', subject)"
-            " ORDER BY number DESC LIMIT ?",
-            (kind, book, before, subject, -1 if most is None else most),
-        )
-        return [Output(*row) for row in rows][::-1]
+        while True:
+            rows = self._database.execute(
+                "SELECT * FROM outputs WHERE kind = ? AND book = ? AND number < ? AND ? IN ('', subject)"
+                " ORDER BY number DESC LIMIT ?",
+                (kind, book, before, subject, -1 if most is None else most),
+            ).fetchall()
+            first = rows[-1][0] if rows and len(rows) == most else 0
+            if not (self.absent and self.absent.load_one(_key(kind, book), first, before, newest=True)):
+                return [Output(*row) for row in reversed(rows)]
 
     def oldest(self, kind: OutputKind, book: str, after: int, before: int, most: int) -> list[Output]:
         self.flush()
-        rows = self._database.execute(
-            "SELECT * FROM outputs WHERE kind = ? AND book = ? AND number > ? AND number < ? ORDER BY number LIMIT ?",
-            (kind, book, after, before, most),
+        query = (
+            "SELECT * FROM outputs WHERE kind = ? AND book = ? AND number > ? AND number < ? ORDER BY number LIMIT ?"
         )
-        return [Output(*row) for row in rows]
+        while True:
+            rows = self._database.execute(query, (kind, book, after, before, most)).fetchall()
+            end = rows[-1][0] if rows and len(rows) == most else before
+            if not (self.absent and self.absent.load_one(_key(kind, book), after + 1, end)):
+                return [Output(*row) for row in rows]
 
     def of_kind(self, kind: OutputKind) -> list[Output]:
         self.flush()
+        self._load(None)
         return [
             Output(*row)
             for row in self._database.execute("SELECT * FROM outputs WHERE kind = ? ORDER BY number", (kind,))
@@ -193,6 +242,7 @@ class OutputStore:
 
     def between(self, first: int, before: int) -> Iterator[Output]:
         self.flush()
+        self._load(None, first, before)
         rows = self._database.execute(
             "SELECT * FROM outputs WHERE number >= ? AND number < ? ORDER BY number", (first, before)
         )

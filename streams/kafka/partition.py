@@ -36,6 +36,7 @@ from kronevagt.streams.kafka.tables import TablePartition
 from kronevagt.streams.monitor import Halted, apply_or_halt, log_parked_quote
 from kronevagt.streams.slices import in_slices
 from kronevagt.streams.state.checkpoints import CHECKPOINT_ENTRIES, Checkpoints
+from kronevagt.streams.state.pages import LostPage
 
 _ASKER_WAITS_MS = 60_000
 
@@ -82,7 +83,7 @@ class HeldPartition:
         self._others_published_through = 0  # A sequence number.
         self.number, self._partitions, self._publisher = number, partitions, publisher
         self._pages, self._manifests = (TablePartition(table, number) for table in tables)
-        self._checkpoints = Checkpoints(self._pages, self._manifests, carries_outputs=True)
+        self._checkpoints = Checkpoints(self._pages, self._manifests, carries_outputs=True, evicts=True)
         self._folding, self._saving = asyncio.Lock(), asyncio.Lock()
         self.fold = Fold(OutputStore(), number)
         self.is_loaded, self.has_folded = False, asyncio.Event()
@@ -108,6 +109,8 @@ class HeldPartition:
             end_offset = (await reader.end_offsets([journal]))[journal]
             self._published_to = committed
             try:
+                if self.is_loaded and self._checkpoints.lost_page():  # Another worker has written checkpoints since.
+                    self._unload()
                 if not self.is_loaded:
                     self._load()
                 if self.next_offset <= (failed_at := self._seals.failed_at.get(self.number, -1)):
@@ -131,6 +134,12 @@ class HeldPartition:
             self.fold.output_store.flush()
             self.next_offset, self._others_published_through = record.offset + 1, self.fold.chain.sequence
             await asyncio.sleep(0)
+
+    def _unload(self) -> None:
+        self.is_loaded, self.read_to = False, max(self.read_to, self.next_offset)
+        self.fold.output_store.close()
+        self.fold = Fold(OutputStore(), self.number)
+        self._checkpoints = Checkpoints(self._pages, self._manifests, carries_outputs=True, evicts=True)
 
     def _load(self) -> None:
         self.fold, place = self._checkpoints.load(self.fold.output_store, self.number, self._partitions)
@@ -173,8 +182,10 @@ class HeldPartition:
                 self._halt(f"Partition {self.number} of the journal cannot be used: {error}")
             except Halted as halted:
                 self._halt(str(halted))
-                # This worker's disk has failed, so let another take over.
-                if isinstance(halted.__cause__, sqlite3.Error):
+                if isinstance(halted.__cause__, LostPage):  # Delete a damaged page for the next worker too.
+                    await self._pages.write_changelog(self._publisher.sender)
+                # This worker's disk or checkpoint has failed, so let another take over.
+                if isinstance(halted.__cause__, sqlite3.Error | LostPage):
                     raise halted.__cause__ from None
             except BaseException:
                 # The record is half done, so a checkpoint now would repeat its entries or leave out its outputs.

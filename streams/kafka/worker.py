@@ -35,6 +35,7 @@ from kronevagt.streams.monitor import JournalPlace, MonitorUnavailable, unless_f
 from kronevagt.streams.runtime.conflation import QuoteQueue
 from kronevagt.streams.runtime.scheduler import Scheduler
 from kronevagt.streams.state.checkpoints import CHECKPOINT_SECONDS
+from kronevagt.streams.state.pages import LostPage
 from kronevagt.streams.state.stores import KeyValueStore, open_stores
 
 _BEAT_SECONDS = 0.5
@@ -233,6 +234,8 @@ class KafkaMonitor:
         except sqlite3.Error as error:
             self.fail(error)
             raise MonitorUnavailable(f"Cannot use the temporary directory: {error}") from None
+        except LostPage as error:
+            raise MonitorUnavailable(str(error)) from None
 
     def journal_place(self) -> JournalPlace:
         return JournalPlace("", self._cluster.brokers, self._cluster.prefix, self._owned.partitions)

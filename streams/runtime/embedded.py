@@ -18,7 +18,7 @@ from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Clock, Entry, StorageError, clock_of, starting_entry
 from kronevagt.streams.journal.intake import tick, utc_now
 from kronevagt.streams.journal.keys import SealKey, own_key
-from kronevagt.streams.journal.outputs import OutputStore
+from kronevagt.streams.journal.outputs import OutputStore, check_pages
 from kronevagt.streams.journal.seals import Sealer
 from kronevagt.streams.journal.sqlite import JOURNAL_FILE, SqliteJournal
 from kronevagt.streams.monitor import (
@@ -33,9 +33,12 @@ from kronevagt.streams.runtime.conflation import QuoteQueue
 from kronevagt.streams.runtime.scheduler import LOOK_SECONDS, Scheduler
 from kronevagt.streams.slices import Work, at_once, in_slices
 from kronevagt.streams.state.checkpoints import CHECKPOINT_ENTRIES, CHECKPOINT_SECONDS, Checkpoints
+from kronevagt.streams.state.pages import LostPage
 from kronevagt.streams.state.stores import KeyValueStore, open_stores
+from kronevagt.streams.storage import StoreUnavailable
 
 OUTPUTS_FILE, CHECKPOINTS_FILE = "outputs.sqlite", "checkpoints.sqlite"
+CHECKED_AT_START_BYTES = 32 * 1024 * 1024
 
 T = TypeVar("T")
 log = structlog.get_logger()
@@ -71,9 +74,16 @@ def _unless_damaged(path: Path, use: Callable[[Path], T]) -> T:
     return use(path)
 
 
+def _suspect(path: Path) -> Path:
+    """Returns the file that asks the next start to check `path`, however large it is."""
+    return path.with_name(f"{path.name}.suspect")
+
+
 def _sound_output_store(path: Path) -> OutputStore:
-    with closing(OutputStore(path)) as output_store:
-        output_store.check_pages()
+    if path.exists() and (path.stat().st_size <= CHECKED_AT_START_BYTES or _suspect(path).exists()):
+        with closing(OutputStore(path)) as output_store:
+            output_store.check_pages()
+    _suspect(path).unlink(missing_ok=True)
     return OutputStore(path)
 
 
@@ -127,8 +137,11 @@ class EmbeddedMonitor:
             )
         with ExitStack() as opened:
             stores = opened.enter_context(closing(open_stores(path)))
+            if _suspect(path).exists():
+                check_pages(stores)
+                _suspect(path).unlink()
             self._checkpoints = Checkpoints(
-                KeyValueStore(stores, "pages"), KeyValueStore(stores, "manifests"), carries_outputs=False
+                KeyValueStore(stores, "pages"), KeyValueStore(stores, "manifests"), carries_outputs=False, evicts=True
             )
             fold, place = self._checkpoints.load(output_store)
             if place and place != self._place(fold):
@@ -158,12 +171,13 @@ class EmbeddedMonitor:
 
     async def _run(self) -> None:
         try:
-            await self._recover()
-        except Halted as halted:
-            self._halted = str(halted)
-        self._recovering = False
-        try:
             async with asyncio.TaskGroup() as group:
+                group.create_task(self._check_large_outputs())
+                try:
+                    await self._recover()
+                except (Halted, StoreUnavailable) as halted:
+                    self._note_halt(halted)
+                self._recovering = False
                 group.create_task(self._keep_time())
                 group.create_task(self._keep_checkpoints())
         except ExceptionGroup as errors:
@@ -190,13 +204,37 @@ class EmbeddedMonitor:
                 await in_slices(self._sealing())
             await asyncio.sleep(LOOK_SECONDS)
 
+    async def _check_large_outputs(self) -> None:
+        """Looks for damage in a file that is too large to read before starting. The next start sets it aside."""
+        path, checked = self._directory / OUTPUTS_FILE, list[OutputStore]()
+
+        def check() -> None:
+            with closing(OutputStore(path, read_only=True)) as output_store:
+                checked.append(output_store)
+                output_store.check_pages()
+
+        try:
+            if path.stat().st_size > CHECKED_AT_START_BYTES:
+                await asyncio.to_thread(check)
+        except sqlite3.OperationalError as error:  # No damage.
+            log.warning("outputs_not_checked", cause=str(error))
+        except sqlite3.DatabaseError as error:
+            _suspect(path).touch()
+            self._halt(f"{path} is damaged ({error}); a restart derives it again from the journal")
+        finally:
+            for output_store in checked:
+                output_store.interrupt()
+
     async def _recover(self) -> None:
+        checkpoint = self._saved_sequence
         for count, entry in enumerate(self._journal.after(self._fold.chain.sequence), 1):
             apply_or_halt(self._fold, entry)
+            if count % CHECKPOINT_ENTRIES == 0:  # A checkpoint lets old trades leave memory.
+                await in_slices(self._saving(), is_urgent=True)
             if count % 1_000 == 0:
                 self._flush()
                 await asyncio.sleep(0)  # So that /readyz can say what is going on.
-        log.info("recovered", checkpoint=self._saved_sequence, sequence=self._fold.chain.sequence)
+        log.info("recovered", checkpoint=checkpoint, sequence=self._fold.chain.sequence)
 
     def _flush(self) -> None:
         try:
@@ -230,9 +268,21 @@ class EmbeddedMonitor:
             if not (self._halted or fold.failed_books):
                 sequence = fold.chain.sequence
                 yield from checkpoints.committing((yield from checkpoints.staging(fold, self._place(fold))))
+        except LostPage as error:
+            self._halt(str(error))
         except sqlite3.Error as error:
             log.warning("checkpoint_failed", cause=str(error))
         self._saved_sequence = sequence
+
+    def _halt(self, reason: str) -> None:
+        self._halted = reason
+        log.error("monitor_halted", reason=reason)
+
+    def _note_halt(self, halted: Exception) -> None:
+        self._halted, cause = str(halted), halted.__cause__
+        if isinstance(cause, sqlite3.DatabaseError) and not isinstance(cause, sqlite3.OperationalError):
+            for name in (OUTPUTS_FILE, CHECKPOINTS_FILE):
+                _suspect(self._directory / name).touch()
 
     def why_not_ready(self) -> list[str]:
         if self._recovering:
@@ -268,7 +318,7 @@ class EmbeddedMonitor:
         except sqlite3.Error as error:
             self._note_disk_fault(error)
         except Halted as halted:
-            self._halted = str(halted)
+            self._note_halt(halted)
         for _, answered in waiting:
             if not answered.done():
                 answered.set_exception(MonitorUnavailable(self._halted or self._disk_fault))
@@ -284,6 +334,9 @@ class EmbeddedMonitor:
             raise MonitorUnavailable(self.why_not_ready()[0])
         try:
             return unless_failed(await queries.answer_in_slices(self._fold, query))
+        except LostPage as error:
+            self._halt(str(error))
+            raise MonitorUnavailable(str(error)) from None
         except sqlite3.Error as error:
             raise MonitorUnavailable(f"Cannot use the data directory: {error}") from None
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime
+from itertools import chain
 
 from kronevagt.book.trades.book import Book
 from kronevagt.book.trades.checkpoint import trade_records
-from kronevagt.models.checkpoint.book import POSITIONS, TRADES
+from kronevagt.models.checkpoint.book import DEPENDENT_TRADES, POSITIONS, TRADES
 from kronevagt.models.checkpoint.codecs import Dumped, Sections
 from kronevagt.models.checkpoint.partition import FOLD, FoldHead
 from kronevagt.models.rules import FIRST_RULES, record_of, recorded_rules, release
@@ -40,6 +41,15 @@ def trades(book: Book, trade_ids: Iterable[str]) -> Dumped:
     return TRADES.named(book.holdings.settings.book).dump(trade_records(book, trade_ids))
 
 
+def with_all_trades(dumped: Dumped, book: Book) -> Dumped:
+    """Adds every trade that the book has ever had, without loading the evicted ones into the book."""
+    if book.trades.evicted is None:
+        return dumped | trades(book, book.trades)
+    name, (records, dependent) = book.holdings.settings.book, book.trades.evicted.records()
+    section = DEPENDENT_TRADES.named(name).name
+    return dumped | TRADES.named(name).dump(records) | {section: chain(dumped[section], dependent)}
+
+
 def encoded(sections: Dumped) -> dict[str, Iterator[bytes]]:
     """Returns each row's current value as JSON. The sections may be consumed later, but only in order."""
     return {
@@ -49,13 +59,17 @@ def encoded(sections: Dumped) -> dict[str, Iterator[bytes]]:
     }
 
 
+def is_of_this_release(head: FoldHead) -> bool:
+    return "rules" in head and head["rules"]["release"] == release()
+
+
 def trusted(stored: Sections) -> Sections:
     """Leaves out the positions that another release stored, so that the trades are posted again.
 
     A trade is taken out by working its postings out again, so its positions must be what this release would post.
     """
     head = FOLD.only(stored)
-    if "rules" in head and head["rules"]["release"] == release():
+    if is_of_this_release(head):
         return stored
     left_out = {POSITIONS.named(book).name for book in head["books"]}
     return {name: rows for name, rows in stored.items() if name not in left_out}

@@ -22,7 +22,10 @@ def taking(fold: Fold, book: str, *, with_records: bool, with_history: bool = Fa
     """
     own = fold.book_monitors[book].book
     dumped = sections.dump(fold, [book]) | (sections.bulk(fold) if with_history else {})
-    dumped |= sections.trades(own, own.trades if with_records else own.dependencies.by_trade)
+    if with_records:
+        dumped = sections.with_all_trades(dumped, own)
+    else:
+        dumped |= sections.trades(own, own.dependencies.by_trade)
     return _written(fold.chain.partition, sections.encoded(dumped))
 
 
