@@ -214,7 +214,7 @@ class Checkpoints:
             resumed[name] = chunks, rows, evicted, {number: summary[0] for number, summary in summaries.items()}
         stored |= {name: list(chain.from_iterable(map(read, chunks))) for name, chunks in listed.items()}
         self._outputs = OutputChunks(fold.output_store, self._pages)
-        self._outputs.resume(manifest["outputs"], manifest.get("output_keys", []) if self._evicts else [])
+        self._outputs.resume(manifest["outputs"], manifest.get("output_keys", []), evicts=self._evicts)
         sections.restore(fold, sections.trusted(stored))
         fold.market.mortgages.run_tables()
         for name, parts in resumed.items():

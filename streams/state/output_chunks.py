@@ -63,13 +63,13 @@ class OutputChunks:
         """Returns the chunks that cannot be written again from the output store."""
         return [self._full[number].rows for number in self._absent]
 
-    def resume(self, listed_chunks: list[Any], keys: list[Chunk]) -> None:
-        """Takes over a checkpoint's chunks. It loads the last, and all of them if there are no `keys`."""
+    def resume(self, listed_chunks: list[Any], keys: list[Chunk], *, evicts: bool) -> None:
+        """Takes over a checkpoint's chunks. With `evicts` it loads only the last, provided that they have `keys`."""
         chunks = [OutputChunk._make([*each, keys[place] if keys else []]) for place, each in enumerate(listed_chunks)]
         self._full = chunks[:-1]
-        for chunk in chunks[-1:] if keys else chunks:
+        self._absent = set(range(len(self._full) if evicts and keys else 0))
+        for chunk in chunks[len(self._absent) :]:
             self._store.insert(self._read(chunk))
-        self._absent = set(range(len(self._full) if keys else 0))
         self._index.add({number: self._pages.read(own)[0] for number, own in enumerate(keys)})
         self._store.absent = self if self._absent else None
 
@@ -80,8 +80,7 @@ class OutputChunks:
         """Loads the oldest or newest absent chunk with the key, among those numbers. Returns whether there was one."""
         numbers = sorted(self._absent) if key is None else self._index.chunks_of(key)
         for number in reversed(numbers) if newest else numbers:
-            chunk = self._full[number]
-            if number in self._absent and chunk.first < before and chunk.end > first:
+            if number in self._absent and (chunk := self._full[number]).first < before and chunk.end > first:
                 self._store.insert(self._read(chunk))
                 self._absent.remove(number)
                 return True
