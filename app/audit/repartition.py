@@ -63,6 +63,8 @@ def _fill(source: Spool, target: Spool, number: int) -> None:
             record, book = entry.record.copy(), book_of(entry)
             if book and partition_of(book, count) != number:
                 entry = tick(record.get("clock", "wall"), now)
+                if lost := record.get("unreadable_trade"):  # It may have been meant for a book of this partition.
+                    entry = Entry.of(entry.record | {"unreadable_trade": lost})
             else:
                 if "may_wait" in record:
                     deferred[old, sequence] = fold.chain.sequence + 1
