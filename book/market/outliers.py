@@ -22,7 +22,7 @@ from kronevagt.pricing.rates.yields import clean_price
 
 _CURVE_MOVE_BP = 75  # Within a day. It grows with the square root of the days, as a random walk does.
 _MOST_GROWTH = 4
-_TENFOLD, _LEAST_TENFOLD_BP = 7, 20  # A rate that is multiplied or divided by so much has a misplaced decimal point.
+_TENFOLD, _LEAST_TENFOLD_BP = 7, 30  # A rate that is multiplied or divided by so much has a misplaced decimal point.
 _SPIKE_BP, _END_SPIKE_BP = 150, 600
 _FIRST_RATES_PCT = (0.12, 60)  # A first curve whose largest rate lies outside is in fractions, or in basis points.
 _SPREADS = (-0.01, 0.05)  # Of a bond that is not in distress.
