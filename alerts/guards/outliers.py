@@ -53,7 +53,8 @@ def outliers_behind(
                 return name in curves and any(map(is_counted, market.mortgages.bonds))
         index = name.rpartition(" ")[0]
         follows = index in {each for trade in trades for each in trade.indices}
-        return follows or any(map(is_counted, market.reference.on_index.get(index, ())))
+        bonds = (market.reference.instruments.get(each) for each in market.reference.on_index.get(index, ()))
+        return follows or any(is_counted(each.bond.id) for each in bonds if each and each.bond.index == index)
 
     found = (_reason(subject, outlier) for subject, outlier in market.outliers.items() if is_relied_on(*subject))
     return list(islice(found, _MOST_NAMED))

@@ -22,7 +22,8 @@ _MOST_NAMED = 5
 def _rows_of(book: Book, trade_id: str) -> Iterator[Row]:
     """Yields the rows that a trade counts in, or would if what has fallen due were still to come."""
     holdings, trade, tomorrow = book.holdings, book.booked(trade_id), book.holdings.today + 1
-    assert trade is not None
+    if trade is None:  # New terms have made it unbooked, which stops checks by itself.
+        return
     booking = book.booking(trade, book.trades[trade_id].trade_day)
     for position, _ in PRODUCT_OF_KIND[trade.kind].postings(trade, booking):
         days = {name: tomorrow for name in ("due", "matures", "ends") if 0 < getattr(position, name) < tomorrow}

@@ -218,7 +218,7 @@ def _books_of_trade(original: bytes, fields: Any, topic: str | None) -> list[str
         meant = named if named in EVENT_TYPES else nearest(named, EVENT_TYPES)
         is_trade = meant in _TRADE_TYPES or (meant is None and (topic == "trades" or not _OF_TRADES.isdisjoint(fields)))
         return [str(fields.get("book", DEFAULT_BOOK))] if is_trade else []
-    if fields is not None or not original.strip():
+    if fields is not None or original.strip() in (b"", b"null"):
         return []
     text = original[:MAX_BODY_BYTES].replace(b"\0", b"")  # So that UTF-16 can be searched too.
     types = {name.decode() for name in _TYPE.findall(text)}

@@ -121,13 +121,14 @@ def test_on_kafka_no_move_is_journalled_while_a_worker_lacks_the_rules(on_kafka,
     beat()
     (beating := threading.Thread(target=keep_beating)).start()
     try:
-        refusal = cli("rules", "move", "--url", server.url, "--timeout", 2, status=2).stderr
+        refusal = cli("rules", "move", "--by", "risk-1", "--url", server.url, "--timeout", 2, status=2).stderr
     finally:
         stop.set()
         beating.join()
     assert "Upgrade every worker" in refusal
     assert server.book()["rules"] == 1
-    eventually(lambda: server.http.post("/v1/events", json={"type": "rules", "rules": NEWEST}).status_code == 200)
+    move = {"type": "rules", "rules": NEWEST, "by": "risk-1"}
+    eventually(lambda: server.http.post("/v1/events", json=move).status_code == 200)
     assert server.book()["rules"] == NEWEST
 
 

@@ -22,7 +22,7 @@ from kronevagt.streams.journal.outputs import OutputStore
 from kronevagt.streams.state.checkpoints import Checkpoints
 
 LINE = {"id": "line", "measure": "credit_exposure", "per": "party", "max": 100e6}
-MOVE = {"type": "rules", "rules": NEWEST_RULES.number}
+MOVE = {"type": "rules", "rules": NEWEST_RULES.number, "by": "risk-1"}
 
 
 def journalled(harness, event, **changed):
@@ -42,7 +42,8 @@ def stored(fold):
 def test_a_move_is_recorded_once_and_never_goes_back():
     book = Harness.with_market(LINE, rules=FIRST_RULES)
     assert [book.send(MOVE)["status"], book.send(MOVE)["status"]] == ["applied", "ignored"]
-    assert "cannot go back" in book.send({"type": "rules", "rules": 1})["reason"]
+    assert "cannot go back" in book.send(MOVE | {"rules": 1})["reason"]
+    assert "Give --by NAME" in book.send(MOVE | {"by": None})["reason"]
     assert "no rules 99" in book.send({"type": "rules", "rules": 99})["reason"]
     assert book.report()["rules"] == NEWEST_RULES.number
 
@@ -120,7 +121,7 @@ def test_a_journalled_cancellation_or_check_that_no_longer_parses_fails_closed()
 
 
 def test_any_other_journalled_event_that_no_longer_parses_stops_the_fold():
-    with pytest.raises(StorageError, match=r"Entry 14 \(old\).*withdrawn_field"):
+    with pytest.raises(StorageError, match=r"Entry 15 \(old\).*withdrawn_field"):
         journalled(Harness.with_market(LINE), {"type": "limits", "limits": [], "withdrawn_field": 1})
 
 
@@ -149,7 +150,11 @@ def test_an_audit_takes_its_tolerance_from_the_measure(measure, recorded, derive
     [
         ({"max_amount": 41.0}, {"max_amount": 40.0}, False),
         ({"message": "L would be 3.88 years"}, {"message": "L would be 2.89 years"}, False),
-        ({"message": "L would be 2.89 years"}, {"message": "Against 3, the row of L comes to 2.89 years"}, True),
+        ({"message": "L would be 2.89 years"}, {"message": "The row of L comes to 2.89 years"}, True),
+        ({"message": "All is well"}, {"message": "L would be 3.88 years"}, False),
+        ({"message": "It is 100, above 109"}, {"message": "It is 109, above 100"}, False),
+        ({"message": "IT is 109, above 100"}, {"message": "DE is 109, above 100"}, False),
+        ({"message": "It is 109, below 100"}, {"message": "It is 109, above 100"}, False),
         ({"reason": "by: is missing"}, {"reason": "by: say who does this"}, True),
         ({"by": None, "note": "It is 120.0 % used"}, {"by": None, "note": "The row is 120.0 % used"}, True),
         ({"by": "risk-1", "note": "Seen"}, {"by": "risk-1", "note": "Not seen"}, False),
