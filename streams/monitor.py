@@ -8,6 +8,7 @@ import structlog
 
 from kronevagt.models.failures import UserError
 from kronevagt.models.results import Receipt
+from kronevagt.streams.arrivals import Arrivals
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Clock, Entry
 from kronevagt.streams.queries import FAILED, Query
@@ -34,6 +35,7 @@ class JournalPlace(NamedTuple):
 
 class Monitor(Protocol):
     clock: Clock
+    arrivals: Arrivals
     # Called with the seconds from a check's arrival on its topic to its answer.
     on_topic_check: Callable[[float], None]
 

@@ -13,6 +13,7 @@ Work = Generator[None, None, T]  # Work yields wherever it may be paused. The fo
 
 _SLICE_SECONDS, _LONGEST_SLICE_SECONDS = 0.0003, 0.05
 _REST_SECONDS = 0.001
+_FOLDING_SECONDS = 0.02
 _IDLE_TURN_SECONDS, _MOST_TURNS = 0.00005, 12
 
 
@@ -41,6 +42,22 @@ async def give_way() -> None:
         await asyncio.sleep(0)
         if time.perf_counter() - started < _IDLE_TURN_SECONDS:
             return
+
+
+class Pauses:
+    """Tells a long run of journal entries when to let the event loop turn, so that probes and signals are answered."""
+
+    def __init__(self) -> None:
+        self._due = time.perf_counter() + _FOLDING_SECONDS
+
+    @property
+    def is_due(self) -> bool:
+        return time.perf_counter() >= self._due
+
+    async def pause(self) -> None:
+        await asyncio.sleep(0)
+        await give_way()
+        self._due = time.perf_counter() + _FOLDING_SECONDS
 
 
 async def in_slices(work: Work[T], *, is_urgent: bool = False) -> T:

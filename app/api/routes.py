@@ -1,9 +1,10 @@
 """The HTTP routes. All run on the fold's event loop, so no route sees a book halfway through an event."""
 
 import asyncio
+import math
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from importlib.metadata import version
 from typing import Annotated, Any, Literal
 
@@ -30,6 +31,7 @@ from kronevagt.reports.compliance.limit_review import read_proposal
 from kronevagt.reports.framework.catalogue import REPORTS
 from kronevagt.reports.framework.definition import ReportError
 from kronevagt.streams import queries
+from kronevagt.streams.arrivals import WAIT_SECONDS, CheckWouldOvertake, OpenRequest, new_checks
 from kronevagt.streams.journal.intake import SMALL_BYTES, Intake, utc_now
 from kronevagt.streams.monitor import Monitor, MonitorUnavailable
 from kronevagt.streams.runtime import deferred
@@ -84,6 +86,11 @@ class _Routes:
         response.headers.update(getattr(error, "headers", None) or {})  # Such as Allow, with 405.
         return response
 
+    def _opened(self, request: Request, token: Token | None) -> AbstractContextManager[OpenRequest]:
+        if token:
+            return self._monitor.arrivals.opened(f"the token {token.name}", token.books)
+        return self._monitor.arrivals.opened(":".join(map(str, request.client or ["a client"])), None)
+
     async def _submit(
         self, request: Request, only: str | None, source: str, line: int
     ) -> tuple[list[Receipt], bool, int]:
@@ -91,8 +98,13 @@ class _Routes:
 
         Returns the receipts, whether the body was a single event, and the HTTP status to use if all were refused.
         """
-        with self._admitted(request, access.CHECKERS if only else access.SENDERS) as (token, load):
+        with (
+            self._admitted(request, access.CHECKERS if only else access.SENDERS) as (token, load),
+            nullcontext() if only else self._opened(request, token) as opened,
+        ):
             body, is_whole = await read_body(request, load)
+            if opened:
+                opened.note_body(body)
             sender: dict[str, Any] = {"by": token.name, "roles": token.roles, "books": token.books} if token else {}
             intake = Intake(self._monitor.clock, only=only, **sender)
             is_lines = is_whole and is_json_lines(request, body)
@@ -104,6 +116,12 @@ class _Routes:
                     entries = await in_slices(reading, is_urgent=True)
             access.check_may_send(token, entries)
             load.take("events", len(entries))
+            if opened:
+                opened.note_entries(entries)
+            if books := {check.record["book"] for check in new_checks(entries)}:
+                await self._monitor.arrivals.wait_for_earlier(
+                    WAIT_SECONDS, books, opened.number if opened else math.inf
+                )
             receipts = await deferred.submit(self._monitor, entries) if entries else []
         is_single = len(receipts) == 1 and not (is_lines or body.lstrip(b" \t\r\n\xef\xbb\xbf").startswith(b"["))
         return receipts, is_single, 422 if is_whole else 413
@@ -325,6 +343,6 @@ def build_app(monitor: Monitor, tokens: Tokens | None, pressure: Pressure) -> Fa
     app.get("/healthz")(routes.get_healthz)
     app.get("/readyz")(routes.get_readyz)
     portal.add_pages(app)
-    for kind in (RequestRefused, MonitorUnavailable, HTTPException, RequestValidationError):
+    for kind in (RequestRefused, MonitorUnavailable, CheckWouldOvertake, HTTPException, RequestValidationError):
         app.add_exception_handler(kind, routes.turn_away)
     return app

@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Awaitable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, cast
 
 import structlog
 import uvicorn
@@ -71,6 +72,10 @@ def _server(monitor: Monitor, listening: Listening) -> _Server:
     def unread_bytes() -> int:
         return sum(connection.transport.get_write_buffer_size() for connection in server.server_state.connections)
 
+    def new_connection(**options: Any) -> Connection:
+        monitor.arrivals.note_connection()
+        return Connection(**options)
+
     pressure = Pressure(listening.max_rate, unread_bytes)
     config = uvicorn.Config(
         build_app(monitor, Tokens(listening.tokens) if listening.tokens else None, pressure),
@@ -80,7 +85,7 @@ def _server(monitor: Monitor, listening: Listening) -> _Server:
         proxy_headers=False,
         lifespan="off",
         ws="none",
-        http=Connection,
+        http=cast(type[Connection], new_connection),
         timeout_graceful_shutdown=5,
         ssl_certfile=listening.tls_cert,
         ssl_keyfile=listening.tls_key,

@@ -45,9 +45,9 @@ class CheckProcessor(FoldComponent):
         self._publish_decision("reply", decision)
         return Outcome("applied", "", {"decision": decision})
 
-    def refuse(self, book: str, check: str, reason: str) -> Decision:
-        """Publishes and returns the answer to a check that is not valid."""
-        decision = self._decide(book, check, failing_closed(Reason(code="invalid_check", message=reason)))
+    def refuse(self, book: str, check: str, fault: Reason) -> Decision:
+        """Publishes and returns the answer to a check that was refused before the journal."""
+        decision = self._decide(book, check, failing_closed(fault))
         self._publish_decision("reply", decision)
         return decision
 

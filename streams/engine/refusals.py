@@ -3,7 +3,7 @@
 from kronevagt.alerts.component import Outcome
 from kronevagt.models.events.types import Event
 from kronevagt.models.fields import DEFAULT_BOOK
-from kronevagt.models.results import Receipt
+from kronevagt.models.results import Reason, Receipt
 from kronevagt.streams.engine.books import Books
 from kronevagt.streams.engine.checks import CheckProcessor
 from kronevagt.streams.engine.machine import FoldComponent
@@ -25,7 +25,8 @@ class Refusals(FoldComponent):
                 record["trade"], record.get("version"), record["source"], reason, record["event"]
             )
         elif "check" in record:
-            decision = self.machine[CheckProcessor].refuse(book, record["check"], reason)
+            fault = Reason(code="unavailable" if record.get("unavailable") else "invalid_check", message=reason)
+            decision = self.machine[CheckProcessor].refuse(book, record["check"], fault)
             return Outcome("refused", reason, {"decision": decision})
         return Outcome("refused", reason)
 

@@ -82,6 +82,7 @@ class Record(TypedDict, total=False):
     trade: str
     version: int
     check: str
+    unavailable: bool  # The check is valid, but would have overtaken earlier input.
 
 
 class Entry(NamedTuple):

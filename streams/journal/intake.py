@@ -13,6 +13,7 @@ from typing import Any
 from kronevagt.models.errors import InvalidEvent, nearest, printable
 from kronevagt.models.events.parsing import MAX_BODY_BYTES, check_shape, elements_of, validate_event
 from kronevagt.models.events.settings import RulesChange
+from kronevagt.models.events.trading import Check
 from kronevagt.models.events.types import EVENT_TYPES, PERSONAL_TYPES, SHARED_TYPES, TOPIC_OF_TYPE, Event, rules_needed
 from kronevagt.models.fields import DEFAULT_BOOK, as_whole, is_book_name, is_id
 from kronevagt.models.rules import RULES, record_of
@@ -185,6 +186,16 @@ class Intake:
                 f"time: {event.time.isoformat()} is over a minute after the present, "
                 f"{self._now.isoformat(timespec='seconds')}"
             )
+
+
+def unanswerable(entry: Entry, reason: str) -> Entry:
+    """Returns a valid check as one that is rejected as `unavailable`, with its id unused. Other entries are kept."""
+    if not isinstance(entry.event, Check):
+        return entry
+    record = entry.record | {"type": "refused", "reason": reason, "check": entry.event.id, "unavailable": True}
+    record.pop("may_wait", None)
+    record.pop("needs_rules", None)
+    return Entry.of(record)
 
 
 def note_subject(record: Record, fields: Any, only: str | None = None, topic: str | None = None) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from kronevagt.models.events.types import TOPIC_OF_TYPE
 from kronevagt.streams.engine.deferred import deferrable
 from kronevagt.streams.journal.entries import Entry, Origin
-from kronevagt.streams.journal.intake import SMALL_BYTES, Intake
+from kronevagt.streams.journal.intake import SMALL_BYTES, Intake, unanswerable
 from kronevagt.streams.kafka.cluster import AWAITED_HEADER, SOURCE_HEADER
 from kronevagt.streams.kafka.faust_patches import RecordBatch
 from kronevagt.streams.kafka.journal import Appender, header
@@ -83,13 +83,18 @@ class Ingress:
         self._has_quotes = topic in map(TOPIC_OF_TYPE.get, QUOTE_TYPES)
         self._appended_to: dict[int, int] = {}
 
-    async def __call__(self, batch: RecordBatch) -> None:
+    async def __call__(self, batch: RecordBatch, why_no_checks: str = "") -> None:
+        """With `why_no_checks`, the batch's checks are journalled as refused for that reason."""
+        if batch.done.done():  # The partition was taken away while the batch waited.
+            return
         intake = Intake(self._monitor.clock, topic=None if self._read else self._topic)
         records, started = deque(batch.records), time.monotonic()
         while records:
-            # A late backlog is appended in larger pieces to catch up, since checks stop once it is five seconds old.
+            # A late backlog is appended in larger pieces to catch up, since checks are waiting for it.
             is_late = time.time() - records[0].timestamp / 1000 > LATE_SECONDS
             entries = await in_slices(self._reading(intake, records), is_urgent=True)
+            if why_no_checks:
+                entries = [unanswerable(entry, why_no_checks) for entry in entries]
             if not self._has_quotes:
                 await self._append(entries, is_late=is_late)
                 continue

@@ -88,6 +88,9 @@ class FetchControl:
     async def commit(self, offsets: dict[TopicPartition, int]) -> None:
         await self._on_consumer(lambda consumer: commit_once(consumer, offsets))
 
+    async def committed(self, partition: TopicPartition) -> int:
+        return await self._on_consumer(lambda consumer: consumer.committed(partition)) or 0
+
     async def raise_if_stalled(self) -> None:
         """Raises the group consumer's error, if any. That consumer never fetches, so the error would go unseen."""
 

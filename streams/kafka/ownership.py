@@ -53,6 +53,9 @@ class Ownership:
         self._committed: dict[TopicPartition, int] = {}
         self._commit_fault, self._is_awaited = "", asyncio.Event()
         self._progress = {True: asyncio.Event(), False: asyncio.Event()}  # True: inputs. False: the journal.
+        self._journalled_by_others: dict[str, int] = {}  # The next offset of each input partition, by its name.
+        self._input_moved, self._has_news = asyncio.Event(), asyncio.Event()
+        relay.on_beat = self._note_claims
 
     async def recover(
         self, assigned: set[TopicPartition], committed: dict[TopicPartition, int]
@@ -114,6 +117,10 @@ class Ownership:
         if self._handled.get(partition) != position and (is_input or not self.held[partition.partition].halted):
             self._handled[partition] = position
             self._progress[is_input].set()
+            if is_input and partition.topic != self.cluster.topic("checks"):
+                self._journalled_by_others.pop(_name(partition), None)
+                self._input_moved.set()
+                self._has_news.set()
 
     async def commit(self, *, inputs: bool) -> None:
         offsets = {
@@ -175,25 +182,70 @@ class Ownership:
         return [held for number, held in self.held.items() if self._is_current(TopicPartition(self._journal, number))]
 
     def claims(self) -> list[str]:
-        return [_name(partition) for partition in self.flow.current_as_of if self._is_current(partition)]
+        """Returns the partitions that this worker is up to date with, and `NAME@OFFSET` for each of its inputs."""
+        own = self.flow.current_as_of
+        offsets = [
+            f"{_name(each)}@{self._handled[each]}" for each in self.inputs() if each in own and each in self._handled
+        ]
+        return [*(_name(partition) for partition in own if self._is_current(partition)), *offsets]
+
+    async def until_news(self) -> None:
+        """Waits until this worker has journalled input that another worker's checks may be waiting for."""
+        while True:
+            await self._has_news.wait()
+            self._has_news.clear()
+            if self._relay.claims_of_others():
+                return
+
+    def _note_claims(self, claims: list[str]) -> None:
+        for name, has_offset, offset in (claim.partition("@") for claim in claims):
+            if has_offset:
+                self._journalled_by_others[name] = int(offset)
+                self._input_moved.set()
+
+    async def read_commits_of_others(self) -> None:
+        """Follows the workers of an older release, whose heartbeats have no offsets, by what they commit."""
+        claims = self._relay.claims_of_others()
+        with_offsets = {claim.partition("@")[0] for claim in claims if "@" in claim}
+        for partition in self.inputs():
+            if _name(partition) in claims - with_offsets:
+                self._note_claims([f"{_name(partition)}@{await self.flow.committed(partition)}"])
+
+    def _journalled_to(self, partition: TopicPartition) -> int:
+        if partition in self.flow.current_as_of:
+            return self._handled.get(partition, 0)
+        return self._journalled_by_others.get(_name(partition), 0)
+
+    async def until_journalled(self, partition: TopicPartition, end: int) -> None:
+        """Waits until some worker has journalled the records of an input partition that are below the offset `end`."""
+        while self._journalled_to(partition) < end:
+            self._input_moved.clear()
+            await self._input_moved.wait()
+
+    def why_short_of(self, partition: TopicPartition, end: int) -> str:
+        if self.flow.in_transaction.get(partition):
+            return self._why_behind(partition)
+        return f"{_name(partition)} is lagging by {max(end - self._journalled_to(partition), 1)} records"
 
     def _behind(self, partitions: Iterable[TopicPartition]) -> list[TopicPartition]:
         behind = [partition for partition in partitions if not self._is_current(partition)]
         others = self._relay.claims_of_others() if behind else set()
         return [partition for partition in behind if _name(partition) not in others]
 
-    def inputs_behind(self, own: str = "checks") -> list[TopicPartition]:
-        """Returns the lagging input partitions, which a check from the topic `own` must not overtake."""
+    def inputs(self, own: str = "checks") -> list[TopicPartition]:
+        """Returns the input partitions that a check from the topic `own` must not overtake."""
         names = (name for name in _ALL_INPUTS if name in self._counts and name not in ("checks", own))
-        return self._behind(
+        return [
             TopicPartition(self.cluster.topic(name), number) for name in names for number in range(self._counts[name])
-        )
+        ]
 
     def why_not_ready(self, numbers: Iterable[int], *, for_checks: bool) -> list[str]:
         if not self._relay.is_connected:
             return [f"Not in touch with Kafka at {self.cluster.brokers}"]
         behind = self._behind(TopicPartition(self._journal, number) for number in numbers)
-        return [self._why_behind(partition) for partition in behind + (self.inputs_behind() if for_checks else [])]
+        return [
+            self._why_behind(partition) for partition in behind + (self._behind(self.inputs()) if for_checks else [])
+        ]
 
     def _why_behind(self, partition: TopicPartition) -> str:
         held = self.held.get(partition.partition) if partition.topic == self._journal else None

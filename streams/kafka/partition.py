@@ -34,7 +34,7 @@ from kronevagt.streams.kafka.seals import BOOK_FAILED, SEAL, SealsTopic
 from kronevagt.streams.kafka.sender import RecordSender
 from kronevagt.streams.kafka.tables import TablePartition
 from kronevagt.streams.monitor import Halted, apply_or_halt, log_parked_quote
-from kronevagt.streams.slices import in_slices
+from kronevagt.streams.slices import Pauses, in_slices
 from kronevagt.streams.state.checkpoints import CHECKPOINT_ENTRIES, Checkpoints
 from kronevagt.streams.state.pages import LostPage
 
@@ -197,7 +197,10 @@ class HeldPartition:
     ) -> None:
         receipts, outputs, is_new = [], [], record.offset >= self._published_to
         had_failed = bool(self.fold.failed_books)
+        pauses = Pauses()
         for entry in entries:
+            if pauses.is_due:
+                await pauses.pause()
             receipt = apply_or_halt(self.fold, entry)
             outputs += self.fold.outputs
             if receipt and entry.record["type"] != "tick":

@@ -1,7 +1,7 @@
 """Carries messages between workers over one topic that all of them read, so they need no address or key but Kafka's.
 
 The messages are queries for a book's worker, the answers, and heartbeats. A heartbeat lists the partitions that a
-worker is up to date with and the queries that it is answering.
+worker is up to date with, how far it has journalled its input partitions, and the queries that it is answering.
 """
 
 import asyncio
@@ -37,6 +37,7 @@ class Relay:
         self._worker, self._numbers = uuid.uuid4().hex, count()
         self._awaited: dict[str, tuple[asyncio.Future[bytes], dict[tuple[str, int], bytes]]] = {}
         self._heard: dict[str, tuple[float, list[str]]] = {}
+        self.on_beat: Callable[[list[str]], None] = lambda claims: None  # Called with another worker's claims.
         self._echoed = -math.inf  # The send time of this worker's latest heartbeat that came back.
 
     @property
@@ -106,6 +107,7 @@ class Relay:
             self._echoed = float(request)
         elif kind == "beat":
             self._heard[sender] = (time.monotonic(), [str(claim) for claim in orjson.loads(record.value)])
+            self.on_beat(self._heard[sender][1])
         elif kind == "ask":
             self._on_question(request, record.value)
         elif kind == "answer":

@@ -28,8 +28,8 @@ class Requests:
         self.answering: set[str] = set()  # Heartbeats list these requests, so that their senders keep waiting.
 
     @asynccontextmanager
-    async def _in_time(self, partitions: Iterable[int], *, for_checks: bool = False) -> AsyncIterator[asyncio.Timeout]:
-        if reasons := self._owned.why_not_ready(partitions, for_checks=for_checks):
+    async def _in_time(self, partitions: Iterable[int]) -> AsyncIterator[asyncio.Timeout]:
+        if reasons := self._owned.why_not_ready(partitions, for_checks=False):
             raise MonitorUnavailable(reasons[0])
         try:
             async with asyncio.timeout(ANSWER_SECONDS) as limit:
@@ -48,7 +48,7 @@ class Requests:
         routed = self._appender.route(entries)
         homes = [self._appender.partitions_of(entry) for entry in entries]
         answers: dict[int, list[asyncio.Future[bytes]]] = {partition: [] for home in homes for partition in home}
-        async with self._in_time(answers, for_checks=any(entry.record["type"] == "check" for entry in entries)):
+        async with self._in_time(answers):
             with ExitStack() as awaited:
                 awaited.callback(answers.clear)  # An append that outlives the request asks for no more receipts.
 

@@ -1,7 +1,9 @@
 """The monitor as a Faust worker. Any number share the journal's partitions, and each answers for every book."""
 
 import asyncio
+import math
 import sqlite3
+import time
 from collections.abc import AsyncIterator, Callable, Coroutine, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 from functools import partial
@@ -14,11 +16,13 @@ from aiokafka.errors import KafkaError
 from kronevagt.models.results import Receipt
 from kronevagt.models.rules import NEWEST_RULES, Rules
 from kronevagt.streams import queries
+from kronevagt.streams.arrivals import WAIT_SECONDS, Arrivals, CheckWouldOvertake, new_checks
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Clock, Entry, StorageError
 from kronevagt.streams.journal.intake import tick, utc_now
 from kronevagt.streams.journal.keys import SealKey
 from kronevagt.streams.kafka.agents import Handler, Ingress, ReadRecord, add_agent, add_scheduled_agent
+from kronevagt.streams.kafka.backlog import Backlog
 from kronevagt.streams.kafka.cluster import FIX_TOPIC, INPUT_TOPICS, Cluster, ClusterError
 from kronevagt.streams.kafka.faust_patches import RecordBatch, new_app, new_table
 from kronevagt.streams.kafka.fetching import new_consumer
@@ -40,6 +44,7 @@ from kronevagt.streams.state.stores import KeyValueStore, open_stores
 
 _BEAT_SECONDS = 0.5
 _STOP_SECONDS = 10
+_TOPIC_CHECK_WAIT_SECONDS = 15  # Long enough for a failed worker's inputs to move to another.
 
 log = structlog.get_logger()
 
@@ -65,6 +70,7 @@ class KafkaMonitor:
         self.on_topic_check: Callable[[float], None] = lambda seconds: None
         self._starting_rules, self._scheduler = rules or NEWEST_RULES, Scheduler(self, rules)
         self._tasks: set[asyncio.Task[None]] = set()
+        self.arrivals = Arrivals()
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -88,7 +94,7 @@ class KafkaMonitor:
                 RecordSender(await clients.enter_async_context(cluster.producer()), self.fail) for _ in range(2)
             ]
             sender, of_outputs = self._senders
-            relay_reader, offsets = [await clients.enter_async_context(cluster.reader()) for _ in range(2)]
+            relay_reader, offsets, ends = [await clients.enter_async_context(cluster.reader()) for _ in range(3)]
             self._appender = Appender(sender, cluster, counts["journal"])
             await self._appender.append(await starting_entries(cluster, counts["journal"], self._starting_rules))
             self._relay = Relay(cluster, sender, lambda *question: self._spawn(self._requests.answer(*question)))
@@ -97,6 +103,7 @@ class KafkaMonitor:
                 cluster, counts, publisher, self._relay, InputWatch(offsets), self.fail, seals, self._seal_key
             )
             self._requests = Requests(self._owned, self._relay, self._appender, offsets)
+            self._backlog = Backlog(self._owned, ends)
             self._quotes = QuoteQueue(self, self._requests.submit)
             clients.push_async_callback(self._quotes.close)
             self._build_app(clients.enter_context(closing(open_stores(None))))
@@ -111,7 +118,8 @@ class KafkaMonitor:
             clients.push_async_callback(self._scheduler.close)
             clients.push_async_callback(self._app.stop)
             await self._app.start()
-            self._spawn(self._watch_faust())
+            for job in (self._watch_faust(), self._backlog.watch(), self.arrivals.watch(), self._beat_on_news()):
+                self._spawn(job)
             yield
             with suppress(TimeoutError, sqlite3.Error):  # Without a last checkpoint, the next worker just replays more.
                 async with asyncio.timeout(_STOP_SECONDS):
@@ -138,20 +146,21 @@ class KafkaMonitor:
 
     async def _journal_fix(self, journal: Ingress, batch: RecordBatch) -> None:
         has_order = any(b"35=D" in (record.value or b"") for record in batch.records)
-        if not has_order or await self._others_have_caught_up(batch, FIX_TOPIC):
-            await journal(batch)
+        await journal(batch, await self._after_earlier_input(FIX_TOPIC) if has_order else "")
 
     async def _journal_checks(self, journal: Ingress, batch: RecordBatch) -> None:
-        if await self._others_have_caught_up(batch, "checks"):
-            await journal(batch)
+        await journal(batch, await self._after_earlier_input("checks"))
 
-    async def _others_have_caught_up(self, batch: RecordBatch, topic: str) -> bool:
-        # After an outage, a check must not get ahead of the trades and quotes that are waiting on their topics.
-        while self._owned.inputs_behind(topic):
-            if batch.done.done():
-                return False
-            await asyncio.sleep(0.05)
-        return True
+    async def _after_earlier_input(self, topic: str) -> str:
+        """Waits for the input that checks from a topic must not overtake. Returns why they must fail closed, if so."""
+        deadline = time.monotonic() + _TOPIC_CHECK_WAIT_SECONDS
+        try:
+            # An HTTP request that holds checks waits for the FIX topic, which therefore cannot wait for that request.
+            await self.arrivals.wait_for_earlier(_TOPIC_CHECK_WAIT_SECONDS, None, 0 if topic == FIX_TOPIC else math.inf)
+            await self._backlog.wait_for_earlier(max(deadline - time.monotonic(), WAIT_SECONDS), topic)
+        except CheckWouldOvertake as error:
+            return str(error)
+        return ""
 
     async def _fold(self, batch: RecordBatch) -> None:
         for record in batch.records:
@@ -198,9 +207,17 @@ class KafkaMonitor:
             await asyncio.sleep(_BEAT_SECONDS)
         raise self._app.crash_reason or RuntimeError("Faust crashed")
 
+    async def _send_beat(self) -> None:
+        await self._relay.beat([*self._owned.claims(), *self._requests.answering])
+
+    async def _beat_on_news(self) -> None:
+        while True:
+            await self._owned.until_news()
+            await self._send_beat()
+
     async def _beat(self) -> None:
         while True:
-            await self._relay.beat([*self._owned.claims(), *self._requests.answering])
+            await self._send_beat()
             for sender in self._senders:
                 sender.note_beat()
             await asyncio.sleep(_BEAT_SECONDS)
@@ -226,6 +243,11 @@ class KafkaMonitor:
         return self._owned.why_not_ready(range(self._owned.partitions), for_checks=True)
 
     async def submit(self, entries: Sequence[Entry]) -> list[Receipt]:
+        if checks := new_checks(entries):
+            homes = {number for check in checks for number in self._appender.partitions_of(check)}
+            if reasons := self._owned.why_not_ready(homes, for_checks=True):
+                raise MonitorUnavailable(reasons[0])
+            await self._backlog.wait_for_earlier(WAIT_SECONDS)
         return await self._quotes.submit(entries)
 
     async def query(self, query: queries.Query) -> bytes | None:

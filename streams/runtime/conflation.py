@@ -16,6 +16,7 @@ from typing import NamedTuple
 from kronevagt.book.market.state import Market
 from kronevagt.models.events.quotes import CurveQuote, FxQuote, PriceQuote
 from kronevagt.models.results import Receipt
+from kronevagt.streams.arrivals import MARKET_DATA_SECONDS
 from kronevagt.streams.journal.entries import QUARTER_HOUR_SECONDS, Entry
 from kronevagt.streams.monitor import Monitor
 from kronevagt.streams.runtime.prefetch import prefetch_trees
@@ -24,9 +25,8 @@ from kronevagt.streams.slices import Work, give_way, in_slices
 QUOTE_TYPES = ("price", "fx", "curve")
 CLOSE_PCT, CLOSE_BP = 1.0, 1.0
 LIVE_WITHIN = timedelta(minutes=1)
-LATE_SECONDS = 2
+LATE_SECONDS = MARKET_DATA_SECONDS  # From then on checks wait for the quotes, so small pieces gain nothing.
 
-_OVERDUE_SECONDS = 5
 _PRICES_A_PIECE, _LARGER_WHEN_LATE = 32, 32
 _PRICES_A_CURVE = 8  # A curve or a rate revalues far more than a price does.
 _SUPERSEDED = "A later quote superseded it, so it is not in the journal"
@@ -136,7 +136,7 @@ class _Request(NamedTuple):
 class QuoteQueue:
     """Queues and conflates requests that hold only quotes, while earlier quotes are being journalled.
 
-    Other requests bypass the queue, except that a check waits for the queued quotes once they are five seconds overdue.
+    Other requests bypass the queue. `Arrivals` keeps checks behind the quotes that are overdue.
     """
 
     def __init__(self, monitor: Monitor, submit: Submit) -> None:
@@ -149,8 +149,6 @@ class QuoteQueue:
     async def submit(self, entries: Sequence[Entry]) -> list[Receipt]:
         if not are_quotes(entries):
             self._is_group_open = False
-            if self._longest_wait() > _OVERDUE_SECONDS and any(entry.record["type"] == "check" for entry in entries):
-                await asyncio.wait([request.answered for request in self._unanswered])
             await prefetch_trees(self._monitor, entries)
             return await self._submit(entries)
         if not (self._groups and self._is_group_open):

@@ -4,7 +4,7 @@ import asyncio
 import sqlite3
 import time
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
-from contextlib import ExitStack, asynccontextmanager, closing
+from contextlib import ExitStack, asynccontextmanager, closing, suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import TypeVar
@@ -14,6 +14,7 @@ import structlog
 from kronevagt.models.results import Receipt
 from kronevagt.models.rules import FIRST_RULES, NEWEST_RULES, Rules
 from kronevagt.streams import queries
+from kronevagt.streams.arrivals import Arrivals
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Clock, Entry, StorageError, clock_of, starting_entry
 from kronevagt.streams.journal.intake import tick, utc_now
@@ -31,7 +32,7 @@ from kronevagt.streams.monitor import (
 )
 from kronevagt.streams.runtime.conflation import QuoteQueue
 from kronevagt.streams.runtime.scheduler import LOOK_SECONDS, Scheduler
-from kronevagt.streams.slices import Work, at_once, in_slices
+from kronevagt.streams.slices import Pauses, Work, at_once, in_slices
 from kronevagt.streams.state.checkpoints import CHECKPOINT_ENTRIES, CHECKPOINT_SECONDS, Checkpoints
 from kronevagt.streams.state.pages import LostPage
 from kronevagt.streams.state.stores import KeyValueStore, open_stores
@@ -106,7 +107,8 @@ class EmbeddedMonitor:
         self.on_topic_check: Callable[[float], None] = lambda seconds: None
         self._open, self._scheduler = ExitStack(), Scheduler(self, rules)
         self._waiting: list[tuple[Sequence[Entry], asyncio.Future[list[Receipt]]]] = []
-        self._quotes = QuoteQueue(self, self._submit)
+        self._is_waited_for = asyncio.Event()
+        self.arrivals, self._quotes = Arrivals(), QuoteQueue(self, self._submit)
         self._recovering = True
         self._halted = self._disk_fault = ""
         try:
@@ -178,6 +180,8 @@ class EmbeddedMonitor:
                 except (Halted, StoreUnavailable) as halted:
                     self._note_halt(halted)
                 self._recovering = False
+                group.create_task(self._keep_committing())
+                group.create_task(self.arrivals.watch())
                 group.create_task(self._keep_time())
                 group.create_task(self._keep_checkpoints())
         except ExceptionGroup as errors:
@@ -188,8 +192,8 @@ class EmbeddedMonitor:
             now = utc_now()
             if self._disk_fault or (self.clock == "wall" and now >= self._fold.next_due):
                 # Appending a tick also tests whether a full disk has space again.
-                self._waiting.append(([tick(self.clock, now if self.clock == "wall" else self._fold.now)], _unheard()))
-                self._commit()
+                with suppress(MonitorUnavailable):
+                    await self._queued([tick(self.clock, now if self.clock == "wall" else self._fold.now)])
             if not self._disk_fault:
                 self._scheduler.look()
             await asyncio.sleep(LOOK_SECONDS)
@@ -226,14 +230,14 @@ class EmbeddedMonitor:
                 output_store.interrupt()
 
     async def _recover(self) -> None:
-        checkpoint = self._saved_sequence
+        checkpoint, pauses = self._saved_sequence, Pauses()
         for count, entry in enumerate(self._journal.after(self._fold.chain.sequence), 1):
+            if pauses.is_due:
+                self._flush()
+                await pauses.pause()
             apply_or_halt(self._fold, entry)
             if count % CHECKPOINT_ENTRIES == 0:  # A checkpoint lets old trades leave memory.
                 await in_slices(self._saving(), is_urgent=True)
-            if count % 1_000 == 0:
-                self._flush()
-                await asyncio.sleep(0)  # So that /readyz can say what is going on.
         log.info("recovered", checkpoint=checkpoint, sequence=self._fold.chain.sequence)
 
     def _flush(self) -> None:
@@ -295,15 +299,23 @@ class EmbeddedMonitor:
     async def _submit(self, entries: Sequence[Entry]) -> list[Receipt]:
         if reasons := self.why_not_ready():
             raise MonitorUnavailable(reasons[0])
-        loop = asyncio.get_running_loop()
-        if not self._waiting:
-            loop.call_soon(self._commit)  # Requests that arrive until then share one write to the disk.
-        answered: asyncio.Future[list[Receipt]] = loop.create_future()
-        self._waiting.append((entries, answered))
-        return await answered
+        return await self._queued(entries)
 
-    def _commit(self) -> None:
-        waiting, self._waiting = self._waiting, []
+    def _queued(self, entries: Sequence[Entry]) -> "asyncio.Future[list[Receipt]]":
+        answered: asyncio.Future[list[Receipt]] = asyncio.get_running_loop().create_future()
+        self._waiting.append((entries, answered))
+        self._is_waited_for.set()
+        return answered
+
+    async def _keep_committing(self) -> None:
+        while True:
+            await self._is_waited_for.wait()  # Requests that arrive until this task runs share one write to the disk.
+            self._is_waited_for.clear()
+            await self._commit()
+
+    async def _commit(self) -> None:
+        """Journals the waiting requests whole, and applies them. After a stop midway, the next start goes on."""
+        waiting, self._waiting, pauses = self._waiting, [], Pauses()
         try:
             if self._halted:
                 raise Halted(self._halted)
@@ -311,7 +323,14 @@ class EmbeddedMonitor:
             self._journal.append(self._fold.chain.sequence + 1, [entry for entries, _ in waiting for entry in entries])
             self._disk_fault = ""
             for entries, answered in waiting:
-                receipts = [self._apply(entry) for entry in entries]
+                receipts = []
+                for entry in entries:
+                    if pauses.is_due:
+                        self._flush()
+                        await pauses.pause()
+                        if self._halted:
+                            raise Halted(self._halted)
+                    receipts.append(self._apply(entry))
                 if not answered.done():
                     answered.set_result(receipts)
             self._flush()
@@ -348,9 +367,3 @@ class EmbeddedMonitor:
 
     def lag(self) -> Mapping[tuple[str, int], int]:
         return {("journal", 0): len(self._journal) - self._fold.chain.sequence}
-
-
-def _unheard() -> "asyncio.Future[list[Receipt]]":
-    future: asyncio.Future[list[Receipt]] = asyncio.Future()
-    future.cancel()
-    return future

@@ -6,7 +6,7 @@ import json
 
 import pytest
 from harness import buy
-from services import DATA, cli
+from services import DATA, cli, recovered
 
 from kronevagt.audit.reproduce import reproduce
 from kronevagt.audit.verify import verify
@@ -47,7 +47,7 @@ def test_the_monitor_opens_it_and_answers_as_it_did(names, tmp_path):
     async def ask():
         monitor = EmbeddedMonitor(tmp_path)
         async with monitor.running():
-            await asyncio.sleep(0)
+            await recovered(monitor)
             check = {"type": "check", "id": "again", "trade": buy(1e6), "report": ["var"]}
             (receipt,) = await monitor.submit(Intake("events").entries(json.dumps(check).encode(), "test:1"))
             return receipt["decision"], len(monitor.folds()[0][MarketHistory].loaded)

@@ -197,26 +197,23 @@ def test_a_request_that_is_journalled_does_not_fail_with_a_later_one(tmp_path, m
     assert (slip["status"], type(superseded), type(last)) == ("parked", MonitorUnavailable, MonitorUnavailable)
 
 
-@pytest.mark.parametrize(("waited", "decision", "appends"), [(1, "accept", 10), (3, "accept", 3), (6, "reject", 3)])
-def test_late_quotes_catch_up_and_a_check_does_not_pass_overdue_ones(tmp_path, monkeypatch, waited, decision, appends):
+@pytest.mark.parametrize(("waited", "appends"), [(0.5, 9), (1.5, 2)])
+def test_late_quotes_catch_up_in_larger_pieces(tmp_path, monkeypatch, waited, appends):
     clock, append, written = [0], SqliteJournal.append, []
     monkeypatch.setattr(conflation, "monotonic", lambda: clock[0])
-    limit = {"id": "bonds", "measure": "market_value", "where": {"kind": "bond"}, "max": 8e6}
     burst = [*(fx(6 + number % 2, "USDDKK") for number in range(32)), price(110)]
 
     async def run():
         monitor = EmbeddedMonitor(tmp_path)
         async with monitor.running():
             await asyncio.sleep(0)
-            await monitor.submit(entries(*BOOK[:-1], P, {"type": "limits", "limits": [limit]}))
+            await monitor.submit(entries(*BOOK, P))
             monkeypatch.setattr(SqliteJournal, "append", lambda *given: written.append(append(*given)))
             sending = asyncio.create_task(monitor.submit(entries(*burst)))
             while not written:
                 await asyncio.sleep(0)
             clock[0] = waited
-            (receipt,) = await monitor.submit(entries({**CHECK, "trade": buy(1_000)}))
             await sending
-            return receipt["decision"]["decision"]
 
-    assert asyncio.run(run()) == decision
-    assert len(written) <= appends
+    asyncio.run(run())
+    assert len(written) == appends

@@ -5,7 +5,9 @@ from contextlib import closing
 
 import pytest
 from harness import MARKET, cash
+from services import recovered
 
+from kronevagt.streams import slices
 from kronevagt.streams.engine.books import Books
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import StorageError
@@ -23,7 +25,7 @@ def session(directory, *events, clock=None):
     async def run():
         monitor = EmbeddedMonitor(directory, clock)
         async with monitor.running():
-            await asyncio.sleep(0)
+            await recovered(monitor)
             if events:
                 await monitor.submit(Intake(monitor.clock).entries(json.dumps(events).encode(), "test:1"))
             return json.loads(await monitor.query(Query("book", "main"))), monitor.clock
@@ -74,7 +76,7 @@ def test_a_fault_in_the_fold_halts_the_book_and_loses_nothing(tmp_path, monkeypa
     async def run():
         monitor = EmbeddedMonitor(tmp_path)
         async with monitor.running():
-            await asyncio.sleep(0)
+            await recovered(monitor)
             with pytest.raises(MonitorUnavailable, match="halted at entry 2"):
                 await monitor.submit(Intake("wall").entries(json.dumps(TRADES[4]).encode(), "test:1"))
             return monitor.why_not_ready()
@@ -92,3 +94,29 @@ def test_outputs_damaged_in_the_middle_are_set_aside_and_derived_again(tmp_path)
         file.write(b"x" * 4096)
     assert session(tmp_path)[0] == book
     assert [path.name for path in tmp_path.glob("*.damaged")] == ["outputs.sqlite.damaged"]
+
+
+def test_a_long_request_and_its_recovery_let_others_run_and_can_be_stopped_midway(tmp_path, monkeypatch):
+    monkeypatch.setattr(slices, "_FOLDING_SECONDS", 0)
+    trades = json.dumps([{"type": "trade", "id": f"T{number}", **cash(1)} for number in range(200)]).encode()
+
+    async def stopped_while_applying():
+        monitor = EmbeddedMonitor(tmp_path)
+        async with monitor.running():
+            await recovered(monitor)
+            sending = asyncio.create_task(monitor.submit(Intake("wall").entries(trades, "test:1")))
+            while monitor.lag()["journal", 0] != 150:
+                assert not sending.done()
+                await asyncio.sleep(0)
+
+    async def stopped_while_recovering():
+        monitor = EmbeddedMonitor(tmp_path)
+        assert 140 < monitor.lag()["journal", 0] <= 150
+        async with monitor.running():
+            while monitor.lag()["journal", 0] != 100:
+                assert monitor.why_not_ready()
+                await asyncio.sleep(0)
+
+    asyncio.run(stopped_while_applying())
+    asyncio.run(stopped_while_recovering())
+    assert session(tmp_path)[0]["market_value"] == 200

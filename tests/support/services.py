@@ -1,5 +1,6 @@
 """The real commands, as processes on loopback."""
 
+import asyncio
 import json
 import os
 import re
@@ -41,6 +42,12 @@ def eventually(condition, seconds=60, what=""):
         assert time.monotonic() < deadline, f"gave up waiting for {what() if callable(what) else what or condition}"
         time.sleep(0.05)
     return found
+
+
+async def recovered(monitor):
+    """Waits for a monitor in the test's own process to finish its recovery."""
+    while any(reason.startswith("Recovering") for reason in monitor.why_not_ready()):
+        await asyncio.sleep(0)
 
 
 def write_log(path, events):
