@@ -9,7 +9,7 @@ from kronevagt.alerts.bounds import Bounds, share_of
 from kronevagt.alerts.measures.evaluator import Evaluator
 from kronevagt.alerts.measures.table import EVALUATORS, evaluator_of
 from kronevagt.book.positions.holdings import BY_CURRENCY, Holdings
-from kronevagt.book.totals.attributes import attributes_of_party, test_of
+from kronevagt.book.totals.attributes import Test, attributes_of_party, test_of
 from kronevagt.book.totals.groupings import Grouping
 from kronevagt.book.totals.running import Row
 from kronevagt.models.limits.conditions import Where
@@ -84,6 +84,7 @@ class BoundsResolver:
         for limit in limits:
             self._inputs_of[limit.id] = numbers = range(first, first + len(_inputs_of(limit)))
             first = numbers.stop
+        self._grids: dict[str, list[tuple[Test, Decimal | None]]] = {}  # By limit, each line's test and maximum.
         self.has_inputs = any(self._inputs_of.values())
         self.undescribed: set[str] = set()  # Unknown parties whose bounds would come from a grid.
 
@@ -136,5 +137,6 @@ class BoundsResolver:
             self.undescribed.add(party_id)
             return otherwise
         attributes = attributes_of_party(party, self._reference)
-        found = next((line for line in limit.grid or () if test_of(line, ("max",))(attributes)), None)
-        return bound_of(found.max, ()) if found else otherwise
+        if limit.id not in self._grids:
+            self._grids[limit.id] = [(test_of(line, ("max",)), bound_of(line.max, ())) for line in limit.grid or ()]
+        return next((bound for is_met, bound in self._grids[limit.id] if is_met(attributes)), otherwise)

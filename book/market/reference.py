@@ -7,7 +7,7 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from functools import cached_property
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 from kronevagt.book.market.climate_figures import Figures
 from kronevagt.models.errors import InvalidEvent, MarketDataId, Missing, some_of
@@ -71,6 +71,12 @@ class Instrument:
             case IndexLinkedBond():
                 return IndexedFlows(self.bond, self.drawn_pct, self.fixings, self.calendar)
         return CashFlows(self.bond, self.drawn_pct, self.calendar)
+
+    def with_fixings(self, fixings: Series) -> "Instrument":
+        refixed = replace(self, fixings=fixings)
+        if isinstance(self.bond, FloatingRateBond):
+            refixed.flows = cast(FloatingFlows, self.flows).refixed(fixings)
+        return refixed
 
     @cached_property
     def _last_fixed(self) -> int:

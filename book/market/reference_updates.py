@@ -149,7 +149,7 @@ def take_fixing(reference: Reference, event: Fixing, time: datetime, changes: Ma
     changes.refixed = None if is_level else Refixed(event.index, day, earlier)
     following = (reference.instruments[name] for name in sorted(reference.on_index.get(event.index, ())))
     return [
-        _revise(reference, replace(instrument, fixings=series), changes)
+        _revise(reference, instrument.with_fixings(series), changes)
         for instrument in following
         if instrument.index == event.index and _depends_on(instrument, day, is_level)
     ]

@@ -85,15 +85,22 @@ class Holdings(Valuation):
             factor *= self.emitters.factor(scale)
         return factor * (self.duration_rate if is_for_duration else self.market_rate)(currency) if currency else factor
 
-    def route(self, position: PositionKey) -> Route:
-        """Returns the position's route to its rows. Raises Missing if the position cannot be valued yet."""
+    def route(self, position: PositionKey, known: dict[object, Route] | None = None) -> Route:
+        """Returns the position's route to its rows. Raises Missing if the position cannot be valued yet.
+
+        Give the same `known` for many positions in a row, so that those that are alike are routed only once.
+        """
         timing = self.timer.timing(position)
         key = (position[:ROUTED], timing)
         if (route := self.totals.routes.get(key)) is None:
-            contributions = self.router.contributions(position, timing)
-            route = self.totals.add_route(key, self.block(position), contributions, position.instrument)
+            block, known = self.block(position), {} if known is None else known
+            if route := known.get(likeness := (block, self.router.likeness(position), timing)):
+                self.totals.use_route(key, route, position.instrument)
+            else:
+                contributions = self.router.contributions(position, timing)
+                route = known[likeness] = self.totals.add_route(key, block, contributions, position.instrument)
             for name in names_in(position):
-                self._route_keys.setdefault(name, []).append(key)
+                self._route_keys.setdefault(name, set()).add(key)
         return route
 
     def post(self, position: PositionKey, quantity: int) -> None:
@@ -181,7 +188,7 @@ class Holdings(Valuation):
     def regroup(self, groupings: Sequence[Grouping]) -> None:
         """Rebuilds the totals, after a change of groupings, settings or parties."""
         self.groupings, every = groupings, [*BY_CURRENCY, *groupings]
-        self._route_keys: dict[str, list[object]] = {}  # By party or instrument, to forget the routes of one.
+        self._route_keys: dict[str, set[object]] = {}  # By party or instrument, to forget the routes of one.
         self.currencies = Currencies(self.market, self.settings, self.today)
         guards = self.settings.guards
         self._offsets_shorts = self.market.rules.has_guards and guards.enabled and not guards.net_shorts
@@ -221,23 +228,44 @@ class Holdings(Valuation):
     def restate(self, parties: Collection[str], instruments: Collection[str], *, as_counterparty: bool = False) -> None:
         """Moves the positions with these parties, or in these instruments, to the rows that they now belong in."""
         for name in (*parties, *instruments):
-            for key in self._route_keys.pop(name, ()):
+            for key in self._route_keys.get(name, ()):
                 self.totals.routes.pop(key, None)
             for convexity in self.convexities:
                 convexity.forget_routes(name)
         for name in parties:
             self.emitters.forget(("company", name))
-        moved = [position for name in parties for position in self.positions_with(name)]
-        moved += [position for name in instruments for position in sorted(self.positions_in(name))]
+        moved: dict[PositionKey, Holding] = {}
+        for name in parties:
+            moved.update(self.positions_with(name))
+        for name in instruments:
+            moved.update((position, self.positions[position]) for position in sorted(self.positions_in(name)))
         if as_counterparty:
-            moved += [position for position in self.positions if not set(names_in(position)).isdisjoint(parties)]
-        for position in dict.fromkeys(moved):
-            quantity = self.positions[position].quantity
-            self.post(position, -quantity)
-            self.post(position, quantity)
+            tagged = ((position, holding) for position, holding in self.positions.items() if position.tags)
+            moved.update(each for each in tagged if not set(names_in(each[0])).isdisjoint(parties))
+        self._move(moved)
         self._list_issues(instruments)
         if parties and self.router.has_footprints:
             self.totals.recount([])
+
+    def _move(self, holdings: Mapping[PositionKey, Holding]) -> None:
+        """Moves holdings to their present routes. Those that the limits cannot tell apart are moved as one."""
+        alike: dict[object, list[tuple[PositionKey, Holding, object]]] = {}
+        for position, holding in holdings.items():
+            timing = self.timer.timing(position)
+            key = (holding.route, self.router.likeness(position), timing)
+            alike.setdefault(key, []).append((position, holding, (position[:ROUTED], timing)))
+        for group in alike.values():
+            first, holding, _ = group[0]
+            old, new = holding.route, self.route(first)
+            for position, holding, route_key in group:
+                holding.route = self.totals.use_route(route_key, new, position.instrument)
+            if new is not old:
+                counted = [position.instrument for position, holding, _ in group if holding.counted]
+                self.totals.transfer(old, new, [holding.slot for _, holding, _ in group], counted)
+            for convexity in self.convexities:
+                for position, holding, _ in group:
+                    convexity.hold(position, 0, False)
+                    convexity.hold(position, holding.quantity, holding.counted)
 
     def _netted_with(self, netted: Netted) -> dict[PositionKey, int]:
         if isinstance(netted, PositionKey):
@@ -278,8 +306,9 @@ class Holdings(Valuation):
         return Timer(self.groupings, self.today, self.settings.liquidity_days, self.market.reference)
 
     def _reroute(self, *, is_anew: bool) -> None:
+        known: dict[object, Route] = {}
         for position, holding in self.positions.items() if is_anew or self.timer.is_asked else ():
-            old, route = holding.route, self.route(position)
+            old, route = holding.route, self.route(position, known)
             if route is not old:
                 holding.route, route.block.route[holding.slot] = route, route.number
                 if holding.counted:

@@ -1,9 +1,10 @@
 """Works out which rows a position counts in, at what rate, and which market data that needs."""
 
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
-from kronevagt.book.postings import PositionKey
+from kronevagt.book.postings import ROUTED, PositionKey
 from kronevagt.book.products.gold import GOLD_PAIR
 from kronevagt.book.totals.attributes import Attributes, attributes_of
 from kronevagt.book.totals.emitters import Emitters, Scale, class_of
@@ -13,7 +14,11 @@ from kronevagt.book.totals.timing import Timing
 from kronevagt.book.valuation.currencies import Currencies
 from kronevagt.models.limits.keys import Key
 from kronevagt.models.limits.measures import DURATION, MEASURES, NOMINAL, Measure
+from kronevagt.models.products.instruments import STANDING_FIELDS, Issued
 from kronevagt.models.products.roles import PositionRole
+
+_INSTRUMENT = PositionKey._fields.index("instrument")
+_OWN_STANDING, _NO_STANDING = attrgetter(*STANDING_FIELDS), (None,) * len(STANDING_FIELDS)
 
 
 class Conversion(NamedTuple):
@@ -49,6 +54,10 @@ class Router:
     ) -> None:
         self._reference, self._currencies, self._emitters = reference, currencies, emitters
         self.has_footprints = any(grouping.summand for grouping in groupings)
+        self._tells_instruments_apart = self.has_footprints or any(
+            "instrument" in grouping.per or any(where.instrument for where in grouping.conditions())
+            for grouping in groupings
+        )
         self._of_role: dict[PositionRole, list[tuple[int, Grouping, Measure, int]]] = {}
         for number, grouping in enumerate(groupings):
             measure = MEASURES[grouping.measure]
@@ -64,6 +73,15 @@ class Router:
     def attributes(self, position: PositionKey, timing: Timing) -> Attributes:
         return attributes_of(position, self._reference) | {"timing": timing}
 
+    def likeness(self, position: PositionKey) -> object:
+        """Returns a key that positions share only if, with the same timing, they have the same contributions."""
+        if self._tells_instruments_apart or not position.instrument:
+            return position[:ROUTED]
+        terms = self._reference.terms(position.instrument)
+        if isinstance(terms, Issued) and _OWN_STANDING(terms) != _NO_STANDING:
+            return position[:ROUTED]
+        return position[:_INSTRUMENT], position[_INSTRUMENT + 1 : ROUTED]
+
     def contributions(self, position: PositionKey, timing: Timing) -> Iterator[Contribution]:
         if not self.counts(position.role):
             return
@@ -72,6 +90,7 @@ class Router:
         parts = {"": 1.0} if position.sell_currency else self._currencies.parts(position.currency)
         for currency, units in parts.items():
             attributes["currency"] = currency or position.currency
+            needs_of: dict[tuple[int, bool], MarketDataRequirements] = {}
             for number, grouping, measure, sign in self._of_role[position.role]:
                 scale, column = None, measure.column
                 if grouping.summand:
@@ -82,7 +101,9 @@ class Router:
                     for key in grouping.keys_of(attributes):
                         at_fixed_rates = column == DURATION and not grouping.at_market_rates
                         conversion = Conversion(currency, at_fixed_rates, sign * units, scale)
-                        needs = self._needs(position, currency, column, at_fixed_rates=at_fixed_rates)
+                        if (needs := needs_of.get((column, at_fixed_rates))) is None:
+                            needs = self._needs(position, currency, column, at_fixed_rates=at_fixed_rates)
+                            needs_of[column, at_fixed_rates] = needs
                         if scale:
                             needs = needs._replace(
                                 currencies=(*needs.currencies, self._emitters.settings.footprint_currency)

@@ -96,6 +96,7 @@ class Totals:
         self.curves: set[str] = set()
         self.currencies: set[str] = set()
         self.instruments: list[str] = []
+        self._priced: set[str] = set()  # The same instruments.
         self._route_of: dict[tuple[ValuationBlock, tuple[RowLink, ...]], Route] = {}
         self._routes_on: dict[ValuationBlock, array[int]] = {}
         self._route_sums = array("d")  # `COLUMNS` sums for each route.
@@ -165,9 +166,13 @@ class Totals:
             row, rate = self.row(grouping, parts), self._rate(conversion)
             found.append(RowLink(self._cell(row, rate), row, rate, column, needs))
         links = tuple(found)
-        if any(link.needs.is_priced for link in links):
+        return self.use_route(key, self._route_of.get((block, links)) or self._new_route(block, links), instrument)
+
+    def use_route(self, key: object, route: Route, instrument: str) -> Route:
+        if instrument not in self._priced and any(link.needs.is_priced for link in route.links):
+            self._priced.add(instrument)
             self.instruments.append(instrument)
-        route = self.routes[key] = self._route_of.get((block, links)) or self._new_route(block, links)
+        self.routes[key] = route
         return route
 
     def _new_route(self, block: ValuationBlock, links: tuple[RowLink, ...]) -> Route:
@@ -184,16 +189,49 @@ class Totals:
     def count(self, route: Route, holdings: int, instrument: str) -> None:
         """Records that a holding has joined the route (`holdings` is 1) or left it (-1)."""
         route.holdings += holdings
-        is_first_or_last = route.holdings == (1 if holdings > 0 else 0)
         for _, row, _, _, needs in route.links:
             if needs.is_priced:
                 _count(row.instruments, (instrument,), holdings)
-            if is_first_or_last:
-                row.routes += holdings
-                _count(row.curves, needs.curves, holdings)
-                _count(row.currencies, needs.currencies, holdings)
-                if self._changed is not None:
-                    self._changed.setdefault(row, self.values[row.number])
+        if route.holdings == (1 if holdings > 0 else 0):
+            self._count_route(route, holdings)
+
+    def _count_route(self, route: Route, step: int) -> None:
+        """Records that a route has got its first holding (`step` is 1) or lost its last (-1)."""
+        for _, row, _, _, needs in route.links:
+            row.routes += step
+            _count(row.curves, needs.curves, step)
+            _count(row.currencies, needs.currencies, step)
+            if self._changed is not None:
+                self._changed.setdefault(row, self.values[row.number])
+
+    def transfer(self, old: Route, new: Route, slots: Sequence[int], instruments: Sequence[str]) -> None:
+        """Moves holdings to another route on the same block, without valuing them again.
+
+        `instruments` has the instrument of each of the holdings that is counted, as in `count`.
+        """
+        block = old.block
+        amounts = [sum([column[slot] for slot in slots]) for column in block.summed]
+        is_exact = self.add(old, [-amount for amount in amounts])
+        for slot in slots:
+            block.route[slot] = new.number
+        if not (self.add(new, amounts) and is_exact):
+            self.recount([block])
+        if not instruments:
+            return
+        priced: dict[Row, int] = {}
+        for route, step in ((new, 1), (old, -1)):
+            for link in route.links:
+                if link.needs.is_priced:
+                    priced[link.row] = priced.get(link.row, 0) + step
+        for row, step in priced.items():
+            if step:
+                _count(row.instruments, instruments, step)
+        if not new.holdings:
+            self._count_route(new, 1)
+        new.holdings += len(instruments)
+        old.holdings -= len(instruments)
+        if not old.holdings:
+            self._count_route(old, -1)
 
     def counts_in(self, grouping: int, block: ValuationBlock) -> Floats:
         """Returns, for each of the block's slots, 1 if its holding counts in any row of the grouping, and otherwise
@@ -206,8 +244,8 @@ class Totals:
         counts[routes] = 1
         return counts[ints(block.route)]
 
-    def add(self, route: Route, change: Sequence[float]) -> None:
-        """Updates the route's rows after one holding's columns have changed by `change`."""
+    def add(self, route: Route, change: Sequence[float]) -> bool:
+        """Updates the route's rows after its columns have changed by `change`. Returns False if it had to recount."""
         route.block.is_summed, is_exact = False, True
         sums, converted, rates, values = self._cell_sums, self._cell_values, self._rates, self.values
         earlier = self._changed
@@ -224,6 +262,7 @@ class Totals:
         if not is_exact:
             self.recount([])
             self._changed = earlier  # Only this route's rows changed, so the trade can still be blamed for a breach.
+        return is_exact
 
     def recount(self, blocks: Iterable[ValuationBlock], columns: int = COLUMNS) -> None:
         """Sums every row again, after exchange rates or the first `columns` columns of `blocks` have changed."""

@@ -79,7 +79,7 @@ class CurveBlock(ValuationBlock):
         self.profile = array("q")
         self._columns.append(self.profile)
         self._profiles: dict[ProfileKey, int] = {}
-        self._profiles_of: dict[str, list[int]] = {}
+        self._profiles_of: dict[str, dict[ProfileKey, int]] = {}
         self._starts, self._ends, self._spreads = array("q"), array("q"), array("d")
         self._unit_value, self._unit_duration = array("d"), array("d")
         self._days, self._spread_days, self._amounts = array("q"), array("q"), array("d")
@@ -116,7 +116,7 @@ class CurveBlock(ValuationBlock):
         for column in (self._spreads, self._unit_value, self._unit_duration):
             column.append(0.0)
         if key[0]:
-            self._profiles_of.setdefault(key[0], []).append(profile)
+            self._profiles_of.setdefault(key[0], {})[key] = profile
         self.discounts(max(self._days[self._starts[profile] :], default=0))
         self._value_profile(profile, spread)
         return profile
@@ -156,13 +156,13 @@ class CurveBlock(ValuationBlock):
         return instrument in self._profiles_of
 
     def set_spread(self, instrument: str, spread: float) -> None:
-        for profile in self._profiles_of[instrument]:
+        for profile in self._profiles_of[instrument].values():
             self._value_profile(profile, spread)
 
     def forget(self, instrument: str) -> None:
         """Drops the profiles of an instrument that has new terms. No position in the instrument may be held."""
-        if self._profiles_of.pop(instrument, None):
-            self._profiles = {key: profile for key, profile in self._profiles.items() if key[0] != instrument}
+        for key in self._profiles_of.pop(instrument, ()):
+            del self._profiles[key]
 
     def set_curve(self, curve: Curve) -> None:
         self.curve = curve
@@ -194,9 +194,9 @@ class CurveBlock(ValuationBlock):
         numbers = renumbered.tolist()
         self._profiles = {key: numbers[profile] for key, profile in self._profiles.items() if numbers[profile] > 0}
         self._profiles_of = {}
-        for (instrument, _), profile in self._profiles.items():
-            if instrument:
-                self._profiles_of.setdefault(instrument, []).append(profile)
+        for key, profile in self._profiles.items():
+            if key[0]:
+                self._profiles_of.setdefault(key[0], {})[key] = profile
         self._starts, self._ends = array("q", (ends - lengths[used]).tobytes()), array("q", ends.tobytes())
         self._days, self._spreads = array("q", days.tobytes()), array("d", spreads.tobytes())
         self._spread_days = array("q", spread_days.tobytes())

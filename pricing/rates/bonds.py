@@ -125,6 +125,9 @@ class CashFlows:
             self._ends = [day.toordinal() for day in self.dates[1:]]
         self.pay_days = [add_business_days(self.calendar, day, 0) for day in self._ends]
         self.period_years = [self._years(start, end) for start, end in pairwise(self.dates)]
+        self._set_amounts()
+
+    def _set_amounts(self) -> None:
         self.coupons_pct = self._coupons_pct()
         self.amounts: list[float] = []
         periods = zip(self.coupons_pct, self.period_years, pairwise(self.outstanding), strict=True)

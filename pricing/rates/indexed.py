@@ -2,7 +2,9 @@
 
 from bisect import bisect_right
 from collections.abc import Mapping
+from copy import copy
 from datetime import date
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -33,13 +35,27 @@ class FloatingFlows(CashFlows):
         self, bond: FloatingRateBond, drawn_pct: Mapping[int, float], rates_pct: Mapping[int, float], calendar: Calendar
     ) -> None:
         self._terms, self._rates_pct = bond, rates_pct
+        self._projected: dict[int, tuple[Ints, Floats, Ints]] = {}  # By claim. Every price needs one.
         super().__init__(bond, drawn_pct, calendar)
 
+    def refixed(self, rates_pct: Mapping[int, float]) -> "FloatingFlows":
+        """Returns the payments on other fixings, without working out the dates again."""
+        flows = copy(self)
+        flows._rates_pct, flows._projected = rates_pct, {}
+        flows._set_amounts()
+        return flows
+
+    @cached_property
+    def _starts(self) -> list[int]:
+        return [add_business_days(self.calendar, day.toordinal(), 0) for day in self.dates[:-1]]
+
+    @cached_property
+    def fixing_days(self) -> list[int]:
+        return [add_business_days(self.calendar, start, -self._terms.fixing_days) for start in self._starts]
+
     def _coupons_pct(self) -> list[float]:
-        bond = self._terms
-        self._starts = [add_business_days(self.calendar, day.toordinal(), 0) for day in self.dates[:-1]]
-        self.fixing_days = [add_business_days(self.calendar, start, -bond.fixing_days) for start in self._starts]
-        return [self._rates_pct.get(day, 0.0) + bond.coupon_pct for day in self.fixing_days]
+        spread_pct = self._terms.coupon_pct
+        return [self._rates_pct.get(day, 0.0) + spread_pct for day in self.fixing_days]
 
     def _unfixed(self, first: int) -> list[int]:
         return [period for period in range(first, len(self._starts)) if self.fixing_days[period] not in self._rates_pct]
@@ -53,6 +69,11 @@ class FloatingFlows(CashFlows):
 
         The pair is worth the interest at the forward rate, since one curve both projects and discounts.
         """
+        if claim not in self._projected:
+            self._projected[claim] = self._project(claim)
+        return self._projected[claim]
+
+    def _project(self, claim: int) -> tuple[Ints, Floats, Ints]:
         flows = []
         for period in self._unfixed((claim + 1) // 2):
             start, end = self._starts[period], self.pay_days[period]
