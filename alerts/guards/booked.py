@@ -76,8 +76,9 @@ class BookedTrades(BookComponent):
         book, holdings, day = self.book, self.book.holdings, versions.trade_day
         known_day = datetime.fromtimestamp(versions.first_time, holdings.zone).toordinal()
         reasons = self.terms.faults(trade, day, known_day, with_prices=with_prices)
-        is_purchase = trade.__dict__.get("side") == "buy"
-        if not is_purchase and (lacking := shortfall(holdings, [trade], book.postings(trade, day), None).reason):
+        # An opening book comes in any order, so a loan may come before the bonds that are lent.
+        is_exempt = trade.opening or trade.__dict__.get("side") == "buy"
+        if not is_exempt and (lacking := shortfall(holdings, [trade], book.postings(trade, day), None).reason):
             reasons.append(lacking)
         return [*((reason["code"], reason["message"]) for reason in reasons), *self._against_check(trade, versions)]
 

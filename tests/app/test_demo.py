@@ -243,5 +243,5 @@ def test_on_a_broker_it_goes_through_topics_of_its_own(kafka, tmp_path):
     entries = [
         line for line in map(json.loads, (tmp_path / "journal.jsonl").read_text().splitlines()) if "event" in line
     ]
-    sent = [entry for entry in entries if entry["type"] != "result"]  # A worker journals its jobs' results itself.
+    sent = [entry for entry in entries if entry["type"] not in ("result", "rules")]  # A worker journals these itself.
     assert {entry["origin"][0].rpartition(".")[2] for entry in sent} == set(INPUT_TOPICS)

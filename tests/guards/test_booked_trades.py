@@ -1,7 +1,7 @@
 """A trade is booked whatever is wrong with it, and each fault is published at once as a breach."""
 
 import pytest
-from flat_book import FlatBook, buy, cash, deposit, limit, own, price, sell
+from flat_book import FlatBook, buy, cash, deposit, lend, limit, own, price, sell
 from harness import scraped
 
 LINES = limit('measure = "credit_exposure"', 'per = "party"', "max = 1000")
@@ -33,6 +33,12 @@ def test_a_fault_opens_a_breach_that_is_counted_for_the_alert_and_a_cancellation
     assert [(each.labels["limit"], each.value) for each in counter.samples] == [(f"guard:{code}", 1)]
     book.send({"type": "cancel", "id": "T", "version": 2})
     assert book.breach()["change"] == "closed"
+
+
+def test_an_opening_book_may_list_a_loan_before_the_bonds_that_are_lent():
+    book = guarded()
+    book.trade(lend(50, "DK1", {"DK10": 60}, opening=True))
+    assert faults(book) == {}
 
 
 def test_a_correction_closes_the_breach_and_a_change_of_limits_does_not():

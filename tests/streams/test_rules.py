@@ -96,7 +96,7 @@ def test_rules_with_other_calendars_book_the_trades_again(monkeypatch):
     book = Harness.with_market(LINE)
     book.trade(buy(1e6), "T")
     assert book.position("payment EUR 2026-03-04")
-    book.send({"type": "rules", "rules": 99})
+    book.send(MOVE | {"rules": 99})
     assert book.position("payment EUR 2026-03-05") and not book.position("payment EUR 2026-03-04")
     assert later.changes_since(NEWEST_RULES) == ["The data for calendars is later."]
 
