@@ -1,4 +1,5 @@
 import asyncio
+import gzip
 import json
 import shutil
 from contextlib import closing
@@ -9,7 +10,7 @@ from aiokafka import TopicPartition
 from harness import buy
 from long_journals import BOOKS, DAYS, events_of, lines_of, write_journal, write_lines
 from scenarios import Scenario, seeded
-from services import cli
+from services import DATA, cli
 from whole_scenarios import WholeScenario
 
 from kronevagt.audit.archiving import archive
@@ -203,3 +204,18 @@ def test_a_journal_on_kafka_is_archived_to_a_bucket_and_a_worker_recovers_from_i
     cli("audit", "export", "--archive", bucket, "--output", files[2])
     assert files[0].read_bytes() == files[1].read_bytes() == files[2].read_bytes()
     assert books(serve(*options).ready()) == expected
+
+
+@pytest.mark.parametrize(
+    ("sample", "partitions"), [("rules/1/export", 3), ("jobs/1/export", 2), ("formats/2/kafka-export", 1)]
+)
+def test_the_exports_of_earlier_releases_go_into_other_partitions(sample, partitions, tmp_path):
+    (path := tmp_path / "export.jsonl").write_bytes(gzip.decompress((DATA / f"{sample}.jsonl.gz").read_bytes()))
+    source, spread = Spool(), Spool()
+    verified = verify(path, [], witness=source)
+    spread.partitions = partitions
+    assert source.partitions != partitions
+    assert repartition(source, spread) <= verified.inexact
+    assert {name: book["positions"] for name, book in spread.books.items()} == {
+        name: book["positions"] for name, book in source.books.items()
+    }

@@ -38,7 +38,9 @@ def test_checks_are_rejected_until_it_is_dismissed(sent):
     assert (book.verdict(deposit(50)), book.verdict(deposit(5))) == ("reject limit_exceeded", "accept")
 
 
-@pytest.mark.parametrize("sent", [b'{"type": "price", "instrument": "DK1", "cle', b'{"type": "fx", "rate": 1}', b"null"])
+@pytest.mark.parametrize(
+    "sent", [b'{"type": "price", "instrument": "DK1", "cle', b'{"type": "fx", "rate": 1}', b"null"]
+)
 def test_bad_input_that_is_plainly_no_trade_stops_nothing(sent):
     book = FlatBook(LINES)
     assert book.send(sent)["status"] == "refused"

@@ -215,3 +215,15 @@ def test_workers_that_pass_a_partition_back_and_forth_still_find_the_first_trade
     third.post({"type": "cancel", "id": "T1", "version": 3}, {"type": "trade", "id": "T1001", **cash(1)})
     assert third.book()["market_value"] == 5_999
     assert third.check(cash(1), "C")["journal"] == answer["journal"]
+
+
+def test_a_fold_whose_pages_another_worker_has_deleted_writes_no_checkpoint():
+    _, harness, disk = with_old_trades()
+    assert disk.checkpoints.lost_page() is None
+    other = Checkpoints(disk.pages, disk.manifests, carries_outputs=True)
+    fold, _ = other.load(OutputStore())
+    for _ in range(2):
+        other.commit(other.stage(fold, {}))
+    assert disk.checkpoints.lost_page()
+    with pytest.raises(pages.LostPage):
+        disk.save(harness.fold)
