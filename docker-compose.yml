@@ -25,7 +25,8 @@ x-worker: &worker
     - --host=0.0.0.0
     - --tokens=/secrets/workers/tokens.json
     - --seal-key=/secrets/workers/seal-key.pem
-  volumes: ["tokens:/secrets/workers:ro"]
+    - --history=/history/${TOPIC_PREFIX:-kronevagt-demo.}store # Each set of topics has a journal, and so a history.
+  volumes: ["tokens:/secrets/workers:ro", "history:/history"]
   networks:
     default: {aliases: [workers]}
   stop_grace_period: 60s # For the last checkpoint.
@@ -187,6 +188,7 @@ services:
 
 volumes:
   kafka:
+  history:
   tokens:
   prometheus-token:
   demo-tokens:

@@ -43,6 +43,7 @@ nav:
           - how-to/write-limits.md
           - how-to/handle-breaches.md
           - how-to/reconcile.md
+          - how-to/look-back.md
           - how-to/measure-var.md
           - how-to/value-callable-bonds.md
           - how-to/fit-prepayments.md
@@ -77,6 +78,7 @@ nav:
           - reference/audit.md
       - Reporting:
           - reference/reports.md
+          - reference/history.md
           - reference/risk.md
           - reference/returns.md
           - reference/result.md
@@ -89,6 +91,7 @@ nav:
           - reference/commands.md
           - reference/interfaces.md
           - reference/client.md
+          - reference/frames.md
           - reference/portal.md
           - reference/metrics.md
           - reference/access.md

@@ -22,6 +22,8 @@ BESIDE_PEERS = {
     "memory": "long_run",
     "workers": "two_workers",
 }
+# The same, but they take too long to be run unless they are named.
+ON_REQUEST = {"years": "ten_years", "year": "one_year"}
 # Each has `run()`, and prints a table of its own.
 OTHERS = {
     "size": "book_size",
@@ -43,7 +45,7 @@ def _say_if_withheld(name: str, before: Any) -> None:
 
 
 def main() -> None:
-    names = [*BESIDE_PEERS, *OTHERS, "restart", "life"]
+    names = [*BESIDE_PEERS, *ON_REQUEST, *OTHERS, "restart", "life"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("which", nargs="*", help=f"of {', '.join(names)}; default: {', '.join(BESIDE_PEERS)}")
     parser.add_argument("--scale", type=int, default=1, help="so many times the standard book")
@@ -57,8 +59,8 @@ def main() -> None:
     try:
         for name in asked.which or BESIDE_PEERS:
             before = psutil.cpu_times()
-            if name in BESIDE_PEERS:
-                rows += import_module(BESIDE_PEERS[name]).rows(asked.scale)
+            if module := (BESIDE_PEERS | ON_REQUEST).get(name):
+                rows += import_module(module).rows(asked.scale)
             elif name in OTHERS:
                 import_module(OTHERS[name]).run()
             elif name == "life":

@@ -7,7 +7,7 @@ RUN python -m venv /opt/kronevagt && /opt/kronevagt/bin/pip install --no-cache-d
 FROM python:3.11.14-slim-bookworm
 # A new volume takes its owner from the directory that it is mounted on.
 RUN useradd --uid 10001 --create-home kronevagt \
-    && install -d -o kronevagt /secrets/workers /secrets/prometheus /secrets/demo /secrets/grafana
+    && install -d -o kronevagt /secrets/workers /secrets/prometheus /secrets/demo /secrets/grafana /history
 COPY --from=build /opt/kronevagt /opt/kronevagt
 COPY --chown=kronevagt deploy/health.py deploy/tokens.sh /opt/deploy/
 ENV PATH=/opt/kronevagt/bin:$PATH PYTHONUNBUFFERED=1

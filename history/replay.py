@@ -3,22 +3,23 @@
 import gc
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import datetime, tzinfo
+from datetime import date, datetime, tzinfo
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Protocol
 
 import orjson
 
+from kronevagt.book.market.changes import Arrival
 from kronevagt.connectors import files
 from kronevagt.connectors.files import EventLine, FileError, ReadOptions
 from kronevagt.connectors.imports import local_times, quote_histories, reporting
 from kronevagt.connectors.imports.batch import ImportBatch
 from kronevagt.connectors.imports.detection import Watch
 from kronevagt.connectors.imports.logs import EventLog
-from kronevagt.models.errors import printable
+from kronevagt.models.errors import InvalidEvent, printable
 from kronevagt.models.events.parsing import parse_event
 from kronevagt.models.events.settings import BookSettings, Limits
 from kronevagt.models.results import Receipt
@@ -32,14 +33,62 @@ from kronevagt.streams.journal.outputs import OutputStore
 from kronevagt.streams.queries import book_report
 
 
+class Past(Protocol):
+    """What the stored history knows of one partition, up to the checkpoint at `sequence`."""
+
+    sequence: int
+    kept: dict[str, Any]  # What the projector's own observers knew at the checkpoint.
+
+    def rows(
+        self, table: str, first: date | None = None, last: date | None = None, **among: Collection[object]
+    ) -> list[dict[str, Any]]:
+        """Returns a table's rows for some dates, in the order of the journal. Each keyword lists a column's values."""
+
+
 class Observer:
     """Hooks that are called before and after each entry of a replay."""
+
+    # True if `resume` and `earlier_entries` make up for the entries before a checkpoint, which are then skipped.
+    can_resume = False
 
     def before(self, fold: Fold, entry: Entry) -> None:
         pass
 
     def after(self, fold: Fold, entry: Entry, receipt: Receipt) -> None:
         pass
+
+    def earlier_entries(self, past: Past) -> Collection[int]:
+        """Returns the entries before the checkpoint that it must see. Each is replayed from its own day's start."""
+        return ()
+
+    def resume(self, fold: Fold, past: Past) -> None:
+        """Called with a fold that was restored from a checkpoint, before its first entry."""
+
+    def amended(self, fold: Fold, arrival: Arrival) -> None:
+        """Called after a restatement has applied an event that became known later."""
+
+
+class Observers(Observer):
+    """Calls several observers in turn."""
+
+    def __init__(self, *observers: Observer | None) -> None:
+        self._observers = list(filter(None, observers))
+
+    def before(self, fold: Fold, entry: Entry) -> None:
+        for observer in self._observers:
+            observer.before(fold, entry)
+
+    def after(self, fold: Fold, entry: Entry, receipt: Receipt) -> None:
+        for observer in self._observers:
+            observer.after(fold, entry, receipt)
+
+
+def with_event(entry: Entry) -> Entry:
+    """Returns the entry with its event parsed, so that the fold and each observer need not parse it again."""
+    try:
+        return entry if entry.event else Entry(entry.record, entry.line, event_of(entry))
+    except InvalidEvent:  # The fold will say why.
+        return entry
 
 
 def event_of(entry: Entry) -> Any:
@@ -73,6 +122,8 @@ class Source:
     with_history: bool = False  # Also load publishers' files as market history.
     # Rules for the whole replay. Otherwise an export follows what it records, and plain files start on the newest.
     rules: Rules | None = None
+    is_restated: bool = False  # Show a past moment with what has become known of it since.
+    restates_itself: ClassVar[bool] = False  # True if `folds` heeds `is_restated`.
 
     def __post_init__(self) -> None:
         reading = self.reading or ReadOptions(self.encoding)
@@ -92,6 +143,10 @@ class Source:
         )
         fold.follows_recorded_rules = not (self.is_export and self.rules)
         return fold
+
+    def folds(self, as_of: datetime | None, observer: Observer | None) -> list[Fold]:
+        """Returns the folds as they were known at `as_of`."""
+        return replay(self, as_of, observer=observer)
 
     def import_report(self) -> Iterator[str]:
         """Yields the lines that say what was imported from each file other than a plain log, and what was assumed."""
@@ -166,11 +221,16 @@ class Source:
         def zone() -> tzinfo:
             if not self.is_export:
                 return self._batch.zone_of_book(book)
-            books = (event_of(entry) for _, entry in self.entries() if entry.record["type"] == "book")
-            named = (each for each in books if book in (None, each.book) and isinstance(each, BookSettings))
-            return time_zone(next(named, BookSettings(type="book")).time_zone)
+            return self.zone_among((entry for _, entry in self.entries()), book)
 
         return local_times.as_of(text, zone)
+
+    @staticmethod
+    def zone_among(entries: Iterable[Entry], book: str | None) -> tzinfo:
+        """Returns the time zone that the entries first give to `book`, or to any book."""
+        books = (event_of(entry) for entry in entries if entry.record["type"] == "book")
+        named = (each for each in books if book in (None, each.book) and isinstance(each, BookSettings))
+        return time_zone(next(named, BookSettings(type="book")).time_zone)
 
 
 def _deferring_as_recorded(source: Source, as_of: datetime | None) -> Iterator[tuple[int, Entry]]:
@@ -216,7 +276,7 @@ def _under_limits(source: Source, as_of: datetime | None, path: Path) -> Iterato
 
 
 @contextmanager
-def _seldom_collecting() -> Iterator[None]:
+def seldom_collecting() -> Iterator[None]:
     """Makes garbage collections rare. A fold keeps most of what it allocates, and each full collection scans it all."""
     thresholds = gc.get_threshold()
     gc.set_threshold(50_000, 20, 20)
@@ -226,7 +286,7 @@ def _seldom_collecting() -> Iterator[None]:
         gc.set_threshold(*thresholds)
 
 
-@_seldom_collecting()
+@seldom_collecting()
 def replay(
     source: Source, as_of: datetime | None = None, limits: Path | None = None, observer: Observer | None = None
 ) -> list[Fold]:
@@ -235,6 +295,7 @@ def replay(
     for partition, entry in _under_limits(source, as_of, limits) if limits else entries:
         fold = folds.get(partition) or folds.setdefault(partition, source.new_fold(partition))
         if observer:
+            entry = with_event(entry)
             observer.before(fold, entry)
         receipt = fold.apply(entry)
         if observer and receipt:

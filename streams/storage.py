@@ -51,12 +51,22 @@ def default_location(data: Path) -> str:
     return str(data.resolve() / "history")
 
 
+def check_location(location: str) -> None:
+    """Raises UserError for a location that can never work. The store itself is not asked."""
+    if not location.startswith(_S3):
+        if "://" in location:
+            raise UserError(f"A history's location is a directory or s3://BUCKET/PREFIX; got {location!r}")
+    elif not location.removeprefix(_S3).partition("/")[0]:
+        raise UserError("A history's location in S3 names a bucket, as in s3://BUCKET/PREFIX")
+    elif not os.environ.get("AWS_ACCESS_KEY_ID") or not os.environ.get("AWS_SECRET_ACCESS_KEY"):
+        raise UserError(f"To use {location}, set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
+
+
 def open_store(location: str, part: str) -> ObjectStore:
     """Returns one part, TABLES or ARCHIVE, of a directory or of `s3://BUCKET/PREFIX`."""
+    check_location(location)
     if location.startswith(_S3):
         return _Bucket(f"{location.rstrip('/')}/{part}")
-    if "://" in location:
-        raise UserError(f"A history's location is a directory or s3://BUCKET/PREFIX; got {location!r}")
     return _Directory(Path(location).resolve() / part)
 
 
@@ -131,17 +141,12 @@ class _Bucket:
 
     def __init__(self, location: str) -> None:
         self.location, self._root = location, location.removeprefix(_S3)
-        if self._root.startswith("/") or "/" not in self._root:
-            raise UserError("A history's location in S3 names a bucket, as in s3://BUCKET/PREFIX")
-        key, secret = os.environ.get("AWS_ACCESS_KEY_ID"), os.environ.get("AWS_SECRET_ACCESS_KEY")
-        if not key or not secret:
-            raise UserError(f"To use {location}, set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
         os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
         from pyarrow import fs
 
         self._files = fs.S3FileSystem(
-            access_key=key,
-            secret_key=secret,
+            access_key=os.environ["AWS_ACCESS_KEY_ID"],
+            secret_key=os.environ["AWS_SECRET_ACCESS_KEY"],
             session_token=os.environ.get("AWS_SESSION_TOKEN") or None,
             region=os.environ.get("AWS_REGION") or "us-east-1",
             endpoint_override=os.environ.get("AWS_ENDPOINT_URL") or None,

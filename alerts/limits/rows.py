@@ -226,6 +226,11 @@ class LimitRows:
         self.catch_up()
         return [row for row in rows if row in self._dependents]
 
+    def with_dependents(self, rows: list[Row]) -> list[Row]:
+        """Returns the rows, and those whose bounds are percentages of them."""
+        numbers = (each for base in self.bases_among(rows) for own in self._dependents[base].values() for each in own)
+        return [*rows, *map(self.totals.rows.__getitem__, numbers)]
+
     def breached_on(self, bases: Iterable[Row]) -> list[Row]:
         """Returns the breached rows among those whose bounds are percentages of `bases`."""
         return self._outside(np.concatenate([ints(rows) for base in bases for rows in self._dependents[base].values()]))

@@ -9,6 +9,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 
 from kronevagt.alerts.metrics.books import Partition, gathering
 from kronevagt.api.tokens import Token
+from kronevagt.history.store.supervisor import Supervisor
 from kronevagt.streams.journal.intake import utc_now
 from kronevagt.streams.monitor import Monitor
 from kronevagt.streams.slices import in_slices, listed
@@ -22,6 +23,8 @@ PROCESS_METRICS: dict[str, tuple[str, tuple[str, ...], str]] = {
     "http_turned_away": ("counter", ("status",), "Requests that were turned away, as with status 401, 429 or 503."),
     "ready": ("gauge", (), "1 while checks can be answered and /readyz gives 200."),
     "consumer_lag_records": ("gauge", ("topic", "partition"), "Kafka records that are waiting to be processed."),
+    "history_lag_entries": ("gauge", ("partition",), "Journal entries that the stored history lacks."),
+    "history_lag_seconds": ("gauge", ("partition",), "Time since the stored history last caught up; 0 while it has."),
 }
 
 
@@ -31,7 +34,8 @@ def _declared(name: str) -> tuple[str, str, tuple[str, ...]]:
 
 
 class Metrics:
-    def __init__(self, monitor: Monitor) -> None:
+    def __init__(self, monitor: Monitor, history: Supervisor | None = None) -> None:
+        self._history = history
         self._monitor, self._registry = monitor, CollectorRegistry()
         ProcessCollector(namespace="kronevagt", registry=self._registry)
         self.check_seconds = Histogram(*_declared("check_latency_seconds"), buckets=_SECONDS, registry=self._registry)
@@ -39,8 +43,18 @@ class Metrics:
         self.check_seconds.labels("http")
         monitor.on_topic_check = lambda seconds: self.check_seconds.labels("topic").observe(seconds)
 
+    def _history_lag(self) -> Iterator[Metric]:
+        lags = self._history.lag() if self._history else {}
+        for place, metric in enumerate(("history_lag_entries", "history_lag_seconds")):
+            name, meaning, labels = _declared(metric)
+            family = GaugeMetricFamily(name, meaning, labels=labels)
+            for partition, lag in lags.items():
+                if (value := lag[place]) is not None:
+                    family.add_metric((str(partition),), value)
+            yield family
+
     async def render(self, token: Token | None) -> bytes:
-        families = _Scrape(self._monitor, self._registry, token).gather()
+        families = chain(_Scrape(self._monitor, self._registry, token).gather(), self._history_lag())
         return b"".join(await in_slices(listed(part for family in families for part in _text(family))))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import closing
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, NotRequired
 
 import orjson
 from fastapi import FastAPI
@@ -12,7 +12,7 @@ from typing_extensions import TypedDict
 
 from kronevagt.api import access, stream
 from kronevagt.api.examples import BOOK, Examples
-from kronevagt.api.reports import MEDIA_TYPES
+from kronevagt.api.reports import ARROW_MEDIA_TYPE, MEDIA_TYPES
 from kronevagt.api.schemas import published_schema
 from kronevagt.models.events.types import EVENT_TYPES
 from kronevagt.models.job_results import Result, RiskReport
@@ -24,7 +24,7 @@ from kronevagt.streams import queries
 
 _JSON = "application/json"
 _OPEN_ROUTES = ("/healthz", "/readyz", "/v1/schemas/{topic}")
-_PATH_EXAMPLES = {"book": BOOK, "topic": "trades"}
+_PATH_EXAMPLES = {"table": "figures", "book": BOOK, "topic": "trades"}
 
 
 class Error(TypedDict):
@@ -48,6 +48,7 @@ class Report(TypedDict):
 
     report: str
     as_of: str | None
+    restated: NotRequired[bool]
     books: list[ReportedBook]
     notes: list[str]
 
@@ -115,6 +116,7 @@ _ANSWERS: dict[str, _Answer] = {
     "/v1/books/{book}/overview": _queried(Overview, "overview"),
     "/v1/books/{book}/risk": _queried(RiskReport, "risk"),
     "/v1/books/{book}/results": _queried(_page_of(Result), "results"),
+    "/v1/history/{table}": _Answer(str, lambda _: "date,known,sequence,book,kind,name,key,value\r\n", "text/csv"),
     "/v1/schemas/{topic}": _Answer(dict[str, Any], lambda _: published_schema("fix")),
     "/metrics": _Answer(str, lambda _: 'kronevagt_market_value{book="main"} 3.73e+08\n', "text/plain"),
     "/healthz": _Answer(dict[Literal["status"], str], lambda _: {"status": "ok"}),
@@ -168,6 +170,8 @@ def describe(app: FastAPI, catalogue: bytes) -> dict[str, Any]:
             for operation in methods.values():
                 _add_answers(operation, path, answers.get(path), schemas, examples)
                 _add_request(operation, path, schemas, examples)
+                if path == "/v1/history/{table}":
+                    operation["responses"]["200"]["content"][ARROW_MEDIA_TYPE] = {}
                 if path in reports:
                     operation["parameters"] += map(_parameter, reports[path]["options"])
                     operation["responses"]["200"]["content"] |= {MEDIA_TYPES["csv"]: {}, MEDIA_TYPES["xlsx"]: {}}

@@ -1,9 +1,10 @@
-"""Reports over HTTP. A worker process makes each report, from a snapshot of the books or by replaying the journal."""
+"""Reports over HTTP. A worker process makes each report, from a snapshot of the books or from the stored history."""
 
 import asyncio
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
+import orjson
 from pydantic import Field, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
@@ -23,7 +24,8 @@ MEDIA_TYPES: dict[Format, str] = {
     "csv": "text/csv; charset=utf-8",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
-MOST_WAITING = 8  # For each worker process, including the report being made.
+ARROW_MEDIA_TYPE = "application/vnd.apache.arrow.stream"
+MOST_WAITING = 8  # For each pool of processes, including the reports being made.
 
 
 class AskedReport(NamedTuple):
@@ -33,32 +35,46 @@ class AskedReport(NamedTuple):
     as_of: str | None
     format: Format
     table: str | None
+    is_restated: bool = False
 
 
 class _Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="KRONEVAGT_REPORT_", env_ignore_empty=True)
 
     seconds: float = Field(120, gt=0, le=86_400)
+    processes: int = Field(3, ge=1, le=MOST_WAITING)
 
 
-class _ReportWorker(WorkerProcess):
-    """A process that makes one report at a time, and the number of requests waiting for it."""
+class _Pool:
+    """Processes that each make one report at a time. Each starts only when the others are busy."""
 
-    def __init__(self) -> None:
-        super().__init__("kronevagt.reports.framework.worker")
-        self.turn, self.waiting = asyncio.Lock(), 0
+    def __init__(self, size: int) -> None:
+        self.idle = [WorkerProcess("kronevagt.reports.framework.worker") for _ in range(size)]
+        self.turns, self.waiting = asyncio.Semaphore(size), 0
 
 
 class Reporter:
-    """Runs replays in a second process, so that a long replay does not delay reports on the present."""
+    """Reports on the past have a pool of their own, so that a long one does not delay reports on the present."""
 
-    def __init__(self, monitor: Monitor) -> None:
-        self._monitor, self._snapshots, self._replays = monitor, _ReportWorker(), _ReportWorker()
-        self._catalogue = b""
+    def __init__(self, monitor: Monitor, history: str | None) -> None:
         try:
-            self._seconds = _Settings().seconds
+            settings = _Settings()
         except ValidationError as error:
-            raise UserError(f"KRONEVAGT_REPORT_SECONDS: {error.errors()[0]['msg']}") from None
+            fault = error.errors()[0]
+            raise UserError(f"KRONEVAGT_REPORT_{str(fault['loc'][0]).upper()}: {fault['msg']}") from None
+        self._monitor, self._history, self._seconds, self._catalogue = monitor, history, settings.seconds, b""
+        self._snapshots, self._replays = _Pool(settings.processes), _Pool(settings.processes)
+        self._taking = asyncio.Lock()  # Snapshots are taken one at a time, since each slice of one delays a check.
+
+    def _places(self) -> dict[str, Any]:
+        return {"journal": list(self._monitor.journal_place()), "history": self._history}
+
+    async def rows(self, asked: dict[str, Any]) -> tuple[bytes, int]:
+        """Returns rows of a stored table, and how many of the journal's records the history lacks."""
+        if not self._history:
+            raise RequestRefused(404, "This monitor stores no history; `serve --history` names a place for it")
+        head, _, body = (await self._run(self._replays, asked | self._places(), [])).partition(b"\n")
+        return body, orjson.loads(head)["behind"]
 
     async def catalogue(self) -> bytes:
         self._catalogue = self._catalogue or await self._run(self._snapshots, {"name": None}, [])
@@ -71,20 +87,25 @@ class Reporter:
             raise RequestRefused(error.status, str(error)) from None
         job, reads = {**asked._asdict(), "visible": visible, "journal": None}, REPORTS[asked.name].reads
         if asked.as_of or reads == "journal" or asked.options.keys() & REPORTS[asked.name].replays_for:
-            return await self._run(self._replays, job | {"journal": list(self._monitor.journal_place())}, [])
+            return await self._run(self._replays, job | self._places(), [])
         return await self._run(self._snapshots, job, [Query(reads, book) for book in books])
 
-    async def _run(self, process: _ReportWorker, job: dict[str, Any], queries: Sequence[Query]) -> bytes:
-        if process.waiting >= MOST_WAITING:
+    async def _run(self, pool: _Pool, job: dict[str, Any], queries: Sequence[Query]) -> bytes:
+        if pool.waiting >= MOST_WAITING:
             raise RequestRefused(429, f"More than {MOST_WAITING} reports are waiting; try again shortly")
-        process.waiting += 1
+        pool.waiting += 1
         try:
-            async with asyncio.timeout(self._seconds), process.turn:
+            async with asyncio.timeout(self._seconds), pool.turns:
                 taken = []
                 for query in queries:
-                    taken.append(await self._monitor.query(query) or b"")
+                    async with self._taking:
+                        taken.append(await self._monitor.query(query) or b"")
                     await asyncio.sleep(0)  # Let checks run between two books' snapshots.
-                status, body = await process.run(job, taken, self._seconds)
+                process = pool.idle.pop()  # The one that was used last, which is the likeliest to be running.
+                try:
+                    status, body = await process.run(job, taken, self._seconds)
+                finally:
+                    pool.idle.append(process)
         except WorkerProcessFailed:
             raise RequestRefused(500, "The report's process failed; the monitor's log says why") from None
         except TimeoutError:
@@ -94,7 +115,7 @@ class Reporter:
                 "or run the report on a file from `kronevagt audit export`",
             ) from None
         finally:
-            process.waiting -= 1
+            pool.waiting -= 1
         if status != 200:
             raise RequestRefused(status, body.decode())
         return body

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from datetime import date
 from importlib.metadata import version
 from typing import Annotated, Any, Literal
 
@@ -12,6 +13,7 @@ import orjson
 from fastapi import FastAPI, Header, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from pydantic import AwareDatetime
 from starlette.exceptions import HTTPException
 
 from kronevagt import portal
@@ -21,9 +23,11 @@ from kronevagt.api.bodies import entries_of, is_json_lines, read_body
 from kronevagt.api.metrics import Metrics
 from kronevagt.api.openapi import describe
 from kronevagt.api.pressure import Pressure, RequestLoad
-from kronevagt.api.reports import MEDIA_TYPES, AskedReport, Format, Reporter
+from kronevagt.api.reports import ARROW_MEDIA_TYPE, MEDIA_TYPES, AskedReport, Format, Reporter
 from kronevagt.api.schemas import TOPICS, published_schema
 from kronevagt.api.tokens import Role, Token, Tokens
+from kronevagt.history.store.schema import PUBLIC_NAMES
+from kronevagt.history.store.supervisor import Supervisor
 from kronevagt.models.errors import shown
 from kronevagt.models.fields import is_book_name
 from kronevagt.models.results import ReasonCode, Receipt
@@ -40,6 +44,8 @@ from kronevagt.streams.slices import at_once, in_slices
 _HEADERS = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"}
 _RETRY = {"Retry-After": "1"}
 _HEADERS_OF_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 413: {"Connection": "close"}, 429: _RETRY, 503: _RETRY}
+_OF_EVERY_REPORT = ("book", "as_of", "restated", "format", "table")
+_OF_EVERY_TABLE = ("book", "from", "to", "as_of", "format")
 
 Before = Annotated[int | None, Query(ge=0, le=2**62, description="From the page before.")]
 Most = Annotated[int, Query(ge=1, le=queries.MAX_PAGE, alias="limit")]
@@ -56,10 +62,11 @@ def _unchecked(code: ReasonCode, message: str) -> dict[str, Any]:
 
 
 class _Routes:
-    def __init__(self, monitor: Monitor, tokens: Tokens | None, pressure: Pressure) -> None:
+    def __init__(self, monitor: Monitor, tokens: Tokens | None, pressure: Pressure, history: Supervisor | None) -> None:
         self._monitor, self._tokens, self._openapi = monitor, tokens, b""
-        self._pressure, self._metrics = pressure, Metrics(monitor)
-        self._reporter, self._reading, self._describing = Reporter(monitor), asyncio.Lock(), asyncio.Lock()
+        self._pressure, self._metrics = pressure, Metrics(monitor, history)
+        self._reporter = Reporter(monitor, history.location if history else None)
+        self._reading, self._describing = asyncio.Lock(), asyncio.Lock()
         # Long answers are built one at a time. Built together, each would hold its memory, and a check would wait for a
         # slice of every one.
         self._listing, self._scraping = asyncio.Lock(), asyncio.Lock()
@@ -181,7 +188,10 @@ class _Routes:
         async def get_report(
             request: Request,
             book: Annotated[list[str] | None, Query()] = None,
-            as_of: Annotated[str | None, Query(description="A date or a time; the journal is replayed.")] = None,
+            as_of: Annotated[
+                str | None, Query(description="A date or a time: the books as they were known then.")
+            ] = None,
+            restated: Annotated[bool, Query(description="With `as_of`: that time as it is known now.")] = False,
             format: Format = "json",
             table: Annotated[str | None, Query(description="Only the table with this id.")] = None,
         ) -> Response:
@@ -191,13 +201,43 @@ class _Routes:
                 load.take("readers", 1)
                 self._pressure.check_answers_are_read()
                 query = request.query_params
-                own = {key: query.getlist(key) for key in query if key not in ("book", "as_of", "format", "table")}
-                asked = AskedReport(name, own, book or [], as_of, format, table)
+                own = {key: query.getlist(key) for key in query if key not in _OF_EVERY_REPORT}
+                asked = AskedReport(name, own, book or [], as_of, format, table, restated)
                 body = await self._reporter.report(asked, await self._books_of(token))
             saved = {"Content-Disposition": f'attachment; filename="{name}.{format}"'}
             return Response(body, 200, _HEADERS | (saved if format in ("csv", "xlsx") else {}), MEDIA_TYPES[format])
 
         return get_report
+
+    async def get_history(
+        self,
+        request: Request,
+        table: str,
+        book: Annotated[list[str] | None, Query()] = None,
+        first: Annotated[date | None, Query(alias="from")] = None,
+        last: Annotated[date | None, Query(alias="to")] = None,
+        as_of: Annotated[AwareDatetime | None, Query(description="Only the rows that were known then.")] = None,
+        format: Literal["csv", "arrow"] = "csv",
+    ) -> Response:
+        """Rows of a table of the stored history. Any other parameter names a column, and a value that it must have.
+
+        The header Kronevagt-History-Behind counts the journal's records that the history lacks.
+        """
+        with self._admitted(request, access.READERS) as (token, load):
+            if table not in PUBLIC_NAMES:
+                raise RequestRefused(404, f"No table {shown(table)}; have {', '.join(PUBLIC_NAMES)}")
+            visible, query = await self._books_of(token), request.query_params
+            for asked_for in book or ():
+                access.check_covers(token, asked_for)
+                if asked_for not in visible:
+                    raise RequestRefused(404, f"No book {shown(asked_for)}; /v1/books lists those there are")
+            load.take("readers", 1)
+            self._pressure.check_answers_are_read()
+            asked = {"table": table, "books": book or visible, "days": (first, last), "as_of": as_of, "format": format}
+            equal = {key: query.getlist(key) for key in query if key not in _OF_EVERY_TABLE}
+            body, behind = await self._reporter.rows(asked | {"equal": equal})
+        media_type = MEDIA_TYPES["csv"] if format == "csv" else ARROW_MEDIA_TYPE
+        return Response(body, 200, _HEADERS | {"Kronevagt-History-Behind": str(behind)}, media_type)
 
     async def post_limits_review(self, request: Request) -> Response:
         """Run the limit-review report on the limits in a `limits` event. Nothing is journalled."""
@@ -316,8 +356,10 @@ class _Routes:
         return _json({"ready": True, "reasons": [], "clock": self._monitor.clock})
 
 
-def build_app(monitor: Monitor, tokens: Tokens | None, pressure: Pressure) -> FastAPI:
-    routes = _Routes(monitor, tokens, pressure)
+def build_app(
+    monitor: Monitor, tokens: Tokens | None, pressure: Pressure, history: Supervisor | None = None
+) -> FastAPI:
+    routes = _Routes(monitor, tokens, pressure, history)
     # FastAPI's documentation pages would load their scripts from the internet.
     app = FastAPI(title="Kronevagt", version=version("kronevagt"), openapi_url=None, redirect_slashes=False)
     app.post("/v1/checks")(routes.post_checks)
@@ -337,6 +379,7 @@ def build_app(monitor: Monitor, tokens: Tokens | None, pressure: Pressure) -> Fa
     for name, entry in REPORTS.items():
         about = f"{entry.summary} /v1/reports lists the parameters of its own."
         app.get(f"/v1/reports/{name}", name=f"report {name}", description=about)(routes.report(name))
+    app.get("/v1/history/{table}", response_class=Response)(routes.get_history)
     app.get("/v1/schemas/{topic}")(routes.get_schema)
     app.get("/openapi.json", include_in_schema=False)(routes.get_openapi)
     app.get("/metrics", response_class=Response)(routes.get_metrics)

@@ -5,7 +5,7 @@ import signal
 import socket
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
@@ -18,6 +18,7 @@ from kronevagt.api.connections import MAX_CONNECTIONS, Connection
 from kronevagt.api.pressure import DEFAULT_MAX_RATE, Pressure
 from kronevagt.api.routes import build_app
 from kronevagt.api.tokens import Tokens
+from kronevagt.history.store.supervisor import Supervisor
 from kronevagt.models.failures import UserError
 from kronevagt.streams.monitor import Monitor
 from kronevagt.streams.runtime.collecting import collecting_on_growth
@@ -68,7 +69,7 @@ def _bind(listening: Listening) -> socket.socket:
     return bound
 
 
-def _server(monitor: Monitor, listening: Listening) -> _Server:
+def _server(monitor: Monitor, listening: Listening, history: Supervisor | None) -> _Server:
     def unread_bytes() -> int:
         return sum(connection.transport.get_write_buffer_size() for connection in server.server_state.connections)
 
@@ -78,7 +79,7 @@ def _server(monitor: Monitor, listening: Listening) -> _Server:
 
     pressure = Pressure(listening.max_rate, unread_bytes)
     config = uvicorn.Config(
-        build_app(monitor, Tokens(listening.tokens) if listening.tokens else None, pressure),
+        build_app(monitor, Tokens(listening.tokens) if listening.tokens else None, pressure, history),
         log_config=None,
         access_log=False,
         server_header=False,
@@ -100,13 +101,17 @@ def _server(monitor: Monitor, listening: Listening) -> _Server:
 
 
 @asynccontextmanager
-async def serving(monitor: Monitor, listening: Listening) -> AsyncIterator[str]:
-    """Runs the monitor and its API, and yields the API's URL. The monitor may still be recovering."""
-    server = _server(monitor, listening)
+async def serving(monitor: Monitor, listening: Listening, history: str | None = None) -> AsyncIterator[str]:
+    """Runs the monitor and its API, and yields the API's URL. The monitor may still be recovering.
+
+    With the location of a `history`, a projector keeps that up to date.
+    """
+    supervisor = Supervisor(monitor, history) if history else None
+    server = _server(monitor, listening, supervisor)
     if not is_loopback(listening.host) and not listening.tls_cert:
         log.warning("no_tls", consequence="tokens cross the network in the clear unless a proxy adds TLS")
     with _bind(listening) as bound, collecting_on_growth():
-        async with monitor.running():
+        async with monitor.running(), supervisor.running() if supervisor else nullcontext():
             task = asyncio.create_task(server.serve([bound]))
             host = f"[{listening.host}]" if ":" in listening.host else listening.host
             try:

@@ -67,6 +67,7 @@ def reconcile(
     as_of: Annotated[
         str | None, typer.Option(metavar="TIME", help="The time to compare at.  [default: the table's date, else now]")
     ] = None,
+    restated: options.Restated = False,
     settled: Annotated[
         bool, typer.Option("--settled", help="Count trades from settlement, as a custodian does.")
     ] = False,
@@ -89,7 +90,8 @@ def reconcile(
     with options.seekable([statement]) as (path,):
         stated = reconciliation.read_statement(path, reading, watch)
     as_of = as_of or (stated.day.isoformat() if stated.day else None)
-    custody = made("custody", {}, files or [], [book] if book else [], as_of, reading, (url, ca_file, timeout))
+    books, monitor = [book] if book else [], (url, ca_file, timeout)
+    custody = made("custody", {}, files or [], books, as_of, reading, monitor, is_restated=restated)
     if not custody["books"]:
         raise UserError(f"There is no book{f' on {as_of}' if as_of else ''} to compare with")
     result = reconciliation.compare(stated, custody, portfolio or [], settled, tolerance)

@@ -1,6 +1,6 @@
 """`kronevagt history`."""
 
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,7 +13,11 @@ from kronevagt.models.failures import UserError
 if TYPE_CHECKING:
     from kronevagt.connectors.files import EventLine, ReadOptions
 
-app = typer.Typer(help="Load earlier years' rates, yields and prices for the risk jobs.", no_args_is_help=True)
+_FOLLOW_SECONDS = 15
+
+app = typer.Typer(
+    help="Build the stored history, or load earlier years' quotes for the risk jobs.", no_args_is_help=True
+)
 
 
 def _read(paths: list[Path], reading: "ReadOptions", prices: bool, replace: bool) -> list["EventLine"]:
@@ -100,3 +104,42 @@ def load(
     if refusals:
         raise UserError(f"{len(refusals)} of {len(lines)} events were refused; {': '.join(refusals[0])}")
     typer.echo(f"History events {where}: {len(lines):,}.")
+
+
+@app.command()
+def build(
+    data: options.Data = None,
+    broker: options.Broker = None,
+    topic_prefix: options.Prefix = options.DEFAULT_PREFIX,
+    history: options.History = None,
+    anew: Annotated[bool, typer.Option("--anew", help="First delete the tables. The archive is left alone.")] = False,
+    follow: Annotated[bool, typer.Option("--follow", help="Go on following the journal until stopped.")] = False,
+) -> None:
+    """Bring the stored history up to date with the journal, as `serve` does by itself."""
+    from kronevagt.history.journal_reader import open_reader, place_on_kafka
+    from kronevagt.history.store import manifest
+    from kronevagt.history.store.building import Builder
+    from kronevagt.streams.monitor import JournalPlace
+    from kronevagt.streams.storage import TABLES, default_location, open_store
+
+    options.at_most_one(data=data, broker=broker)
+    if broker and not history:
+        raise UserError("With --broker, name the history's location with --history")
+    directory = data or options.DEFAULT_DATA
+    place = place_on_kafka(options.cluster(broker, topic_prefix)) if broker else JournalPlace(str(directory.resolve()))
+    store, count = open_store(history or default_location(directory), TABLES), place.partitions
+    with closing(open_reader(place)) as reader, closing(Builder(store, reader, count, range(count))) as builder:
+        reader.end(0)  # So that nothing is deleted if there is no journal to build from.
+        if anew:
+            manifest.delete_all(store)
+        stored: dict[int, int] = {}
+        with options.meter("Building the history", 1_000 * count) as on_progress:
+            while len(stored) < count:  # A round leaves out a partition that another projector wrote meanwhile.
+                for partition, sequence, share in builder.catch_up():
+                    stored |= {partition: sequence} if share == 1 else {}
+                    if on_progress and share < 1:
+                        on_progress(int(1_000 * (partition + share)))
+        typer.echo(f"The history in {store.location} holds {sum(stored.values()):,} entries.")
+        with suppress(KeyboardInterrupt):
+            for _ in builder.follow(_FOLLOW_SECONDS) if follow else ():
+                pass

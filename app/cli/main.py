@@ -20,6 +20,7 @@ from kronevagt.cli import (
     limits,
     outliers,
     prepayments,
+    query,
     replay,
     report,
     rules,
@@ -41,6 +42,7 @@ for command in (demo.demo, serve.serve, serve.broker, send.send, check.check, re
     app.command()(command)
 app.command()(files.template)
 app.command()(files.reconcile)
+app.command()(query.query)
 app.command()(capital.cpic)
 app.command()(capital.saccr)
 app.command()(prepayments.fit_prepayments)

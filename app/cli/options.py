@@ -63,6 +63,9 @@ ReplayRules = Annotated[
     int | None,
     typer.Option(metavar="N", help="Use these rules.  [default: what an export records; the newest for other files]"),
 ]
+Restated = Annotated[
+    bool, typer.Option("--restated", help="Show that time as it is known now, with later corrections and late quotes.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
 Workbook = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a workbook.")]

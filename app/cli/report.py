@@ -3,7 +3,7 @@
 import inspect
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, get_args
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
@@ -127,6 +127,7 @@ def _report(
     as_of: Annotated[
         str | None, typer.Option(metavar="TIME", help="Show the books as they were known at this time.")
     ] = None,
+    restated: options.Restated = False,
     table: Annotated[str | None, typer.Option(metavar="ID", help="Print only this table, with all its rows.")] = None,
     rules: options.ReplayRules = None,
     as_json: options.AsJson = False,
@@ -143,7 +144,7 @@ def _report(
     options.at_most_one(json=as_json, table=table)
     if xlsx:
         check_workbook(xlsx, files or [])
-    data = made(name, given, files or [], book, as_of, reading, (url, ca_file, timeout), rules)
+    data = made(name, given, files or [], book, as_of, reading, (url, ca_file, timeout), rules, restated)
     if as_json:
         options.print_json(data)
     else:
@@ -159,9 +160,9 @@ def made(
     reading: "ReadOptions",
     monitor: tuple[str | None, Path | None, float],
     rules: int | None = None,
+    is_restated: bool = False,
 ) -> "Data":
     """Returns a report's data, from the files or else from the monitor, given as (URL, CA file, timeout)."""
-    from kronevagt.models.events.jobs import JobKind
     from kronevagt.reports.framework import making
     from kronevagt.reports.framework.definition import parse
 
@@ -169,14 +170,14 @@ def made(
         raise UserError("Give files or --url, not both")
     if rules is not None and not files:
         raise UserError("--rules is for files. A running monitor reports under the rules that it is on")
-    request = making.ReportRequest(name, parse(load(name).options, given, _flag), books, as_of)
+    request = making.ReportRequest(name, parse(load(name).options, given, _flag), books, as_of, is_restated=is_restated)
     if not files:
-        return _fetch(name, {**given, "book": books, "as_of": [as_of] if as_of else []}, *monitor)
+        past = {"as_of": [as_of] if as_of else [], "restated": ["true"] * is_restated}
+        return _fetch(name, {**given, "book": books, **past}, *monitor)
     with options.seekable(files) as paths, options.progress("Replaying", paths) as on_progress:
         source = source_of(paths, reading, on_progress)
         source.rules = None if rules is None else rules_numbered(rules)
-        source.with_history = name in get_args(JobKind)
-        data = making.from_source(request, source)
+        data = making.from_files(request, source)
     say_what_was_read(source)
     return data
 

@@ -37,6 +37,7 @@ def serve(
     port: Port = options.DEFAULT_PORT,
     host: Annotated[str, typer.Option(help="The address to listen on. Any but loopback needs --tokens.")] = "127.0.0.1",
     topic_prefix: options.Prefix = options.DEFAULT_PREFIX,
+    history: options.History = None,
     clock: Annotated[
         ClockChoice | None,
         typer.Option(
@@ -73,11 +74,15 @@ def serve(
 
     from kronevagt.api.server import Listening, serving, until_stopped
     from kronevagt.streams.journal.keys import SealKey
+    from kronevagt.streams.storage import check_location, default_location
 
     options.at_most_one(data=data, broker=broker)
     if fix and not broker:
         raise UserError("--fix reads a Kafka topic, so it needs --broker; `kronevagt send` takes FIX logs")
     listening = Listening(port, host, tokens, tls_cert, tls_key, max_rate)
+    location = history or (None if broker else default_location(data or options.DEFAULT_DATA))
+    if history:
+        check_location(history)
     options.start_logging()
     sys.setswitchinterval(0.0005)  # Bounds how long another thread can keep the event loop waiting for the GIL.
     chosen: Clock | None = None if clock is None else "wall" if clock == ClockChoice.wall else "events"
@@ -97,7 +102,7 @@ def serve(
         monitor = EmbeddedMonitor(data or options.DEFAULT_DATA, chosen, checkpoint_seconds, starting, key)
 
     async def run() -> None:
-        async with serving(monitor, listening) as url:
+        async with serving(monitor, listening, location) as url:
             where = f"Kafka at {broker}" if broker else f"the journal in {data or options.DEFAULT_DATA}"
             print(f"Kronevagt is listening on {url}, with {where} and the {monitor.clock} clock", flush=True)
             await until_stopped(monitor)

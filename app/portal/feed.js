@@ -18,9 +18,9 @@ export class Feed extends EventTarget {
   #isWanted = false;
   #wake = () => {};
 
-  constructor(book, asOf) {
+  constructor(book, asOf, restated) {
     super();
-    Object.assign(this, { book, asOf });
+    Object.assign(this, { book, asOf, restated });
   }
 
   /** A hidden tab asks nothing, and holds none of the few connections that a browser allows. */
@@ -32,7 +32,8 @@ export class Feed extends EventTarget {
     if (!this.asOf && (document.hidden || this.isPaused)) return;
     const { signal } = (this.#running = new AbortController());
     if (this.asOf) {
-      this.#read(ofReport("overview"), { query: { book: this.book, as_of: this.asOf }, signal }, signal);
+      const query = { book: this.book, as_of: this.asOf, restated: this.restated };
+      this.#read(ofReport("overview"), { query, signal }, signal);
     } else {
       this.#poll(signal);
       this.#listen(signal);

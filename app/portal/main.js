@@ -63,12 +63,14 @@ function showSettings() {
     go(here(), {
       ...ownParameters(),
       as_of: [event.target.day.value, event.target.time.value].filter(Boolean).join("T"),
+      restated: event.target.restated.checked || null,
     });
   };
   const [day, time] = (place.asOf ?? "").split("T");
   const when = [
     field("Date", h("input", { type: "date", name: "day", value: day, required: true })),
     field("Time (optional)", h("input", { type: "time", name: "time", step: 1, value: time })),
+    h("label", { class: "tick" }, h("input", { type: "checkbox", name: "restated", checked: place.restated }), "Restated"),
     h("button", { class: "primary" }, "Look back"),
   ];
   const onchange = ({ target }) =>
@@ -111,8 +113,16 @@ function showState() {
     place.asOf &&
       notice(
         "past",
-        `This is the book as it was known at ${asKnown}. `,
-        link(here(), { ...ownParameters(), as_of: null }, "Back to the present"),
+        place.restated
+          ? `This is the book at ${asKnown}, restated with later corrections and late quotes. `
+          : `This is the book as it was known at ${asKnown}. `,
+        link(
+          here(),
+          { ...ownParameters(), restated: place.restated ? null : true },
+          place.restated ? "Show it as it was known" : "Show it restated",
+        ),
+        " \u00b7 ",
+        link(here(), { ...ownParameters(), as_of: null, restated: null }, "Back to the present"),
       ),
     !place.asOf &&
       fault &&
@@ -147,10 +157,11 @@ function showState() {
 }
 
 function feedOfPlace() {
-  if (feed?.book === place.book && feed.asOf === place.asOf && !(feed.asOf && feed.fault)) return;
+  const isSame = feed?.book === place.book && feed.asOf === place.asOf && feed.restated === place.restated;
+  if (isSame && !(feed.asOf && feed.fault)) return;
   feed?.stop();
   fill(announcer);
-  feed = new Feed(place.book, place.asOf);
+  feed = new Feed(place.book, place.asOf, place.restated);
   feed.addEventListener("update", showState);
   feed.addEventListener("breach", ({ detail }) =>
     fill(announcer, `Breach ${detail.id} ${detail.change.replace("_", " ")}: ${rowName(detail)}`),
@@ -163,7 +174,7 @@ async function showPage(isMove) {
   const { signal } = (visit = new AbortController());
   readAddress(books);
   const [page, menu] = PAGES.get(place.page) ?? [];
-  const view = h("div", null, waiting(place.asOf ? "Replaying the journal" : "Loading")); // Its own, so a page that is left draws on nothing.
+  const view = h("div", null, waiting(place.asOf ? "Reading the history" : "Loading")); // Its own, so a page that is left draws on nothing.
   const fail = (error) => signal.aborted || fill(view, heading(MENU[menu] ?? "Not found"), failure(error));
   fill(main, view);
   showSettings();

@@ -79,8 +79,8 @@ function standing({ row, base, breach, definition, books }) {
 
 export async function rowPage(view, { signal }) {
   const named = { limit: place.query.get("limit"), key: place.query.get("key") ?? "total" };
-  const query = { ...named, book: place.book, as_of: place.asOf };
-  const [now, history, past] = [h("div", null, waiting()), h("div", null, waiting("Replaying the journal")), columns()];
+  const query = { ...named, book: place.book, as_of: place.asOf, restated: place.restated };
+  const [now, history, past] = [h("div", null, waiting()), h("div", null, waiting("Reading the history")), columns()];
   const [title, behind] = [h("div", null, heading(rowName(named))), columns()];
   const aside = link("report/row-history", named, "Every change");
   fill(view, title, now, panel("History", { aside }, history), behind, past);

@@ -127,6 +127,7 @@ export async function reportPage(view, { signal, books }) {
     [ALL_BOOKS]: null,
     book: given[ALL_BOOKS] ? [...new Set([place.book, ...books])] : place.book,
     as_of: place.asOf,
+    restated: place.restated,
   };
   try {
     const found = await call(ofReport(name), { query: { ...query, format: "tables" }, signal });

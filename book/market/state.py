@@ -35,7 +35,7 @@ _RATE_RANGE = (1e-9, 1e9)
 _NO_CURVE = Curve(["1Y"], [0.0])  # A placeholder, since a share's price has no spread.
 
 
-def _curve_of(event: CurveQuote) -> Curve:
+def curve_of(event: CurveQuote) -> Curve:
     if event.par_pct:
         return bootstrap(event.par_pct, event.frequency)
     return Curve.from_quotes(event.zero_pct or {}, event.compounding)
@@ -245,13 +245,13 @@ class Market:
         self._parking.put_aside(Parked(arrival, MarketDataId("instrument", name), ""))
 
     def _vetted(self, event: CurveQuote, time: datetime) -> Curve:
-        curve, curve_id, held = _curve_of(event), event.id or event.currency, None
+        curve, curve_id, held = curve_of(event), event.id or event.currency, None
         if curve_id in self.curves:
             held = self.curve(curve_id, event.currency).latest
             ignore_if_older(time, held.time)
         if self.screen.screens_curves():
             earlier = self._earlier_outlier(event, time)
-            before = TimedCurve(earlier.time, _curve_of(cast(CurveQuote, earlier.event))) if earlier else None
+            before = TimedCurve(earlier.time, curve_of(cast(CurveQuote, earlier.event))) if earlier else None
             self.screen.curve(curve, time, held, before)
         return curve
 

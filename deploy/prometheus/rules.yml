@@ -222,3 +222,11 @@ groups:
         annotations:
           summary: "{{ $value }} records wait on partition {{ $labels.partition }} of {{ $labels.topic }}"
           runbook: docs/how-to/runbook.md#consumerlag
+
+      - alert: HistoryBehind
+        expr: max by (partition) (kronevagt_history_lag_seconds) > 900
+        keep_firing_for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The stored history of partition {{ $labels.partition }} has been behind for {{ $value | humanizeDuration }}"
+          runbook: docs/how-to/runbook.md#historybehind

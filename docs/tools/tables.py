@@ -16,6 +16,7 @@ import typer
 from kronevagt.alerts.metrics.books import COUNTERS, GAUGES
 from kronevagt.api.metrics import PROCESS_METRICS
 from kronevagt.cli.main import app
+from kronevagt.history.store.schema import PUBLIC
 from kronevagt.models.events.types import EVENT_TYPES
 
 REFERENCE = Path(__file__).parents[1] / "reference"
@@ -187,7 +188,15 @@ def metrics() -> Iterator[str]:
     yield table("Name | Type | Labels | Meaning", rows)
 
 
+def history() -> Iterator[str]:
+    for name, schema in PUBLIC.items():
+        day, _, _, *own = schema.columns
+        yield from (f"### {name}", schema.meaning)
+        yield table("Column | Type | Meaning", ((f"`{each.name}`", each.type, each.meaning) for each in (day, *own)))
+
+
 BLOCKS = {
+    "history": history,
     "events": events,
     "instruments": lambda: kinds("instrument"),
     "trades": lambda: kinds("trade"),

@@ -58,7 +58,7 @@ class Earnings:
     """
 
     def __init__(self, history: DailyHistory, policy_pct: float | None, fixings_pct: Mapping[int, float]) -> None:
-        self._history, self._base = history, history.currency
+        self._base = history.currency
         self._policy_pct, self._fixings_pct, self._fixed = policy_pct, fixings_pct, sorted(fixings_pct)
         self.by_place: defaultdict[Place, Sums] = defaultdict(lambda: defaultdict(float))
         self.by_day: dict[date, Sums] = {}
@@ -90,10 +90,10 @@ class Earnings:
 
         A basket's is a weighted average.
         """
-        currencies, curves, rates = self._history.holdings.currencies, self.close.curves, {}
-        for currency in self.close.rates:
-            parts = {currency: 1.0} if currency in curves else currencies.parts(currency)
-            values = {part: units * currencies.market_rate(part) for part, units in parts.items()}
+        close, curves, rates = self.close, self.close.curves, {}
+        for currency in {held.position.currency for held in close.held}:
+            parts = {currency: 1.0} if currency in curves else close.baskets.get(currency) or {currency: 1.0}
+            values = {part: units * close.rates[part] for part, units in parts.items()}
             earned = sum(value * shortest_rate(curves[part]) for part, value in values.items() if part in curves)
             rates[currency] = earned / sum(values.values()), [part for part in parts if part not in curves]
         return rates

@@ -45,6 +45,16 @@ class DailyMarketData(NamedTuple):
     quotes: list[RawEvent]
 
 
+def dated_subject(event: Drawing | Fixing) -> tuple[str, date]:
+    """Returns a name that an event shares with its corrections, and the latest day on which it can take effect."""
+    if isinstance(event, Drawing):
+        return f"{event.instrument} {event.date}", event.date
+    if event.level is None:
+        return f"{event.index} {event.date}", event.date
+    month = event.date.replace(day=1)  # A month's level is published during the next month.
+    return f"{event.index} {month}", add_months(month, 2)
+
+
 class MarketDataLog:
     def __init__(self) -> None:
         # A quote with the time of another replaces it.
@@ -71,13 +81,8 @@ class MarketDataLog:
                 self._settings.append(raw)
             case PartialEvent():
                 pass  # The final terms and parties apply from the start.
-            case Drawing():
-                self._add_dated((event.instrument, event.date), raw, event.date)
-            case Fixing() if event.level is None:
-                self._add_dated((event.index, event.date), raw, event.date)
-            case Fixing():  # A month's level is published during the next month.
-                month = event.date.replace(day=1)
-                self._add_dated((event.index, month), raw, add_months(month, 2))
+            case Drawing() | Fixing():
+                self._add_dated(raw, *dated_subject(event))
             case _ if not isinstance(event, Party | Basket | Holiday | RulesChange | InstrumentTerms | ClimateFigures):
                 self._others.append(raw)
 
@@ -87,7 +92,7 @@ class MarketDataLog:
         if zone and len(quotes) > _KEPT_A_DAY:
             del quotes[min(quotes)]
 
-    def _add_dated(self, subject: Hashable, raw: RawEvent, latest: date) -> None:
+    def _add_dated(self, raw: RawEvent, subject: str, latest: date) -> None:
         """Records a fixing or drawing.
 
         A correction replaces the original, and takes effect from the original's time.
@@ -112,15 +117,21 @@ class MarketDataLog:
         return dict(sorted(days.items()))
 
 
-def _standing_terms(reference: Reference) -> Iterator[Arrival]:
-    """Yields the latest parties, instruments and baskets. New terms correct the past, so they apply from the start."""
+def _standing_terms(reference: Reference, known: Reference) -> Iterator[Arrival]:
+    """Yields the parties, instruments and baskets that `known` lacks or has otherwise.
+
+    New terms correct the past, so they apply from the start.
+    """
     for name, party in reference.parties.items():
-        yield Arrival(party, _LONG_AGO, f"party {name}", reference.party_texts[name])
+        if known.party_texts.get(name) != reference.party_texts[name]:
+            yield Arrival(party, _LONG_AGO, f"party {name}", reference.party_texts[name])
     described = [(instrument.bond, instrument.text) for instrument in reference.instruments.values()]
     for terms, text in (*described, *reference.listed.values()):
-        yield Arrival(terms, _LONG_AGO, f"instrument {terms.id}", text)
+        held = known.instruments.get(terms.id) or known.listed.get(terms.id)
+        if held is None or held.text != text:
+            yield Arrival(terms, _LONG_AGO, f"instrument {terms.id}", text)
     for currency, versions in reference.baskets.items():
-        for day, amounts in versions:
+        for day, amounts in versions if versions != known.baskets.get(currency) else ():
             basket = Basket(type="basket", currency=currency, effective=date.fromordinal(day), amounts=amounts)
             yield Arrival(basket, _LONG_AGO, f"basket {currency}", basket.model_dump_json())
 
@@ -139,12 +150,18 @@ def catch_up(market: Market, days: Iterable[DailyMarketData]) -> None:
             take(market, raw.arrival())
 
 
+def take_standing_terms(market: Market, reference: Reference) -> Iterator[MarketChanges]:
+    """Gives a market the final `reference`'s parties, instruments and baskets, and yields what each changed."""
+    for arrival in _standing_terms(reference, market.reference):
+        yield take(market, arrival)
+    for name, instrument in market.reference.instruments.items():
+        if final := reference.instruments.get(name):
+            instrument.stated_day = final.stated_day  # Earlier drawings do not count as missing.
+
+
 def first_market(reference: Reference) -> Market:
-    """Returns a market with the final `reference`'s parties, instruments and baskets, and no quotes yet."""
+    """Returns a market with the final `reference`'s standing terms, and no quotes yet."""
     market = Market(reference.rules)
     market.reference.holidays = reference.holidays
-    for arrival in _standing_terms(reference):
-        take(market, arrival)
-    for name, instrument in market.reference.instruments.items():
-        instrument.stated_day = reference.instruments[name].stated_day  # Earlier drawings do not count as missing.
+    list(take_standing_terms(market, reference))
     return market

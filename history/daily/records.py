@@ -3,14 +3,17 @@
 from collections.abc import Hashable, Iterator
 from datetime import date
 from itertools import compress
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from kronevagt.book.postings import PositionKey
+from kronevagt.history.daily.gaps import CloseGaps
 from kronevagt.pricing.rates.curves import Curve, Floats
 from kronevagt.pricing.returns.parts import PARTS, Parts
 
+Tier = Literal["strategic", "tactical"]
+TIERS: tuple[Tier, ...] = get_args(Tier)
 _AT_CLOSE = [PARTS.index("income"), PARTS.index("timing")]
 _CURRENCY = PARTS.index("currency")
 
@@ -26,9 +29,14 @@ class DayClose(NamedTuple):
     date: date
     held: list[Held]
     value: float
-    rates: dict[str, float]  # The exchange rate of each currency held.
+    rates: dict[str, float]  # The exchange rate of every currency that has one.
+    baskets: dict[str, dict[str, float]]  # The units of each component in a basket currency.
     curves: dict[str, Curve]
     market_value: float  # As the book would show it: a sum of rounded holdings.
+    gaps: CloseGaps
+    caveats: list[str]  # On the valuation of the callable bonds held.
+    # By portfolio: why its benchmark could not be built, if so, and the remarks on that benchmark.
+    benchmark_remarks: dict[str, tuple[str | None, list[str]]]
 
 
 class Gains(NamedTuple):

@@ -1,15 +1,16 @@
 """The quotes and limits in force, each with the journal entry that set it. The fold itself keeps only their values."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Reversible
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
 from typing import Any, NamedTuple
 
 from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
 from kronevagt.alerts.checks.mortgages import quote_behind
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.book.benchmarks.ladders import bucket_name
-from kronevagt.book.market.quotes import FxRates, Rate
+from kronevagt.book.market.marks import Mark
+from kronevagt.book.market.quotes import FxRates, Rate, TimedCurve
 from kronevagt.book.market.state import Market
 from kronevagt.book.statements.callables import flags_of
 from kronevagt.models.errors import Missing
@@ -113,6 +114,20 @@ def _has_changed(held: object, before: object) -> bool:
     return held != before if isinstance(held, int) else held is not before
 
 
+def _time_of_basis(quotes: Reversible[TimedCurve], mark: Mark) -> datetime | None:
+    """Returns the time of the curve quote that a price was solved against."""
+    if own := next((time for time, curve in reversed(quotes) if curve is mark.basis), None):
+        return own
+    # A price from a checkpoint has a copy of its curve. A price from before the curve's first quote has that quote.
+    basis = zero_pct_of(mark.basis)
+    equal = [
+        time
+        for time, curve in reversed(quotes)
+        if curve.rates[0] == mark.basis.rates[0] and zero_pct_of(curve) == basis
+    ]
+    return next((time for time in equal if time <= mark.time), equal[-1] if equal else None)
+
+
 class _Current(NamedTuple):
     subject: Subject
     entry: Entry
@@ -125,8 +140,19 @@ class InForce:
     def __init__(self, fold: Fold) -> None:
         self._fold = fold
         self._places: dict[Subject, Fields] = {}
-        self._parked_prices: dict[str, tuple[object, Fields]] = {}  # A later entry may confirm a parked price.
+        self._parked_prices: dict[str, tuple[tuple[float, datetime], Fields]] = {}  # A later entry may confirm one.
         self._current: _Current | None = None
+
+    def dump(self) -> Fields:
+        """Returns the state between two entries, for JSON."""
+        parked = [(name, price, time, place) for name, ((price, time), place) in self._parked_prices.items()]
+        return {"places": [(*subject, place) for subject, place in self._places.items()], "parked": parked}
+
+    def restore(self, state: Fields) -> None:
+        self._places = {(kind, name): place for kind, name, place in state["places"]}
+        self._parked_prices = {
+            name: ((price, datetime.fromisoformat(time)), place) for name, price, time, place in state["parked"]
+        }
 
     def before(self, entry: Entry, event: object) -> None:
         subject = _subject(event)
@@ -212,7 +238,7 @@ class InForce:
         mark, bond = market.marks.get(name), market.reference.bond_behind(name)
         spread = 0.0 if name in market.reference.listed else monitor.book.holdings.spread(name)
         quotes = market.curves[bond.curve_id].quotes if bond and bond.curve_id in market.curves else ()
-        basis = next((time for time, curve in reversed(quotes) if curve is mark.basis), None) if mark else None
+        basis = _time_of_basis(quotes, mark) if mark else None
         return {
             "instrument": name,
             "clean": mark.clean if mark else None,

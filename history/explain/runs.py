@@ -70,6 +70,21 @@ class Runs:
         self._stated: dict[tuple[str, int], list[tuple[list[str], Fields]]] = {}  # By company and year.
         self._resumed: DeferredCheck | None = None
 
+    def dump(self) -> Fields:
+        """Returns the state between two entries, for JSON."""
+        steps = {name: [list(step) for step in tally.steps] for name, tally in self._tallies.items()}
+        stated = [(*key, given) for key, given in self._stated.items()]
+        return {"results": self._results, "steps": steps, "stated": stated}
+
+    def restore(self, state: Fields) -> None:
+        self._results = state["results"]
+        self._stated = {(party, year): given for party, year, given in state["stated"]}
+        monitor = self._fold.book_monitors.get(self._book)
+        for name, job in monitor[Jobs].states.items() if monitor else ():
+            if job.tally is not None:
+                steps = list(map(_Step._make, state["steps"].get(name, ())))
+                self._tallies[name] = _Tally(job.tally, dict(job.tally), steps)
+
     def before(self, entry: Entry, event: object) -> None:
         self._entry, self._event = entry, event
         self._resumed = self._fold[DeferredChecks].waiting.get(entry.record.get("resumes", 0))

@@ -1,6 +1,6 @@
 """`kronevagt audit explain`: replays a journal, and records the state at the moments that are asked about."""
 
-from collections.abc import Callable
+from collections.abc import Collection
 from contextlib import suppress
 
 import orjson
@@ -20,7 +20,7 @@ from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.models.results import Breach, Receipt
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import Entry, partition_of
-from kronevagt.streams.journal.outputs import TOPIC_OF_KIND, Output, OutputStore
+from kronevagt.streams.journal.outputs import TOPIC_OF_KIND, Output
 
 DETAILED_CHANGES = 10  # Each costs a pass over the book, and a breach can be deepened thousands of times.
 
@@ -56,13 +56,26 @@ class Watcher(replay.Observer):
     def _watches(self, fold: Fold) -> bool:
         return self._book is None or fold.chain.partition == partition_of(self._book, self._source.partitions)
 
+    def _start(self, fold: Fold) -> None:
+        self.in_force[fold.chain.partition] = InForce(fold)
+        self.runs = Runs(fold, self._book) if self._book else None
+        self.begin(fold)
+
+    def resume(self, fold: Fold, past: replay.Past) -> None:
+        if self._watches(fold):
+            self._start(fold)
+            self.in_force[fold.chain.partition].restore(past.kept["in_force"])
+            if self.runs:
+                self.runs.restore(past.kept["runs"].get(self._book) or past.kept["runs"][""])
+
+    def _mentioning(self, past: replay.Past, **among: Collection[str]) -> list[Fields]:
+        return past.rows("mentions", None, None, book=[self._book], **among)
+
     def before(self, fold: Fold, entry: Entry) -> None:
         if not self._watches(fold):
             return
         if fold.chain.partition not in self.in_force:
-            self.in_force[fold.chain.partition] = InForce(fold)
-            self.runs = Runs(fold, self._book) if self._book else None
-            self.begin(fold)
+            self._start(fold)
         self.entry, self.event = entry, None
         with suppress(InvalidEvent):  # The fold is about to refuse the event for the same reason.
             self.event = replay.event_of(entry)
@@ -86,12 +99,19 @@ class Watcher(replay.Observer):
 
 
 class CheckWatcher(Watcher):
+    can_resume = True
+
     def __init__(self, source: replay.Source, book: str, check_id: str) -> None:
         super().__init__(source, book)
         self._key = book, check_id
         self.first: Fields | None = None
         self.others: list[Fields] = []
         self.trades: list[Fields] = []
+
+    def earlier_entries(self, past: replay.Past) -> Collection[int]:
+        own = self._mentioning(past, check=[self._key[1]])
+        trades = {row["trade"] for row in own} - {None}
+        return {row["sequence"] for row in own + self._mentioning(past, trade=trades)}
 
     def note(self, fold: Fold, receipt: Receipt, verdict: Fields | None) -> None:
         if verdict and (verdict["book"], verdict["check"]) == self._key:
@@ -135,6 +155,8 @@ def _postings(book: Book, trade_id: str, version: int, trade_day: int) -> list[P
 
 
 class TradeWatcher(Watcher):
+    can_resume = True
+
     def __init__(self, source: replay.Source, book: str, trade_id: str) -> None:
         super().__init__(source, book)
         self._key = book, trade_id
@@ -142,6 +164,11 @@ class TradeWatcher(Watcher):
         self.texts: list[Fields] = []
         self.other_arrivals: list[Fields] = []
         self.bookings: list[Fields] = []
+
+    def earlier_entries(self, past: replay.Past) -> Collection[int]:
+        own = self._mentioning(past, trade=[self._key[1]])
+        checks = {row["check"] for row in own} - {None}
+        return {row["sequence"] for row in own + self._mentioning(past, check=checks)}
 
     def note(self, fold: Fold, receipt: Receipt, verdict: Fields | None) -> None:
         (book, trade_id), event, record = self._key, self.event, self.entry.record
@@ -195,17 +222,9 @@ def trade(source: replay.Source, book: str, trade_id: str) -> Fields:
     return TradeWatcher(source, book, trade_id).run()
 
 
-class _ObservedOutputStore(OutputStore):
-    def __init__(self, on_output: Callable[[Output], None]) -> None:
-        super().__init__()
-        self._on_output = on_output
-
-    def add(self, output: Output) -> None:
-        super().add(output)
-        self._on_output(output)
-
-
 class BreachWatcher(Watcher):
+    can_resume = True
+
     def __init__(self, source: replay.Source, book: str, breach_id: str) -> None:
         super().__init__(source, book)
         self._asked, self._id = (book, breach_id), f"{book}/{breach_id.rpartition('/')[2]}"
@@ -213,8 +232,16 @@ class BreachWatcher(Watcher):
 
     def begin(self, fold: Fold) -> None:
         # Look at the moment of publishing. A new day can open a breach whose row the same entry then moves.
-        fold.output_store.close()
-        fold.output_store = _ObservedOutputStore(lambda output: self._published(fold, output))
+        add = fold.output_store.add
+
+        def observed(output: Output) -> None:
+            add(output)
+            self._published(fold, output)
+
+        fold.output_store.add = observed  # type: ignore[method-assign]
+
+    def earlier_entries(self, past: replay.Past) -> Collection[int]:
+        return {row["sequence"] for row in past.rows("breaches", None, None, breach=[self._id])}
 
     def _published(self, fold: Fold, output: Output) -> None:
         if TOPIC_OF_KIND.get(output.kind) == "breaches" and output.subject == self._id:

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from datetime import date, datetime
 
+from kronevagt.history.control_log import ControlLog
 from kronevagt.models.errors import some_of
 from kronevagt.models.results import Breach
 from kronevagt.reports.formats.layout import Column, Table, measured, number, table, texts
 from kronevagt.reports.framework.common import PeriodOptions, book_column, grouped, quarter_of
 from kronevagt.reports.framework.definition import Data, ReportDefinition, Run
 from kronevagt.reports.readmodel.book import BookView
-from kronevagt.reports.readmodel.control_log import ControlLog
 
 _SETTLED = ("approved", "closed")
 _COUNTS = {
@@ -98,10 +98,12 @@ def make(run: Run[PeriodOptions]) -> Data:
     if earlier:
         run.notes.append(f"Breaches that ended before the period and were never approved: {some_of(earlier)}.")
     run.notes += [f"{book.name} has no limits in force to breach." for book in books if not book.limits.in_force]
-    requests = [request for book in books for request in log.requests(book) if is_within(request["time"])]
+    requests = [
+        request for book in books for request in log.requests(book.name, book.now) if is_within(request["time"])
+    ]
     overrides = [request for request in requests if request["kind"] == "override"]
     answers = [
-        (verdict, n) for book in books for (day, verdict), n in log.verdict_counts(book).items() if is_within(day)
+        (verdict, n) for book in books for (day, verdict), n in log.verdict_counts(book.name).items() if is_within(day)
     ]
     by_limit = grouped(breaches, lambda breach: (breach["book"], breach["limit"]))
     return {
@@ -117,7 +119,7 @@ def make(run: Run[PeriodOptions]) -> Data:
         "breaches": breaches,
         "overrides": overrides,
         "change_requests": [request for request in requests if request["kind"] != "override"],
-        "changes": [change for book in books for change in log.changes(book) if is_within(change["time"])],
+        "changes": [change for book in books for change in log.changes(book.name) if is_within(change["time"])],
     }
 
 

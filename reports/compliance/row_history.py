@@ -1,21 +1,30 @@
 """`report row-history`: one limit row through the journal."""
 
+from pydantic import Field
+
 from kronevagt.history.replay import Source
 from kronevagt.models.errors import shown
+from kronevagt.models.fields import Day
 from kronevagt.reports.compliance.row import RowOptions
 from kronevagt.reports.formats.layout import Column, Table, measured, number, table
 from kronevagt.reports.framework.definition import Data, ReportDefinition, Run
 from kronevagt.reports.readmodel.row_history import RowRecorder
 
 
-def _recorder(options: RowOptions, source: Source, book: str) -> RowRecorder:
-    return RowRecorder(book, options.limit, options.key)
+class RowHistoryOptions(RowOptions):
+    first: Day | None = Field(None, alias="from", description="The first day to show. By default the book's first.")
 
 
-def make(run: Run[RowOptions]) -> Data:
+def _recorder(options: RowHistoryOptions, source: Source, book: str) -> RowRecorder:
+    return RowRecorder(book, options.limit, options.key, options.first)
+
+
+def make(run: Run[RowHistoryOptions]) -> Data:
     recorder: RowRecorder = run.recorder
     options, (points, change_count, days, breaches) = run.options, recorder.history(run.book)
-    if not points:
+    if run.as_of and run.source and run.source.is_restated:
+        run.notes.append("Only the last point is restated; `report restatements` has the earlier days' closes.")
+    if not points and not days:
         run.notes.append(f"No limit {shown(options.limit)} has had a row {shown(options.key)}.")
     elif len(points) < change_count:
         run.notes.append(f"Of {change_count:,} changes, {len(points):,} are listed, with every extreme among them.")
@@ -44,4 +53,4 @@ def tables(data: Data) -> list[Table]:
     ]
 
 
-REPORT = ReportDefinition("History of a limit row", RowOptions, make, tables, recorder=_recorder)
+REPORT = ReportDefinition("History of a limit row", RowHistoryOptions, make, tables, recorder=_recorder)

@@ -11,8 +11,8 @@ class CatalogueEntry(NamedTuple):
     summary: str
     module: str  # Under kronevagt.reports. The module defines REPORT.
     # What the report needs from a running monitor. `holdings` is a snapshot of the market, positions, limits and open
-    # breaches. `records` adds every trade to that snapshot, and `history` adds the market's history. `journal` is a
-    # replay.
+    # breaches. `records` adds every trade to that snapshot, and `history` adds the market's history. `journal` is the
+    # stored history, with a replay of what follows it.
     reads: Literal["holdings", "records", "history", "journal"] = "holdings"
     several_books: bool = False
     is_summed_unasked: bool = True  # Whether a report on several books takes them all by default.
@@ -26,6 +26,10 @@ class CatalogueEntry(NamedTuple):
 
 REPORTS: dict[str, CatalogueEntry] = {
     "overview": CatalogueEntry("Totals, the tightest rows, open breaches and the age of quotes.", "holdings.overview"),
+    "holdings": CatalogueEntry(
+        "Every position, with its price, value, yield, duration and rating.", "holdings.statement"
+    ),
+    "trades": CatalogueEntry("A period's trades, as they are booked.", "holdings.trade_list", "records"),
     "exposure": CatalogueEntry(
         "Market value, duration and currency exposure.", "holdings.exposure", several_books=True
     ),
@@ -41,6 +45,7 @@ REPORTS: dict[str, CatalogueEntry] = {
     "limits": CatalogueEntry("Every limit row, now or at the previous close.", "compliance.limits", several_books=True),
     "row": CatalogueEntry("The positions and reservations behind one limit row.", "compliance.row"),
     "row-history": CatalogueEntry("One limit row through time.", "compliance.row_history", "journal"),
+    "what-if": CatalogueEntry("What a trade would do to the limit rows, with no check.", "compliance.what_if"),
     "limit-review": CatalogueEntry("Limits that match nothing, or name what is not known.", "compliance.limit_review"),
     "rules-change": CatalogueEntry("What a move to newer rules would change.", "compliance.rules_change", "records"),
     "benchmarks": CatalogueEntry(
@@ -52,6 +57,9 @@ REPORTS: dict[str, CatalogueEntry] = {
     "custody": CatalogueEntry("Nominals and balances, as traded and as settled.", "holdings.custody", "records"),
     "trail": CatalogueEntry(
         "How a decision, trade or breach came about; or trades with no check.", "compliance.trail", "journal"
+    ),
+    "restatements": CatalogueEntry(
+        "What late events changed in closed days, by how much and why.", "compliance.restatements", "journal"
     ),
     "names": CatalogueEntry("The portfolios, parties and instruments that a trade can name.", "holdings.names"),
     "curves": CatalogueEntry("Zero rates, discount factors and forward rates.", "holdings.curves"),

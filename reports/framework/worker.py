@@ -5,7 +5,6 @@ from typing import Any
 import orjson
 
 from kronevagt.connectors.files import FileError
-from kronevagt.history.live_journal import LiveJournal
 from kronevagt.models.failures import UserError
 from kronevagt.pricing.risk.snapshot import RiskError
 from kronevagt.reports.formats import writers
@@ -34,10 +33,10 @@ def _catalogue() -> bytes:
 def _report(job: dict[str, Any], taken: list[bytes]) -> bytes:
     name = job["name"]
     request = making.ReportRequest(
-        name, parse(load(name).options, job["options"]), job["books"], job["as_of"], job["visible"]
+        name, parse(load(name).options, job["options"]), job["books"], job["as_of"], job["visible"], job["is_restated"]
     )
     if job["journal"]:
-        data = making.from_source(request, LiveJournal(JournalPlace(*job["journal"]), job["books"] or job["visible"]))
+        data = making.from_journal(request, JournalPlace(*job["journal"]), job["history"])
     else:
         data = making.from_books(request, ReadModel.restored(taken))
     if job["format"] == "json":
@@ -48,8 +47,20 @@ def _report(job: dict[str, Any], taken: list[bytes]) -> bytes:
     return writers.as_xlsx(document) if job["format"] == "xlsx" else orjson.dumps({"data": data, **vars(document)})
 
 
+def _rows(job: dict[str, Any]) -> tuple[int, bytes]:
+    from kronevagt.history.store.sql import QueryError
+    from kronevagt.reports.framework import stored_tables
+
+    try:
+        return 200, stored_tables.answer(job)
+    except QueryError as error:
+        return 422, str(error).encode()
+
+
 def _answer(job: dict[str, Any], taken: list[bytes]) -> tuple[int, bytes]:
     try:
+        if "equal" in job:
+            return _rows(job)
         return 200, _report(job, taken) if job["name"] else _catalogue()
     except ReportError as error:
         return error.status, str(error).encode()

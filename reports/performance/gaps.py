@@ -4,7 +4,6 @@ from collections.abc import Collection
 from datetime import date
 from typing import Any
 
-from kronevagt.book.statements.callables import caveats
 from kronevagt.history.daily.gaps import Lack, spans
 from kronevagt.history.daily.history import DailyHistory
 from kronevagt.models.errors import some_of
@@ -48,14 +47,14 @@ def note_gaps(run: Run[Any], history: DailyHistory) -> list[Data]:
         run.notes.append(f"{_LACKS[what]}: {some_of(names)}.")
     if rows:
         run.notes.append("The table of missing days and prices says when.")
-    run.notes += [f"{caveat}." for caveat in caveats(history.holdings, history.holdings.callables_held())]
+    run.notes += [f"{caveat}." for caveat in history.close.caveats]
     _note_last_close(run, history)
     return rows
 
 
 def _note_last_close(run: Run[Any], history: DailyHistory) -> None:
     """Adds a note if the history's last close differs from the book's own market value."""
-    if history.holdings.today != run.book.valuation_date.toordinal():
+    if history.last != run.book.valuation_date:
         return
     both = PositionsView(history.holdings), run.book.positions
     restated, shown = (sum(each["net"] for each in positions.by_currency().values()) for positions in both)

@@ -2,15 +2,12 @@
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cache
-from typing import Literal, get_args
 
 import numpy as np
 
-from kronevagt.book.benchmarks.composition import benchmark_postings, compose
-from kronevagt.book.positions.holdings import Holdings
-from kronevagt.book.postings import PositionKey, Posting
+from kronevagt.book.postings import PositionKey
 from kronevagt.history.daily.gaps import Gaps
-from kronevagt.history.daily.records import Day, DayClose, Gains, Held
+from kronevagt.history.daily.records import TIERS, Day, DayClose, Gains, Held
 from kronevagt.models.events.benchmarks import Benchmark
 from kronevagt.models.fields import is_within
 from kronevagt.pricing.returns.index import LEAST_CAPITAL, ReturnIndex, daily_return
@@ -19,37 +16,8 @@ from kronevagt.reports.performance.gaps import REMARK
 from kronevagt.reports.readmodel.benchmarks import BenchmarksView
 
 WHOLE_BOOK = "(whole book)"
-Tier = Literal["strategic", "tactical"]
-TIERS: tuple[Tier, ...] = get_args(Tier)
 Grouper = Callable[[PositionKey], Hashable]
 MOST_GEARING = 100  # Long plus short holdings over capital. A return at a higher gearing gets a warning.
-
-
-def _rate(holdings: Holdings, currency: str) -> float | None:
-    return holdings.market_rate(currency) if holdings.currencies.has_rate(currency) else None
-
-
-class BenchmarkPortfolios:
-    """Called at each close, returns the rebalanced holdings of the benchmarks that were then in force."""
-
-    def __init__(self, benchmarks: BenchmarksView) -> None:
-        self._benchmarks = benchmarks
-        self.problems: dict[tuple[str, int], str] = {}  # By portfolio and close.
-        self.notes: dict[tuple[str, int], list[str]] = {}
-
-    def __call__(self, holdings: Holdings, close: DayClose) -> dict[Hashable, list[Posting]]:
-        found: dict[Hashable, list[Posting]] = {}
-        for benchmark in self._benchmarks.on(holdings.today):
-            path, rate = benchmark.portfolio, _rate(holdings, benchmark.currency)
-            value = sum(held.value for held in close.held if benchmark.covers(held.position.portfolio))
-            composition = compose(benchmark, holdings, value / rate if rate else 0.0)
-            if composition.problems:
-                self.problems[path, holdings.today] = composition.problems[0]
-            self.notes[path, holdings.today] = composition.notes
-            for tier in TIERS:
-                if benchmark_holdings := getattr(composition, tier):
-                    found[path, tier] = benchmark_postings(composition, benchmark_holdings, holdings)
-        return found
 
 
 def benchmarks_between(benchmarks: BenchmarksView, first: int, last: int) -> dict[str, Benchmark]:
@@ -90,16 +58,18 @@ class PortfolioReturns:
         self.is_geared = False  # Whether the gearing was above MOST_GEARING on some day.
         self.held: list[Held] = []  # At the latest close.
         self._rate: float | None = None
+        self._remarks: list[tuple[str | None, list[str]]] = []  # On the benchmark, at each close.
 
-    def add_close(self, close: DayClose, holdings: Holdings) -> None:
+    def add_close(self, close: DayClose) -> None:
         self.held = [held for held in close.held if self._is_own(held.position.portfolio)]
-        self._rate = _rate(holdings, self.currency)
+        self._rate = close.rates.get(self.currency)
+        self._remarks.append(close.benchmark_remarks.get(self.name, (None, [])))
         value = sum(held.value for held in self.held)
         self.values.append(value / self._rate if self._rate else None if self.held else 0.0)
 
-    def add_day(self, day: Day, holdings: Holdings, by: Grouper | None) -> None:
+    def add_day(self, day: Day, by: Grouper | None) -> None:
         held, old_rate = self.held, self._rate
-        self.add_close(day.close, holdings)
+        self.add_close(day.close)
         rate, (opening, closing) = self._rate, self.values[-2:]
         flows = sum(flow.amount for flow in day.flows if self._is_own(flow.position.portfolio))
         self.flows.append(flows / rate if rate else 0.0)
@@ -135,15 +105,15 @@ class PortfolioReturns:
     def _comparison(self) -> Iterator[Series]:
         return iter((self.compared, *self.tiers.values()) if self.tiers else ())
 
-    def note_gaps(self, gaps: Gaps, opened: int, portfolios: BenchmarkPortfolios) -> None:
+    def note_gaps(self, gaps: Gaps, opened: int) -> None:
         """Records the days with holdings but no return, with no benchmark return, or with a remark on the benchmark."""
         for number, day_return in enumerate(self.own.returns):
             value, day = self.values[number], opened + number + 1
             if day_return is None and (value is None or value <= -LEAST_CAPITAL):
                 gaps.days["return", self.name].add(day)
             elif day_return is not None and self.benchmark and self.compared.returns[number] is None:
-                why = portfolios.problems.get((self.name, day - 1), "Not in force")
+                why = self._remarks[number][0] or "Not in force"
                 gaps.days["benchmark", f"{self.benchmark.id}{REMARK}{why}"].add(day)
             elif day_return is not None and self.benchmark:
-                for note in portfolios.notes[self.name, day - 1]:
+                for note in self._remarks[number][1]:
                     gaps.days["composition", f"{self.benchmark.id}{REMARK}{note}"].add(day)

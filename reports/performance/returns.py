@@ -22,7 +22,6 @@ from kronevagt.reports.performance.daily import history_of, market_recorder
 from kronevagt.reports.performance.gaps import note_gaps
 from kronevagt.reports.performance.return_series import (
     MOST_GEARING,
-    BenchmarkPortfolios,
     Grouper,
     PortfolioReturns,
     benchmarks_between,
@@ -88,27 +87,27 @@ def _choose(run: Run[PerformanceOptions], history: DailyHistory) -> tuple[list[P
 
 @np.errstate(all="ignore")  # An index that overflows is shown as null.
 def make(run: Run[PerformanceOptions]) -> Data:
-    benchmarks, edges = BenchmarkPortfolios(run.book.benchmarks), run.options.edges()
-    history = history_of(run, *run.options.days(), benchmarks, run.options.currency)
+    edges = run.options.edges()
+    history = history_of(run, *run.options.days(), run.book.benchmarks.on, run.options.currency)
     every, chosen = _choose(run, history)
     opening, held = history.opening, set[str]()
     calendar = figures.Closes([opening.date], [False], [opening.curves])
     for portfolio in every:
-        portfolio.add_close(opening, history.holdings)
+        portfolio.add_close(opening)
     for day in history.days():
         calendar.add(day)
         held.update(each.position.instrument for each in chosen.held)
-        group_of = _grouper(day.opening.date.toordinal(), edges, history.holdings.market.reference)
+        group_of = _grouper(day.opening.date.toordinal(), edges, history.reference)
         for portfolio in every:
-            portfolio.add_day(day, history.holdings, group_of if portfolio is chosen else None)
+            portfolio.add_day(day, group_of if portfolio is chosen else None)
     for portfolio in every:
-        portfolio.note_gaps(history.gaps, opening.date.toordinal(), benchmarks)
+        portfolio.note_gaps(history.gaps, opening.date.toordinal())
     summaries = [figures.summary(portfolio, calendar) for portfolio in every]
     summary = summaries[every.index(chosen)]
     _note(run, chosen, summary)
     _note_gearing(run, every)
     note_unknown_portfolios(run, (portfolio.benchmark for portfolio in every if portfolio.benchmark))
-    _note_sectors(run, held, history.holdings.market.reference)
+    _note_sectors(run, held, history.reference)
     segments = [NO_MATURITY, *segment_names(edges)]
     splits = {
         f"by_{key}": figures.split(chosen, key, attrgetter(key), segments.index if key == "maturity" else _last_if_none)

@@ -3,20 +3,24 @@
 from datetime import date, datetime, tzinfo
 from typing import Any
 
+import orjson
+
 from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.alerts.overview import overview
 from kronevagt.book.positions.holdings import BY_CURRENCY
 from kronevagt.book.totals.groupings import Grouping
-from kronevagt.history.daily.history import Benchmarks, DailyHistory
+from kronevagt.history.daily.history import Asked, DailyHistory
 from kronevagt.history.daily.market_data import MarketDataLog
+from kronevagt.history.daily.recorder import MarketDataRecorder
 from kronevagt.history.explain.subjects import Watcher
+from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.events.climate import ClimateSettings
 from kronevagt.models.events.settings import BookSettings
 from kronevagt.models.limits.conditions import Where
 from kronevagt.models.limits.keys import segment_names
 from kronevagt.models.limits.limit import Limit
 from kronevagt.models.overview import Overview
-from kronevagt.models.results import BookReport, JournalPosition
+from kronevagt.models.results import BookReport, Decision, JournalPosition
 from kronevagt.models.rules import Rules
 from kronevagt.reports.readmodel.benchmarks import BenchmarksView
 from kronevagt.reports.readmodel.breaches import BreachesView
@@ -30,6 +34,7 @@ from kronevagt.reports.readmodel.risk import RiskView
 from kronevagt.reports.readmodel.trades import TradesView
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import starting_entry
+from kronevagt.streams.journal.intake import Intake
 from kronevagt.streams.queries import book_report
 from kronevagt.streams.state import snapshots
 
@@ -121,16 +126,12 @@ class BookView:
     def climate(self) -> ClimateView:
         return ClimateView(self._book_monitor.book.holdings)
 
-    def daily_history(
-        self,
-        market_data: MarketDataLog,
-        first: date | None,
-        last: date | None,
-        benchmark_holdings: Benchmarks | None,
-        measured_in: str | None,
-    ) -> DailyHistory:
-        """Returns the book rebuilt day by day from its trades and the recorded market data."""
-        return DailyHistory(self._book_monitor.book, market_data, first, last, benchmark_holdings, measured_in)
+    def daily_history(self, recorder: MarketDataRecorder, asked: Asked) -> DailyHistory:
+        """Returns the book day by day, as if every quote and correction had come on time."""
+        return recorder.history(self._fold, self._book_monitor, asked)
+
+    def market_data(self, recorder: MarketDataRecorder) -> MarketDataLog:
+        return recorder.log_of(self._fold, self._book_monitor)
 
     def trail(self, watcher: Watcher) -> dict[str, Any]:
         """Returns what `watcher` found while it watched the replay that gave this book."""
@@ -142,6 +143,17 @@ class BookView:
         copy = self._copy()
         copy.lay_limits(limits, copy.limits_version)
         return LimitsView(copy)
+
+    def under_trades(self, trades: list[Any]) -> Decision:
+        """What if: returns the answer that a check of the trades would get. Raises InvalidEvent for bad terms."""
+        fold = snapshots.restore(snapshots.take(self._fold, self.name, with_records=False))
+        asked = {"trade": trades[0]} if len(trades) == 1 else {"trades": trades}
+        text = orjson.dumps({"type": "check", "book": self.name, "id": "what-if", "time": self.now, **asked})
+        receipt = fold.apply(Intake("events", live=False).entries(text, "what-if")[0])
+        assert receipt
+        if receipt["status"] == "refused":
+            raise InvalidEvent(receipt["reason"])
+        return receipt["decision"]
 
     def under_climate_settings(self, climate: ClimateSettings) -> ClimateView:
         """What if: returns the footprint as it would be under other climate settings."""

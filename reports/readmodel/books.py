@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Self
 
-from kronevagt.history.replay import Observer, Source, replay
+from kronevagt.history.replay import Observer, Source
+from kronevagt.history.restating import folds_at
 from kronevagt.models.events.settings import BookSettings
 from kronevagt.reports.readmodel.book import BookView
 from kronevagt.streams.engine.books import Books
@@ -21,7 +22,7 @@ class ReadModel(Mapping[str, BookView]):
 
     @classmethod
     def replayed(cls, source: Source, as_of: datetime | None = None, recorder: Observer | None = None) -> Self:
-        return cls(replay(source, as_of, observer=recorder))
+        return cls(folds_at(source, as_of, recorder))
 
     @classmethod
     def restored(cls, taken: Iterable[bytes]) -> Self:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
-from kronevagt.alerts.approvals.requests import Approvals
 from kronevagt.alerts.benchmarks.rebalancing import BookBenchmarks
 from kronevagt.alerts.benchmarks.relative import in_figures, why_unmeasured
 from kronevagt.alerts.controls.trading import TradingControl
@@ -68,10 +67,6 @@ class LimitsView:
     @property
     def hold_count(self) -> int:
         return len(self._book_monitor.holds.active)
-
-    def is_pending(self, request_id: str) -> bool:
-        """Returns True if the request for an override or a change has not been used, denied or withdrawn."""
-        return request_id in self._book_monitor[Approvals].pending
 
     def limit(self, limit_id: str) -> Limit | None:
         return self._book_monitor.rows.limit(limit_id)

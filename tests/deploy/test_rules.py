@@ -109,6 +109,8 @@ CASES = [
          [8, 60], [1, 3, 7], BOOK, "No worker shows the book a b, so its alerts are blind"),
     simple("ConsumerLag", "consumer_lag_records", {"topic": "trades", "partition": "0"}, "1000x3 1001x3 0x5",
            [6], [5, 10], "1001 records wait on partition 0 of trades"),
+    simple("HistoryBehind", "history_lag_seconds", {"partition": "0"}, "900 960 0x5", [1], [0, 4],
+           "The stored history of partition 0 has been behind for 16m 0s"),
 ]
 # fmt: on
 
@@ -137,7 +139,7 @@ def test_every_alert_fires_when_it_should_and_only_then(tmp_path):
 
 
 def test_the_rules_use_only_series_that_exist():
-    known = {*GAUGES, *(f"{name}_total" for name in COUNTERS), "ready", "consumer_lag_records"}
+    known = {*GAUGES, *(f"{name}_total" for name in COUNTERS), "ready", "consumer_lag_records", "history_lag_seconds"}
     assert {name for rule in RULES for name in re.findall(r"(?<!:)kronevagt_(\w+)", rule["expr"])} <= known
 
 

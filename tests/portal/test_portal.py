@@ -255,6 +255,8 @@ def test_a_past_date_goes_along_from_page_to_page(visit):
     expect(row_of(page, "country · IT")).to_contain_text("15.00 bn")
     follow(page, "country · IT")
     expect(tile(page, "Value")).to_have_text("DKK 15.00 bn")
+    follow(page, "Show it restated")
+    expect(page.locator("main .heading")).to_contain_text("restated as of 2026-03-02")
     follow(page, "Back to the present")
     expect(tile(page, "Value")).to_have_text("DKK 16.50 bn")
     page.evaluate("location.hash = '#/?as_of=2020-01-01'")
@@ -272,10 +274,10 @@ def test_every_report_has_a_page_and_users_names_stay_text(visit):
         "result": "The result so far",
         "operational-risk": "Risk before and after measures",
     }
+    cash = '{"portfolio": "domestic", "kind": "cash", "currency": "DKK", "amount": 1}'
+    required = {"row": "?limit=liquidity", "row-history": "?limit=liquidity", "what-if": f"?trade={cash}"}
     for name in REPORTS:
-        page.evaluate(
-            "(name) => { location.hash = `#/report/${name}` }", name + "?limit=liquidity" * name.startswith("row")
-        )
+        page.evaluate("(name) => { location.hash = `#/report/${name}` }", name + required.get(name, ""))
         expect(page.locator(f'[data-report="{name}"] .heading')).to_contain_text("at journal entry")
         expect(page.get_by_role("alert")).to_have_count(0)
         if name in charts:

@@ -125,6 +125,7 @@ def test_no_report_changes_the_book(path):
             "limit-review": {"proposed": proposed},
             "row": {"limit": before[1][0]["limit"]},
             "cpic": {"paths": 1000},
+            "what-if": {"trade": '{"portfolio": "domestic", "kind": "cash", "currency": "DKK", "amount": 1}'},
         }
         making.from_books(making.ReportRequest(name, load(name).options(**given.get(name, {})), ["main"]), books)
         assert state() == before, name

@@ -6,11 +6,11 @@ from datetime import date
 from every_instrument import TRADES, WholeBook, drawing, fixing, fx, level, price, share_price
 from harness import bond, buy, cash
 
+from kronevagt.history.daily.recorder import MarketDataRecorder
 from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.reports.framework.definition import Options, Run
 from kronevagt.reports.performance.daily import history_of
 from kronevagt.reports.readmodel.books import ReadModel
-from kronevagt.reports.readmodel.market_data import MarketDataRecorder
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.outputs import OutputStore
 

@@ -84,7 +84,9 @@ class Stack:
             path.write_text(_WAITS.sub(r"\1: 1s", self._local(name, path.read_text())))
 
     def _local(self, name, text):
-        text = re.sub(r"(^|[= ])(?=/(secrets|etc|prometheus|alertmanager)\b)", rf"\1{self.directory / name}", text)
+        text = re.sub(
+            r"(^|[= ])(?=/(secrets|history|etc|prometheus|alertmanager)\b)", rf"\1{self.directory / name}", text
+        )
         for inside, outside in self._names.items():
             text = text.replace(inside, outside)
         return text.replace("/opt/deploy", str(DEPLOY))

@@ -1,0 +1,1 @@
+"""The stored history: tables and daily checkpoints, derived from the journal."""
