@@ -7,7 +7,8 @@ from kronevagt.alerts.approvals.requests import PRICE_LEEWAY_PCT
 from kronevagt.alerts.guards.holdings import shortfall
 from kronevagt.alerts.guards.terms import TermGuards
 from kronevagt.alerts.monitor import BookComponent, BookMonitor, TradeChange
-from kronevagt.book.trades.book import Book, TradeVersions, read_version
+from kronevagt.book.trades.book import Book, read_version
+from kronevagt.book.trades.table import TradeVersions
 from kronevagt.models.checkpoint.book import USED_CHECKS, UsedCheckRecord
 from kronevagt.models.checkpoint.codecs import Dumped, Sections
 from kronevagt.models.events.parsing import parse_event

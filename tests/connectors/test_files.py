@@ -96,7 +96,7 @@ def test_send_sends_nothing_if_a_file_is_unusable_and_keeps_line_numbers(serve, 
 
 
 def test_replay_prints_tables_in_which_users_text_stays_text(tmp_path):
-    printed = cli("replay", DATA / "first-book.jsonl").stdout
+    printed = cli("replay", DATA / "first-book.jsonl", "--rules", 1).stdout
     assert "Book main on 2026-03-10, in DKK" in printed
     assert ["duration", "total", "981,585,289", "640,000,000", "960,000,000", "113.5", "breach"] in [
         line.split() for line in printed.splitlines()

@@ -33,6 +33,8 @@ def test_the_examples_run_in_order_and_give_the_answers_shown():
         elif language == "toml":
             limits += json.loads(json.dumps(tomllib.loads(text)["limit"], default=str))
             harness.limits(*limits)
+        elif language == "json" and "type" in json.loads(text):
+            assert harness.send(text.encode())["status"] == "applied", text
         elif language == "json":
             shown = json.loads(text)
             assert {name: receipts[-1]["decision"][name] for name in shown} == shown

@@ -1,6 +1,7 @@
 from typing import get_args
 
 import pytest
+from harness import bond
 from reporting import log, report
 
 from kronevagt.alerts.approvals.requests import Change
@@ -134,16 +135,35 @@ PROPOSALS = {
     "book": {"approve_limit_changes": True, "max_age_days": 9},
     "schedule": {"jobs": [{"id": "var", "kind": "var", "every_seconds": 60}]},
     "benchmarks": {"benchmarks": [{"id": "b", "portfolio": "p", "currency": "DKK", "krone_duration": 1}]},
+    "trading": {"mode": "open"},
+    "dismissal": {"trade": "T", "note": "It was never made"},
+    "party": {"id": "DE", "partial": True, "ratings": {"sp": "AAA"}},
+    "instrument": {"id": "BUND", "partial": True, "ratings": {"sp": "AAA"}},
 }
+BEFORE_THE_PROPOSAL = [
+    {"type": "party", "id": "DE", "kind": "sovereign", "country": "DE"},
+    bond(),
+    {"type": "trading", "mode": "halted", "by": "risk-1"},
+    {"type": "trade", "id": "T"},
+    {"type": "book", "approve_limit_changes": True},
+]
+
+
+def change_requests(tmp_path, kind, *later):
+    by = {} if kind in ("party", "instrument") else {"by": "risk-1"}
+    events = [*BEFORE_THE_PROPOSAL, {"type": kind, **by, **PROPOSALS[kind]}, *later]
+    requests = report("breaches", log(tmp_path, events))["change_requests"]
+    return [(each["id"], each["kind"], each["outcome"], each["decided_by"]) for each in requests]
 
 
 @pytest.mark.parametrize("kind", get_args(Change))
-@pytest.mark.parametrize(("action", "outcome"), [("approve", "approved"), ("deny", "denied")])
-def test_every_kind_of_change_that_needs_a_second_person_is_listed_with_its_outcome(tmp_path, kind, action, outcome):
-    proposal = {"type": kind, "by": "risk-1", **PROPOSALS[kind]}
-    events = [{"type": "book", "approve_limit_changes": True}, proposal, proposal, approval("R2", action)]
-    requests = report("breaches", log(tmp_path, events))["change_requests"]
-    assert [(each["id"], each["kind"], each["outcome"], each["decided_by"]) for each in requests] == [
-        ("R1", kind, "replaced", None),
-        ("R2", kind, outcome, "risk-2"),
-    ]
+def test_every_kind_of_change_that_needs_a_second_person_is_listed_with_its_outcome(tmp_path, kind):
+    assert change_requests(tmp_path, kind) == [("R1", kind, "waiting", None)]
+    for action, outcome in (("approve", "approved"), ("deny", "denied")):
+        assert change_requests(tmp_path, kind, approval("R1", action)) == [("R1", kind, outcome, "risk-2")]
+
+
+@pytest.mark.parametrize("kind", ["limits", "book", "schedule", "benchmarks", "trading"])
+def test_a_newer_request_replaces_the_one_that_waits(tmp_path, kind):
+    again = {"type": kind, "by": "risk-1", **PROPOSALS[kind]}
+    assert change_requests(tmp_path, kind, again) == [("R1", kind, "replaced", None), ("R2", kind, "waiting", None)]

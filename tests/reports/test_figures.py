@@ -1,6 +1,7 @@
 """Each expected figure is worked by hand from tests/support/reserve.py, in billions of kroner."""
 
 import pytest
+from harness import UNSCREENED
 from pytest import approx
 from reporting import log, report
 from reserve import BN, MARKET, RESERVE, balance, holding, loan, trade
@@ -59,7 +60,7 @@ def test_exposure_by_currency_has_the_columns_of_table_6_2_and_looks_through_the
 def test_macaulay_duration_weights_time_by_present_value(tmp_path):
     curve = {"type": "curve", "currency": "EUR", "zero_pct": {"1Y": 4, "2Y": 5}}
     deposits = [loan(day, "deposit", "BANK-A", 100, day) for day in ("2027-03-02", "2028-03-01")]
-    data = report("exposure", log(tmp_path, [*MARKET, curve, *deposits]))
+    data = report("exposure", log(tmp_path, [*MARKET, UNSCREENED, curve, *deposits]))
     first, second = 750 / 1.04, 750 / 1.05**2
     assert data["macaulay_duration"] == approx((first + 2 * second) / (first + second), rel=1e-4)
     assert data["krone_duration"] == approx((first / 1.04 + 2 * second / 1.05) / 100, abs=0.08)  # A cent on each.

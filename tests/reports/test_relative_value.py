@@ -2,7 +2,7 @@ import math
 from datetime import date, timedelta
 
 import pytest
-from harness import bond
+from harness import UNSCREENED, bond
 from reporting import log, report, undocumented
 
 from kronevagt.pricing.rates.relative_value import score
@@ -31,7 +31,14 @@ def price(day, yield_pct):
 
 # Spreads of 8, 10 and 12 bp, a Wednesday with no price, and then 14.
 WEEK = [
-    *(GERMANY, ZERO, bond("UNPRICED"), {"type": "book"}, at(2, {"type": "fx", "pair": "EURDKK", "rate": 7.5})),
+    *(
+        UNSCREENED,
+        GERMANY,
+        ZERO,
+        bond("UNPRICED"),
+        {"type": "book"},
+        at(2, {"type": "fx", "pair": "EURDKK", "rate": 7.5}),
+    ),
     *(curve(2, 2), price(2, 2.08), curve(3, 2.5), price(3, 2.6), curve(4, 3)),
     *(curve(5, 2), price(5, 2.12), curve(6, 3), curve(6, 3.2, "SWAP"), price(6, 3.14)),
 ]

@@ -4,10 +4,11 @@ from datetime import date, timedelta
 import pytest
 from daily_books import DEALS, lived, run_of
 from expected import EXPECTED
-from harness import bond
+from harness import UNSCREENED, bond
 from reporting import log, report, undocumented
 
 from kronevagt.history.daily import earnings
+from kronevagt.models.rules import FIRST_RULES
 from kronevagt.pricing.returns.business_areas import distribute
 from kronevagt.reports.framework.definition import ReportError
 from kronevagt.reports.performance import result
@@ -62,7 +63,7 @@ def test_net_capital_of_48_earns_1_7_at_3_50_per_cent_as_in_table_2_1(tmp_path):
 
 def test_each_area_of_one_night_worked_by_hand(tmp_path):
     events = [
-        *(flat("EUR", 2), flat("USD", 4), fx("EURDKK", 7.5), fx("USDDKK", 6), fx("XAUUSD", 2000)),
+        *(UNSCREENED, flat("EUR", 2), flat("USD", 4), fx("EURDKK", 7.5), fx("USDDKK", 6), fx("XAUUSD", 2000)),
         {"type": "party", "id": "DE", "kind": "sovereign", "country": "DE"},
         bond("ZERO", coupon_pct=0, frequency=0, maturity="2026-12-31"),
         trade("zero", "bond", instrument="ZERO", side="buy", nominal=102e6, price=100, opening=True),
@@ -167,7 +168,7 @@ def test_with_every_kind_of_deal_the_areas_are_the_change_that_the_book_showed_l
 @pytest.mark.parametrize("name", EXPECTED)
 def test_a_logs_result_is_the_change_in_its_expected_value_less_flows(name):
     path, expected = EXPECTED[name].with_name(f"{name}.jsonl"), json.loads(EXPECTED[name].read_text())
-    data, returns = (report(each, path) for each in ("result", "performance"))
+    data, returns = (report(each, path, rules=FIRST_RULES) for each in ("result", "performance"))
     change = expected["books"]["main"]["market_value"] - data["opening_value"] - data["flows"]
     assert data["result"] == pytest.approx(change, abs=5)
     assert sum(part["gain"] for part in returns["parts"]) == pytest.approx(change, abs=5)

@@ -10,11 +10,11 @@ from kronevagt.reports.framework.catalogue import load
 from kronevagt.reports.framework.definition import parse
 
 
-def report(name, *paths, books=(), as_of=None, **options):
+def report(name, *paths, books=(), as_of=None, rules=None, **options):
     """Options are given as they would be typed: text, or a list of texts."""
     given = {key: value if isinstance(value, list) else [str(value)] for key, value in options.items()}
     return making.from_source(
-        making.ReportRequest(name, parse(load(name).options, given), books, as_of), Source(list(paths))
+        making.ReportRequest(name, parse(load(name).options, given), books, as_of), Source(list(paths), rules=rules)
     )
 
 
