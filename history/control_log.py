@@ -15,7 +15,6 @@ from kronevagt.alerts.monitor import BookMonitor
 from kronevagt.history.replay import Observer, Past, event_of
 from kronevagt.models.events.benchmarks import Benchmark
 from kronevagt.models.events.settings import BookSettings
-from kronevagt.models.events.types import SHARED_TYPES
 from kronevagt.models.limits.limit import Limit
 from kronevagt.models.results import Decision, Receipt, Request
 from kronevagt.streams.engine.fold import Fold
@@ -23,9 +22,8 @@ from kronevagt.streams.journal.entries import Entry
 
 Data = dict[str, Any]
 
-_CHANGES = tuple(
-    kind for kind in get_args(Change) if kind not in SHARED_TYPES
-)  # The event types that may need a second person's approval.
+_OF_SHARED_DATA = ("party", "instrument")  # Such an event makes a request in each book that needs a second person.
+_CHANGES = tuple(kind for kind in get_args(Change) if kind not in _OF_SHARED_DATA)
 _CONTROLS = (*_CHANGES, "override", "approval")
 
 
@@ -79,6 +77,9 @@ class ControlLog(Observer):
         self.latest = []
         if decision := receipt.get("decision"):
             self._note_decision(entry, decision)
+        elif entry.record["type"] in _OF_SHARED_DATA:
+            for monitor in fold.book_monitors.values():
+                self._note_shared_requests(monitor)
         elif entry.record["type"] in _CONTROLS and receipt["status"] != "refused":
             book, event = fold.book_monitors[entry.record["book"]], event_of(entry)
             by = entry.record.get("by") or event.by
@@ -98,22 +99,32 @@ class ControlLog(Observer):
         requests = self._requests[book.name]
         if event.type == "approval":
             outcome = "approved" if event.action == "approve" else "denied"
-            if request and event.request not in requests:  # A change to shared data made it, with no event of the book.
+            if request and event.request not in requests:  # It came of a parked event that was applied later.
                 requests[event.request] = {"book": book.name, **request, "used_by": None}
             requests[event.request] |= {"outcome": outcome, "decided_by": by, "decided": book.local(book.context.now)}
             requests[event.request] |= {"decision_note": event.note, "expires": request and request["expires"]}
             self.latest.append(requests[event.request])
         elif request and request["changes"]:
-            stated = {key: value for key, value in request.items() if key != "approved_by"}
-            undecided = dict.fromkeys(("decided_by", "decided", "decision_note", "used_by"))
-            requests[request["id"]] = {"book": book.name, **stated, "outcome": "waiting", **undecided}
-            self.latest.append(requests[request["id"]])
-        for name, other in requests.items() if event.type in _CHANGES else ():
-            if (
-                other["outcome"] == "waiting"
-                and name not in book[Approvals].pending
-                and not _is_over(other, book.context.now)
-            ):
+            self._note_waiting(book, request)
+        if event.type in _CHANGES:
+            self._note_replaced(book)
+
+    def _note_shared_requests(self, book: BookMonitor) -> None:
+        for name, pending in book[Approvals].pending.items():
+            if pending.request["kind"] in _OF_SHARED_DATA and name not in self._requests[book.name]:
+                self._note_waiting(book, pending.request)
+        self._note_replaced(book)
+
+    def _note_waiting(self, book: BookMonitor, request: Request) -> None:
+        stated = {key: value for key, value in request.items() if key != "approved_by"}
+        undecided = dict.fromkeys(("decided_by", "decided", "decision_note", "used_by"))
+        self._requests[book.name][request["id"]] = {"book": book.name, **stated, "outcome": "waiting", **undecided}
+        self.latest.append(self._requests[book.name][request["id"]])
+
+    def _note_replaced(self, book: BookMonitor) -> None:
+        pending, now = book[Approvals].pending, book.context.now
+        for name, other in self._requests[book.name].items():
+            if other["outcome"] == "waiting" and name not in pending and not _is_over(other, now):
                 other["outcome"] = "replaced"
                 self.latest.append(other)
 

@@ -9,6 +9,7 @@ from kronevagt.book.market.reference import valued_terms
 from kronevagt.book.trades.book import Book, read_version
 from kronevagt.history.daily.market_data import dated_subject
 from kronevagt.history.replay import Observer, event_of
+from kronevagt.models.events.controls import OutlierDecision
 from kronevagt.models.events.quotes import Fixing, PriceQuote
 from kronevagt.models.events.reference import Basket, Drawing, Holiday
 from kronevagt.models.events.trading import Cancel, TradeEvent
@@ -95,6 +96,8 @@ class Dating(Observer):
                 if effective.astimezone(UTC).date() < latest:
                     self._first[key] = effective
                 return name, effective
+            case OutlierDecision(quote="fixing"):  # It holds from when the fixing does.
+                return event.id, min(at, _during(date.fromisoformat(event.id[-10:])))
             case Holiday():
                 return event.calendar, min(at, _during(event.date - _SETTLEMENT_REACH))
             case Basket():

@@ -104,7 +104,7 @@ def _has_rebased_prices(fold: Fold, arrival: Arrival) -> bool:
 @contextmanager
 def _breaches_as_published(fold: Fold) -> Iterator[None]:
     trackers = {name: monitor.breaches for name, monitor in fold.book_monitors.items()}
-    published = {name: (deepcopy(each.open), each.opened_count) for name, each in trackers.items()}
+    published = {name: (deepcopy(list(each.open.values())), each.opened_count) for name, each in trackers.items()}
     output_store, counts, record = fold.output_store, fold.counts.copy(), fold.record
     fold.output_store = scratch = OutputStore()
     try:
@@ -113,7 +113,7 @@ def _breaches_as_published(fold: Fold) -> Iterator[None]:
         scratch.close()
         fold.output_store, fold.counts, fold.record = output_store, counts, record
         for name, monitor in fold.book_monitors.items():
-            monitor.breaches.open, monitor.breaches.opened_count = published.get(name, ({}, 0))
+            monitor.breaches.restore(*published.get(name, ([], 0)))
 
 
 class _Later(Observer):

@@ -48,6 +48,8 @@ class Breaches:
 
     def restore(self, breaches: Iterable[Breach], opened_count: int) -> None:
         self.opened_count = opened_count
+        for name in list(self.open):
+            self._drop(name)
         for breach in map(handling.with_handling, breaches):
             self._keep(breach)
 

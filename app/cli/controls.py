@@ -66,7 +66,7 @@ def _said(event: dict[str, Any], receipt: dict[str, Any]) -> list[str]:
     if event["type"] == "rules" and receipt["status"] == "applied":
         return [f"The monitor is on rules {event['rules']}, and its books have been revalued."]
     if event["type"] == "outlier" and receipt["status"] == "applied":
-        return [f"The {event['quote']} of {event['id']} is {event['action']}ed."]
+        return [f"The outlier of {event['id']} is {event['action']}ed."]
     asked = receipt.get("request")
     if asked is None:
         return [receipt.get("reason", "Done") + "."]

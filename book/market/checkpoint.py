@@ -51,6 +51,7 @@ def dump_market(market: Market) -> Dumped:
     head = MarketHead(
         max_quote_move_pct=settings.max_quote_move_pct,
         max_curve_move_bp=settings.max_curve_move_bp,
+        screened_from=moved.isoformat() if (moved := market.reference.screened_from) else None,
         later_settings=settings.model_dump(include=set(settings.fields_since_rules)),
         curves=[(name, history.currency, history.count) for name, history in market.curves.items()],
     )
@@ -112,6 +113,7 @@ def restore_market(market: Market, sections: Sections, now: datetime) -> None:
         {"type": "market", **moves, **head.get("later_settings", {})}
     )
     _restore_reference(market.reference, sections, now)
+    market.reference.screened_from = datetime.fromisoformat(moved) if (moved := head.get("screened_from")) else None
     for name, currency, count in head["curves"]:
         history = market.curves[name] = CurveHistory(currency)
         quotes = CURVE_QUOTES.named(name).read(sections)

@@ -69,10 +69,12 @@ class Screen:
         self._reference = reference
         self.settings = MarketSettings(type="market")
         self.is_waived = False  # While a quote that a person has accepted is being applied.
+        self.is_before_screening = False  # While a report applies a quote that came under earlier rules.
 
     @property
     def is_strict(self) -> bool:
-        return self._reference.rules.screens_market_data and self.settings.screen_quotes and not self.is_waived
+        is_off = self.is_waived or self.is_before_screening
+        return self._reference.rules.screens_market_data and self.settings.screen_quotes and not is_off
 
     def is_far(self, quote: float, mark: float) -> bool:
         return abs(quote - mark) > abs(mark) * (self.settings.max_quote_move_pct / 100 + 1e-12)

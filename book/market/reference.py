@@ -127,6 +127,7 @@ class Reference:
         self.on_index: dict[str, set[str]] = {}  # By index, the bonds that are or once were linked to it.
         self.baskets: dict[str, list[tuple[int, dict[str, float]]]] = {}  # Sorted by first day, then by arrival.
         self.figures = Figures()
+        self.screened_from: datetime | None = None  # When a journal moved to rules that screen market data.
         self.children: dict[str, set[str]] = {}  # By parent, the parties that name it or once did.
 
     def as_it_was(

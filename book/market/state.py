@@ -200,6 +200,8 @@ class Market:
             raise Ignored(f"The journal is on rules {rules.number} already")
         if rules.number < self.rules.number:
             raise InvalidEvent(f"rules: the journal is on rules {self.rules.number}, and cannot go back to older rules")
+        if self.curves and not self.rules.screens_market_data:
+            self.reference.screened_from = now
         self.reference.rules, changes.is_new_rules = rules, True
         self._solve_again(follow_calendars(self.reference, now, changes))
 

@@ -73,7 +73,7 @@ class Readers:
                 contents = FileContents(document, "table", layout)
                 contents.add(as_drafts(found))
                 return contents
-        if is_published(document) and not self._is_own_curve(document):
+        if is_published(document) and not self._is_own_table(document):
             return quote_histories.read(document)
         if table := recognise(document):
             types = dict.fromkeys(PLURALS.get(schema.type, schema.type) for schema in table.matches)
@@ -99,5 +99,6 @@ class Readers:
         return document.xml is not None or sum(len(row.cells) > 1 for row in document.rows[:20]) > 1
 
     @staticmethod
-    def _is_own_curve(document: InputDocument) -> bool:
-        return document.header(lambda names: {"currency", "ccy", "curve"} & {*names}) is not None
+    def _is_own_table(document: InputDocument) -> bool:
+        """Whether a table with a column of dates holds curves or holidays as events, and is no publisher's history."""
+        return document.header(lambda names: {"currency", "ccy", "curve", "calendar"} & {*names}) is not None

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
-from datetime import UTC, date, datetime, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from kronevagt.book.market.changes import Arrival, MarketChanges
@@ -60,7 +60,8 @@ class MarketDataLog:
         # A quote with the time of another replaces it.
         self._quotes: defaultdict[Hashable, dict[datetime, RawEvent]] = defaultdict(dict)
         self._settings: list[RawEvent] = []
-        self._dated: dict[Hashable, tuple[RawEvent, date]] = {}  # With the latest day on which each can take effect.
+        # Each with its corrections, and with the latest day on which it can take effect.
+        self._dated: dict[Hashable, tuple[list[RawEvent], date]] = {}
         self._others: list[RawEvent] = []
 
     def add(self, arrival: Arrival, zone: tzinfo | None) -> None:
@@ -77,6 +78,9 @@ class MarketDataLog:
                 self._add_quote(event.instrument, raw, zone)
             case FxQuote():
                 self._add_quote(frozenset((event.pair[:3], event.pair[3:])), raw, zone)
+            case OutlierDecision(quote="fixing"):  # It belongs with the fixing, on the fixing's own day.
+                if found := self._dated.get(("fixing", event.id)) or self._dated.get(("fixing", f"{event.id[:-2]}01")):
+                    found[0].append(raw)
             case MarketSettings() | PartialMarketSettings() | OutlierDecision():
                 self._settings.append(raw)
             case PartialEvent():
@@ -93,12 +97,11 @@ class MarketDataLog:
             del quotes[min(quotes)]
 
     def _add_dated(self, raw: RawEvent, subject: str, latest: date) -> None:
-        """Records a fixing or drawing.
-
-        A correction replaces the original, and takes effect from the original's time.
-        """
-        first = self._dated.pop((raw.type, subject), None)
-        self._dated[raw.type, subject] = (raw._replace(time=min(raw.time, first[0].time)) if first else raw, latest)
+        """Records a fixing or drawing. A correction replaces a drawing, but may only confirm an outlier fixing."""
+        earlier, _ = self._dated.pop((raw.type, subject), ([], latest))
+        if raw.type == "drawing" and earlier:
+            earlier, raw = [], raw._replace(time=min(raw.time, earlier[0].time))
+        self._dated[raw.type, subject] = ([*earlier, raw], latest)
 
     def by_day(self, zone: tzinfo, today: int) -> dict[int, DailyMarketData]:
         """Returns the market data by day, in order. A quote timed slightly ahead of the clock counts as today's."""
@@ -109,12 +112,20 @@ class MarketDataLog:
 
         for raw in self._others:
             days[day_of(raw)].terms.append(raw)
-        for raw, latest in self._dated.values():
-            days[min(day_of(raw), latest.toordinal())].terms.append(raw)
+        for raws, latest in self._dated.values():
+            days[min(*map(day_of, raws), latest.toordinal())].terms.extend(_at_the_first_time(raws))
         quotes = [raw for of_subject in self._quotes.values() for raw in of_subject.values()]
         for raw in sorted([*self._settings, *quotes], key=lambda raw: raw.time):
             days[day_of(raw)].quotes.append(raw)
         return dict(sorted(days.items()))
+
+
+def _at_the_first_time(raws: list[RawEvent]) -> Iterator[RawEvent]:
+    """A correction takes effect from the original's time. A microsecond still tells a later one from a repeat."""
+    time, before = min(raw.time for raw in raws), raws[0].time
+    for raw in raws:
+        time, before = time + timedelta(microseconds=raw.time > before), raw.time
+        yield raw._replace(time=time)
 
 
 def _standing_terms(reference: Reference, known: Reference) -> Iterator[Arrival]:
@@ -137,6 +148,7 @@ def _standing_terms(reference: Reference, known: Reference) -> Iterator[Arrival]
 
 
 def take(market: Market, arrival: Arrival) -> MarketChanges:
+    market.screen.is_before_screening = arrival.time < (market.reference.screened_from or _LONG_AGO)
     try:
         return market.apply(arrival)
     except InvalidEvent:  # The event fitted terms that have since been corrected.
@@ -162,6 +174,6 @@ def take_standing_terms(market: Market, reference: Reference) -> Iterator[Market
 def first_market(reference: Reference) -> Market:
     """Returns a market with the final `reference`'s standing terms, and no quotes yet."""
     market = Market(reference.rules)
-    market.reference.holidays = reference.holidays
+    market.reference.holidays, market.reference.screened_from = reference.holidays, reference.screened_from
     list(take_standing_terms(market, reference))
     return market

@@ -29,6 +29,7 @@ class FoldHead(TypedDict):
 class MarketHead(TypedDict):
     max_quote_move_pct: float
     max_curve_move_bp: NotRequired[float | None]
+    screened_from: NotRequired[str | None]
     later_settings: NotRequired[dict[str, Any]]  # The fields of a `market` event that came with rules 2 or later.
     curves: list[tuple[str, str, int]]  # The id, the currency, and how many quotes the curve has had.
 

@@ -30,7 +30,7 @@ def server(serve, tmp_path):
     return running
 
 
-def test_bad_bodies_are_refused_with_their_cause_kept_and_stop_nothing(server):
+def test_bad_bodies_are_refused_with_their_cause_and_kept(server):
     bodies = {
         b'{"type": "fx", "pair": ': "Not valid JSON at column 24",
         b'{"type": "fx", "pair": "EURDKK", "rate": NaN}': "rate: should be a finite number",
@@ -47,7 +47,20 @@ def test_bad_bodies_are_refused_with_their_cause_kept_and_stop_nothing(server):
         assert (response.status_code, cause in response.json()["error"]) == (422, True), response.text
     kept = server.http.get("/v1/books/main/rejected").json()["items"]
     assert [base64.b64decode(rejection["original_base64"]) for rejection in kept] == list(bodies)
-    assert server.check(cash(1), "C")["decision"] == "accept"
+    lost = server.book()["unbooked"]  # The last four that are not empty say nothing of what they were meant to be.
+    assert len(lost) == 4 and server.check(cash(1), "C")["decision"] == "reject"
+    for each in lost:
+        cli("unbooked", "dismiss", each["id"], "--by", "risk-1", "--note", "No trade", "--url", server.url)
+    assert "none" in cli("unbooked", "list", "--url", server.url).stdout
+    assert server.check(cash(1), "D")["decision"] == "accept"
+
+
+def test_an_outlier_is_listed_and_accepted_from_the_shell(server):
+    server.post({"type": "fx", "pair": "EURDKK", "rate": 7.46})
+    assert server.post({"type": "fx", "pair": "EURDKK", "rate": 5.2})["results"][0]["status"] == "parked"
+    assert "5.2 is more than 20 %" in cli("outlier", "list", "--url", server.url).stdout
+    said = cli("outlier", "accept", "fx", "EURDKK", "--by", "risk-1", "--url", server.url).stdout
+    assert (said.strip(), server.book()["parked"]) == ("The outlier of EURDKK is accepted.", [])
 
 
 @pytest.mark.parametrize("chunked", [False, True])

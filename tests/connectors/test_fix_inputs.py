@@ -99,6 +99,8 @@ def test_the_topic_books_corrects_checks_and_halts_on_what_it_cannot_read(kafka,
     fill, correction = message(FILL, BOND), message(FILL, BOND, "150=G|17=E2|19=E1|32=400000")
     assert codes(produce(MESSAGES[0], fill, fill, order="O1")) == ["limit_exceeded"]
     assert codes(produce(correction.replace(b"400000", b"500000"), b"hello", order="O2")) == ["unbooked_trade"]
+    (stray,) = (each["id"] for each in server.book()["unbooked"] if each["id"].startswith("unreadable"))
+    server.post({"type": "dismissal", "trade": stray, "by": "risk-1", "note": "It was no trade"})
     assert produce(fill + correction.replace(b"\x01", b"|"), order="O3")["decision"] == "accept"
     assert [held["nominal"] for held in server.book()["positions"] if held["kind"] == "bond"] == [400_000]
     garbled, stray = server.http.get("/v1/books/main/rejected").json()["items"]

@@ -79,6 +79,8 @@ def test_no_check_passes_between_the_two_halves_of_a_correction():
     assert "replaced_by is X where" in harness.send({**cancel, "replaced_by": "X"})["reason"]
     assert harness.send({**cancel, "replaced_by": None})["status"] == "ignored"
     harness.send(trade)
+    (clash,) = harness.report()["unbooked"]  # The cancellation that named X.
+    harness.send({"type": "dismissal", "trade": clash["id"], "by": "risk-1", "note": "There is no X"})
     assert codes(harness.check(buy(1_000_000))) == ["limit_exceeded"]
 
 

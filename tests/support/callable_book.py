@@ -62,7 +62,8 @@ class CallableBook(Harness):
 
     def __init__(self, *names, limits=(DURATION,), market=None, **settings):
         super().__init__("2003-10-08T10:00:00+02:00")
-        self.send({"type": "book", "portfolios": ["domestic", "other"], **settings}, ISSUER, curve())
+        self.open({"type": "book", "portfolios": ["domestic", "other"], **settings})
+        self.send(ISSUER, curve())
         self.send(*[volatility()] if market is None else market, *map(terms, names), plain())
         for name in names:
             self.send(price(name, PRICES.get(name, 100)))

@@ -7,7 +7,6 @@ from every_instrument import TRADES, WholeBook, drawing, fixing, fx, level, pric
 from harness import bond, buy, cash
 
 from kronevagt.history.daily.recorder import MarketDataRecorder
-from kronevagt.models.rules import NEWEST_RULES
 from kronevagt.reports.framework.definition import Options, Run
 from kronevagt.reports.performance.daily import history_of
 from kronevagt.reports.readmodel.books import ReadModel
@@ -35,7 +34,7 @@ def curve(name, rates_pct, currency=None):
 
 
 def run_of(harness):
-    fold, recorder = Fold(OutputStore(), rules=NEWEST_RULES), MarketDataRecorder("main")
+    fold, recorder = Fold(OutputStore(), rules=harness.first_rules), MarketDataRecorder("main")
     for entry in harness.entries:
         recorder.after(fold, entry, fold.apply(entry))
     return Run(Options(), [ReadModel([fold])["main"]], recorder=recorder)

@@ -98,7 +98,7 @@ class Harness:
     """
 
     def __init__(self, start=START, rules=NEWEST_RULES):
-        self.fold = Fold(OutputStore(), rules=rules)
+        self.fold, self.first_rules = Fold(OutputStore(), rules=rules), rules
         self.now = datetime.fromisoformat(start)
         self.log = []
         self.entries = []
