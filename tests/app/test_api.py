@@ -174,7 +174,7 @@ def test_answers_that_nobody_reads_hold_only_so_much(server):
             connection.sendall(b"GET /v1/books/main/rejected HTTP/1.1\r\nHost: localhost\r\n\r\n")
             statuses.append(connection.recv(12))
         assert (statuses[0], statuses[-1]) == (b"HTTP/1.1 200", b"HTTP/1.1 429")
-        assert server.check(cash(1), "C")["decision"] == "accept"
+        assert server.check(cash(1), "C")["reasons"][0]["code"] == "unbooked_trade"  # It is answered.
 
 
 def test_the_worst_bodies_at_once_fit_under_a_memory_cap(serve, tmp_path):
@@ -184,7 +184,7 @@ def test_the_worst_bodies_at_once_fit_under_a_memory_cap(serve, tmp_path):
         env={"OPENBLAS_NUM_THREADS": "1"},  # Its threads reserve memory by the number of cores.
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (cap, cap)),
     ).ready()
-    server.post(*SETUP)
+    server.post(SETUP[0] | {"halt_on_unbooked": False}, SETUP[1])
     room = MAX_BODY_BYTES - 100
     bodies = [
         b"[" * room,

@@ -7,11 +7,13 @@ from services import DATA, Server, cli
 from kronevagt.audit.signatures import Fault
 from kronevagt.audit.verify import verify
 
+FIRST_BOOK = (DATA / "first-book.jsonl", "--rules", 1)  # The log was written for those.
+
 
 @pytest.fixture(scope="module")
 def export(tmp_path_factory):
     directory = tmp_path_factory.mktemp("audit")
-    server = Server(directory / "serve.log", "--data", directory / "data", "--clock", "events")
+    server = Server(directory / "serve.log", "--data", directory / "data", "--clock", "events", "--rules", 1)
     try:
         cli("send", DATA / "first-book.jsonl", "--url", server.ready().url)
         cli("audit", "export", "--data", directory / "data", "--output", directory / "export.jsonl")
@@ -60,7 +62,7 @@ def forged(lines):
 
 
 def test_an_export_verifies_also_when_reformatted_and_its_chain_is_as_documented(export, lines, save):
-    assert "62 entries are whole and in order, and give all 24" in cli("audit", "verify", export).stdout
+    assert "61 entries are whole and in order, and give all 24" in cli("audit", "verify", export).stdout
     assert verify(save([dict(reversed(line.items())) for line in lines]), []).recorded == 24
     assert forged(json.loads(json.dumps(lines))) == lines
 
@@ -111,7 +113,7 @@ def test_a_rewritten_decision_is_found_even_under_a_new_seal(lines, save, edit, 
 
 def test_a_removed_decision_is_found_even_under_a_new_seal(lines, save):
     lines.remove(decision(lines, "C3-room-is-held"))
-    with pytest.raises(Fault, match="of entry 30 was removed"):
+    with pytest.raises(Fault, match="of entry 29 was removed"):
         verify(save(forged(lines)), [])
 
 
@@ -120,7 +122,7 @@ def test_a_digest_also_vouches_that_no_output_is_left_out(lines, save):
     stripped = forged([line for line in lines if line.get("recorded") != "breaches"])
     stripped[-1]["seal"]["partitions"][0]["recorded_through"] = 0
     assert "missing, which the seal says were not yet published: 4" in cli("audit", "verify", save(stripped)).stdout
-    with pytest.raises(Fault, match="of entry 43 was removed"):
+    with pytest.raises(Fault, match="of entry 42 was removed"):
         verify(save(stripped), [kept])
 
 
@@ -151,7 +153,7 @@ def test_an_edit_within_rounding_breaks_the_seal(lines, save):
 
 
 def test_a_rewritten_trade_under_a_new_chain_contradicts_the_recorded_decisions(lines, save):
-    entry = lines[place_of(lines, 23)]
+    entry = lines[place_of(lines, 22)]
     entry["event"] = entry["event"].replace("1000000000", "900000000")
     with pytest.raises(Fault, match=r"does not follow from|differs from what"):
         verify(save(forged(lines)), [])
@@ -159,11 +161,11 @@ def test_a_rewritten_trade_under_a_new_chain_contradicts_the_recorded_decisions(
 
 def test_only_a_digest_kept_elsewhere_shows_a_consistent_rewrite_or_a_resealed_cut(lines, save):
     kept = decision(lines, "C15-curve-is-stale")["output"]["journal"]["digest"]
-    assert verify(save(lines), [kept]).anchors[0]["sequence"] == 62
+    assert verify(save(lines), [kept]).anchors[0]["sequence"] == 61
     cut = forged([*json.loads(json.dumps(lines[: place_of(lines, 50)])), {}])
     lines[place_of(lines, 5)]["by"] = "someone else"
     for rewritten in (cut, forged(lines)):
-        assert verify(save(rewritten), []).ends[0]["sequence"] in (49, 62)
+        assert verify(save(rewritten), []).ends[0]["sequence"] in (49, 61)
         assert "rewritten or cut off" in cli("audit", "verify", save(rewritten), "--digest", kept, status=1).stdout
 
 
@@ -176,17 +178,14 @@ def test_replay_refuses_a_changed_export_and_warns_of_a_missing_seal(lines, save
 @pytest.mark.parametrize("is_export", [False, True])
 def test_as_of_gives_the_book_as_it_was_known_then(export, is_export):
     def as_of(time):
-        done = cli("replay", export if is_export else DATA / "first-book.jsonl", "--as-of", time, "--json")
+        done = cli("replay", *([export] if is_export else FIRST_BOOK), "--as-of", time, "--json")
         return json.loads(done.stdout)
 
     book = as_of("2026-03-02T10:15")["books"]["main"]  # The deposit is corrected at 10:30.
     assert [(breach["limit"], breach["closed"]) for breach in book["breaches"]] == [("deposit-line", None)]
     # A quote of 17:00 that arrived on the next day was not known on this one.
     result = as_of("2026-03-02")
-    assert (result["parked"], result["books"]["main"]["journal"]["sequence"]) == (
-        [],
-        54 + is_export,
-    )  # A journal's first entry names its rules.
+    assert (result["parked"], result["books"]["main"]["journal"]["sequence"]) == ([], 54)
     assert as_of("2026-03-06T00:00:00+01:00")["books"]["main"]["valuation_date"] == "2026-03-06"
 
 
@@ -196,7 +195,7 @@ def test_other_limits_show_which_decisions_and_breaches_would_have_differed(expo
     limits.write_text(
         '[[limit]]\nid = "deposit-line"\nmeasure = "credit_exposure"\nwhere.kind = "deposit"\nmax = 1.6e9\n'
     )
-    replay = ("replay", export if is_export else DATA / "first-book.jsonl", "--limits", limits)
+    replay = ("replay", *([export] if is_export else FIRST_BOOK), "--limits", limits)
     differences = json.loads(cli(*replay, "--json").stdout)["differences"]
     changed = {found["check"]: (found["was"], found["would_be"]) for found in differences["decisions"]}
     assert (changed["C8-after-release"], changed["C9-no-line"]) == (("accept", "reject"), ("reject", "accept"))
