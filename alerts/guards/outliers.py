@@ -54,7 +54,7 @@ def outliers_behind(
         index = name.rpartition(" ")[0]
         follows = index in {each for trade in trades for each in trade.indices}
         bonds = (market.reference.instruments.get(each) for each in market.reference.on_index.get(index, ()))
-        return follows or any(is_counted(each.bond.id) for each in bonds if each and each.bond.index == index)
+        return follows or any(is_counted(each.bond.id) for each in bonds if each and each.index == index)
 
     found = (_reason(subject, outlier) for subject, outlier in market.outliers.items() if is_relied_on(*subject))
     return list(islice(found, _MOST_NAMED))

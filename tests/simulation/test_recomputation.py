@@ -41,7 +41,7 @@ def from_nothing(harness):
     fresh.send(*(entry.record["event"].encode() for entry in harness.entries if entry.record["type"] in SHARED_TYPES))
     fresh.send(monitor.book.holdings.settings.model_dump(mode="json", exclude={"time"}))
     fresh.limits(*(limit.model_dump(mode="json") for limit in monitor.limits))
-    for deal in reversed(monitor.book.trades.values()):
+    for deal in reversed(list(monitor.book.trades.values())):
         if deal.booked:
             first_time = datetime.fromtimestamp(deal.first_time, UTC).isoformat()
             assert fresh.send({**json.loads(deal.texts[deal.booked]), "time": first_time})["status"] == "applied"
