@@ -29,7 +29,7 @@ def _book(*, is_callable: bool) -> Fold:
     terms = {"type": "instrument", "currency": "DKK", "calendar": "DK", "issue_date": "2025-01-01", "frequency": 4}
     terms |= {"day_count": "ACT/ACT ICMA", "amortisation": "annuity"}
     terms |= {"kind": "callable_mortgage_bond" if is_callable else "bond"}
-    events = [*books.standard_book(), {"type": "book", "portfolios": ["foreign", "domestic"]}]
+    events = [*books.standard_book(), books.SETTINGS | {"portfolios": ["foreign", "domestic"]}]
     events += [{"type": "volatility", "currency": "DKK", "volatility_pct": 20, "shift_pct": 1}] * is_callable
     for n in range(CALLABLES):
         own = {"id": f"M{n}", "issuer": f"I{n}", "coupon_pct": 1 + n % 10 / 2, "maturity": f"{2047 + n // 10}-10-01"}

@@ -20,6 +20,9 @@ _OTHER_ROWS = 11  # Eight countries, duration and two currencies.
 
 Event = dict[str, Any]
 
+# Every bond is dealt and quoted at about 100, whatever its coupon. The guards do their work, but let that pass.
+SETTINGS = {"type": "book", "portfolios": ["foreign"], "guards": {"tolerances": [{"price_pct": 100}]}}
+
 _PER_PARTY = {"measure": "credit_exposure", "per": "party", "max": 1e12, "warn_pct": 90}
 LIMITS = [
     {"id": "bond", "where": {"kind": "bond"}, **_PER_PARTY},
@@ -90,7 +93,8 @@ def book(bond_count: int, deposit_count: int = 0, forward_count: int = 0, party_
     countries = ("DE", "FR", "IT", "ES", "NL", "BE", "AT", "FI")
     party = {"type": "party", "ratings": {"sp": "AAA"}}
     return [
-        {"type": "book", "portfolios": ["foreign"]},
+        {"type": "market", "screen_quotes": False},
+        SETTINGS,
         *({**party, "id": f"I{n}", "kind": "agency", "country": countries[n % 8]} for n in range(issuers)),
         *({**party, "id": f"K{n}", "kind": "bank", "country": countries[n % 8]} for n in range(banks)),
         curve(),

@@ -31,7 +31,7 @@ from kronevagt.streams.queries import Query
 
 CHECKS_A_SECOND, PRICES_A_SECOND = 100, 100
 
-_SHIFT = datetime.now(UTC).date() - books.TODAY
+SHIFT = datetime.now(UTC).date() - books.TODAY
 _numbers = itertools.count()
 
 
@@ -39,7 +39,7 @@ def body_of(events: object) -> bytes:
     """Returns events as JSON, with their dates shifted from `books.TODAY` to today for the monitor's wall clock."""
     return re.sub(
         rb"\d{4}-\d\d-\d\d",
-        lambda day: str(date.fromisoformat(day[0].decode()) + _SHIFT).encode(),
+        lambda day: str(date.fromisoformat(day[0].decode()) + SHIFT).encode(),
         orjson.dumps(events),
     )
 

@@ -17,6 +17,7 @@ BESIDE_PEERS = {
     "kafka": "check_through_kafka",
     "topic": "trades_from_topic",
     "disturbed": "disturbances",
+    "large-events": "large_events",
     "beside-cpic": "beside_cpic",
     "start": "start_up",
     "memory": "long_run",
