@@ -33,6 +33,7 @@ def _book() -> list[books.Event]:
     job = {"id": "cpic", "kind": "cpic", "parameters": {"paths": 1_000}}
     return [
         *books.book(books.STANDARD_BONDS),
+        {"type": "book", "partial": True, "guards": {"off_market": False, "known_indices": False}},  # Made-up swaps.
         *({"type": "fx", "pair": f"EUR{name}", "rate": rate} for name, rate in (("USD", 1.17), ("GBP", 0.87))),
         *({"type": "curve", "currency": name, "zero_pct": {"10Y": 4}} for name in ("USD", "GBP")),
         {"type": "party", "id": "STATE", "kind": "sovereign", "country": "DE"},

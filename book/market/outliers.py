@@ -5,6 +5,7 @@ A later quote settles an outlier by being near it, which confirms a real move, o
 
 import math
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,12 @@ def _misshapen(curve: Curve) -> str | None:
     return None
 
 
+@lru_cache(maxsize=1_024)
+def _price_on_curve(flows: CashFlows, curve: Curve, day: int) -> float | None:
+    """Cached, since every trade in a bond that has no price asks for it."""
+    return within_floats(clean_price, flows, curve, day, 0.0)
+
+
 class Screen:
     """Each method raises Outlier. `earlier` is the value of an outlier that was quoted before this quote, if any."""
 
@@ -91,7 +98,7 @@ class Screen:
 
     def implied_if_far(self, clean: float, flows: CashFlows, curve: Curve, day: int) -> float | None:
         """Returns a bond's price on its curve, if `clean` is far from that and implies a spread that few bonds have."""
-        implied = within_floats(clean_price, flows, curve, day, 0.0)
+        implied = _price_on_curve(flows, curve, day)
         if implied is None or not self.is_far(clean, implied):
             return None
         high, low = (within_floats(clean_price, flows, curve, day, spread) for spread in _SPREADS)
