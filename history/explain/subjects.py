@@ -249,7 +249,8 @@ class BreachWatcher(Watcher):
             change = {"entry": place_of(fold, self.entry), "breach": breach}
             # Once a breach has closed, its row's later state does not explain it.
             was_closed = bool(self.changes and self.changes[-1]["breach"]["closed"])
-            if self.runs and not was_closed and (len(self.changes) < DETAILED_CHANGES or breach["closed"]):
+            is_of_a_row = not was_closed and "reason" not in breach  # A guard's breach says itself what is wrong.
+            if self.runs and is_of_a_row and (len(self.changes) < DETAILED_CHANGES or breach["closed"]):
                 in_force = self.in_force[fold.chain.partition]
                 change |= sums.of_breach(fold.book_monitors[output.book], in_force, self.runs, breach)
             self.changes.append(change)

@@ -9,6 +9,7 @@ from services import DATA, cli, write_log
 
 from kronevagt.history import replay
 from kronevagt.history.explain import subjects
+from kronevagt.models.rules import FIRST_RULES
 from kronevagt.reports.compliance.explanation import tables
 from kronevagt.reports.formats.terminal import console
 from kronevagt.streams.journal.entries import partition_of
@@ -58,12 +59,15 @@ def assert_breach_adds_up(found):
     for change in found["changes"][: subjects.DETAILED_CHANGES]:
         if change["breach"]["closed"] and change["breach"]["change"] != "closed":
             continue  # Handling after the row is back has no holdings.
+        if "reason" in change["breach"]:
+            assert found["changes"][-1]["breach"]["reason"] in text_of(tables.of_breach(found))
+            continue
         rest = change["other_holdings"]["amount"]
         assert_positions_give(change["breach"]["value"], change["holdings"], change["rounding"], rest)
 
 
 def test_everything_in_the_first_book_adds_up_to_what_was_recorded():
-    source = replay.Source([FIRST_BOOK])
+    source = replay.Source([FIRST_BOOK], rules=FIRST_RULES)
     folds = replay.replay(source)
     book = replay.result(folds)["books"]["main"]
     assert len(book["decisions"]) > 10 and len(book["breaches"]) > 1

@@ -24,7 +24,7 @@ class Journal(replay.Source):
     """A log of events has no results."""
 
     def __init__(self, harness):
-        self.partitions, self._entries = 1, harness.entries
+        self.partitions, self.is_export, self._entries = 1, False, harness.entries
 
     def entries(self, as_of=None):
         return ((0, entry) for entry in self._entries)

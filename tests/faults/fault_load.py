@@ -19,7 +19,7 @@ from itertools import count
 
 import httpx
 from fault_topics import PATIENCE
-from harness import MARKET, bond, buy, cash
+from harness import MARKET, UNSCREENED, bond, buy, cash
 
 BOOKS = ("main", "fund", "gold", "krone", "north", "reserve", "euro", "silver")  # Two in each partition.
 LINE, SWING = 1_000, 100
@@ -67,6 +67,7 @@ class Load:
         setup = [{"type": "book", "book": name, "reservation_seconds": 86_400 * 30} for name in BOOKS]
         setup = [{**event, "portfolios": ["line", "swing", "probe", "foreign"]} for event in setup]
         setup += [event for event in MARKET if event["type"] != "instrument"][:-1]
+        setup.append(UNSCREENED)  # The bond below is priced far from its curve.
         setup += [bond(coupon_pct=0, maturity="2075-02-15"), {"type": "price", "instrument": "BUND", "clean": 99}]
         for name in BOOKS:
             setup.append({"type": "limits", "book": name, "limits": LIMITS})

@@ -82,7 +82,7 @@ def _outputs(rig, lines):
 
 def _events(entries, kind=None):
     for entry in entries:
-        if entry["type"] not in ("tick", "refused") and kind in (None, entry["type"]):
+        if entry["type"] not in ("tick", "refused", "rules") and kind in (None, entry["type"]):
             yield entry, json.loads(entry["event"])
 
 

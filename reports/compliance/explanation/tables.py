@@ -249,6 +249,8 @@ def of_breach(found: Fields) -> Shown:
     cause = first["cause"] + (f", by trade {first['trade']}" if first["trade"] else "")
     end = f"closed {timed(last['closed'])}" if last["closed"] else "still open"
     yield line(f"Opened {timed(first['opened'])} ({cause}); {end}")
+    if "reason" in last:
+        yield line(last["reason"])
     for change in found["changes"]:
         breach = change["breach"]
         trade = f" by trade {breach['deepened_by'][-1]}" if breach["change"] == "deepened" else ""
