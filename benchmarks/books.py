@@ -38,7 +38,6 @@ def curve(shift_pct: float = 0.0) -> Event:
 
 
 def bonds(count: int, issuers: int = ISSUERS) -> list[Event]:
-    """Each bond's coupon is near the curve's rate, so that a price near par passes the guards."""
     chance = random.Random(1)
     return [
         {
@@ -47,15 +46,15 @@ def bonds(count: int, issuers: int = ISSUERS) -> list[Event]:
             "kind": "bond",
             "issuer": f"I{number % issuers}",
             "currency": "EUR",
-            "coupon_pct": round(2 + days / 365 / 25 + chance.randrange(-4, 5) / 16, 3),
+            "coupon_pct": chance.randrange(1, 40) / 8,
             "frequency": chance.choice((1, 2)),
             "day_count": "ACT/ACT ICMA",
             "issue_date": "2025-01-15",
-            "maturity": str(TODAY + timedelta(days=days)),
+            "maturity": str(TODAY + timedelta(days=chance.randrange(200, 30 * 365))),
             "calendar": "TARGET",
             "outstanding": 10**9,
         }
-        for number, days in enumerate(chance.choices(range(200, 30 * 365), k=count))
+        for number in range(count)
     ]
 
 

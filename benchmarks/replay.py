@@ -29,7 +29,7 @@ def trades(count: int, scale: int) -> list[books.Event]:
             "id": f"T{number}",
             **books.purchase(chance.randrange(books.STANDARD_BONDS * scale), chance.randrange(1, 99) * 1_000),
             "side": chance.choice(("buy", "buy", "sell")),
-            "price": chance.randrange(95_000, 105_000) / 1_000,
+            "price": chance.randrange(90_000, 110_000) / 1_000,
             "counterparty": f"K{chance.randrange(books.BANKS)}",
         }
         for number in range(count)
