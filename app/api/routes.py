@@ -129,7 +129,12 @@ class _Routes:
                 await self._monitor.arrivals.wait_for_earlier(
                     WAIT_SECONDS, books, opened.number if opened else math.inf
                 )
-            receipts = await deferred.submit(self._monitor, entries) if entries else []
+            try:
+                receipts = await deferred.submit(self._monitor, entries) if entries else []
+            except asyncio.CancelledError:  # The server gives up on long requests when it stops.
+                if not self._pressure.is_stopping:
+                    raise
+                raise MonitorUnavailable("The monitor is stopping; send the same request again") from None
         is_single = len(receipts) == 1 and not (is_lines or body.lstrip(b" \t\r\n\xef\xbb\xbf").startswith(b"["))
         return receipts, is_single, 422 if is_whole else 413
 
