@@ -21,7 +21,7 @@ _OTHER_ROWS = 11  # Eight countries, duration and two currencies.
 Event = dict[str, Any]
 
 # Every bond is dealt and quoted at about 100, whatever its coupon. The guards do their work, but let that pass.
-SETTINGS = {"type": "book", "portfolios": ["foreign"], "guards": {"tolerances": [{"price_pct": 100}]}}
+SETTINGS = {"type": "book", "portfolios": ["foreign"], "guards": {"tolerances": [{"price_pct": 500}]}}
 
 _PER_PARTY = {"measure": "credit_exposure", "per": "party", "max": 1e12, "warn_pct": 90}
 LIMITS = [
