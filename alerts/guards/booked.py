@@ -19,6 +19,7 @@ from kronevagt.models.products.terms import Trade
 from kronevagt.models.results import Decision
 
 _NEEDING_NO_CHECK = ("cash", "balance")
+_NEARLY_A_YEAR = 330
 _NOT_TERMS = ("version", "check", "dealer", "trade_date", "price", "rate_pct")
 
 
@@ -76,6 +77,10 @@ class BookedTrades(BookComponent):
     def _faults(self, trade: TradeEvent, versions: TradeVersions, *, with_prices: bool) -> list[tuple[str, str]]:
         book, holdings, day = self.book, self.book.holdings, versions.trade_day
         known_day = datetime.fromtimestamp(versions.first_time, holdings.zone).toordinal()
+        # A log of the past is judged by its own time. A trade that is a year older than the curves has a wrong year.
+        quoted = (history.latest.time.toordinal() for history in book.market.curves.values())
+        if known_day < holdings.today - _NEARLY_A_YEAR and max(quoted, default=0) - known_day > _NEARLY_A_YEAR:
+            known_day = holdings.today
         reasons = self.terms.faults(trade, day, known_day, with_prices=with_prices)
         # An opening book comes in any order, so a loan may come before the bonds that are lent.
         is_exempt = trade.opening or trade.__dict__.get("side") == "buy"

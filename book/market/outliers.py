@@ -25,7 +25,7 @@ _CURVE_MOVE_BP = 75  # Within a day. It grows with the square root of the days, 
 _MOST_GROWTH = 4
 _TENFOLD, _LEAST_TENFOLD_BP = 7, 30  # A rate that is multiplied or divided by so much has a misplaced decimal point.
 _SPIKE_BP, _END_SPIKE_BP = 150, 600
-_FIRST_RATES_PCT = (0.12, 60)  # A first curve whose largest rate lies outside is in fractions, or in basis points.
+_FIRST_RATES_PCT = (0.12, 15)  # A first curve whose largest rate lies outside is probably in another unit.
 _SPREADS = (-0.01, 0.05)  # Of a bond that is not in distress.
 _VOLATILITY_FACTOR = 3
 _FRESH_CROSS = timedelta(days=5)
@@ -60,6 +60,8 @@ def _misshapen(curve: Curve) -> str | None:
         most = _SPIKE_BP if len(steps) == 2 else _END_SPIKE_BP
         if steps and (min(steps) > most or max(steps) < -most):
             return f"Its {curve.tenors[place]} rate is {min(map(abs, steps)):.0f} bp from the rates beside it"
+    if last and rates_bp[last - 1] - rates_bp[last] > _SPIKE_BP and rates_bp[last - 1] > _TENFOLD * rates_bp[last]:
+        return f"Its {curve.tenors[last]} rate is a small fraction of the rate before it"
     return None
 
 
@@ -96,10 +98,10 @@ class Screen:
                 f"{quote:.6g} is more than {self.settings.max_quote_move_pct:g} % from the mark of {mark:.6g}"
             )
 
-    def implied_if_far(self, clean: float, flows: CashFlows, curve: Curve, day: int) -> float | None:
+    def implied_if_far(self, clean: float, flows: CashFlows, curve: Curve, day: int, most_pct: float) -> float | None:
         """Returns a bond's price on its curve, if `clean` is far from that and implies a spread that few bonds have."""
         implied = _price_on_curve(flows, curve, day)
-        if implied is None or not self.is_far(clean, implied):
+        if implied is None or abs(clean - implied) <= implied * most_pct / 100:
             return None
         high, low = (within_floats(clean_price, flows, curve, day, spread) for spread in _SPREADS)
         return None if low is not None and high is not None and low <= clean <= high else implied

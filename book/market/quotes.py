@@ -90,6 +90,15 @@ class FxRates:
             return False
         return True
 
+    def any_cross(self, currency: str, base: str) -> Rate | None:
+        """Returns the rate that the other quotes imply, if need be through a currency that no conversion would use."""
+        if self.has(currency, base):
+            return self.rate(currency, base)
+        for through in sorted({name for rate in self.quotes.values() for name in (rate.pair[:3], rate.pair[3:])}):
+            if (first := self.quoted(currency, through)) and (second := self.quoted(through, base)):
+                return min(first, second, key=lambda leg: leg.time)._replace(value=first.value * second.value)
+        return None
+
     def legs(self, currency: str, base: str) -> list[Rate]:
         """Returns the quotes that convert a currency to another: one, or those of a cross. Empty if there are none."""
         for through in CROSSES:

@@ -322,9 +322,9 @@ class Market:
             mark = None if spread is None else within_floats(clean_price, instrument.flows, basis, day, spread)
             self.screen.move(event.value, mark or held.clean, outlier)
         elif not held and self.screen.is_strict:
-            self.screen.first_price(
-                event.value, self.screen.implied_if_far(event.value, instrument.flows, basis, day), outlier
-            )
+            most_pct = self.screen.settings.max_quote_move_pct
+            implied = self.screen.implied_if_far(event.value, instrument.flows, basis, day, most_pct)
+            self.screen.first_price(event.value, implied, outlier)
         return basis
 
     def set_mark(self, name: str, mark: Mark) -> None:
@@ -347,8 +347,8 @@ class Market:
         if held:
             self.screen.move(rate, held.value, outlier)
         else:
-            if self.screen.is_strict and self.fx.has(currency, base):
-                self.screen.first_rate(rate, time, self.fx.rate(currency, base), outlier)
+            if self.screen.is_strict and (cross := self.fx.any_cross(currency, base)):
+                self.screen.first_rate(rate, time, cross, outlier)
             changes.arrived.append(ANY_FX)
         self.fx.set(Rate(rate, time, event.pair))
         changes.fx = True

@@ -53,7 +53,7 @@ def _quotes(trade: BondTrade, booking: Booking, today: Today) -> Iterator[Quoted
         return
     curve = market.curve(instrument.curve_id, instrument.bond.currency).latest.curve
     if mark is None:
-        if implied := market.screen.implied_if_far(price, instrument.flows, curve, today.day):
+        if implied := market.screen.implied_if_far(price, instrument.flows, curve, today.day, today.price_pct):
             yield Quoted("price", price, implied, is_rough=True)
         return
     moved = None

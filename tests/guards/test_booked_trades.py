@@ -20,6 +20,7 @@ def faults(book):
     [
         (buy(10, "DK1", price=10), "off_market"),
         (deposit(10, start="2025-03-04", maturity="2025-05-04"), "implausible_dates"),
+        (deposit(10, start="2025-03-04", maturity="2025-05-04", time="2025-03-02T09:00:00Z"), "implausible_dates"),
         (sell(10, "DK1"), "not_held"),
         (buy(10, "DK1", check="NEVER"), "no_check"),
     ],

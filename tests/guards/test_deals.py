@@ -47,7 +47,7 @@ def gold(price, side="buy"):
             "price of 101.6 is 1.6 % from the 100 in the market",
         ),
         (buy(10, "DK10", price=97), buy(10, "DK10", price=10), "price of 10 is 90.0 % from the 100"),
-        (buy(10, "DE2", price=90), buy(10, "DE2", price=1000), "from the 100 that its curve implies"),
+        (buy(10, "DE2", price=91), buy(10, "DE2", price=89), "from the 100 that its curve implies"),
         (deposit(10, rate_pct=1), deposit(10, rate_pct=20), "rate of 20 % is 2,000.0 bp from the 0 %"),
         (deposit(10, rate_pct=-1), deposit(10, rate_pct=-2, kind="borrowing"), "rate of -2 % is 200.0 bp"),
         (reverse_repo(10, {"DK1": 11}), reverse_repo(10, {"DK1": 11}, rate_pct=2), "rate of 2 % is 200.0 bp"),

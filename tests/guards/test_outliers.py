@@ -65,8 +65,9 @@ def test_a_low_rate_with_a_slipped_decimal_point_is_an_outlier_although_the_move
     ("first", "said"),
     [
         (curve("SEK", **{"1Y": 0.021, "10Y": 0.028}), "the rates may not be in per cent"),
-        (curve("SEK", **{"1Y": 210, "10Y": 280}), "the rates may not be in per cent"),
-        (curve("SEK", **{"1Y": 2.1, "5Y": 24, "10Y": 2.8}), "Its 5Y rate is"),
+        (curve("SEK", **{"1Y": 2.1, "5Y": 2.4, "10Y": 0.28}), "Its 10Y rate is a small fraction"),
+        (curve("SEK", **{"1Y": 21, "10Y": 28}), "the rates may not be in per cent"),
+        (curve("SEK", **{"1Y": 2.1, "5Y": 4.2, "10Y": 2.4}), "Its 5Y rate is"),
         ({"type": "price", "instrument": "NEW", "clean": 9.8}, "that the curve implies"),
         ({"type": "fx", "pair": "USDDKK", "rate": 63.8}, "from the cross of 6.37607"),
         ({"type": "fixing", "index": "EURIBOR", "date": "2026-03-02", "rate_pct": 205}, "may not be in per cent"),
@@ -77,6 +78,12 @@ def test_a_first_quote_is_held_against_what_else_is_known(first, said):
     assert said in book.send(bond("NEW"), first)["reason"]
     earlier = Harness.with_market(rules=FIRST_RULES)
     assert earlier.send(bond("NEW"), first)["status"] == "applied"
+
+
+def test_a_first_rate_is_held_against_a_cross_through_any_currency():
+    book = guarded()
+    book.send({"type": "fx", "pair": "CHFDKK", "rate": 8.2})
+    assert "from the cross of 0.909756" in book.send({"type": "fx", "pair": "EURCHF", "rate": 1.099})["reason"]
 
 
 def test_a_fixing_far_from_the_nearest_one_waits_to_be_repeated():
