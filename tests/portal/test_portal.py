@@ -347,7 +347,7 @@ def test_every_kind_of_trade_has_its_fields_and_nested_ones_are_sent(visit):
         )
         assert {name for name, field in model.model_fields.items() if field.is_required()} - shown == {"kind"}, kind
     page.get_by_label("Kind").select_option("reverse_repo")
-    terms = {"counterparty": "BANK-B", "currency": "eur", "amount": "100m", "rate_pct": "2", "instrument": "DE-1Y"}
+    terms = {"counterparty": "BANK-B", "currency": "eur", "amount": "100m", "rate_pct": "0.2", "instrument": "DE-1Y"}
     ask(page, portfolio="foreign/money", start="2026-03-03", maturity="2026-04-01", nominal="110m", **terms)
     expect(page.locator(".verdict")).to_have_text("Accepted")
     press(page, "Add a trade, to check them as one")
