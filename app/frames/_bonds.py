@@ -10,6 +10,7 @@ import pandas as pd
 from kronevagt.book.market.changes import Arrival
 from kronevagt.book.market.marks import Mark, within_floats
 from kronevagt.book.market.state import Market
+from kronevagt.frames._dates import as_date
 from kronevagt.models.errors import InvalidEvent
 from kronevagt.models.events.parsing import parse_event
 from kronevagt.models.failures import UserError
@@ -19,12 +20,13 @@ _KINDS = ("bond", "bill", "commercial_paper")  # The others need fixings, drawin
 
 
 def value_bond(
-    terms: Mapping[str, Any], on: date, *, clean: float | None = None, zero_pct: Mapping[str, float] | None = None
+    terms: Mapping[str, Any], on: date | str, *, clean: float | None = None, zero_pct: Mapping[str, float] | None = None
 ) -> pd.DataFrame:
     """Returns one row of key figures for a bond that is traded `on` a day, at a `clean` price or on a zero curve.
 
     `terms` are those of an `instrument` event; `id`, `issuer` and `kind` may be left out.
     """
+    on = as_date("on", on)
     if clean is None and zero_pct is None:
         raise UserError("Give a clean price, a curve as zero_pct, or both")
     bond = {"id": "BOND", "issuer": "ISSUER", "kind": "bond", **terms, "type": "instrument", "curve": None}

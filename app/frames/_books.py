@@ -10,6 +10,7 @@ from typing import Any, Self
 import orjson
 import pandas as pd
 
+from kronevagt.frames._dates import as_date, as_time
 from kronevagt.history.store.sql import Selection
 from kronevagt.remote.sending import HttpSender
 from kronevagt.reports.formats.layout import Table
@@ -123,20 +124,22 @@ class Books:
         table: str,
         *,
         book: str | None = None,
-        first: date | None = None,
-        last: date | None = None,
-        as_of: datetime | None = None,
+        first: date | str | None = None,
+        last: date | str | None = None,
+        as_of: datetime | str | None = None,
         **equal: object,
     ) -> pd.DataFrame:
         """Returns rows of a stored table. Each further keyword gives a column's value, or a list of values."""
         values = {
             key: [t.lower() if isinstance(each, bool) else t for t in _texts(each)] for key, each in equal.items()
         }
-        return _stored(*self._origin.select(Selection(table, [book] if book else None, first, last, values), as_of))
+        days = (None if day is None else as_date(name, day) for name, day in (("first", first), ("last", last)))
+        selection = Selection(table, [book] if book else None, next(days), next(days), values)
+        return _stored(*self._origin.select(selection, as_time("as_of", as_of)))
 
-    def query(self, sql: str, *, as_of: datetime | None = None) -> pd.DataFrame:
+    def query(self, sql: str, *, as_of: datetime | str | None = None) -> pd.DataFrame:
         """Returns the result of one SELECT on the stored tables."""
-        return _stored(*self._origin.query(sql, as_of))
+        return _stored(*self._origin.query(sql, as_time("as_of", as_of)))
 
 
 def _stored(rows: Any, behind: int) -> pd.DataFrame:

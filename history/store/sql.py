@@ -26,6 +26,7 @@ _LATEST = {
         JOIN (SELECT book, date, max(sequence) AS sequence FROM figure_revisions WHERE kind = 'total' GROUP BY ALL) r
         USING (book, date, sequence)""",
 }
+_VALUES = {"integer": ("0|-?[1-9][0-9]*", "a whole number"), "switch": ("true|false", "true or false")}
 _CONFIG = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
@@ -70,7 +71,9 @@ def _dataset(store: ObjectStore, manifests: list[Manifest], table: str) -> Any:
     paths = [store.arrow_path(file.name) for file in files]
     if not paths:
         return arrow_schema(table).empty_table()
-    return ds.dataset([path for _, path in paths], arrow_schema(table), "parquet", paths[0][0])
+    checked = ds.ParquetFragmentScanOptions(page_checksum_verification=True)
+    parquet = ds.ParquetFileFormat(default_fragment_scan_options=checked)
+    return ds.dataset([path for _, path in paths], arrow_schema(table), parquet, paths[0][0])
 
 
 class Database:
@@ -106,7 +109,7 @@ class Database:
             return self._connection.sql(sql, params=list(parameters)).to_arrow_table()
         except duckdb.CatalogException as error:
             raise QueryError(f"{str(error).splitlines()[0]} The tables are {', '.join(PUBLIC_NAMES)}") from None
-        except (duckdb.Error, pa.ArrowException) as error:
+        except (duckdb.Error, pa.ArrowException, OSError) as error:
             raise QueryError(str(error)) from None
 
     def select(self, selection: Selection, most: int | None = None) -> Any:
@@ -122,6 +125,9 @@ class Database:
             conditions.append(("list_contains(?::TEXT[], book)", list(selection.books)))
         for name in filtered:
             if name in selection.equal:
+                pattern, wanted = _VALUES.get(types[name], (".*", ""))
+                if odd := [value for value in selection.equal[name] if not re.fullmatch(pattern, value, re.DOTALL)]:
+                    raise QueryError(f"{name}: should be {wanted}; got {shown(odd[0])}")
                 conditions.append((f'list_contains(?::TEXT[], "{name}"::TEXT)', list(selection.equal[name])))
         given = [(text, value) for text, value in conditions if value is not None]
         where = " AND ".join(["true", *(text for text, _ in given)])

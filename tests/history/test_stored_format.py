@@ -3,6 +3,7 @@
 import json
 import tarfile
 
+import pyarrow.parquet as pq
 import pytest
 from services import DATA
 from stored import Journal, differences
@@ -37,3 +38,26 @@ def test_a_newer_format_is_refused_and_left_alone(journal):
     with pytest.raises(frames.UserError, match="has format 2"):
         journal.project()
     assert journal.store.list() == before
+
+
+def test_a_damaged_file_gives_an_error_and_no_figures(journal):
+    books = frames.open_data(journal.directory)
+    assert len(books.history("position_revisions"))
+    for path in journal.directory.rglob("*position_revisions*/**/*.parquet"):
+        columns = pq.ParquetFile(path).metadata.row_group(0)
+        nominal = next(
+            each for each in map(columns.column, range(columns.num_columns)) if each.path_in_schema == "nominal"
+        )
+        damaged = bytearray(path.read_bytes())
+        damaged[(nominal.dictionary_page_offset or nominal.data_page_offset) + nominal.total_compressed_size - 1] ^= 1
+        path.write_bytes(damaged)
+    with pytest.raises(frames.UserError, match="checksum"):
+        books.query("SELECT nominal FROM position_revisions")
+
+
+def test_dates_may_be_text_and_a_filter_must_fit_its_column(journal):
+    books = frames.open_data(journal.directory)
+    assert len(books.history("position_revisions", first="2026-09-30", as_of="2026-10-05T12:00+02:00"))
+    for given, said in (({"version": "abc"}, "a whole number"), ({"as_of": "2026-10-01"}, "with its offset")):
+        with pytest.raises(frames.UserError, match=said):
+            books.history("trades", **given)
