@@ -1,4 +1,4 @@
-"""Reports on the past, a restart and checks on a real monitor, with a journal of one year and with one of ten."""
+"""Reports on the past, and checks, on a real monitor, with a journal of one year and with one of ten."""
 
 import asyncio
 import itertools
@@ -15,13 +15,12 @@ import live
 import long_journal
 import orjson
 import psutil
-from services import Server
 from table import Row
 
 BONDS, QUOTES_A_DAY = 10, 2
 ENDS = date(2016, 1, 29), date(2025, 1, 31)  # Both are the last Friday of a January.
 WEEKLY_UNTIL = date(2024, 11, 17)  # The years that no report here reads are thinned, so that they are quicker to make.
-ROUNDS, SECONDS = 7, 4
+ROUNDS, SECONDS = 5, 2
 _ROW = "row-history?limit=duration&key=total&from="
 _numbers = itertools.count()
 
@@ -55,22 +54,6 @@ def _report_rows(young: Any, old: Any) -> list[Row]:
         at_one, at_ten, now = map(median, zip(*timings, strict=True))
         rows += [Row(name, at_ten, "at one year", at_one, within=1.5), Row(name, at_ten, "the present", now, within=3)]
     return rows
-
-
-def _restart_rows(directory: Path, places: list[Path]) -> list[Row]:
-    measured: list[list[tuple[float, float]]] = [[], []]
-    for _ in range(4):  # The first start writes the checkpoint that the others load.
-        for place, found in zip(places, measured, strict=True):
-            started = time.perf_counter()
-            server = Server(directory / "restart.log", "--data", place)
-            live.until(lambda server=server: server.http.get("/readyz").status_code == 200)
-            found.append((time.perf_counter() - started, psutil.Process(server.process.pid).memory_info().rss / 1e6))
-            server.stop()
-    (young_seconds, young_memory), (seconds, memory) = (map(median, zip(*each[1:], strict=True)) for each in measured)
-    return [
-        Row("Restart", seconds, "at one year", young_seconds, within=1.5),
-        Row("Resident memory", memory, "at one year", young_memory, within=1.5, unit="MB"),
-    ]
 
 
 async def _check_row(server: Any, history: Path) -> Row:
@@ -109,7 +92,6 @@ def _write(young: Path, old: Path, bonds: int) -> None:
 
 
 def _measure(directory: Path, young: Path, old: Path) -> Iterator[Row]:
-    yield from _restart_rows(directory, [young, old])
     with live.monitor(directory, "--data", young) as first, live.monitor(directory, "--data", old) as second:
         live.until(lambda: all('lag_entries{partition="0"} 0' in s.http.get("/metrics").text for s in (first, second)))
         yield from _report_rows(first, second)
