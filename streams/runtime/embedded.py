@@ -69,7 +69,8 @@ def _unless_damaged(path: Path, use: Callable[[Path], T]) -> T:
     try:
         return use(path)
     except sqlite3.DatabaseError as error:
-        if isinstance(error, sqlite3.OperationalError):  # Such as a full disk, which is no damage.
+        # A full disk is no damage. Text that is not UTF-8 is, although Python reports the two alike.
+        if isinstance(error, sqlite3.OperationalError) and "Could not decode" not in str(error):
             raise
         _set_aside(path, error)
     return use(path)
