@@ -139,11 +139,14 @@ class Load:
         self.publish("prices", event) if by_topic else self.post(event, rng)
 
     def _ask_by_topic(self, check):
-        self.publish("checks", check)
-        deadline = time.monotonic() + PATIENCE
-        while check["id"] not in self.rig.topics.answers:
+        """Asks again, with the same id, whenever the monitor says that it could not catch up in time."""
+        topics, asked, deadline = self.rig.topics, 0, time.monotonic() + PATIENCE
+        while check["id"] not in topics.answers:
+            if asked == len(topics.unavailable[check["id"]]):
+                self.publish("checks", check)
+                asked += 1
             self._wait(0.01, deadline, check)
-        return self.rig.topics.answers[check["id"]]
+        return topics.answers[check["id"]]
 
     def _deal(self, rng, by_topic):
         record, book, amount = self.record, rng.choice(BOOKS), rng.randint(100, 600)

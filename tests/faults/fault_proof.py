@@ -4,6 +4,7 @@ import json
 from collections import Counter, defaultdict
 
 from fault_load import BOOKS, SWING
+from fault_topics import is_unavailable
 from services import cli
 
 from kronevagt.streams.journal.entries import partition_of
@@ -82,7 +83,8 @@ def _outputs(rig, lines):
 
 def _events(entries, kind=None):
     for entry in entries:
-        if entry["type"] not in ("tick", "refused", "rules") and kind in (None, entry["type"]):
+        is_sent = entry["type"] not in ("tick", "refused", "rules") or "unavailable" in entry
+        if is_sent and kind in (None, entry["type"]):
             yield entry, json.loads(entry["event"])
 
 
@@ -122,7 +124,9 @@ def _books_add_up(record, live):
 def _decisions_are_published(record, entries, published):
     for decision in record.decisions:
         assert published.get(decision["id"]) == decision, f"an answer is not among the outputs: {decision}"
-    first_answers = Counter(decision["check"] for decision in published.values() if not decision["repeat"])
+    first_answers = Counter(
+        each["check"] for each in published.values() if not (each["repeat"] or is_unavailable(each))
+    )
     asked = dict.fromkeys((event["id"] for _, event in _events(entries, "check")), 1)
     assert first_answers == asked, f"not decided exactly once: {first_answers.items() ^ asked.items()}"
 

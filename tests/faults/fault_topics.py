@@ -13,6 +13,10 @@ PARTITIONS = 4
 PATIENCE = 180  # Seconds. It only keeps a broken run from hanging.
 
 
+def is_unavailable(decision):
+    return [reason["code"] for reason in decision["reasons"]] == ["unavailable"]
+
+
 def settings(address, **more):
     return {"bootstrap.servers": address, "log_level": 0, "reconnect.backoff.max.ms": 300, **more}
 
@@ -24,6 +28,7 @@ class Topics:
         self._group = self._consumer("monitor")  # It never joins: it only reads what the workers have committed.
         self.bodies = {name: defaultdict(list) for name in OUTPUTS}  # By id, repeats included.
         self.answers = {}  # By check.
+        self.unavailable = defaultdict(set)  # By check, the ids of the answers that say to ask again.
         self._read_to, self._failures = dict.fromkeys(OUTPUTS, 0), []
         self._is_closing = False
         self._listener = threading.Thread(target=self._listen, daemon=True)
@@ -49,7 +54,10 @@ class Topics:
                 self.bodies[name][dict(message.headers())["kronevagt-id"].decode()].append(message.value())
                 if name == "decisions":
                     decision = json.loads(message.value())
-                    self.answers.setdefault(decision["check"], decision)
+                    if is_unavailable(decision):
+                        self.unavailable[decision["check"]].add(decision["id"])
+                    else:
+                        self.answers.setdefault(decision["check"], decision)
                 self._read_to[name] = message.offset() + 1
         consumer.close()
 
