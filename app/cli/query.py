@@ -57,7 +57,7 @@ def query(
         raise UserError(f"--parquet takes a new file to write, and {parquet} exists")
     moment, notes = local_times.as_of(as_of, lambda: UTC) if as_of else None, []
     with ExitStack() as opened:
-        origin: origins.Origin
+        origin: origins.BookSource
         if files:
             paths = opened.enter_context(options.seekable(files))
             read = source(paths, reading, opened.enter_context(options.progress("Replaying", paths)))

@@ -17,7 +17,7 @@ from kronevagt.reports.formats.layout import Table
 from kronevagt.reports.framework import making
 from kronevagt.reports.framework.catalogue import REPORTS
 from kronevagt.reports.framework.definition import ReportError
-from kronevagt.tools.origins import Asked, DataDirectory, Files, Origin, Remote
+from kronevagt.tools.origins import AskedReport, BookSource, DataDirectory, Files, Remote
 
 Moment = str | date | datetime | None
 Place = str | os.PathLike[str]
@@ -50,7 +50,7 @@ def _frame(table: Table, notes: Sequence[str]) -> pd.DataFrame:
 class Books:
     """Get one from `open_files`, `open_data` or `open_monitor`. No method changes a book."""
 
-    def __init__(self, origin: Origin) -> None:
+    def __init__(self, origin: BookSource) -> None:
         self._origin = origin
 
     def __enter__(self) -> Self:
@@ -76,7 +76,7 @@ class Books:
             raise ReportError(f"No report {name!r}; have {', '.join(REPORTS)}")
         given = {key.removesuffix("_"): _texts(value) for key, value in options.items() if value is not None}
         books = [book] if isinstance(book, str) else list(book)
-        return self._origin.report(Asked(name, given, books, _text(as_of) if as_of else None, restated))
+        return self._origin.report(AskedReport(name, given, books, _text(as_of) if as_of else None, restated))
 
     def report(
         self,

@@ -24,7 +24,7 @@ from kronevagt.streams.storage import TABLES, ObjectStore, default_location, ope
 Rows = tuple[Any, int]  # An Arrow table, and how many of the journal's records the history lacks.
 
 
-class Asked(NamedTuple):
+class AskedReport(NamedTuple):
     name: str
     options: RawOptions
     books: Sequence[str]
@@ -40,11 +40,11 @@ def _aware(moment: datetime | None) -> datetime | None:
     return moment.replace(tzinfo=UTC) if moment and not moment.tzinfo else moment
 
 
-class Origin:
+class BookSource:
     def close(self) -> None:
         pass
 
-    def report(self, asked: Asked) -> Data:
+    def report(self, asked: AskedReport) -> Data:
         raise UserError("A history alone has no reports; open its monitor or its data directory")
 
     def _database(self, as_of: datetime | None) -> tuple[Database, int]:
@@ -61,7 +61,7 @@ class Origin:
             return database.select(selection), behind
 
 
-class Files(Origin):
+class Files(BookSource):
     """Their history is built in a temporary directory when it is first asked for."""
 
     def __init__(self, paths: list[Path], source: Source | None = None) -> None:
@@ -71,7 +71,7 @@ class Files(Origin):
     def close(self) -> None:
         self._open.close()
 
-    def report(self, asked: Asked) -> Data:
+    def report(self, asked: AskedReport) -> Data:
         return making.from_files(asked.request(), self._source)
 
     def _database(self, as_of: datetime | None) -> tuple[Database, int]:
@@ -80,7 +80,7 @@ class Files(Origin):
         return Database.stored(self._store, manifest.every(self._store), as_of), 0
 
 
-class History(Origin):
+class History(BookSource):
     """A stored history with no journal at hand, so that nothing shows whether it is behind."""
 
     def __init__(self, location: str) -> None:
@@ -110,7 +110,7 @@ class DataDirectory(History):
         super().__init__(location or default_location(directory))
         self._place = JournalPlace(str(directory.resolve()))
 
-    def report(self, asked: Asked) -> Data:
+    def report(self, asked: AskedReport) -> Data:
         return making.from_journal(asked.request(), self._place, self.location)
 
     def _database(self, as_of: datetime | None) -> tuple[Database, int]:
@@ -118,7 +118,7 @@ class DataDirectory(History):
         return Database.stored(store, manifests, as_of), records_behind(store, manifests, self._place, {0})
 
 
-class Remote(Origin):
+class Remote(BookSource):
     """SQL runs here, on the tables that it names, which are fetched whole."""
 
     def __init__(self, sender: HttpSender) -> None:
@@ -127,7 +127,7 @@ class Remote(Origin):
     def close(self) -> None:
         self._sender.close()
 
-    def report(self, asked: Asked) -> Data:
+    def report(self, asked: AskedReport) -> Data:
         query = {**asked.options, "book": asked.books, "as_of": [asked.as_of] if asked.as_of else []}
         query["restated"] = ["true"] * asked.is_restated
         response = self._sender.request(

@@ -6,7 +6,7 @@ from typing import Any
 
 from kronevagt.book.market.mortgage.spreads import SolvedMark
 from kronevagt.book.market.mortgage.state import TimedVolatility, VendorQuote
-from kronevagt.book.market.mortgage.tables import Tables
+from kronevagt.book.market.mortgage.tables import PaymentTables
 from kronevagt.book.market.quotes import CURVES_KEPT
 from kronevagt.book.market.state import Market
 from kronevagt.models.events.mortgage import Debtors, PrepaymentModel, VendorFigures
@@ -66,7 +66,7 @@ def restore(market: Market, rows: list[list[Any]]) -> None:
                 quotes.append(TimedVolatility(_time(time), Volatility(short_rate, shift)))
             case ["tables", curve_id, renewed, kept, numbers, failed]:
                 anchors = {n: Anchor(n, Curve(*curve), day, Volatility(*own)) for n, curve, day, *own in kept}
-                tables = mortgages.tables[curve_id] = Tables(anchors[kept[0][0]], _time(renewed))
+                tables = mortgages.tables[curve_id] = PaymentTables(anchors[kept[0][0]], _time(renewed))
                 tables.of = {
                     name: PaymentTable(mortgages.series(name), anchors[number]) for name, number in numbers.items()
                 }

@@ -8,7 +8,7 @@ from datetime import datetime
 from kronevagt.book.market.changes import Ignored
 from kronevagt.book.market.mortgage.spreads import solved
 from kronevagt.book.market.mortgage.state import series_of
-from kronevagt.book.market.mortgage.tables import Tables
+from kronevagt.book.market.mortgage.tables import PaymentTables
 from kronevagt.book.market.reference import Instrument
 from kronevagt.book.market.reference_updates import after_drawing
 from kronevagt.book.market.state import Market
@@ -22,10 +22,10 @@ from kronevagt.pricing.mortgage.inputs import MortgageSeries, volatility_of
 Renewing = CurveQuote | VolatilityQuote | Debtors | PrepaymentModel | Drawing
 
 
-class _Planned(Tables):
+class _Planned(PaymentTables):
     """A copy of `Tables` that records the tables it would calculate, without calculating them."""
 
-    def __init__(self, real: Tables) -> None:
+    def __init__(self, real: PaymentTables) -> None:
         super().__init__(real.anchor, real.renewed)
         self.of = dict(real.of)
         self.new: list[PaymentTable] = []

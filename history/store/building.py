@@ -11,7 +11,7 @@ from kronevagt.history.journal_reader import JournalReader, entries_after
 from kronevagt.history.live_journal import LiveJournal
 from kronevagt.history.replay import Source
 from kronevagt.history.store.projector import Overtaken, Projector
-from kronevagt.history.store.reading import StoredJournal
+from kronevagt.history.store.reading import JournalWithHistory
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.storage import TABLES, ObjectStore, StoredObject, open_store
 
@@ -110,7 +110,7 @@ def complete_history(source: Source) -> Iterator[ObjectStore]:
     """Yields a store with the source's whole history. Whatever is not stored yet goes to a temporary directory."""
     with tempfile.TemporaryDirectory(prefix="kronevagt-history-") as scratch:
         store = open_store(scratch, TABLES)
-        if isinstance(source, StoredJournal):
+        if isinstance(source, JournalWithHistory):
             store = _Overlay(source.store, store, [each.name for each in source.manifests])
         if isinstance(source, LiveJournal):
             with closing(Builder(store, source.reader, source.partitions, source.numbers)) as builder:

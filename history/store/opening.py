@@ -20,6 +20,6 @@ def open_journal(
     manifests = [each for each in found if each and each.partitions == place.partitions]
     if not manifests or len(manifests) < len(found):
         return LiveJournal(place, books, "The stored history is behind: it has not been built yet.")
-    from kronevagt.history.store.reading import StoredJournal
+    from kronevagt.history.store.reading import JournalWithHistory
 
-    return StoredJournal(place, books, store, manifests, with_market_history)
+    return JournalWithHistory(place, books, store, manifests, with_market_history)

@@ -29,7 +29,7 @@ from kronevagt.streams.storage import ObjectStore
 _BEHIND_TIME = timedelta(days=1)  # A report says so if the history is further behind, or a long replay behind.
 
 
-class StoredJournal(LiveJournal):
+class JournalWithHistory(LiveJournal):
     restates_itself = True
 
     def __init__(

@@ -26,7 +26,7 @@ _MAY_REBOOK = ("instrument", "party", "book", "approval", "rules", "holiday", "t
 
 
 @dataclass
-class Standing:
+class DayStatus:
     """Which of a book's days are stored, and which of those no longer hold. Days are ordinals."""
 
     opened: int = 0  # The close before the first day of returns, or 0 if none is stored.
@@ -54,7 +54,7 @@ def dated_of(row: Row) -> Dated:
 class Recorder(Observer):
     def __init__(self, fold: Fold, tables: Tables, state: dict[str, Any]) -> None:
         self._tables, self._dating = tables, Dating(state.get("dating"))
-        self.standing = {book: Standing(**each) for book, each in state.get("standing", {}).items()}
+        self.standing = {book: DayStatus(**each) for book, each in state.get("standing", {}).items()}
         self._is_quoted: bool = state.get("is_quoted", False)
         self._instrument_count = len(fold.market.reference.instruments)
         self._earlier: Any = None
@@ -66,8 +66,8 @@ class Recorder(Observer):
         standing = {book: asdict(each) for book, each in self.standing.items()}
         return {"dating": self._dating.dump(), "standing": standing, "is_quoted": self._is_quoted}
 
-    def of(self, book: str) -> Standing:
-        return self.standing.get(book) or self.standing.setdefault(book, Standing())
+    def of(self, book: str) -> DayStatus:
+        return self.standing.get(book) or self.standing.setdefault(book, DayStatus())
 
     def before(self, fold: Fold, entry: Entry) -> None:
         self._dating.before(fold, entry)

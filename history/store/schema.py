@@ -7,7 +7,7 @@ STORE_FORMAT = 1
 ColumnType = Literal["text", "integer", "number", "switch", "date", "time", "bytes"]
 
 
-class Column(NamedTuple):
+class StoredColumn(NamedTuple):
     name: str
     type: ColumnType
     meaning: str = ""
@@ -15,17 +15,19 @@ class Column(NamedTuple):
 
 class TableSchema(NamedTuple):
     meaning: str
-    columns: tuple[Column, ...]
+    columns: tuple[StoredColumn, ...]
     rows_a_group: int = 20_000  # A row group is the least that Parquet can read.
 
 
 def _table(meaning: str, day: str, *columns: tuple[str, ColumnType, str], rows_a_group: int = 20_000) -> TableSchema:
     common = (
-        Column("date", "date", day),
-        Column("known", "time", "When the row became known, by the journal's clock."),
-        Column("sequence", "integer", "The entry at which it became known, in the book's partition of the journal."),
+        StoredColumn("date", "date", day),
+        StoredColumn("known", "time", "When the row became known, by the journal's clock."),
+        StoredColumn(
+            "sequence", "integer", "The entry at which it became known, in the book's partition of the journal."
+        ),
     )
-    return TableSchema(meaning, (*common, *map(Column._make, columns)), rows_a_group)
+    return TableSchema(meaning, (*common, *map(StoredColumn._make, columns)), rows_a_group)
 
 
 _Spec = tuple[str, ColumnType, str]

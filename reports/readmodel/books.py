@@ -8,7 +8,7 @@ from kronevagt.history.replay import Observer, Source
 from kronevagt.history.restating import folds_at
 from kronevagt.models.events.settings import BookSettings
 from kronevagt.reports.readmodel.book import BookView
-from kronevagt.streams.engine.books import Books
+from kronevagt.streams.engine.books import BookEvents
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.state import snapshots
 
@@ -49,5 +49,5 @@ class ReadModel(Mapping[str, BookView]):
         """Returns a book with no holdings on the replayed market, which is first brought forward to `now`."""
         fold = self._folds[0]
         fold.pass_time(now)
-        fold[Books].add(settings)
+        fold[BookEvents].add(settings)
         return BookView(fold, fold.book_monitors[settings.book])

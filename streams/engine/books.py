@@ -20,7 +20,7 @@ MAX_BOOKS = 2_000
 _KEPT = "The event is in the journal, and is applied when the book is recovered"
 
 
-class Books(FoldComponent):
+class BookEvents(FoldComponent):
     event_types = tuple(name for component in BOOK_COMPONENTS for name in component.event_types)
 
     def __init__(self, machine: StateMachine) -> None:

@@ -1,7 +1,7 @@
 """The fold: the one place where a journal entry changes anything."""
 
 from kronevagt.models.rules import FIRST_RULES, Rules
-from kronevagt.streams.engine.books import Books
+from kronevagt.streams.engine.books import BookEvents
 from kronevagt.streams.engine.checks import CheckProcessor
 from kronevagt.streams.engine.deferred import DeferredChecks
 from kronevagt.streams.engine.job_results import JobResults
@@ -15,7 +15,7 @@ from kronevagt.streams.journal.outputs import OutputStore
 FOLD_COMPONENTS: tuple[type[FoldComponent], ...] = (
     MarketData,
     MarketHistory,
-    Books,
+    BookEvents,
     DeferredChecks,
     CheckProcessor,
     Refusals,

@@ -4,7 +4,7 @@ from kronevagt.alerts.component import Outcome
 from kronevagt.models.events.types import Event
 from kronevagt.models.fields import DEFAULT_BOOK
 from kronevagt.models.results import Reason, Receipt
-from kronevagt.streams.engine.books import Books
+from kronevagt.streams.engine.books import BookEvents
 from kronevagt.streams.engine.checks import CheckProcessor
 from kronevagt.streams.engine.machine import FoldComponent
 from kronevagt.streams.journal.entries import Record
@@ -20,7 +20,7 @@ class Refusals(FoldComponent):
         """
         book, reason = record.get("book", DEFAULT_BOOK), record["reason"]
         if "trade" in record:
-            monitor = self.machine[Books].opened(book)
+            monitor = self.machine[BookEvents].opened(book)
             monitor.book.note_malformed(
                 record["trade"], record.get("version"), record["source"], reason, record["event"]
             )

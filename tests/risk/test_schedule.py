@@ -10,6 +10,7 @@ from kronevagt.streams.engine.market_history import MarketHistory
 from kronevagt.streams.journal.outputs import OutputStore
 from kronevagt.streams.queries import risk_report
 from kronevagt.streams.state.checkpoints import Checkpoints
+from kronevagt.streams.state.pages import Pages
 
 
 def scheduled(harness=None, **job):
@@ -93,14 +94,14 @@ def test_jobs_and_history_outlive_a_checkpoint_and_old_history_is_not_written_ag
     checkpoints = Checkpoints(pages, manifests, carries_outputs=True)
     checkpoints.commit(checkpoints.stage(harness.fold, {}))
     harness.tick(minutes=1)
-    written, write = [], checkpoints._write
+    written, write = [], Pages.write
 
-    def recording(rows, present):
+    def recording(pages, rows):
         rows = list(rows)
         written.extend(map(orjson.loads, rows))
-        return write(rows, present)
+        return write(pages, rows)
 
-    monkeypatch.setattr(checkpoints, "_write", recording)
+    monkeypatch.setattr(Pages, "write", recording)
     checkpoints.commit(checkpoints.stage(harness.fold, {}))
     blocks = harness.fold[MarketHistory].loaded.values()
     assert blocks and written and not any(text in written for text in blocks)

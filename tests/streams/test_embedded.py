@@ -8,7 +8,7 @@ from harness import MARKET, cash
 from services import recovered
 
 from kronevagt.streams import slices
-from kronevagt.streams.engine.books import Books
+from kronevagt.streams.engine.books import BookEvents
 from kronevagt.streams.engine.fold import Fold
 from kronevagt.streams.journal.entries import StorageError
 from kronevagt.streams.journal.intake import Intake
@@ -82,7 +82,7 @@ def test_a_fault_in_the_fold_halts_the_book_and_loses_nothing(tmp_path, monkeypa
             return monitor.why_not_ready()
 
     with monkeypatch.context() as broken:
-        broken.setattr(Books, "apply", lambda *_: 1 / 0)
+        broken.setattr(BookEvents, "apply", lambda *_: 1 / 0)
         assert asyncio.run(run()) == asyncio.run(run()) == ["Partition 0 halted at entry 2: ZeroDivisionError"]
     assert session(tmp_path)[0]["market_value"] == 5
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from kronevagt.book.market.changes import Arrival, Ignored, MarketChanges
 from kronevagt.book.market.marks import Mark
 from kronevagt.book.market.mortgage.spreads import SolvedMark, solved
-from kronevagt.book.market.mortgage.tables import CLOSE, Tables, day_of
+from kronevagt.book.market.mortgage.tables import CLOSE, PaymentTables, day_of
 from kronevagt.book.market.quotes import CURVES_KEPT, NEVER_STALE, CurveHistory, ignore_if_older
 from kronevagt.book.market.reference import Instrument, Reference
 from kronevagt.models.errors import InvalidEvent, MarketDataId, Missing, some_of
@@ -62,7 +62,7 @@ class Mortgages:
         # The text of each of `debtors` and `models`, by event type and name.
         self.texts: dict[tuple[str, str], str] = {}
         self.vendors: dict[str, VendorQuote] = {}
-        self.tables: dict[str, Tables] = {}  # By curve.
+        self.tables: dict[str, PaymentTables] = {}  # By curve.
         self._oldest_view: datetime | None = None  # No vendor's figures are older than this.
 
     @property
@@ -191,7 +191,7 @@ class Mortgages:
         (curve_time, curve), (time, volatility) = self._curves[curve_id].latest, self.volatilities[curve_id][-1]
         time = max(time, curve_time)
         if (tables := self.tables.get(curve_id)) is None:
-            self.tables[curve_id] = Tables(Anchor(0, curve, day_of(time), volatility), time)
+            self.tables[curve_id] = PaymentTables(Anchor(0, curve, day_of(time), volatility), time)
             return
         if day_of(time) != tables.anchor.day:
             for name in [name for name in tables.of if self._is_repaid(name, day_of(time))]:

@@ -18,7 +18,7 @@ REACH = Drift(shift_bp=60, twist_bp=15, volatility_pct=10, days=7)
 _BETWEEN_RENEWALS = timedelta(seconds=1)
 
 
-class Tables:
+class PaymentTables:
     """The payment tables of the bonds on one curve."""
 
     def __init__(self, anchor: Anchor, renewed: datetime) -> None:
