@@ -21,7 +21,7 @@ def limits(draw):
             credit("countries", "country", f"max = {{ default = 400, {draw.choice(['DE', 'FR', 'NO'])} = 2000 }}"),
             credit("ratings", "rating", f"max = {draw.choice([500, 5000])}"),
             credit("eligible", "instrument", 'require = { min_rating = "A" }'),
-            credit("shares", "group", 'base = { limit = "groups", same_row = true }', "max_pct = 50"),
+            credit("shares", "group", 'base = { limit = "groups" }', "max_pct = 50"),
             credit(
                 "banks",
                 "party",
