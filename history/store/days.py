@@ -113,7 +113,9 @@ class Days:
         else:
             plan = self._plan(monitor, 0, NEVER)
             begins = plan.begins(last + 1)
-            for day in range(standing.opened + 1, min(begins, standing.through + 1)):  # These have no return after all.
+            # These days have no return after all. A change of time zone can open the last closed day again.
+            stored = range(standing.opened + 1, standing.through + 1)
+            for day in (day for day in stored if not begins <= day <= last):
                 self._tables.add(
                     "figure_revisions", stamp | {"date": _day(day), "kind": "return", "name": "return_pct"}
                 )

@@ -163,14 +163,15 @@ def test_the_tables_have_each_figure_once_as_known_then_and_as_known_now(case):
                     for each in (positions, expected["positions"])
                 )
                 assert differences(found, wanted) == [], (close, restated)
-        book = chance.choice(BOOKS)
-        returns = rows(
-            "SELECT date, value FROM figures WHERE book = ? AND name = 'return_pct' AND key = '' AND value IS NOT NULL",
-            book,
-        )
-        replayed = journal.report("performance", book, is_stored=False, whole_book=True, from_="2021-01-01")["days"]
-        expected = {row["date"]: row["return_pct"] for row in replayed[:-1] if row.get("return_pct") is not None}
-        assert differences({row["date"].isoformat(): row["value"] for row in returns}, expected) == []
+        for book in BOOKS:
+            returns = rows(
+                "SELECT date, value FROM figures "
+                "WHERE book = ? AND name = 'return_pct' AND key = '' AND value IS NOT NULL",
+                book,
+            )
+            replayed = journal.report("performance", book, is_stored=False, whole_book=True, from_="2021-01-01")["days"]
+            expected = {row["date"]: row["return_pct"] for row in replayed[:-1] if row.get("return_pct") is not None}
+            assert differences({row["date"].isoformat(): row["value"] for row in returns}, expected) == []
 
 
 def _at_close(journal, book, day, sequence, restated):
