@@ -65,7 +65,7 @@ def _misshapen(curve: Curve) -> str | None:
     return None
 
 
-@lru_cache(maxsize=1_024)
+@lru_cache(maxsize=16_384)
 def _price_on_curve(flows: CashFlows, curve: Curve, day: int) -> float | None:
     """Cached, since every trade in a bond that has no price asks for it."""
     return within_floats(clean_price, flows, curve, day, 0.0)
