@@ -1,6 +1,7 @@
 """Whether a trade's own terms are plausible: its prices, its dates and its floating indices."""
 
 import math
+from bisect import bisect_left
 from datetime import date
 from functools import cache
 from typing import NamedTuple
@@ -15,7 +16,6 @@ from kronevagt.models.products.terms import TermTrade, Trade
 from kronevagt.models.results import Reason
 
 _FIGURES = ("price_pct", "rate_bp", "max_start_days", "max_term_days")
-_MOST_KNOWN = 10_000
 
 
 class Plausible(NamedTuple):
@@ -41,11 +41,15 @@ class TermGuards:
 
     def __init__(self, book: Book) -> None:
         self._book, self._guards = book, book.holdings.settings.guards
-        self._known: dict[tuple[str, int, int], Plausible] = {}
+        self._today, self._last_days = 0, list[int]()  # The days on which the tolerances' periods end, in order.
+        self._known: dict[tuple[str, int], Plausible] = {}  # By product, and place among those days.
 
     def _plausible(self, product: str, matures: int) -> Plausible:
         today = self._book.holdings.today
-        if (key := (product, matures, today)) not in self._known:
+        if today != self._today:
+            periods = filter(None, (each.maturity_up_to for each in (*self._guards.tolerances, *_defaults())))
+            self._today, self._last_days, self._known = today, sorted(last_day(each, today) for each in periods), {}
+        if (key := (product, bisect_left(self._last_days, matures))) not in self._known:
             matching = [
                 each
                 for each in (*self._guards.tolerances, *_defaults())
@@ -53,8 +57,6 @@ class TermGuards:
                 and (not each.maturity_up_to or matures <= last_day(each.maturity_up_to, today))
             ]
             stated = ((getattr(each, name) for each in matching) for name in _FIGURES)
-            if len(self._known) >= _MOST_KNOWN:
-                self._known.clear()
             self._known[key] = Plausible._make(next(one for one in each if one is not None) for each in stated)
         return self._known[key]
 
