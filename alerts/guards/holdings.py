@@ -44,19 +44,19 @@ def shortfall(
     """Holds the trades against what is held and not reserved. With no `holds`, the trades are booked already."""
     if not any(quantity < 0 and position.role in _FREE_ROLES for position, quantity in postings):
         return Shortfall()
-    found, allowed, day = (
-        Shortfall(),
-        holdings.settings.guards.short_selling,
-        _delivery_day(trades, postings, holdings.today),
-    )
+    found, allowed = Shortfall(), holdings.settings.guards.short_selling
+    day = _delivery_day(trades, postings, holdings.today)
     for (portfolio, instrument), change in _by_asset(postings, day).items():
         if change >= 0 or any(is_within(portfolio, parent) for parent in allowed):
             continue
         own = holdings.positions_in(instrument) if instrument else [gold_position(portfolio)]
         held = [(position, holdings.positions[position].quantity) for position in own if position in holdings.positions]
-        free = _by_asset(held, day).get((portfolio, instrument), 0) - (0 if holds else change)
-        for hold in holds.naming(instrument) if holds else ():
-            free += min(_by_asset(holds.postings(hold), day).get((portfolio, instrument), 0), 0) if holds else 0
+        free = _by_asset(held, day).get((portfolio, instrument), 0)
+        if holds:
+            for hold in holds.naming(instrument):
+                free += min(_by_asset(holds.postings(hold), day).get((portfolio, instrument), 0), 0)
+        else:
+            free -= change
         # Selling all of a partly repaid bond can overshoot by a rounding.
         times = max(free, 0) / -change
         times = 1.0 if times < 1 <= (free + HUNDREDTH // 2) / -change else times

@@ -21,7 +21,7 @@ _MOST_NAMED = 10
 def _reason(subject: Subject, outlier: Parked) -> Reason:
     event = outlier.arrival.event
     name = event.pair if isinstance(event, FxQuote) else subject[1]
-    what = {"fx": "rate"}.get(subject[0], subject[0])
+    what = "rate" if subject[0] == "fx" else subject[0]
     return Reason(code="outlier", message=f"The latest {what} of {name} is an outlier. {outlier.reason}")
 
 

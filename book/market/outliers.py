@@ -38,10 +38,10 @@ class Outlier(Exception):
         return f"{self.args[0]}; it waits for the next quote to confirm or replace it"
 
 
-def _is_tenfold(new: Any, old: Any, factor: float = _TENFOLD) -> Any:
+def _is_tenfold(new: Any, old: Any) -> Any:
     """Takes rates as fractions, or arrays of them."""
     larger, smaller = np.maximum(abs(new), abs(old)), np.minimum(abs(new), abs(old))
-    return (larger >= factor * smaller) & (abs(new - old) * 10_000 > _LEAST_TENFOLD_BP) & (new * old > 0)
+    return (larger >= _TENFOLD * smaller) & (abs(new - old) * 10_000 > _LEAST_TENFOLD_BP) & (new * old > 0)
 
 
 def _moves_bp(curve: Curve, other: Curve) -> Floats:
